@@ -1,0 +1,1 @@
+"""Contours, poses and their registration. Nothing here imports napari or Qt."""

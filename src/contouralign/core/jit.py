@@ -1,0 +1,63 @@
+"""How kernels are compiled, cached and announced."""
+
+import functools
+import hashlib
+import inspect
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+@functools.cache
+def _source_digest(folder: Path) -> str:
+    sources = b"".join(path.read_bytes() for path in sorted(folder.glob("*.py")))
+    return hashlib.sha256(sources).hexdigest()[:8]
+
+
+def _compiled(function: _Function, **options: Any) -> _Function:
+    # Numba's cache notices edits to a kernel's own file, but not to the kernels that it calls.
+    # Cache files are named after the function, so the name carries the state of its neighbours.
+    function.__qualname__ += "_" + _source_digest(Path(inspect.getfile(function)).parent)
+    # Never parallel=True: without OpenMP or TBB it aborts the process when napari also uses it.
+    options.update(nogil=True, error_model="numpy", no_cfunc_wrapper=True)
+    try:
+        return cast(_Function, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # neither the package nor the home folder is writable
+        return cast(_Function, numba.njit(**options)(function))
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile on first call, without the GIL, and cache on disk."""
+    return _compiled(function)
+
+
+def fast_kernel(function: _Function) -> _Function:
+    """A `kernel` that may reorder sums, which lets LLVM vectorise them. NaN and inf still work."""
+    return _compiled(function, fastmath={"reassoc", "contract", "nsz", "arcp"})
+
+
+class _CompileListener(event.Listener):
+    def __init__(self, announce: Callable[[], object]) -> None:
+        self._announce: Callable[[], object] | None = announce
+
+    def on_start(self, event: Any) -> None:
+        module = event.data["dispatcher"].py_func.__module__ or ""
+        if self._announce and module.startswith("contouralign."):
+            announce, self._announce = self._announce, None
+            announce()
+
+    def on_end(self, event: Any) -> None:
+        pass
+
+
+@contextmanager
+def on_compile(announce: Callable[[], object]) -> Iterator[None]:
+    """Within the block, call `announce` once, from any thread, if a kernel is not yet cached."""
+    with event.install_listener("numba:compile", _CompileListener(announce)):
+        yield
