@@ -1,4 +1,4 @@
-"""Array types, and the change between (row, column) points and the complex ``row + 1j * column``."""
+"""Array types, and the change between (row, column) points and ``row + 1j * column``."""
 
 from typing import Any, TypeVar
 
