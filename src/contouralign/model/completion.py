@@ -1,0 +1,153 @@
+"""Empty points as missing data, by variational Bayesian probabilistic PCA.
+
+A shape is ``mean + pose + loadings @ z + noise``. The pose is a latent variable with a flat
+prior, because a contour that was aligned by part of its length is not aligned as a whole. The
+loadings have a prior too, which keeps a stretch that few contours reach from being overfitted,
+and switches off the latent variables that are not needed. See Ilin and Raiko, "Practical
+approaches to principal component analysis in the presence of missing values", JMLR 11, 2010.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..core.arrays import Complexes, Floats, Indices, Mask
+from .tangent import aligned, pose_directions, to_shapes, to_vectors
+
+MAX_LATENTS = 16
+MAX_TEACHERS = 2000  # more shapes than this no longer change what is filled in
+BATCH = 1000
+MIN_NOISE = 1e-12  # a variance, for a mean of unit RMS radius
+
+
+def subsample(count: int, most: int) -> Indices:
+    """Up to `most` of `count` indices, in order, and the same ones on every run."""
+    return np.sort(np.random.default_rng(0).permutation(count)[:most])
+
+
+@dataclass(frozen=True)
+class Completer:
+    """A low-rank model of shapes whose RMS radius is about 1."""
+
+    mean: Complexes
+    loadings: Floats  # (L, 2n)
+    doubt: Floats  # (n, L, L): the covariance of each point's loadings
+    noise: float
+    scale: bool
+
+    @property
+    def basis(self) -> Floats:
+        """(L + 3 or 4, 2n) the loadings, then the directions of pose."""
+        return np.vstack([self.loadings, pose_directions(self.mean, self.scale)])
+
+    def posterior(self, shapes: Complexes) -> tuple[Floats, Floats]:
+        """Each aligned shape's coefficients in `basis`, and their covariance."""
+        basis, latents = self.basis, len(self.loadings)
+        observed = np.isfinite(shapes)
+        by_point = basis.reshape(len(basis), -1, 2)
+        products = np.einsum("knc,lnc->nkl", by_point, by_point)
+        products[:, :latents, :latents] += 2 * self.doubt
+        prior = np.where(np.arange(len(basis)) < latents, self.noise, MIN_NOISE)
+        inverse = np.linalg.inv(np.tensordot(observed, products, 1) + np.diag(prior))
+        pull = to_vectors(np.where(observed, shapes - self.mean, 0)) @ basis.T
+        return np.einsum("mkl,ml->mk", inverse, pull), self.noise * inverse
+
+    def complete(self, shapes: Complexes) -> Complexes:
+        """`shapes` where they lie, with their empty points at the expected places."""
+        whole = shapes.copy()
+        for rows, coefficients, _ in self._batches(shapes):
+            expected = self.mean + to_shapes(coefficients @ self.basis)
+            known = shapes[rows]
+            whole[rows] = np.where(np.isfinite(known), known, expected)
+        return whole
+
+    def hidden_scatter(self, shapes: Complexes, modes: Floats) -> Floats:
+        """(K, K) the scatter along `modes` that is lost by putting expected values in the gaps."""
+        basis = self.basis
+        products = np.einsum(
+            "knc,lnc->nkl", modes.reshape(len(modes), -1, 2), basis.reshape(len(basis), -1, 2)
+        )
+        scatter = np.zeros((len(modes), len(modes)))
+        for rows, _, covariance in self._batches(shapes):
+            through_gaps = np.tensordot(~np.isfinite(shapes[rows]), products, 1)
+            scatter += np.tensordot(through_gaps @ covariance, through_gaps, ([0, 2], [0, 2]))
+        return scatter
+
+    def _batches(self, shapes: Complexes) -> Iterator[tuple[Indices, Floats, Floats]]:
+        partial = np.flatnonzero(~np.isfinite(shapes).all(axis=1))
+        for start in range(0, len(partial), BATCH):
+            rows = partial[start : start + BATCH]
+            yield rows, *self.posterior(shapes[rows])
+
+
+def learn_completer(shapes: Complexes, mean: Complexes, scale: bool) -> Completer:
+    """Run EM on (M, n) shapes that are aligned to `mean`, with NaN at their empty points."""
+    shapes = shapes[subsample(len(shapes), MAX_TEACHERS)]
+    observed = np.isfinite(shapes)
+    completer = _first_guess(shapes, mean, scale)
+    whole = np.where(observed, shapes, mean)
+    for _ in range(200):
+        coefficients, covariance = completer.posterior(shapes)
+        previous = whole
+        whole = np.where(
+            observed, shapes, completer.mean + to_shapes(coefficients @ completer.basis)
+        )
+        completer = _maximise(completer, shapes, observed, coefficients, covariance)
+        whole = aligned(whole, completer.mean, scale)
+        shapes = np.where(observed, whole, shapes)
+        if np.linalg.norm(whole - previous) <= 1e-4 * np.linalg.norm(whole - completer.mean):
+            break
+    return completer
+
+
+def _first_guess(shapes: Complexes, mean: Complexes, scale: bool) -> Completer:
+    deviations = to_vectors(np.where(np.isfinite(shapes), shapes - mean, 0))
+    _, spreads, directions = np.linalg.svd(deviations, full_matrices=False)
+    latents = min(MAX_LATENTS, len(shapes) - 1, len(mean))
+    loadings = directions[:latents] * spreads[:latents, None] / np.sqrt(len(shapes))
+    noise = max(0.01 * float(np.mean(deviations**2)), MIN_NOISE)
+    return Completer(mean, loadings, np.zeros((len(mean), latents, latents)), noise, scale)
+
+
+def _maximise(
+    old: Completer, shapes: Complexes, observed: Mask, coefficients: Floats, covariance: Floats
+) -> Completer:
+    """The M step: each point's loadings and mean, from the shapes that have that point."""
+    latents, count = len(old.loadings), len(shapes)
+    poses = old.basis[latents:]
+    unposed = shapes - old.mean - to_shapes(coefficients[:, latents:] @ poses)
+    z, z_covariance = coefficients[:, :latents], covariance[:, :latents, :latents]
+
+    # Regress on (z, 1), so that the mean moves together with the loadings.
+    regressors = np.column_stack([z, np.ones(count)])
+    moments = regressors[:, :, None] * regressors[:, None, :]
+    moments[:, :latents, :latents] += z_covariance
+    by_point = np.tensordot(observed.T, moments, 1)
+    pull = np.where(observed, unposed, 0).T @ regressors
+    shared = np.tensordot(observed.T, covariance[:, :latents, latents:], 1)
+    pull[:, :latents] -= np.einsum("nlp,pn->nl", shared, to_shapes(poses))
+    prior = np.mean(old.loadings**2, axis=1) + np.einsum("nll->l", old.doubt) / len(old.mean)
+    ridge = np.append(old.noise / (prior + MIN_NOISE), 1e-9)
+    inverse = np.linalg.inv(by_point + np.diag(ridge))
+    solution = np.einsum("nkl,nl->kn", inverse, pull)
+    loadings, shift = to_vectors(solution[:latents]), solution[latents]
+    doubt = old.noise * inverse[:, :latents, :latents]
+
+    misfit = np.where(observed, unposed - regressors @ solution, 0)
+    basis = to_shapes(np.vstack([loadings, poses]))
+    spread = np.einsum("kn,nkl,ln->", basis.conj(), np.tensordot(observed.T, covariance, 1), basis)
+    error = np.sum(np.abs(misfit) ** 2) + spread.real
+    error += 2 * np.sum(doubt * by_point[:, :latents, :latents])
+    noise = max(float(error) / (2 * observed.sum()), MIN_NOISE)
+
+    # EM crawls along the directions in which the likelihood is flat. Jump along them instead:
+    # centre and whiten z, take the pose out of the loadings, and make them orthogonal.
+    centre = z.mean(axis=0)
+    shift = shift + to_shapes(centre @ loadings)
+    mean = old.mean + shift - to_shapes(poses @ to_vectors(shift) @ poses)
+    whiten = np.linalg.cholesky((z - centre).T @ (z - centre) / count + z_covariance.mean(axis=0))
+    loadings = loadings - loadings @ poses.T @ poses
+    second_moment = loadings @ loadings.T + 2 * doubt.sum(axis=0)
+    change = whiten @ np.linalg.eigh(whiten.T @ second_moment @ whiten)[1]
+    return Completer(mean, change.T @ loadings, change.T @ doubt @ change, noise, old.scale)

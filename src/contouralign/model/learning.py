@@ -1,0 +1,88 @@
+"""From corresponding points to a mean and principal modes."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..core.arrays import Complexes, Floats
+from .completion import learn_completer
+from .tangent import align_to_own_mean, aligned, centroid_size, rms_radius, to_shapes, to_vectors
+
+MIN_VARIANCE = 1e-18  # for a mean of unit RMS radius; less is rounding error
+REOPENED_MODES = 40  # the leading modes get back the variance that filling in gaps takes away
+
+
+class Learned(NamedTuple):
+    mean: Complexes
+    modes: Complexes  # (K, n)
+    variances: Floats
+    scores: Floats  # (M, K), in standard deviations
+    sizes: Floats  # (M,) the centroid size of each completed shape, as it was given
+
+
+def learn(shapes: Complexes, start: Complexes, scale: bool) -> Learned:
+    """The model of (M, n) shapes, each in any pose and NaN where empty, in the pose of `start`."""
+    origin, unit = start.mean(), rms_radius(start)
+    shapes = shapes / unit
+    mean, moved = align_to_own_mean(shapes, (start - origin) / unit, scale)
+    observed = np.isfinite(shapes)
+
+    completer = None if observed.all() else learn_completer(moved, mean, scale)
+    whole = moved
+    if completer:
+        mean = completer.mean
+        for _ in range(3):  # the completer's pose is linear, so let it become small
+            whole = aligned(completer.complete(moved), mean, scale)
+            moved = np.where(observed, whole, moved)
+        mean, whole = align_to_own_mean(whole, mean, scale)
+
+    deviations = to_vectors(whole - mean)
+    variances, modes = _principal_axes(deviations)
+    if completer and len(modes):
+        leading = slice(REOPENED_MODES)
+        hidden = completer.hidden_scatter(moved, modes[leading]) / (len(shapes) - 1)
+        variances[leading], turn = _descending_eigh(np.diag(variances[leading]) + hidden)
+        modes[leading] = turn @ modes[leading]
+    modes *= _signs(to_shapes(modes), mean)[:, None]
+
+    given_size = _spread(shapes) / _spread(np.where(observed, whole, shapes))
+    return Learned(
+        mean=mean * unit + origin,
+        modes=to_shapes(modes),
+        variances=variances * unit**2,
+        scores=deviations @ modes.T / np.sqrt(variances),
+        sizes=centroid_size(whole) * given_size * unit,
+    )
+
+
+def _spread(shapes: Complexes) -> Floats:
+    return np.asarray(np.nanstd(shapes, axis=1))
+
+
+def _descending_eigh(matrix: Floats) -> tuple[Floats, Floats]:
+    values, vectors = np.linalg.eigh(matrix)
+    return values[::-1], vectors.T[::-1]
+
+
+def _principal_axes(deviations: Floats) -> tuple[Floats, Floats]:
+    count, dimensions = deviations.shape
+    if count > dimensions:  # the same axes, from a matrix whose size does not grow with the group
+        deviations = np.linalg.qr(deviations, mode="r")
+    _, spreads, axes = np.linalg.svd(deviations, full_matrices=False)
+    variances = spreads[: count - 1] ** 2 / (count - 1)
+    rank = np.count_nonzero(variances > max(MIN_VARIANCE * dimensions, 1e-12 * variances[0]))
+    return variances[:rank].copy(), axes[:rank].copy()
+
+
+def _signs(modes: Complexes, mean: Complexes) -> Floats:
+    """+1 or -1 for each mode, so that its largest movements go outwards, or else anticlockwise.
+
+    Unlike the sign of the largest coordinate, this does not depend on how the mean lies or where
+    it starts, and it does not flip when two coordinates nearly tie.
+    """
+    polar = modes * np.exp(-1j * np.angle(mean - mean.mean()))
+    lean = np.sum(polar.real**3 + 0.5 * polar.imag**3, axis=1)
+    for index in np.flatnonzero(np.abs(lean) < 1e-7):  # a perfectly symmetric mode
+        coordinates = to_vectors(polar[index])
+        lean[index] = coordinates[np.argmax(np.abs(coordinates) > np.abs(coordinates).max() / 3)]
+    return np.sign(lean)

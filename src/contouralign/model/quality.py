@@ -1,0 +1,112 @@
+"""Compactness, generalisation and specificity.
+
+After Davies, Twining and Taylor, "Statistical Models of Shape: Optimisation and Evaluation", 2008.
+"""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..core.arrays import Floats, Mask, read_only, to_complex
+from .completion import subsample
+from .tangent import centroid_size, pose_directions
+
+if TYPE_CHECKING:
+    from .shape_model import ShapeModel
+
+MAX_LEFT_OUT = 200
+RELEARNED_MODES = 150  # leaving one shape out turns the leading modes only within these
+SAMPLES = 1000
+BATCH = 2000
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class ModelQuality:
+    """Davies' three measures; see `ShapeModel.quality`. Lower is better for each.
+
+    Entry ``k`` of a curve is for a model of ``k + 1`` modes. Values are squared distances between
+    whole shapes over the mean's squared centroid size, so that models with different units and
+    numbers of points compare. A value's root is the RMS error over the mean's RMS radius.
+
+    Attributes
+    ----------
+    compactness : (K,) array
+        The summed variance of the modes.
+    generalisation : (K,) array
+        The mean error in reproducing a contour with a model that was learned without it.
+    specificity : (K,) array
+        The mean distance from a random instance to the nearest training shape.
+    n_left_out : int
+        How many contours were left out in turn: all of them, or 200 of a larger group.
+    """
+
+    compactness: Floats
+    generalisation: Floats
+    specificity: Floats
+    n_left_out: int
+
+    def __repr__(self) -> str:
+        if not len(self.compactness):
+            return "ModelQuality(no modes)"
+        return (
+            f"ModelQuality(with {len(self.compactness)} modes: compactness "
+            f"{self.compactness[-1]:.3g}, generalisation {self.generalisation[-1]:.3g}, "
+            f"specificity {self.specificity[-1]:.3g})"
+        )
+
+
+def measure_quality(model: "ShapeModel", n_modes: int) -> ModelQuality:
+    """The three curves, for 1 to `n_modes` modes."""
+    size = centroid_size(to_complex(model.mean.points))
+    spreads = np.sqrt(model.variances) / size
+    training = model.scores[model.included] * spreads
+    left_out = subsample(len(training), MAX_LEFT_OUT)
+    errors = np.zeros((len(left_out), n_modes))
+    if n_modes:
+        leading = training[:, :RELEARNED_MODES]
+        scatter = leading.T @ leading
+        observed = model.observed[model.included]
+        for row, index in enumerate(left_out):
+            errors[row] = _left_out_errors(
+                model, training[index], observed[index], scatter, len(training), n_modes
+            )
+    return ModelQuality(
+        compactness=read_only(np.cumsum(spreads[:n_modes] ** 2)),
+        generalisation=read_only(errors.mean(axis=0)),
+        specificity=read_only(_specificity(training, spreads[:n_modes])),
+        n_left_out=len(left_out),
+    )
+
+
+def _left_out_errors(
+    model: "ShapeModel", shape: Floats, observed: Mask, scatter: Floats, count: int, n_modes: int
+) -> Floats:
+    """The squared errors for one training shape, which is given by its unscaled scores."""
+    growth = count / (count - 1)  # the others' mean lies a little further from it
+    leading = shape[: len(scatter)]
+    values, vectors = np.linalg.eigh(scatter - growth * np.outer(leading, leading))
+    vectors = vectors[:, values > 1e-10 * scatter[0, 0]][:, ::-1][:, :n_modes]
+
+    # Judge on the points that the contour really has, with its pose free.
+    modes = model.modes.reshape(len(model.modes), -1)
+    seen = np.repeat(observed, 2)
+    target = growth * (shape @ modes)[seen]
+    poses = pose_directions(to_complex(model.mean.points), model.scale)
+    basis = np.vstack([poses, vectors.T @ modes[: len(scatter)]])[:, seen]
+    explained = np.cumsum((target @ np.linalg.qr(basis.T)[0]) ** 2)
+    used = np.minimum(len(poses) + np.arange(n_modes), len(explained) - 1)
+    return np.asarray((target @ target - explained[used]).clip(0) / observed.mean())
+
+
+def _specificity(training: Floats, spreads: Floats) -> Floats:
+    # Drawn mode by mode, so that a curve does not depend on how far it is followed.
+    samples = np.random.default_rng(0).standard_normal((len(spreads), SAMPLES)) * spreads[:, None]
+    nearest = np.full(samples.shape, np.inf)
+    for start in range(0, len(training), BATCH):
+        batch = training[start : start + BATCH]
+        distances = np.tile(np.sum(batch**2, axis=1), (SAMPLES, 1))
+        for mode, values in enumerate(samples):
+            distances += values[:, None] * (values[:, None] - 2 * batch[:, mode])
+            nearest[mode] = np.minimum(nearest[mode], distances.min(axis=1))
+    return np.asarray(nearest.mean(axis=1))

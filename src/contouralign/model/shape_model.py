@@ -1,0 +1,246 @@
+"""The point distribution model."""
+
+import operator
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..core.arrays import Complexes, Floats, Mask, read_only, to_complex, to_points
+from ..core.contour import Contour, ContourLike, as_usable
+from ..core.errors import ContourError
+from ..core.results import GroupRegistration
+from ..files import PathLike
+from .fitting import ModelFit, fit_model
+from .learning import learn
+from .projection import project_points
+from .quality import ModelQuality, measure_quality
+from .shapes import checked_shapes, rough_mean
+from .storage import read_fields, write_fields
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class ShapeModel:
+    """A mean shape of n points, and the K principal modes in which M contours vary about it.
+
+    Make one with `from_group`, `from_points` or `load`. It keeps every mode that has any
+    variance, so K is at most M - 1, and is 0 if all the contours have the same shape.
+
+    Attributes
+    ----------
+    mean : Contour
+        The mean shape.
+    modes : (K, n, 2) array
+        Orthonormal displacements of the mean's points, by falling variance. None of them moves,
+        turns or scales the mean.
+    variances : (K,) array
+        The variance along each mode, in the mean's units squared.
+    scores : (M, K) array
+        Each contour's weights in standard deviations. Rows are in the order of the input, and
+        are NaN for a contour that was left out.
+    centroid_sizes : (M,) array
+        The root of the summed squared distances of each contour's n points from their centroid,
+        in the contour's own units and with its empty points filled in. NaN if it was left out.
+    observed : (M, n) array of bool
+        The points that the model learned from.
+    names : tuple of str
+        The contours' names.
+    method, scale, mirror
+        The options that the contours were registered with, which `fit` uses too. With
+        ``scale=False``, size counts as shape and shows in the modes.
+
+    Examples
+    --------
+    >>> rectangles = [[(0, 0), (0, width), (2, width), (2, 0)] for width in (3, 4, 5)]
+    >>> model = ShapeModel.from_points(rectangles, closed=True)
+    >>> model
+    ShapeModel(3 contours, 4 points, 1 mode, 95% of the variance in 1)
+    >>> model.project(model.instance([1.5]))
+    array([1.5])
+    """
+
+    mean: Contour
+    modes: Floats
+    variances: Floats
+    scores: Floats
+    centroid_sizes: Floats
+    observed: Mask
+    names: tuple[str, ...]
+    method: str
+    scale: bool
+    mirror: bool
+
+    def __post_init__(self) -> None:
+        for array in (self.modes, self.variances, self.scores, self.centroid_sizes, self.observed):
+            read_only(array)
+
+    @classmethod
+    def from_group(cls, group: GroupRegistration) -> Self:
+        """Learn the model of a registered group, without its flagged contours.
+
+        Points that a contour does not cover are treated as missing data.
+        """
+        if group.included.sum() < 2:
+            raise ContourError(
+                f"a shape model needs at least 2 usable contours, not {group.included.sum()}"
+            )
+        shapes = to_complex(group.matched)
+        mirrored = np.array([pose.mirrored for pose in group.poses])
+        shapes[mirrored] = shapes[mirrored].conj()
+        shapes[~group.included] = np.nan
+        names = tuple(contour.name for contour in group.contours)
+        return cls._learn(shapes, group.mean, names, group.method, group.scale, group.mirror)
+
+    @classmethod
+    def from_points(cls, points: ArrayLike, *, closed: bool = False, scale: bool = True) -> Self:
+        """Learn the model of landmarks whose correspondences are already known.
+
+        Parameters
+        ----------
+        points : (M, n, 2) array-like
+            M shapes, each in any pose, with NaN for missing landmarks.
+        closed : bool
+            Whether the last landmark joins the first.
+        scale : bool
+            Whether differences in size are taken out.
+        """
+        shapes = checked_shapes(points, ndim=3)
+        if len(shapes) < 2:
+            raise ContourError(f"a shape model needs at least 2 shapes, not {len(shapes)}")
+        start = Contour(to_points(rough_mean(shapes)), closed, "mean")
+        return cls._learn(shapes, start, ("",) * len(shapes), "robust", scale, False)
+
+    @classmethod
+    def _learn(
+        cls,
+        shapes: Complexes,
+        start: Contour,
+        names: tuple[str, ...],
+        method: str,
+        scale: bool,
+        mirror: bool,
+    ) -> Self:
+        observed = np.isfinite(shapes)
+        included = observed.any(axis=1)
+        learned = learn(shapes[included], to_complex(start.points), scale)
+        scores = np.full((len(shapes), len(learned.modes)), np.nan)
+        sizes = np.full(len(shapes), np.nan)
+        scores[included], sizes[included] = learned.scores, learned.sizes
+        return cls(
+            mean=replace(start, points=to_points(learned.mean)),
+            modes=to_points(learned.modes),
+            variances=learned.variances,
+            scores=scores,
+            centroid_sizes=sizes,
+            observed=observed,
+            names=names,
+            method=str(method),
+            scale=bool(scale),
+            mirror=bool(mirror),
+        )
+
+    @property
+    def included(self) -> Mask:
+        """(M,) True for the contours that the model learned from."""
+        return np.asarray(self.observed.any(axis=1))
+
+    @property
+    def explained(self) -> Floats:
+        """(K,) each mode's share of the total variance."""
+        return np.asarray(self.variances / self.variances.sum())
+
+    @property
+    def local_variance(self) -> Floats:
+        """(n,) each point's mean squared distance from its place in the mean."""
+        return np.asarray(self.variances @ np.sum(self.modes**2, axis=2))
+
+    def instance(self, weights: ArrayLike = ()) -> Contour:
+        """The shape with these weights, in standard deviations, on the leading modes."""
+        values = np.atleast_1d(np.asarray(weights, dtype=np.float64))
+        if values.ndim != 1 or len(values) > len(self.modes) or not np.isfinite(values).all():
+            raise ContourError(
+                f"weights must be a list of at most {len(self.modes)} finite numbers, "
+                "one for each leading mode"
+            )
+        used = slice(len(values))
+        change = np.tensordot(values * np.sqrt(self.variances[used]), self.modes[used], 1)
+        return replace(self.mean, points=self.mean.points + change, name="instance")
+
+    def sample(self, count: int, *, rng: int | np.random.Generator | None = None) -> list[Contour]:
+        """`count` random shapes from the model's Gaussian. `rng` is a seed or a generator."""
+        if count < 0:
+            raise ContourError(f"count must be 0 or more, not {count}")
+        weights = np.random.default_rng(rng).standard_normal((count, len(self.modes)))
+        return [
+            replace(self.instance(row), name=f"sample {index}") for index, row in enumerate(weights)
+        ]
+
+    def project(self, points: ContourLike) -> Floats:
+        """The (K,) weights of a shape whose points already correspond to the mean's.
+
+        `points` is (n, 2), in any pose. If some are NaN, the result is the most probable weights
+        given the others. For a contour without correspondences, use `fit`.
+        """
+        given = points.points if isinstance(points, Contour) else points
+        shape = checked_shapes(given, ndim=2)[0]
+        if len(shape) != len(self.mean):
+            raise ContourError(
+                f"project needs the model's {len(self.mean)} corresponding points, not "
+                f"{len(shape)}; use fit for a contour without correspondences"
+            )
+        return project_points(self, shape)
+
+    def fit(
+        self, contour: ContourLike, *, n_modes: int | None = None, mirror: bool | None = None
+    ) -> ModelFit:
+        """Register the model to a new contour, and fill in what the contour lacks.
+
+        Parameters
+        ----------
+        contour : Contour or (N, 2) array-like
+            In any pose, start and direction. It may be a fragment, or have a hidden part.
+        n_modes : int, optional
+            Use only this many leading modes. By default, those that hold 99.9 % of the variance.
+        mirror : bool, optional
+            Whether the contour may be a mirror image. By default, as when the model was built.
+
+        Returns
+        -------
+        ModelFit
+        """
+        count = self._modes_for(0.999) if n_modes is None else self._at_most(n_modes)
+        mirror = self.mirror if mirror is None else mirror
+        return fit_model(self, as_usable(contour), count, mirror)
+
+    def quality(self, n_modes: int = 10) -> ModelQuality:
+        """Davies' compactness, generalisation and specificity, for 1 to `n_modes` modes.
+
+        The curves are shorter if the model has fewer modes. They repeat exactly.
+        """
+        return measure_quality(self, self._at_most(n_modes))
+
+    def save(self, path: PathLike) -> None:
+        """Write the model as a versioned .npz. An earlier file stays whole if this fails."""
+        write_fields(path, vars(self))
+
+    @classmethod
+    def load(cls, path: PathLike) -> Self:
+        """Read a model that this or an earlier version saved. It never runs code from the file."""
+        return cls(**read_fields(path))
+
+    def _at_most(self, n_modes: int) -> int:
+        if operator.index(n_modes) < 0:
+            raise ContourError(f"n_modes must be 0 or more, not {n_modes}")
+        return min(n_modes, len(self.modes))
+
+    def _modes_for(self, share: float) -> int:
+        return self._at_most(int(np.searchsorted(np.cumsum(self.explained), share)) + 1)
+
+    def __repr__(self) -> str:
+        count = len(self.modes)
+        share = f", 95% of the variance in {self._modes_for(0.95)}" if count else ""
+        return (
+            f"ShapeModel({self.included.sum()} contours, {len(self.mean)} points, "
+            f"{count} mode{'s' * (count != 1)}{share})"
+        )

@@ -1,0 +1,78 @@
+"""The tangent space at a mean shape, where differences hold no pose.
+
+Shapes are complex (..., n) arrays. As real vectors they are (..., 2n): row, column, row, ...
+"""
+
+import numpy as np
+
+from ..core.arrays import EMPTY, Complexes, Floats, Mask
+
+
+def to_vectors(shapes: Complexes) -> Floats:
+    """(..., 2n) real vectors from (..., n) complex shapes."""
+    return np.ascontiguousarray(shapes).view(np.float64)
+
+
+def to_shapes(vectors: Floats) -> Complexes:
+    """(..., n) complex shapes from (..., 2n) real vectors."""
+    return np.ascontiguousarray(vectors).view(np.complex128)
+
+
+def centroid_size(shapes: Complexes) -> Floats:
+    """The root of the summed squared distances from the centroid."""
+    return np.asarray(np.linalg.norm(shapes - shapes.mean(axis=-1, keepdims=True), axis=-1))
+
+
+def rms_radius(shape: Complexes) -> float:
+    """The RMS distance of the points from their centroid."""
+    return float(centroid_size(shape) / np.sqrt(len(shape)))
+
+
+def pose_directions(mean: Complexes, scale: bool) -> Floats:
+    """(4, 2n) orthonormal ways to move `mean` without changing its shape; 3 if size is kept."""
+    centred = mean - mean.mean()
+    ones = np.ones_like(mean)
+    directions = to_vectors(np.array([ones, 1j * ones, 1j * centred, centred][: 3 + scale]))
+    return np.asarray(directions / np.linalg.norm(directions, axis=1, keepdims=True))
+
+
+def alignment(
+    shapes: Complexes, mean: Complexes, weights: Floats | Mask, scale: bool
+) -> tuple[Complexes, Complexes]:
+    """The (..., 1) r and t for which ``r * shapes + t - mean`` has no part that is a pose.
+
+    Least squares would shrink each shape by its own distance from the mean. That bends the
+    cloud of shapes, and the bend would come out as a false mode.
+    """
+    weights = weights / weights.sum(axis=-1, keepdims=True)
+    shapes = np.where(weights > 0, shapes, 0)
+    centre = (weights * shapes).sum(axis=-1, keepdims=True)
+    mean_centre = (weights * mean).sum(axis=-1, keepdims=True)
+    centred = mean - mean_centre
+    product = (weights * centred.conj() * (shapes - centre)).sum(axis=-1, keepdims=True)
+    spread = (weights * np.abs(centred) ** 2).sum(axis=-1, keepdims=True)
+    product = np.where(product == 0, spread, product)  # nothing in common: leave it as it lies
+    r = (spread if scale else np.abs(product)) / product
+    return r, mean_centre - r * centre
+
+
+def aligned(shapes: Complexes, mean: Complexes, scale: bool) -> Complexes:
+    """`shapes` moved onto `mean` by the points that they have."""
+    observed = np.isfinite(shapes)
+    r, t = alignment(shapes, mean, observed, scale)
+    return np.where(observed, r * shapes + t, EMPTY)
+
+
+def align_to_own_mean(
+    shapes: Complexes, start: Complexes, scale: bool
+) -> tuple[Complexes, Complexes]:
+    """The mean of (M, n) shapes, in the pose of `start`, and the shapes moved onto it."""
+    mean = start
+    for _ in range(50):
+        moved = aligned(shapes, mean, scale)
+        observed = np.isfinite(moved)
+        previous = mean
+        mean = mean + np.nansum(moved - mean, axis=0) / observed.sum(axis=0).clip(1)
+        if np.linalg.norm(mean - previous) < 1e-11 * centroid_size(mean):
+            break
+    return mean, moved
