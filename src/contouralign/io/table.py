@@ -1,0 +1,211 @@
+"""Text tables: a row for each point, in .csv, .tsv and .txt files."""
+
+import re
+from collections.abc import Sequence
+from typing import BinaryIO
+
+import numpy as np
+
+from ..core.arrays import Floats
+from ..core.contour import Contour
+from . import limits, napari_csv
+from .columns import Column, coordinate_columns, plain_units, with_role
+from .dialect import Rows, Run, Table, find_table
+from .numbers import parse_plain
+from .outlines import ends_meet, without_repeat
+from .source import NoContoursError, Source
+from .spreadsheet import cell_text, format_row
+from .text import at_line, encode, quoted
+
+_SPLITTING = ("contour", "name", "slice", "label", "id", "z")
+_DESCRIBING = ("closed", "units", "pixel_height", "pixel_width")
+# Spreadsheets save booleans in their own language.
+_TRUE = {"true", "t", "yes", "y", "1", "closed", "wahr", "vrai", "verdadero", "vero", "waar"}
+_FALSE = {"false", "f", "no", "n", "0", "open", "falsch", "faux", "falso", "onwaar"}
+_WHOLE_NUMBERS = re.compile(r"-?[0-9]{1,20}(?:\.0+)?(?: +-?[0-9]{1,20})*")
+
+_Pieces = list[tuple[Run, int]]  # runs, each with the row at which it stops
+
+
+def read(source: Source) -> list[Contour]:
+    table = find_table(source)
+    if not table.has_header:
+        return _read_bare(table)
+    if len(with_role(table.columns, "axis")) > 1:
+        return napari_csv.read_table(table)
+    coordinates = coordinate_columns(table.columns, table.line)
+    texts = with_role(table.columns, *_SPLITTING, *_DESCRIBING)
+    if not with_role(texts, *_SPLITTING):
+        texts += [c for c in with_role(table.columns, "", "index") if c.heading]
+    rows = table.read(coordinates, texts)
+    if not rows.runs:
+        raise NoContoursError(f"there are no rows below the header on line {table.line}")
+    groups, splitting = _split(source, rows, texts)
+    if len(groups) == 1:
+        _check_gaps(source, rows)
+    units = coordinates[0].units or coordinates[1].units
+    contours = []
+    for index, pieces in enumerate(groups):
+        first = pieces[0][0]
+        cells: dict[str, str] = {}
+        for column, cell in zip(texts, first.cells, strict=True):
+            if column in splitting or column.role in _DESCRIBING:
+                cells.setdefault(column.role, cell_text(cell))
+        points = np.concatenate([rows.values[run.start : stop] for run, stop in pieces])
+        name = _name(cells, source, index, len(groups))
+        contours.append(_contour(points, name, {"units": units} | cells, first.line))
+    return contours
+
+
+def write(file: BinaryIO, contours: Sequence[Contour], delimiter: str = ",") -> None:
+    details = [_details(contour) for contour in contours]
+    used = [key for key in details[0] if any(row[key] not in (None, "") for row in details)]
+    file.write(encode(format_row(["contour", "name", "x", "y", *used], delimiter) + "\n"))
+    for index, (contour, detail) in enumerate(zip(contours, details, strict=True)):
+        before = format_row([index, contour.name, ""], delimiter)
+        after = format_row(["", *(detail[key] for key in used)], delimiter) + "\n"
+        pairs = [f"{x}{delimiter}{y}" for y, x in contour.points.tolist()]
+        file.write(encode(before + (after + before).join(pairs) + after))
+
+
+def _details(contour: Contour) -> dict[str, object]:
+    height, width = contour.pixel_size or (None, None)
+    return {
+        "closed": contour.closed,
+        "slice": " ".join(map(str, contour.slice)),
+        "label": contour.label,
+        "units": contour.units,
+        "pixel_height": height,
+        "pixel_width": width,
+    }
+
+
+def _split(source: Source, rows: Rows, texts: list[Column]) -> tuple[list[_Pieces], list[Column]]:
+    """The rows of each contour, and the columns that tell contours apart."""
+    runs = _filled_down(rows.runs, [i for i, c in enumerate(texts) if c.role in _SPLITTING])
+    groups = [list(zip(runs, [run.start for run in runs[1:]] + [len(rows.values)], strict=True))]
+    splitting = []
+    for position, column in enumerate(texts):
+        if column.role in _DESCRIBING:
+            continue
+        finer = [part for pieces in groups for part in _by_cell(pieces, position)]
+        sizes = [sum(stop - run.start for run, stop in pieces) for pieces in finer]
+        # A column such as "id" or "name" may just as well tell points apart.
+        stray = sum(size for size in sizes if size < limits.MIN_POINTS)
+        splits = len(finer) == len(groups) or stray < len(rows.values) / 2
+        if column.role in _SPLITTING and (splits or (column.role == "contour" and max(sizes) > 1)):
+            groups = finer
+            splitting.append(column)
+        elif column.role == "z":
+            source.remark("z varies along the contour, and was left out")
+        elif splits and len(finer) > 1 and all(_is_unbroken(pieces) for pieces in finer):
+            source.remark(
+                f"all rows were read as one contour; if the column {quoted(column.heading)} "
+                "tells contours apart, name it 'id'"
+            )
+    return sorted(groups, key=lambda pieces: pieces[0][0].start), splitting
+
+
+def _filled_down(runs: list[Run], positions: list[int]) -> list[Run]:
+    """People often name a contour on its first row only."""
+    filled = runs[:1]
+    for run in runs[1:]:
+        above = filled[-1].cells
+        same = all(run.cells[i].strip() in ("", above[i].strip()) for i in positions)
+        filled.append(run._replace(cells=above) if positions and same else run)
+    return filled
+
+
+def _by_cell(pieces: _Pieces, position: int) -> list[_Pieces]:
+    parts: dict[str, _Pieces] = {}
+    for piece in pieces:
+        parts.setdefault(piece[0].cells[position].strip(), []).append(piece)
+    return list(parts.values())
+
+
+def _is_unbroken(pieces: _Pieces) -> bool:
+    return pieces[-1][1] - pieces[0][0].start == sum(stop - run.start for run, stop in pieces)
+
+
+def _name(cells: dict[str, str], source: Source, index: int, total: int) -> str:
+    if "name" in cells:
+        return cells["name"]
+    for role in ("contour", "id", "label"):
+        if text := cells.get(role):
+            return f"{source.name} {text}" if _whole_numbers(text) else text
+    return source.numbered_name(index, total)
+
+
+def _contour(points: Floats, name: str, cells: dict[str, str], line: int) -> Contour:
+    closed = cells.get("closed", "").casefold()
+    if closed and closed not in _TRUE | _FALSE:
+        raise at_line(line, f"closed must be true or false, not {quoted(cells['closed'])}")
+    label = _whole_numbers(cells.get("label", ""))
+    return Contour(
+        points if closed else without_repeat(points),
+        closed in _TRUE if closed else ends_meet(points),
+        name,
+        slice=_whole_numbers(cells.get("slice", "")),
+        label=label[0] if len(label) == 1 else None,
+        units=plain_units(cells["units"]),
+        pixel_size=_pixel_size(cells, line),
+    )
+
+
+def _pixel_size(cells: dict[str, str], line: int) -> tuple[float, float] | None:
+    if not (cells.get("pixel_height") and cells.get("pixel_width")):
+        return None
+    height, width = (parse_plain(cells[key], line) for key in ("pixel_height", "pixel_width"))
+    if min(height, width) <= 0:
+        raise at_line(line, "a pixel's height and width must be positive")
+    return height, width
+
+
+def _whole_numbers(text: str) -> tuple[int, ...]:
+    text = text.removeprefix("'")
+    if not _WHOLE_NUMBERS.fullmatch(text):
+        return ()
+    return tuple(int(word.partition(".")[0]) for word in text.split())
+
+
+def _read_bare(table: Table) -> list[Contour]:
+    """A table with no header: x and y, perhaps with a constant z, or the two by turns."""
+    rows = table.read(with_role(table.columns, "axis"), [])
+    values = rows.values
+    if values.shape[1] == 1:
+        values = _paired(table, values[:, 0])
+    elif values.shape[1] == 2 or (values.shape[1] == 3 and np.ptp(values[:, 2]) == 0):
+        _check_gaps(table.source, rows)
+    else:
+        raise at_line(
+            table.line,
+            f"there are {values.shape[1]} columns and no header; add one that names x and y",
+        )
+    points = values[:, [1, 0]]
+    return [Contour(without_repeat(points), ends_meet(points), table.source.name)]
+
+
+def _paired(table: Table, values: Floats) -> Floats:
+    # Along an outline, a coordinate lies nearer to its next value than to the other coordinate.
+    if (
+        len(values) % 2
+        or len(values) < 2 * limits.MIN_POINTS
+        or np.abs(values[2:] - values[:-2]).mean() >= np.abs(np.diff(values)).mean()
+    ):
+        raise NoContoursError(
+            f"line {table.line}: a single column of {len(values):,} numbers, "
+            "which do not look like x and y by turns"
+        )
+    table.source.remark("a single column of numbers was read as x and y by turns")
+    return values.reshape(-1, 2)
+
+
+def _check_gaps(source: Source, rows: Rows) -> None:
+    """Empty rows mean nothing here, but some programs separate contours by them."""
+    steps = np.linalg.norm(np.diff(rows.values, axis=0), axis=1)
+    across = [gap - 1 for gap in rows.gaps if 0 < gap < len(rows.values)]
+    within = np.delete(steps, across)
+    if across and len(within) > len(across) and steps[across].max() > 2 * within.max():
+        source.remark(
+            "the outline jumps at an empty row; if that separates contours, add a column 'id'"
+        )
