@@ -1,0 +1,58 @@
+"""What both samples are painted with. Points are complex: ``row + 1j * column``."""
+
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import ndimage
+
+from ..core.arrays import Complexes, Floats, Mask
+
+Bytes = NDArray[np.uint8]
+
+_SUBPIXELS = 3  # odd, so that one of them lies at the pixel's centre
+
+
+def fill(polygon: Complexes, size: int) -> tuple[Mask, Floats]:
+    """The pixels whose centres a polygon holds, and the share of each pixel that it covers."""
+    fine = size * _SUBPIXELS
+    start = polygon * _SUBPIXELS + (_SUBPIXELS // 2) * (1 + 1j)
+    stop = np.roll(start, -1)
+    scan = np.arange(fine)[:, None]
+    rows, edges = np.nonzero((start.real <= scan) != (stop.real <= scan))
+    step = (stop - start)[edges]
+    columns = start[edges].imag + (rows - start[edges].real) * step.imag / step.real
+    crossings = np.zeros((fine, fine + 1), dtype=bool)
+    np.logical_xor.at(crossings, (rows, np.ceil(columns).clip(0, fine).astype(int)), True)
+    inside = np.logical_xor.accumulate(crossings, axis=1)[:, :fine]
+    parts = [inside[i::_SUBPIXELS, j::_SUBPIXELS] for i, j in np.ndindex(_SUBPIXELS, _SUBPIXELS)]
+    return parts[len(parts) // 2], np.mean(parts, axis=0)
+
+
+def strokes(lines: Iterable[Complexes], width: float, size: int) -> Floats:
+    """Soft lines of brightness about 1, from polylines with vertices under a pixel apart."""
+    ink = np.zeros((size, size))
+    for line in lines:
+        weights = np.abs(np.gradient(line))
+        ink += np.histogram2d(
+            line.real, line.imag, size, [[-0.5, size - 0.5]] * 2, weights=weights
+        )[0]
+    soft: Floats = ndimage.gaussian_filter(ink, width) * width * np.sqrt(2 * np.pi)
+    return soft
+
+
+def grid(size: int) -> Complexes:
+    """The position of every pixel."""
+    return np.add.outer(np.arange(size), 1j * np.arange(size))
+
+
+def mottle(rng: np.random.Generator, grain: float, size: int) -> Floats:
+    """Smooth noise of unit variance."""
+    noise: Floats = ndimage.gaussian_filter(rng.normal(size=(size, size)), grain, mode="wrap")
+    return noise / noise.std()
+
+
+def as_stacks(pairs: Iterable[tuple[Floats, Mask]]) -> tuple[Bytes, Bytes]:
+    """8-bit stacks from images of brightness 0 to 1 and their masks."""
+    images, masks = zip(*pairs, strict=True)
+    return np.rint(255 * np.clip(images, 0, 1)).astype(np.uint8), np.array(masks, dtype=np.uint8)
