@@ -34,12 +34,12 @@ def _compiled(function: _Function, **options: Any) -> _Function:
 
 def kernel(function: _Function) -> _Function:
     """Compile on first call, without the GIL, and cache on disk."""
-    return _compiled(function)
+    return _compiled(function, fastmath=False)  # left unset, it would follow the first caller
 
 
 def fast_kernel(function: _Function) -> _Function:
-    """A `kernel` that may reorder sums, which lets LLVM vectorise them. NaN and inf still work."""
-    return _compiled(function, fastmath={"reassoc", "contract", "nsz", "arcp"})
+    """A `kernel` whose arithmetic LLVM may reorder. It must never meet NaN or infinity."""
+    return _compiled(function, fastmath=True)
 
 
 class _CompileListener(event.Listener):

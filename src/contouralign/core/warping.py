@@ -7,14 +7,14 @@ from .contour import Contour, ContourLike, as_contour, describe
 from .errors import ContourError
 from .kernels.exact import exact_path
 
-MAX_CELLS = 1_000_000_000  # a byte each
+MAX_CELLS = 1_000_000_000  # at half a byte each
 
 
 def dtw(reference: ContourLike, target: ContourLike) -> tuple[Indices, float]:
     """Find the order-preserving correspondence with the least sum of squared distances.
 
-    Both contours are taken as they lie, from first vertex to last. Time and memory (a byte
-    per cell) grow with the product of their lengths, which may be at most 10^9.
+    Both contours are taken as they lie, from first vertex to last. Time and memory (under a
+    byte per cell) grow with the product of their lengths, which may be at most 10^9.
 
     Returns
     -------
