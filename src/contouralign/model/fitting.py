@@ -11,7 +11,7 @@ from ..core.contour import Contour
 from ..core.pairwise import register
 from ..core.pose import Pose, pose_from_complex
 from .projection import loadings_of, most_probable_weights
-from .tangent import alignment, rms_radius, to_shapes
+from .tangent import alignment, centroid_size, rms_radius, to_shapes
 
 if TYPE_CHECKING:
     from .shape_model import ShapeModel
@@ -64,7 +64,7 @@ class ModelFit:
 def fit_model(model: "ShapeModel", contour: Contour, n_modes: int, mirror: bool) -> ModelFit:
     """Alternate between registering the current instance and updating its weights."""
     mean, loadings = to_complex(model.mean.points), loadings_of(model, n_modes)
-    instance, placed, converged = mean, None, False
+    instance, placed, converged = mean, mean * np.nan, False
     for _ in range(MAX_ROUNDS):
         reference = replace(model.mean, points=to_points(instance))
         found = register(reference, contour, method=model.method, scale=model.scale, mirror=mirror)
@@ -79,7 +79,7 @@ def fit_model(model: "ShapeModel", contour: Contour, n_modes: int, mirror: bool)
         r, t = alignment(points, instance, trust, model.scale)
         pose = pose_from_complex(complex(r[0]), complex(t[0]), found.mirrored)
         previous, placed = placed, to_complex(pose.inverse().apply(to_points(instance)))
-        if previous is not None and _relative_distance(placed, previous) < TOLERANCE:
+        if np.linalg.norm(placed - previous) < TOLERANCE * centroid_size(placed):
             converged = True
             break
     return ModelFit(

@@ -67,7 +67,7 @@ def _descending_eigh(matrix: Floats) -> tuple[Floats, Floats]:
 def _principal_axes(deviations: Floats) -> tuple[Floats, Floats]:
     count, dimensions = deviations.shape
     if count > dimensions:  # the same axes, from a matrix whose size does not grow with the group
-        deviations = np.linalg.qr(deviations, mode="r")
+        deviations = np.asarray(np.linalg.qr(deviations, mode="r"))
     _, spreads, axes = np.linalg.svd(deviations, full_matrices=False)
     variances = spreads[: count - 1] ** 2 / (count - 1)
     rank = np.count_nonzero(variances > max(MIN_VARIANCE * dimensions, 1e-12 * variances[0]))
@@ -85,4 +85,4 @@ def _signs(modes: Complexes, mean: Complexes) -> Floats:
     for index in np.flatnonzero(np.abs(lean) < 1e-7):  # a perfectly symmetric mode
         coordinates = to_vectors(polar[index])
         lean[index] = coordinates[np.argmax(np.abs(coordinates) > np.abs(coordinates).max() / 3)]
-    return np.sign(lean)
+    return np.where(lean < 0, -1.0, 1.0)

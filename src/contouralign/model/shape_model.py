@@ -2,12 +2,13 @@
 
 import operator
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Self, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core.arrays import Complexes, Floats, Mask, read_only, to_complex, to_points
+from ..core.checks import Method
 from ..core.contour import Contour, ContourLike, as_usable
 from ..core.errors import ContourError
 from ..core.results import GroupRegistration
@@ -67,7 +68,7 @@ class ShapeModel:
     centroid_sizes: Floats
     observed: Mask
     names: tuple[str, ...]
-    method: str
+    method: Method
     scale: bool
     mirror: bool
 
@@ -135,7 +136,7 @@ class ShapeModel:
             centroid_sizes=sizes,
             observed=observed,
             names=names,
-            method=str(method),
+            method=cast(Method, method),
             scale=bool(scale),
             mirror=bool(mirror),
         )

@@ -1,0 +1,133 @@
+"""From paths to contours, whether they hold images or contour files."""
+
+import errno
+import os
+import warnings
+from collections.abc import Sequence
+from concurrent.futures import Executor
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from ..core.contour import Contour, describe
+from ..core.errors import ContourError, ContourWarning
+from ..core.parallel import Progress
+from ..extract import contours_from_images, is_image_file, order_points
+from ..files import natural_key
+from ..io import is_contour_file, read_contours
+from .options import FileOptions, ImageOptions, given
+
+# Notes and metadata also come in these, so beside images they are not taken for contours.
+_GENERAL_SUFFIXES = (".csv", ".tsv", ".txt", ".json")
+
+
+def read_inputs(
+    paths: Sequence[Path],
+    images: ImageOptions,
+    files: FileOptions,
+    executor: Executor | None,
+    progress: Progress,
+) -> list[list[Contour]]:
+    """The contours in each path."""
+    are_images = [_holds_images(path) for path in paths]
+    if not any(are_images):
+        _warn_unused(images, "the input holds no images")
+    if all(are_images):
+        _warn_unused(replace(files, image_height=None), "the input holds no contour files")
+    tracing = _tracing_arguments(images)
+    found = []
+    for path, is_images in zip(paths, are_images, strict=True):
+        if is_images:
+            within = progress if len(paths) == 1 else None
+            found.append(contours_from_images(path, **tracing, executor=executor, progress=within))
+        else:
+            found.append(_read_files(path, files))
+        progress(len(found), len(paths))
+    return found
+
+
+def choose_one(contours: list[Contour], path: Path, index: int | None, option: str) -> Contour:
+    """The only contour of an input, or the one that `option` names."""
+    if index is None and len(contours) > 1:
+        raise ContourError(
+            f"{path} holds {len(contours):,} contours; choose one with {option}, "
+            f"from 0 to {len(contours) - 1}"
+        )
+    if index is not None and index >= len(contours):
+        raise ContourError(f"{option} must be at most {len(contours) - 1} for {path}, not {index}")
+    return contours[index or 0]
+
+
+def _holds_images(path: Path) -> bool:
+    if not path.exists():
+        raise FileNotFoundError(errno.ENOENT, os.strerror(errno.ENOENT), str(path))
+    if is_image_file(path) or not path.is_dir():
+        return is_image_file(path)
+    entries = _visible(path)
+    # A TPS file or a RoiSet usually lies beside the photographs that it was drawn on.
+    has_outlines = any(
+        is_contour_file(entry)
+        and (entry.suffix.lower() not in _GENERAL_SUFFIXES or entry.name.endswith(".mrk.json"))
+        for entry in entries
+    )
+    return not has_outlines and any(map(is_image_file, entries))
+
+
+def _read_files(path: Path, options: FileOptions) -> list[Contour]:
+    arguments = given(options)
+    unordered = arguments.pop("unordered", False)
+    try:
+        contours = read_contours(path, **arguments)
+    except ContourError as error:
+        raise ContourError(f"{error}{_subfolder_hint(path)}") from None
+    return [_ordered(contour) for contour in contours] if unordered else contours
+
+
+def _ordered(contour: Contour) -> Contour:
+    try:
+        return replace(contour, points=order_points(contour.points, contour.closed).points)
+    except ContourError as error:
+        raise ContourError(f"{describe(contour, 'contour')}: {error}") from None
+
+
+def _subfolder_hint(path: Path) -> str:
+    if not path.is_dir():
+        return ""
+    candidates = [
+        folder
+        for folder in _visible(path)
+        if folder.is_dir()
+        and os.access(folder, os.R_OK | os.X_OK)
+        and any(is_image_file(file) or is_contour_file(file) for file in _visible(folder))
+    ]
+    candidates.sort(key=lambda folder: "mask" not in folder.name.lower())
+    choices = " or ".join(map(str, candidates[:3]))
+    return f". Subfolders are not searched: did you mean {choices}?" if choices else ""
+
+
+def _visible(folder: Path) -> list[Path]:
+    entries = (entry for entry in folder.iterdir() if not entry.name.startswith("."))
+    return sorted(entries, key=lambda entry: natural_key(entry.name))
+
+
+def _tracing_arguments(options: ImageOptions) -> dict[str, Any]:
+    arguments = given(options)
+    if options.pixel_size is not None:
+        try:
+            sizes = tuple(float(size) for size in options.pixel_size.lower().split("x"))
+        except ValueError:
+            raise ContourError(
+                f"--pixel-size must be like 0.2 or 0.5x0.2, not {options.pixel_size!r}"
+            ) from None
+        arguments["pixel_size"] = sizes[0] if len(sizes) == 1 else sizes
+    return arguments
+
+
+def _warn_unused(options: ImageOptions | FileOptions, reason: str) -> None:
+    negatives = {"dark": "light", "closed": "open"}
+    flags = [
+        "--" + (negatives[name] if value is False else name.replace("_", "-"))
+        for name, value in given(options).items()
+    ]
+    if flags:
+        warnings.warn(f"{', '.join(flags)} had no effect: {reason}", ContourWarning, stacklevel=2)

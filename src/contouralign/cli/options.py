@@ -1,0 +1,126 @@
+"""The options that commands share."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Annotated, Any, Literal, get_args
+
+import typer
+from typer import Option
+
+# A copy of the names in `io.formats`, which is too slow to import for --help. A test compares them.
+FormatName = Literal[
+    "csv", "tsv", "napari", "tps", "imagej", "roi", "slicer", "geojson", "pts", "particles"
+]
+FORMAT_NAMES = ", ".join(get_args(FormatName))
+
+INPUT_HELP = "A mask, label image, TIFF stack, zarr store or contour file, or a folder of them."
+Inputs = Annotated[list[Path], typer.Argument(metavar="INPUT", help=INPUT_HELP)]
+Format = Annotated[
+    FormatName,
+    Option(
+        "--format",
+        "-f",
+        metavar="NAME",
+        case_sensitive=False,
+        help=f"The format of the contours written: {FORMAT_NAMES}.",
+    ),
+]
+OptionalFolder = Annotated[
+    Path | None, Option("--output", "-o", metavar="FOLDER", help="Also write the results here.")
+]
+Method = Annotated[
+    Literal["robust", "paper"],
+    Option(help="'paper' needs a similar pose, start and direction; 'robust' does not."),
+]
+Mirror = Annotated[
+    bool, Option("--mirror", help="Allow mirror images, such as left and right bones.")
+]
+NoScale = Annotated[bool, Option("--no-scale", help="Keep sizes: only turn and move.")]
+Scheduler = Annotated[
+    str | None, Option(metavar="ADDRESS", help="Compute on the Dask cluster with this scheduler.")
+]
+
+_image = functools.partial(Option, rich_help_panel="For images")
+_file = functools.partial(Option, rich_help_panel="For contour files")
+
+
+@dataclass(frozen=True)
+class ImageOptions:
+    """The arguments of `extract_contours`. None leaves one at its default."""
+
+    kind: Annotated[
+        Literal["auto", "mask", "labels", "grey"] | None,
+        _image(help="How to read pixel values. By default, decided for each slice."),
+    ] = None
+    level: Annotated[
+        float | None, _image(help="The grey value of the outlines. By default, Otsu's.")
+    ] = None
+    dark: Annotated[
+        bool | None,
+        _image("--dark/--light", help="The objects' shade. By default, not the border's."),
+    ] = None
+    border: Annotated[
+        Literal["open", "close", "drop"] | None,
+        _image(help="What becomes of an object that the border cuts. By default, open."),
+    ] = None
+    min_size: Annotated[
+        int | None, _image(metavar="PIXELS", help="Leave out objects of a smaller area.")
+    ] = None
+    largest: Annotated[
+        bool | None, _image("--largest", help="Keep only the largest object of each slice.")
+    ] = None
+    smoothing: Annotated[
+        float | None, _image(metavar="PIXELS", help="Smooth outlines; 1 to 2 removes pixel steps.")
+    ] = None
+    pixel_size: Annotated[
+        str | None,
+        _image(metavar="SIZE", help="0.2, or height x width as 0.5x0.2. By default, the TIFF's."),
+    ] = None
+    units: Annotated[str | None, _image(help="The unit of --pixel-size, such as mm.")] = None
+
+
+@dataclass(frozen=True)
+class FileOptions:
+    """The arguments of `read_contours`, and whether to order the points afterwards."""
+
+    closed: Annotated[
+        bool | None, _file("--closed/--open", help="Overrule what the file says, or cannot say.")
+    ] = None
+    unordered: Annotated[
+        bool | None, _file("--unordered", help="The points are in no order: put them in order.")
+    ] = None
+    encoding: Annotated[
+        str | None, _file(help="The code page of text that is not Unicode, such as cp1251.")
+    ] = None
+    image_height: Annotated[
+        int | None, _file(metavar="PIXELS", help="Places TPS outlines, whose y points up.")
+    ] = None
+
+
+def given(options: ImageOptions | FileOptions) -> dict[str, Any]:
+    """The options that the user set."""
+    return {name: value for name, value in vars(options).items() if value is not None}
+
+
+def with_input_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Show Typer each field of a command's `images` and `files` as an option of its own."""
+    groups: dict[str, Any] = {"images": ImageOptions, "files": FileOptions}
+
+    @functools.wraps(command)
+    def gathered(**values: Any) -> None:
+        for name, group in groups.items():
+            values[name] = group(**{field.name: values.pop(field.name) for field in fields(group)})
+        command(**values)
+
+    parameters = [
+        parameter.replace(kind=parameter.KEYWORD_ONLY)
+        for source in (command, *groups.values())
+        for parameter in inspect.signature(source).parameters.values()
+        if parameter.name not in groups
+    ]
+    gathered.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    gathered.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return gathered

@@ -1,0 +1,36 @@
+"""One registered pair, as a folder of files."""
+
+from pathlib import Path
+
+import numpy as np
+
+from ..core.contour import Contour
+from ..core.results import Registration
+from ..io.spreadsheet import write_table
+from . import tables
+from .staging import staged
+
+
+def export_pair(
+    folder: Path,
+    reference: Contour,
+    target: Contour,
+    found: Registration,
+    metrics: dict[str, float],
+    format: str,
+) -> None:
+    """Write the moved target, the pose with `metrics`, and each reference vertex's counterpart."""
+    with staged(folder, record="pair") as stage:
+        tables.write_outlines(stage / "aligned", found.aligned, format)
+        header = ["reference", "target", *tables.POSE_COLUMNS, *tables.FIT_COLUMNS, *metrics]
+        row = [reference.name, target.name, *tables.pose_cells(found.pose)]
+        row += [found.overlap, found.residual, found.ambiguity, *metrics.values()]
+        write_table(stage / "pose.csv", header, [row])
+
+        frames = reference.points, found.matched, found.pose.apply(found.matched)
+        numbers = np.hstack([frame[:, ::-1] for frame in frames]).tolist()
+        write_table(
+            stage / "matched.csv",
+            ["point", "reference_x", "reference_y", "x", "y", "aligned_x", "aligned_y"],
+            ([point, *values] for point, values in enumerate(numbers)),
+        )

@@ -1,0 +1,81 @@
+"""The tables and contour files that the exports share. docs/shell.md describes their columns."""
+
+import math
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from ..core.arrays import Floats
+from ..core.contour import Contour
+from ..core.errors import ContourError
+from ..core.pose import Pose
+from ..files import atomic_write
+from ..io import write_contours
+from ..io.formats import FORMATS
+from ..io.spreadsheet import format_row, write_table
+from ..io.text import encode
+
+IDENTITY_COLUMNS = ("contour", "name", "slice", "label")
+POSE_COLUMNS = ("scale", "angle_degrees", "translation_x", "translation_y", "mirrored")
+FIT_COLUMNS = ("overlap", "residual", "ambiguity")
+
+
+def identity_cells(index: int, contour: Contour) -> list[object]:
+    """The cells under `IDENTITY_COLUMNS`."""
+    return [index, contour.name, " ".join(map(str, contour.slice)), contour.label]
+
+
+def pose_cells(pose: Pose | None) -> list[object]:
+    """The cells under `POSE_COLUMNS`; empty for a contour that has no pose."""
+    if pose is None:
+        return [None] * len(POSE_COLUMNS)
+    row, column = pose.translation
+    return [pose.scale, math.degrees(pose.angle), column, row, pose.mirrored]
+
+
+def check_format(format: str) -> None:
+    """Refuse an unknown format before any work is done."""
+    if format not in FORMATS:
+        raise ContourError(f"there is no format {format!r}; choose from {', '.join(FORMATS)}")
+
+
+def write_outlines(stem: Path, contours: Contour | Sequence[Contour], format: str) -> None:
+    """Write to `stem` plus the format's suffix, or to a folder if a file holds only one contour."""
+    entry = FORMATS[format]
+    one_file = entry.holds_many or isinstance(contours, Contour)
+    write_contours(stem.with_name(stem.name + entry.suffixes[0] * one_file), contours, format)
+
+
+def write_scores(
+    path: Path, contours: Sequence[Contour], sizes: Iterable[float], scores: Floats
+) -> None:
+    """A row for each contour: its centroid size and its (M, K) `scores`."""
+    modes = [f"mode_{number + 1}" for number in range(scores.shape[1])]
+    rows = (
+        [*identity_cells(index, contour), size, *weights.tolist()]
+        for index, (contour, size, weights) in enumerate(zip(contours, sizes, scores, strict=True))
+    )
+    write_table(path, [*IDENTITY_COLUMNS, "centroid_size", *modes], rows)
+
+
+def write_corresponding_points(
+    path: Path, contours: Sequence[Contour], matched: Iterable[Floats], poses: Iterable[Pose | None]
+) -> None:
+    """A row for each contour and model point, in the contour's frame and in the mean's."""
+    calibrated = any(contour.pixel_size for contour in contours)
+    header = ["contour", "name", "point", "x", "y", "aligned_x", "aligned_y"]
+    with atomic_write(path) as file:
+        file.write(encode(format_row(header + ["pixel_x", "pixel_y"] * calibrated) + "\n"))
+        for index, (contour, points, pose) in enumerate(zip(contours, matched, poses, strict=True)):
+            frames = [points, pose.apply(points) if pose else points * np.nan]
+            if calibrated:
+                frames.append(points / (contour.pixel_size or (np.nan if contour.units else 1)))
+            # There are millions of numbers in a large group, so they skip `format_row`.
+            numbers = np.hstack([frame[:, ::-1] for frame in frames]).tolist()
+            start = format_row([index, contour.name])
+            lines = (
+                f"{start},{point},{','.join(map(repr, row)).replace('nan', '')}\n"
+                for point, row in enumerate(numbers)
+            )
+            file.write(encode("".join(lines)))

@@ -1,0 +1,122 @@
+"""Everything about a registered group and its model, in one folder."""
+
+from collections.abc import Callable, Mapping
+from pathlib import Path
+
+import numpy as np
+
+from ..core.contour import Contour, placed_in
+from ..core.errors import ContourError
+from ..core.parallel import Progress
+from ..core.pose import Pose
+from ..core.results import GroupRegistration
+from ..files import PathLike, atomic_write
+from ..io.formats import FORMATS
+from ..io.spreadsheet import write_table
+from ..model import ShapeModel
+from ..report import render_report
+from . import tables
+from .staging import staged
+
+
+def export_training_set(
+    folder: PathLike,
+    group: GroupRegistration,
+    model: ShapeModel | None = None,
+    *,
+    format: str = "csv",
+    settings: Mapping[str, object] | None = None,
+    progress: Progress | None = None,
+) -> None:
+    """Write a group's corresponding points, poses, scores, model and report into a folder.
+
+    The files are mean.csv, registered.csv, corresponding_points.csv, poses.csv, scores.csv,
+    model.npz and report.html. They replace those of an earlier export all at once, so a failure
+    leaves that export whole. Other files in the folder are left alone.
+
+    Parameters
+    ----------
+    folder : str or path
+        It is made if need be.
+    group : GroupRegistration
+    model : ShapeModel, optional
+        The group's model, if it has been learned already.
+    format : str
+        For the mean and the registered contours, as in `write_contours`. In "particles", where
+        row order means correspondence, the contours are given by their model points.
+    settings : mapping, optional
+        Names and values to list in the report, such as where the contours came from.
+    progress : callable, optional
+        Called as ``progress(done, total)``. Raise from it to cancel.
+    """
+    tables.check_format(format)
+    if model is None:
+        model = ShapeModel.from_group(group)
+    elif model.observed.shape != group.matched.shape[:2] or model.names != tuple(
+        contour.name for contour in group.contours
+    ):
+        raise ContourError("the model was not learned from this group; leave it out to learn one")
+    poses = [
+        pose if np.isfinite(residual) else None
+        for pose, residual in zip(group.poses, group.residuals, strict=True)
+    ]
+    with staged(Path(folder), record="training-set") as stage:
+        steps: tuple[Callable[[], None], ...] = (
+            lambda: _write_outlines(stage, group, model, format),
+            lambda: tables.write_corresponding_points(
+                stage / "corresponding_points.csv", group.contours, group.matched, poses
+            ),
+            lambda: _write_poses(stage / "poses.csv", group, poses),
+            lambda: tables.write_scores(
+                stage / "scores.csv", group.contours, model.centroid_sizes, model.scores
+            ),
+            lambda: model.save(stage / "model.npz"),
+            lambda: _write_text(stage / "report.html", render_report(group, model, settings or {})),
+        )
+        for done, step in enumerate(steps, start=1):
+            step()
+            if progress:
+                progress(done, len(steps))
+
+
+def _write_outlines(folder: Path, group: GroupRegistration, model: ShapeModel, format: str) -> None:
+    tables.write_outlines(folder / "mean", group.mean, format)
+    if FORMATS[format].suffixes[0] != ".csv":
+        tables.write_outlines(folder / "mean", group.mean, "csv")
+    registered: list[Contour] = []
+    for index in np.flatnonzero(group.included):
+        contour = group.contours[index]
+        if format == "particles":
+            points = model.instance(model.scores[index]).points
+        else:
+            points = group.poses[index].apply(contour.points)
+        registered.append(placed_in(contour, points, group.mean))
+    tables.write_outlines(folder / "registered", registered, format)
+
+
+def _write_poses(path: Path, group: GroupRegistration, poses: list[Pose | None]) -> None:
+    header = [
+        *tables.IDENTITY_COLUMNS,
+        *tables.POSE_COLUMNS,
+        *tables.FIT_COLUMNS,
+        "included",
+        "flag",
+    ]
+    rows = (
+        [
+            *tables.identity_cells(index, contour),
+            *tables.pose_cells(poses[index]),
+            group.overlaps[index],
+            group.residuals[index],
+            group.ambiguities[index],
+            not group.flags[index],
+            group.flags[index],
+        ]
+        for index, contour in enumerate(group.contours)
+    )
+    write_table(path, header, rows)
+
+
+def _write_text(path: Path, text: str) -> None:
+    with atomic_write(path) as file:
+        file.write(text.encode(errors="backslashreplace"))  # a file name need not be Unicode

@@ -1,0 +1,54 @@
+"""Outlines as small SVG drawings: the geometry here, the markup in the template."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from skimage.measure import approximate_polygon
+
+from ..core.arrays import Floats
+from ..core.contour import Contour
+
+SIDE = 1000  # whole numbers on this grid are finer than a screen shows, and short to write
+MARGIN = 25
+MAX_VERTICES = 2000
+
+
+class Stroke(NamedTuple):
+    """An outline to draw, and its CSS class. Its name shows when the pointer is on it."""
+
+    contour: Contour
+    style: str
+    colour: str = ""
+
+
+@dataclass(frozen=True)
+class Drawing:
+    """Strokes with their SVG path data, in a box whose longer side is about `SIDE`."""
+
+    width: int
+    height: int
+    paths: list[tuple[Stroke, str]]
+
+
+def draw(strokes: Sequence[Stroke], frame: Sequence[Contour] = ()) -> Drawing:
+    """Fit the strokes into a box, with y down as on the image. `frame` must fit in it too."""
+    contours = [stroke.contour for stroke in strokes if len(stroke.contour)]
+    points = np.vstack([contour.points for contour in (*contours, *frame)])
+    corner, extent = points.min(axis=0), np.ptp(points, axis=0)
+    zoom = SIDE / (extent.max() or 1)
+    height, width = np.ceil(extent * zoom).astype(int) + 2 * MARGIN
+    paths = [
+        (stroke, _path((stroke.contour.points - corner) * zoom + MARGIN, stroke.contour.closed))
+        for stroke in strokes
+        if len(stroke.contour)
+    ]
+    return Drawing(width, height, paths)
+
+
+def _path(points: Floats, closed: bool) -> str:
+    kept = np.linspace(0, len(points) - 1, min(len(points), MAX_VERTICES)).astype(int)
+    grid = np.rint(approximate_polygon(points[kept], tolerance=1)[:, ::-1]).astype(int)
+    steps = " ".join(map(str, np.diff(grid, axis=0).ravel())).replace(" -", "-")
+    return f"M{grid[0, 0]} {grid[0, 1]}l{steps or '0 0'}{'z' * closed}"
