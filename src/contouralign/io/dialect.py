@@ -177,7 +177,7 @@ def _without_header(source: Source, lines: list[tuple[int, str]]) -> Table | Non
 
 
 def _check_title(source: Source, line: int, text: str, delimiter: str, width: int) -> None:
-    """The line above a table with no header may be a damaged row, or a header that we cannot read."""
+    """The line above a table with no header may be a damaged row, or an unknown header."""
     cells = _split(text, delimiter)
     filled = [cell for cell in cells if cell.strip()]
     if text.startswith("#") or width == 1 or len(cells) < width:

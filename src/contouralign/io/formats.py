@@ -9,7 +9,7 @@ from typing import BinaryIO
 
 from ..core.contour import Contour
 from ..files import PathLike
-from . import napari_csv, table
+from . import geojson, imagej, napari_csv, particles, pts, slicer, table, tps
 from .source import Source
 
 
@@ -39,7 +39,39 @@ FORMATS = {
             partial(table.write, delimiter="\t"),
         ),
         Format("napari", "napari shapes", (".csv",), table.read, napari_csv.write, in_pixels=True),
-        # MORE
+        Format("tps", "tpsDig", (".tps",), tps.read, tps.write, in_pixels=True),
+        Format(
+            "imagej", "ImageJ RoiSet", (".zip",), imagej.read_set, imagej.write_set, in_pixels=True
+        ),
+        Format(
+            "roi",
+            "ImageJ ROI",
+            (".roi",),
+            imagej.read_roi,
+            imagej.write_roi,
+            holds_many=False,
+            in_pixels=True,
+        ),
+        Format("slicer", "3D Slicer markups", (".mrk.json",), slicer.read, slicer.write),
+        Format(
+            "geojson",
+            "QuPath GeoJSON",
+            (".geojson", ".json"),
+            geojson.read,
+            geojson.write,
+            in_pixels=True,
+        ),
+        Format(
+            "pts", "menpo points", (".pts",), pts.read, pts.write, holds_many=False, in_pixels=True
+        ),
+        Format(
+            "particles",
+            "ShapeWorks particles",
+            (".particles",),
+            None,
+            particles.write,
+            holds_many=False,
+        ),
     )
 }
 

@@ -136,7 +136,7 @@ def _read_file(source: Source) -> list[Contour]:
         only = f", only {counted(source.skipped)}" if source.skipped else ""
         raise NoContoursError(f"it holds no contours{only}")
     if source.guessed_encoding:
-        texts = (text for c in contours for text in (c.name, c.units) if source.name not in text)
+        texts = (text.removeprefix(source.name) for c in contours for text in (c.name, c.units))
         if doubtful := next((text for text in texts if not text.isascii()), None):
             source.remark(
                 f"the text is not UTF-8, and was read as Windows-1252; if {quoted(doubtful)} "

@@ -1,0 +1,130 @@
+"""QuPath's GeoJSON: x and y in pixels, from the image's top-left corner."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, BinaryIO, NamedTuple
+
+from ..core.arrays import Floats
+from ..core.contour import Contour
+from ..core.errors import ContourError
+from . import documents, notes, slicer
+from .documents import member, positions
+from .outlines import ends_meet, with_repeat, without_repeat
+from .pixels import CORNER, Position, in_pixels, position_of, slices_of
+from .source import NoContoursError, Source
+from .text import quoted
+
+
+class _Outline(NamedTuple):
+    xy: Floats
+    closed: bool
+    position: Position | None
+    name: str = ""
+    classification: str = ""
+    note: str = ""
+
+
+def read(source: Source) -> list[Contour]:
+    document = documents.load(source)
+    if isinstance(document, dict) and "markups" in document:  # such as "curve.mrk (1).json"
+        return slicer.read_document(source, document)
+    items = document if isinstance(document, list) else [document]
+    if items and not any(isinstance(item, dict) and "type" in item for item in items):
+        raise NoContoursError("it is JSON, but neither GeoJSON nor 3D Slicer markups")
+    outlines = list(_features(source, items))
+    in_stack = any(outline.position for outline in outlines)  # QuPath omits the first plane
+    slices = slices_of([o.position or (0, 0) if in_stack else None for o in outlines])
+    contours = []
+    for index, (outline, slice_) in enumerate(zip(outlines, slices, strict=True)):
+        fallback = source.numbered_name(index, len(outlines))
+        name = outline.name or f"{fallback} {outline.classification}".rstrip()
+        details = notes.Details(name, slice_).with_note(outline.note, outline.position)
+        points = without_repeat(outline.xy)[:, ::-1] - CORNER
+        contours.append(details.contour_from_pixels(points, outline.closed))
+    return contours
+
+
+def write(file: BinaryIO, contours: Sequence[Contour]) -> None:
+    documents.dump(file, {"type": "FeatureCollection"}, "features", map(_feature, contours))
+
+
+def _feature(contour: Contour) -> dict[str, Any]:
+    xy = in_pixels(contour)[:, ::-1] + CORNER
+    geometry: dict[str, Any] = (
+        {"type": "Polygon", "coordinates": [with_repeat(xy).tolist()]}
+        if contour.closed
+        else {"type": "LineString", "coordinates": xy.tolist()}
+    )
+    if position := position_of(contour):
+        geometry["plane"] = {"c": -1, "z": position[1], "t": position[0]}
+    properties: dict[str, Any] = {"objectType": "annotation"}
+    if contour.name:
+        properties["name"] = contour.name
+    if note := notes.note_for(contour, contour.name, position):
+        properties["metadata"] = {notes.KEY: note}
+    return {"type": "Feature", "geometry": geometry, "properties": properties}
+
+
+def _features(source: Source, items: list[Any]) -> Iterator[_Outline]:
+    for index, item in enumerate(items):
+        if isinstance(item, dict) and item.get("type") == "FeatureCollection":
+            yield from _features(source, member(item, "features", []))
+            continue
+        try:
+            if member(item, "type", "") == "Feature":
+                yield from _feature_outlines(source, item)
+            else:
+                yield from _outlines(source, item)
+        except ContourError as error:
+            raise type(error)(f"feature {index + 1}: {error}") from None
+
+
+def _feature_outlines(source: Source, feature: dict[str, Any]) -> Iterator[_Outline]:
+    properties: dict[str, Any] = member(feature, "properties", {})
+    name = "" if properties.get("name") is None else str(properties["name"])
+    classification = properties.get("classification")
+    if isinstance(classification, dict):
+        classification = classification.get("name")
+    metadata = properties.get("metadata")
+    note = member(metadata, notes.KEY, "") if isinstance(metadata, dict) else ""
+    if feature.get("geometry") is None:
+        source.skip("feature| without geometry")
+    else:
+        parts = list(_outlines(source, feature["geometry"]))
+        for index, part in enumerate(parts):
+            yield part._replace(
+                name=f"{name} {index + 1}" if name and len(parts) > 1 else name,
+                classification=str(classification or ""),
+                note=note,
+            )
+    source.skip("nucleus outline", "nucleusGeometry" in feature)
+    yield from _features(source, member(properties, "childObjects", []))
+
+
+def _outlines(
+    source: Source, geometry: Any, position: Position | None = None
+) -> Iterator[_Outline]:
+    kind = member(geometry, "type", "")
+    plane: dict[str, Any] = member(geometry, "plane", {})
+    if plane:
+        position = member(plane, "t", 0), member(plane, "z", 0)
+    coordinates: list[Any] = member(geometry, "coordinates", [])
+    parts = coordinates if kind.startswith("Multi") else [coordinates]
+    match kind.removeprefix("Multi"):
+        case "GeometryCollection":
+            members: list[Any] = member(geometry, "geometries", [])
+            for part in members:
+                yield from _outlines(source, part, position)
+        case "Point":
+            source.skip("point", len(parts))
+        case "LineString":
+            for part in parts:
+                xy = positions(part, 2)
+                yield _Outline(xy, ends_meet(xy), position)
+        case "Polygon":
+            for rings in parts:
+                if not isinstance(rings, list):
+                    raise ContourError("a polygon must be a list of rings")
+                source.skip("hole", len(rings[1:]))
+                yield _Outline(positions(rings[0] if rings else [], 2), True, position)
+        case _:
+            raise ContourError(f"{quoted(kind)} is not a type of GeoJSON geometry")

@@ -1,0 +1,12 @@
+"""ShapeWorks' particles: x, y and z in the contour's units. The row order is the correspondence."""
+
+from collections.abc import Sequence
+from typing import BinaryIO
+
+from ..core.contour import Contour
+from .text import encode
+
+
+def write(file: BinaryIO, contours: Sequence[Contour]) -> None:
+    (contour,) = contours
+    file.write(encode("".join(f"{x} {y} 0.0\n" for y, x in contour.points.tolist())))

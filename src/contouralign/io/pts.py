@@ -1,0 +1,46 @@
+"""The .pts files of menpo and iBUG: x and y in pixels, counted from 1, between braces."""
+
+import re
+from collections.abc import Sequence
+from typing import BinaryIO
+
+import numpy as np
+
+from ..core.contour import Contour
+from .numbers import parse_count, parse_pair
+from .outlines import ends_meet, without_repeat
+from .pixels import in_pixels
+from .source import NoContoursError, Source
+from .text import at_line, encode, quoted
+
+_COUNT = re.compile(r"n_points\s*:?(.*)", re.IGNORECASE)
+
+
+def read(source: Source) -> list[Contour]:
+    lines = source.filled_lines()
+    for count_line, text in lines:
+        if match := _COUNT.match(text):
+            declared = parse_count(match[1].rstrip("{"), count_line)
+            break
+    else:
+        raise NoContoursError("there is no line 'n_points:', as a menpo or iBUG file has")
+    xy = []
+    for line, text in lines:
+        if pair := text.strip("{}").strip():
+            xy.append(parse_pair(pair, line))
+        if text.endswith("}"):
+            break
+    else:
+        raise at_line(count_line, f"the file ends after {len(xy):,} points, with no closing brace")
+    if len(xy) != declared:
+        raise at_line(count_line, f"{declared:,} points are declared, but {len(xy):,} follow")
+    for line, text in lines:
+        raise at_line(line, f"found {quoted(text)} after the closing brace")
+    points = np.array(xy).reshape(-1, 2)[:, ::-1] - 1
+    return [Contour(without_repeat(points), ends_meet(points), source.name)]
+
+
+def write(file: BinaryIO, contours: Sequence[Contour]) -> None:
+    (contour,) = contours
+    rows = "".join(f"{x} {y}\n" for y, x in (in_pixels(contour) + 1).tolist())
+    file.write(encode(f"version: 1\nn_points: {len(contour)}\n{{\n{rows}}}\n"))

@@ -1,0 +1,69 @@
+"""The splines that 3D Slicer and ImageJ draw. Their files hold only the knots."""
+
+import numpy as np
+
+from ..core.arrays import Floats
+
+_STEPS = 10  # points from one knot to the next, as in Slicer
+_TOLERANCE = 1e-3  # how far Slicer's spline may stray from an outline, as a share of its size
+_MAX_ROUNDS = 40
+
+
+def slicer_spline(knots: Floats, closed: bool) -> Floats:
+    """The points of Slicer's default curve: a cubic in the knots' index, at rest at open ends."""
+    return _spline(knots, closed, np.ones(len(knots) - (not closed)), "clamped")
+
+
+def imagej_spline(knots: Floats, closed: bool) -> Floats:
+    """Points on ImageJ's "Fit Spline": a natural cubic in the square root of the knots' spacing."""
+    chords = np.linalg.norm(np.diff(_around(knots, closed), axis=0), axis=1)
+    return _spline(knots, closed, np.maximum(np.sqrt(chords), 0.001), "natural")
+
+
+def slicer_knots(points: Floats, closed: bool) -> Floats:
+    """Control points that make Slicer draw this outline."""
+    size = float(np.linalg.norm(np.ptp(points, axis=0)))
+    # A curve from Slicer keeps its control points, wherever it has been moved: the spline moves
+    # with them.
+    knots = points[::_STEPS]
+    fits = len(knots) > 2 and len(points) % _STEPS == (not closed)
+    if fits and np.abs(slicer_spline(knots, closed) - points).max() <= 1e-5 * size:
+        return knots
+    # Otherwise every vertex is one, with more on the edges where the spline would bulge.
+    knots = points
+    for _ in range(_MAX_ROUNDS):
+        ends = _around(knots, closed)
+        straying = np.flatnonzero(_bulges(knots, closed) > _TOLERANCE * size)
+        if not len(straying):
+            break
+        # A long edge makes the spline overshoot on a short neighbour, so halve the longest.
+        lengths = np.linalg.norm(np.diff(ends, axis=0), axis=1)
+        near = straying[:, None] + [0, -1, 1]
+        near = near % len(lengths) if closed else near.clip(0, len(lengths) - 1)
+        edges = np.unique(near[np.arange(len(near)), lengths[near].argmax(axis=1)])
+        knots = np.insert(knots, edges + 1, (ends[edges] + ends[edges + 1]) / 2, axis=0)
+    return knots
+
+
+def _bulges(knots: Floats, closed: bool) -> Floats:
+    """The greatest distance of Slicer's spline from each edge."""
+    ends = _around(knots, closed)
+    edges = np.diff(ends, axis=0)[:, None]
+    spline = slicer_spline(knots, closed)[: len(edges) * _STEPS]
+    offsets = spline.reshape(len(edges), _STEPS, 2) - ends[:-1, None]
+    squared = (edges**2).sum(axis=2)
+    along = ((offsets * edges).sum(axis=2) / np.where(squared > 0, squared, 1)).clip(0, 1)
+    return np.asarray(np.linalg.norm(offsets - along[..., None] * edges, axis=2).max(axis=1))
+
+
+def _spline(knots: Floats, closed: bool, spacing: Floats, ends: str) -> Floats:
+    from scipy.interpolate import CubicSpline  # slow to import, and most files need none
+
+    times = np.concatenate([[0], np.cumsum(spacing)])
+    spline = CubicSpline(times, _around(knots, closed), bc_type="periodic" if closed else ends)
+    points = spline((times[:-1, None] + spacing[:, None] * np.arange(_STEPS) / _STEPS).ravel())
+    return np.asarray(points) if closed else np.vstack([points, knots[-1:]])
+
+
+def _around(knots: Floats, closed: bool) -> Floats:
+    return np.vstack([knots, knots[:1]]) if closed else knots
