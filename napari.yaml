@@ -1,0 +1,1 @@
+src/contouralign/napari.yaml

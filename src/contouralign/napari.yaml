@@ -1,0 +1,104 @@
+name: contouralign
+display_name: contouralign
+categories: [Registration, Measurement]
+contributions:
+  commands:
+    - id: contouralign.extract
+      title: Extract contours
+      python_name: contouralign.plugin.extract_widget:ExtractWidget
+    - id: contouralign.pair
+      title: Register a pair
+      python_name: contouralign.plugin.pair_widget:PairWidget
+    - id: contouralign.group
+      title: Register a group
+      python_name: contouralign.plugin.group_widget:GroupWidget
+    - id: contouralign.model
+      title: Explore a shape model
+      python_name: contouralign.plugin.model_widget:ModelWidget
+    - id: contouralign.femurs
+      title: Open the synthetic femurs
+      python_name: contouralign.plugin.samples:femurs
+    - id: contouralign.leaves
+      title: Open the synthetic leaves
+      python_name: contouralign.plugin.samples:leaves
+    - id: contouralign.read
+      title: Read contours
+      python_name: contouralign.plugin.reader:get_reader
+    - id: contouralign.write_tsv
+      title: Write Contour table
+      python_name: contouralign.plugin.writer:write_tsv
+    - id: contouralign.write_tps
+      title: Write tpsDig outlines
+      python_name: contouralign.plugin.writer:write_tps
+    - id: contouralign.write_imagej
+      title: Write ImageJ RoiSet
+      python_name: contouralign.plugin.writer:write_imagej
+    - id: contouralign.write_roi
+      title: Write ImageJ ROI
+      python_name: contouralign.plugin.writer:write_roi
+    - id: contouralign.write_slicer
+      title: Write 3D Slicer curves
+      python_name: contouralign.plugin.writer:write_slicer
+    - id: contouralign.write_geojson
+      title: Write QuPath GeoJSON
+      python_name: contouralign.plugin.writer:write_geojson
+    - id: contouralign.write_pts
+      title: Write menpo points
+      python_name: contouralign.plugin.writer:write_pts
+    - id: contouralign.write_particles
+      title: Write ShapeWorks particles
+      python_name: contouralign.plugin.writer:write_particles
+  widgets:
+    - command: contouralign.extract
+      display_name: Extract contours
+    - command: contouralign.pair
+      display_name: Register a pair
+    - command: contouralign.group
+      display_name: Register a group
+    - command: contouralign.model
+      display_name: Explore a shape model
+  sample_data:
+    - command: contouralign.femurs
+      key: femurs
+      display_name: Femur radiographs and masks (synthetic)
+    - command: contouralign.leaves
+      key: leaves
+      display_name: Leaves and masks (synthetic)
+  # *.csv is left alone: a second reader would make every CSV ambiguous, and a second writer
+  # could take over napari's own.
+  readers:
+    - command: contouralign.read
+      filename_patterns: ["*.tps", "*.roi", "*.zip", "*.mrk.json", "*.geojson", "*.pts"]
+  writers:
+    - command: contouralign.write_tsv
+      display_name: Contour table
+      layer_types: [shapes]
+      filename_extensions: [.tsv]
+    - command: contouralign.write_tps
+      display_name: tpsDig outlines
+      layer_types: [shapes]
+      filename_extensions: [.tps]
+    - command: contouralign.write_imagej
+      display_name: ImageJ RoiSet
+      layer_types: [shapes]
+      filename_extensions: [.zip]
+    - command: contouralign.write_roi
+      display_name: ImageJ ROI
+      layer_types: [shapes]
+      filename_extensions: [.roi]
+    - command: contouralign.write_slicer
+      display_name: 3D Slicer curves
+      layer_types: [shapes]
+      filename_extensions: [.mrk.json]
+    - command: contouralign.write_geojson
+      display_name: QuPath GeoJSON
+      layer_types: [shapes]
+      filename_extensions: [.geojson]
+    - command: contouralign.write_pts
+      display_name: menpo points
+      layer_types: [shapes]
+      filename_extensions: [.pts]
+    - command: contouralign.write_particles
+      display_name: ShapeWorks particles
+      layer_types: [shapes]
+      filename_extensions: [.particles]

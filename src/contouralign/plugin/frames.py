@@ -1,0 +1,167 @@
+"""Where a layer's vertices lie in the world."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from napari.layers import Layer
+from napari.utils.transforms import Affine
+
+from ..core.arrays import Floats
+from ..core.contour import Contour
+from ..core.errors import ContourError
+from .units import convertible, napari_unit, unit_factor, unit_name
+
+Plane = tuple[int, int]
+"""The two axes along which a contour's rows and columns run, counted from the end."""
+
+IMAGE_PLANE: Plane = (-2, -1)
+_PLANE_KEY = "napari_plane"
+_TRANSFORM_PARTS = ("scale", "translate", "rotate", "shear")
+
+
+def plane_of(contour: Contour) -> Plane:
+    """The plane of its stack in which a contour was drawn."""
+    plane: Plane = contour.metadata.get(_PLANE_KEY, IMAGE_PLANE)
+    return plane
+
+
+def in_plane(contour: Contour, plane: Plane) -> Contour:
+    """The contour, marked as lying in `plane`."""
+    if plane == plane_of(contour):
+        return contour
+    return replace(contour, metadata={**contour.metadata, _PLANE_KEY: plane})
+
+
+def across(plane: Plane, ndim: int) -> list[int]:
+    """The axes that number the slices parallel to `plane`."""
+    return [axis for axis in range(-ndim, 0) if axis not in plane]
+
+
+def stacked(points: Floats, index: tuple[int, ...], plane: Plane, ndim: int) -> Floats:
+    """(N, 2) points in one slice, as (N, ndim) vertices."""
+    vertices = np.empty((len(points), ndim))
+    vertices[:, plane] = points
+    vertices[:, across(plane, ndim)] = ((0,) * ndim + index)[len(index) + 2 :]
+    return vertices
+
+
+def transformed(points: Floats, matrix: Floats) -> Floats:
+    """(..., D) points under a homogeneous (D + 1, D + 1) matrix."""
+    return points @ matrix[:-1, :-1].T + matrix[:-1, -1]
+
+
+def _inverse(matrix: Floats) -> Floats:
+    return np.asarray(np.linalg.inv(matrix), dtype=np.float64)
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """A copy of a layer's place in the world, which a worker can use while the layer changes.
+
+    Attributes
+    ----------
+    matrix : (D + 1, D + 1) array
+        Takes data to world coordinates, each axis in its own unit.
+    units : tuple of str
+        The name of each axis's unit.
+    placement : dict
+        The arguments that put a new layer in the same place.
+    """
+
+    matrix: Floats
+    units: tuple[str, ...]
+    placement: dict[str, Any]
+
+    @classmethod
+    def of(cls, layer: Layer) -> "Frame":
+        """The layer's frame as it is now."""
+        parts = {key: np.array(getattr(layer, key)) for key in _TRANSFORM_PARTS}
+        affine = np.array(layer.affine.affine_matrix)
+        return cls(
+            affine @ Affine(**parts).affine_matrix,
+            tuple(map(unit_name, layer.units)),
+            {**parts, "affine": affine, "units": layer.units},
+        )
+
+    @classmethod
+    def from_matrix(cls, matrix: Floats, units: Sequence[str]) -> "Frame":
+        """The frame with that map to the world, given as a scale and a translation if it can be."""
+        linear = matrix[:-1, :-1]
+        placement: dict[str, Any] = {"affine": matrix}
+        if (linear == np.diag(np.diag(linear))).all():
+            placement = {"scale": np.diag(linear).copy(), "translate": matrix[:-1, -1].copy()}
+        return cls(matrix, tuple(units), {**placement, "units": list(map(napari_unit, units))})
+
+    @property
+    def ndim(self) -> int:
+        return len(self.matrix) - 1
+
+    def plane_matrix(self, contour: Contour, units: str) -> Floats:
+        """The (3, 3) map from data coordinates in the contour's slice to the world in `units`."""
+        plane = plane_of(contour)
+        linear = self.matrix[:-1, :-1][:, plane]
+        if np.abs(linear[across(plane, self.ndim)]).sum() > 1e-6 * np.abs(linear).sum():
+            raise ContourError("the layer is tilted out of the plane of its contours")
+        rows = np.column_stack([linear, self.origin(contour)])[list(plane)]
+        factors = [[unit_factor(self.units[axis], units)] for axis in plane]
+        return np.vstack([rows * factors, [0, 0, 1]])
+
+    def origin(self, contour: Contour) -> Floats:
+        """The world position of the first pixel of the contour's slice."""
+        corner = stacked(np.zeros((1, 2)), contour.slice, plane_of(contour), self.ndim)
+        return transformed(corner[0], self.matrix)
+
+    def slice_at(self, other: "Frame", contour: Contour, rest: Floats) -> tuple[int, ...]:
+        """This frame's slice through a contour of another frame.
+
+        `rest` is a position in the world, which serves for the axes that the other frame lacks.
+        """
+        position, origin = rest[-self.ndim :].copy(), other.origin(contour)
+        for axis in range(-min(self.ndim, other.ndim), 0):
+            position[axis] = origin[axis] * unit_factor(other.units[axis], self.units[axis])
+        data = transformed(position, _inverse(self.matrix))
+        return tuple(round(at) for at in data[across(plane_of(contour), self.ndim)].tolist())
+
+    def to_world(self, contour: Contour, units: str = "") -> Contour:
+        """A contour in data coordinates, moved into the world.
+
+        Both its axes take the unit of its columns, or `units` if they convert to it.
+        """
+        own = self.units[plane_of(contour)[1]]
+        units = units if convertible(own, units) else own or contour.units
+        matrix = self.plane_matrix(contour, units)
+        if units == contour.units and (matrix == np.eye(3)).all():
+            return contour
+        height, width = float(matrix[0, 0]), float(matrix[1, 1])
+        only_scaled = min(height, width) > 0 and (matrix == np.diag([height, width, 1])).all()
+        return replace(
+            contour,
+            points=transformed(contour.points, matrix),
+            units=units,
+            pixel_size=(height, width) if only_scaled else None,
+        )
+
+    def to_data(self, contour: Contour) -> Contour:
+        """A contour in the world, moved into this frame's data coordinates."""
+        matrix = _inverse(self.plane_matrix(contour, contour.units))
+        if (matrix == np.eye(3)).all():
+            return contour
+        units = "" if self.units[plane_of(contour)[1]] else contour.units  # one that napari lacks
+        points = transformed(contour.points, matrix)
+        return replace(contour, points=points, units=units, pixel_size=None)
+
+    def only_scaled(self) -> "Frame":
+        """The frame of the layer's image by itself, before it was turned or shifted."""
+        steps = np.linalg.norm(self.matrix[:-1, :-1], axis=0)
+        return Frame.from_matrix(np.diag([*steps, 1.0]), self.units)
+
+    def with_plane(self, contour: Contour, matrix: Floats) -> "Frame":
+        """A frame with the same slices, and a new (3, 3) map in the contour's plane and units."""
+        plane = np.add(plane_of(contour), self.ndim)
+        whole = self.matrix.copy()
+        whole[plane] = 0
+        whole[np.ix_(plane, [*plane, self.ndim])] = matrix[:2]
+        units = [contour.units if axis in plane else unit for axis, unit in enumerate(self.units)]
+        return Frame.from_matrix(whole, units)

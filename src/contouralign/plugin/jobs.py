@@ -1,0 +1,153 @@
+"""One job at a time off the GUI thread, with progress, Cancel, and a line that says how it went."""
+
+import warnings
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from napari.qt.threading import create_worker
+from qtpy.QtCore import Qt, Signal  # type: ignore[attr-defined]
+from qtpy.QtWidgets import QGridLayout, QLabel, QProgressBar, QPushButton, QWidget
+
+from ..core.errors import ContourError, ContourWarning
+from ..core.jit import on_compile
+from ..core.parallel import Progress
+
+_Result = TypeVar("_Result")
+
+COMPILING = "Compiling. This happens only once, and can take half a minute."
+_WARNINGS_SHOWN = 3
+
+
+class _CancelledError(Exception):
+    pass
+
+
+def sentence(problem: BaseException | str) -> str:
+    """An error or a warning as it is shown to the user."""
+    if isinstance(problem, OSError) and problem.filename:
+        return f"Cannot use {problem.filename}: {problem.strerror}."
+    if isinstance(problem, MemoryError):
+        return "There is not enough memory for this."
+    text = str(problem)
+    first_word = text.partition(" ")[0]  # it may be a file's name, whose case matters
+    return (text[0].upper() + text[1:] if first_word.isalpha() else text).rstrip(".") + "."
+
+
+def plain_label(text: str = "") -> QLabel:
+    """A wrapping label that never takes its text for markup, nor widens its dock."""
+    label = QLabel(text)
+    label.setTextFormat(Qt.TextFormat.PlainText)
+    label.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+    label.setWordWrap(True)
+    label.setMinimumWidth(1)
+    return label
+
+
+class JobBar(QWidget):
+    """Runs a widget's jobs, and shows their progress and outcome."""
+
+    busy_changed = Signal(bool)
+    _advanced = Signal(object, int)
+    _compiling = Signal(object)
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.message = plain_label()
+        self.bar = QProgressBar()
+        self.cancel_button = QPushButton("Cancel")
+        self.cancel_button.setToolTip("Stop, and keep the earlier results.")
+        layout = QGridLayout(self)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.addWidget(self.bar, 0, 0)
+        layout.addWidget(self.cancel_button, 0, 1)
+        layout.addWidget(self.message, 1, 0, 1, 2)
+
+        self._doing = ""
+        self._set_worker(None)
+        self.cancel_button.clicked.connect(self.cancel)
+        self._advanced.connect(self._show_progress)
+        self._compiling.connect(self._show_compiling)
+
+    @property
+    def busy(self) -> bool:
+        return self._worker is not None
+
+    def say(self, text: str) -> None:
+        self.message.setText(text)
+
+    def start(
+        self, doing: str, work: Callable[[Progress], _Result], finish: Callable[[_Result], str]
+    ) -> None:
+        """Call `work` on a worker, then `finish` on this thread, and show the text it returns."""
+        self.cancel()
+        notes: list[str] = []
+
+        def progress(done: int, total: int) -> None:
+            if worker.abort_requested:
+                raise _CancelledError
+            self._advanced.emit(worker, 100 * done // max(total, 1))
+
+        def guarded() -> Any:
+            # In a list, because the worker would raise an exception that it is handed back.
+            try:
+                with on_compile(lambda: self._compiling.emit(worker)):
+                    return [work(progress)]
+            except (ContourError, OSError, MemoryError, _CancelledError) as error:
+                return [error]
+
+        def warned(details: tuple[Any, ...]) -> None:
+            if issubclass(details[1], ContourWarning):
+                notes.append(sentence(details[0]))
+            else:
+                warnings.showwarning(*details)
+
+        def returned(outcome: list[Any]) -> None:
+            if worker is not self._worker:
+                return
+            (result,) = outcome
+            try:
+                text = sentence(result) if isinstance(result, Exception) else finish(result)
+            finally:
+                self._set_worker(None)
+            unique = list(dict.fromkeys(notes))
+            if more := unique[_WARNINGS_SHOWN:]:
+                unique[_WARNINGS_SHOWN:] = [f"And {len(more)} more warnings."]
+            self.say("\n".join([text, *unique]).strip())
+
+        def failed(error: Exception) -> None:  # a bug: napari offers its traceback
+            if worker is self._worker:
+                self._set_worker(None)
+                self.say(f"Unexpected {type(error).__name__}: {error}")
+
+        worker = create_worker(guarded, _start_thread=False)
+        worker.warned.connect(warned)
+        worker.returned.connect(returned)
+        worker.errored.connect(failed)
+        self._doing = doing
+        self.say(doing)
+        self._set_worker(worker)
+        worker.start()
+
+    def cancel(self) -> None:
+        """Free the widget at once. The worker stops at its next report, and is not heard again."""
+        if self._worker is not None:
+            self._worker.quit()
+            self._set_worker(None)
+            self.say("Cancelled.")
+
+    def _set_worker(self, worker: Any) -> None:
+        self._worker = worker
+        self.bar.setRange(0, 0)
+        self.bar.setVisible(self.busy)
+        self.cancel_button.setVisible(self.busy)
+        self.busy_changed.emit(self.busy)
+
+    def _show_progress(self, worker: Any, percent: int) -> None:
+        if worker is self._worker and percent > 0:
+            self.bar.setRange(0, 100)
+            self.bar.setValue(percent)
+            self.say(self._doing)
+
+    def _show_compiling(self, worker: Any) -> None:
+        if worker is self._worker:
+            self.say(COMPILING)

@@ -1,0 +1,91 @@
+"""From a Points layer marked on one outline to a Points layer on all of them."""
+
+from dataclasses import replace
+
+import numpy as np
+from napari.layers import Points
+from scipy.spatial import KDTree
+
+from ..core.arrays import Floats, to_complex, to_points
+from ..core.contour import Contour
+from ..core.errors import ContourError
+from ..core.geometry import resample
+from ..model import transfer_landmarks
+from .frames import Frame, plane_of
+from .layers import line_width, points_by_slice, points_layer
+from .study import Study
+
+_SIZE = 6  # in line widths
+_PROBES = 400  # along each outline, to find the one nearest to the marks
+
+
+def marking_layer(study: Study) -> Points:
+    """An empty layer on which to mark landmarks, in any slice."""
+    frame = study.frame.with_plane(study.first, np.eye(3))
+    return points_layer([], frame, "marks", size=_SIZE * line_width([study.group.mean]))
+
+
+class Marks:
+    """A copy of a Points layer, placed on the outlines of a study."""
+
+    def __init__(self, layer: Points, study: Study) -> None:
+        if not len(layer.data):
+            raise ContourError(f"{layer.name!r} has no points: click on an outline to mark some")
+        self._vertices = np.array(layer.data, dtype=np.float64)
+        self._frame, self._study = Frame.of(layer), study
+
+    def nearest_outline(self) -> int | None:
+        """The index of the contour that the marks lie closest to; None for the mean."""
+        study = self._study
+        mean = replace(study.stage.anchor, points=study.group.mean.points + study.stage.shift)
+        distances: dict[int | None, float] = {None: self._distance(mean)}
+        for index, contour in enumerate(study.group.contours):
+            if np.isfinite(study.group.residuals[index]) and self._lie_in_slice_of(contour):
+                distances[index] = self._distance(contour)
+        return min(distances, key=distances.__getitem__)
+
+    def transferred(self, source: int | None) -> Points:
+        """The marks on every contour, given the index of the one that they were made on."""
+        study = self._study
+        if source is None:
+            points = self._in_world(study.stage.anchor) - study.stage.shift
+        else:
+            points = self._in_world(study.group.contours[source])
+        return _landmarks_layer(study, transfer_landmarks(study.group, points, source))
+
+    def _in_world(self, on: Contour) -> Floats:
+        plane = plane_of(on)
+        if plane[0] < -self._frame.ndim:
+            raise ContourError("the marks' layer has too few axes to lie in the contours' plane")
+        marks = replace(points_by_slice(self._vertices, plane)[0], points=self._vertices[:, plane])
+        return self._frame.to_world(marks, on.units).points
+
+    def _lie_in_slice_of(self, contour: Contour) -> bool:
+        frame, plane = self._study.frame, plane_of(contour)
+        return plane[0] >= -self._frame.ndim and all(
+            frame.slice_at(self._frame, marks, frame.origin(contour)) == contour.slice
+            for marks in points_by_slice(self._vertices, plane)
+        )
+
+    def _distance(self, outline: Contour) -> float:
+        probes = to_points(resample(to_complex(outline.points), outline.closed, _PROBES))
+        return float(KDTree(probes).query(self._in_world(outline))[0].mean())
+
+
+def _landmarks_layer(study: Study, landmarks: Floats) -> Points:
+    contours, found = study.group.contours, np.isfinite(landmarks[..., 0])
+    marks = [
+        study.frame.to_data(replace(contour, points=points[known]))
+        for contour, points, known in zip(contours, landmarks, found, strict=True)
+    ]
+    owners, numbers = np.nonzero(found)
+    features = {
+        "name": [contours[owner].name for owner in owners],
+        "landmark": numbers + 1,
+        "y": landmarks[found][:, 0],
+        "x": landmarks[found][:, 1],
+    }
+    typical = replace(study.first, points=study.group.mean.points)
+    size = _SIZE * line_width([study.frame.to_data(typical)])
+    name = f"{study.name} landmarks"
+    return points_layer(marks, study.frame, name, size=size, features=features, text="landmark")

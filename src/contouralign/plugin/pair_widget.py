@@ -1,0 +1,263 @@
+"""The widget *Register a pair*."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from napari.components import ViewerModel
+from napari.layers import Image, Labels, Layer, Shapes
+from qtpy.QtWidgets import QComboBox, QFormLayout, QWidget
+
+from ..core.contour import Contour
+from ..core.errors import ContourError
+from ..core.metrics import d_test, iou
+from ..core.pairwise import register
+from ..core.parallel import Progress
+from ..core.results import Registration
+from .controls import (
+    LayerChoice,
+    Panel,
+    RegistrationOptions,
+    Section,
+    form,
+    keep_narrow,
+    row,
+    selected_shapes,
+    tooltip,
+)
+from .figures import MEANINGS, percent, pose_features
+from .frames import Frame
+from .jobs import plain_label
+from .layers import RESULT_COLOUR, Outlines, lines_layer, shape_names, shapes_layer
+from .pictures import Picture
+from .scene import go_to_slice, look_at, moved_to_slice, remove_results, show_layers
+from .thinning import spread_indices
+
+_MOVED_IMAGE = "moved image"
+_DRAWN_LINES = 400
+
+
+class ContourChoice:
+    """A Shapes layer and one of its shapes, chosen from lists or on the canvas."""
+
+    def __init__(self, panel: Panel, role: str, meaning: str, first_choice: int) -> None:
+        self._viewer, self._role, self._first_choice = panel.viewer, role, first_choice
+        self._watched: Shapes | None = None
+        self.layers = LayerChoice(
+            panel.viewer, role.capitalize(), meaning, lambda layer: isinstance(layer, Shapes)
+        )
+        self.shapes = QComboBox()  # magicgui's is too slow for thousands of entries
+        self.shapes.setToolTip(tooltip(f"The {role} among the layer's shapes."))
+        keep_narrow(self.shapes)
+        self.selected_button = panel.button(
+            "Use selected",
+            f"Take the shape that is selected on the canvas as the {role}.",
+            self._pick,
+        )
+        self.selected_button.max_width = 100
+        self.layers.on_change(self._watch)
+        self._watch()
+
+    def chosen(self) -> tuple[Shapes, int]:
+        layer = self.layers.required("there is no Shapes layer: draw or extract contours first")
+        if self.shapes.currentIndex() < 0:
+            raise ContourError(f"the {self._role}'s layer, {layer.name!r}, has no shapes")
+        return layer, self.shapes.currentIndex()
+
+    def _pick(self) -> None:
+        self.layers.layer, indices = selected_shapes(self._viewer)
+        self.shapes.setCurrentIndex(indices[min(self._first_choice, len(indices) - 1)])
+
+    def _watch(self) -> None:
+        old, self._watched = self._watched, self.layers.layer
+        if old is not None:
+            old.events.data.disconnect(self._list_shapes)
+            old.events.features.disconnect(self._list_shapes)
+        if self._watched is not None:
+            self._watched.events.data.connect(self._list_shapes)
+            self._watched.events.features.connect(self._list_shapes)
+        self.shapes.clear()
+        self._list_shapes()
+
+    def _list_shapes(self) -> None:
+        names = [] if self._watched is None else shape_names(self._watched)
+        index = self.shapes.currentIndex() if self.shapes.count() > 1 else self._first_choice
+        self.shapes.clear()
+        self.shapes.addItems(names)
+        self.shapes.setCurrentIndex(min(index, len(names) - 1))
+
+
+@dataclass(frozen=True, eq=False)
+class _Pair:
+    """Two contours in world coordinates, and their alignments so far, best first."""
+
+    reference: Contour
+    target: Contour
+    reference_frame: Frame
+    target_frame: Frame
+    fits: tuple[Registration, ...]
+    shown: int = 0
+
+    @property
+    def fit(self) -> Registration:
+        return self.fits[self.shown]
+
+    def at(self, rank: int) -> "_Pair":
+        if rank < len(self.fits):
+            return replace(self, shown=rank)
+        runner_up = self.fit.runner_up()
+        if runner_up is None:
+            raise ContourError("there is no further really different alignment")
+        return replace(self, fits=(*self.fits, runner_up), shown=rank)
+
+
+class PairWidget(Panel):
+    """Registers one shape to another, and shows how, how well and how surely."""
+
+    def __init__(self, napari_viewer: ViewerModel) -> None:
+        super().__init__(napari_viewer)
+        self._pair: _Pair | None = None
+        self._inputs: list[Layer] = []
+        self.reference = ContourChoice(self, "reference", "The layer of the contour that stays.", 0)
+        self.target = ContourChoice(self, "target", "The layer of the contour that moves.", 1)
+        self.image = LayerChoice(
+            self.viewer,
+            "Move image",
+            "The target's image. A copy of its slice is moved by the same pose.",
+            lambda layer: isinstance(layer, Image | Labels) and layer.name != _MOVED_IMAGE,
+            nothing="None",
+        )
+        self.options = RegistrationOptions()
+        self.run_button = self.button("Register", "Move the target onto the reference.", self._run)
+        self.back_button = self.button(
+            "Back",
+            "Return to the better alignment.",
+            lambda: self._step(-1),
+            when=lambda: self._pair and self._pair.shown > 0,
+        )
+        self.runner_up_button = self.button(
+            "Runner-up",
+            "Show the next best really different alignment.",
+            lambda: self._step(1),
+            when=lambda: self._pair and not math.isnan(self._pair.fit.ambiguity),
+        )
+
+        choices = QWidget()
+        layout = QFormLayout(choices)
+        layout.setContentsMargins(0, 0, 0, 0)
+        for choice in (self.reference, self.target):
+            layout.addRow(choice.layers.box.label, choice.layers.box.native)
+            layout.addRow("", row(choice.shapes, choice.selected_button))
+        layout.addRow(self.image.box.label, self.image.box.native)
+
+        self.figures = {name: plain_label() for name in MEANINGS}
+        self._results = QWidget()
+        layout = QFormLayout(self._results)
+        layout.setVerticalSpacing(2)
+        for name, label in self.figures.items():
+            layout.addRow(name, label)
+            for part in (label, layout.labelForField(label)):
+                assert part is not None
+                part.setToolTip(tooltip(MEANINGS[name]))
+        self._results.hide()
+
+        self.arrange(
+            choices,
+            form(self.options.mirror),
+            Section("Advanced", form(self.options.method, self.options.scale)),
+            self.run_button,
+            self.job,
+            self._results,
+            row(self.back_button, self.runner_up_button),
+        )
+        self.image.on_change(self._on_image)
+
+    def _run(self) -> None:
+        (first, first_index), (second, second_index) = self.reference.chosen(), self.target.chosen()
+        if first is second and first_index == second_index:
+            raise ContourError("the reference and the target are the same shape: choose two")
+        references, targets, options = Outlines(first), Outlines(second), self.options.values()
+        self._inputs = [first, second]
+
+        def registered() -> _Pair:
+            reference = references.in_world(first_index)
+            target = targets.in_world(second_index, reference.units)
+            fit = register(reference, target, **options)
+            return _Pair(reference, target, references.frame, targets.frame, (fit,))
+
+        self._start(registered)
+
+    def _step(self, by: int) -> None:
+        if (pair := self._pair) is not None:
+            self._start(lambda: pair.at(pair.shown + by))
+
+    def _on_image(self) -> None:
+        if not self.job.busy and self.image.layer is not None:
+            self._step(0)
+
+    def _start(self, find: Callable[[], _Pair]) -> None:
+        image = None if self.image.layer is None else Picture(self.image.layer, self.viewer)
+
+        def work(progress: Progress) -> tuple[_Pair, dict[str, str], list[Layer]]:
+            pair = find()
+            progress(0, 1)
+            moved = [] if image is None else [_moved_image(pair, image)]
+            return pair, _figures(pair), [*moved, *_result_layers(pair)]
+
+        self.job.start("Registering…", work, lambda outcome: self._show(*outcome))
+
+    def _show(self, pair: _Pair, figures: dict[str, str], layers: list[Layer]) -> str:
+        self._pair = pair
+        remove_results(self.viewer, [_MOVED_IMAGE], keep=[self.image.layer])
+        show_layers(self.viewer, layers, keep=self._inputs)
+        go_to_slice(self.viewer, pair.reference_frame, pair.reference)
+        look_at(self.viewer, layers[-1:])
+        for name, text in figures.items():
+            self.figures[name].setText(text)
+        self._results.show()
+        rank = f"Runner-up {pair.shown}" if pair.shown else "Best alignment"
+        return (
+            f"{rank} of {pair.target.name!r} on {pair.reference.name!r}."
+            + " Another fits about as well: look at the runner-up." * pair.fit.ambiguous
+            + " The pose had not settled." * (not pair.fit.converged)
+        )
+
+
+def _figures(pair: _Pair) -> dict[str, str]:
+    fit, units = pair.fit, pair.reference.units or "px"
+    rows, columns = fit.pose.translation
+    return {
+        "Scale": f"{fit.pose.scale:.4g}",
+        "Angle": f"{math.degrees(fit.pose.angle):.1f}°" + ", mirrored" * fit.mirrored,
+        "Translation": f"y {rows:.5g}, x {columns:.5g} {units}",
+        "d_test": f"{d_test(pair.reference, fit.aligned):.3g} {units}",
+        "IoU": percent(iou(pair.reference, fit.aligned), 1),
+        "Overlap": percent(fit.overlap),
+        "Residual": percent(fit.residual, 1),
+        "Ambiguity": percent(fit.ambiguity),
+    }
+
+
+def _result_layers(pair: _Pair) -> list[Layer]:
+    fit, reference = pair.fit, pair.reference
+    frame = pair.reference_frame.with_plane(reference, np.eye(3))
+    drawn = spread_indices(len(fit.path), _DRAWN_LINES)
+    starts, ends = fit.path[drawn].T
+    lines = np.stack([reference.points[starts], fit.aligned.points[ends]], axis=1)
+    weights = "weight", fit.weights[drawn]
+    features = pose_features([fit.pose]) | {
+        name: [getattr(fit, name)] for name in ("residual", "overlap", "ambiguity")
+    }
+    aligned = moved_to_slice(fit.aligned, reference)
+    return [
+        lines_layer(lines, reference, frame, "correspondences", weights, limits=(0, 1), weight=0.6),
+        shapes_layer([aligned], frame, "registered target", RESULT_COLOUR, features=features),
+    ]
+
+
+def _moved_image(pair: _Pair, image: Picture) -> Layer:
+    target, pixels = image.under(pair.target, pair.target_frame)
+    matrix = pair.fit.pose.matrix @ image.frame.plane_matrix(target, target.units)
+    frame = pair.reference_frame.with_plane(pair.reference, matrix)
+    return image.slice_layer(pixels, pair.reference, frame, _MOVED_IMAGE)

@@ -1,0 +1,42 @@
+"""Saving a Shapes layer from the File menu."""
+
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from napari.layers import Shapes
+
+from ..core.errors import ContourError
+from ..io import write_contours
+from ..io.formats import FORMATS
+from .layers import Outlines
+
+
+def _write(format: str, path: str, data: list[Any], attributes: dict[str, Any]) -> list[str]:
+    """Write every point of a layer's contours.
+
+    Formats that belong to an image get the layer's pixels, and the others its world coordinates.
+    Where a file holds only one contour, several go to a new folder of the file's name.
+    """
+    entry, outlines = FORMATS[format], Outlines(Shapes(data, **attributes))
+    frame = outlines.frame.only_scaled() if entry.in_pixels else outlines.frame
+    contours = [frame.to_world(contour) for contour in outlines.all_in_data().values()]
+    suffix = entry.suffixes[0]
+    target = Path(path if path.lower().endswith(suffix) else path + suffix)
+    if len(contours) > 1 and not entry.holds_many:
+        target = target.with_name(target.name[: -len(suffix)])
+        if target.exists():  # the dialog asked only about replacing the file
+            raise ContourError(f"{suffix} files go to a new folder, but {target} exists")
+        target.mkdir()
+    write_contours(target, contours, format)
+    return [str(target)]
+
+
+write_tsv = partial(_write, "tsv")
+write_tps = partial(_write, "tps")
+write_imagej = partial(_write, "imagej")
+write_roi = partial(_write, "roi")
+write_slicer = partial(_write, "slicer")
+write_geojson = partial(_write, "geojson")
+write_pts = partial(_write, "pts")
+write_particles = partial(_write, "particles")
