@@ -9,6 +9,7 @@ from functools import partial
 from ..core.contour import Contour, as_usable
 from ..core.errors import ContourError, ContourWarning
 from ..core.parallel import Progress, executor_or_threads, map_ordered
+from .blas import single_threaded_blas
 from .fitting import ModelFit
 from .shape_model import ShapeModel
 
@@ -45,7 +46,7 @@ def fit_all(
     )
     batches = (usable[start : start + BATCH] for start in range(0, len(usable), BATCH))
     fits: list[ModelFit] = []
-    with executor_or_threads(executor) as pool:
+    with single_threaded_blas(), executor_or_threads(executor) as pool:
         for done in map_ordered(partial(_fit_batch, lean, n_modes, mirror), batches, pool):
             fits += done
             progress(len(fits), len(usable))

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.arrays import Complexes, Floats
+from .blas import single_threaded_blas
 from .completion import learn_completer
 from .tangent import align_to_own_mean, aligned, centroid_size, rms_radius, to_shapes, to_vectors
 
@@ -20,6 +21,7 @@ class Learned(NamedTuple):
     sizes: Floats  # (M,) the centroid size of each completed shape, as it was given
 
 
+@single_threaded_blas()
 def learn(shapes: Complexes, start: Complexes, scale: bool) -> Learned:
     """The model of (M, n) shapes, each in any pose and NaN where empty, in the pose of `start`."""
     origin, unit = start.mean(), rms_radius(start)

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..core.arrays import Floats, Mask, read_only, to_complex
+from .blas import single_threaded_blas
 from .completion import subsample
 from .tangent import centroid_size, pose_directions
 
@@ -56,6 +57,7 @@ class ModelQuality:
         )
 
 
+@single_threaded_blas()
 def measure_quality(model: "ShapeModel", n_modes: int) -> ModelQuality:
     """The three curves, for 1 to `n_modes` modes."""
     size = centroid_size(to_complex(model.mean.points))

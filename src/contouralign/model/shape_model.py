@@ -82,6 +82,8 @@ class ShapeModel:
 
         Points that a contour does not cover are treated as missing data.
         """
+        if not isinstance(group, GroupRegistration):
+            raise ContourError("from_group needs what register_group returns; see also from_points")
         if group.included.sum() < 2:
             raise ContourError(
                 f"a shape model needs at least 2 usable contours, not {group.included.sum()}"
@@ -158,8 +160,9 @@ class ShapeModel:
 
     def instance(self, weights: ArrayLike = ()) -> Contour:
         """The shape with these weights, in standard deviations, on the leading modes."""
-        values = np.atleast_1d(np.asarray(weights, dtype=np.float64))
-        if values.ndim != 1 or len(values) > len(self.modes) or not np.isfinite(values).all():
+        values = np.atleast_1d(weights)
+        is_list = values.ndim == 1 and values.dtype.kind in "iuf"
+        if not (is_list and len(values) <= len(self.modes) and np.isfinite(values).all()):
             raise ContourError(
                 f"weights must be a list of at most {len(self.modes)} finite numbers, "
                 "one for each leading mode"

@@ -6,12 +6,13 @@ import math
 import zipfile
 import zlib
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .. import __version__
+from ..core.checks import Method
 from ..core.contour import Contour
 from ..core.errors import ContourError
 from ..files import PathLike, atomic_write
@@ -29,9 +30,10 @@ ARRAYS = {
     "centroid_sizes": ("f", "M"),
     "observed": ("b", "Mn"),
 }
-SETTINGS = {
+SETTINGS: dict[str, type | tuple[type, ...]] = {
     "closed": bool,
     "units": str,
+    "pixel_size": (list, type(None)),
     "names": list,
     "method": str,
     "scale": bool,
@@ -47,6 +49,7 @@ def write_fields(path: PathLike, fields: dict[str, Any]) -> None:
     """Write the fields of a `ShapeModel`."""
     mean = fields["mean"]
     values = fields | {"mean": mean.points, "closed": mean.closed, "units": mean.units}
+    values["pixel_size"] = mean.pixel_size and [float(size) for size in mean.pixel_size]
     header = {"format": FORMAT, "version": VERSION, "written_by": __version__}
     header |= {key: values[key] for key in SETTINGS}
     arrays = {key: values[key] for key in ARRAYS}
@@ -90,26 +93,38 @@ def _fields(archive: zipfile.ZipFile) -> dict[str, Any]:
             raise _Refusal(f"is damaged: {key!r} has the wrong type or shape")
         fields[key] = array.astype(np.float64 if number == "f" else bool)
 
+    _check_values(fields)
+    pixel_size = fields.pop("pixel_size")
+    mean = Contour(
+        fields["mean"],
+        fields.pop("closed"),
+        "mean",
+        units=fields.pop("units"),
+        pixel_size=pixel_size and tuple(pixel_size),
+    )
+    return fields | {"mean": mean, "names": tuple(fields["names"])}
+
+
+def _check_values(fields: dict[str, Any]) -> None:
+    mean, pixel_size = fields["mean"], fields["pixel_size"]
     included = fields["observed"].any(axis=1)
+    with np.errstate(all="ignore"):
+        mode_lengths = np.linalg.norm(fields["modes"], axis=(1, 2))
     soundness = {
-        "mean": lengths["n"] >= 3
-        and np.isfinite(fields["mean"]).all()
-        and (fields["mean"] != fields["mean"][0]).any(),
-        "modes": np.isfinite(fields["modes"]).all(),
+        "mean": np.isfinite(mean).all() and len(np.unique(mean, axis=0)) >= 3,
+        "modes": np.allclose(mode_lengths, 1),
+        "pixel_size": pixel_size is None
+        or [isinstance(size, float | int) and 0 < size < math.inf for size in pixel_size]
+        == [True] * 2,
         "variances": np.isfinite(fields["variances"]).all() and (fields["variances"] > 0).all(),
         "observed": included.sum() >= 2,
         "scores": np.isfinite(fields["scores"][included]).all(),
         "names": all(isinstance(name, str) for name in fields["names"]),
-        "method": fields["method"] in ("robust", "paper"),
+        "method": fields["method"] in get_args(Method),
     }
     for key, sound in soundness.items():
         if not sound:
             raise _Refusal(f"is damaged: {key!r} holds impossible values")
-    fields["names"] = tuple(fields["names"])
-    fields["mean"] = Contour(
-        fields["mean"], fields.pop("closed"), "mean", units=fields.pop("units")
-    )
-    return fields
 
 
 def _header(archive: zipfile.ZipFile) -> dict[str, Any]:

@@ -6,7 +6,7 @@ import io
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, PercentFormatter
+from matplotlib.ticker import MaxNLocator
 
 from ..core.arrays import Floats
 
@@ -20,7 +20,7 @@ def curve_chart(shares: Floats, label: str, top: float | None = None) -> str:
     axes.set(xlim=(0.5, len(shares) + 0.5), ylim=(0, top or 1.15 * shares.max() or 1))
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
-    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    axes.yaxis.set_major_formatter(lambda share, _: f"{100 * share:.3g} %")
     return _data_address(figure)
 
 

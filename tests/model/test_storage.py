@@ -1,0 +1,121 @@
+import io
+import json
+import os
+import zipfile
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import contouralign as ca
+from contouralign.model import storage
+
+# Never regenerate this file: every later version must open it as it is.
+VERSION_1 = Path(__file__).with_name("model_v1.npz")
+
+
+def edited(tmp_path, header=None, **changes):
+    with np.load(VERSION_1) as archive:
+        arrays = dict(archive)
+    arrays["header"] = np.array(
+        json.dumps(json.loads(arrays["header"].item()) | (header or {})).encode()
+    )
+    arrays = {key: value for key, value in (arrays | changes).items() if value is not None}
+    np.savez(tmp_path / "edited.npz", **arrays)
+    return tmp_path / "edited.npz"
+
+
+def test_a_version_1_file_opens():
+    model = ca.ShapeModel.load(VERSION_1)
+    assert model.names == ("=1+1", "fémur 2", "", "left out", "five", "six")
+    assert model.included.tolist() == [True, True, True, False, True, True]
+    assert (model.mean.closed, model.mean.units, model.mean.pixel_size) == (True, "mm", (0.5, 0.25))
+    assert (model.method, model.scale, model.mirror) == ("robust", True, True)
+    assert model.modes.shape == (4, 24, 2)
+    np.testing.assert_allclose(model.variances, [139.7815, 50.356, 3.7785, 0.875], atol=1e-4)
+    np.testing.assert_allclose(model.instance([2, -1]).points[5], [-260.7861, -237.1814], atol=1e-4)
+    np.testing.assert_allclose(model.scores[1, :2], [1.6329, -0.2244], atol=1e-4)
+    assert model.centroid_sizes[0] == pytest.approx(717.70936)
+
+
+def test_a_model_survives_a_round_trip(tmp_path):
+    model = replace(ca.ShapeModel.load(VERSION_1), names=("a\0", "\udcff", "\n", "葉", " ", "'"))
+    model.save(tmp_path / "no suffix")
+    again = ca.ShapeModel.load(tmp_path / "no suffix")
+    np.testing.assert_equal(vars(again.mean), vars(model.mean))
+    np.testing.assert_equal(vars(again) | {"mean": 0}, vars(model) | {"mean": 0})
+
+
+def test_numpy_alone_can_read_it(tmp_path):
+    ca.ShapeModel.load(VERSION_1).save(tmp_path / "model.npz")
+    with np.load(tmp_path / "model.npz", allow_pickle=False) as archive:
+        assert json.loads(archive["header"].item())["version"] == storage.VERSION
+        assert all(archive[key].size for key in storage.ARRAYS)
+
+
+def test_a_failed_save_leaves_the_earlier_file(tmp_path, monkeypatch):
+    path = tmp_path / "model.npz"
+    path.write_bytes(b"earlier")
+
+    def disk_full(descriptor):
+        raise OSError("disk full")
+
+    monkeypatch.setattr(os, "fsync", disk_full)
+    with pytest.raises(OSError, match="disk full"):
+        ca.ShapeModel.load(VERSION_1).save(path)
+    assert [file.read_bytes() for file in tmp_path.iterdir()] == [b"earlier"]
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"header": {"version": 2}, "modes": None}, "version 2 .* upgrade"),
+        ({"header": {"format": "other"}}, "not a shape model"),
+        ({"header": {"closed": "yes"}}, "no valid 'closed'"),
+        ({"header": {"pixel_size": [0, 1]}}, "'pixel_size' holds impossible"),
+        ({"header": {"names": ["one"]}}, "'scores' has the wrong"),
+        ({"modes": None}, "has no 'modes'"),
+        ({"modes": np.zeros((4, 23, 2))}, "'modes' has the wrong"),
+        ({"modes": np.ones((4, 24, 2))}, "'modes' holds impossible"),
+        ({"mean": np.full((24, 2), np.nan)}, "'mean' holds impossible"),
+        ({"variances": -np.ones(4)}, "'variances' holds impossible"),
+        ({"variances": np.array([print] * 4)}, "not a plain array"),
+    ],
+)
+def test_a_bad_file_gets_a_clear_error(tmp_path, changes, message):
+    with pytest.raises(ca.ContourError, match=f"edited.npz .*{message}"):
+        ca.ShapeModel.load(edited(tmp_path, **changes))
+
+
+def test_a_declared_shape_sizes_no_allocation(tmp_path):
+    path, member = edited(tmp_path, modes=None), io.BytesIO()
+    header = {"descr": "<f8", "fortran_order": False, "shape": (10**9, 10**6, 2)}
+    np.lib.format.write_array_header_1_0(member, header)
+    with zipfile.ZipFile(path, "a") as archive:
+        archive.writestr("modes.npy", member.getvalue())
+    with pytest.raises(ca.ContourError, match="declared size"):
+        ca.ShapeModel.load(path)
+
+
+def test_a_file_beyond_the_limit_is_refused(monkeypatch):
+    monkeypatch.setattr(storage, "MAX_BYTES", 100)
+    with pytest.raises(ca.ContourError, match="limit"):
+        ca.ShapeModel.load(VERSION_1)
+
+
+@settings(max_examples=300)
+@given(place=st.integers(0, VERSION_1.stat().st_size - 1), byte=st.none() | st.integers(0, 255))
+def test_damage_is_refused_or_harmless(tmp_path_factory, place, byte):
+    content = VERSION_1.read_bytes()
+    path = tmp_path_factory.getbasetemp() / "damaged.npz"
+    path.write_bytes(
+        content[:place] + (b"" if byte is None else bytes([byte]) + content[place + 1 :])
+    )
+    try:
+        model = ca.ShapeModel.load(path)
+    except ca.ContourError:
+        return
+    np.testing.assert_array_equal(model.modes, ca.ShapeModel.load(VERSION_1).modes)
