@@ -83,7 +83,7 @@ class Table:
     ) -> tuple[Rows, int]:
         number_cells, text_cells = _getter(numbers), _getter(texts)
         width = len(self.columns)
-        needed = 1 + max(column.index for column in numbers + texts)
+        needed = 1 + max(column.index for column in numbers + texts if column.role)
         values = array("d")
         runs: list[Run] = []
         gaps: list[int] = []
@@ -97,6 +97,7 @@ class Table:
                 if row[0].startswith("#") and not self._has_numbers(row, numbers):
                     continue
                 self._check_shape(row, needed, line)
+                row += [""] * (width - len(row))
             cells = number_cells(row)
             if not cells[0] and not any(cells):
                 blank += 1

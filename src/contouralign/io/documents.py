@@ -51,9 +51,16 @@ def member(parent: object, key: str, default: _T) -> _T:
     value = parent.get(key)
     if value is None:
         return default
+    if isinstance(value, float) and value.is_integer():
+        value = int(value)
     if not isinstance(value, type(default)):
         raise ContourError(f"{key!r} must be {_KINDS[type(default)]}")
     return value
+
+
+def keyword(parent: object, key: str, default: str = "") -> str:
+    """A member that is one of a format's fixed words, in lower case."""
+    return member(parent, key, default).strip().lower()
 
 
 def positions(rows: object, n_axes: int) -> Floats:

@@ -7,7 +7,7 @@ from ..core.arrays import Floats
 from ..core.contour import Contour
 from ..core.errors import ContourError
 from . import documents, notes, slicer
-from .documents import member, positions
+from .documents import keyword, member, positions
 from .outlines import ends_meet, with_repeat, without_repeat
 from .pixels import CORNER, Position, in_pixels, position_of, slices_of
 from .source import NoContoursError, Source
@@ -66,11 +66,11 @@ def _feature(contour: Contour) -> dict[str, Any]:
 
 def _features(source: Source, items: list[Any]) -> Iterator[_Outline]:
     for index, item in enumerate(items):
-        if isinstance(item, dict) and item.get("type") == "FeatureCollection":
+        if isinstance(item, dict) and keyword(item, "type") == "featurecollection":
             yield from _features(source, member(item, "features", []))
             continue
         try:
-            if member(item, "type", "") == "Feature":
+            if keyword(item, "type") == "feature":
                 yield from _feature_outlines(source, item)
             else:
                 yield from _outlines(source, item)
@@ -103,28 +103,30 @@ def _feature_outlines(source: Source, feature: dict[str, Any]) -> Iterator[_Outl
 def _outlines(
     source: Source, geometry: Any, position: Position | None = None
 ) -> Iterator[_Outline]:
-    kind = member(geometry, "type", "")
+    kind = keyword(geometry, "type")
     plane: dict[str, Any] = member(geometry, "plane", {})
     if plane:
         position = member(plane, "t", 0), member(plane, "z", 0)
     coordinates: list[Any] = member(geometry, "coordinates", [])
-    parts = coordinates if kind.startswith("Multi") else [coordinates]
-    match kind.removeprefix("Multi"):
-        case "GeometryCollection":
+    parts = coordinates if kind.startswith("multi") else [coordinates]
+    match kind.removeprefix("multi"):
+        case "geometrycollection":
             members: list[Any] = member(geometry, "geometries", [])
             for part in members:
                 yield from _outlines(source, part, position)
-        case "Point":
+        case "point":
             source.skip("point", len(parts))
-        case "LineString":
+        case "linestring":
             for part in parts:
                 xy = positions(part, 2)
                 yield _Outline(xy, ends_meet(xy), position)
-        case "Polygon":
+        case "polygon":
             for rings in parts:
                 if not isinstance(rings, list):
                     raise ContourError("a polygon must be a list of rings")
                 source.skip("hole", len(rings[1:]))
                 yield _Outline(positions(rings[0] if rings else [], 2), True, position)
         case _:
-            raise ContourError(f"{quoted(kind)} is not a type of GeoJSON geometry")
+            raise ContourError(
+                f"{quoted(member(geometry, 'type', ''))} is not a type of GeoJSON geometry"
+            )

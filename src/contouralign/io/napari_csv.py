@@ -1,6 +1,7 @@
 """The CSV file that napari saves a Shapes layer to. It holds pixels, and no names."""
 
 from collections.abc import Sequence
+from itertools import groupby
 from typing import BinaryIO
 
 import numpy as np
@@ -25,6 +26,12 @@ def read_table(table: Table) -> list[Contour]:
         with_role(table.columns, "axis"), key=lambda c: (len(c.heading), c.heading.lower())
     )
     values, runs, _ = table.read(axes, texts)
+    runs = [
+        next(same)
+        for _, same in groupby(
+            runs, key=lambda run: [cell.strip().casefold() for cell in run.cells]
+        )
+    ]
     shapes = np.split(values, [run.start for run in runs[1:]]) if runs else []
     contours = []
     for index, (run, vertices) in enumerate(zip(runs, shapes, strict=True)):

@@ -9,7 +9,7 @@ from ..core.arrays import Floats
 from ..core.contour import Contour, checked_points
 from ..core.errors import ContourError
 from . import documents, notes
-from .documents import member, positions
+from .documents import keyword, member, positions
 from .planes import Plane, axial_plane, fit_plane
 from .source import Source
 from .splines import slicer_knots, slicer_spline
@@ -21,7 +21,7 @@ _SCHEMA = (
     "Modules/Loadable/Markups/Resources/Schema/markups-schema-v1.0.3.json#"
 )
 _TO_LPS = {"LPS": (1, 1, 1), "RAS": (-1, -1, 1)}
-_NOT_CURVES = {"Fiducial": "point list", "Line": "line", "Angle": "angle", "Plane": "plane"}
+_NOT_CURVES = {"fiducial": "point list", "line": "line", "angle": "angle", "plane": "plane"}
 _MILLIMETRES = {
     units: factor
     for factor, names in {
@@ -48,8 +48,8 @@ def read_document(source: Source, document: Any) -> list[Contour]:
     contours = []
     for index, markup in enumerate(markups):
         try:
-            kind = member(markup, "type", "")
-            if kind not in ("Curve", "ClosedCurve"):
+            kind = keyword(markup, "type")
+            if kind not in ("curve", "closedcurve"):
                 source.skip(_NOT_CURVES.get(kind, "other markup"))
             elif contour := _curve(source, markup, source.numbered_name(index, len(markups))):
                 contours.append(contour)
@@ -63,7 +63,7 @@ def write(file: BinaryIO, contours: Sequence[Contour]) -> None:
 
 
 def _curve(source: Source, markup: dict[str, Any], default_name: str) -> Contour | None:
-    closed = markup["type"] == "ClosedCurve"
+    closed = keyword(markup, "type") == "closedcurve"
     knots = _control_points(source, markup)
     if len(knots) < 3:
         source.skip("curve| with too few control points" if len(knots) else "empty curve")
@@ -89,17 +89,17 @@ def _curve(source: Source, markup: dict[str, Any], default_name: str) -> Contour
 
 def _control_points(source: Source, markup: dict[str, Any]) -> Floats:
     """The defined control points, in LPS."""
-    system = member(markup, "coordinateSystem", "LPS")
-    if system.upper() not in _TO_LPS:
+    system = keyword(markup, "coordinateSystem", "LPS").upper()
+    if system not in _TO_LPS:
         raise ContourError(f"the coordinate system must be LPS or RAS, not {quoted(system)}")
     listed: list[Any] = member(markup, "controlPoints", [])
     defined = [
         point["position"]
         for point in listed
-        if member(point, "positionStatus", "defined") == "defined" and "position" in point
+        if keyword(point, "positionStatus", "defined") == "defined" and "position" in point
     ]
     source.skip("undefined control point", len(listed) - len(defined))
-    return positions(defined, 3) * _TO_LPS[system.upper()]
+    return positions(defined, 3) * _TO_LPS[system]
 
 
 def _units(markup: dict[str, Any]) -> str:

@@ -1,6 +1,5 @@
 """Text tables: a row for each point, in .csv, .tsv and .txt files."""
 
-import re
 from collections.abc import Sequence
 from typing import BinaryIO
 
@@ -9,22 +8,19 @@ import numpy as np
 from ..core.arrays import Floats
 from ..core.contour import Contour
 from . import limits, napari_csv
-from .columns import Column, coordinate_columns, plain_units, with_role
-from .dialect import Rows, Run, Table, find_table
+from .columns import coordinate_columns, plain_units, with_role
+from .dialect import Rows, Table, find_table
+from .grouping import SPLITTING, group_rows, whole_numbers
 from .numbers import parse_plain
 from .outlines import ends_meet, without_repeat
 from .source import NoContoursError, Source
 from .spreadsheet import cell_text, format_row
 from .text import at_line, encode, quoted
 
-_SPLITTING = ("contour", "name", "slice", "label", "id", "z")
 _DESCRIBING = ("closed", "units", "pixel_height", "pixel_width")
 # Spreadsheets save booleans in their own language.
 _TRUE = {"true", "t", "yes", "y", "1", "closed", "wahr", "vrai", "verdadero", "vero", "waar"}
 _FALSE = {"false", "f", "no", "n", "0", "open", "falsch", "faux", "falso", "onwaar"}
-_WHOLE_NUMBERS = re.compile(r"-?[0-9]{1,20}(?:\.0+)?(?: +-?[0-9]{1,20})*")
-
-_Pieces = list[tuple[Run, int]]  # runs, each with the row at which it stops
 
 
 def read(source: Source) -> list[Contour]:
@@ -34,13 +30,13 @@ def read(source: Source) -> list[Contour]:
     if len(with_role(table.columns, "axis")) > 1:
         return napari_csv.read_table(table)
     coordinates = coordinate_columns(table.columns, table.line)
-    texts = with_role(table.columns, *_SPLITTING, *_DESCRIBING)
-    if not with_role(texts, *_SPLITTING):
+    texts = with_role(table.columns, *SPLITTING, *_DESCRIBING)
+    if not with_role(texts, *SPLITTING):
         texts += [c for c in with_role(table.columns, "", "index") if c.heading]
     rows = table.read(coordinates, texts)
     if not rows.runs:
         raise NoContoursError(f"there are no rows below the header on line {table.line}")
-    groups, splitting = _split(source, rows, texts)
+    groups, splitting = group_rows(source, rows, texts)
     if len(groups) == 1:
         _check_gaps(source, rows)
     units = coordinates[0].units or coordinates[1].units
@@ -80,59 +76,12 @@ def _details(contour: Contour) -> dict[str, object]:
     }
 
 
-def _split(source: Source, rows: Rows, texts: list[Column]) -> tuple[list[_Pieces], list[Column]]:
-    """The rows of each contour, and the columns that tell contours apart."""
-    runs = _filled_down(rows.runs, [i for i, c in enumerate(texts) if c.role in _SPLITTING])
-    groups = [list(zip(runs, [run.start for run in runs[1:]] + [len(rows.values)], strict=True))]
-    splitting = []
-    for position, column in enumerate(texts):
-        if column.role in _DESCRIBING:
-            continue
-        finer = [part for pieces in groups for part in _by_cell(pieces, position)]
-        sizes = [sum(stop - run.start for run, stop in pieces) for pieces in finer]
-        # A column such as "id" or "name" may just as well tell points apart.
-        stray = sum(size for size in sizes if size < limits.MIN_POINTS)
-        splits = len(finer) == len(groups) or stray < len(rows.values) / 2
-        if column.role in _SPLITTING and (splits or (column.role == "contour" and max(sizes) > 1)):
-            groups = finer
-            splitting.append(column)
-        elif column.role == "z":
-            source.remark("z varies along the contour, and was left out")
-        elif splits and len(finer) > 1 and all(_is_unbroken(pieces) for pieces in finer):
-            source.remark(
-                f"all rows were read as one contour; if the column {quoted(column.heading)} "
-                "tells contours apart, name it 'id'"
-            )
-    return sorted(groups, key=lambda pieces: pieces[0][0].start), splitting
-
-
-def _filled_down(runs: list[Run], positions: list[int]) -> list[Run]:
-    """People often name a contour on its first row only."""
-    filled = runs[:1]
-    for run in runs[1:]:
-        above = filled[-1].cells
-        same = all(run.cells[i].strip() in ("", above[i].strip()) for i in positions)
-        filled.append(run._replace(cells=above) if positions and same else run)
-    return filled
-
-
-def _by_cell(pieces: _Pieces, position: int) -> list[_Pieces]:
-    parts: dict[str, _Pieces] = {}
-    for piece in pieces:
-        parts.setdefault(piece[0].cells[position].strip(), []).append(piece)
-    return list(parts.values())
-
-
-def _is_unbroken(pieces: _Pieces) -> bool:
-    return pieces[-1][1] - pieces[0][0].start == sum(stop - run.start for run, stop in pieces)
-
-
 def _name(cells: dict[str, str], source: Source, index: int, total: int) -> str:
     if "name" in cells:
         return cells["name"]
     for role in ("contour", "id", "label"):
         if text := cells.get(role):
-            return f"{source.name} {text}" if _whole_numbers(text) else text
+            return f"{source.name} {text}" if whole_numbers(text) else text
     return source.numbered_name(index, total)
 
 
@@ -140,12 +89,12 @@ def _contour(points: Floats, name: str, cells: dict[str, str], line: int) -> Con
     closed = cells.get("closed", "").casefold()
     if closed and closed not in _TRUE | _FALSE:
         raise at_line(line, f"closed must be true or false, not {quoted(cells['closed'])}")
-    label = _whole_numbers(cells.get("label", ""))
+    label = whole_numbers(cells.get("label", ""))
     return Contour(
         points if closed else without_repeat(points),
         closed in _TRUE if closed else ends_meet(points),
         name,
-        slice=_whole_numbers(cells.get("slice", "")),
+        slice=whole_numbers(cells.get("slice", "")),
         label=label[0] if len(label) == 1 else None,
         units=plain_units(cells["units"]),
         pixel_size=_pixel_size(cells, line),
@@ -159,13 +108,6 @@ def _pixel_size(cells: dict[str, str], line: int) -> tuple[float, float] | None:
     if min(height, width) <= 0:
         raise at_line(line, "a pixel's height and width must be positive")
     return height, width
-
-
-def _whole_numbers(text: str) -> tuple[int, ...]:
-    text = text.removeprefix("'")
-    if not _WHOLE_NUMBERS.fullmatch(text):
-        return ()
-    return tuple(int(word.partition(".")[0]) for word in text.split())
 
 
 def _read_bare(table: Table) -> list[Contour]:

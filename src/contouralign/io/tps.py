@@ -90,7 +90,7 @@ def write(file: BinaryIO, contours: Sequence[Contour]) -> None:
         y[(x == _MISSING[0]) & (y == _MISSING[1])] += 1e-12  # a real point, not a missing one
         lines = ["LM=0", "OUTLINES=1" if contour.closed else "CURVES=1", f"POINTS={len(x)}"]
         lines += [f"{a} {b}" for a, b in zip(x.tolist(), y.tolist(), strict=True)]
-        name = _one_line(contour.name)
+        name = contour.name and (_one_line(contour.name) or "_")
         note = notes.note_for(contour, name)
         fields = {
             "IMAGE": _one_line(contour.metadata.get("tps_image", "")),

@@ -1,0 +1,17 @@
+"""Print as JSON the curves that Slicer draws for a markups file. Needs only slicer-core."""
+
+import json
+import sys
+
+import slicer
+
+path, count = sys.argv[1], int(sys.argv[2])
+scene = slicer.vtkMRMLScene()
+curves = []
+for index in range(count):
+    storage = scene.AddNode(slicer.vtkMRMLMarkupsJsonStorageNode())
+    node = storage.AddNewMarkupsNodeFromFile(path, "", index)
+    points = node.GetCurvePointsWorld()
+    ras = [points.GetPoint(i) for i in range(points.GetNumberOfPoints())]
+    curves.append({"name": node.GetName(), "closed": node.GetCurveClosed(), "ras": ras})
+print(json.dumps(curves))

@@ -1,0 +1,59 @@
+import os
+
+import pytest
+
+from contouralign import ContourError, ContourWarning, read_contours, write_contours
+from contouralign.io import limits
+
+WEDGE = [(0, 0), (0, 4), (3, 4)]
+
+
+def test_a_folder_reads_in_natural_order_whatever_the_formats(tmp_path):
+    for name in "leaf10.roi", "Leaf2.mrk.json", "leaf1.pts", "leaf1b.tps", "leaf.geojson":
+        write_contours(tmp_path / name, WEDGE)
+    (tmp_path / "._leaf1.pts").write_bytes(b"\0\5")
+    names = [contour.name for contour in read_contours(tmp_path)]
+    assert names == ["leaf", "leaf1", "leaf1b", "Leaf2", "leaf10"]
+
+
+def test_stray_files_are_told_once_for_each_kind(tmp_path):
+    for name in "a.txt", "b.txt":
+        (tmp_path / name).write_text("100\n5\n102\n6\n101\n9\n")
+    (tmp_path / "README.txt").write_text("Traced in May.")
+    (tmp_path / "photo.png").touch()
+    (tmp_path / "raw").mkdir()
+    with pytest.warns(ContourWarning) as caught:
+        assert len(read_contours(tmp_path)) == 2
+    strays, guess, readme = (str(warning.message) for warning in caught)
+    assert "photo.png and 1 more: passed over" in strays
+    assert "a.txt and 1 more: a single column" in guess
+    assert "README.txt: passed over" in readme
+    assert caught[0].filename == __file__
+
+
+def test_a_damaged_file_stops_a_folder(tmp_path):
+    write_contours(tmp_path / "a.csv", WEDGE)
+    (tmp_path / "b.csv").write_text("x,y\n1,two\n")
+    with pytest.raises(ContourError, match=r"b\.csv: line 2"):
+        read_contours(tmp_path)
+
+
+def test_nothing_to_read(read, tmp_path):
+    with pytest.raises(ContourError, match="the folder holds no contours"):
+        read_contours(tmp_path)
+    with pytest.raises(FileNotFoundError):
+        read_contours(tmp_path / "absent.csv")
+    with pytest.raises(ContourError, match=r"those are \.csv, \.tsv"):
+        read("a.docx", "")
+    with pytest.raises(ContourError, match="save the sheet as CSV"):
+        read("a.xlsx", "")
+
+
+@pytest.mark.parametrize(
+    ("name", "limit"), [("a.csv", limits.MAX_FILE_BYTES), ("a.geojson", limits.MAX_JSON_BYTES)]
+)
+def test_a_huge_file_is_refused_unread(tmp_path, name, limit):
+    (tmp_path / name).touch()
+    os.truncate(tmp_path / name, limit + 2**20)  # sparse
+    with pytest.raises(ContourError, match=f"the limit is {limit >> 20:,} MiB"):
+        read_contours(tmp_path / name)
