@@ -97,8 +97,8 @@ def test_gaps_are_filled_from_the_points_that_vary_with_them(model, points):
 
 def test_a_large_group_is_completed_beyond_the_shapes_that_teach_it():
     rng = np.random.default_rng(3)
-    whole, _ = planted.landmarks(rng, count=2300, n_points=24)
-    gappy = np.where(rng.random((2300, 24, 1)) < 0.05, np.nan, whole)
+    whole, _ = planted.landmarks(rng, count=1300, n_points=24)
+    gappy = np.where(rng.random((1300, 24, 1)) < 0.05, np.nan, whole)
     scores = [ca.ShapeModel.from_points(each).scores[:, :3] for each in (whole, gappy)]
     assert np.quantile(np.abs(scores[0] - scores[1]), 0.99) < 0.05
 

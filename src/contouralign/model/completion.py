@@ -7,17 +7,15 @@ and switches off the latent variables that are not needed. See Ilin and Raiko, "
 approaches to principal component analysis in the presence of missing values", JMLR 11, 2010.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..core.arrays import Complexes, Floats, Indices, Mask
-from .tangent import aligned, pose_directions, to_shapes, to_vectors
+from .tangent import BATCH, aligned, pose_directions, to_shapes, to_vectors
 
 MAX_LATENTS = 16
-MAX_TEACHERS = 2000  # more shapes than this no longer change what is filled in
-BATCH = 1000
+MAX_TEACHERS = 1000  # ample for so few latent variables, and it bounds the cost of a round
 MIN_NOISE = 1e-12  # a variance, for a mean of unit RMS radius
 
 
@@ -43,42 +41,46 @@ class Completer:
 
     def posterior(self, shapes: Complexes) -> tuple[Floats, Floats]:
         """Each aligned shape's coefficients in `basis`, and their covariance."""
-        basis, latents = self.basis, len(self.loadings)
         observed = np.isfinite(shapes)
-        by_point = basis.reshape(len(basis), -1, 2)
-        products = np.einsum("knc,lnc->nkl", by_point, by_point)
-        products[:, :latents, :latents] += 2 * self.doubt
-        prior = np.where(np.arange(len(basis)) < latents, self.noise, MIN_NOISE)
-        inverse = np.linalg.inv(np.tensordot(observed, products, 1) + np.diag(prior))
-        pull = to_vectors(np.where(observed, shapes - self.mean, 0)) @ basis.T
-        return np.einsum("mkl,ml->mk", inverse, pull), self.noise * inverse
+        covariance = self._covariance(observed)
+        pull = to_vectors(np.where(observed, shapes - self.mean, 0)) @ self.basis.T
+        return np.einsum("mkl,ml->mk", covariance, pull) / self.noise, covariance
 
     def complete(self, shapes: Complexes) -> Complexes:
         """`shapes` where they lie, with their empty points at the expected places."""
         whole = shapes.copy()
-        for rows, coefficients, _ in self._batches(shapes):
-            expected = self.mean + to_shapes(coefficients @ self.basis)
+        for rows in _batches_with_gaps(np.isfinite(shapes)):
             known = shapes[rows]
+            expected = self.mean + to_shapes(self.posterior(known)[0] @ self.basis)
             whole[rows] = np.where(np.isfinite(known), known, expected)
         return whole
 
-    def hidden_scatter(self, shapes: Complexes, modes: Floats) -> Floats:
+    def hidden_scatter(self, observed: Mask, modes: Floats) -> Floats:
         """(K, K) the scatter along `modes` that is lost by putting expected values in the gaps."""
-        basis = self.basis
-        products = np.einsum(
-            "knc,lnc->nkl", modes.reshape(len(modes), -1, 2), basis.reshape(len(basis), -1, 2)
-        )
+        products = _products_by_point(modes, self.basis)
         scatter = np.zeros((len(modes), len(modes)))
-        for rows, _, covariance in self._batches(shapes):
-            through_gaps = np.tensordot(~np.isfinite(shapes[rows]), products, 1)
-            scatter += np.tensordot(through_gaps @ covariance, through_gaps, ([0, 2], [0, 2]))
+        for rows in _batches_with_gaps(observed):
+            gaps = np.tensordot(~observed[rows], products, 1)
+            scatter += np.tensordot(gaps @ self._covariance(observed[rows]), gaps, ([0, 2], [0, 2]))
         return scatter
 
-    def _batches(self, shapes: Complexes) -> Iterator[tuple[Indices, Floats, Floats]]:
-        partial = np.flatnonzero(~np.isfinite(shapes).all(axis=1))
-        for start in range(0, len(partial), BATCH):
-            rows = partial[start : start + BATCH]
-            yield rows, *self.posterior(shapes[rows])
+    def _covariance(self, observed: Mask) -> Floats:
+        basis, latents = self.basis, len(self.loadings)
+        products = _products_by_point(basis, basis)
+        products[:, :latents, :latents] += 2 * self.doubt
+        prior = np.where(np.arange(len(basis)) < latents, self.noise, MIN_NOISE)
+        return self.noise * np.linalg.inv(np.tensordot(observed, products, 1) + np.diag(prior))
+
+
+def _products_by_point(first: Floats, second: Floats) -> Floats:
+    """(n, K, L) each point's part of the dot products of (K, 2n) and (L, 2n) vectors."""
+    left, right = (vectors.T.reshape(-1, 2, len(vectors)) for vectors in (first, second))
+    return left.transpose(0, 2, 1) @ right
+
+
+def _batches_with_gaps(observed: Mask) -> list[Indices]:
+    rows = np.flatnonzero(~observed.all(axis=1))
+    return [rows[start : start + BATCH] for start in range(0, len(rows), BATCH)]
 
 
 def learn_completer(shapes: Complexes, mean: Complexes, scale: bool) -> Completer:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Complexes, Floats
+from ..core.arrays import EMPTY, Complexes, Floats
 from .blas import single_threaded_blas
 from .completion import learn_completer
 from .tangent import align_to_own_mean, aligned, centroid_size, rms_radius, to_shapes, to_vectors
@@ -25,40 +25,33 @@ class Learned(NamedTuple):
 def learn(shapes: Complexes, start: Complexes, scale: bool) -> Learned:
     """The model of (M, n) shapes, each in any pose and NaN where empty, in the pose of `start`."""
     origin, unit = start.mean(), rms_radius(start)
-    shapes = shapes / unit
-    mean, moved = align_to_own_mean(shapes, (start - origin) / unit, scale)
     observed = np.isfinite(shapes)
-
-    completer = None if observed.all() else learn_completer(moved, mean, scale)
-    whole = moved
+    given_spreads = np.std(shapes, axis=1, where=observed)
+    mean, shapes = align_to_own_mean(shapes / unit, (start - origin) / unit, scale)
+    completer = None if observed.all() else learn_completer(shapes, mean, scale)
     if completer:
-        mean = completer.mean
         for _ in range(3):  # the completer's pose is linear, so let it become small
-            whole = aligned(completer.complete(moved), mean, scale)
-            moved = np.where(observed, whole, moved)
-        mean, whole = align_to_own_mean(whole, mean, scale)
+            shapes[~observed] = EMPTY
+            shapes = aligned(completer.complete(shapes), completer.mean, scale)
+        mean, shapes = align_to_own_mean(shapes, completer.mean, scale)
+    sizes = centroid_size(shapes) * given_spreads / np.std(shapes, axis=1, where=observed)
 
-    deviations = to_vectors(whole - mean)
+    shapes -= mean
+    deviations = to_vectors(shapes)
     variances, modes = _principal_axes(deviations)
     if completer and len(modes):
         leading = slice(REOPENED_MODES)
-        hidden = completer.hidden_scatter(moved, modes[leading]) / (len(shapes) - 1)
+        hidden = completer.hidden_scatter(observed, modes[leading]) / (len(shapes) - 1)
         variances[leading], turn = _descending_eigh(np.diag(variances[leading]) + hidden)
         modes[leading] = turn @ modes[leading]
     modes *= _signs(to_shapes(modes), mean)[:, None]
-
-    given_size = _spread(shapes) / _spread(np.where(observed, whole, shapes))
     return Learned(
         mean=mean * unit + origin,
         modes=to_shapes(modes),
         variances=variances * unit**2,
-        scores=deviations @ modes.T / np.sqrt(variances),
-        sizes=centroid_size(whole) * given_size * unit,
+        scores=deviations @ (modes.T / np.sqrt(variances)),
+        sizes=sizes,
     )
-
-
-def _spread(shapes: Complexes) -> Floats:
-    return np.asarray(np.nanstd(shapes, axis=1))
 
 
 def _descending_eigh(matrix: Floats) -> tuple[Floats, Floats]:
@@ -68,10 +61,12 @@ def _descending_eigh(matrix: Floats) -> tuple[Floats, Floats]:
 
 def _principal_axes(deviations: Floats) -> tuple[Floats, Floats]:
     count, dimensions = deviations.shape
-    if count > dimensions:  # the same axes, from a matrix whose size does not grow with the group
-        deviations = np.asarray(np.linalg.qr(deviations, mode="r"))
-    _, spreads, axes = np.linalg.svd(deviations, full_matrices=False)
-    variances = spreads[: count - 1] ** 2 / (count - 1)
+    if count > dimensions:  # the scatter matrix does not grow with the group
+        squares, axes = _descending_eigh(deviations.T @ deviations)
+    else:
+        _, spreads, axes = np.linalg.svd(deviations, full_matrices=False)
+        squares = spreads**2
+    variances = squares[: count - 1] / (count - 1)
     rank = np.count_nonzero(variances > max(MIN_VARIANCE * dimensions, 1e-12 * variances[0]))
     return variances[:rank].copy(), axes[:rank].copy()
 

@@ -126,9 +126,10 @@ class ShapeModel:
     ) -> Self:
         observed = np.isfinite(shapes)
         included = observed.any(axis=1)
-        learned = learn(shapes[included], to_complex(start.points), scale)
-        scores = np.full((len(shapes), len(learned.modes)), np.nan)
-        sizes = np.full(len(shapes), np.nan)
+        shapes = shapes[included]
+        learned = learn(shapes, to_complex(start.points), scale)
+        scores = np.full((len(included), len(learned.modes)), np.nan)
+        sizes = np.full(len(included), np.nan)
         scores[included], sizes[included] = learned.scores, learned.sizes
         return cls(
             mean=replace(start, points=to_points(learned.mean)),

@@ -5,7 +5,9 @@ Shapes are complex (..., n) arrays. As real vectors they are (..., 2n): row, col
 
 import numpy as np
 
-from ..core.arrays import EMPTY, Complexes, Floats, Mask
+from ..core.arrays import Complexes, Floats, Mask
+
+BATCH = 1000  # shapes at a time, which bounds the temporary arrays
 
 
 def to_vectors(shapes: Complexes) -> Floats:
@@ -57,22 +59,25 @@ def alignment(
 
 
 def aligned(shapes: Complexes, mean: Complexes, scale: bool) -> Complexes:
-    """`shapes` moved onto `mean` by the points that they have."""
-    observed = np.isfinite(shapes)
-    r, t = alignment(shapes, mean, observed, scale)
-    return np.where(observed, r * shapes + t, EMPTY)
+    """(M, n) `shapes` moved onto `mean` by the points that they have."""
+    moved = np.empty_like(shapes)
+    for start in range(0, len(shapes), BATCH):
+        batch = shapes[start : start + BATCH]
+        r, t = alignment(batch, mean, np.isfinite(batch), scale)
+        moved[start : start + BATCH] = r * batch + t
+    return moved
 
 
 def align_to_own_mean(
     shapes: Complexes, start: Complexes, scale: bool
 ) -> tuple[Complexes, Complexes]:
     """The mean of (M, n) shapes, in the pose of `start`, and the shapes moved onto it."""
-    mean = start
+    mean, observed = start, np.isfinite(shapes)
+    counts = observed.sum(axis=0)
     for _ in range(50):
         moved = aligned(shapes, mean, scale)
-        observed = np.isfinite(moved)
         previous = mean
-        mean = mean + np.nansum(moved - mean, axis=0) / observed.sum(axis=0).clip(1)
+        mean = np.where(counts > 0, moved.sum(axis=0, where=observed) / counts.clip(1), mean)
         if np.linalg.norm(mean - previous) < 1e-11 * centroid_size(mean):
             break
     return mean, moved
