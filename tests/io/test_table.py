@@ -107,6 +107,12 @@ def test_guesses_and_losses_are_told(read, text, message, n_points):
     assert len(contour) == n_points
 
 
+@pytest.mark.parametrize("ending", ["\n", "\r\n", "\r"])
+def test_lines_are_counted_right_in_a_long_file(read, ending):
+    with pytest.raises(ContourError, match="line 30002: 'oops' is not a number"):
+        read("a.csv", ending.join(["x,y", *["1,2"] * 30_000, "1,oops"]))
+
+
 def test_x_and_y_by_turns(read):
     with pytest.warns(ContourWarning, match="x and y by turns"):
         (contour,) = read("a.txt", "100\n5\n102\n6\n101\n9\n")

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from ..core.errors import ContourError
 from . import limits
-from .text import LINE, decode
+from .text import decode, split_lines
 
 
 class NoContoursError(ContourError):
@@ -37,7 +37,7 @@ class Source:
 
     def lines(self) -> Iterator[str]:
         """Every line, with its ending."""
-        return (match[0] for match in LINE.finditer(self.text))
+        return split_lines(self.text)
 
     def filled_lines(self) -> Iterator[tuple[int, str]]:
         """The number and trimmed text of each line that is not blank."""

@@ -1,7 +1,8 @@
 """The one place where bytes become text, and text bytes."""
 
 import codecs
-import re
+import io
+from collections.abc import Iterator
 
 from ..core.errors import ContourError
 
@@ -12,7 +13,7 @@ _MARKS = (  # UTF-32's little-endian mark starts with UTF-16's, so it comes firs
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
-LINE = re.compile(r"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+")  # with its ending, whichever that is
+_BLOCK = 2**16
 
 
 def decode(data: bytes, encoding: str | None) -> tuple[str, bool]:
@@ -41,6 +42,15 @@ def decode(data: bytes, encoding: str | None) -> tuple[str, bool]:
 def encode(text: str) -> bytes:
     """UTF-8 that `decode` accepts, whatever a name holds."""
     return text.replace("\0", "\ufffd").encode(errors="backslashreplace")
+
+
+def split_lines(text: str) -> Iterator[str]:
+    """Every line with its ending, whichever that is, without a copy of the whole text."""
+    start = 0
+    while start < len(text):
+        stop = text.find("\n", start + _BLOCK) + 1 or len(text)
+        yield from io.StringIO(text[start:stop], newline="")
+        start = stop
 
 
 def line_after(text: str) -> int:
