@@ -43,14 +43,19 @@ def contours_from_images(
     path = Path(path)
     options = Options(kind, level, dark, border, min_size, largest, smoothing)
     calibration = checked_calibration(pixel_size, units)
-    if path.is_dir() and not is_image_file(path):
-        stack = _folder_stack(path, name)
-    else:
-        stack = file_stack(path, name or image_name(path))
+    stack = image_stack(path, name)
     contours = trace_stack(stack, str(path), options, calibration, executor, progress)
     if len(found := sorted({contour.units or "pixels" for contour in contours})) > 1:
         _warn(f"the images in {path} have different units, {some_of(found)}: sizes do not compare")
     return contours
+
+
+def image_stack(path: PathLike, name: str = "") -> Stack:
+    """The planes that `contours_from_images` traces. A contour's name starts with its plane's."""
+    path = Path(path)
+    if path.is_dir() and not is_image_file(path):
+        return _folder_stack(path, name)
+    return file_stack(path, name or image_name(path))
 
 
 def _folder_stack(folder: Path, prefix: str) -> Stack:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from PIL import Image
 
-from ..core.errors import ContourError
+from ..core.errors import ContourError, ContourWarning
 from ..files import PathLike
 from .planes import Pixels, Plane, Stack, array_stack, single_image
 from .segmentation import looks_like_labels
@@ -53,7 +53,7 @@ def file_stack(path: Path, name: str) -> Stack:
 def _reading(path: Path) -> Iterator[None]:
     try:
         yield
-    except ContourError:
+    except (ContourError, ContourWarning):  # a warning, where warnings are errors
         raise
     except Exception as error:  # each decoder reports damage with exceptions of its own
         cause = getattr(error, "strerror", None) or str(error) or type(error).__name__

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from skimage.filters import threshold_otsu
 
-from ..core.arrays import Mask
+from ..core.arrays import Floats, Mask
 from ..core.errors import ContourError
 from .options import Options
 from .planes import Pixels
@@ -19,7 +19,7 @@ class Segmentation:
     """Objects are the 8-connected regions of one non-zero value in `regions`."""
 
     regions: Pixels
-    labelled: bool = False  # whether those values mean something to the user
+    labels: Pixels | None = None  # the values to remember, if they mean something to the user
     grey: Pixels | None = None  # if given, outlines lie where it crosses `level`
     level: float = 0.0
 
@@ -31,7 +31,7 @@ def segment(pixels: Pixels, options: Options) -> Segmentation:
     if options.kind == "labels":
         if not _whole_numbers(pixels):
             raise ContourError("labels must be whole numbers")
-        return Segmentation(pixels, labelled=True)
+        return Segmentation(pixels, labels=pixels)
     if options.kind == "grey" or options.level is not None:
         return _threshold(pixels, options.level, options.dark)
     if pixels.dtype.kind == "f":
@@ -49,15 +49,15 @@ def segment(pixels: Pixels, options: Options) -> Segmentation:
         if _is_dark(light, options.dark):
             return Segmentation(~light)
         if low == 0 and pixels.dtype.kind in "ui":
-            return Segmentation(pixels, labelled=True)
-        return Segmentation(light & (low != high))
+            return Segmentation(pixels != 0, labels=pixels)
+        return Segmentation(light & pixels.any())
     if not looks_like_labels(pixels):
         return _threshold(pixels, None, options.dark)
     ground = _ground_value(pixels)
     if options.kind == "mask":
         return Segmentation(pixels != ground)
     if ground == 0 or not (pixels == 0).any():
-        return Segmentation(np.where(pixels == ground, 0, pixels), labelled=True)
+        return Segmentation(np.where(pixels == ground, 0, pixels), labels=pixels)
     return Segmentation(_numbered(pixels, pixels != ground))  # 0 is an object here
 
 
@@ -122,12 +122,12 @@ def _threshold(grey: Pixels, level: float | None, dark: bool | None) -> Segmenta
 
 
 def _segment_colours(pixels: Pixels, options: Options) -> Segmentation:
-    colours, alpha = pixels[..., :3], pixels[..., 3] if pixels.shape[2] == 4 else None
+    colours = pixels[..., :3]
     if options.level is not None:
         return _threshold(colours @ LUMINANCE, options.level, options.dark)
-    if alpha is not None and alpha.min() < alpha.max() / 2:  # the ground is transparent
-        opaque = alpha > alpha.max() / 2
-        regions = _numbered(_colour_codes(colours), opaque)
+    if _has_clear_ground(pixels):
+        alpha = pixels[..., 3]
+        regions = _numbered(_colour_codes(colours), alpha > alpha.max() / 2)
         if _wants_labels(regions, options):
             return Segmentation(regions)
         return _threshold(alpha, None, dark=False)
@@ -140,6 +140,10 @@ def _segment_colours(pixels: Pixels, options: Options) -> Segmentation:
         ground = 0 if black_ground else values[counts.argmax()]
         return Segmentation(_numbered(codes, codes != ground))
     return segment(_most_contrast(colours), replace(options, kind="grey"))
+
+
+def _has_clear_ground(pixels: Pixels) -> bool:
+    return pixels.shape[2] == 4 and bool(pixels[..., 3].min() < pixels[..., 3].max() / 2)
 
 
 def _wants_labels(codes: Pixels, options: Options) -> bool:
@@ -162,3 +166,14 @@ def _most_contrast(colours: Pixels) -> Pixels:
     axis = np.linalg.eigh(np.cov(sample.T))[1][:, -1]
     grey: Pixels = values @ (axis if axis @ LUMINANCE > 0 else -axis).astype(np.float32)
     return grey
+
+
+def as_grey(pixels: Pixels) -> Floats:
+    """One finite value a pixel, for the tools that look for edges."""
+    if pixels.ndim == 3:
+        pixels = pixels[..., 3] if _has_clear_ground(pixels) else _most_contrast(pixels[..., :3])
+    grey = pixels.astype(np.float64)
+    known = np.isfinite(grey)
+    return (
+        grey if known.all() else np.where(known, grey, np.median(grey[known]) if known.any() else 0)
+    )

@@ -1,8 +1,12 @@
 """TIFF files a page at a time, with the pixel size that ImageJ or OME metadata give."""
 
+import logging
 import math
 import re
+import threading
+import warnings
 from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -10,8 +14,11 @@ import numpy as np
 import tifffile
 from PIL import Image
 
+from ..core.errors import ContourWarning
 from .options import Calibration
 from .planes import Pixels, Plane, Stack, as_pixels, stack_axes
+
+_Page = tifffile.TiffPage | tifffile.TiffFrame
 
 MICROMETRE = "µm"
 _MICROMETRE_SPELLINGS = {"um", "micron", "microns", "micrometer", "micrometre", "\u03bcm"}
@@ -20,11 +27,33 @@ _MILLIMETRES = {"nm": 1e-6, MICROMETRE: 1e-3, "mm": 1.0, "cm": 10.0, "m": 1e3, "
 
 def tiff_stack(path: Path, name: str) -> Stack:
     """Every plane of every series. With several series, a slice's first index is its series."""
-    with tifffile.TiffFile(path) as file:
+    with _logged_faults() as faults, tifffile.TiffFile(path) as file:
         count = sum(math.prod(_layout(series, path)[0]) for series in file.series)
     if not count:
         raise ValueError("it holds no image")
+    if faults:
+        message = f"{path} is damaged, so slices or its pixel size may be missing: {faults[0]}"
+        warnings.warn(message, ContourWarning, stacklevel=2)
     return Stack(count, _planes(path, name))
+
+
+@contextmanager
+def _logged_faults() -> Iterator[list[str]]:
+    """tifffile reads what it can of a file that was cut short, and tells only its log."""
+    faults: list[str] = []
+    thread = threading.get_ident()
+
+    def note(record: logging.LogRecord) -> bool:
+        if record.thread == thread and record.levelno >= logging.ERROR:
+            faults.append(re.sub(r"^<.*?> ", "", record.getMessage()))
+        return True
+
+    log = logging.getLogger("tifffile")
+    log.addFilter(note)
+    try:
+        yield faults
+    finally:
+        log.removeFilter(note)
 
 
 def _planes(path: Path, name: str) -> Iterator[Plane]:
@@ -34,17 +63,17 @@ def _planes(path: Path, name: str) -> Iterator[Plane]:
             calibration = ome[number] if number < len(ome) else _imagej_calibration(file)
             axes, shape = _layout(series, path)
             prefix = (number,) if len(file.series) > 1 else ()
-            images = (
-                image
-                for page in _pages(file, series)
-                for image in (np.moveaxis(page, 0, -1) if _planar_colour(series) else page).reshape(
-                    -1, *shape
-                )
-            )
-            for index, image in zip(_indices(axes), images, strict=True):
-                if image.ndim == 3 and image.shape[2] < 3:  # grey, perhaps with alpha
-                    image = image[..., [0, 0, 0, 1]] if image.shape[2] == 2 else image[..., 0]
+            for index, image in zip(_indices(axes), _images(file, series, shape), strict=True):
                 yield Plane(as_pixels(image, str(path)), name, prefix + index, calibration)
+
+
+def _images(
+    file: tifffile.TiffFile, series: tifffile.TiffPageSeries, shape: tuple[int, ...]
+) -> Iterator[Pixels]:
+    for page in _pages(file, series):
+        interleaved = np.moveaxis(page, 0, -1) if _planar_colour(series) else page
+        for image in interleaved.reshape(-1, *shape):
+            yield image[..., [0, 0, 0, 1]] if shape[2:] == (2,) else image
 
 
 def _indices(axes: tuple[int, ...]) -> Iterator[tuple[int, ...]]:
@@ -61,12 +90,12 @@ def _planar_colour(series: tifffile.TiffPageSeries) -> bool:
 def _layout(series: tifffile.TiffPageSeries, path: Path) -> tuple[tuple[int, ...], tuple[int, ...]]:
     """The sizes of a series' stack axes, and the shape of one plane."""
     shape = series.shape
+    if len(shape) > 2 and shape[-1] == 1:  # one channel, as machine-learning tools save masks
+        shape = shape[:-1]
     if _planar_colour(series):
         shape = (*shape[:-3], *shape[-2:], shape[-3])
-    if series.axes.endswith("YXS") and shape[-1] < 3:
-        axes = stack_axes((*shape[:-1], 4), str(path))
-    else:
-        axes = stack_axes(shape, str(path))
+    grey_and_alpha = series.keyframe.samplesperpixel == shape[-1] == 2
+    axes = stack_axes((*shape[:-1], 4) if grey_and_alpha else shape, str(path))
     return axes, shape[len(axes) :]
 
 
@@ -78,18 +107,19 @@ def _pages(file: tifffile.TiffFile, series: tifffile.TiffPageSeries) -> Iterator
             dtype = file.byteorder + series.dtype.char
             yield file.filehandle.read_array(dtype, first.size).reshape(first.shape)
     elif first.compression in tifffile.TIFF.DECOMPRESSORS:
-        for page in series:
-            if page is None:
-                raise ValueError("one of its pages is missing")
-            yield page.asarray()
+        yield from (_present(page).asarray() for page in series)
     else:  # without imagecodecs, only Pillow decodes LZW and the fax codes
         with Image.open(file.filehandle.path) as image:
             for page in series:
-                if page is None:
-                    raise ValueError("one of its pages is missing")
-                image.seek(page.index)
+                image.seek(_present(page).index)
                 pixels = np.asarray(image)
                 yield np.moveaxis(pixels, -1, 0) if first.axes == "SYX" else pixels
+
+
+def _present(page: _Page | None) -> _Page:
+    if page is None:
+        raise ValueError("one of its pages is missing")
+    return page
 
 
 def _imagej_calibration(file: tifffile.TiffFile) -> Calibration | None:
@@ -105,15 +135,14 @@ def _imagej_calibration(file: tifffile.TiffFile) -> Calibration | None:
 def _ome_calibrations(file: tifffile.TiffFile) -> list[Calibration | None]:
     if not file.ome_metadata:
         return []
-    return [
-        _calibration(
-            float(pixels.get("PhysicalSizeY", pixels.get("PhysicalSizeX", 0))),
-            pixels.get("PhysicalSizeYUnit", pixels.get("PhysicalSizeXUnit", MICROMETRE)),
-            float(pixels.get("PhysicalSizeX", 0)),
-            pixels.get("PhysicalSizeXUnit", MICROMETRE),
+    calibrations = []
+    for pixels in ElementTree.fromstring(file.ome_metadata).iterfind("{*}Image/{*}Pixels"):
+        width, height = (
+            (float(pixels.get(size, 0)), pixels.get(f"{size}Unit", MICROMETRE))
+            for size in ("PhysicalSizeX", "PhysicalSizeY")
         )
-        for pixels in ElementTree.fromstring(file.ome_metadata).iterfind("{*}Image/{*}Pixels")
-    ]
+        calibrations.append(_calibration(*(height if height[0] else width), *width))
+    return calibrations
 
 
 def _calibration(height: float, height_unit: str, width: float, unit: str) -> Calibration | None:

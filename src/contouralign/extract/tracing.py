@@ -43,6 +43,7 @@ def trace_plane(plane: Plane, options: Options) -> list[Contour]:
             label=outline.label,
             units=calibration.units if calibration else "",
             pixel_size=calibration.pixel_size if calibration else None,
+            metadata={"image_height": len(plane.pixels)},  # for formats whose y points up
         )
         for outline, name in zip(outlines, _names(plane.title, outlines, options), strict=True)
     ]
@@ -63,10 +64,10 @@ def _names(title: str, outlines: list[_Outline], options: Options) -> Iterator[s
 
 
 def _outlines(segmentation: Segmentation, options: Options) -> Iterator[_Outline]:
-    regions = segmentation.regions
-    objects = measure.label(regions, connectivity=2)
+    labels = segmentation.labels
+    objects = measure.label(segmentation.regions, connectivity=2)
     boxes = ndimage.find_objects(objects)
-    areas = np.bincount(objects.ravel())[1:]
+    areas = np.array([np.count_nonzero(objects[box] == i) for i, box in enumerate(boxes, 1)])
     chosen = np.flatnonzero(areas >= options.min_size)
     if options.largest:
         chosen = chosen[np.argsort(-areas[chosen], kind="stable")]
@@ -74,7 +75,7 @@ def _outlines(segmentation: Segmentation, options: Options) -> Iterator[_Outline
         box = boxes[index]  # work within it, so that time does not grow with objects x pixels
         corner = np.array([box[0].start, box[1].start])
         inside, outside = (ring + corner for ring in _outer_ring(objects[box] == index + 1))
-        on_border = ((outside < 0) | (outside >= regions.shape)).any(axis=1)
+        on_border = ((outside < 0) | (outside >= objects.shape)).any(axis=1)
         if options.border == "drop" and on_border.any():
             continue
         points = _crossings(inside, outside, on_border, segmentation)
@@ -82,7 +83,7 @@ def _outlines(segmentation: Segmentation, options: Options) -> Iterator[_Outline
         points = without_repeats(points if closed else _longest_piece(points, on_border), closed)
         if len(points) < 3:
             continue
-        label = int(regions[tuple(inside[0])]) if segmentation.labelled else None
+        label = None if labels is None else int(labels[tuple(inside[0])])
         yield _Outline(smoothed(points, options.smoothing, closed), closed, label)
         if options.largest:
             return

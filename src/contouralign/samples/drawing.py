@@ -33,23 +33,20 @@ def strokes(lines: Iterable[Complexes], width: float, size: int) -> Floats:
     """Soft lines of brightness about 1, from polylines with vertices under a pixel apart."""
     ink = np.zeros((size, size))
     for line in lines:
-        weights = np.abs(np.gradient(line))
-        ink += np.histogram2d(
-            line.real, line.imag, size, [[-0.5, size - 0.5]] * 2, weights=weights
-        )[0]
+        np.add.at(ink, tuple(np.rint([line.real, line.imag]).astype(int)), abs(np.gradient(line)))
     soft: Floats = ndimage.gaussian_filter(ink, width) * width * np.sqrt(2 * np.pi)
     return soft
 
 
 def grid(size: int) -> Complexes:
     """The position of every pixel."""
-    return np.add.outer(np.arange(size), 1j * np.arange(size))
+    return np.asarray(np.add.outer(np.arange(size), 1j * np.arange(size)))
 
 
 def mottle(rng: np.random.Generator, grain: float, size: int) -> Floats:
     """Smooth noise of unit variance."""
     noise: Floats = ndimage.gaussian_filter(rng.normal(size=(size, size)), grain, mode="wrap")
-    return noise / noise.std()
+    return noise / float(noise.std())
 
 
 def as_stacks(pairs: Iterable[tuple[Floats, Mask]]) -> tuple[Bytes, Bytes]:

@@ -82,7 +82,7 @@ def _deformed(points: Complexes, weights: Floats) -> Complexes:
     beyond_neck *= expit(-(in_shaft.real + 90) / 12)
 
     def near(centre: complex, radius: float) -> Floats:
-        return np.exp(-(np.abs((points - centre) / radius) ** 2))
+        return np.asarray(np.exp(-(np.abs((points - centre) / radius) ** 2)))
 
     shift = (
         beyond_neck * (0.09j * angle * (points - NECK_BASE) + 7 * length * neck)

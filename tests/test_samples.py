@@ -1,0 +1,57 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+import tifffile
+from extract.figures import mean_error
+
+import contouralign as ca
+from contouralign import samples
+from contouralign.extract.polylines import arc_lengths
+from contouralign.samples.__main__ import write_samples
+
+
+@pytest.mark.parametrize(
+    ("draw", "outlines", "closed"),
+    [
+        (samples.femurs, samples.femur_outlines, False),
+        (samples.leaves, samples.leaf_outlines, True),
+    ],
+)
+@pytest.mark.parametrize("seed", [0, 1])
+def test_each_mask_holds_its_true_outline(draw, outlines, closed, seed):
+    images, masks = draw(seed=seed)
+    assert images.shape == masks.shape
+    for found, truth in zip(ca.extract_contours(masks), outlines(seed=seed), strict=True):
+        assert found.closed == truth.closed == closed
+        assert found.slice == truth.slice
+        assert mean_error(found, truth) < 0.3
+
+
+def test_femur_shafts_leave_the_image_at_different_lengths():
+    femurs = samples.femur_outlines()
+    lengths = [arc_lengths(femur.points)[-1] for femur in femurs]
+    assert max(lengths) > 1.3 * min(lengths)
+    assert all(femur.points[[0, -1]].max(axis=1).min() > 318 for femur in femurs)
+
+
+def test_leaves_have_four_modes_of_variation():
+    leaves = [leaf.points for leaf in samples.leaf_outlines(100)]
+    shapes = [ca.procrustes(leaves[0], leaf).apply(leaf).ravel() for leaf in leaves]
+    variances = np.linalg.svd(shapes - np.mean(shapes, axis=0), compute_uv=False) ** 2
+    assert variances[:4].sum() > 0.98 * variances.sum()
+    assert variances[3] > 0.02 * variances.sum()
+
+
+def test_the_leaf_images_threshold_to_their_outlines():
+    found = ca.extract_contours(samples.leaves(4)[0])
+    assert max(map(mean_error, found, samples.leaf_outlines(4))) < 0.2
+
+
+def test_the_committed_stacks_are_what_the_code_draws(tmp_path):
+    write_samples(tmp_path)
+    committed = sorted((Path(__file__).parent.parent / "sample_images").glob("*.tif"))
+    assert [path.name for path in committed] == sorted(path.name for path in tmp_path.iterdir())
+    for path in committed:
+        # Another platform's rounding may tip a few pixels.
+        assert np.mean(tifffile.imread(path) != tifffile.imread(tmp_path / path.name)) < 1e-4
