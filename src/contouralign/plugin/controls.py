@@ -4,15 +4,17 @@ import html
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
-from magicgui.widgets import CheckBox, ComboBox, Container, LineEdit, PushButton, Widget
+from magicgui.widgets import CheckBox, ComboBox, LineEdit, PushButton, Widget
 from napari.components import ViewerModel
 from napari.layers import Layer, Shapes
 from qtpy.QtCore import QSize, Qt
 from qtpy.QtWidgets import (
     QComboBox,
     QFileDialog,
+    QFormLayout,
     QFrame,
     QHBoxLayout,
+    QLabel,
     QScrollArea,
     QToolButton,
     QVBoxLayout,
@@ -64,11 +66,26 @@ def keep_narrow(combo: QComboBox) -> None:
     combo.setMinimumContentsLength(6)
 
 
-def form(*controls: Widget) -> Container[Widget]:
-    """Labelled controls, one above another."""
-    container = Container(widgets=controls)
-    container.margins = (0, 0, 0, 0)
-    return container
+class Form(QWidget):
+    """Controls one above another, with their labels in a column."""
+
+    def __init__(self, *controls: Widget) -> None:
+        super().__init__()
+        self._layout = QFormLayout(self)
+        self._layout.setContentsMargins(0, 0, 0, 0)
+        self._layout.setVerticalSpacing(5)
+        self._layout.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
+        for one in controls:
+            self.add("" if isinstance(one, CheckBox) else one.label, one.native)
+
+    def add(self, label: str, field: QWidget) -> None:
+        """Add a row, whose label explains itself as its field does."""
+        title = QLabel(label)
+        title.setToolTip(field.toolTip())
+        self._layout.addRow(title, field)
+
+    def show_row(self, one: Widget, shown: bool) -> None:
+        self._layout.setRowVisible(one.native, shown)
 
 
 def row(*parts: Widget | QWidget) -> QWidget:
@@ -86,7 +103,6 @@ class Section(QWidget):
 
     def __init__(self, title: str, *parts: Widget | QWidget) -> None:
         super().__init__()
-        self._parts = parts
         self.toggle = QToolButton()
         self.toggle.setText(title)
         self.toggle.setToolTip("Show or hide these controls.")
@@ -124,7 +140,6 @@ class Panel(QScrollArea):
 
     def arrange(self, *parts: Widget | QWidget, growing: QWidget | None = None) -> None:
         """Lay out the panel from top to bottom. Spare height goes to `growing`."""
-        self._parts = parts  # magicgui controls live only as long as Python refers to them
         content = QWidget()
         layout = _stack(content, parts)
         layout.setContentsMargins(6, 4, 6, 4)

@@ -17,12 +17,12 @@ from ..io import read_contours
 from ..io.formats import FORMATS, format_of
 from . import extraction
 from .controls import (
+    Form,
     LayerChoice,
     Panel,
     Section,
     control,
     counted,
-    form,
     number_in,
     open_widget,
     optional_number,
@@ -112,7 +112,7 @@ class ExtractWidget(Panel):
         for spin_box in (self.distance, self.smoothing):
             spin_box.native.setSuffix(" px")
         self.advanced = Section(
-            "Advanced", form(self.level, self.dark, self.min_size, self.smoothing)
+            "Advanced", Form(self.level, self.dark, self.min_size, self.smoothing)
         )
         self.run_button = self.button("Extract", "Add a Shapes layer of contours.", self._extract)
         self.file_button = self.button(
@@ -132,8 +132,9 @@ class ExtractWidget(Panel):
             when=lambda: self.output is not None,
         )
         main = (self.kind, self.border, self.largest, self.closed, self.snap_to.box, self.distance)
+        self._form = Form(self.source.box, *main)
         self.arrange(
-            form(self.source.box, *main),
+            self._form,
             self.advanced,
             self.run_button,
             row(self.file_button, self.folder_button),
@@ -155,14 +156,18 @@ class ExtractWidget(Panel):
     def _show_what_applies(self) -> None:
         kind = self._kind_of(self.source.layer)
         has_objects = kind not in ("shapes", "points", "edges")
-        self.kind.visible = kind not in ("shapes", "points")
-        self.border.visible = self.largest.visible = has_objects
+        for option, applies in (
+            (self.kind, kind not in ("shapes", "points")),
+            (self.border, has_objects),
+            (self.largest, has_objects),
+            (self.closed, kind == "points"),
+            (self.snap_to.box, kind == "shapes"),
+            (self.distance, kind == "shapes" and self.snap_to.layer is not None),
+        ):
+            self._form.show_row(option, applies)
         self.advanced.setVisible(has_objects)
         self.level.enabled = kind in ("auto", "grey")
         self.dark.enabled = kind != "labels"
-        self.closed.visible = kind == "points"
-        self.snap_to.box.visible = kind == "shapes"
-        self.distance.visible = kind == "shapes" and self.snap_to.layer is not None
 
     def _extract(self) -> None:
         layer = self.source.required(

@@ -22,6 +22,11 @@ def traced(
 ) -> list[Contour]:
     """The outlines of the objects in every slice. `options` are those of `extract_contours`."""
     contours = extract_contours(picture.stack(plane), progress=progress, **options)
+    if len(labels := {contour.label for contour in contours}) == 1:  # then it tells none apart
+        needless = f"label {labels.pop()}"
+        contours = [
+            replace(c, name=" ".join(c.name.replace(needless, "").split())) for c in contours
+        ]
     return [in_plane(replace(c, name=c.name or picture.name), plane) for c in contours]
 
 

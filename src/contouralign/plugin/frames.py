@@ -163,5 +163,8 @@ class Frame:
         whole = self.matrix.copy()
         whole[plane] = 0
         whole[np.ix_(plane, [*plane, self.ndim])] = matrix[:2]
-        units = [contour.units if axis in plane else unit for axis, unit in enumerate(self.units)]
+        units = [
+            contour.units if axis in plane and convertible(unit, contour.units) else unit
+            for axis, unit in enumerate(self.units)
+        ]
         return Frame.from_matrix(whole, units)

@@ -14,13 +14,13 @@ from ..core.groupwise import register_group
 from ..core.parallel import Progress
 from ..export import export_training_set
 from .controls import (
+    Form,
     LayerChoice,
     Panel,
     RegistrationOptions,
     Section,
     control,
     counted,
-    form,
     number_in,
     open_widget,
     optional_number,
@@ -31,7 +31,15 @@ from .jobs import sentence
 from .landmarks import Marks, marking_layer
 from .layers import Outlines
 from .quality_table import QualityTable, Row
-from .scene import RightEdge, is_result, look_at, remove_results, show_layers
+from .scene import (
+    RightEdge,
+    clear_stage,
+    go_to_slice,
+    is_result,
+    look_at,
+    remove_results,
+    show_layers,
+)
 from .study import INSPECTED, Study, entries_of
 
 
@@ -102,14 +110,14 @@ class GroupWidget(Panel):
         )
         self.landmarks = Section(
             "Landmarks",
-            form(self.marks.box, self.marked_on),
+            Form(self.marks.box, self.marked_on),
             row(self.mark_button, self.transfer_button),
         )
         self.arrange(
-            form(self.source.box, self.options.mirror),
+            Form(self.source.box, self.options.mirror),
             Section(
                 "Advanced",
-                form(self.options.method, self.options.scale, self.n_points, self.beside),
+                Form(self.options.method, self.options.scale, self.n_points, self.beside),
             ),
             self.run_button,
             self.job,
@@ -123,7 +131,9 @@ class GroupWidget(Panel):
         """Add a registered group's layers and fill the table. Returns a summary."""
         self.study = study
         remove_results(self.viewer, [INSPECTED])
-        show_layers(self.viewer, layers)
+        clear_stage(self.viewer)
+        show_layers(self.viewer, layers, about=study.outlines.identity)
+        go_to_slice(self.viewer, study.stage.frame, study.stage.anchor)
         look_at(self.viewer, layers)
         self.table.show_study(study)
         self.update_buttons()
@@ -196,7 +206,7 @@ class GroupWidget(Panel):
 
         def finish(outcome: tuple[int | None, Points]) -> str:
             source, layer = outcome
-            show_layers(self.viewer, [layer])
+            show_layers(self.viewer, [layer], about=study.outlines.identity)
             origin = "the mean" if source is None else repr(study.group.contours[source].name)
             return (
                 f"Placed {counted(len(layer.data), 'landmark')} from {origin}. "

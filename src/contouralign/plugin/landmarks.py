@@ -15,7 +15,7 @@ from .frames import Frame, plane_of
 from .layers import line_width, points_by_slice, points_layer
 from .study import Study
 
-_SIZE = 6  # in line widths
+_SIZE = 5  # in line widths
 _PROBES = 400  # along each outline, to find the one nearest to the marks
 
 
@@ -87,5 +87,6 @@ def _landmarks_layer(study: Study, landmarks: Floats) -> Points:
     }
     typical = replace(study.first, points=study.group.mean.points)
     size = _SIZE * line_width([study.frame.to_data(typical)])
-    name = f"{study.name} landmarks"
-    return points_layer(marks, study.frame, name, size=size, features=features, text="landmark")
+    return points_layer(
+        marks, study.frame, "landmarks", size=size, features=features, text="landmark"
+    )

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 from napari.layers import Layer, Points, Shapes, Vectors
-from numpy.typing import ArrayLike
 
 from ..core.arrays import Floats
 from ..core.contour import Contour
@@ -16,6 +15,7 @@ from ..io.outlines import area
 from .frames import Frame, Plane, across, in_plane, plane_of, stacked
 from .shape_geometry import flattened, outline
 from .thinning import DRAWN_VERTICES, Thinned, thinned
+from .units import layer_unit
 
 _ORIGINALS = "contouralign.originals"
 _LINES_PER_SHAPE = 140  # how many line widths a typical contour is across
@@ -24,13 +24,15 @@ CONTOUR_COLOUR = "#ffc933"
 RESULT_COLOUR = "#33bbee"
 MEAN_COLOUR = "#ff6e3a"
 FLAGGED_COLOUR = "#ee3377"
+_LANDMARK_COLOUR = "#e619c8"
+_DOTS = 1500  # along an outline, enough to merge into a line
 
 
 class Outlines:
     """A copy of a Shapes layer, from which a worker can take contours while the layer changes."""
 
     def __init__(self, layer: Shapes) -> None:
-        self.name = str(layer.name)
+        self.name, self.identity = str(layer.name), layer.unique_id
         self.frame = Frame.of(layer)
         self._vertices = [np.array(vertices, dtype=np.float64) for vertices in layer.data]
         self._types = list(layer.shape_type)
@@ -167,30 +169,43 @@ def redraw(layer: Shapes, contour: Contour) -> None:
     layer.data = [(_vertices(original.drawn, contour, layer.ndim), "path")]
 
 
-def lines_layer(
-    lines: Floats,
-    on: Contour,
-    frame: Frame,
-    name: str,
-    values: tuple[str, ArrayLike],
-    *,
-    limits: tuple[float, float],
-    weight: float,
-) -> Vectors:
-    """(N, 2, 2) starts and ends in the slice of a contour, coloured by one named value each."""
+def correspondences_layer(lines: Floats, weights: Floats, on: Contour, frame: Frame) -> Vectors:
+    """(N, 2, 2) starts and ends in the slice of a contour, coloured by weights from 0 to 1."""
     starts, ends = (_vertices(lines[:, end], on, frame.ndim) for end in (0, 1))
     return Vectors(
         np.stack([starts, ends - starts], axis=1),
-        name=name,
-        features=dict([values]),
-        edge_color=values[0],
+        name="correspondences",
+        features={"weight": weights},
+        edge_color="weight",
         edge_colormap="viridis",
-        edge_contrast_limits=limits,
-        edge_width=weight * line_width([on]),
+        edge_contrast_limits=(0, 1),
+        edge_width=0.6 * line_width([on]),
         vector_style="line",
         opacity=1.0,
         **frame.placement,
     )
+
+
+def coloured_outline(contour: Contour, frame: Frame, name: str, values: Floats) -> Points:
+    """A contour as a dense row of dots, coloured by a value at each vertex, with a colour bar."""
+    rows = np.column_stack([contour.points, values])
+    rows = np.vstack([rows, rows[:1]]) if contour.closed else rows
+    arc = np.append(0, np.linalg.norm(np.diff(rows[:, :2], axis=0), axis=1).cumsum())
+    *points, colours = (np.interp(np.linspace(0, arc[-1], _DOTS), arc, one) for one in rows.T)
+    layer = Points(
+        _vertices(np.column_stack(points), contour, frame.ndim),
+        name=name,
+        size=3.5 * line_width([contour]),
+        features={name: colours},
+        face_color=name,
+        face_colormap="viridis",
+        face_contrast_limits=(0, float(values.max()) or 1),
+        border_width=0,
+        antialiasing=0,
+        **frame.placement,
+    )
+    layer.face_colorbar.visible = True
+    return layer
 
 
 def points_layer(
@@ -214,11 +229,12 @@ def points_layer(
         np.vstack([np.empty((0, frame.ndim)), *vertices]),
         name=name,
         size=size,
-        face_color="white",
-        border_color="black",
+        face_color=_LANDMARK_COLOUR,
+        border_color="white",
         border_width=0.15,
         features=features,
-        text=text and {"string": text, "color": RESULT_COLOUR, "size": 11, "translation": offset},
+        text=text
+        and {"string": text, "color": _LANDMARK_COLOUR, "size": 11, "translation": offset},
         **frame.placement,
     )
 
@@ -234,7 +250,7 @@ def file_frame(contours: Sequence[Contour]) -> Frame:
     slice_axes = max(len(contour.slice) for contour in contours)
     sizes, units = {c.pixel_size for c in contours}, {c.units for c in contours}
     size = sizes.pop() if len(sizes) == len(units) == 1 else None
-    unit = units.pop() if len(units) == 1 else ""
+    unit = layer_unit(units.pop()) if len(units) == 1 else ""
     matrix = np.diag([1.0] * slice_axes + [*(size or (1.0, 1.0)), 1.0])
     return Frame.from_matrix(matrix, [""] * slice_axes + [unit, unit])
 

@@ -11,19 +11,18 @@ from napari.layers import Layer, Shapes
 from ..core.arrays import Floats
 from ..core.parallel import Progress
 from ..model import ModelFit, ShapeModel
-from .controls import LayerChoice, Panel, Section, control, counted, form, row, selected_shapes
+from .controls import Form, LayerChoice, Panel, Section, control, counted, row, selected_shapes
 from .figures import percent
 from .layers import (
     MEAN_COLOUR,
     RESULT_COLOUR,
     Outlines,
-    lines_layer,
     redraw,
     shapes_layer,
 )
 from .model_plots import ModelPlots
-from .scene import RightEdge, Stage, look_at, remove_results, show_layers
-from .study import INSPECTED, Study, hide_groups, study_of
+from .scene import RightEdge, Stage, clear_stage, go_to_slice, look_at, remove_results, show_layers
+from .study import INSPECTED, Study, study_of
 
 _MEAN, _SHAPE, _VARIANCE, _FIT = "model mean", "model shape", "local variance", "model fit"
 _MODEL_FILES = "Shape models (*.npz)"
@@ -72,7 +71,7 @@ class ModelWidget(Panel):
         self.local_variance = control(
             CheckBox,
             "Colour by local variance",
-            "Colour the mean from dark, where contours agree, to yellow, where they vary most.",
+            "Colour the mean by each point's mean squared displacement, in its units squared.",
         )
         self.local_variance.changed.connect(self._colour_mean)
         self.reset_button = self.button(
@@ -91,15 +90,16 @@ class ModelWidget(Panel):
         self.up = control(SpinBox, "Mode up", "The score plot's y axis.", value=2, min=1)
         for option in (self.slider_count, self.across, self.up):
             option.changed.connect(self._show_modes)
+        self._slider_form = Form(*self.sliders)
         self.arrange(
-            form(self.group.box),
+            Form(self.group.box),
             row(self.build_button, self.load_button, self.save_button),
             self.job,
             self.plots,
-            form(*self.sliders),
+            self._slider_form,
             row(self.local_variance, self.reset_button),
             self.fit_button,
-            Section("Advanced", form(self.slider_count, self.across, self.up)),
+            Section("Advanced", Form(self.slider_count, self.across, self.up)),
             growing=self.plots,
         )
         self._show_modes()
@@ -122,11 +122,11 @@ class ModelWidget(Panel):
             study.stage if study else Stage.around(model.mean, RightEdge(self.viewer))
         )
         remove_results(self.viewer, [INSPECTED, _FIT])
-        hide_groups(self.viewer)  # the model takes their place
-        mean = stage.hold(model.mean)
-        faint = shapes_layer([mean], stage.frame, _MEAN, RESULT_COLOUR, weight=0.8)
-        self._shape_layer = shapes_layer([mean], stage.frame, _SHAPE, MEAN_COLOUR, weight=1.4)
+        clear_stage(self.viewer)
+        faint = stage.shapes([model.mean], _MEAN, RESULT_COLOUR)
+        self._shape_layer = stage.shapes([model.mean], _SHAPE, MEAN_COLOUR, weight=1.2)
         show_layers(self.viewer, [faint, self._shape_layer])
+        go_to_slice(self.viewer, stage.frame, stage.anchor)
         look_at(self.viewer, [faint])
         self._set_weights(np.zeros(len(model.modes)))
         self._show_modes()
@@ -161,11 +161,11 @@ class ModelWidget(Panel):
             self.job.start("Saving…", lambda _: model.save(path), lambda _: f"Saved {Path(path)}.")
 
     def _show_modes(self) -> None:
-        shares = np.zeros(0) if self.model is None else self.model.explained
+        count = 0 if self.model is None else len(self.model.modes)
         for mode, slider in enumerate(self.sliders):
-            slider.visible = mode < min(len(shares), self.slider_count.value)
+            self._slider_form.show_row(slider, mode < min(count, self.slider_count.value))
         if self.model is not None:
-            self.across.max = self.up.max = max(len(shares), 2)
+            self.across.max = self.up.max = max(count, 2)
             self.plots.show_model(self.model, (self.across.value - 1, self.up.value - 1))
 
     def _on_slider(self, mode: int, value: float) -> None:
@@ -187,25 +187,17 @@ class ModelWidget(Panel):
         redraw(self._shape_layer, self._stage.hold(self.model.instance(self._weights)))
         if self._shape_layer not in self.viewer.layers:
             show_layers(self.viewer, [self._shape_layer])
+        self._shape_layer.visible = True
         self.plots.show_weights(self._weights)
 
     def _colour_mean(self) -> None:
         remove_results(self.viewer, [_VARIANCE])
         if self.model is None or self._stage is None or not self.local_variance.value:
             return
-        mean, variance = self._stage.hold(self.model.mean), self.model.local_variance
-        edges = slice(None if mean.closed else -1)
-        lines = np.stack([mean.points, np.roll(mean.points, -1, axis=0)], axis=1)[edges]
-        values = "variance", ((variance + np.roll(variance, -1)) / 2)[edges]
-        limits = 0.0, float(variance.max()) or 1.0
-        layer = lines_layer(
-            lines, mean, self._stage.frame, _VARIANCE, values, limits=limits, weight=3.5
-        )
+        layer = self._stage.coloured(self.model.mean, _VARIANCE, self.model.local_variance)
         show_layers(self.viewer, [layer])
-        if not self.job.busy:
-            self.job.say(
-                f"Dark is no variance; yellow is {variance.max():.3g} {mean.units or 'px'}²."
-            )
+        if self._shape_layer in (layers := self.viewer.layers):
+            layers.move(layers.index(layer), layers.index(self._shape_layer))
 
     def _go_to(self, index: int) -> None:
         assert self.model is not None

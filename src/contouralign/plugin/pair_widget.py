@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Image, Labels, Layer, Shapes
-from qtpy.QtWidgets import QComboBox, QFormLayout, QWidget
+from qtpy.QtWidgets import QComboBox
 
 from ..core.contour import Contour
 from ..core.errors import ContourError
@@ -16,11 +16,11 @@ from ..core.pairwise import register
 from ..core.parallel import Progress
 from ..core.results import Registration
 from .controls import (
+    Form,
     LayerChoice,
     Panel,
     RegistrationOptions,
     Section,
-    form,
     keep_narrow,
     row,
     selected_shapes,
@@ -29,13 +29,13 @@ from .controls import (
 from .figures import MEANINGS, percent, pose_features
 from .frames import Frame
 from .jobs import plain_label
-from .layers import RESULT_COLOUR, Outlines, lines_layer, shape_names, shapes_layer
+from .layers import RESULT_COLOUR, Outlines, correspondences_layer, shape_names, shapes_layer
 from .pictures import Picture
 from .scene import go_to_slice, look_at, moved_to_slice, remove_results, show_layers
 from .thinning import spread_indices
 
 _MOVED_IMAGE = "moved image"
-_DRAWN_LINES = 400
+_DRAWN_LINES = 250
 
 
 class ContourChoice:
@@ -143,29 +143,23 @@ class PairWidget(Panel):
             when=lambda: self._pair and not math.isnan(self._pair.fit.ambiguity),
         )
 
-        choices = QWidget()
-        layout = QFormLayout(choices)
-        layout.setContentsMargins(0, 0, 0, 0)
+        choices = Form()
         for choice in (self.reference, self.target):
-            layout.addRow(choice.layers.box.label, choice.layers.box.native)
-            layout.addRow("", row(choice.shapes, choice.selected_button))
-        layout.addRow(self.image.box.label, self.image.box.native)
+            choices.add(choice.layers.box.label, choice.layers.box.native)
+            choices.add("", row(choice.shapes, choice.selected_button))
+        choices.add(self.image.box.label, self.image.box.native)
+        choices.add("", self.options.mirror.native)
 
         self.figures = {name: plain_label() for name in MEANINGS}
-        self._results = QWidget()
-        layout = QFormLayout(self._results)
-        layout.setVerticalSpacing(2)
+        self._results = Form()
         for name, label in self.figures.items():
-            layout.addRow(name, label)
-            for part in (label, layout.labelForField(label)):
-                assert part is not None
-                part.setToolTip(tooltip(MEANINGS[name]))
+            label.setToolTip(tooltip(MEANINGS[name]))
+            self._results.add(name, label)
         self._results.hide()
 
         self.arrange(
             choices,
-            form(self.options.mirror),
-            Section("Advanced", form(self.options.method, self.options.scale)),
+            Section("Advanced", Form(self.options.method, self.options.scale)),
             self.run_button,
             self.job,
             self._results,
@@ -230,7 +224,7 @@ def _figures(pair: _Pair) -> dict[str, str]:
     return {
         "Scale": f"{fit.pose.scale:.4g}",
         "Angle": f"{math.degrees(fit.pose.angle):.1f}°" + ", mirrored" * fit.mirrored,
-        "Translation": f"y {rows:.5g}, x {columns:.5g} {units}",
+        "Translation": f"y {rows:.4g}, x {columns:.4g} {units}",
         "d_test": f"{d_test(pair.reference, fit.aligned):.3g} {units}",
         "IoU": percent(iou(pair.reference, fit.aligned), 1),
         "Overlap": percent(fit.overlap),
@@ -245,13 +239,12 @@ def _result_layers(pair: _Pair) -> list[Layer]:
     drawn = spread_indices(len(fit.path), _DRAWN_LINES)
     starts, ends = fit.path[drawn].T
     lines = np.stack([reference.points[starts], fit.aligned.points[ends]], axis=1)
-    weights = "weight", fit.weights[drawn]
     features = pose_features([fit.pose]) | {
         name: [getattr(fit, name)] for name in ("residual", "overlap", "ambiguity")
     }
     aligned = moved_to_slice(fit.aligned, reference)
     return [
-        lines_layer(lines, reference, frame, "correspondences", weights, limits=(0, 1), weight=0.6),
+        correspondences_layer(lines, fit.weights[drawn], reference, frame),
         shapes_layer([aligned], frame, "registered target", RESULT_COLOUR, features=features),
     ]
 

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from ..core.contour import Contour
 from ..core.errors import ContourError
 from .frames import IMAGE_PLANE, Frame, Plane, across, plane_of
+from .units import to_viewer_units
 
 
 class Picture:
@@ -21,7 +22,9 @@ class Picture:
         self.name = str(layer.name)
         self.frame = Frame.of(layer)
         self._data = layer.data[0] if layer.multiscale else layer.data
-        self._position = np.array(viewer.dims.point[-layer.ndim :], dtype=np.float64)
+        self._position = viewer.dims.point[-layer.ndim :] / to_viewer_units(
+            self.frame.units, viewer
+        )
         self._kind = type(layer)
         self._style = {"colormap": layer.colormap}
         if isinstance(layer, Image):

@@ -1,18 +1,22 @@
 """Where results go in the viewer, and what it looks at."""
 
-from collections.abc import Iterable, Sequence
+import re
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from napari.components import ViewerModel
-from napari.layers import Layer, Points
+from napari.layers import Layer, Points, Shapes
 
 from ..core.arrays import Floats
 from ..core.contour import Contour
 from .frames import IMAGE_PLANE, Frame, Plane, across, in_plane, plane_of
-from .units import unit_factor, unit_name
+from .layers import coloured_outline, shapes_layer
+from .units import layer_unit, to_viewer_units, unit_factor, unit_name
 
 _RESULT = "contouralign.result"
+_STAGED = "contouralign.staged"
 _GAP = 0.15  # between the images and the stage, in widths of what is staged
 _SMALL = 0.2  # of the scene's width: anything narrower is worth zooming in on
 
@@ -22,21 +26,34 @@ def is_result(layer: Layer) -> bool:
     return _RESULT in layer.metadata
 
 
-def show_layers(viewer: ViewerModel, layers: Iterable[Layer], keep: Sequence[Layer] = ()) -> None:
-    """Add results in place of earlier ones of the same names, except for the inputs in `keep`."""
+def show_layers(
+    viewer: ViewerModel, layers: Iterable[Layer], keep: Sequence[Layer] = (), about: Hashable = None
+) -> None:
+    """Add results, in place of earlier ones that have the same names and are `about` the same.
+
+    Inputs, which go in `keep`, are never replaced.
+    """
     for layer in layers:
-        remove_results(viewer, [layer.name], keep)
-        layer.metadata[_RESULT] = layer.name
+        remove_results(viewer, [layer.name], keep, about)
+        layer.metadata[_RESULT] = layer.name, about
         viewer.add_layer(layer)
 
 
-def remove_results(viewer: ViewerModel, names: Sequence[str], keep: Sequence[Layer] = ()) -> None:
+def remove_results(
+    viewer: ViewerModel, names: Sequence[str], keep: Sequence[Layer] = (), about: Hashable = None
+) -> None:
     """Take away the results of these names. Renaming a result keeps it."""
     for layer in list(viewer.layers):
-        unnumbered = layer.name.rpartition(" [")[0] or layer.name  # napari numbers a repeated name
-        name = layer.metadata.get(_RESULT)
-        if name in names and name in (layer.name, unnumbered) and layer not in keep:
+        name = re.sub(r" \[\d+\]$", "", layer.name)  # napari numbers a repeated name
+        if name in names and layer.metadata.get(_RESULT) == (name, about) and layer not in keep:
             viewer.layers.remove(layer)
+
+
+def clear_stage(viewer: ViewerModel) -> None:
+    """Hide the layers on every `Stage`, to make room for others."""
+    for layer in viewer.layers:
+        if _STAGED in layer.metadata:
+            layer.visible = False
 
 
 def displayed_plane(viewer: ViewerModel, ndim: int) -> Plane:
@@ -54,16 +71,19 @@ def go_to_slice(viewer: ViewerModel, frame: Frame, contour: Contour) -> None:
     dims.ndisplay = 2
     if displayed_plane(viewer, dims.ndim) != plane:
         dims.order = tuple(axis + dims.ndim for axis in (*across(plane, dims.ndim), *plane))
-    origin = frame.origin(contour)
+    origin = frame.origin(contour) * to_viewer_units(frame.units, viewer)
     for axis in across(plane, frame.ndim):
         dims.set_point(axis + dims.ndim, origin[axis])
 
 
 def look_at(viewer: ViewerModel, layers: Sequence[Layer]) -> None:
     """Show the whole scene, or just `layers` if they would be too small in it."""
-    shown = list(viewer.dims.displayed)
-    extent = np.ptp(viewer.layers.get_extent(layers).world, axis=0)[-len(shown) :]
-    if extent.max() < _SMALL * np.ptp(viewer.layers.extent.world, axis=0)[shown].max():
+    sizes = [
+        np.ptp(layer.extent.world, axis=0) * to_viewer_units(Frame.of(layer).units, viewer)
+        for layer in layers
+    ]
+    scene = np.ptp(viewer.layers.extent.world, axis=0)[list(viewer.dims.displayed)]
+    if max(size.max() for size in sizes) < _SMALL * scene.max():
         viewer.fit_to_view(layers=layers, margin=0.3)
     else:
         viewer.fit_to_view()
@@ -108,14 +128,27 @@ class Stage:
         if edge is not None and (start := edge.along(mean)) is not None:
             gap = _GAP * np.ptp(mean.points, axis=0).max()
             shift[1, 2] = start + gap - mean.points[:, 1].min()
-        if source is None or plane_of(mean) == IMAGE_PLANE:
-            flat = in_plane(replace(mean, slice=()), IMAGE_PLANE)
-            return cls(Frame.from_matrix(shift, [mean.units] * 2), flat)
-        return cls(source.with_plane(mean, shift), mean)
+        frame = source and source.with_plane(mean, shift)
+        if frame and plane_of(mean) != IMAGE_PLANE:
+            return cls(frame, mean)
+        units = frame.units[-2:] if frame else [layer_unit(mean.units)] * 2
+        return cls(Frame.from_matrix(shift, units), in_plane(replace(mean, slice=()), IMAGE_PLANE))
 
     def hold(self, contour: Contour) -> Contour:
         """A contour in the mean's coordinates, as the stage's layers hold it."""
         return moved_to_slice(contour, self.anchor)
+
+    def shapes(self, contours: Sequence[Contour], name: str, *style: Any, **more: Any) -> Shapes:
+        """A `shapes_layer` of contours in the mean's coordinates."""
+        layer = shapes_layer(list(map(self.hold, contours)), self.frame, name, *style, **more)
+        layer.metadata[_STAGED] = True
+        return layer
+
+    def coloured(self, contour: Contour, name: str, values: Floats) -> Points:
+        """A `coloured_outline` of a contour in the mean's coordinates."""
+        layer = coloured_outline(self.hold(contour), self.frame, name, values)
+        layer.metadata[_STAGED] = True
+        return layer
 
     @property
     def shift(self) -> Floats:

@@ -16,7 +16,6 @@ from ..core.results import GroupRegistration
 from .figures import pose_features
 from .frames import Frame
 from .layers import (
-    CONTOUR_COLOUR,
     FLAGGED_COLOUR,
     MEAN_COLOUR,
     RESULT_COLOUR,
@@ -26,7 +25,6 @@ from .layers import (
 from .scene import RightEdge, Stage, go_to_slice, look_at, moved_to_slice, show_layers
 
 _STUDY = "contouralign.study"
-_OVERLAY = "contouralign.overlay"
 INSPECTED = "inspected contour"
 _OVERLAID_VERTICES = 100_000  # unlike a stack's contours, these are all drawn at once
 
@@ -93,10 +91,6 @@ class Study:
         return self.group.contours[int(self.group.included.argmax())]
 
     @property
-    def name(self) -> str:
-        return self.outlines.name
-
-    @property
     def frame(self) -> Frame:
         return self.outlines.frame
 
@@ -114,27 +108,23 @@ class Study:
             "flag": group.flags,
         }
         placed = np.flatnonzero(np.isfinite(group.residuals))  # unusable contours have no pose
-        registered = shapes_layer(
-            [stage.hold(aligned[index]) for index in placed],
-            stage.frame,
-            f"{self.name} registered",
+        registered = stage.shapes(
+            [aligned[index] for index in placed],
+            "registered contours",
             [FLAGGED_COLOUR if group.flags[index] else RESULT_COLOUR for index in placed],
             features={name: np.asarray(column)[placed] for name, column in features.items()},
-            weight=0.55,
-            opacity=float(np.clip(2.5 / np.sqrt(len(placed)), 0.08, 0.8)),
+            weight=0.7,
+            opacity=float(np.clip(3 / np.sqrt(len(placed)), 0.08, 0.8)),
             budget=_OVERLAID_VERTICES,
         )
-        mean = shapes_layer(
-            [stage.hold(group.mean)], stage.frame, f"{self.name} mean", MEAN_COLOUR, weight=1.6
-        )
+        mean = stage.shapes([group.mean], "mean shape", MEAN_COLOUR, weight=1.2)
         mean.metadata[_STUDY] = self
-        mean.metadata[_OVERLAY] = registered.metadata[_OVERLAY] = True
         return [registered, mean]
 
     def inspect(self, viewer: ViewerModel, entry: Entry) -> None:
         """Go to a contour on its image, lay the mean over it, and select it for correcting."""
         contour, mean = entry.contour, self.group.mean
-        drawn = [(contour, CONTOUR_COLOUR)]
+        drawn = [(contour, RESULT_COLOUR)]
         if entry in self.members and np.isfinite(
             self.group.residuals[at := self.members.index(entry)]
         ):
@@ -158,10 +148,3 @@ def study_of(layer: Layer) -> Study | None:
     """The study whose mean a layer shows."""
     study: Study | None = layer.metadata.get(_STUDY)
     return study
-
-
-def hide_groups(viewer: ViewerModel) -> None:
-    """Hide every study's mean and registered contours."""
-    for layer in viewer.layers:
-        if _OVERLAY in layer.metadata:
-            layer.visible = False

@@ -8,17 +8,23 @@ from napari.layers import Shapes
 
 from ..core.errors import ContourError
 from ..io import write_contours
-from ..io.formats import FORMATS
+from ..io.formats import FORMATS, Format
 from .layers import Outlines
 
 
 def _write(format: str, path: str, data: list[Any], attributes: dict[str, Any]) -> list[str]:
-    """Write every point of a layer's contours.
+    try:
+        return [str(_write_layer(FORMATS[format], path, Outlines(Shapes(data, **attributes))))]
+    except ContourError as error:  # napari takes any ValueError to mean that there is no writer
+        raise OSError(str(error)) from None
+
+
+def _write_layer(entry: Format, path: str, outlines: Outlines) -> Path:
+    """Write every point of a layer's contours, and say where.
 
     Formats that belong to an image get the layer's pixels, and the others its world coordinates.
     Where a file holds only one contour, several go to a new folder of the file's name.
     """
-    entry, outlines = FORMATS[format], Outlines(Shapes(data, **attributes))
     frame = outlines.frame.only_scaled() if entry.in_pixels else outlines.frame
     contours = [frame.to_world(contour) for contour in outlines.all_in_data().values()]
     suffix = entry.suffixes[0]
@@ -28,8 +34,8 @@ def _write(format: str, path: str, data: list[Any], attributes: dict[str, Any]) 
         if target.exists():  # the dialog asked only about replacing the file
             raise ContourError(f"{suffix} files go to a new folder, but {target} exists")
         target.mkdir()
-    write_contours(target, contours, format)
-    return [str(target)]
+    write_contours(target, contours, entry.name)
+    return target
 
 
 write_tsv = partial(_write, "tsv")

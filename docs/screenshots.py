@@ -1,0 +1,123 @@
+"""Go through the tutorial in a real napari window, and save its pictures in docs/images.
+
+Run ``python docs/screenshots.py``; with no screen, put
+``xvfb-run -a -s "-screen 0 1600x1000x24"`` in front.
+"""
+
+import time
+from pathlib import Path
+
+import napari
+import numpy as np
+from PIL import Image
+from qtpy.QtWidgets import QApplication
+
+from contouralign import samples
+from contouralign.plugin.controls import open_widget
+
+FOLDER = Path(__file__).parent / "images"
+WINDOW = 1280, 760
+
+
+def settle(widget=None):
+    """Let the widget's job end and the window redraw."""
+    while widget is not None and widget.job.busy:
+        QApplication.processEvents()
+        time.sleep(0.01)
+    for _ in range(15):
+        QApplication.processEvents()
+        time.sleep(0.02)
+
+
+def press(widget, button):
+    button.native.click()
+    settle(widget)
+
+
+def save(viewer, name, folder=FOLDER):
+    settle()
+    picture = Image.fromarray(viewer.screenshot(canvas_only=False, flash=False)).convert("RGB")
+    small = picture.quantize(256, Image.Quantize.FASTOCTREE, dither=Image.Dither.NONE)
+    small.save(folder / f"{name}.png", optimize=True)
+
+
+def new_viewer(sample=None):
+    viewer = napari.Viewer(title="napari")
+    viewer.theme = "dark"
+    viewer.window.resize(*WINDOW)
+    if sample:
+        viewer.open_sample("contouralign", sample)
+        viewer.dims.set_current_step(0, 0)
+    settle()
+    return viewer
+
+
+def extracted(viewer):
+    extract = open_widget(viewer, "Extract contours")
+    press(extract, extract.run_button)
+    viewer.reset_view()
+    return extract
+
+
+def stack_to_model():
+    viewer = new_viewer("femurs")
+    extract = extracted(viewer)
+    save(viewer, "extract")
+
+    viewer.layers["femur masks"].visible = False
+    press(extract, extract.next_button)
+    group = open_widget(viewer, "Register a group")
+    press(group, group.run_button)
+    group.table.selectRow(0)
+    save(viewer, "group")
+
+    group.landmarks.toggle.click()
+    press(group, group.mark_button)
+    mean = group.study.group.mean.points + group.study.stage.shift
+    marks = mean[(np.array([0.25, 0.42, 0.55, 0.7]) * len(mean)).astype(int)]
+    group.marks.layer.add(np.insert(marks, 0, viewer.dims.point[0], axis=1))
+    press(group, group.transfer_button)
+    save(viewer, "landmarks")
+
+    for name in ("marks", "landmarks"):
+        viewer.layers.remove(name)
+    press(group, group.next_button)
+    explorer = open_widget(viewer, "Explore a shape model")
+    settle(explorer)
+    explorer.local_variance.value = True
+    explorer.plots.picked.emit(int(np.nanargmax(explorer.model.scores[:, 0])))
+    save(viewer, "model")
+    viewer.close()
+
+
+def pair():
+    viewer = new_viewer("leaves")
+    extracted(viewer)
+    viewer.layers["leaf masks"].visible = False
+    widget = open_widget(viewer, "Register a pair")
+    press(widget, widget.run_button)
+    save(viewer, "pair")
+    viewer.close()
+
+
+def snapping():
+    viewer = new_viewer("femurs")
+    viewer.layers.remove("femur masks")
+    outline = samples.femur_outlines()[0].points
+    clicks = outline[np.linspace(0, len(outline) - 1, 14).astype(int)]
+    clicks = clicks + np.random.default_rng(0).normal(0, 2, clicks.shape)
+    path = np.insert(clicks, 0, 0, axis=1)
+    viewer.add_shapes([path], shape_type="path", name="clicks", edge_color="#33bbee")
+    extract = open_widget(viewer, "Extract contours")
+    extract.snap_to.layer = viewer.layers["femur images"]
+    press(extract, extract.run_button)
+    viewer.reset_view()
+    save(viewer, "snap")
+    viewer.close()
+
+
+if __name__ == "__main__":
+    FOLDER.mkdir(exist_ok=True)
+    stack_to_model()
+    pair()
+    snapping()

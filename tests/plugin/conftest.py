@@ -1,0 +1,72 @@
+import os
+
+import pytest
+from napari.components import ViewerModel
+from qtpy.QtCore import QThreadPool
+from qtpy.QtWidgets import QFileDialog
+
+
+@pytest.fixture
+def viewer(qapp):
+    """A viewer with no canvas, which needs no OpenGL."""
+    return ViewerModel()
+
+
+@pytest.fixture
+def window(make_napari_viewer):
+    """A real viewer that knows the plugin. Only with a screen can it hold an Image layer."""
+    return make_napari_viewer(block_plugin_discovery=False)
+
+
+@pytest.fixture
+def screen():
+    if os.environ.get("QT_QPA_PLATFORM") == "offscreen":
+        pytest.skip("drawing an image needs OpenGL")
+
+
+@pytest.fixture
+def make(viewer, qtbot):
+    """Open a widget on the viewer."""
+
+    def opened(kind):
+        widget = kind(viewer)
+        qtbot.addWidget(widget)
+        return widget
+
+    yield opened
+    QThreadPool.globalInstance().waitForDone()
+
+
+@pytest.fixture
+def settle(qtbot):
+    """Wait for a widget's job, and return what the widget then says."""
+
+    def settled(widget):
+        qtbot.waitUntil(lambda: not widget.job.busy, timeout=600_000)
+        return widget.job.message.text()
+
+    return settled
+
+
+@pytest.fixture
+def press(settle):
+    """Click one of a widget's buttons, and return what the widget says once it is done."""
+
+    def pressed(widget, button):
+        assert button.enabled
+        button.native.click()
+        return settle(widget)
+
+    return pressed
+
+
+@pytest.fixture
+def choose(monkeypatch):
+    """Set the path that the next file or folder dialog returns."""
+
+    def chosen(path):
+        monkeypatch.setattr(QFileDialog, "getExistingDirectory", lambda *_: str(path))
+        for dialog in ("getOpenFileName", "getSaveFileName"):
+            monkeypatch.setattr(QFileDialog, dialog, lambda *_: (str(path), ""))
+
+    return chosen

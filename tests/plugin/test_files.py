@@ -1,0 +1,99 @@
+"""The reader and the writers, through napari's own ways to open and save."""
+
+import zipfile
+
+import npe2
+import numpy as np
+import pytest
+from napari.layers import Shapes
+from plugin.driving import blob, gap, world
+
+from contouralign import Contour, read_contours, write_contours
+from contouralign.io.formats import FORMATS
+from contouralign.plugin.layers import file_layer
+from contouralign.plugin.reader import get_reader
+
+OUTLINE = blob().round(2)
+BOTH_WAYS = [".tps", ".zip", ".roi", ".mrk.json", ".geojson", ".pts"]
+
+
+@pytest.fixture(autouse=True)
+def plugins(npe2pm):
+    """Only this plugin and napari's own."""
+    for name in ("contouralign", "napari"):
+        npe2pm.register(npe2.PluginManifest.from_distribution(name))
+    return npe2pm
+
+
+@pytest.mark.parametrize("suffix", BOTH_WAYS)
+def test_a_file_opens_and_saves_unchanged(viewer, tmp_path, suffix):
+    first, second = tmp_path / f"Leaf{suffix.upper()}", tmp_path / f"again{suffix}"
+    write_contours(first, Contour(OUTLINE, True, "blade"))
+    (layer,) = viewer.open(first, plugin=None)
+    assert (layer.name, layer.source.reader_plugin) == ("Leaf", "contouralign")
+    assert gap(layer.data[0], OUTLINE) < 0.05
+    assert layer.save(str(second)) == [str(second)]
+    (before,), (after,) = read_contours(first), read_contours(second)
+    np.testing.assert_allclose(after.points, before.points, atol=1e-4)
+    assert (after.closed, after.units) == (before.closed, before.units)
+
+
+def test_every_format_but_csv_is_offered(plugins):
+    contributions = plugins.get_manifest("contouralign").contributions
+    written = {suffix for writer in contributions.writers for suffix in writer.filename_extensions}
+    assert written == {entry.suffixes[0] for entry in FORMATS.values()} - {".csv"}
+    assert set(contributions.readers[0].filename_patterns) == {f"*{end}" for end in BOTH_WAYS}
+
+
+def test_csv_stays_naparis_own(plugins):
+    assert {reader.plugin_name for reader in plugins.iter_compatible_readers("a.csv")} == {"napari"}
+    assert plugins.get_writer("a.csv", ["shapes"])[0].plugin_name == "napari"
+
+
+def test_a_zip_of_something_else_is_declined(tmp_path):
+    with zipfile.ZipFile(tmp_path / "images.zip", "w") as archive:
+        archive.writestr("a.png", "")
+    assert get_reader(str(tmp_path / "images.zip")) is None
+
+
+def test_several_files_open_as_one_layer(viewer, tmp_path):
+    paths = [tmp_path / "a.pts", tmp_path / "b.pts"]
+    for path in paths:
+        write_contours(path, OUTLINE)
+    (layer,) = viewer.open(paths, stack=True, plugin="contouralign")
+    assert list(layer.features["name"]) == ["a", "b"]
+
+
+def test_a_slicer_curve_goes_back_into_its_plane(viewer, real_data, tmp_path):
+    path = real_data / "formats" / "slicer" / "letter_l_closed_coronal.mrk.json"
+    (layer,) = viewer.open(path, plugin="contouralign")
+    layer.save(str(tmp_path / "saved.mrk.json"))
+    write_contours(tmp_path / "direct.mrk.json", read_contours(path))
+    assert (tmp_path / "saved.mrk.json").read_text() == (tmp_path / "direct.mrk.json").read_text()
+
+
+def test_image_formats_get_pixels_and_tables_get_the_world(tmp_path):
+    layer = Shapes([OUTLINE], shape_type="polygon", scale=(2, 0.5), translate=(9, 9), units="mm")
+    layer.save(str(tmp_path / "a.pts"))
+    np.testing.assert_allclose(
+        read_contours(tmp_path / "a.pts")[0].points[:120], OUTLINE, atol=1e-4
+    )
+    layer.save(str(tmp_path / "a.tsv"))
+    (contour,) = read_contours(tmp_path / "a.tsv")
+    np.testing.assert_allclose(contour.points, world(layer, OUTLINE), atol=1e-4)
+    assert contour.units == "mm"
+
+
+def test_a_thinned_layer_is_saved_whole(tmp_path):
+    layer = file_layer([Contour(blob(count=160_000), True)], "dense")
+    assert len(layer.data[0]) < 160_000
+    layer.save(str(tmp_path / "dense.tsv"))
+    assert len(read_contours(tmp_path / "dense.tsv")[0]) == 160_000
+
+
+def test_several_contours_in_a_single_contour_format_go_to_a_new_folder(tmp_path):
+    layer = file_layer([Contour(OUTLINE, True, name) for name in ("a", "../b")], "two")
+    assert layer.save(str(tmp_path / "set.v2.roi")) == [str(tmp_path / "set.v2")]
+    assert {one.name for one in read_contours(tmp_path / "set.v2")} == {"a", "../b"}
+    with pytest.raises(OSError, match="exists"):
+        layer.save(str(tmp_path / "set.v2.roi"))

@@ -1,0 +1,108 @@
+import threading
+import warnings
+
+import numba
+import pytest
+from qtpy.QtCore import Qt
+
+from contouralign import ContourError, ContourWarning
+from contouralign.plugin.controls import Panel
+from contouralign.plugin.jobs import COMPILING
+
+
+@pytest.fixture
+def panel(make):
+    panel = make(Panel)
+    panel.go = panel.button("Go", "Nothing.", lambda: None)
+    panel.arrange(panel.go, panel.job)
+    return panel
+
+
+def test_work_runs_off_the_gui_thread_and_finishes_on_it(panel, settle):
+    def finish(worker):
+        return f"{worker is threading.main_thread()} {threading.current_thread().name}"
+
+    panel.job.start("Working…", lambda _: threading.current_thread(), finish)
+    assert not panel.go.enabled
+    assert settle(panel) == "False MainThread"
+    assert panel.go.enabled
+
+
+def test_progress_shows_and_cancel_stops_the_work(panel, qtbot):
+    cancelled, steps, ended = threading.Event(), [], threading.Event()
+
+    def work(progress):
+        try:
+            progress(1, 4)
+            cancelled.wait(60)
+            progress(2, 4)
+            steps.append("went on")
+        finally:
+            ended.set()
+
+    panel.job.start("Working…", work, lambda _: steps.append("finished"))
+    qtbot.waitUntil(lambda: panel.job.bar.value() == 25, timeout=60_000)
+    panel.job.cancel_button.click()
+    assert panel.go.enabled
+    cancelled.set()
+    qtbot.waitUntil(ended.is_set, timeout=60_000)
+    qtbot.wait(20)
+    assert (steps, panel.job.message.text()) == ([], "Cancelled.")
+
+
+def test_a_cancelled_job_that_ends_late_does_not_overwrite_the_next(panel, settle, qtbot):
+    release = threading.Event()
+    panel.job.start("First…", lambda _: release.wait(60), lambda _: "first")
+    panel.job.cancel_button.click()
+    panel.job.start("Second…", lambda _: None, lambda _: "second")
+    release.set()
+    settle(panel)
+    qtbot.wait(50)
+    assert panel.job.message.text() == "second"
+
+
+def test_compiling_is_announced(panel, qtbot, settle):
+    def kernel():
+        return 1
+
+    kernel.__module__ = "contouralign.new_kernel"
+    seen = threading.Event()
+    panel.job.start("Working…", lambda _: (numba.njit(kernel)(), seen.wait(60)), lambda _: "Done.")
+    qtbot.waitUntil(lambda: panel.job.message.text() == COMPILING, timeout=60_000)
+    seen.set()
+    assert settle(panel) == "Done."
+
+
+@pytest.mark.parametrize(
+    ("error", "said"),
+    [
+        (ContourError("contour '<b>a</b>' is bad"), "Contour '<b>a</b>' is bad."),
+        (ContourError("leaf.csv: line 3"), "leaf.csv: line 3."),
+        (PermissionError(13, "Permission denied", "out"), "Cannot use out: Permission denied."),
+    ],
+)
+def test_bad_input_gets_a_sentence_in_plain_text(panel, settle, error, said):
+    def work(progress):
+        raise error
+
+    panel.job.start("Working…", work, lambda _: "Done.")
+    assert settle(panel) == said
+    assert panel.job.message.textFormat() == Qt.TextFormat.PlainText
+
+
+def test_warnings_follow_the_outcome_on_every_run(panel, settle):
+    def work(progress):
+        warnings.warn("one was left out", ContourWarning, stacklevel=1)
+
+    for _ in range(2):
+        panel.job.start("Working…", work, lambda _: "Done.")
+        assert settle(panel) == "Done.\nOne was left out."
+
+
+def test_a_bug_frees_the_widget_and_is_not_hidden(panel, settle, qtbot):
+    with qtbot.captureExceptions() as raised:
+        panel.job.start("Working…", lambda _: 1 / 0, lambda _: "Done.")
+        assert settle(panel).startswith("Unexpected ZeroDivisionError")
+        qtbot.waitUntil(lambda: bool(raised))
+    assert raised[0][0] is ZeroDivisionError
+    assert panel.go.enabled

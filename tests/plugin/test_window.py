@@ -1,0 +1,132 @@
+"""The plugin as napari loads it, in a real window."""
+
+import subprocess
+import sys
+from importlib.resources import files
+from pathlib import Path
+
+import npe2
+import numpy as np
+import pytest
+import tifffile
+from PIL import Image
+from plugin.driving import blobs, gap, in_slice, masks, names, world
+from qtpy.QtWidgets import QAbstractButton, QAbstractSpinBox, QComboBox, QSlider, QTableView
+
+from contouralign import Contour, ShapeModel, register_group, write_contours
+from contouralign.extract import contours_from_images
+from contouralign.plugin.controls import Section, open_widget
+from contouralign.plugin.window import present
+
+WIDGETS = ["Extract contours", "Register a pair", "Register a group", "Explore a shape model"]
+
+
+def docked(window, name):
+    return window.window.dock_widgets[f"{name} (contouralign)"]
+
+
+def test_the_manifest_is_valid_and_linked_at_the_top():
+    packaged = files("contouralign") / "napari.yaml"
+    manifest = npe2.PluginManifest.from_file(str(packaged))
+    manifest.validate_imports()
+    assert [widget.display_name for widget in manifest.contributions.widgets] == WIDGETS
+    assert (Path(__file__).parents[2] / "napari.yaml").read_text() == packaged.read_text()
+
+
+def test_opening_the_widgets_compiles_and_loads_no_kernel():
+    script = """
+import sys, npe2, numba
+from napari.components import ViewerModel
+from qtpy.QtWidgets import QApplication
+app = QApplication([])
+for command in npe2.PluginManifest.from_distribution("contouralign").contributions.commands:
+    if command.python_name.endswith("Widget"):
+        npe2.manifest.utils.import_python_name(command.python_name)(ViewerModel())
+kernels = [
+    value for name, module in list(sys.modules.items()) if name.startswith("contouralign")
+    for value in vars(module).values() if isinstance(value, numba.core.dispatcher.Dispatcher)
+]
+print(bool(kernels), sum(len(kernel.signatures) for kernel in kernels))
+"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert done.stdout.split() == ["True", "0"], done.stderr
+
+
+@pytest.mark.parametrize("name", WIDGETS)
+def test_every_control_has_a_tooltip_and_the_widget_fits_a_laptop(window, name):
+    window.add_shapes([blobs()[0]], shape_type="path", name="a very long name " * 9)
+    widget = open_widget(window, name)
+    kinds = QAbstractButton, QAbstractSpinBox, QComboBox, QSlider, QTableView
+    controls = [part for kind in kinds for part in widget.findChildren(kind)]
+    assert len(controls) > 8
+    for part in controls:
+        while not part.toolTip():  # Qt shows the tooltip of the nearest parent that has one
+            part = part.parentWidget()
+            assert part is not widget
+    for section in widget.findChildren(Section):
+        section.toggle.click()
+    widget.job.say("a/path/with/no/spaces/" * 9)
+    assert widget.widget().minimumSizeHint().width() <= 400
+    assert widget.minimumSizeHint().height() < 200
+
+
+@pytest.mark.usefixtures("screen")
+@pytest.mark.parametrize(("sample", "closed"), [("femurs", False), ("leaves", True)])
+def test_from_a_sample_to_its_model(window, press, settle, sample, closed):
+    images, _ = window.open_sample("contouralign", sample)
+    extractor = open_widget(window, WIDGETS[0])
+    press(extractor, extractor.run_button)
+    press(extractor, extractor.next_button)
+    group = docked(window, WIDGETS[2])
+    assert press(group, group.run_button).startswith(f"The mean of {len(images.data)} contours")
+    press(group, group.next_button)
+    explorer = docked(window, WIDGETS[3])
+    assert "95 % of the variance" in settle(explorer)
+    assert explorer.model.mean.closed == closed
+    assert names(window)[-2:] == ["model mean", "model shape"]
+
+
+def test_each_widget_leads_to_the_next(window, press, settle):
+    window.add_labels(masks(blobs()))
+    extractor = open_widget(window, WIDGETS[0])
+    press(extractor, extractor.run_button)
+    window.add_shapes(name="newer")
+    press(extractor, extractor.next_button)
+    group = docked(window, WIDGETS[2])
+    press(group, group.run_button)
+    press(group, group.next_button)
+    assert settle(docked(window, WIDGETS[3])).startswith("6 contours")
+
+
+def test_the_shells_results_from_a_contour_file(window, press, tmp_path):
+    contours = [Contour(one, True, f"blob {index}") for index, one in enumerate(blobs())]
+    write_contours(tmp_path / "blobs.csv", contours)
+    group = register_group(contours, 80)
+    present(window, group, ShapeModel.from_group(group), tmp_path / "blobs.csv")
+    assert names(window)[0] == "blobs.csv contours"
+    assert len(window.layers["model shape"].data[0]) == 81
+    widget = docked(window, WIDGETS[2])
+    assert len(widget.table.rows) == 6
+    press(widget, widget.run_button)
+    np.testing.assert_allclose(widget.study.group.mean.points, group.mean.points)
+
+
+@pytest.mark.usefixtures("screen")
+@pytest.mark.parametrize("kept_as", ["stack", "folder"])
+def test_the_shells_results_lie_on_their_images(window, tmp_path, kept_as):
+    stack, source = 255 * masks(blobs(3)), tmp_path / "masks.tif"
+    if kept_as == "stack":
+        tifffile.imwrite(
+            source, stack, imagej=True, resolution=(2, 2), metadata={"unit": "mm", "axes": "ZYX"}
+        )
+    else:
+        source = tmp_path
+        for index, mask in enumerate(stack):
+            Image.fromarray(mask[: 100 - index]).save(tmp_path / f"blob {9 + index}.png")
+    present(window, register_group(contours_from_images(source)), None, source)
+    image, outlines = window.layers[:2]
+    np.testing.assert_array_equal(image.data, stack)
+    for index, vertices in enumerate(outlines.data):
+        expected = world(image, in_slice(blobs(3)[index], index))
+        assert gap(world(outlines, vertices), expected) < 0.75
+    assert image.scale[-1] == (0.5 if kept_as == "stack" else 1)
