@@ -1,0 +1,77 @@
+from dataclasses import replace
+from html.parser import HTMLParser
+
+import numpy as np
+import planted
+import pytest
+
+import contouralign as ca
+from contouralign.report import render_report
+from contouralign.report.drawings import MARGIN, Stroke, draw
+
+MARKUP = '"><script>alert(1)</script> $x^2$ {{ 7 * 7 }} &amp;'
+
+
+class Page(HTMLParser):
+    def __init__(self, group, **settings):
+        super().__init__()
+        self.tags, self.text = [], ""
+        self.html = render_report(group, ca.ShapeModel.from_group(group), settings)
+        self.feed(self.html)
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append((tag, dict(attributes)))
+
+    def handle_data(self, data):
+        self.text += data
+
+    def count(self, style):
+        return sum(attributes.get("class") == style for _, attributes in self.tags)
+
+
+@pytest.fixture(scope="module")
+def group():
+    contours, _ = planted.outlines(np.random.default_rng(0), 8)
+    contours[0] = replace(contours[0], name=MARKUP)
+    with pytest.warns(ca.ContourWarning):
+        return ca.register_group([*contours, ca.Contour(np.ones((4, 2)), name="<b>speck")], 60)
+
+
+@pytest.fixture(scope="module")
+def page(group):
+    return Page(group, Input=MARKUP)
+
+
+def test_it_shows_the_run(page):
+    assert (page.count("member"), page.count("low"), page.count("high")) == (16, 6, 6)
+    charts = {attributes["alt"] for tag, attributes in page.tags if tag == "img"}
+    assert charts > {"Compactness curve", "Generalisation curve", "Specificity curve"}
+    assert "'<b>speck' has no extent" in page.text
+    assert f"contouralign {ca.__version__}" in page.text
+
+
+def test_names_stay_text_and_nothing_is_fetched(page):
+    assert page.text.count(MARKUP) >= 4
+    assert not {tag for tag, _ in page.tags} & {"script", "link", "a"}
+    assert all(attributes.get("src", "data:").startswith("data:") for _, attributes in page.tags)
+
+
+def test_a_large_group_stays_light_and_says_what_is_thinned(group):
+    arrays = ("matched", "overlaps", "residuals", "ambiguities")
+    many = {key: np.concatenate([getattr(group, key)] * 300) for key in arrays}
+    many |= {key: getattr(group, key) * 300 for key in ("poses", "contours", "flags")}
+    page = Page(replace(group, **many))
+    assert len(page.html) < 600_000
+    assert "A random 150 of the contours are drawn" in page.text
+    assert "Measured on a random 200" in page.text
+    assert "288 more" in page.text
+
+
+def test_identical_shapes_have_a_report(group):
+    assert "no modes" in Page(ca.register_group([group.contours[1]] * 3, 30)).text
+
+
+def test_drawings_have_x_across_and_y_down():
+    drawing = draw([Stroke(ca.Contour([(0, 0), (40, 0), (40, 100)], closed=True), "")])
+    assert (drawing.width, drawing.height) == (1000 + 2 * MARGIN, 400 + 2 * MARGIN)
+    assert drawing.paths[0][1] == f"M{MARGIN} {MARGIN}l0 400 1000 0z"
