@@ -21,6 +21,7 @@ from .extract import snap_to_edges as snap_to_edges
 from .io import read_contours as read_contours
 from .io import write_contours as write_contours
 from .model import ModelFit as ModelFit
+from .model import ModelQuality as ModelQuality
 from .model import ShapeModel as ShapeModel
 from .model import transfer_landmarks as transfer_landmarks
 
