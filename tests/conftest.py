@@ -1,18 +1,67 @@
+import functools
 import os
+import subprocess
 import sys
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
 
-# Qt aborts the process when it finds no display.
-if sys.platform == "linux" and not (os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")):
-    os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
-
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
 
 ROOT = Path(__file__).parent.parent
+
+START_QT = """
+import napari, pytestqt
+from qtpy.QtWidgets import QApplication
+application = QApplication([])
+"""
+START_OPENGL = """
+from qtpy.QtGui import QOpenGLContext
+assert QOpenGLContext().create(), "the screen has no OpenGL"
+"""
+
+
+def failure_of(code):
+    """Why `code` fails, or "". It runs in another process, since Qt aborts rather than raise."""
+    trial = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, errors="replace"
+    )
+    if not trial.returncode:
+        return ""
+    lines = trial.stderr.strip().splitlines() or ["no reason given"]
+    return lines[-1] if "Traceback" in trial.stderr else lines[0]
+
+
+@functools.cache
+def qt_obstacle():
+    """Settle on the screen if it works and otherwise on none, and say why if Qt fails even so."""
+    no_screen = failure_of(START_QT + START_OPENGL)
+    if not no_screen:
+        return ""
+    if os.environ.get("CONTOURALIGN_REQUIRE_SCREEN"):
+        raise pytest.UsageError(f"CONTOURALIGN_REQUIRE_SCREEN is set, but: {no_screen}")
+    os.environ["QT_QPA_PLATFORM"] = "offscreen"
+    return failure_of(START_QT)
+
+
+def pytest_addoption(pluginmanager):
+    # The last hook before pytest-qt imports Qt, which would end the whole run.
+    if qt_obstacle():
+        pluginmanager.set_blocked("pytest-qt")
+        pluginmanager.set_blocked("napari")
+
+
+class ModuleWithoutQt(pytest.Module):
+    def collect(self):
+        pytest.skip(f"napari cannot start here ({qt_obstacle()}); see docs/development.md")
+
+
+def pytest_pycollect_makemodule(module_path, parent):
+    if qt_obstacle() and module_path.is_relative_to(ROOT / "tests" / "plugin"):
+        return ModuleWithoutQt.from_parent(parent, path=module_path)
+    return None
 
 
 @pytest.fixture(scope="session")

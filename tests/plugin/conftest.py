@@ -1,14 +1,15 @@
 import os
 
 import pytest
-from napari.components import ViewerModel
-from qtpy.QtCore import QThreadPool
-from qtpy.QtWidgets import QFileDialog
+
+# The fixtures import napari and Qt themselves, because this file also loads where Qt cannot.
 
 
 @pytest.fixture
 def viewer(qapp):
     """A viewer with no canvas, which needs no OpenGL."""
+    from napari.components import ViewerModel
+
     return ViewerModel()
 
 
@@ -27,6 +28,7 @@ def screen():
 @pytest.fixture
 def make(viewer, qtbot):
     """Open a widget on the viewer."""
+    from qtpy.QtCore import QThreadPool
 
     def opened(kind):
         widget = kind(viewer)
@@ -63,6 +65,7 @@ def press(settle):
 @pytest.fixture
 def choose(monkeypatch):
     """Set the path that the next file or folder dialog returns."""
+    from qtpy.QtWidgets import QFileDialog
 
     def chosen(path):
         monkeypatch.setattr(QFileDialog, "getExistingDirectory", lambda *_: str(path))
