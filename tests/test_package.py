@@ -1,0 +1,124 @@
+"""The package as a whole: what imports what, what it declares, and what it ships."""
+
+import ast
+import importlib.metadata
+import importlib.util
+import re
+import shutil
+import subprocess
+import sys
+import tomllib
+import zipfile
+from pathlib import Path
+
+import pytest
+from hatchling.build import build_sdist, build_wheel
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
+
+import contouralign as ca
+
+ROOT = Path(__file__).parent.parent
+PACKAGE = ROOT / "src" / "contouralign"
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
+# Each may import those before it.
+PARTS = ["core", "files", "model", "extract", "io", "samples", "report", "export", "plugin", "cli"]
+GUI = {"napari", "magicgui", "qtpy", "superqt", "PyQt5", "PyQt6", "PySide6"}
+
+
+def imports_of(part):
+    """The full name of everything that a part imports, also inside functions."""
+    for path in [*PACKAGE.glob(f"{part}.py"), *(PACKAGE / part).rglob("*.py")]:
+        package = ".".join(path.parent.relative_to(PACKAGE.parent).parts)
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.Import):
+                yield from (alias.name for alias in node.names)
+            elif isinstance(node, ast.ImportFrom):
+                module = importlib.util.resolve_name(
+                    "." * node.level + (node.module or ""), package
+                )
+                yield from (f"{module}.{alias.name}" for alias in node.names)
+
+
+def libraries_of(part):
+    tops = {name.partition(".")[0] for name in imports_of(part)}
+    return tops - sys.stdlib_module_names - {"contouralign"}
+
+
+def test_every_part_has_its_place_here_and_in_the_manual():
+    found = {path.relative_to(PACKAGE).parts[0] for path in PACKAGE.rglob("*.py")}
+    assert {name.removesuffix(".py") for name in found} == {*PARTS, "__init__", "__main__"}
+    manual = (ROOT / "docs" / "development.md").read_text("utf-8")
+    assert re.findall(r"^\| `([a-z]+)(?:\.py)?` \|", manual, re.MULTILINE) == PARTS
+
+
+@pytest.mark.parametrize("part", PARTS)
+def test_imports_go_one_way(part):
+    ours = [name for name in imports_of(part) if name.partition(".")[0] == "contouralign"]
+    allowed = {*PARTS[: PARTS.index(part) + 1], "__version__"}
+    assert {name.split(".")[1] for name in ours} <= allowed
+
+
+def test_only_the_plugin_imports_napari_or_qt():
+    assert [part for part in PARTS if libraries_of(part) & GUI] == ["plugin"]
+
+
+def test_loading_every_public_name_and_the_shell_loads_neither_napari_nor_qt():
+    code = "import sys, contouralign.cli.app; from contouralign import *; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert "contouralign.core.pairwise" in loaded
+    assert not GUI & set(loaded)
+
+
+@pytest.mark.parametrize("part", ["__init__", *PARTS])
+def test_every_imported_library_is_declared(part):
+    extra = {"plugin": "all", "cli": "dask", "extract": "zarr"}.get(part)
+    lines = PROJECT["dependencies"] + PROJECT["optional-dependencies"].get(extra, [])
+    declared = {canonicalize_name(Requirement(line).name) for line in lines}
+    providers = {"PIL": "pillow", "skimage": "scikit-image", "distributed": "dask"}
+    assert {canonicalize_name(providers.get(top, top)) for top in libraries_of(part)} <= declared
+
+
+def test_every_dependency_has_a_lower_bound():
+    lines = sum(PROJECT["optional-dependencies"].values(), PROJECT["dependencies"])
+    assert not [line for line in lines if ">=" not in line and "contouralign" not in line]
+
+
+def test_the_metadata_is_what_the_hub_wants():
+    distribution = importlib.metadata.distribution("contouralign")
+    assert "Framework :: napari" in distribution.metadata.get_all("Classifier")
+    (manifest,) = distribution.entry_points.select(group="napari.manifest")
+    assert (manifest.name, manifest.value) == ("contouralign", "contouralign:napari.yaml")
+    base = {Requirement(line).name for line in PROJECT["dependencies"]}
+    assert not base & {"napari", "PyQt5", "PyQt6", "PySide6"}
+
+
+def test_the_citation_has_this_version():
+    assert f"\nversion: {ca.__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")
+
+
+def test_a_wheel_built_from_the_sdist_holds_the_whole_package(tmp_path, monkeypatch):
+    monkeypatch.chdir(ROOT)
+    sdist = build_sdist(str(tmp_path))
+    subprocess.run([sys.executable, "-m", "tarfile", "-e", sdist], cwd=tmp_path, check=True)
+    monkeypatch.chdir(tmp_path / f"contouralign-{ca.__version__}")
+    assert Path("sample_images", "femur_masks.tif").is_file()
+    with zipfile.ZipFile(tmp_path / build_wheel(str(tmp_path))) as wheel:
+        shipped = {name for name in wheel.namelist() if ".dist-info/" not in name}
+    files = [path for path in PACKAGE.rglob("[!.]*") if "__pycache__" not in path.parts]
+    assert shipped == {p.relative_to(PACKAGE.parent).as_posix() for p in files if p.is_file()}
+    assert {"py.typed", "__init__.pyi", "napari.yaml"} <= {Path(name).name for name in shipped}
+
+
+@pytest.mark.skipif(not (ROOT / ".github").is_dir(), reason="the sdist has no release scripts")
+def test_a_release_gets_absolute_links(tmp_path):
+    for name in ("README.md", "pyproject.toml"):
+        shutil.copy(ROOT / name, tmp_path)
+    home = "https://example.org/owner/contouralign"
+    script = ROOT / ".github" / "add_urls.py"
+    subprocess.run([sys.executable, script, home, "v1"], cwd=tmp_path, check=True)
+    targets = re.findall(r"\]\(([^)]+)\)", (tmp_path / "README.md").read_text("utf-8"))
+    assert all(target.startswith(("https://", "#")) for target in targets)
+    assert {f"{home}/raw/v1/docs/images/group.png", f"{home}/blob/v1/LICENSE"} <= set(targets)
+    project = tomllib.loads((tmp_path / "pyproject.toml").read_text("utf-8"))["project"]
+    assert project["urls"]["Source Code"] == home
