@@ -20,6 +20,7 @@ from .geometry import overlap_and_residual
 from .parallel import Progress, executor_or_threads
 from .pose import pose_from_complex
 from .results import GroupRegistration
+from .robust.group import align_group
 from .warping import check_matrix_size
 
 MAX_MEAN_POINTS = 10_000
@@ -81,7 +82,10 @@ def register_group(
 
     progress = progress or (lambda done, total: None)
     with executor_or_threads(executor) as pool:
-        found = paper.align_group(members, n_points, scale, pool, progress)
+        if method == "paper":
+            found = paper.align_group(members, n_points, scale, pool, progress)
+        else:
+            found = align_group(members, n_points, scale, mirror, pool, progress)
     found = _at_average_pose(found)
 
     for index, flag in zip(usable, found.flags, strict=True):
@@ -155,6 +159,8 @@ def _at_average_pose(found: GroupAlignment) -> GroupAlignment:
 
 def _mean_contour(found: GroupAlignment, members: list[Contour]) -> Contour:
     """The mean, with the units and pixel size that all contours agree on."""
+    # The mean is written in the plane of the first curve from 3D Slicer, if all came from there.
+    planar = all("slicer_plane" in contour.metadata for contour in members)
     units = {contour.units for contour in members}
     pixel_sizes = {contour.pixel_size for contour in members}
     return Contour(
@@ -163,6 +169,7 @@ def _mean_contour(found: GroupAlignment, members: list[Contour]) -> Contour:
         "mean",
         units=units.pop() if len(units) == 1 else "",
         pixel_size=pixel_sizes.pop() if len(pixel_sizes) == 1 else None,
+        metadata={"slicer_plane": members[0].metadata["slicer_plane"]} if planar else None,
     )
 
 

@@ -10,6 +10,7 @@ from .checks import Method, check_options, check_same_units, warn_if_unordered
 from .contour import Contour, ContourLike, as_usable, placed_in
 from .pose import pose_from_complex
 from .results import Registration
+from .robust.pair import align_pair
 from .warping import check_matrix_size
 
 
@@ -54,7 +55,10 @@ def register(
         check_matrix_size(reference, target)
     warn_if_unordered(reference, "reference")
     warn_if_unordered(target, "target")
-    align = partial(paper.align_pair, reference, target, scale, weighted)
+    if method == "paper":
+        align = partial(paper.align_pair, reference, target, scale, weighted)
+    else:
+        align = partial(align_pair, reference, target, scale, mirror)
     return _registration(reference, target, align)
 
 

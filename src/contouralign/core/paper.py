@@ -6,29 +6,19 @@ from functools import partial
 import numpy as np
 
 from .alignment import GroupAlignment, PairAlignment
-from .arrays import EMPTY, Complexes, Floats, Indices, to_complex, to_points
+from .arrays import EMPTY, Complexes, Indices, to_complex, to_points
 from .contour import Contour
 from .geometry import overlap_and_residual, resample
 from .parallel import Progress, map_ordered
-from .procrustes import complex_preshape, least_squares_pose
+from .procrustes import least_squares_pose
 from .warping import warp
+from .weights import chi_squared_weights
 
 MAX_ITERATIONS = 100
 # RMS movements over the RMS radius. The paper's tolerance depends on the units and the origin.
 POSE_TOLERANCE = 1e-4
 MEAN_TOLERANCE = 1e-3
 _BATCH = 4
-
-
-def chi_squared_weights(a: Complexes, b: Complexes) -> Floats:
-    """The chance that each pair corresponds: the chi-squared tail of its preshape distance."""
-    if (a == a[0]).all() or (b == b[0]).all():
-        return np.ones(len(a))
-    a, b = complex_preshape(a), complex_preshape(b)
-    squares = np.abs(np.exp(-1j * np.angle((a.conj() * b).sum())) * b - a) ** 2
-    # Equal shapes differ by rounding alone, which is no evidence against any pair.
-    weights: Floats = np.exp(-squares / max(squares.mean(), 1e-20))
-    return weights
 
 
 def inner_span(path: Indices) -> slice:

@@ -1,0 +1,52 @@
+"""What each contour of a group contributes to the mean."""
+
+import numpy as np
+
+from ..arrays import Complexes, Floats, Indices, Mask
+from ..jit import fast_kernel
+from .refine import spot
+from .warps import limits
+
+TAPER = 0.06  # of the mean's length: a contour fades in, or its end would leave a step in the mean
+
+
+@fast_kernel
+def contributions(
+    grid: Floats,
+    mean_closed: bool,
+    curves: Complexes,
+    closed: Mask,
+    chosen: Indices,
+    warps: Complexes,
+    poses: Complexes,
+) -> tuple[Complexes, Floats]:
+    """Each contour's moved counterpart at the evenly spaced positions `grid`, and its weight.
+
+    The grid may reach beyond an open mean, where a contour that goes on is followed unwarped.
+    The weight is 0 where a contour has no counterpart.
+    """
+    points = np.empty((len(warps), len(grid)), np.complex128)
+    weights = np.empty((len(warps), len(grid)))
+    step = grid[1] - grid[0]
+    for c in range(len(warps)):
+        warp, b_closed = warps[c], closed[chosen[c, 0]]
+        curve, span = curves[chosen[c, 0], chosen[c, 1]], warp[-1] - warp[0]
+        slope = span.imag / span.real
+        first, last = warp[0].real, warp[-1].real
+        if not mean_closed:
+            low, high = limits(warp[0].imag, warp[-1].imag, b_closed)
+            first, last = first + (low - warp[0].imag) / slope, last + (high - warp[-1].imag) / slope
+        at = 0
+        for k in range(len(grid)):
+            position = grid[k] + (np.ceil(first - grid[k]) if mean_closed else 0.0)
+            at = at if warp[at].real <= position else 0
+            while at < len(warp) - 2 and warp[at + 1].real < position:
+                at += 1
+            knot, edge = warp[at], warp[at + 1] - warp[at]
+            knot += edge * min(max((position - knot.real) / (edge.real + 1e-30), 0.0), 1.0)
+            counterpart = knot.imag + (position - knot.real) * slope
+            point = spot(curve, b_closed, counterpart, slope * step / 2)[0]
+            points[c, k] = poses[c, 0] * point + poses[c, 1]
+            inside = min(position - first, last - position) + step / 2
+            weights[c, k] = 1.0 if mean_closed and b_closed else min(max(inside / TAPER, 0.0), 1.0)
+    return points, weights

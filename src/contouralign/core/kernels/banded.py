@@ -1,0 +1,68 @@
+"""Dynamic time warping within a band, where either sequence's ends may be skipped at a price."""
+
+import numpy as np
+
+from ..arrays import Complexes, Floats, Indices
+from ..jit import fast_kernel
+
+FEATURES = 6
+_FAR = 1e30
+_DIAGONAL, _DOWN, _RIGHT = 0, 1, 2
+
+
+@fast_kernel
+def banded_path(
+    a: Floats, b: Floats, low: Indices, high: Indices, bend: float, skip: float
+) -> Complexes:
+    """The cheapest path from the first row or column to the last row or column.
+
+    `a` and `b` are (FEATURES, N), and a cell costs their squared distance. Row i may use columns
+    ``low[i]:high[i]``; neither bound may fall. A step off the diagonal costs `bend` more, and a
+    row or column outside the path `skip`. Cells come back as ``row + 1j * column``.
+    """
+    rows, columns = a.shape[1], b.shape[1]
+    starts = np.empty(rows + 1, np.intp)
+    starts[0] = 0
+    for i in range(rows):
+        starts[i + 1] = starts[i] + high[i] - low[i]
+    moves = np.empty(starts[rows], np.uint8)
+    costs = np.empty(columns)
+    totals = np.empty(columns + 1)  # the row above, with column j at index j + 1
+    for j in range(columns + 1):
+        totals[j] = j * skip if j <= high[0] else _FAR
+
+    least, i_end, j_end = _FAR, 0, 0
+    for i in range(rows):
+        # Unsigned indices spare Numba's test for negative ones, which would stop vectorisation.
+        first, width, at = np.uint64(low[i]), np.uint64(high[i] - low[i]), np.uint64(starts[i])
+        second = np.uint64(low[i] + 1)
+        a0, a1, a2, a3, a4, a5 = a[0, i], a[1, i], a[2, i], a[3, i], a[4, i], a[5, i]
+        for k in range(width):
+            j = first + k
+            d0, d1, d2 = a0 - b[0, j], a1 - b[1, j], a2 - b[2, j]
+            d3, d4, d5 = a3 - b[3, j], a4 - b[4, j], a5 - b[5, j]
+            costs[k] = d0 * d0 + d1 * d1 + d2 * d2 + d3 * d3 + d4 * d4 + d5 * d5
+        total, diagonal = _FAR, totals[first]
+        for k in range(width):
+            above = totals[second + k]
+            down, right = above + bend, total + bend
+            move = _DOWN if down < diagonal else _DIAGONAL
+            best = down if down < diagonal else diagonal
+            moves[at + k] = _RIGHT if right < best else move
+            total = (right if right < best else best) + costs[k]
+            totals[second + k], diagonal = total, above
+        totals[first] = _FAR if low[i] else (i + 1) * skip
+        if low[i] < high[i] == columns and total + (rows - 1 - i) * skip <= least:
+            least, i_end, j_end = total + (rows - 1 - i) * skip, i, columns - 1
+    for j in range(low[-1], high[-1]):
+        if totals[j + 1] + (columns - 1 - j) * skip < least:
+            least, i_end, j_end = totals[j + 1] + (columns - 1 - j) * skip, rows - 1, j
+
+    path = np.empty(rows + columns, np.complex128)
+    i, j, length = i_end, j_end, 0
+    while i >= 0 and j >= 0:
+        length += 1
+        path[len(path) - length] = complex(i, j)
+        move = moves[starts[i] + j - low[i]]
+        i, j = i - (move != _RIGHT), j - (move != _DOWN)
+    return path[len(path) - length :]
