@@ -1,4 +1,3 @@
-import functools
 import os
 import subprocess
 import sys
@@ -13,7 +12,7 @@ settings.load_profile("seeded")
 ROOT = Path(__file__).parent.parent
 
 START_QT = """
-import napari, pytestqt
+import napari.components, pytestqt
 from qtpy.QtWidgets import QApplication
 application = QApplication([])
 """
@@ -34,32 +33,28 @@ def failure_of(code):
     return lines[-1] if "Traceback" in trial.stderr else lines[0]
 
 
-@functools.cache
 def qt_obstacle():
     """Settle on the screen if it works and otherwise on none, and say why if Qt fails even so."""
     no_screen = failure_of(START_QT + START_OPENGL)
     if not no_screen:
         return ""
     if os.environ.get("CONTOURALIGN_REQUIRE_SCREEN"):
-        raise pytest.UsageError(f"CONTOURALIGN_REQUIRE_SCREEN is set, but: {no_screen}")
+        raise RuntimeError(f"CONTOURALIGN_REQUIRE_SCREEN is set, but: {no_screen}")
     os.environ["QT_QPA_PLATFORM"] = "offscreen"
     return failure_of(START_QT)
 
 
-def pytest_addoption(pluginmanager):
-    # The last hook before pytest-qt imports Qt, which would end the whole run.
-    if qt_obstacle():
-        pluginmanager.set_blocked("pytest-qt")
-        pluginmanager.set_blocked("napari")
+QT_OBSTACLE = qt_obstacle()
+pytest_plugins = [] if QT_OBSTACLE else ["pytestqt.plugin", "napari.utils._testsupport"]
 
 
 class ModuleWithoutQt(pytest.Module):
     def collect(self):
-        pytest.skip(f"napari cannot start here ({qt_obstacle()}); see docs/development.md")
+        pytest.skip(f"napari cannot start here ({QT_OBSTACLE}); see docs/development.md")
 
 
 def pytest_pycollect_makemodule(module_path, parent):
-    if qt_obstacle() and module_path.is_relative_to(ROOT / "tests" / "plugin"):
+    if QT_OBSTACLE and module_path.is_relative_to(ROOT / "tests" / "plugin"):
         return ModuleWithoutQt.from_parent(parent, path=module_path)
     return None
 

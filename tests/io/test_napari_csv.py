@@ -63,7 +63,7 @@ def test_what_is_no_contour_is_named(read):
 
 
 def test_napari_reads_what_we_write_and_we_what_it_writes(tmp_path):
-    builtins = pytest.importorskip("napari_builtins.io")
+    builtins = pytest.importorskip("napari_builtins.io", exc_type=ImportError)
     contour = Contour(np.multiply(SQUARE, (2, 0.5)), True, slice=(3,), pixel_size=(2, 0.5))
     write_contours(tmp_path / "ours.csv", contour, "napari")
     data, options, kind = builtins.csv_to_layer_data(str(tmp_path / "ours.csv"))
