@@ -128,8 +128,8 @@ class ShapeModel:
         included = observed.any(axis=1)
         shapes = shapes[included]
         learned = learn(shapes, to_complex(start.points), scale)
-        scores = np.full((len(included), len(learned.modes)), np.nan)
-        sizes = np.full(len(included), np.nan)
+        scores = np.full((len(observed), len(learned.modes)), np.nan)
+        sizes = np.full(len(observed), np.nan)
         scores[included], sizes[included] = learned.scores, learned.sizes
         return cls(
             mean=replace(start, points=to_points(learned.mean)),
