@@ -16,7 +16,7 @@ def viewer(qapp):
 @pytest.fixture
 def window(make_napari_viewer):
     """A real viewer that knows the plugin. Only with a screen can it hold an Image layer."""
-    return make_napari_viewer(block_plugin_discovery=False)
+    return make_napari_viewer()
 
 
 @pytest.fixture

@@ -38,6 +38,7 @@ def tooltip(text: str) -> str:
 def control(kind: type[_Control], label: str, tip: str, **options: Any) -> _Control:
     """A magicgui control with a label and a tooltip."""
     made = kind(label=label, tooltip=tooltip(tip), **options)
+    made.native.setToolTip(made.tooltip)  # or a slider's number and label would have none
     if isinstance(made.native, QComboBox):
         keep_narrow(made.native)
     return made
