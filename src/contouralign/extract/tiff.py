@@ -44,7 +44,9 @@ def _logged_faults() -> Iterator[list[str]]:
     thread = threading.get_ident()
 
     def note(record: logging.LogRecord) -> bool:
-        if record.thread == thread and record.levelno >= logging.ERROR:
+        # Newer versions log a tag that cannot be read as a mere warning.
+        is_fault = record.levelno >= logging.ERROR or "TiffFileError" in record.getMessage()
+        if record.thread == thread and is_fault:
             faults.append(re.sub(r"^<.*?> ", "", record.getMessage()))
         return True
 

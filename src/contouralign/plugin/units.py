@@ -23,7 +23,7 @@ def napari_unit(name: str) -> Any:
 @functools.cache
 def unit_name(unit: Any) -> str:
     """The short name of one of a layer's units."""
-    name = format(unit, "~")
+    name = format(unit, "~").replace("\u03bc", "µ")  # newer pints write micro as a Greek mu
     return {"pixel": "", "px": "", "µ": "µm"}.get(name, name)
 
 
