@@ -1,0 +1,1 @@
+"""Accuracy and speed of contouralign beside its rivals; see docs/benchmarks.md."""
