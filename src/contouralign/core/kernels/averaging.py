@@ -4,7 +4,7 @@ import numpy as np
 
 from ..arrays import Complexes, Floats, Indices, Mask
 from ..jit import fast_kernel
-from .refine import spot
+from .pairs import spot
 from .warps import limits
 
 TAPER = 0.06  # of the mean's length: a contour fades in, or its end would leave a step in the mean

@@ -7,7 +7,7 @@ from ..jit import fast_kernel
 
 FEATURES = 6
 _FAR = 1e30
-_DIAGONAL, _DOWN, _RIGHT = 0, 1, 2
+_DOWN, _RIGHT = 1, 2  # the bits of a move; the second overrules the first, and neither is diagonal
 
 
 @fast_kernel
@@ -26,7 +26,7 @@ def banded_path(
     for i in range(rows):
         starts[i + 1] = starts[i] + high[i] - low[i]
     moves = np.empty(starts[rows], np.uint8)
-    costs = np.empty(columns)
+    from_above, onward = np.empty(columns), np.empty(columns)
     totals = np.empty(columns + 1)  # the row above, with column j at index j + 1
     for j in range(columns + 1):
         totals[j] = j * skip if j <= high[0] else _FAR
@@ -41,16 +41,18 @@ def banded_path(
             j = first + k
             d0, d1, d2 = a0 - b[0, j], a1 - b[1, j], a2 - b[2, j]
             d3, d4, d5 = a3 - b[3, j], a4 - b[4, j], a5 - b[5, j]
-            costs[k] = d0 * d0 + d1 * d1 + d2 * d2 + d3 * d3 + d4 * d4 + d5 * d5
-        total, diagonal = _FAR, totals[first]
+            cost = d0 * d0 + d1 * d1 + d2 * d2 + d3 * d3 + d4 * d4 + d5 * d5
+            diagonal, down = totals[j], totals[second + k] + bend
+            from_above[k] = (down if down < diagonal else diagonal) + cost
+            onward[k] = cost + bend
+            moves[at + k] = down < diagonal
+        # Only the step to the right waits for its neighbour, so it gets a short loop of its own.
+        total = _FAR
         for k in range(width):
-            above = totals[second + k]
-            down, right = above + bend, total + bend
-            move = _DOWN if down < diagonal else _DIAGONAL
-            best = down if down < diagonal else diagonal
-            moves[at + k] = _RIGHT if right < best else move
-            total = (right if right < best else best) + costs[k]
-            totals[second + k], diagonal = total, above
+            right = total + onward[k]
+            moves[at + k] |= _RIGHT * (right < from_above[k])
+            total = right if right < from_above[k] else from_above[k]
+            totals[second + k] = total
         totals[first] = _FAR if low[i] else (i + 1) * skip
         if low[i] < high[i] == columns and total + (rows - 1 - i) * skip <= least:
             least, i_end, j_end = total + (rows - 1 - i) * skip, i, columns - 1
@@ -64,5 +66,5 @@ def banded_path(
         length += 1
         path[len(path) - length] = complex(i, j)
         move = moves[starts[i] + j - low[i]]
-        i, j = i - (move != _RIGHT), j - (move != _DOWN)
+        i, j = i - (move < _RIGHT), j - (move != _DOWN)
     return path[len(path) - length :]

@@ -13,6 +13,7 @@ from ..arrays import Complexes, Floats, Indices, Mask
 from ..jit import fast_kernel
 
 CELLS = 1024
+REVERSED, MIRRORED = 1, 2  # the bits of a variant: a way in which a curve may match
 NOISE_REACH = 3  # length is measured over chords of twice as many cells, since noise inflates it
 
 
@@ -30,7 +31,7 @@ def unit(z: complex) -> complex:
 def lerp(values: Complexes, index: float) -> complex:
     """The value at a fractional index, held at the ends."""
     index = min(max(index, 0.0), len(values) - 1.0)
-    below = min(int(index), len(values) - 2)
+    below = max(min(int(index), len(values) - 2), 0)
     low, high = values[np.uint64(below)], values[np.uint64(below + 1)]
     return complex(low + (high - low) * (index - below))
 
@@ -147,16 +148,17 @@ def _canonical_start(points: Complexes, closed: bool) -> tuple[int, int]:
 
 @fast_kernel
 def to_curves(
-    points: Complexes, offsets: Indices, closed: Mask, canonical: bool
+    points: Complexes, offsets: Indices, closed: Mask, variants: int, canonical: bool
 ) -> tuple[Complexes, Floats, Complexes, Floats]:
-    """The curves of the polylines ``points[offsets[m]:offsets[m + 1]]``.
+    """The (M, variants, CELLS + 1) curves of the polylines ``points[offsets[m]:offsets[m + 1]]``.
 
     With each come its cells' edges as shares of the polyline's length from its own first vertex,
     its centre and its size. If `canonical`, start and direction follow from the shape, so edges
     may run backwards, or on round a closed polyline.
     """
     count = len(closed)
-    curves, edges = np.empty((count, CELLS + 1), np.complex128), np.empty((count, CELLS + 1))
+    curves = np.empty((count, variants, CELLS + 1), np.complex128)
+    edges = np.empty((count, CELLS + 1))
     centres, sizes = np.empty(count, np.complex128), np.empty(count)
     for m in range(count):
         given = points[offsets[m] : offsets[m + 1]]
@@ -182,7 +184,11 @@ def to_curves(
         even_edges(_cell_means(ring, arc, edges[m]), closed[m], np.intp(NOISE_REACH), edges[m])
         cells = _cell_means(ring, arc, edges[m])
         centre, size = normalise(cells)
-        accumulate(cells, curves[m])
+        accumulate(cells, curves[m, 0])
+        for variant in range(1, variants):
+            for k in range(CELLS + 1):
+                value = -curves[m, 0, CELLS - k] if variant & REVERSED else curves[m, 0, k]
+                curves[m, variant, k] = value.conjugate() if variant & MIRRORED else value
         centres[m], sizes[m] = given[0] + centre * extent, size * extent
         for k in range(CELLS + 1):
             edges[m, k] = direction * (edges[m, k] - origin / arc[-1])

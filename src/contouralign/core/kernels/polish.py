@@ -1,4 +1,4 @@
-"""The last digits of a pose: point-to-line Procrustes, with weights that ignore outliers."""
+"""The last digits of the pose between two views of one outline, in spite of outliers."""
 
 import math
 from typing import NamedTuple
@@ -7,58 +7,123 @@ import numpy as np
 
 from ..arrays import Complexes, Floats, Indices, Mask
 from ..jit import fast_kernel
-from .curves import CELLS, lerp, sample, square, unit
-from .warps import completed, limits, smooth, window
+from .curves import CELLS, lerp, normalise, sample
+from .lines import LONGEST_STEP, add_rows, linearised, solve, stepped
+from .warps import completed, knots_at, limits, smooth, window
+
+CUTOFF = 30.0  # a point whose squared distance is this many times the noise has a quarter weight
+LEAST_NOISE = 1e-8
+OTHER_POSE = 0.02  # a step shorter than this leads back to the same pose
 
 
 class Finish(NamedTuple):
+    """The settings of one polish."""
+
     samples: int
-    rounds: int
-    reach: int = 6
-    cutoff: float = 20.0
-    share: float = 0.31
-    slide: float = 0.05
-    same: float = 2e-6
-    width: float = 2.0
-    least: float = 1e-8
-    tolerance: float = 5e-5
+    rounds: int  # at most
+    reach: int  # samples from the warp's counterpart within which the nearest point is sought
+    pieces: int  # into which the outline is cut to look for a better pose; 0 for no such look
+    alike: float  # the `_unlikeness` at which two curves are as likely two shapes as one
+    snap: float  # and that at which the warp moves halfway to the nearest points
 
 
 @fast_kernel
-def _solve(system: Floats) -> None:
-    """Turn the last column of a positive definite (4, 5) system into its solution."""
-    for pivot in range(4):
-        for row in range(4):
-            factor = system[row, pivot] / system[pivot, pivot] if row != pivot else 0.0
-            for column in range(5):
-                system[row, column] -= factor * system[pivot, column]
-    for row in range(4):
-        system[row, 4] /= system[row, row]
-
-
-@fast_kernel
-def _foot(point: complex, line: Complexes, near: float, reach: int) -> float:
-    """The fractional index of the nearest point on `line`, within `reach` of the index `near`."""
-    middle = min(max(int(near + 0.5), 0), len(line) - 1)
-    best, least = middle, 1e30
-    for j in range(max(middle - reach, 0), min(middle + reach + 1, len(line))):
-        distance = square(line[np.uint64(j)] - point)
-        best, least = (j, distance) if distance < least else (best, least)
-    low, high = max(best - 1, 0), min(best + 1, len(line) - 1)
-    along = (line[high] - line[low]) * (1 / (high - low))
-    shift = ((point - line[best]) * along.conjugate()).real / (square(along) + 1e-30)
-    return best + min(max(shift, -1.0 if best else -reach), 1.0 if best < high else reach)
-
-
-@fast_kernel
-def _noise(squares: Floats, guess: float, finish: Finish) -> float:
-    """About the lower quartile of `squares`, which most of them may be outliers to."""
+def _noise(squares: Floats, guess: float) -> float:
+    """A smooth stand-in for a low quantile of `squares`, most of which may be outliers."""
     for _ in range(3):
-        share = 1e-9
-        for value in squares:
-            share += guess / (guess + value)
-        guess = max(guess * min((finish.share * len(squares) / share) ** 2, 10.0), finish.least)
+        below = 1e-9
+        for k in range(len(squares)):
+            below += guess / (guess + squares[k])
+        guess = max(guess * min((0.2 * len(squares) / below) ** 2, 10.0), LEAST_NOISE)
     return guess
+
+
+@fast_kernel
+def _descend(
+    points: Complexes,
+    line: Complexes,
+    near: Floats,
+    r: complex,
+    t: complex,
+    free_scale: bool,
+    finish: Finish,
+) -> tuple[complex, complex, float, bool, Floats]:
+    """Reweighted least squares from (r, t), with the weights of Geman and McClure.
+
+    Returns the pose, its noise, whether it settled, and (3, N) feet, weights and offsets.
+    """
+    count = len(points)
+    system, each = np.empty((4, 5)), np.empty((3, count))
+    noise, settled, weights = 1e-3, False, each[1]
+    for _ in range(finish.rounds):
+        across, along, feet, squares = linearised(points, line, near, finish.reach, r, t)
+        noise = _noise(squares, noise)
+        for k in range(count):
+            each[0, k], each[2, k] = feet[k], across[4, k]
+            weights[k] = 1 / (1 + squares[k] / (CUTOFF * noise)) ** 2
+        system.fill(0.0)
+        add_rows(system, across, weights, np.intp(0), count, 1.0)
+        # Lines alone leave a circle free to turn. The warp holds it, more so for unlike shapes.
+        add_rows(system, along, weights, np.intp(0), count, min(20 * noise, 1.0))
+        length = solve(system, free_scale)
+        r, t = stepped(r, t, system, length)
+        settled = length < 5e-5 + 0.03 * math.sqrt(noise)
+        if settled:
+            break
+    return r, t, noise, settled, each
+
+
+@fast_kernel
+def _consensus(
+    points: Complexes,
+    line: Complexes,
+    near: Floats,
+    r: complex,
+    t: complex,
+    noise: float,
+    free_scale: bool,
+    finish: Finish,
+) -> tuple[complex, complex]:
+    """Of the other poses that fit three pieces of the outline, the one that fits most of it."""
+    rows, _, _, ones = linearised(points, line, near, finish.reach, r, t)
+    count, pieces = len(points), finish.pieces
+    parts, system = np.empty((pieces, 4, 5)), np.empty((4, 5))
+    ones.fill(1.0)
+    for p in range(pieces):
+        parts[p].fill(0.0)
+        add_rows(parts[p], rows, ones, p * count // pieces, (p + 1) * count // pieces, 1.0)
+    best, most, tolerance = (r, t), 0.0, CUTOFF * noise / 4
+    for p in range(pieces):
+        for q in range(p):
+            for s in range(q):
+                for i in range(4):
+                    for j in range(5):
+                        system[i, j] = parts[p, i, j] + parts[q, i, j] + parts[s, i, j]
+                length = solve(system, free_scale)
+                if not OTHER_POSE < length < LONGEST_STEP:
+                    continue
+                growth, angle, x, y = system[0, 4], system[1, 4], system[2, 4], system[3, 4]
+                votes = 0.0
+                for k in range(count):
+                    closed = growth * rows[0, k] + angle * rows[1, k] + x * rows[2, k] + y * rows[3, k]
+                    votes += max(tolerance - (rows[4, k] - closed) ** 2, 0.0)
+                if votes > most:
+                    best, most = stepped(r, t, system, length), votes
+    return best
+
+
+@fast_kernel
+def _unlikeness(offsets: Floats, noise: float) -> tuple[float, float]:
+    """How much the offsets look like a difference of shape, and their mean square.
+
+    Two shapes differ everywhere, and smoothly. Noise is rough, and outliers start abruptly and
+    leave the rest of the outline untouched.
+    """
+    squares, jumps = 0.0, 1e-30
+    for k in range(1, len(offsets)):
+        squares += offsets[k] ** 2
+        jumps += (offsets[k] - offsets[k - 1]) ** 2 / 2
+    return noise * squares / jumps, squares / len(offsets)
 
 
 @fast_kernel
@@ -71,90 +136,52 @@ def _polished(
     pose: Complexes,
     free_scale: bool,
     finish: Finish,
-) -> tuple[Complexes, bool]:
-    """Improve `pose` in place. Returns the warp that goes with it, and whether it settled."""
-    loop, span = a_closed and b_closed, warp[-1] - warp[0]
-    count = min(finish.samples, int(min(span.real, span.imag) * CELLS) + 8)
+) -> tuple[Complexes, float, bool]:
+    """Improve `pose` in place. Returns the warp to match, the trust, and whether it settled."""
+    span = warp[-1] - warp[0]
+    count = min(finish.samples, int(min(span.real, span.imag) * CELLS) + 16)
     a_step = span.real / count
     points = sample(a, a_closed, warp[0].real, a_step, count)
+    centre, size = normalise(points)
     start, step, length = window(warp[0].imag, warp[-1].imag, b_closed, count, finish.reach)
     if b_closed:
         start, length = start - finish.reach * step, length + 2 * finish.reach
     line = sample(b, b_closed, start, step, length)
+    near = knots_at(warp, 1 + 0j, warp[0].real, a_step, count)
+    for k in range(count):
+        near[k] = (lerp(warp, near[k]).imag - start) / step - 0.5
 
-    warped, centre, spread, at = np.empty(count), 0j, 1e-30, 0
-    for k in range(count):
-        position = warp[0].real + (k + 0.5) * a_step
-        while at < len(warp) - 2 and warp[at + 1].real < position:
-            at += 1
-        knot = lerp(warp, at + (position - warp[at].real) / (warp[at + 1].real - warp[at].real + 1e-30))
-        warped[k] = (knot.imag - start) / step - 0.5
-        centre += points[k] * (1 / count)
-    for k in range(count):
-        spread += square(points[k] - centre) / count
-    size = math.sqrt(spread)
-    for k in range(count):
-        points[k] = (points[k] - centre) * (1 / size)
     r, t = pose[0] * (1 / size), (pose[1] - centre) * (1 / size)
-
-    feet, squares, weights = np.empty(count), np.empty(count), np.empty(count)
-    gaps, tangents = np.empty(count, np.complex128), np.empty(count, np.complex128)
-    system, row = np.empty((4, 5)), np.empty(5)
-    noise, settled = 1e-3, False
-    for _ in range(finish.rounds):
-        back = r.conjugate() * (1 / square(r))
-        for k in range(count):
-            feet[k] = _foot((points[k] - t) * back, line, warped[k], finish.reach)
-            tangents[k] = unit(r * (lerp(line, feet[k] + 0.75) - lerp(line, feet[k] - 0.75)))
-            gaps[k] = points[k] - r * lerp(line, feet[k]) - t
-            squares[k] = square(gaps[k])
-        noise = _noise(squares, noise, finish)
-        # Lines alone leave a circle free to turn. The warp holds it, more so for unlike shapes.
-        hold = min(noise / finish.slide, 1.0)
-        for i in range(4):
-            for j in range(5):
-                system[i, j] = 1e-9 * count * (i == j)
-        for k in range(count):
-            weights[k] = 1 / (1 + squares[k] / (finish.cutoff * noise)) ** 2
-            direction, gap, weight = tangents[k] * 1j, gaps[k], weights[k]
-            for _ in range(2):
-                # The lever is halfway between the curves, so that neither shrinks the other.
-                lever = (points[k] - gap * 0.5) * direction.conjugate()
-                row[0], row[1] = lever.real * free_scale, -lever.imag
-                row[2], row[3] = direction.real, direction.imag
-                row[4] = (gap * direction.conjugate()).real
-                for i in range(4):
-                    for j in range(i, 5):
-                        system[i, j] += weight * row[i] * row[j]
-                direction, weight = tangents[k], weight * hold
-                gap = points[k] - r * lerp(line, warped[k]) - t
-        for i in range(4):
-            for j in range(i):
-                system[i, j] = system[j, i]
-        _solve(system)
-        move = math.sqrt(system[0, 4] ** 2 + system[1, 4] ** 2 + system[2, 4] ** 2 + system[3, 4] ** 2)
-        damping = min(1.0, 0.1 / (move + 1e-30))
-        change = unit(complex(1, damping * system[1, 4])) * (1 + damping * system[0, 4])
-        r, t = change * r, change * t + complex(system[2, 4], system[3, 4]) * damping
-        settled = move < finish.tolerance + 0.02 * math.sqrt(noise)
-        if settled:
+    noise, settled, each, unlikeness = 1e30, False, np.empty((3, 0)), 0.0
+    for attempt in range(3 if finish.pieces else 1):
+        begin = (r, t)
+        if attempt:
+            begin = _consensus(points, line, near, r, t, noise, free_scale, finish)
+        fit = _descend(points, line, near, begin[0], begin[1], free_scale, finish)
+        if fit[2] > 0.8 * noise:
+            break
+        r, t, noise, settled, each = fit
+        unlikeness, mean_square = _unlikeness(each[2], noise)
+        if mean_square < (OTHER_POSE / 2) ** 2:
             break
     pose[0], pose[1] = r * size, t * size + centre
 
     # Between two views of one outline, the nearest point is a better counterpart than the warp's.
-    trust = 1 / (1 + (noise / finish.same) ** 2)
+    snap = 1 / (1 + (unlikeness / finish.snap) ** 3)
+    shifts = np.empty(count, np.complex128)
     for k in range(count):
-        gaps[k] = complex(weights[k] * (feet[k] - warped[k]), weights[k])
-    shifts = smooth(gaps, finish.width, loop)
+        shifts[k] = complex(each[1, k] * (each[0, k] - near[k]), each[1, k])
+    shifts = smooth(shifts, 2.0, a_closed and b_closed)
     snapped, highest = np.empty(len(warp), np.complex128), -1e30
     for k in range(len(warp)):
         shift = lerp(shifts, (warp[k].real - warp[0].real) / a_step - 0.5)
-        highest = max(highest, warp[k].imag + trust * step * shift.real / (shift.imag + 1e-3))
+        highest = max(highest, warp[k].imag + snap * step * shift.real / (shift.imag + 1e-3))
         snapped[k] = complex(warp[k].real, highest)
     low, high = limits(warp[0].imag, warp[-1].imag, b_closed)
     if min(snapped[-1].imag, high) - max(snapped[0].imag, low) < 0.5 * span.imag:
-        return warp, settled
-    return completed(snapped, a_closed, b_closed, len(warp) - 1), settled
+        return warp, 0.0, settled
+    trust = 1 / (1 + (unlikeness / finish.alike) ** 3)
+    return completed(snapped, a_closed, b_closed, len(warp) - 1), trust, settled
 
 
 @fast_kernel
@@ -168,13 +195,19 @@ def polish(
     warps: Complexes,
     poses: Complexes,
     finish: Finish,
-) -> Mask:
-    """Improve what `refine` returned, in place. Returns whether each pose settled."""
-    settled = np.empty(len(warps), np.bool_)
+) -> tuple[Floats, Mask]:
+    """Improve the warps and poses that `refine` returned, in place.
+
+    Returns the trust, from 0 to 1, that each pair is two views of one outline, and whether its
+    pose settled. Without trust the warp stays as it was, and the pose should not be used.
+    """
+    trust, settled = np.empty(len(warps)), np.empty(len(warps), np.bool_)
     for c in range(len(warps)):
         target = chosen[c, 0]
         b, free_scale = curves[target, chosen[c, 1]], ratios[target] == 0
-        warp, settled[c] = _polished(a, a_closed, b, closed[target], warps[c], poses[c], free_scale, finish)
+        warp, trust[c], settled[c] = _polished(
+            a, a_closed, b, closed[target], warps[c], poses[c], free_scale, finish
+        )
         for k in range(len(warp)):
             warps[c, k] = warp[k]
-    return settled
+    return trust, settled

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from ..arrays import Complexes
+from ..arrays import Complexes, Floats
 from ..jit import fast_kernel
 from .curves import lerp
 
@@ -51,6 +51,19 @@ def window(
     low, high = max(low, first - margin * step), min(high, last + margin * step)
     count = max(int((high - low) / step + 0.499), 4)
     return low, (high - low) / count, count
+
+
+@fast_kernel
+def knots_at(warp: Complexes, axis: complex, start: float, step: float, count: int) -> Floats:
+    """The fractional knot at the middle of each sample of one curve: `axis` is 1 or -1j."""
+    indices, at = np.empty(count), 0
+    for k in range(count):
+        position = start + (k + 0.5) * step
+        while at < len(warp) - 2 and (warp[at + 1] * axis).real < position:
+            at += 1
+        width = ((warp[at + 1] - warp[at]) * axis).real + 1e-30
+        indices[k] = at + min(max((position - (warp[at] * axis).real) / width, 0.0), 1.0)
+    return indices
 
 
 @fast_kernel
@@ -129,3 +142,13 @@ def seam_moved(warp: Complexes) -> Complexes:
         at = k + count // 3
         moved[k] = (warp[at] if at <= count else warp[at - count] + (1 + 1j)) - laps
     return moved
+
+
+@fast_kernel
+def slip(before: Complexes, after: Complexes) -> float:
+    """The mean distance between two warps of equal length, in steps."""
+    span, total = before[-1] - before[0], 0.0
+    for k in range(len(before)):
+        moved = after[k] - before[k]
+        total += abs(moved.real / span.real - moved.imag / span.imag)
+    return total

@@ -9,10 +9,10 @@ from ..contour import Contour
 from ..kernels.averaging import contributions
 from ..kernels.refine import LEAST_SPAN, Level
 from . import search as S
-from .curves import as_targets, in_own_units
+from .curves import as_curves, vertices
 from .mean import Mean, Totals
-from .search import Candidates, Search, ambiguities
-from .vertices import Correspondence, Polyline
+from .search import Candidates, Search
+from ..kernels.vertices import follow, vertex_shares
 
 
 class Fits(NamedTuple):
@@ -56,19 +56,22 @@ class Round(NamedTuple):
     def matched(self, shares: Floats, batch: Batch) -> tuple[Complexes, Complexes, Indices, Floats]:
         """Each contour's counterparts of these shares of the mean, (r, t), variant and ambiguity."""
         search, found, ambiguity = self._fitted(batch)
-        search.polish(found, S.ROUGH_FINISH)
+        search.polish(found, S.QUICK_POLISH)
         found = search.refined(found.chosen, found.warps, self.level._replace(passes=0))
         mean = self.mean.curve
         matched, poses = np.empty((len(ambiguity), len(shares)), complex), found.poses
-        for index, (contour, variant) in enumerate(zip(batch.contours, found.chosen[:, 1], strict=True)):
-            curve = search.targets.curve(index, variant)
-            correspondence = Correspondence.of(S.spread(found.warps[index], mean.closed and curve.closed), mean, curve)
-            matched[index] = correspondence.counterparts(shares, Polyline(contour))
-            poses[index] = in_own_units(poses[index], mean, curve)
+        for index, contour in enumerate(batch.contours):
+            warp = S.spread(found.warps[index], mean.closed and contour.closed)
+            link, poses[index] = search.targets.in_own_terms(
+                mean, index, found.chosen[index, 1], warp, poses[index]
+            )
+            points = vertices(contour)
+            own_shares = vertex_shares(points, contour.closed)
+            matched[index] = follow(link, mean.closed, shares, points, own_shares)[0]
         return matched, poses, found.chosen[:, 1], ambiguity
 
     def _fitted(self, batch: Batch) -> tuple[Search, Candidates, Floats]:
-        search = Search(self.mean.curve, as_targets(batch.contours, self.mirror), self.scale)
+        search = Search(self.mean.curve, as_curves(batch.contours, self.mirror), self.scale)
         if batch.fits is not None:
             warps = self.mean.carried_over(batch.fits.warps)
             ends = warps.real[:, [0, -1]]
@@ -78,4 +81,4 @@ class Round(NamedTuple):
                 return search, search.refined(chosen, warps, self.level), batch.fits.ambiguities
         shortlist = search.shortlist()
         found, rows = search.winners(shortlist, self.level)
-        return search, found, ambiguities(shortlist, rows)
+        return search, found, shortlist.ambiguities(rows)

@@ -16,7 +16,8 @@ from ..kernels.refine import Level
 from ..parallel import Progress, map_ordered
 from . import search as S
 from .batches import Batch, Fits, Round
-from .curves import MIRRORED, as_targets
+from ..kernels.curves import MIRRORED
+from .curves import as_curves
 from .mean import Mean, Totals, enough
 from .search import Search
 
@@ -116,7 +117,7 @@ class _State:
 def _by_shape(contours: list[Contour]) -> Indices:
     """An order that does not depend on the given one, nor, but for ties, on pose or tracing."""
     lengths = [
-        np.abs(np.diff(as_targets(contours[first : first + 256]).values[:, 0, ::8], 2)).sum(axis=1)
+        np.abs(np.diff(as_curves(contours[first : first + 256]).values[:, 0, ::8], 2)).sum(axis=1)
         for first in range(0, len(contours), 256)
     ]
     corners = np.array([contour.points[0] for contour in contours])
@@ -133,11 +134,12 @@ def _first_round(sample: list[Contour], scale: bool, mirror: bool) -> Round:
     closed = [contour for contour in sample if contour.closed]
     pilot = _spread_over(sample, PILOT)
     may_close = len(closed) >= enough(len(sample))
-    targets = as_targets(pilot, mirror)
+    targets = as_curves(pilot, mirror)
     scores = np.full(len(pilot), -np.inf)
     for index, contour in enumerate(pilot):
         if may_close or not contour.closed:
-            evidence = Search(targets.curve(index), targets, scale).rough_evidence()
+            coarse = Search(targets.curve(index), targets, scale).coarse()
+            evidence = coarse.evidence[coarse.leading(1, 1)]
             others = np.sort(np.delete(evidence, index))
             scores[index] = others[len(others) // 3 :].mean() + contour.closed
     seed = targets.curve(int(np.argmax(scores > scores.max() - 1e-6)))

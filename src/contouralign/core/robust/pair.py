@@ -1,70 +1,70 @@
 """One target onto one reference."""
 
-from dataclasses import dataclass
+import math
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from ..alignment import PairAlignment
 from ..arrays import Indices
 from ..contour import Contour
+from ..kernels.curves import MIRRORED
+from ..kernels.vertices import pair_vertices
 from ..weights import chi_squared_tail
 from . import search as S
-from .curves import MIRRORED, as_targets, in_own_units
-from .search import Candidates, Search, ambiguities
-from .vertices import Correspondence, Polyline, vertex_path
+from .curves import Curves, as_curves, vertices
+from .search import Candidates, Search
 
-_EVEN_SHARES = (np.arange(512) + 0.5) / 512
+STILL = 1.0  # a warp that its last pass moved by fewer samples has converged
 NEGLIGIBLE = 0.005  # a distance, over the reference's size, that is no evidence against a pair
 
 
 def align_pair(reference: Contour, target: Contour, scale: bool, mirror: bool) -> PairAlignment:
     """The best alignment, which leads on to the runners-up."""
-    search = Search(as_targets([reference]).curve(0), as_targets([target], mirror), scale)
+    both = as_curves([reference, target], mirror)
+    search = Search(both.curve(0), Curves._make([column[1:] for column in both]), scale)
     shortlist = search.shortlist()
     winner, row = search.winners(shortlist, S.FINE)
-    others = np.delete(np.arange(len(shortlist.chosen)), row)
+    others = np.flatnonzero(np.arange(len(shortlist.chosen)) != row)
     return _Pair(reference, target, search, shortlist).finished(winner, row, others)
 
 
-@dataclass(frozen=True)
-class _Pair:
+class _Pair(NamedTuple):
     reference: Contour
     target: Contour
     search: Search
     shortlist: Candidates
 
-    def next_of(self, rows: Indices) -> PairAlignment:
-        chosen, warps, _, _ = self.shortlist.take(rows[:1])
+    def first_of(self, rows: Indices) -> PairAlignment:
+        chosen, warps, *_ = self.shortlist.take(rows[:1])
         return self.finished(self.search.refined(chosen, warps, S.FINE), rows[:1], rows[1:])
 
     def finished(self, found: Candidates, row: Indices, others: Indices) -> PairAlignment:
-        self.search.polish(found, S.ROUGH_FINISH)
-        settled = self.search.polish(found, S.FULL_FINISH)
+        reference, target, search, shortlist = self
+        procrustes = found.poses[0].copy()
+        search.polish(found, S.WIDE_POLISH)
+        (trust,), (settled,) = search.polish(found, S.FINE_POLISH)
+        # Two specimens are best laid together as wholes, not by the part that happens to agree.
+        pose = procrustes + trust * (found.poses[0] - procrustes)
         variant = int(found.chosen[0, 1])
-        mirrored = variant >= MIRRORED
-        a, b = self.search.reference, self.search.targets.curve(0, variant)
-        r, t = in_own_units(found.poses[0], a, b)
-
-        def squares(on_reference, on_target):
-            moved = r * (on_target.conj() if mirrored else on_target) + t
-            return np.abs((on_reference - moved) / a.size) ** 2
-
-        reference, target = Polyline(self.reference), Polyline(self.target)
-        correspondence = Correspondence.of(found.warps[0], a, b)
-        path, *ends = vertex_path(correspondence, reference, target)
-        even = squares(reference.at(correspondence.source), target.at(correspondence.other))
-        covered = correspondence.follow(_EVEN_SHARES)[0]
+        mirrored, size = variant >= MIRRORED, search.reference.size
+        link, pose = search.targets.in_own_terms(
+            search.reference, 0, variant, found.warps[0], pose
+        )
+        matched, path, squares, overlap, variance = pair_vertices(
+            link, vertices(reference), reference.closed, vertices(target), target.closed, pose, mirrored
+        )
         return PairAlignment(
-            r=r,
-            t=t,
+            r=complex(pose[0]),
+            t=complex(pose[1]),
             mirrored=mirrored,
-            matched=correspondence.counterparts(reference.shares[: reference.count], target),
+            matched=matched,
             path=path,
-            weights=chi_squared_tail(squares(*ends), max(even.mean(), NEGLIGIBLE**2)),
-            overlap=len(covered) / len(_EVEN_SHARES),
-            residual=float(np.sqrt(even.mean())),
-            ambiguity=float(ambiguities(self.shortlist, row)[0]),
-            converged=bool(settled[0]),
-            runner_up=partial(self.next_of, others) if len(others) else None,
+            weights=chi_squared_tail(squares, max(variance, (NEGLIGIBLE * size) ** 2)),
+            overlap=overlap,
+            residual=math.sqrt(variance) / size,
+            ambiguity=float(shortlist.ambiguities(row)[0]),
+            converged=bool(settled if trust > 0.5 else found.slips[0] < STILL),
+            runner_up=partial(self.first_of, others) if len(others) else None,
         )

@@ -1,26 +1,35 @@
 """The search for the best alignments of many targets to one reference, from coarse to fine."""
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Complexes, Floats, Indices, Mask
-from ..kernels.hypotheses import best_guesses, distinct
+from ..kernels.hypotheses import best_guesses
 from ..kernels.polish import Finish, polish
+from ..kernels.ranking import leading
 from ..kernels.refine import Level, refine
 from ..kernels.warps import eased
-from .curves import MIRRORED, Curve, Targets
+from .curves import Curve, Curves
 from .spans import grid
 
-COARSE = Level(40, 3, 10, 0.075, 0.075, 2, 0.1, 0.7, 2.0, 0.0, 0.002)
-MIDDLE = Level(100, 3, 14, 0.2, 0.0, 2, 0.1, 0.7, 2.0, 0.0, 0.0003)
-FINE = Level(512, 2, 24, 0.2, 0.2, 10, 0.07, 100.0, 3.0, 0.05, 0.0005)
-ROUGH_FINISH = Finish(128, 10)
-FULL_FINISH = Finish(384, 20)
-GUESSES = 20
-DIFFERENT_FROM = 0.2  # the RMS distance between two poses of a target, over its size
-L1, L2 = 2.0, 1.0
+COARSE = Level(
+    samples=40, passes=3, band=10, tangent=0.075, reach=2,
+    bend=0.1, relative_bend=0.7, skip=2.0, drift=0.0, ease=0.7, floor=0.002,
+)  # fmt: skip
+MIDDLE = COARSE._replace(samples=100, band=14, tangent=0.1, ease=1.5, floor=0.0003)
+FINE = Level(
+    samples=512, passes=3, band=24, tangent=0.4, reach=7,
+    bend=0.04, relative_bend=100.0, skip=3.0, drift=0.07, ease=0.7, floor=0.0005,
+)  # fmt: skip
+QUICK_POLISH = Finish(samples=128, rounds=10, reach=6, pieces=0, alike=3e-5, snap=3e-6)
+WIDE_POLISH = Finish(samples=128, rounds=10, reach=8, pieces=12, alike=6e-5, snap=3e-6)
+FINE_POLISH = Finish(samples=384, rounds=20, reach=6, pieces=0, alike=4e-4, snap=2e-5)
+_AS_IT_IS = MIDDLE._replace(passes=0)
+GUESSES = 10  # for each variant of a target
+SHORTLIST = 5
+# How far behind the best evidence a candidate may be, and still go on to the middle and fine level.
+BEHIND_FOR_MIDDLE, BEHIND_FOR_FINE = 0.8, 0.2
 L3=2.0
 GROUP = FINE._replace(passes=1)
 SKETCH = MIDDLE._replace(passes=1, ease=2.0)
@@ -29,119 +38,82 @@ MINR=0
 SP=(2.0,20.0,0.15)
 def spread(warp, loop):
     return (1-SP[2])*eased(warp,SP[0],loop)+SP[2]*eased(warp,SP[1],loop)
-K1, W1, K2, W2 = 5, 0.8, 3, 0.2
 
 
 class Candidates(NamedTuple):
-    """Alignments, one a row."""
+    """Alignments, one a row, with each target's together; see `refine`."""
 
     chosen: Indices  # (target, variant)
     warps: Complexes
-    poses: Complexes  # (r, t)
+    poses: Complexes
     misfits: Floats
+    evidence: Floats
+    slips: Floats
 
-    def take(self, rows: Indices | Mask) -> "Candidates":
-        return Candidates(self.chosen[rows], self.warps[rows], self.poses[rows], self.misfits[rows])
+    def take(self, rows: Indices) -> "Candidates":
+        return Candidates._make([column.take(rows, axis=0) for column in self])
 
-    @property
-    def evidence(self) -> Floats:
-        """How well and how far each matches, as a logarithm. Cost alone favours tiny overlaps."""
-        spans = self.warps[:, -1] - self.warps[:, 0]
-        cover = L1 * np.minimum(spans.real, spans.imag) + L2 * np.maximum(spans.real, spans.imag)
-        # Where symmetry leaves a tie, users expect no mirroring and the least turn.
-        turns = self.poses[:, 0]
-        habit = 0.005 * turns.real / np.abs(turns) - 0.05 * (self.chosen[:, 1] >= MIRRORED)
-        evidence: Floats = cover - self.misfits + habit
-        return evidence
+    def leading(self, least: int, most: int, within: float = 0.0) -> Indices:
+        """The rows of each target's best really different ones, best first."""
+        return leading(self.chosen, self.poses, self.evidence, least, most, within)
+
+    def ambiguities(self, rows: Indices) -> Floats:
+        """How close another for the same target runs each of `rows`, if they are best first."""
+        target = self.chosen[:, 0]
+        first = np.searchsorted(target, target[rows])
+        rival = np.minimum(first + (rows == first), len(target) - 1)
+        contested = (rival != rows) & (target[rival] == target[rows])
+        lead = np.maximum(self.evidence[rows] - self.evidence[rival], 0)
+        return np.where(contested, np.exp(-lead), 0.0)
 
 
-@dataclass(frozen=True)
 class Search:
     """The steps of the search. Each is one call of a kernel for all targets."""
 
-    reference: Curve
-    targets: Targets
-    scale: bool
+    def __init__(self, reference: Curve, targets: Curves, scale: bool) -> None:
+        self.reference, self.targets = reference, targets
+        ratios = targets.sizes * (0.0 if scale else 1 / reference.size)
+        self._curves = reference.values, reference.closed, targets.values, targets.closed, ratios
+
+    def coarse(self) -> Candidates:
+        """Every promising first guess, after a few passes at the coarsest level."""
+        most = GUESSES * self.targets.values.shape[1]
+        parts = [
+            best_guesses(*self._curves, closed, *grid(self.reference.closed, closed), most)
+            for closed in set(self.targets.closed.tolist())
+        ]
+        chosen, warps = parts[0]
+        if len(parts) > 1:
+            chosen, warps = map(np.concatenate, zip(*parts, strict=True))
+            order = np.argsort(chosen[:, 0], kind="stable")
+            chosen, warps = chosen[order], warps[order]
+        return self.refined(chosen, warps, COARSE)
 
     def shortlist(self) -> Candidates:
-        """Each target's best few really different alignments, by target and best first."""
-        coarse = self.refined(*self._guesses(), COARSE)
-        coarse = _leading(coarse, most=K1, within=W1, least=3)
-        middle = self.refined(coarse.chosen, coarse.warps, MIDDLE)
-        self.polish(middle, ROUGH_FINISH)
-        middle = self.refined(middle.chosen, middle.warps, MIDDLE._replace(passes=0))
-        return _leading(middle, most=K1, within=np.inf)
+        """Each target's best few really different alignments, best first."""
+        coarse = self.coarse()
+        rows = coarse.leading(2, SHORTLIST, BEHIND_FOR_MIDDLE)
+        middle = self.refined(coarse.chosen[rows], coarse.warps[rows], MIDDLE)
+        # Outliers bend a warp. Where the rest fits exactly, polishing straightens it again.
+        contenders = middle.leading(1, SHORTLIST, BEHIND_FOR_MIDDLE / 2)
+        polished = middle.take(contenders)
+        self.polish(polished, QUICK_POLISH)
+        middle.warps[contenders] = polished.warps
+        middle.evidence[contenders] = self.refined(*polished[:2], _AS_IT_IS).evidence
+        return middle.take(middle.leading(SHORTLIST, SHORTLIST))
 
     def winners(self, shortlist: Candidates, level: Level) -> tuple[Candidates, Indices]:
-        """Each target's best alignment at full resolution, and its row in the shortlist."""
-        close = _ranked(shortlist, K2, W2)
+        """Each target's best alignment at `level`, and its row in the shortlist."""
+        close = shortlist.leading(1, 3, BEHIND_FOR_FINE)
         fine = self.refined(shortlist.chosen[close], shortlist.warps[close], level)
-        best = _ranked(fine, 1, 0.0)
+        fine.evidence[:] += shortlist.evidence[close]
+        best = fine.leading(1, 1)
         return fine.take(best), close[best]
-
-    def rough_evidence(self) -> Floats:
-        """How well each target matches, at the coarsest level."""
-        return _leading(self.refined(*self._guesses(), COARSE), most=1, within=0.0).evidence
 
     def refined(self, chosen: Indices, warps: Complexes, level: Level) -> Candidates:
         """The candidates that some passes at `level` make of these warps."""
-        return Candidates(chosen, *refine(*self._curves(), chosen, warps, level))
+        return Candidates(chosen, *refine(*self._curves, chosen, warps, level))
 
-    def polish(self, candidates: Candidates, finish: Finish) -> Mask:
-        """Improve poses and warps in place, and say which poses settled."""
-        chosen, warps, poses, _ = candidates
-        return polish(*self._curves(), chosen, warps, poses, finish)
-
-    def _curves(self) -> tuple[Complexes, bool, Complexes, Mask, Floats]:
-        reference, targets = self.reference, self.targets
-        ratios = targets.sizes * (0.0 if self.scale else 1 / reference.size)
-        return reference.values, reference.closed, targets.values, targets.closed, ratios
-
-    def _guesses(self) -> tuple[Indices, Complexes]:
-        a, a_closed, values, closed, ratios = self._curves()
-        chosen, warps = [], []
-        for b_closed in set(closed.tolist()):
-            rows = np.flatnonzero(closed == b_closed)
-            tried = np.ones((len(rows), values.shape[1]), bool)
-            if a_closed and b_closed:  # two loops that enclose something must wind the same way
-                tried = _area(a) * _area(values[rows]) > -0.5
-                tried |= ~tried.any(axis=1, keepdims=True)
-            most = GUESSES * values.shape[1] // 2
-            found = best_guesses(
-                a, a_closed, values[rows], b_closed, tried, ratios[rows], *grid(a_closed, b_closed), most
-            )
-            found[0][:, 0] = rows[found[0][:, 0]]
-            chosen.append(found[0])
-            warps.append(found[1])
-        return np.concatenate(chosen), np.concatenate(warps)
-
-
-def ambiguities(shortlist: Candidates, rows: Indices) -> Floats:
-    """How close each of `rows` is run by another candidate for its target: a ratio of costs."""
-    evidence, target = shortlist.evidence, shortlist.chosen[:, 0]
-    first = np.searchsorted(target, target[rows])
-    rival = np.minimum(first + (rows == first), len(target) - 1)
-    contested = (rival != rows) & (target[rival] == target[rows])
-    closeness: Floats = np.exp(np.minimum(evidence[rival] - evidence[rows], 0)) * contested
-    return closeness
-
-
-def _ranked(candidates: Candidates, most: int, within: float, least: int = 1) -> Indices:
-    """The rows of each target's best really different candidates, by target and best first."""
-    evidence, target = candidates.evidence, candidates.chosen[:, 0]
-    order = np.lexsort((-evidence, target))
-    ranks = distinct(order, candidates.chosen, candidates.poses, DIFFERENT_FROM)
-    behind = evidence[order[ranks[order] == 0]][target] - evidence
-    kept = (ranks >= 0) & (ranks < np.where(behind <= within, most, least))
-    return order[kept[order]]
-
-
-def _leading(candidates: Candidates, most: int, within: float, least: int = 1) -> Candidates:
-    return candidates.take(_ranked(candidates, most, within, least))
-
-
-def _area(values: Complexes) -> Floats:
-    """Roughly the signed area inside closed curves; a circle's is 3.1."""
-    points = np.diff(values[..., ::16]) * ((values.shape[-1] - 1) / 16)
-    area: Floats = (points[..., :-1].conj() * points[..., 1:]).imag.sum(axis=-1) / 2
-    return area
+    def polish(self, candidates: Candidates, finish: Finish) -> tuple[Floats, Mask]:
+        """Improve poses and warps in place; see `kernels.polish.polish`."""
+        return polish(*self._curves, candidates.chosen, candidates.warps, candidates.poses, finish)
