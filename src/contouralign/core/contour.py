@@ -122,6 +122,8 @@ def as_usable(contour: ContourLike, role: str = "contour") -> Contour:
     who = describe(contour, role)
     if len(contour) < 3:
         raise ContourError(f"{who} has too few points: {len(contour)}, where 3 are needed")
+    if len(set(map(tuple, contour.points[:: (len(contour) + 3) // 4].tolist()))) >= 3:
+        return contour
     points = to_complex(contour.points)
     others = points[points != points[0]]
     if not len(others):

@@ -13,6 +13,10 @@ from numba.core import event
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
+# Full fastmath would let LLVM reorder sums, and then the last digits of a result would differ
+# between the first run and cached ones, and between the machines of a cluster.
+_FINITE = {"nnan", "ninf", "nsz"}
+
 
 @functools.cache
 def _source_digest(folder: Path) -> str:
@@ -37,9 +41,9 @@ def kernel(function: _Function) -> _Function:
     return _compiled(function, fastmath=False)  # left unset, it would follow the first caller
 
 
-def fast_kernel(function: _Function) -> _Function:
-    """A `kernel` whose arithmetic LLVM may reorder. It must never meet NaN or infinity."""
-    return _compiled(function, fastmath=True)
+def finite_kernel(function: _Function) -> _Function:
+    """A `kernel` that never meets NaN or infinity, and so needs no branches for them."""
+    return _compiled(function, fastmath=_FINITE)
 
 
 class _CompileListener(event.Listener):

@@ -74,8 +74,8 @@ class Pose:
     def __repr__(self) -> str:
         row, column = self.translation
         return (
-            f"Pose(scale={self.scale:.4g}, angle={math.degrees(self.angle):.1f}°, "
-            f"translation=({row:.4g}, {column:.4g}){', mirrored' if self.mirrored else ''})"
+            f"Pose(scale={self.scale:.4g}, angle={math.degrees(self.angle):z.1f}°, "
+            f"translation=({row:z.4g}, {column:z.4g}){', mirrored' if self.mirrored else ''})"
         )
 
 

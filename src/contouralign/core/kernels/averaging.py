@@ -3,14 +3,14 @@
 import numpy as np
 
 from ..arrays import Complexes, Floats, Indices, Mask
-from ..jit import fast_kernel
+from ..jit import finite_kernel
 from .pairs import spot
 from .warps import limits
 
 TAPER = 0.06  # of the mean's length: a contour fades in, or its end would leave a step in the mean
 
 
-@fast_kernel
+@finite_kernel
 def contributions(
     grid: Floats,
     mean_closed: bool,

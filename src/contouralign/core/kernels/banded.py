@@ -3,14 +3,14 @@
 import numpy as np
 
 from ..arrays import Complexes, Floats, Indices
-from ..jit import fast_kernel
+from ..jit import finite_kernel
 
 FEATURES = 6
 _FAR = 1e30
 _DOWN, _RIGHT = 1, 2  # the bits of a move; the second overrules the first, and neither is diagonal
 
 
-@fast_kernel
+@finite_kernel
 def banded_path(
     a: Floats, b: Floats, low: Indices, high: Indices, bend: float, skip: float
 ) -> Complexes:

@@ -10,24 +10,24 @@ import math
 import numpy as np
 
 from ..arrays import Complexes, Floats, Indices, Mask
-from ..jit import fast_kernel
+from ..jit import finite_kernel
 
 CELLS = 1024
 REVERSED, MIRRORED = 1, 2  # the bits of a variant: a way in which a curve may match
 NOISE_REACH = 3  # length is measured over chords of twice as many cells, since noise inflates it
 
 
-@fast_kernel
+@finite_kernel
 def square(z: complex) -> float:
     return z.real * z.real + z.imag * z.imag
 
 
-@fast_kernel
+@finite_kernel
 def unit(z: complex) -> complex:
     return z * (1 / math.sqrt(square(z) + 1e-60))
 
 
-@fast_kernel
+@finite_kernel
 def lerp(values: Complexes, index: float) -> complex:
     """The value at a fractional index, held at the ends."""
     index = min(max(index, 0.0), len(values) - 1.0)
@@ -36,13 +36,13 @@ def lerp(values: Complexes, index: float) -> complex:
     return complex(low + (high - low) * (index - below))
 
 
-@fast_kernel
+@finite_kernel
 def integral(curve: Complexes, closed: bool, position: float) -> complex:
     # A centred curve integrates to zero, so whole laps add nothing.
     return lerp(curve, (position - np.floor(position) if closed else position) * (len(curve) - 1))
 
 
-@fast_kernel
+@finite_kernel
 def sample(curve: Complexes, closed: bool, start: float, step: float, count: int) -> Complexes:
     """The means of `count` stretches that follow each other from `start`."""
     points = np.empty(count, np.complex128)
@@ -54,21 +54,21 @@ def sample(curve: Complexes, closed: bool, start: float, step: float, count: int
     return points
 
 
-@fast_kernel
+@finite_kernel
 def normalise(points: Complexes) -> tuple[complex, float]:
     """Centre the points and scale them to unit RMS radius, in place. Returns what they had."""
     centre, spread = 0j, 1e-60
     for point in points:
         centre += point * (1 / len(points))
     for point in points:
-        spread += square(point - centre) / len(points)
-    size = math.sqrt(spread)
+        spread += square(point - centre)
+    size = math.sqrt(spread / len(points))
     for k in range(len(points)):
         points[k] = (points[k] - centre) * (1 / size)
     return centre, size
 
 
-@fast_kernel
+@finite_kernel
 def even_edges(cells: Complexes, closed: bool, reach: int, edges: Floats) -> None:
     """Fill `edges` with the positions that cut the smoothed curve into equal lengths."""
     count = len(cells)
@@ -93,7 +93,7 @@ def even_edges(cells: Complexes, closed: bool, reach: int, edges: Floats) -> Non
     edges[-1] = 1.0
 
 
-@fast_kernel
+@finite_kernel
 def accumulate(cells: Complexes, curve: Complexes) -> None:
     """Fill `curve` with the running integral of centred `cells`."""
     curve[0] = 0
@@ -101,7 +101,7 @@ def accumulate(cells: Complexes, curve: Complexes) -> None:
         curve[k + 1] = curve[k] + cells[k] * (1 / len(cells))
 
 
-@fast_kernel
+@finite_kernel
 def _cell_means(ring: Complexes, arc: Floats, edges: Floats) -> Complexes:
     """The exact means of a polyline between `edges`, which are shares of its length."""
     means = np.empty(len(edges) - 1, np.complex128)
@@ -118,7 +118,7 @@ def _cell_means(ring: Complexes, arc: Floats, edges: Floats) -> Complexes:
     return means
 
 
-@fast_kernel
+@finite_kernel
 def _canonical_start(points: Complexes, closed: bool) -> tuple[int, int]:
     """A first vertex and a direction (1 or -1) that depend on the shape alone."""
     area, length, centre = 0.0, 1e-30, 0j
@@ -146,7 +146,7 @@ def _canonical_start(points: Complexes, closed: bool) -> tuple[int, int]:
     return first, direction
 
 
-@fast_kernel
+@finite_kernel
 def to_curves(
     points: Complexes, offsets: Indices, closed: Mask, variants: int, canonical: bool
 ) -> tuple[Complexes, Floats, Complexes, Floats]:

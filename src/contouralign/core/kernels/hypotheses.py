@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..arrays import Complexes, Floats, Indices, Mask
-from ..jit import fast_kernel
+from ..jit import finite_kernel
 from .curves import CELLS, accumulate, even_edges, integral, sample, square
 
 PROBES = 24
@@ -15,13 +15,13 @@ LONG_SHOTS, FAR = 1, 0.3  # poor guesses far from all others, kept so that there
 PROMISING, HOPELESS = 0.5, 0.15  # shares of the best guess's score
 
 
-@fast_kernel
+@finite_kernel
 def probe(
     curve: Complexes, closed: bool, spans: Floats
 ) -> tuple[Floats, Floats, Floats]:
     """Sketch each (start, stop) span of the smoothed curve with a few centred points.
 
-    Returns their (S, 2, PROBES) coordinates times the span's length, the norms of those, and the spans as positions on `curve`.
+    Returns their (S, PROBES, 2) coordinates times the span's length, the norms of those, and the spans as positions on `curve`.
     """
     edges = np.empty(SKETCH_CELLS + 1)
     fine = sample(curve, closed, 0.0, 1 / CELLS, np.intp(CELLS))
@@ -36,7 +36,7 @@ def probe(
     sketch = np.empty(SKETCH_CELLS + 1, np.complex128)
     accumulate(cells, sketch)
 
-    probes, sizes = np.empty((len(spans), 2, PROBES), np.float32), np.empty(len(spans))
+    probes, sizes = np.empty((len(spans), PROBES, 2)), np.empty(len(spans))
     positions = np.empty((len(spans), 2))
     for s in range(len(spans)):
         start, step = spans[s, 0], (spans[s, 1] - spans[s, 0]) / PROBES
@@ -45,7 +45,7 @@ def probe(
         for k in range(PROBES):
             after = integral(sketch, closed, start + (k + 1) * step)
             point, before = after - before - centre, after
-            probes[s, 0, k], probes[s, 1, k] = point.real, point.imag
+            probes[s, k, 0], probes[s, k, 1] = point.real, point.imag
             squares += square(point)
         sizes[s] = math.sqrt(squares)
         for end in range(2):
@@ -56,7 +56,7 @@ def probe(
     return probes, sizes, positions
 
 
-@fast_kernel
+@finite_kernel
 def _area(curve: Complexes) -> float:
     """Roughly the signed area inside a closed curve; a circle's is 3.1."""
     points, area = sample(curve, np.bool_(True), 0.0, 1 / 32, np.intp(32)), 0.0
@@ -65,7 +65,7 @@ def _area(curve: Complexes) -> float:
     return area
 
 
-@fast_kernel
+@finite_kernel
 def best_guesses(
     a: Complexes,
     a_closed: bool,
@@ -103,11 +103,11 @@ def best_guesses(
             b_probes, b_sizes, b_positions = probe(curves[m, variant], b_closed, b_spans)
             for h in range(len(pairs)):
                 p, q = pairs[h, 0], pairs[h, 1]
-                dot = cross = np.float32(0)
+                xx = xy = yx = yy = 0.0
                 for k in range(PROBES):
-                    ax, ay = a_probes[p, 0, k], a_probes[p, 1, k]
-                    dot += ax * b_probes[q, 0, k] + ay * b_probes[q, 1, k]
-                    cross += ax * b_probes[q, 1, k] - ay * b_probes[q, 0, k]
+                    ax, ay, bx, by = a_probes[p, k, 0], a_probes[p, k, 1], b_probes[q, k, 0], b_probes[q, k, 1]
+                    xx, xy, yx, yy = xx + ax * bx, xy + ax * by, yx + ay * bx, yy + ay * by
+                dot, cross = xx + yy, xy - yx
                 cost = 2 - 2 * math.sqrt(dot * dot + cross * cross) / (a_sizes[p] * b_sizes[q])
                 if ratios[m]:
                     growth = ratios[m] * b_sizes[q] * (a_spans[p, 1] - a_spans[p, 0])

@@ -5,13 +5,13 @@ import math
 import numpy as np
 
 from ..arrays import Complexes, Floats
-from ..jit import fast_kernel
+from ..jit import finite_kernel
 from .curves import lerp, square, unit
 
 LONGEST_STEP = 0.15  # in growth, radians or sizes: beyond this, the linear equations mislead
 
 
-@fast_kernel
+@finite_kernel
 def _foot(point: complex, line: Complexes, near: float, reach: int) -> float:
     """The fractional index of the nearest point on `line`, within `reach` of the index `near`."""
     middle = min(max(int(near + 0.5), 0), len(line) - 1)
@@ -25,7 +25,7 @@ def _foot(point: complex, line: Complexes, near: float, reach: int) -> float:
     return best + min(max(shift, -1.0 if best else -reach), 1.0 if best < high else reach)
 
 
-@fast_kernel
+@finite_kernel
 def _put_row(rows: Floats, k: int, point: complex, gap: complex, direction: complex) -> None:
     # The lever is halfway between the curves, so that neither shrinks the other.
     lever = (point - gap * 0.5) * direction.conjugate()
@@ -34,7 +34,7 @@ def _put_row(rows: Floats, k: int, point: complex, gap: complex, direction: comp
     rows[4, k] = (gap * direction.conjugate()).real
 
 
-@fast_kernel
+@finite_kernel
 def linearised(
     points: Complexes, line: Complexes, near: Floats, reach: int, r: complex, t: complex
 ) -> tuple[Floats, Floats, Floats, Floats]:
@@ -58,18 +58,20 @@ def linearised(
     return across, along, feet, squares
 
 
-@fast_kernel
+@finite_kernel
 def add_rows(system: Floats, rows: Floats, weights: Floats, first: int, last: int, factor: float) -> None:
-    """Add weighted `rows` to the upper triangle of (4, 5) normal equations."""
+    """Add weighted `rows` to (4, 5) normal equations."""
     for i in range(4):
-        for j in range(i, 5):
-            total = 0.0
-            for k in range(np.uint64(first), np.uint64(last)):
-                total += weights[k] * rows[i, k] * rows[j, k]
+        s0 = s1 = s2 = s3 = s4 = 0.0  # separate sums do not wait for each other
+        for k in range(np.uint64(first), np.uint64(last)):
+            weight = weights[k] * rows[i, k]
+            s0, s1, s2 = s0 + weight * rows[0, k], s1 + weight * rows[1, k], s2 + weight * rows[2, k]
+            s3, s4 = s3 + weight * rows[3, k], s4 + weight * rows[4, k]
+        for j, total in enumerate((s0, s1, s2, s3, s4)):
             system[i, j] += total * factor
 
 
-@fast_kernel
+@finite_kernel
 def solve(system: Floats, free_scale: bool) -> float:
     """Replace the equations' last column with their solution, and return its length."""
     system[0, 0] += 0.0 if free_scale else 1e30
@@ -88,9 +90,9 @@ def solve(system: Floats, free_scale: bool) -> float:
     return math.sqrt(length)
 
 
-@fast_kernel
+@finite_kernel
 def stepped(r: complex, t: complex, solved: Floats, length: float) -> tuple[complex, complex]:
     """The pose after the step that `solve` found."""
-    part = min(1.0, LONGEST_STEP / (length + 1e-30))
-    change = unit(complex(1, part * solved[1, 4])) * (1 + part * solved[0, 4])
-    return change * r, change * t + complex(solved[2, 4], solved[3, 4]) * part
+    share = min(1.0, LONGEST_STEP / (length + 1e-30))
+    change = unit(complex(1, share * solved[1, 4])) * (1 + share * solved[0, 4])
+    return change * r, change * t + complex(solved[2, 4], solved[3, 4]) * share

@@ -5,14 +5,14 @@ import math
 import numpy as np
 
 from ..arrays import Complexes
-from ..jit import fast_kernel
+from ..jit import finite_kernel
 from .curves import CELLS, integral, square, unit
 
 REACH = 1.5  # steps to either side over which a point and its tangent are averaged
 TANGENT_WEIGHT = 0.3
 
 
-@fast_kernel
+@finite_kernel
 def spot(curve: Complexes, closed: bool, position: float, reach: float) -> tuple[complex, complex]:
     """The curve's mean and direction within `reach` of a position."""
     if not closed:
@@ -23,7 +23,7 @@ def spot(curve: Complexes, closed: bool, position: float, reach: float) -> tuple
     return (after - before) * (0.5 / reach), after + before - 2 * integral(curve, closed, position)
 
 
-@fast_kernel
+@finite_kernel
 def paired(
     a: Complexes, a_closed: bool, b: Complexes, b_closed: bool, warp: Complexes
 ) -> Complexes:
@@ -39,7 +39,7 @@ def paired(
     return pairs
 
 
-@fast_kernel
+@finite_kernel
 def weighted_pose(a: Complexes, b: Complexes, ratio: float) -> tuple[complex, complex, float]:
     """The pose (r, t) of points `b` onto `a`, and the size of `a`.
 
@@ -71,18 +71,20 @@ def weighted_pose(a: Complexes, b: Complexes, ratio: float) -> tuple[complex, co
     return r, t, size
 
 
-@fast_kernel
+@finite_kernel
 def misfit(pairs: Complexes, r: complex, t: complex, size: float, floor: float) -> float:
     """The logarithm of a typical cost of the `paired` points, none of which is under `floor`."""
     count = pairs.shape[1]
-    mean, mean_log = 0.0, 0.0
+    total, total_log, product = 0.0, 0.0, 1.0
     for k in range(count):
         a_tangent, b_tangent = unit(pairs[2, k]), unit(r * pairs[3, k])
         gap = (pairs[0, k] - r * pairs[1, k] - t) * a_tangent.conjugate() * (1 / size)
         # A warp is only as fine as its samples, so a little sliding is not the shape's fault.
         sliding = max(gap.real**2 - 12 / count**2, 0.0)
         cost = gap.imag**2 + sliding + TANGENT_WEIGHT * square(a_tangent - b_tangent) + floor
-        mean += cost / count
-        mean_log += math.log(cost) / count
+        total += cost
+        product *= cost
+        if k % 8 == 7 or k == count - 1:  # one logarithm serves eight costs
+            total_log, product = total_log + math.log(product), 1.0
     # The mean logarithm forgives outliers, and the plain mean notices a part that is wrong.
-    return (mean_log + math.log(mean)) / 2
+    return (total_log / count + math.log(total / count)) / 2

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Complexes, Floats, Indices, Mask
-from ..jit import fast_kernel
+from ..jit import finite_kernel
 from .curves import CELLS, lerp, normalise, sample
 from .lines import LONGEST_STEP, add_rows, linearised, solve, stepped
 from .warps import completed, knots_at, limits, smooth, window
@@ -27,7 +27,7 @@ class Finish(NamedTuple):
     snap: float  # and that at which the warp moves halfway to the nearest points
 
 
-@fast_kernel
+@finite_kernel
 def _noise(squares: Floats, guess: float) -> float:
     """A smooth stand-in for a low quantile of `squares`, most of which may be outliers."""
     for _ in range(3):
@@ -38,7 +38,7 @@ def _noise(squares: Floats, guess: float) -> float:
     return guess
 
 
-@fast_kernel
+@finite_kernel
 def _descend(
     points: Complexes,
     line: Complexes,
@@ -73,7 +73,7 @@ def _descend(
     return r, t, noise, settled, each
 
 
-@fast_kernel
+@finite_kernel
 def _consensus(
     points: Complexes,
     line: Complexes,
@@ -112,7 +112,7 @@ def _consensus(
     return best
 
 
-@fast_kernel
+@finite_kernel
 def _unlikeness(offsets: Floats, noise: float) -> tuple[float, float]:
     """How much the offsets look like a difference of shape, and their mean square.
 
@@ -126,7 +126,7 @@ def _unlikeness(offsets: Floats, noise: float) -> tuple[float, float]:
     return noise * squares / jumps, squares / len(offsets)
 
 
-@fast_kernel
+@finite_kernel
 def _polished(
     a: Complexes,
     a_closed: bool,
@@ -184,7 +184,7 @@ def _polished(
     return completed(snapped, a_closed, b_closed, len(warp) - 1), trust, settled
 
 
-@fast_kernel
+@finite_kernel
 def polish(
     a: Complexes,
     a_closed: bool,

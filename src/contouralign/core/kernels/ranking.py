@@ -3,13 +3,13 @@
 import numpy as np
 
 from ..arrays import Complexes, Floats, Indices
-from ..jit import fast_kernel
+from ..jit import finite_kernel
 from .curves import MIRRORED, square
 
 DIFFERENT_FROM = 0.2  # the RMS distance between two poses of a target, over its size
 
 
-@fast_kernel
+@finite_kernel
 def leading(
     chosen: Indices, poses: Complexes, evidence: Floats, least: int, most: int, within: float
 ) -> Indices:

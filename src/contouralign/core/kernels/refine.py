@@ -6,13 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Complexes, Floats, Indices, Mask
-from ..jit import fast_kernel
+from ..jit import finite_kernel
 from .banded import FEATURES, banded_path
 from .curves import CELLS, MIRRORED, lerp, sample, square, unit
 from .pairs import misfit, paired, weighted_pose
 from .warps import completed, eased, knots_at, seam_moved, slip, smooth, window
 
 LEAST_SPAN = 0.02  # of a curve's length
+CLOSE = 0.015  # curves that lie this near, over their size, need a single pass
 SETTLED = 0.25  # samples by which a pass moves the warp on average
 
 
@@ -32,7 +33,7 @@ class Level(NamedTuple):
     floor: float  # costs below this are noise, and speak neither for nor against a warp
 
 
-@fast_kernel
+@finite_kernel
 def _features(points: Complexes, size: float, loop: bool, level: Level) -> Floats:
     """(FEATURES, N): each sample's place and two directions, scaled as they count in a cost."""
     count, factor = len(points), math.sqrt(level.tangent)
@@ -56,7 +57,7 @@ def _features(points: Complexes, size: float, loop: bool, level: Level) -> Float
     return features
 
 
-@fast_kernel
+@finite_kernel
 def _path_near(
     warp: Complexes, a: Floats, b: Floats, band: int, loop: bool, level: Level
 ) -> Complexes:
@@ -87,7 +88,7 @@ def _path_near(
     return banded_path(a, b, low, high, min(level.bend, level.relative_bend * cost), skip)
 
 
-@fast_kernel
+@finite_kernel
 def _rewarped(
     a: Complexes,
     a_closed: bool,
@@ -96,17 +97,21 @@ def _rewarped(
     warp: Complexes,
     ratio: float,
     level: Level,
-) -> Complexes:
-    """One pass: the pose that the warp implies, and then the best warp near it in that pose."""
+) -> tuple[Complexes, float]:
+    """One pass: the pose that the warp implies, and then the best warp near it in that pose.
+
+    Also returns the RMS distance between the curves in that pose, over their size.
+    """
     loop = a_closed and b_closed
     pairs = paired(a, a_closed, b, b_closed, warp)
     r, t, size = weighted_pose(pairs[0], pairs[1], ratio)
     gaps, apart = pairs[0], 0.0
     for k in range(len(gaps)):
         gaps[k] -= r * pairs[1, k] + t
-        apart += square(gaps[k]) / len(gaps)
+        apart += square(gaps[k])
+    apart = math.sqrt(apart / len(gaps)) / size
     # Curves that lie close together leave the warp little room to be wrong.
-    band = min(level.band, 4 + int(0.8 * level.samples * math.sqrt(apart) / size))
+    band = min(level.band, 4 + int(0.8 * level.samples * apart))
 
     span = warp[-1] - warp[0]
     count = min(level.samples, int(min(span.real, span.imag) * CELLS) + 8)
@@ -136,11 +141,11 @@ def _rewarped(
         found[k] = complex(a_start + cell.real * a_step, b_start + cell.imag * b_step)
     span = found[-1] - found[0]
     if min(span.real, span.imag) < LEAST_SPAN:
-        return warp
-    return eased(completed(found, a_closed, b_closed, level.samples), level.ease, loop)
+        return warp, apart
+    return eased(completed(found, a_closed, b_closed, level.samples), level.ease, loop), apart
 
 
-@fast_kernel
+@finite_kernel
 def refine(
     a: Complexes,
     a_closed: bool,
@@ -150,26 +155,28 @@ def refine(
     chosen: Indices,
     warps: Complexes,
     level: Level,
-) -> tuple[Complexes, Complexes, Floats, Floats, Floats]:
+) -> tuple[Complexes, Complexes, Floats, Floats, Floats, Floats]:
     """Improve each warp onto the (target, variant) of `curves` that `chosen` gives for it.
 
     `ratios` holds each target's scale, or 0 to leave it free. Returns the new warps, their (r, t),
-    their misfits, their evidence (a logarithm of how well and how far they match), and how far
-    the last pass moved them, in samples.
+    their misfits, their evidence (a logarithm of how well and how far they match), and of the
+    last pass, how far apart it found the curves and by how many samples it moved the warp.
     """
     count = len(warps)
     refined = np.empty((count, level.samples + 1), np.complex128)
     poses = np.empty((count, 2), np.complex128)
-    misfits, evidence, slips = np.empty(count), np.empty(count), np.empty(count)
+    misfits, evidence = np.empty(count), np.empty(count)
+    gaps, slips = np.empty(count), np.empty(count)
     for c in range(count):
         target = chosen[c, 0]
         b, b_closed, ratio = curves[target, chosen[c, 1]], closed[target], ratios[target]
-        warp, slips[c] = completed(warps[c], a_closed, b_closed, level.samples), 0.0
+        warp = completed(warps[c], a_closed, b_closed, level.samples)
+        slips[c] = gaps[c] = 0.0
         for _ in range(level.passes):
             before = seam_moved(warp) if a_closed and b_closed else warp
-            warp = _rewarped(a, a_closed, b, b_closed, before, ratio, level)
+            warp, gaps[c] = _rewarped(a, a_closed, b, b_closed, before, ratio, level)
             slips[c] = slip(before, warp)
-            if slips[c] < SETTLED:
+            if slips[c] < SETTLED or gaps[c] < CLOSE:
                 break
         for k in range(len(warp)):
             refined[c, k] = warp[k]
@@ -183,4 +190,4 @@ def refine(
         # Where symmetry leaves a tie, users expect no mirroring and the least turn.
         habit = 0.005 * unit(r).real - 0.05 * (chosen[c, 1] >= MIRRORED)
         evidence[c] = cover - misfits[c] + habit
-    return refined, poses, misfits, evidence, slips
+    return refined, poses, misfits, evidence, gaps, slips

@@ -9,11 +9,11 @@ import math
 import numpy as np
 
 from ..arrays import Complexes, Floats
-from ..jit import fast_kernel
+from ..jit import finite_kernel
 from .curves import lerp
 
 
-@fast_kernel
+@finite_kernel
 def smooth(values: Complexes, width: float, periodic: bool) -> Complexes:
     """Close to a Gaussian filter with a deviation of `width` samples, at a constant cost."""
     count = len(values)
@@ -34,14 +34,14 @@ def smooth(values: Complexes, width: float, periodic: bool) -> Complexes:
     return padded[pad : pad + count]
 
 
-@fast_kernel
+@finite_kernel
 def limits(first: float, last: float, closed: bool) -> tuple[float, float]:
     """How far the span from `first` to `last` may grow: to the curve's ends, or to one lap."""
     middle = (first + last) / 2 if closed else 0.5
     return middle - 0.5, middle + 0.5
 
 
-@fast_kernel
+@finite_kernel
 def window(
     first: float, last: float, closed: bool, count: int, margin: int
 ) -> tuple[float, float, int]:
@@ -53,7 +53,7 @@ def window(
     return low, (high - low) / count, count
 
 
-@fast_kernel
+@finite_kernel
 def knots_at(warp: Complexes, axis: complex, start: float, step: float, count: int) -> Floats:
     """The fractional knot at the middle of each sample of one curve: `axis` is 1 or -1j."""
     indices, at = np.empty(count), 0
@@ -66,7 +66,7 @@ def knots_at(warp: Complexes, axis: complex, start: float, step: float, count: i
     return indices
 
 
-@fast_kernel
+@finite_kernel
 def completed(knots: Complexes, a_closed: bool, b_closed: bool, count: int) -> Complexes:
     """A warp of `count` even steps along rising `knots`, cut or extended to where a curve ends."""
     span = knots[-1] - knots[0]
@@ -101,7 +101,7 @@ def completed(knots: Complexes, a_closed: bool, b_closed: bool, count: int) -> C
     first, last = (warp[0] * progress).real, (warp[count] * progress).real
     at = 0 if start < 1 else 1
     for k in range(1, count):
-        goal = first + (last - first) * k / count
+        goal = first + k * ((last - first) / count)
         while at < len(line) - 2 and (line[at + 1] * progress).real < goal:
             at += 1
         step = line[at + 1] - line[at]
@@ -110,7 +110,7 @@ def completed(knots: Complexes, a_closed: bool, b_closed: bool, count: int) -> C
     return warp
 
 
-@fast_kernel
+@finite_kernel
 def eased(warp: Complexes, width: float, loop: bool) -> Complexes:
     """The warp with its steps smoothed over `width` knots, between the same ends."""
     steps = np.empty(len(warp) - 1, np.complex128)
@@ -122,10 +122,9 @@ def eased(warp: Complexes, width: float, loop: bool) -> Complexes:
         result[k] = total
         total += steps[k] if k < len(steps) else 0j
     span, shift = warp[-1] - warp[0], 0j
+    a_stretch, b_stretch = span.real / total.real, span.imag / total.imag
     for k in range(len(warp)):
-        result[k] = warp[0] + complex(
-            result[k].real * span.real / total.real, result[k].imag * span.imag / total.imag
-        )
+        result[k] = warp[0] + complex(result[k].real * a_stretch, result[k].imag * b_stretch)
         shift += (warp[k] - result[k]) * (1 / len(steps)) if k else 0j
     if loop:  # a loop has no ends to hold, so it keeps its average place
         for k in range(len(warp)):
@@ -133,7 +132,7 @@ def eased(warp: Complexes, width: float, loop: bool) -> Complexes:
     return result
 
 
-@fast_kernel
+@finite_kernel
 def seam_moved(warp: Complexes) -> Complexes:
     """The same loop, starting a third of the way round."""
     count, moved = len(warp) - 1, np.empty(len(warp), np.complex128)
@@ -144,11 +143,24 @@ def seam_moved(warp: Complexes) -> Complexes:
     return moved
 
 
-@fast_kernel
+@finite_kernel
 def slip(before: Complexes, after: Complexes) -> float:
     """The mean distance between two warps of equal length, in steps."""
     span, total = before[-1] - before[0], 0.0
+    across = complex(1 / span.real, 1 / span.imag)
     for k in range(len(before)):
         moved = after[k] - before[k]
-        total += abs(moved.real / span.real - moved.imag / span.imag)
+        total += abs((moved * across).real)
     return total
+
+
+@finite_kernel
+def spread_out(warp: Complexes, loop: bool) -> Complexes:
+    """The warp with a little of a much smoother one mixed in, so that it never stands still."""
+    mixed = np.empty(len(warp), np.complex128)
+    mixed.fill(0j)
+    for width, share in ((2.0, 0.85), (20.0, 0.15)):
+        smoother = eased(warp, width, loop)
+        for k in range(len(warp)):
+            mixed[k] += smoother[k] * share
+    return mixed

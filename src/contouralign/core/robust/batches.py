@@ -8,6 +8,7 @@ from ..arrays import Complexes, Floats, Indices
 from ..contour import Contour
 from ..kernels.averaging import contributions
 from ..kernels.refine import LEAST_SPAN, Level
+from ..kernels.warps import spread_out
 from . import search as S
 from .curves import as_curves, vertices
 from .mean import Mean, Totals
@@ -61,7 +62,7 @@ class Round(NamedTuple):
         mean = self.mean.curve
         matched, poses = np.empty((len(ambiguity), len(shares)), complex), found.poses
         for index, contour in enumerate(batch.contours):
-            warp = S.spread(found.warps[index], mean.closed and contour.closed)
+            warp = spread_out(found.warps[index], mean.closed and contour.closed)
             link, poses[index] = search.targets.in_own_terms(
                 mean, index, found.chosen[index, 1], warp, poses[index]
             )
@@ -81,4 +82,4 @@ class Round(NamedTuple):
                 return search, search.refined(chosen, warps, self.level), batch.fits.ambiguities
         shortlist = search.shortlist()
         found, rows = search.winners(shortlist, self.level)
-        return search, found, shortlist.ambiguities(rows)
+        return search, found, np.array([shortlist.ambiguity(row) for row in rows])

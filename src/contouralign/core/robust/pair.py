@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..alignment import PairAlignment
-from ..arrays import Indices
 from ..contour import Contour
 from ..kernels.curves import MIRRORED
+from ..kernels.refine import CLOSE
 from ..kernels.vertices import pair_vertices
 from ..weights import chi_squared_tail
 from . import search as S
@@ -18,6 +18,7 @@ from .search import Candidates, Search
 
 STILL = 1.0  # a warp that its last pass moved by fewer samples has converged
 NEGLIGIBLE = 0.005  # a distance, over the reference's size, that is no evidence against a pair
+_UNWARPED = S.FINE._replace(passes=0)
 
 
 def align_pair(reference: Contour, target: Contour, scale: bool, mirror: bool) -> PairAlignment:
@@ -25,8 +26,10 @@ def align_pair(reference: Contour, target: Contour, scale: bool, mirror: bool) -
     both = as_curves([reference, target], mirror)
     search = Search(both.curve(0), Curves._make([column[1:] for column in both]), scale)
     shortlist = search.shortlist()
-    winner, row = search.winners(shortlist, S.FINE)
-    others = np.flatnonzero(np.arange(len(shortlist.chosen)) != row)
+    # Two clean views of one outline leave nothing to warp: the polish pairs their points.
+    clean = shortlist.misfits[0] < math.log(S.CLEAN)
+    winner, (row,) = search.winners(shortlist, _UNWARPED if clean else S.FINE)
+    others = [other for other in range(len(shortlist.chosen)) if other != row]
     return _Pair(reference, target, search, shortlist).finished(winner, row, others)
 
 
@@ -36,14 +39,15 @@ class _Pair(NamedTuple):
     search: Search
     shortlist: Candidates
 
-    def first_of(self, rows: Indices) -> PairAlignment:
-        chosen, warps, *_ = self.shortlist.take(rows[:1])
-        return self.finished(self.search.refined(chosen, warps, S.FINE), rows[:1], rows[1:])
+    def first_of(self, rows: list[int]) -> PairAlignment:
+        chosen, warps, *_ = self.shortlist.take(np.array(rows[:1]))
+        return self.finished(self.search.refined(chosen, warps, S.FINE), rows[0], rows[1:])
 
-    def finished(self, found: Candidates, row: Indices, others: Indices) -> PairAlignment:
+    def finished(self, found: Candidates, row: int, others: list[int]) -> PairAlignment:
         reference, target, search, shortlist = self
         procrustes = found.poses[0].copy()
-        search.polish(found, S.WIDE_POLISH)
+        if found.gaps[0] > CLOSE:
+            search.polish(found, S.WIDE_POLISH)
         (trust,), (settled,) = search.polish(found, S.FINE_POLISH)
         # Two specimens are best laid together as wholes, not by the part that happens to agree.
         pose = procrustes + trust * (found.poses[0] - procrustes)
@@ -64,7 +68,7 @@ class _Pair(NamedTuple):
             weights=chi_squared_tail(squares, max(variance, (NEGLIGIBLE * size) ** 2)),
             overlap=overlap,
             residual=math.sqrt(variance) / size,
-            ambiguity=float(shortlist.ambiguities(row)[0]),
+            ambiguity=shortlist.ambiguity(row),
             converged=bool(settled if trust > 0.5 else found.slips[0] < STILL),
-            runner_up=partial(self.first_of, others) if len(others) else None,
+            runner_up=partial(self.first_of, others) if others else None,
         )

@@ -1,5 +1,6 @@
 """The search for the best alignments of many targets to one reference, from coarse to fine."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,6 @@ from ..kernels.hypotheses import best_guesses
 from ..kernels.polish import Finish, polish
 from ..kernels.ranking import leading
 from ..kernels.refine import Level, refine
-from ..kernels.warps import eased
 from .curves import Curve, Curves
 from .spans import grid
 
@@ -30,14 +30,12 @@ GUESSES = 10  # for each variant of a target
 SHORTLIST = 5
 # How far behind the best evidence a candidate may be, and still go on to the middle and fine level.
 BEHIND_FOR_MIDDLE, BEHIND_FOR_FINE = 0.8, 0.2
+CLEAN=0.001
 L3=2.0
 GROUP = FINE._replace(passes=1)
 SKETCH = MIDDLE._replace(passes=1, ease=2.0)
 SHAPING = [(SKETCH, True), (SKETCH, False), (SKETCH, True), (GROUP, False), (GROUP, False)]
 MINR=0
-SP=(2.0,20.0,0.15)
-def spread(warp, loop):
-    return (1-SP[2])*eased(warp,SP[0],loop)+SP[2]*eased(warp,SP[1],loop)
 
 
 class Candidates(NamedTuple):
@@ -48,6 +46,7 @@ class Candidates(NamedTuple):
     poses: Complexes
     misfits: Floats
     evidence: Floats
+    gaps: Floats
     slips: Floats
 
     def take(self, rows: Indices) -> "Candidates":
@@ -57,14 +56,14 @@ class Candidates(NamedTuple):
         """The rows of each target's best really different ones, best first."""
         return leading(self.chosen, self.poses, self.evidence, least, most, within)
 
-    def ambiguities(self, rows: Indices) -> Floats:
-        """How close another for the same target runs each of `rows`, if they are best first."""
-        target = self.chosen[:, 0]
-        first = np.searchsorted(target, target[rows])
-        rival = np.minimum(first + (rows == first), len(target) - 1)
-        contested = (rival != rows) & (target[rival] == target[rows])
-        lead = np.maximum(self.evidence[rows] - self.evidence[rival], 0)
-        return np.where(contested, np.exp(-lead), 0.0)
+    def ambiguity(self, row: int) -> float:
+        """How close another for the same target runs this one, if they are listed best first."""
+        target = self.chosen[row, 0]
+        rival = int(self.chosen[:, 0].searchsorted(target))
+        rival += rival == row
+        if rival == len(self.chosen) or self.chosen[rival, 0] != target:
+            return 0.0
+        return math.exp(min(self.evidence[rival] - self.evidence[row], 0))
 
 
 class Search:
@@ -96,16 +95,21 @@ class Search:
         middle = self.refined(coarse.chosen[rows], coarse.warps[rows], MIDDLE)
         # Outliers bend a warp. Where the rest fits exactly, polishing straightens it again.
         contenders = middle.leading(1, SHORTLIST, BEHIND_FOR_MIDDLE / 2)
-        polished = middle.take(contenders)
-        self.polish(polished, QUICK_POLISH)
-        middle.warps[contenders] = polished.warps
-        middle.evidence[contenders] = self.refined(*polished[:2], _AS_IT_IS).evidence
+        if len(contenders) > len(self.targets.closed):
+            owners = middle.chosen[contenders, 0]
+            contenders = contenders[np.bincount(owners)[owners] > 1]
+            polished = middle.take(contenders)
+            self.polish(polished, QUICK_POLISH)
+            middle.warps[contenders] = polished.warps
+            middle.evidence[contenders] = self.refined(*polished[:2], _AS_IT_IS).evidence
         return middle.take(middle.leading(SHORTLIST, SHORTLIST))
 
     def winners(self, shortlist: Candidates, level: Level) -> tuple[Candidates, Indices]:
         """Each target's best alignment at `level`, and its row in the shortlist."""
         close = shortlist.leading(1, 3, BEHIND_FOR_FINE)
         fine = self.refined(shortlist.chosen[close], shortlist.warps[close], level)
+        if len(close) == len(self.targets.closed):
+            return fine, close
         fine.evidence[:] += shortlist.evidence[close]
         best = fine.leading(1, 1)
         return fine.take(best), close[best]

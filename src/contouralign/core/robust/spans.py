@@ -10,8 +10,8 @@ from ..arrays import Floats, Indices
 LOOP_STARTS = 64
 FRAGMENT_SHARES = 0.86 ** np.arange(14)  # of a closed contour's length: down to a seventh
 FRAGMENT_STARTS = 16  # within a fragment's own length
-CUTS = np.arange(19) * 0.045  # from either end of an open contour
-SHORTEST_SPAN = 0.18
+CUTS = np.arange(12) * 0.075  # from either end of an open contour
+SHORTEST_SPAN = 0.17
 
 
 class Grid(NamedTuple):
