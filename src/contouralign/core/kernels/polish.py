@@ -23,8 +23,7 @@ class Finish(NamedTuple):
     rounds: int  # at most
     reach: int  # samples from the warp's counterpart within which the nearest point is sought
     pieces: int  # into which the outline is cut to look for a better pose; 0 for no such look
-    alike: float  # the `_unlikeness` at which two curves are as likely two shapes as one
-    snap: float  # and that at which the warp moves halfway to the nearest points
+    snap: float  # the `_unlikeness` at which the warp moves halfway to the nearest points
 
 
 @finite_kernel
@@ -114,7 +113,7 @@ def _consensus(
 
 @finite_kernel
 def _unlikeness(offsets: Floats, noise: float) -> tuple[float, float]:
-    """How much the offsets look like a difference of shape, and their mean square.
+    """How much the offsets look like a difference of shape, and their RMS.
 
     Two shapes differ everywhere, and smoothly. Noise is rough, and outliers start abruptly and
     leave the rest of the outline untouched.
@@ -123,7 +122,7 @@ def _unlikeness(offsets: Floats, noise: float) -> tuple[float, float]:
     for k in range(1, len(offsets)):
         squares += offsets[k] ** 2
         jumps += (offsets[k] - offsets[k - 1]) ** 2 / 2
-    return noise * squares / jumps, squares / len(offsets)
+    return noise * squares / jumps, math.sqrt(squares / len(offsets))
 
 
 @finite_kernel
@@ -136,8 +135,8 @@ def _polished(
     pose: Complexes,
     free_scale: bool,
     finish: Finish,
-) -> tuple[Complexes, float, bool]:
-    """Improve `pose` in place. Returns the warp to match, the trust, and whether it settled."""
+) -> tuple[Complexes, complex, complex, float, float, bool]:
+    """One row of what `polish` returns."""
     span = warp[-1] - warp[0]
     count = min(finish.samples, int(min(span.real, span.imag) * CELLS) + 16)
     a_step = span.real / count
@@ -152,7 +151,7 @@ def _polished(
         near[k] = (lerp(warp, near[k]).imag - start) / step - 0.5
 
     r, t = pose[0] * (1 / size), (pose[1] - centre) * (1 / size)
-    noise, settled, each, unlikeness = 1e30, False, np.empty((3, 0)), 0.0
+    noise, settled, each, unlikeness, gap = 1e30, False, np.empty((3, 0)), 0.0, 0.0
     for attempt in range(3 if finish.pieces else 1):
         begin = (r, t)
         if attempt:
@@ -161,10 +160,9 @@ def _polished(
         if fit[2] > 0.8 * noise:
             break
         r, t, noise, settled, each = fit
-        unlikeness, mean_square = _unlikeness(each[2], noise)
-        if mean_square < (OTHER_POSE / 2) ** 2:
+        unlikeness, gap = _unlikeness(each[2], noise)
+        if gap < OTHER_POSE / 2:
             break
-    pose[0], pose[1] = r * size, t * size + centre
 
     # Between two views of one outline, the nearest point is a better counterpart than the warp's.
     snap = 1 / (1 + (unlikeness / finish.snap) ** 3)
@@ -178,10 +176,9 @@ def _polished(
         highest = max(highest, warp[k].imag + snap * step * shift.real / (shift.imag + 1e-3))
         snapped[k] = complex(warp[k].real, highest)
     low, high = limits(warp[0].imag, warp[-1].imag, b_closed)
-    if min(snapped[-1].imag, high) - max(snapped[0].imag, low) < 0.5 * span.imag:
-        return warp, 0.0, settled
-    trust = 1 / (1 + (unlikeness / finish.alike) ** 3)
-    return completed(snapped, a_closed, b_closed, len(warp) - 1), trust, settled
+    if min(snapped[-1].imag, high) - max(snapped[0].imag, low) > 0.5 * span.imag:
+        warp = completed(snapped, a_closed, b_closed, len(warp) - 1)
+    return warp, r * size, t * size + centre, unlikeness, gap, settled
 
 
 @finite_kernel
@@ -195,19 +192,22 @@ def polish(
     warps: Complexes,
     poses: Complexes,
     finish: Finish,
-) -> tuple[Floats, Mask]:
-    """Improve the warps and poses that `refine` returned, in place.
+) -> tuple[Complexes, Complexes, Floats, Floats, Mask]:
+    """Improve warps and poses like those of `refine`, taking each pair for views of one outline.
 
-    Returns the trust, from 0 to 1, that each pair is two views of one outline, and whether its
-    pose settled. Without trust the warp stays as it was, and the pose should not be used.
+    Returns the new warps and poses, the `_unlikeness` of the curves, their RMS distance over
+    their size, and whether each pose settled. Between unlike curves the warp stays as it was, and
+    the pose suits only a part of them.
     """
-    trust, settled = np.empty(len(warps)), np.empty(len(warps), np.bool_)
-    for c in range(len(warps)):
+    count, steps = len(warps), max(warps.shape[1] - 1, finish.samples)
+    snapped, polished = np.empty((count, steps + 1), np.complex128), np.empty((count, 2), np.complex128)
+    unlikeness, gaps, settled = np.empty(count), np.empty(count), np.empty(count, np.bool_)
+    for c in range(count):
         target = chosen[c, 0]
-        b, free_scale = curves[target, chosen[c, 1]], ratios[target] == 0
-        warp, trust[c], settled[c] = _polished(
-            a, a_closed, b, closed[target], warps[c], poses[c], free_scale, finish
-        )
+        b, b_closed, free_scale = curves[target, chosen[c, 1]], closed[target], ratios[target] == 0
+        warp = completed(warps[c], a_closed, b_closed, steps)
+        found = _polished(a, a_closed, b, b_closed, warp, poses[c], free_scale, finish)
+        warp, polished[c, 0], polished[c, 1], unlikeness[c], gaps[c], settled[c] = found
         for k in range(len(warp)):
-            warps[c, k] = warp[k]
-    return trust, settled
+            snapped[c, k] = warp[k]
+    return snapped, polished, unlikeness, gaps, settled

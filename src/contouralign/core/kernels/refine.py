@@ -13,7 +13,6 @@ from .pairs import misfit, paired, weighted_pose
 from .warps import completed, eased, knots_at, seam_moved, slip, smooth, window
 
 LEAST_SPAN = 0.02  # of a curve's length
-CLOSE = 0.015  # curves that lie this near, over their size, need a single pass
 SETTLED = 0.25  # samples by which a pass moves the warp on average
 
 
@@ -97,11 +96,8 @@ def _rewarped(
     warp: Complexes,
     ratio: float,
     level: Level,
-) -> tuple[Complexes, float]:
-    """One pass: the pose that the warp implies, and then the best warp near it in that pose.
-
-    Also returns the RMS distance between the curves in that pose, over their size.
-    """
+) -> Complexes:
+    """One pass: the pose that the warp implies, and then the best warp near it in that pose."""
     loop = a_closed and b_closed
     pairs = paired(a, a_closed, b, b_closed, warp)
     r, t, size = weighted_pose(pairs[0], pairs[1], ratio)
@@ -141,8 +137,8 @@ def _rewarped(
         found[k] = complex(a_start + cell.real * a_step, b_start + cell.imag * b_step)
     span = found[-1] - found[0]
     if min(span.real, span.imag) < LEAST_SPAN:
-        return warp, apart
-    return eased(completed(found, a_closed, b_closed, level.samples), level.ease, loop), apart
+        return warp
+    return eased(completed(found, a_closed, b_closed, level.samples), level.ease, loop)
 
 
 @finite_kernel
@@ -155,28 +151,27 @@ def refine(
     chosen: Indices,
     warps: Complexes,
     level: Level,
-) -> tuple[Complexes, Complexes, Floats, Floats, Floats, Floats]:
+) -> tuple[Complexes, Complexes, Floats, Floats, Floats]:
     """Improve each warp onto the (target, variant) of `curves` that `chosen` gives for it.
 
     `ratios` holds each target's scale, or 0 to leave it free. Returns the new warps, their (r, t),
-    their misfits, their evidence (a logarithm of how well and how far they match), and of the
-    last pass, how far apart it found the curves and by how many samples it moved the warp.
+    their misfits, their evidence (a logarithm of how well and how far they match), and by how
+    many samples the last pass moved them.
     """
     count = len(warps)
     refined = np.empty((count, level.samples + 1), np.complex128)
     poses = np.empty((count, 2), np.complex128)
-    misfits, evidence = np.empty(count), np.empty(count)
-    gaps, slips = np.empty(count), np.empty(count)
+    misfits, evidence, slips = np.empty(count), np.empty(count), np.empty(count)
     for c in range(count):
         target = chosen[c, 0]
         b, b_closed, ratio = curves[target, chosen[c, 1]], closed[target], ratios[target]
         warp = completed(warps[c], a_closed, b_closed, level.samples)
-        slips[c] = gaps[c] = 0.0
+        slips[c] = 0.0
         for _ in range(level.passes):
             before = seam_moved(warp) if a_closed and b_closed else warp
-            warp, gaps[c] = _rewarped(a, a_closed, b, b_closed, before, ratio, level)
+            warp = _rewarped(a, a_closed, b, b_closed, before, ratio, level)
             slips[c] = slip(before, warp)
-            if slips[c] < SETTLED or gaps[c] < CLOSE:
+            if slips[c] < SETTLED:
                 break
         for k in range(len(warp)):
             refined[c, k] = warp[k]
@@ -190,4 +185,4 @@ def refine(
         # Where symmetry leaves a tie, users expect no mirroring and the least turn.
         habit = 0.005 * unit(r).real - 0.05 * (chosen[c, 1] >= MIRRORED)
         evidence[c] = cover - misfits[c] + habit
-    return refined, poses, misfits, evidence, gaps, slips
+    return refined, poses, misfits, evidence, slips

@@ -9,7 +9,7 @@ from ..contour import Contour
 from ..kernels.averaging import contributions
 from ..kernels.refine import LEAST_SPAN, Level
 from ..kernels.warps import spread_out
-from . import search as S
+from . import levels
 from .curves import as_curves, vertices
 from .mean import Mean, Totals
 from .search import Candidates, Search
@@ -46,7 +46,7 @@ class Round(NamedTuple):
         search, found, ambiguity = self._fitted(batch)
         targets, spans = search.targets, found.warps[:, -1] - found.warps[:, 0]
         # A fragment of the mean belongs. A contour of which only a piece fits the mean may not.
-        strangeness = found.misfits + S.L3 * (1 - np.maximum(spans.real, spans.imag))
+        strangeness = found.misfits + 2 * (1 - np.maximum(spans.real, spans.imag))
         points, weights = contributions(
             self.mean.grid, self.mean.curve.closed, targets.values, targets.closed, *found[:3]
         )
@@ -57,8 +57,8 @@ class Round(NamedTuple):
     def matched(self, shares: Floats, batch: Batch) -> tuple[Complexes, Complexes, Indices, Floats]:
         """Each contour's counterparts of these shares of the mean, (r, t), variant and ambiguity."""
         search, found, ambiguity = self._fitted(batch)
-        search.polish(found, S.QUICK_POLISH)
-        found = search.refined(found.chosen, found.warps, self.level._replace(passes=0))
+        snapped = search.polished(found, levels.QUICK_POLISH)
+        found = search.refined(found.chosen, snapped.warps, self.level._replace(passes=0))
         mean = self.mean.curve
         matched, poses = np.empty((len(ambiguity), len(shares)), complex), found.poses
         for index, contour in enumerate(batch.contours):

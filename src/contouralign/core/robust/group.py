@@ -14,7 +14,7 @@ from ..contour import Contour
 from ..geometry import resample
 from ..kernels.refine import Level
 from ..parallel import Progress, map_ordered
-from . import search as S
+from . import levels
 from .batches import Batch, Fits, Round
 from ..kernels.curves import MIRRORED
 from .curves import as_curves
@@ -29,6 +29,14 @@ MAX_ROUNDS = 10
 TOLERANCE = 0.04  # the mean's change in a round, over a typical contour's distance from it
 FOREIGN_DEVIATIONS, FOREIGN_FACTOR = 4.0, 4.0
 DEBUG = False
+# The sample's rounds: the level, and whether to search afresh rather than go on from the last fit.
+SHAPING = (
+    (levels.GROUP_SKETCH, True),
+    (levels.GROUP_SKETCH, False),
+    (levels.GROUP_SKETCH, True),
+    (levels.GROUP, False),
+    (levels.GROUP, False),
+)
 
 _Result = TypeVar("_Result")
 
@@ -45,14 +53,14 @@ def align_group(
     order = _by_shape(contours)
     everyone = [contours[index] for index in order]
     sample = _spread_over(everyone, SAMPLE)
-    total = len(S.SHAPING) * len(sample) + (MAX_ROUNDS + 1) * len(everyone)
+    total = len(SHAPING) * len(sample) + (MAX_ROUNDS + 1) * len(everyone)
     progress(0, total)
     state = _State(_first_round(sample, scale, mirror), executor, progress, total)
-    for level, afresh in S.SHAPING:
+    for level, afresh in SHAPING:
         state.average(sample, level, afresh)
     converged = False
     for number in range(MAX_ROUNDS):
-        converged = state.average(everyone, S.GROUP, afresh=number == 0) and number >= S.MINR
+        converged = state.average(everyone, levels.GROUP, afresh=number == 0)
         if converged:
             break
 
@@ -143,7 +151,7 @@ def _first_round(sample: list[Contour], scale: bool, mirror: bool) -> Round:
             others = np.sort(np.delete(evidence, index))
             scores[index] = others[len(others) // 3 :].mean() + contour.closed
     seed = targets.curve(int(np.argmax(scores > scores.max() - 1e-6)))
-    return Round(Mean.like(seed), S.GROUP, math.inf, scale, mirror)
+    return Round(Mean.like(seed), levels.GROUP, math.inf, scale, mirror)
 
 
 def _foreign_from(strangeness: Floats) -> float:

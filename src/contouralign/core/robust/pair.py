@@ -4,58 +4,67 @@ import math
 from functools import partial
 from typing import NamedTuple
 
-import numpy as np
-
 from ..alignment import PairAlignment
+from ..arrays import Complexes
 from ..contour import Contour
 from ..kernels.curves import MIRRORED
-from ..kernels.refine import CLOSE
 from ..kernels.vertices import pair_vertices
 from ..weights import chi_squared_tail
-from . import search as S
+from . import levels
 from .curves import Curves, as_curves, vertices
-from .search import Candidates, Search
+from .search import Candidates, Polished, Search
 
+# Distances are over the reference's size.
+CLEAN_GAP = 0.01  # between two views of one outline that has no outliers
+NEGLIGIBLE = 0.005  # no evidence against a pair of points
+TWO_SHAPES_FROM = 4e-4  # the unlikeness at which two curves are as likely two shapes as one
 STILL = 1.0  # a warp that its last pass moved by fewer samples has converged
-NEGLIGIBLE = 0.005  # a distance, over the reference's size, that is no evidence against a pair
-_UNWARPED = S.FINE._replace(passes=0)
 
 
 def align_pair(reference: Contour, target: Contour, scale: bool, mirror: bool) -> PairAlignment:
     """The best alignment, which leads on to the runners-up."""
     both = as_curves([reference, target], mirror)
     search = Search(both.curve(0), Curves._make([column[1:] for column in both]), scale)
-    shortlist = search.shortlist()
-    # Two clean views of one outline leave nothing to warp: the polish pairs their points.
-    clean = shortlist.misfits[0] < math.log(S.CLEAN)
-    winner, (row,) = search.winners(shortlist, _UNWARPED if clean else S.FINE)
-    others = [other for other in range(len(shortlist.chosen)) if other != row]
-    return _Pair(reference, target, search, shortlist).finished(winner, row, others)
+    pair = _Pair(reference, target, search, search.shortlist())
+    rows = list(range(len(pair.shortlist.chosen)))
+    trial = search.polished(pair.shortlist.take(slice(1)), levels.QUICK_POLISH)
+    if trial.gaps[0] < CLEAN_GAP and trial.unlikeness[0] < levels.QUICK_POLISH.snap:
+        # Nothing is left to warp, and nothing can fit better.
+        polished = search.polished(trial, levels.FINE_POLISH)
+        return pair.on_vertices(polished, polished.poses[0], polished.settled[0], rows)
+    winner, (row,) = search.winners(pair.shortlist, levels.FINE)
+    return pair.finished(winner, [rows.pop(row), *rows])
 
 
 class _Pair(NamedTuple):
+    """In each method, `rows` are those of the shortlist for this alignment and its runners-up."""
+
     reference: Contour
     target: Contour
     search: Search
     shortlist: Candidates
 
-    def first_of(self, rows: list[int]) -> PairAlignment:
-        chosen, warps, *_ = self.shortlist.take(np.array(rows[:1]))
-        return self.finished(self.search.refined(chosen, warps, S.FINE), rows[0], rows[1:])
+    def runner_up(self, rows: list[int]) -> PairAlignment:
+        chosen, warps, *_ = self.shortlist.take(slice(rows[0], rows[0] + 1))
+        return self.finished(self.search.refined(chosen, warps, levels.FINE), rows)
 
-    def finished(self, found: Candidates, row: int, others: list[int]) -> PairAlignment:
-        reference, target, search, shortlist = self
-        procrustes = found.poses[0].copy()
-        if found.gaps[0] > CLOSE:
-            search.polish(found, S.WIDE_POLISH)
-        (trust,), (settled,) = search.polish(found, S.FINE_POLISH)
+    def finished(self, warped: Candidates, rows: list[int]) -> PairAlignment:
+        polished = self.search.polished(warped, levels.WIDE_POLISH)
+        polished = self.search.polished(polished, levels.FINE_POLISH)
         # Two specimens are best laid together as wholes, not by the part that happens to agree.
-        pose = procrustes + trust * (found.poses[0] - procrustes)
+        trust = 1 / (1 + (polished.unlikeness[0] / TWO_SHAPES_FROM) ** 3)
+        pose = warped.poses[0] + trust * (polished.poses[0] - warped.poses[0])
+        pose[0] *= 1 if self.search.scale else abs(warped.poses[0, 0] / pose[0])
+        converged = polished.settled[0] if trust > 0.5 else warped.slips[0] < STILL
+        return self.on_vertices(polished, pose, converged, rows)
+
+    def on_vertices(
+        self, found: Polished, pose: Complexes, converged: bool, rows: list[int]
+    ) -> PairAlignment:
+        reference, target, search, shortlist = self
         variant = int(found.chosen[0, 1])
         mirrored, size = variant >= MIRRORED, search.reference.size
-        link, pose = search.targets.in_own_terms(
-            search.reference, 0, variant, found.warps[0], pose
-        )
+        link, pose = search.targets.in_own_terms(search.reference, 0, variant, found.warps[0], pose)
         matched, path, squares, overlap, variance = pair_vertices(
             link, vertices(reference), reference.closed, vertices(target), target.closed, pose, mirrored
         )
@@ -68,7 +77,7 @@ class _Pair(NamedTuple):
             weights=chi_squared_tail(squares, max(variance, (NEGLIGIBLE * size) ** 2)),
             overlap=overlap,
             residual=math.sqrt(variance) / size,
-            ambiguity=shortlist.ambiguity(row),
-            converged=bool(settled if trust > 0.5 else found.slips[0] < STILL),
-            runner_up=partial(self.first_of, others) if others else None,
+            ambiguity=shortlist.ambiguity(rows[0]),
+            converged=bool(converged),
+            runner_up=partial(self.runner_up, rows[1:]) if rows[1:] else None,
         )

@@ -1,0 +1,42 @@
+"""The resolutions at which curves are matched. `Level` and `Finish` explain the fields."""
+
+from ..kernels.polish import Finish
+from ..kernels.refine import Level
+
+COARSE = Level(
+    samples=40,
+    passes=3,
+    band=10,
+    tangent=0.075,
+    reach=2,
+    bend=0.1,
+    relative_bend=0.7,
+    skip=2.0,
+    drift=0.0,
+    ease=0.7,
+    floor=0.002,
+)
+MIDDLE = COARSE._replace(samples=100, band=14, tangent=0.1, ease=1.5, floor=0.0003)
+# Only here is drift free: it finds the right counterparts, but would excuse a wrong pose.
+FINE = Level(
+    samples=512,
+    passes=3,
+    band=24,
+    tangent=0.4,
+    reach=7,
+    bend=0.04,
+    relative_bend=100.0,
+    skip=3.0,
+    drift=0.07,
+    ease=0.7,
+    floor=0.0005,
+)
+
+# A group's rounds take the place of passes. The first ones blur the warps, so that the features
+# of the contour that the mean started from attract nothing, and average away.
+GROUP_SKETCH = MIDDLE._replace(passes=1, ease=2.0)
+GROUP = FINE._replace(passes=1)
+
+QUICK_POLISH = Finish(samples=128, rounds=10, reach=6, pieces=0, snap=3e-6)
+WIDE_POLISH = QUICK_POLISH._replace(reach=8, pieces=12)
+FINE_POLISH = Finish(samples=384, rounds=20, reach=6, pieces=0, snap=2e-5)
