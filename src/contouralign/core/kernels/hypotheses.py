@@ -16,9 +16,7 @@ PROMISING, HOPELESS = 0.5, 0.15  # shares of the best guess's score
 
 
 @finite_kernel
-def probe(
-    curve: Complexes, closed: bool, spans: Floats
-) -> tuple[Floats, Floats, Floats]:
+def probe(curve: Complexes, closed: bool, spans: Floats) -> tuple[Floats, Floats, Floats]:
     """Sketch each (start, stop) span of the smoothed curve with a few centred points.
 
     Returns their (S, PROBES, 2) coordinates times the span's length, the norms of those, and the spans as positions on `curve`.
@@ -88,7 +86,10 @@ def best_guesses(
     """
     a_probes, a_sizes, a_positions = probe(a, a_closed, a_spans)
     targets, variants, _ = curves.shape
-    chosen, warps = np.empty((targets * most, 2), np.intp), np.empty((targets * most, 2), np.complex128)
+    chosen, warps = (
+        np.empty((targets * most, 2), np.intp),
+        np.empty((targets * most, 2), np.complex128),
+    )
     scores, ends = np.empty(variants * len(pairs)), np.empty((variants * len(pairs), 4))
     variant_of, nearest = np.empty(len(scores), np.intp), np.empty(len(scores))
     found = 0
@@ -105,7 +106,12 @@ def best_guesses(
                 p, q = pairs[h, 0], pairs[h, 1]
                 xx = xy = yx = yy = 0.0
                 for k in range(PROBES):
-                    ax, ay, bx, by = a_probes[p, k, 0], a_probes[p, k, 1], b_probes[q, k, 0], b_probes[q, k, 1]
+                    ax, ay, bx, by = (
+                        a_probes[p, k, 0],
+                        a_probes[p, k, 1],
+                        b_probes[q, k, 0],
+                        b_probes[q, k, 1],
+                    )
                     xx, xy, yx, yy = xx + ax * bx, xy + ax * by, yx + ay * bx, yy + ay * by
                 dot, cross = xx + yy, xy - yx
                 cost = 2 - 2 * math.sqrt(dot * dot + cross * cross) / (a_sizes[p] * b_sizes[q])

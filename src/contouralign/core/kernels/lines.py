@@ -59,13 +59,19 @@ def linearised(
 
 
 @finite_kernel
-def add_rows(system: Floats, rows: Floats, weights: Floats, first: int, last: int, factor: float) -> None:
+def add_rows(
+    system: Floats, rows: Floats, weights: Floats, first: int, last: int, factor: float
+) -> None:
     """Add weighted `rows` to (4, 5) normal equations."""
     for i in range(4):
         s0 = s1 = s2 = s3 = s4 = 0.0  # separate sums do not wait for each other
         for k in range(np.uint64(first), np.uint64(last)):
             weight = weights[k] * rows[i, k]
-            s0, s1, s2 = s0 + weight * rows[0, k], s1 + weight * rows[1, k], s2 + weight * rows[2, k]
+            s0, s1, s2 = (
+                s0 + weight * rows[0, k],
+                s1 + weight * rows[1, k],
+                s2 + weight * rows[2, k],
+            )
             s3, s4 = s3 + weight * rows[3, k], s4 + weight * rows[4, k]
         for j, total in enumerate((s0, s1, s2, s3, s4)):
             system[i, j] += total * factor

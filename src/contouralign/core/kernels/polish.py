@@ -104,7 +104,9 @@ def _consensus(
                 growth, angle, x, y = system[0, 4], system[1, 4], system[2, 4], system[3, 4]
                 votes = 0.0
                 for k in range(count):
-                    closed = growth * rows[0, k] + angle * rows[1, k] + x * rows[2, k] + y * rows[3, k]
+                    closed = (
+                        growth * rows[0, k] + angle * rows[1, k] + x * rows[2, k] + y * rows[3, k]
+                    )
                     votes += max(tolerance - (rows[4, k] - closed) ** 2, 0.0)
                 if votes > most:
                     best, most = stepped(r, t, system, length), votes
@@ -200,7 +202,10 @@ def polish(
     the pose suits only a part of them.
     """
     count, steps = len(warps), max(warps.shape[1] - 1, finish.samples)
-    snapped, polished = np.empty((count, steps + 1), np.complex128), np.empty((count, 2), np.complex128)
+    snapped, polished = (
+        np.empty((count, steps + 1), np.complex128),
+        np.empty((count, 2), np.complex128),
+    )
     unlikeness, gaps, settled = np.empty(count), np.empty(count), np.empty(count, np.bool_)
     for c in range(count):
         target = chosen[c, 0]

@@ -10,6 +10,7 @@ from ..jit import finite_kernel
 from .banded import FEATURES, banded_path
 from .curves import CELLS, MIRRORED, lerp, sample, square, unit
 from .pairs import misfit, paired, weighted_pose
+from .sliding import slid
 from .warps import completed, eased, knots_at, seam_moved, slip, smooth, window
 
 LEAST_SPAN = 0.02  # of a curve's length
@@ -28,6 +29,7 @@ class Level(NamedTuple):
     relative_bend: float  # but at most this many mean costs
     skip: float  # the price of leaving out a sample at an end, in mean costs
     drift: float  # displacement smoothed over this share of the length is free; 0 for none
+    stiffness: float  # of the warp when it then slides between samples; 0 for no sliding
     ease: float  # samples over which the warp's steps are smoothed
     floor: float  # costs below this are noise, and speak neither for nor against a warp
 
@@ -45,8 +47,9 @@ def _features(points: Complexes, size: float, loop: bool, level: Level) -> Float
             low, high = k - reach, k + reach
             if loop:
                 high -= count * (high >= count)
-            else:
-                low, high = max(low, 0), min(high, count - 1)
+            elif low < 0 or high >= count:  # a one-sided chord would belong to another place
+                room = min(k, count - 1 - k)
+                low, high = max(k - max(room, 1), 0), min(k + max(room, 1), count - 1)
             chord = points[high] - points[low]
             features[row, k], features[row + 1, k] = chord.real, chord.imag
         for k in range(count):
@@ -84,7 +87,8 @@ def _path_near(
     cost = cost / max(covered, 1) + 1e-6
     # A loop has no ends, but cheap skipping lets its seam slide.
     skip = level.skip * cost * (0.5 if loop else 1.0)
-    return banded_path(a, b, low, high, min(level.bend, level.relative_bend * cost), skip)
+    path = banded_path(a, b, low, high, min(level.bend, level.relative_bend * cost), skip)
+    return slid(path, a, b, loop, level.stiffness) if level.stiffness else path
 
 
 @finite_kernel
@@ -125,7 +129,9 @@ def _rewarped(
 
     in_samples = np.empty(len(warp), np.complex128)
     for k in range(len(warp)):
-        in_samples[k] = complex((warp[k].real - a_start) / a_step, (warp[k].imag - b_start) / b_step)
+        in_samples[k] = complex(
+            (warp[k].real - a_start) / a_step, (warp[k].imag - b_start) / b_step
+        )
     features = _features(a_points, size, loop, level), _features(b_points, size, loop, level)
     path = _path_near(in_samples, features[0], features[1], band, loop, level)
 

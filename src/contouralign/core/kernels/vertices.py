@@ -11,7 +11,9 @@ import numpy as np
 from ..arrays import Complexes, Floats, Indices
 from ..jit import kernel
 
-END_TOLERANCE = 0.004  # a point this share of the length beyond the other's end still meets it
+# Shares of the length by which a point may miss the other contour's end and still meet it.
+ROUNDING = 0.0003
+END_TO_END = 0.004  # where its own contour ends as well
 
 
 @kernel
@@ -69,13 +71,15 @@ def follow(
     nearest vertex, both numbered on through further laps.
     """
     first, last = link[0].real, link[-1].real
-    slack = min(END_TOLERANCE, (1 - last + first) / 2) if closed else END_TOLERANCE
+    slack = min(ROUNDING, (1 - last + first) / 2) if closed else ROUNDING
+    first = 0.0 if not closed and first < END_TO_END else first - slack
+    last = 1.0 if not closed and last > 1 - END_TO_END else last + slack
     found, numbers = np.empty(len(shares), np.complex128), np.empty((len(shares), 2), np.intp)
     knot = vertex = 0
     for k in range(len(shares)):
-        laps = np.ceil(first - slack - shares[k]) if closed else 0.0
+        laps = np.ceil(first - shares[k]) if closed else 0.0
         share = shares[k] + laps
-        if not first - slack - 1e-9 <= share <= last + slack + 1e-9:
+        if not first - 1e-9 <= share <= last + 1e-9:
             found[k] = complex(np.nan, np.nan)
             continue
         knot = knot if link[knot].real <= share else 0
@@ -166,7 +170,10 @@ def pair_vertices(
     for k in range(size):
         slot = k + seam - size * (k + seam >= size)
         if squares[slot] >= 0:
-            path[rows, 0], path[rows, 1] = _lap(slots[slot, 0], len(a)), _lap(slots[slot, 1], len(b))
+            path[rows, 0], path[rows, 1] = (
+                _lap(slots[slot, 0], len(a)),
+                _lap(slots[slot, 1], len(b)),
+            )
             row_squares[rows] = squares[slot]
             rows += 1
 
@@ -174,7 +181,10 @@ def pair_vertices(
     same[0], same[1] = 0j, 1 + 1j
     for k in range(len(even)):
         even[k] = (k + 0.5) / len(even)
-    here, there = follow(same, a_closed, even, a, a_shares)[0], follow(link, a_closed, even, b, b_shares)[0]
+    here, there = (
+        follow(same, a_closed, even, a, a_shares)[0],
+        follow(link, a_closed, even, b, b_shares)[0],
+    )
     total, covered = 0.0, 0
     for k in range(len(even)):
         if not math.isnan(there[k].real):

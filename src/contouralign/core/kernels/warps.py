@@ -157,10 +157,7 @@ def slip(before: Complexes, after: Complexes) -> float:
 @finite_kernel
 def spread_out(warp: Complexes, loop: bool) -> Complexes:
     """The warp with a little of a much smoother one mixed in, so that it never stands still."""
-    mixed = np.empty(len(warp), np.complex128)
-    mixed.fill(0j)
-    for width, share in ((2.0, 0.85), (20.0, 0.15)):
-        smoother = eased(warp, width, loop)
-        for k in range(len(warp)):
-            mixed[k] += smoother[k] * share
+    mixed = eased(warp, 20.0, loop)
+    for k in range(len(warp)):
+        mixed[k] = 0.85 * warp[k] + 0.15 * mixed[k]
     return mixed

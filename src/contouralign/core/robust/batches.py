@@ -4,23 +4,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Complexes, Floats, Indices
+from ..arrays import Complexes, Floats, Indices, Mask
 from ..contour import Contour
 from ..kernels.averaging import contributions
 from ..kernels.refine import LEAST_SPAN, Level
+from ..kernels.vertices import follow, vertex_shares
 from ..kernels.warps import spread_out
 from . import levels
-from .curves import as_curves, vertices
+from .curves import Curves, as_curves, vertices
 from .mean import Mean, Totals
-from .search import Candidates, Search
-from ..kernels.vertices import follow, vertex_shares
+from .search import Search
 
 
 class Fits(NamedTuple):
     """How each contour of a batch lies on the mean."""
 
-    variants: Indices
+    chosen: Indices
     warps: Complexes
+    poses: Complexes
     strangeness: Floats  # the logarithm of a cost; high for a contour that does not belong
     ambiguities: Floats
 
@@ -37,49 +38,59 @@ class Round(NamedTuple):
 
     mean: Mean
     level: Level
-    limit: float  # contours that are stranger than this stay out of the mean
     scale: bool
     mirror: bool
 
-    def averaged(self, batch: Batch) -> tuple[Fits, Totals]:
-        """Fit the contours to the mean, and sum those that belong."""
-        search, found, ambiguity = self._fitted(batch)
-        targets, spans = search.targets, found.warps[:, -1] - found.warps[:, 0]
-        # A fragment of the mean belongs. A contour of which only a piece fits the mean may not.
-        strangeness = found.misfits + 2 * (1 - np.maximum(spans.real, spans.imag))
-        points, weights = contributions(
-            self.mean.grid, self.mean.curve.closed, targets.values, targets.closed, *found[:3]
-        )
-        weights[strangeness > self.limit] = 0
-        totals = Totals((points * weights).sum(axis=0), weights.sum(axis=0), (weights > 0).sum(axis=0))
-        return Fits(found.chosen[:, 1], found.warps, strangeness, ambiguity), totals
+    def summed(self, batch: Batch) -> tuple[Fits, Totals]:
+        """Fit the contours to the mean, and sum them all."""
+        curves = as_curves(batch.contours, self.mirror)
+        fits = self._fitted(curves, batch.fits)
+        return fits, self._totals(curves, fits, np.ones(len(batch.contours), bool))
+
+    def summed_again(self, task: tuple[list[Contour], Fits, Mask]) -> Totals:
+        """Sum only the marked ones of some contours, from their fits to this same mean."""
+        contours, fits, included = task
+        return self._totals(as_curves(contours, self.mirror), fits, included)
 
     def matched(self, shares: Floats, batch: Batch) -> tuple[Complexes, Complexes, Indices, Floats]:
         """Each contour's counterparts of these shares of the mean, (r, t), variant and ambiguity."""
-        search, found, ambiguity = self._fitted(batch)
-        snapped = search.polished(found, levels.QUICK_POLISH)
-        found = search.refined(found.chosen, snapped.warps, self.level._replace(passes=0))
-        mean = self.mean.curve
-        matched, poses = np.empty((len(ambiguity), len(shares)), complex), found.poses
-        for index, contour in enumerate(batch.contours):
-            warp = spread_out(found.warps[index], mean.closed and contour.closed)
-            link, poses[index] = search.targets.in_own_terms(
-                mean, index, found.chosen[index, 1], warp, poses[index]
-            )
+        curves, mean = as_curves(batch.contours, self.mirror), self.mean.curve
+        chosen, warps, poses, _, ambiguities = self._fitted(curves, batch.fits)
+        matched, variants = np.empty((len(warps), len(shares)), complex), chosen[:, 1]
+        for k, contour in enumerate(batch.contours):
+            warp = spread_out(warps[k], mean.closed and contour.closed)
+            link, poses[k] = curves.in_own_terms(mean, k, variants[k], warp, poses[k])
             points = vertices(contour)
             own_shares = vertex_shares(points, contour.closed)
-            matched[index] = follow(link, mean.closed, shares, points, own_shares)[0]
-        return matched, poses, found.chosen[:, 1], ambiguity
+            matched[k] = follow(link, mean.closed, shares, points, own_shares)[0]
+        return matched, poses, variants, ambiguities
 
-    def _fitted(self, batch: Batch) -> tuple[Search, Candidates, Floats]:
-        search = Search(self.mean.curve, as_curves(batch.contours, self.mirror), self.scale)
-        if batch.fits is not None:
-            warps = self.mean.carried_over(batch.fits.warps)
-            ends = warps.real[:, [0, -1]]
-            # An open mean may have lost the part that a contour lay on.
-            if self.mean.curve.closed or np.diff(ends.clip(0, 1)).min() > LEAST_SPAN:
-                chosen = np.column_stack([np.arange(len(warps)), batch.fits.variants])
-                return search, search.refined(chosen, warps, self.level), batch.fits.ambiguities
-        shortlist = search.shortlist()
-        found, rows = search.winners(shortlist, self.level)
-        return search, found, np.array([shortlist.ambiguity(row) for row in rows])
+    def _fitted(self, curves: Curves, previous: Fits | None) -> Fits:
+        search = Search(self.mean.curve, curves, self.scale)
+        warps = self.mean.carried_over(previous.warps) if previous else None
+        if previous and warps is not None and self._still_overlap(warps):
+            found = search.refined(previous.chosen, warps, self.level)
+            ambiguities = previous.ambiguities
+        else:
+            shortlist = search.shortlist()
+            found, rows = search.winners(shortlist, self.level)
+            ambiguities = np.array([shortlist.ambiguity(row) for row in rows])
+        snapped = search.polished(found, levels.QUICK_POLISH)
+        found = search.refined(found.chosen, snapped.warps, self.level._replace(passes=0))
+        # A fragment of the mean belongs. A contour of which only a piece fits the mean may not.
+        spans = found.warps[:, -1] - found.warps[:, 0]
+        strangeness = found.misfits + 2 * (1 - np.maximum(spans.real, spans.imag))
+        return Fits(found.chosen, found.warps, found.poses, strangeness, ambiguities)
+
+    def _still_overlap(self, warps: Complexes) -> bool:
+        """An open mean may have lost the part that a contour lay on."""
+        ends = warps.real[:, [0, -1]]
+        return self.mean.curve.closed or bool(np.diff(ends.clip(0, 1)).min() > LEAST_SPAN)
+
+    def _totals(self, curves: Curves, fits: Fits, included: Mask) -> Totals:
+        mean = self.mean
+        return Totals(
+            *contributions(
+                mean.grid, mean.curve.closed, curves.values, curves.closed, *fits[:3], included
+            )
+        )

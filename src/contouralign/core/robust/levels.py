@@ -13,6 +13,7 @@ COARSE = Level(
     relative_bend=0.7,
     skip=2.0,
     drift=0.0,
+    stiffness=0.0,
     ease=0.7,
     floor=0.002,
 )
@@ -27,15 +28,15 @@ FINE = Level(
     bend=0.04,
     relative_bend=100.0,
     skip=3.0,
-    drift=0.07,
+    drift=0.1,
+    stiffness=0.2,
     ease=0.7,
     floor=0.0005,
 )
 
-# A group's rounds take the place of passes. The first ones blur the warps, so that the features
-# of the contour that the mean started from attract nothing, and average away.
-GROUP_SKETCH = MIDDLE._replace(passes=1, ease=2.0)
-GROUP = FINE._replace(passes=1)
+# A group's first rounds blur the warps, so that the features of the contour that the mean
+# started from attract nothing, and average away.
+SKETCH = MIDDLE._replace(passes=1, ease=2.0)
 
 QUICK_POLISH = Finish(samples=128, rounds=10, reach=6, pieces=0, snap=3e-6)
 WIDE_POLISH = QUICK_POLISH._replace(reach=8, pieces=12)

@@ -66,7 +66,13 @@ class _Pair(NamedTuple):
         mirrored, size = variant >= MIRRORED, search.reference.size
         link, pose = search.targets.in_own_terms(search.reference, 0, variant, found.warps[0], pose)
         matched, path, squares, overlap, variance = pair_vertices(
-            link, vertices(reference), reference.closed, vertices(target), target.closed, pose, mirrored
+            link,
+            vertices(reference),
+            reference.closed,
+            vertices(target),
+            target.closed,
+            pose,
+            mirrored,
         )
         return PairAlignment(
             r=complex(pose[0]),

@@ -1,0 +1,70 @@
+"""From a path through whole samples to a smooth one between them.
+
+A path of cells is a staircase, and where its steps fall is chance. In a shape model, that would
+be variance which no specimen has.
+"""
+
+import numpy as np
+
+from ..arrays import Complexes, Floats
+from ..jit import finite_kernel
+from .banded import FEATURES
+
+ROUNDS = 4
+LEAST_SLOPE = 0.05
+
+
+@finite_kernel
+def slid(path: Complexes, a: Floats, b: Floats, loop: bool, stiffness: float) -> Complexes:
+    """One fractional cell for each row of `path`, by Gauss-Newton steps from it.
+
+    They lower the cost of `banded_path`, with `stiffness` times the square of each step's
+    departure from the mean slope in place of its price for bends.
+    """
+    first, width = int(path[0].real), b.shape[1]
+    count = int(path[-1].real) - first + 1
+    columns, run = np.empty(count), 0
+    for k in range(len(path)):
+        run = run if path[k].real == path[run].real else k
+        columns[int(path[k].real) - first] = (path[run].imag + path[k].imag) / 2
+
+    pivots, steps = np.empty(count), np.empty(count)
+    for _ in range(ROUNDS):
+        slope = (columns[-1] - columns[0]) / max(count - 1, 1)
+        slope = width / a.shape[1] if loop else slope
+        for k in range(count):
+            column = int(np.floor(columns[k] + 0.5))
+            low, high, at = column - 1, column + 1, column
+            if loop:
+                low, high, at = low % width, high % width, at % width
+            else:
+                at = min(max(column, 0), width - 1)
+                low, high, column = max(at - 1, 0), min(at + 1, width - 1), at
+            spacing = 0.5 if loop or high - low == 2 else 1.0
+            pivot, pull = 1e-9, 0.0
+            for f in range(FEATURES):
+                change = (b[f, high] - b[f, low]) * spacing
+                pull += change * (a[f, first + k] - b[f, at] - change * (columns[k] - column))
+                pivot += change * change
+            if k:  # the equations are tridiagonal, so this row is eliminated as it is made
+                pull -= stiffness * (columns[k] - columns[k - 1] - slope)
+                pivot += stiffness - stiffness**2 / pivots[k - 1]
+                pull += stiffness * steps[k - 1] / pivots[k - 1]
+            if k < count - 1:
+                pull += stiffness * (columns[k + 1] - columns[k] - slope)
+                pivot += stiffness
+            if loop and (k == 0 or k == count - 1):  # across the seam, the neighbour stays put
+                strain = columns[0] + width - columns[-1] - slope * (a.shape[1] - count + 1)
+                pull += stiffness * (strain if k else -strain) / 2
+                pivot += stiffness
+            pivots[k], steps[k] = pivot, pull
+        step = 0.0
+        for k in range(count - 1, -1, -1):
+            step = (steps[k] + stiffness * step) / pivots[k]
+            columns[k] += min(max(step, -2.0), 2.0)
+
+    cells = np.empty(count, np.complex128)
+    for k in range(count):
+        columns[k] = max(columns[k], columns[k - 1] + LEAST_SLOPE) if k else columns[k]
+        cells[k] = complex(first + k, columns[k])
+    return cells
