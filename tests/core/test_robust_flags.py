@@ -1,0 +1,77 @@
+"""A contour that does not belong, or is unusable, is flagged and does not spoil the rest."""
+
+import numpy as np
+import pytest
+from core.shapes import ELL, angles, blob, contour, femur, noise, scattered, specimen
+from planted import as_complex, distances_to
+
+import contouralign as ca
+
+STRANGERS = {
+    "blob": blob(),
+    "ell": ELL,
+    "circle": 50 * np.exp(1j * angles(100)),
+    "scribble": noise(np.random.default_rng(0), 200, 5).cumsum(),
+}
+UNUSABLE = {
+    "NaN": np.full((30, 2), np.nan),
+    "too few points": [(0, 0), (1, 1)],
+    "no extent": np.ones((9, 2)),
+    "shape": np.zeros((5, 3)),
+}
+
+
+def family(kind, count):
+    rng = np.random.default_rng(count)
+    return [scattered(rng, *specimen(kind, seed, 250))[0] for seed in range(count)]
+
+
+@pytest.mark.parametrize("stranger", STRANGERS)
+@pytest.mark.parametrize("count", [3, 5, 14])
+@pytest.mark.parametrize("kind", ["femur", "leaf"])
+def test_a_foreign_contour(kind, count, stranger):
+    members = family(kind, count - 1)
+    intruder = contour(STRANGERS[stranger], members[0].closed, "intruder")
+    with pytest.warns(ca.ContourWarning, match="contour 1 'intruder'"):
+        group = ca.register_group([members[0], intruder, *members[1:]])
+    assert np.flatnonzero(~group.included).tolist() == [1]
+    plain = ca.register_group(members).mean
+    size = as_complex(plain.points).std()
+    assert distances_to(group.mean.points, plain).mean() < 0.01 * size
+    assert distances_to(plain.points, group.mean).mean() < 0.01 * size
+
+
+@pytest.mark.parametrize("cause", UNUSABLE)
+@pytest.mark.parametrize(("kind", "count"), [("femur", 3), ("leaf", 5), ("femur", 14)])
+def test_an_unusable_contour(kind, count, cause):
+    members = family(kind, count - 1)
+    with pytest.warns(ca.ContourWarning, match=f"contour 1 .*{cause}"):
+        group = ca.register_group([members[0], UNUSABLE[cause], *members[1:]])
+    plain = ca.register_group(members)
+    assert cause in group.flags[1]
+    assert np.isnan(group.matched[1]).all()
+    assert np.isnan(group.residuals[1])
+    assert len(group.aligned) == count
+    np.testing.assert_array_equal(group.mean.points, plain.mean.points)
+    np.testing.assert_array_equal(group.matched[group.included], plain.matched)
+
+
+@pytest.mark.filterwarnings("ignore::contouralign.ContourWarning")
+def test_a_bone_of_the_other_side_is_flagged_without_mirror():
+    group = ca.register_group([*family("femur", 10), contour(femur(20).conj())])
+    assert np.flatnonzero(~group.included).tolist() == [10]
+
+
+@pytest.mark.filterwarnings("ignore::contouralign.ContourWarning")
+@pytest.mark.parametrize("count", [3, 5, 10])
+@pytest.mark.parametrize("kind", ["femur", "leaf"])
+def test_ordinary_specimens_are_not_flagged(kind, count):
+    contours = family(kind, 30)
+    for first in range(0, 30, count):
+        assert ca.register_group(contours[first : first + count]).included.all(), first
+
+
+@pytest.mark.filterwarnings("ignore::contouralign.ContourWarning")
+def test_a_duplicate_does_not_make_the_others_foreign():
+    a, b = family("leaf", 2)
+    assert ca.register_group([a, a, b]).included.all()
