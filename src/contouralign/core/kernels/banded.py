@@ -38,11 +38,11 @@ def banded_path(
         second = np.uint64(low[i] + 1)
         a0, a1, a2, a3, a4, a5 = a[0, i], a[1, i], a[2, i], a[3, i], a[4, i], a[5, i]
         for k in range(width):
-            j = first + k
-            d0, d1, d2 = a0 - b[0, j], a1 - b[1, j], a2 - b[2, j]
-            d3, d4, d5 = a3 - b[3, j], a4 - b[4, j], a5 - b[5, j]
+            c = first + k
+            d0, d1, d2 = a0 - b[0, c], a1 - b[1, c], a2 - b[2, c]
+            d3, d4, d5 = a3 - b[3, c], a4 - b[4, c], a5 - b[5, c]
             cost = d0 * d0 + d1 * d1 + d2 * d2 + d3 * d3 + d4 * d4 + d5 * d5
-            diagonal, down = totals[j], totals[second + k] + bend
+            diagonal, down = totals[c], totals[second + k] + bend
             from_above[k] = (down if down < diagonal else diagonal) + cost
             onward[k] = cost + bend
             moves[at + k] = down < diagonal

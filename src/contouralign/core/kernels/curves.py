@@ -14,7 +14,7 @@ from ..jit import finite_kernel
 
 CELLS = 1024
 REVERSED, MIRRORED = 1, 2  # the bits of a variant: a way in which a curve may match
-NOISE_REACH = 3  # length is measured over chords of twice as many cells, since noise inflates it
+NOISE_REACH = 3.0  # in cells: noise inflates the length of a polyline, but hardly that of chords
 
 
 @finite_kernel
@@ -69,9 +69,12 @@ def normalise(points: Complexes) -> tuple[complex, float]:
 
 
 @finite_kernel
-def even_edges(cells: Complexes, closed: bool, reach: int, edges: Floats) -> None:
-    """Fill `edges` with the positions that cut the smoothed curve into equal lengths."""
-    count = len(cells)
+def even_edges(cells: Complexes, closed: bool, smoothing: float, edges: Floats) -> None:
+    """Fill `edges` with the positions that cut the smoothed curve into equal lengths.
+
+    Length is measured over chords that reach `smoothing` cells to either side.
+    """
+    count, reach = len(cells), int(smoothing)
     lengths = np.empty(count)
     total = 0.0
     for k in range(count):
@@ -181,7 +184,7 @@ def to_curves(
 
         for k in range(CELLS + 1):
             edges[m, k] = k / CELLS
-        even_edges(_cell_means(ring, arc, edges[m]), closed[m], np.intp(NOISE_REACH), edges[m])
+        even_edges(_cell_means(ring, arc, edges[m]), closed[m], NOISE_REACH, edges[m])
         cells = _cell_means(ring, arc, edges[m])
         centre, size = normalise(cells)
         accumulate(cells, curves[m, 0])

@@ -1,66 +1,97 @@
-"""First guesses: which stretch of one curve matches which stretch of the other, unwarped."""
+"""First guesses: which stretch of one curve matches which stretch of the other, unwarped.
 
-import math
+A guess is a pair of *cuts*, ``head + 1j * tail``: by how much the stretch on `a` starts later,
+and ends later, than that on `b`. That is enough, since a closed curve takes all of an open one,
+and at each end of two open ones' overlap, one of them must end.
+"""
 
 import numpy as np
 
 from ..arrays import Complexes, Floats, Indices, Mask
 from ..jit import finite_kernel
-from .curves import CELLS, accumulate, even_edges, integral, sample, square
+from .curves import sample
+from .sketches import PROBES, likeness, on_curve, probe, sketched
 
-PROBES = 24
-SKETCH_CELLS = 256
-SKETCH_REACH = 18  # in a curve's cells: jags of this size add no length
-LONG_SHOTS, FAR = 1, 0.3  # poor guesses far from all others, kept so that there is a runner-up
 PROMISING, HOPELESS = 0.5, 0.15  # shares of the best guess's score
+FAR = 0.3  # one poor guess this far from all others is kept, so that there is a runner-up
+SHORTEST = 0.1  # of a curve's length
 
 
 @finite_kernel
-def probe(curve: Complexes, closed: bool, spans: Floats) -> tuple[Floats, Floats, Floats]:
-    """Sketch each (start, stop) span of the smoothed curve with a few centred points.
-
-    Returns their (S, PROBES, 2) coordinates times the span's length, the norms of those, and the spans as positions on `curve`.
-    """
-    edges = np.empty(SKETCH_CELLS + 1)
-    fine = sample(curve, closed, 0.0, 1 / CELLS, np.intp(CELLS))
-    even_edges(fine, closed, np.intp(SKETCH_REACH), edges)
-    cells, centre = np.empty(SKETCH_CELLS, np.complex128), 0j
-    for k in range(SKETCH_CELLS):
-        total = integral(curve, closed, edges[k + 1]) - integral(curve, closed, edges[k])
-        cells[k] = total * (1 / (edges[k + 1] - edges[k]))
-        centre += cells[k] * (1 / SKETCH_CELLS)
-    for k in range(SKETCH_CELLS):
-        cells[k] -= centre
-    sketch = np.empty(SKETCH_CELLS + 1, np.complex128)
-    accumulate(cells, sketch)
-
-    probes, sizes = np.empty((len(spans), PROBES, 2)), np.empty(len(spans))
-    positions = np.empty((len(spans), 2))
-    for s in range(len(spans)):
-        start, step = spans[s, 0], (spans[s, 1] - spans[s, 0]) / PROBES
-        before = integral(sketch, closed, start)
-        centre, squares = (integral(sketch, closed, spans[s, 1]) - before) * (1 / PROBES), 1e-30
-        for k in range(PROBES):
-            after = integral(sketch, closed, start + (k + 1) * step)
-            point, before = after - before - centre, after
-            probes[s, k, 0], probes[s, k, 1] = point.real, point.imag
-            squares += square(point)
-        sizes[s] = math.sqrt(squares)
-        for end in range(2):
-            laps = np.floor(spans[s, end])
-            index = (spans[s, end] - laps) * SKETCH_CELLS
-            k = int(index)
-            positions[s, end] = laps + edges[k] + (edges[k + 1] - edges[k]) * (index - k)
-    return probes, sizes, positions
+def prior(a_cover: float, b_cover: float) -> float:
+    """How welcome a guess is for the shares of the two curves that it covers."""
+    return float(max(a_cover, b_cover) ** 0.75 * min(a_cover, b_cover) ** 0.15)
 
 
 @finite_kernel
-def _area(curve: Complexes) -> float:
-    """Roughly the signed area inside a closed curve; a circle's is 3.1."""
-    points, area = sample(curve, np.bool_(True), 0.0, 1 / 32, np.intp(32)), 0.0
+def _spans(cuts: complex, a_closed: bool, b_closed: bool) -> tuple[float, float, float, float]:
+    """Start and stop on `a`, and then on `b`."""
+    head, tail = cuts.real, cuts.imag
+    if b_closed:
+        return 0.0, 1.0, -head, 1 - (head if a_closed else max(tail, head))
+    if a_closed:
+        return head, 1 + min(tail, head), 0.0, 1.0
+    return max(head, 0.0), 1 + min(tail, 0.0), max(-head, 0.0), 1 - max(tail, 0.0)
+
+
+@finite_kernel
+def _climbed(
+    cuts: complex, a: Complexes, a_closed: bool, b: Complexes, b_closed: bool, ratio: float
+) -> complex:
+    """The best cuts near a point of the grid, which is too coarse for short stretches."""
+    probes = np.empty((2, PROBES + 1), np.complex128)
+    best, move, failures = 0.0, 0j, 0
+    for _ in range(24):
+        a_start, a_stop, b_start, b_stop = _spans(cuts + move, a_closed, b_closed)
+        score = 0.0
+        if min(a_stop - a_start, b_stop - b_start) > SHORTEST:
+            probe(a, a_closed, a_start, a_stop, probes, len(probes) - 2)
+            probe(b, b_closed, b_start, b_stop, probes, len(probes) - 1)
+            score = likeness(probes, len(probes) - 2, probes, len(probes) - 1, ratio)
+            score *= prior(a_stop - a_start, b_stop - b_start)
+        if score > best * (1 + 1e-9):
+            cuts, best, move, failures = cuts + move, score, move or 0.025 + 0j, 0
+            continue
+        failures += 1
+        move *= 0.4j if failures % 4 == 0 else 1j
+        if abs(move.real) + abs(move.imag) < 0.005:
+            break
+    return cuts
+
+
+@finite_kernel
+def _area(curve: Complexes, closed: bool) -> float:
+    """Roughly the signed area inside a closed curve, or 0 for an open one; a circle's is 3.1."""
+    points, area = sample(curve, closed, 0.0, 32 / (len(curve) - 1), len(curve) // 32), 0.0
     for k in range(len(points)):
         area += (points[k - 1].conjugate() * points[k]).imag / 2
-    return area
+    return area * closed
+
+
+@finite_kernel
+def _pick(
+    scores: Floats, cuts: Complexes, variants: Indices, laps: bool, spacing: float, picks: Indices
+) -> int:
+    """Fill `picks` with the best guesses that lie `spacing` apart, and say how many there are."""
+    nearest = np.empty(len(scores))
+    nearest.fill(1.0)
+    for count in range(len(picks)):
+        best = long_shot = -1
+        for h in range(len(scores)):
+            if nearest[h] >= spacing and (best < 0 or scores[h] > scores[best]):
+                best = h
+            if nearest[h] >= FAR and (long_shot < 0 or scores[h] > scores[long_shot]):
+                long_shot = h
+        if count and (best < 0 or scores[best] < PROMISING * scores[picks[0]]):
+            picks[count] = long_shot
+            return count + (long_shot >= 0)
+        picks[count] = best
+        for h in range(len(scores)):
+            if variants[h] == variants[best]:
+                gap = cuts[h] - cuts[best]
+                gap -= np.floor(gap.real + 0.5) * laps * (1 + 1j)
+                nearest[h] = min(nearest[h], max(abs(gap.real), abs(gap.imag)))
+    return len(picks)
 
 
 @finite_kernel
@@ -78,77 +109,52 @@ def best_guesses(
     spacing: float,
     most: int,
 ) -> tuple[Indices, Complexes]:
-    """Up to `most` straight warps for each of the (M, V) variants' M targets.
+    """Up to `most` straight warps for each of the targets in `curves` that is as `b_closed` says.
 
-    `pairs` lists which of `a_spans` to try with which of `b_spans`, and `priors` how welcome
-    each pair is. Guesses whose ends differ by less than `spacing` count as one. Returns each
-    guess's (target, variant) and its warp.
+    `pairs` lists which of `a_spans` to try with which of `b_spans`, and `priors` their `prior`.
+    Guesses whose cuts differ by less than `spacing` count as one. Returns each guess's
+    (target, variant), and its warp.
     """
-    a_probes, a_sizes, a_positions = probe(a, a_closed, a_spans)
+    a_sketch, a_edges = sketched(a, a_closed)
+    a_probes = np.empty((len(a_spans), PROBES + 1), np.complex128)
+    b_probes = np.empty((len(b_spans), PROBES + 1), np.complex128)
+    for p in range(len(a_spans)):
+        probe(a_sketch, a_closed, a_spans[p, 0], a_spans[p, 1], a_probes, p)
     targets, variants, _ = curves.shape
-    chosen, warps = (
-        np.empty((targets * most, 2), np.intp),
-        np.empty((targets * most, 2), np.complex128),
-    )
-    scores, ends = np.empty(variants * len(pairs)), np.empty((variants * len(pairs), 4))
-    variant_of, nearest = np.empty(len(scores), np.intp), np.empty(len(scores))
-    found = 0
+    chosen, found = np.empty((targets * most, 2), np.intp), 0
+    warps = np.empty((targets * most, 2), np.complex128)
+    scores, picks = np.empty(variants * len(pairs)), np.empty(most, np.intp)
+    cuts, variant_of = np.empty(len(scores), np.complex128), np.empty(len(scores), np.intp)
     for m in range(targets):
         if closed[m] != b_closed:
             continue
         left, top = 0, 0.0
+        sketches = np.empty((variants, len(a_sketch)), np.complex128)
+        edges = np.empty((variants, len(a_edges)))
         for variant in range(variants):
             # Two loops that enclose something must wind the same way.
-            if a_closed and b_closed and _area(a) * _area(curves[m, variant]) < -0.5:
+            if _area(a, a_closed) * _area(curves[m, variant], b_closed) < -0.5:
                 continue
-            b_probes, b_sizes, b_positions = probe(curves[m, variant], b_closed, b_spans)
+            b_sketch, b_edges = sketched(curves[m, variant], b_closed)
+            for k in range(len(b_sketch)):
+                sketches[variant, k], edges[variant, k] = b_sketch[k], b_edges[k]
+            for q in range(len(b_spans)):
+                probe(b_sketch, b_closed, b_spans[q, 0], b_spans[q, 1], b_probes, q)
             for h in range(len(pairs)):
                 p, q = pairs[h, 0], pairs[h, 1]
-                xx = xy = yx = yy = 0.0
-                for k in range(PROBES):
-                    ax, ay, bx, by = (
-                        a_probes[p, k, 0],
-                        a_probes[p, k, 1],
-                        b_probes[q, k, 0],
-                        b_probes[q, k, 1],
-                    )
-                    xx, xy, yx, yy = xx + ax * bx, xy + ax * by, yx + ay * bx, yy + ay * by
-                dot, cross = xx + yy, xy - yx
-                cost = 2 - 2 * math.sqrt(dot * dot + cross * cross) / (a_sizes[p] * b_sizes[q])
-                if ratios[m]:
-                    growth = ratios[m] * b_sizes[q] * (a_spans[p, 1] - a_spans[p, 0])
-                    growth /= a_sizes[p] * (b_spans[q, 1] - b_spans[q, 0])
-                    cost += growth + 1 / growth - 2
-                scores[left] = priors[h] * math.log(1 + 1.5 / (cost + 0.005))
+                scores[left] = priors[h] * likeness(a_probes, p, b_probes, q, ratios[m])
                 if scores[left] >= HOPELESS * top:
                     top, variant_of[left] = max(top, scores[left]), variant
-                    ends[left, 0], ends[left, 1] = a_positions[p, 0], a_positions[p, 1]
-                    ends[left, 2], ends[left, 3] = b_positions[q, 0], b_positions[q, 1]
+                    cuts[left] = complex(a_spans[p, 0] - b_spans[q, 0], a_spans[p, 1] - b_spans[q, 1])
                     left += 1
 
-        for h in range(left):
-            nearest[h] = 1.0
-        long_shots = 0
-        for _ in range(most):
-            best = long_shot = -1
-            for h in range(left):
-                if nearest[h] >= spacing and (best < 0 or scores[h] > scores[best]):
-                    best = h
-                if nearest[h] >= FAR and (long_shot < 0 or scores[h] > scores[long_shot]):
-                    long_shot = h
-            if best < 0 or scores[best] < PROMISING * top:
-                best, long_shots = long_shot, long_shots + 1
-            if best < 0 or long_shots > LONG_SHOTS:
-                break
-            chosen[found, 0], chosen[found, 1] = m, variant_of[best]
-            warps[found, 0] = complex(ends[best, 0], ends[best, 2])
-            warps[found, 1] = complex(ends[best, 1], ends[best, 3])
+        for h in picks[: _pick(scores[:left], cuts, variant_of, a_closed or b_closed, spacing, picks)]:
+            variant = variant_of[h]
+            best = _climbed(cuts[h], a_sketch, a_closed, sketches[variant], b_closed, ratios[m])
+            ends = _spans(best, a_closed, b_closed)
+            for end in range(2):
+                on_a, on_b = on_curve(ends[end], a_edges), on_curve(ends[2 + end], edges[variant])
+                warps[found, end] = complex(on_a, on_b)
+            chosen[found, 0], chosen[found, 1] = m, variant
             found += 1
-            for h in range(left):
-                apart = 0.0 if variant_of[h] == variant_of[best] else 1.0
-                for end in range(4):
-                    gap = abs(ends[h, end] - ends[best, end])
-                    closed_here = a_closed if end < 2 else b_closed
-                    apart = max(apart, min(gap, abs(1 - gap)) if closed_here else gap)
-                nearest[h] = min(nearest[h], apart)
     return chosen[:found], warps[:found]

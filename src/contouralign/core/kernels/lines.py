@@ -22,7 +22,7 @@ def _foot(point: complex, line: Complexes, near: float, reach: int) -> float:
     low, high = max(best - 1, 0), min(best + 1, len(line) - 1)
     along = (line[high] - line[low]) * (1 / (high - low))
     shift = ((point - line[best]) * along.conjugate()).real / (square(along) + 1e-30)
-    return best + min(max(shift, -1.0 if best else -reach), 1.0 if best < high else reach)
+    return best + float(min(max(shift, -1.0 if best else -reach), 1.0 if best < high else reach))
 
 
 @finite_kernel
@@ -60,12 +60,12 @@ def linearised(
 
 @finite_kernel
 def add_rows(
-    system: Floats, rows: Floats, weights: Floats, first: int, last: int, factor: float
+    system: Floats, rows: Floats, weights: Floats, span: range, factor: float
 ) -> None:
     """Add weighted `rows` to (4, 5) normal equations."""
     for i in range(4):
         s0 = s1 = s2 = s3 = s4 = 0.0  # separate sums do not wait for each other
-        for k in range(np.uint64(first), np.uint64(last)):
+        for k in range(np.uint64(span.start), np.uint64(span.stop)):
             weight = weights[k] * rows[i, k]
             s0, s1, s2 = (
                 s0 + weight * rows[0, k],

@@ -72,19 +72,23 @@ def weighted_pose(a: Complexes, b: Complexes, ratio: float) -> tuple[complex, co
 
 
 @finite_kernel
-def misfit(pairs: Complexes, r: complex, t: complex, size: float, floor: float) -> float:
-    """The logarithm of a typical cost of the `paired` points, none of which is under `floor`."""
+def misfit(pairs: Complexes, r: complex, t: complex, size: float, floor: float) -> tuple[float, float]:
+    """The logarithm of a typical cost of the `paired` points, and their RMS distance.
+
+    Both are relative to `size`, and no cost is under `floor`.
+    """
     count = pairs.shape[1]
-    total, total_log, product = 0.0, 0.0, 1.0
+    squares, total, total_log, product = 0.0, 0.0, 0.0, 1.0
     for k in range(count):
         a_tangent, b_tangent = unit(pairs[2, k]), unit(r * pairs[3, k])
         gap = (pairs[0, k] - r * pairs[1, k] - t) * a_tangent.conjugate() * (1 / size)
         # A warp is only as fine as its samples, so a little sliding is not the shape's fault.
         sliding = max(gap.real**2 - 12 / count**2, 0.0)
         cost = gap.imag**2 + sliding + TANGENT_WEIGHT * square(a_tangent - b_tangent) + floor
+        squares += square(gap)
         total += cost
         product *= cost
         if k % 8 == 7 or k == count - 1:  # one logarithm serves eight costs
             total_log, product = total_log + math.log(product), 1.0
     # The mean logarithm forgives outliers, and the plain mean notices a part that is wrong.
-    return (total_log / count + math.log(total / count)) / 2
+    return (total_log / count + math.log(total / count)) / 2, math.sqrt(squares / count)

@@ -13,6 +13,7 @@ from .warps import completed, knots_at, limits, smooth, window
 
 CUTOFF = 30.0  # a point whose squared distance is this many times the noise has a quarter weight
 LEAST_NOISE = 1e-8
+REFUTED = 1.0  # the unlikeness of curves that no longer fit as wholes
 OTHER_POSE = 0.02  # a step shorter than this leads back to the same pose
 
 
@@ -24,6 +25,7 @@ class Finish(NamedTuple):
     reach: int  # samples from the warp's counterpart within which the nearest point is sought
     pieces: int  # into which the outline is cut to look for a better pose; 0 for no such look
     snap: float  # the `_unlikeness` at which the warp moves halfway to the nearest points
+    worse: float = 2.0
 
 
 @finite_kernel
@@ -49,21 +51,23 @@ def _descend(
 ) -> tuple[complex, complex, float, bool, Floats]:
     """Reweighted least squares from (r, t), with the weights of Geman and McClure.
 
-    Returns the pose, its noise, whether it settled, and (3, N) feet, weights and offsets.
+    Returns the pose, its noise, whether it settled, and (4, N): each point's foot, weight,
+    offset from the line, and squared distance before the first step.
     """
     count = len(points)
-    system, each = np.empty((4, 5)), np.empty((3, count))
+    system, each = np.empty((4, 5)), np.empty((4, count))
     noise, settled, weights = 1e-3, False, each[1]
-    for _ in range(finish.rounds):
+    for step in range(finish.rounds):
         across, along, feet, squares = linearised(points, line, near, finish.reach, r, t)
         noise = _noise(squares, noise)
         for k in range(count):
             each[0, k], each[2, k] = feet[k], across[4, k]
+            each[3, k] = each[3, k] if step else squares[k]
             weights[k] = 1 / (1 + squares[k] / (CUTOFF * noise)) ** 2
         system.fill(0.0)
-        add_rows(system, across, weights, np.intp(0), count, 1.0)
+        add_rows(system, across, weights, range(count), 1.0)
         # Lines alone leave a circle free to turn. The warp holds it, more so for unlike shapes.
-        add_rows(system, along, weights, np.intp(0), count, min(20 * noise, 1.0))
+        add_rows(system, along, weights, range(count), min(20 * noise, 1.0))
         length = solve(system, free_scale)
         r, t = stepped(r, t, system, length)
         settled = length < 5e-5 + 0.03 * math.sqrt(noise)
@@ -90,7 +94,7 @@ def _consensus(
     ones.fill(1.0)
     for p in range(pieces):
         parts[p].fill(0.0)
-        add_rows(parts[p], rows, ones, p * count // pieces, (p + 1) * count // pieces, 1.0)
+        add_rows(parts[p], rows, ones, range(p * count // pieces, (p + 1) * count // pieces), 1.0)
     best, most, tolerance = (r, t), 0.0, CUTOFF * noise / 4
     for p in range(pieces):
         for q in range(p):
@@ -153,16 +157,22 @@ def _polished(
         near[k] = (lerp(warp, near[k]).imag - start) / step - 0.5
 
     r, t = pose[0] * (1 / size), (pose[1] - centre) * (1 / size)
-    noise, settled, each, unlikeness, gap = 1e30, False, np.empty((3, 0)), 0.0, 0.0
+    noise, settled, each, unlikeness, gap = 1e30, False, np.empty((4, 0)), 0.0, 0.0
+    whole = 0.0  # the mean squared distance in the given pose
     for attempt in range(3 if finish.pieces else 1):
         begin = (r, t)
         if attempt:
             begin = _consensus(points, line, near, r, t, noise, free_scale, finish)
         fit = _descend(points, line, near, begin[0], begin[1], free_scale, finish)
-        if fit[2] > 0.8 * noise:
+        for k in range(count if attempt == 0 else 0):
+            whole += fit[4][3, k] / count
+        unlike, apart = _unlikeness(fit[4][2], fit[2])
+        # Any two shafts or discs can be made to coincide, at the price of all the rest.
+        refuted = apart > finish.worse * math.sqrt(whole) + 1e-3
+        if attempt and (refuted or fit[2] > 0.8 * noise):
             break
         r, t, noise, settled, each = fit
-        unlikeness, gap = _unlikeness(each[2], noise)
+        unlikeness, gap = REFUTED if refuted else unlike, apart
         if gap < OTHER_POSE / 2:
             break
 

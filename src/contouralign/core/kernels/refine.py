@@ -157,17 +157,18 @@ def refine(
     chosen: Indices,
     warps: Complexes,
     level: Level,
-) -> tuple[Complexes, Complexes, Floats, Floats, Floats]:
+) -> tuple[Complexes, Complexes, Floats, Floats, Floats, Floats]:
     """Improve each warp onto the (target, variant) of `curves` that `chosen` gives for it.
 
     `ratios` holds each target's scale, or 0 to leave it free. Returns the new warps, their (r, t),
-    their misfits, their evidence (a logarithm of how well and how far they match), and by how
-    many samples the last pass moved them.
+    their misfits, their evidence (a logarithm of how well and how far they match), the RMS
+    distance of their pairs over their size, and by how many samples the last pass moved them.
     """
     count = len(warps)
     refined = np.empty((count, level.samples + 1), np.complex128)
     poses = np.empty((count, 2), np.complex128)
-    misfits, evidence, slips = np.empty(count), np.empty(count), np.empty(count)
+    misfits, evidence = np.empty(count), np.empty(count)
+    gaps, slips = np.empty(count), np.empty(count)
     for c in range(count):
         target = chosen[c, 0]
         b, b_closed, ratio = curves[target, chosen[c, 1]], closed[target], ratios[target]
@@ -184,11 +185,12 @@ def refine(
 
         pairs = paired(a, a_closed, b, b_closed, warp)
         r, t, size = weighted_pose(pairs[0], pairs[1], ratio)
-        poses[c, 0], poses[c, 1], misfits[c] = r, t, misfit(pairs, r, t, size, level.floor)
+        poses[c, 0], poses[c, 1] = r, t
+        misfits[c], gaps[c] = misfit(pairs, r, t, size, level.floor)
         # Cost alone would favour tiny overlaps.
         span = warp[-1] - warp[0]
         cover = 2 * min(span.real, span.imag) + max(span.real, span.imag)
         # Where symmetry leaves a tie, users expect no mirroring and the least turn.
         habit = 0.005 * unit(r).real - 0.05 * (chosen[c, 1] >= MIRRORED)
         evidence[c] = cover - misfits[c] + habit
-    return refined, poses, misfits, evidence, slips
+    return refined, poses, misfits, evidence, gaps, slips

@@ -1,1 +1,1 @@
-"""The default method: warping and weighted Procrustes from any pose, start, direction or overlap."""
+"""The default method: warping and Procrustes from any pose, start, direction or overlap."""

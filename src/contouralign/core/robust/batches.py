@@ -15,6 +15,8 @@ from .curves import Curves, as_curves, vertices
 from .mean import Mean, Totals
 from .search import Search
 
+CLOSE = 0.12  # an RMS distance over the size
+
 
 class Fits(NamedTuple):
     """How each contour of a batch lies on the mean."""
@@ -23,6 +25,7 @@ class Fits(NamedTuple):
     warps: Complexes
     poses: Complexes
     strangeness: Floats  # the logarithm of a cost; high for a contour that does not belong
+    close: Mask  # whether it lies so near the mean that it belongs in any group
     ambiguities: Floats
 
 
@@ -53,9 +56,9 @@ class Round(NamedTuple):
         return self._totals(as_curves(contours, self.mirror), fits, included)
 
     def matched(self, shares: Floats, batch: Batch) -> tuple[Complexes, Complexes, Indices, Floats]:
-        """Each contour's counterparts of these shares of the mean, (r, t), variant and ambiguity."""
+        """Each contour's counterparts of these shares of the mean, pose, variant and ambiguity."""
         curves, mean = as_curves(batch.contours, self.mirror), self.mean.curve
-        chosen, warps, poses, _, ambiguities = self._fitted(curves, batch.fits)
+        chosen, warps, poses, *_, ambiguities = self._fitted(curves, batch.fits)
         matched, variants = np.empty((len(warps), len(shares)), complex), chosen[:, 1]
         for k, contour in enumerate(batch.contours):
             warp = spread_out(warps[k], mean.closed and contour.closed)
@@ -79,8 +82,9 @@ class Round(NamedTuple):
         found = search.refined(found.chosen, snapped.warps, self.level._replace(passes=0))
         # A fragment of the mean belongs. A contour of which only a piece fits the mean may not.
         spans = found.warps[:, -1] - found.warps[:, 0]
-        strangeness = found.misfits + 2 * (1 - np.maximum(spans.real, spans.imag))
-        return Fits(found.chosen, found.warps, found.poses, strangeness, ambiguities)
+        cover = np.maximum(spans.real, spans.imag)
+        strangeness, close = found.misfits + 2 * (1 - cover), found.gaps < CLOSE * cover**2
+        return Fits(found.chosen, found.warps, found.poses, strangeness, close, ambiguities)
 
     def _still_overlap(self, warps: Complexes) -> bool:
         """An open mean may have lost the part that a contour lay on."""

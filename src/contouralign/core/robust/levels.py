@@ -17,7 +17,7 @@ COARSE = Level(
     ease=0.7,
     floor=0.002,
 )
-MIDDLE = COARSE._replace(samples=100, band=14, tangent=0.1, ease=1.5, floor=0.0003)
+MIDDLE = COARSE._replace(samples=100, band=14, tangent=0.1, stiffness=0.03, ease=0.7, floor=0.0003)
 # Only here is drift free: it finds the right counterparts, but would excuse a wrong pose.
 FINE = Level(
     samples=512,

@@ -27,7 +27,7 @@ class Totals(NamedTuple):
     counts: Indices
 
     def plus(self, other: "Totals") -> "Totals":
-        return Totals(*(mine + theirs for mine, theirs in zip(self, other, strict=True)))
+        return Totals._make(map(np.add, self, other))
 
 
 class Mean(NamedTuple):
@@ -60,7 +60,7 @@ class Mean(NamedTuple):
         covered = totals.weights > 0
         average = np.where(covered, totals.points / np.where(covered, totals.weights, 1), before)
         kept = slice(None) if old.closed else _longest_run(totals.counts, enough(count))
-        points = average[kept] * old.size
+        points: Complexes = np.asarray(average[kept] * old.size, complex)
         curve = as_curve(points, old.closed)
 
         ring = np.append(points, points[0]) if old.closed else points

@@ -8,7 +8,9 @@ from ..alignment import PairAlignment
 from ..arrays import Complexes
 from ..contour import Contour
 from ..kernels.curves import MIRRORED
+from ..kernels.polish import REFUTED
 from ..kernels.vertices import pair_vertices
+from ..kernels.warps import spread_out
 from ..weights import chi_squared_tail
 from . import levels
 from .curves import Curves, as_curves, vertices
@@ -50,11 +52,14 @@ class _Pair(NamedTuple):
 
     def finished(self, warped: Candidates, rows: list[int]) -> PairAlignment:
         polished = self.search.polished(warped, levels.WIDE_POLISH)
-        polished = self.search.polished(polished, levels.FINE_POLISH)
+        if polished.unlikeness[0] < REFUTED:
+            polished = self.search.polished(polished, levels.FINE_POLISH)
         # Two specimens are best laid together as wholes, not by the part that happens to agree.
         trust = 1 / (1 + (polished.unlikeness[0] / TWO_SHAPES_FROM) ** 3)
         pose = warped.poses[0] + trust * (polished.poses[0] - warped.poses[0])
         pose[0] *= 1 if self.search.scale else abs(warped.poses[0, 0] / pose[0])
+        loop = self.reference.closed and self.target.closed
+        polished.warps[0] += (1 - trust) * (spread_out(polished.warps[0], loop) - polished.warps[0])
         converged = polished.settled[0] if trust > 0.5 else warped.slips[0] < STILL
         return self.on_vertices(polished, pose, converged, rows)
 

@@ -28,6 +28,7 @@ class Candidates(NamedTuple):
     poses: Complexes
     misfits: Floats
     evidence: Floats
+    gaps: Floats
     slips: Floats
 
     def take(self, rows: Indices | slice) -> "Candidates":

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats, Indices
+from ..kernels.hypotheses import prior
 
 LOOP_STARTS = 64
 FRAGMENT_SHARES = 0.86 ** np.arange(14)  # of a closed contour's length: down to a seventh
@@ -43,7 +44,7 @@ def grid(a_closed: bool, b_closed: bool) -> Grid:
         possible = ((a_spans[:, None] == whole) | (b_spans[None] == whole)).all(axis=2)
     pairs = np.ascontiguousarray(np.argwhere(possible))
     covers = np.diff(a_spans)[pairs[:, 0], 0], np.diff(b_spans)[pairs[:, 1], 0]
-    priors = np.maximum(*covers) ** 0.75 * np.minimum(*covers) ** 0.15
+    priors = np.array(list(map(prior, *covers)))
     return Grid(a_spans, b_spans, pairs, priors, 0.05 if a_closed and b_closed else 0.12)
 
 
