@@ -37,7 +37,8 @@ def oddity(rng, name=None):
     closed = rng.random() < 0.5
     if rng.random() < 0.5 and name is None:
         moved = Move(rng)(retraced(rng, z, closed)) + rng.choice([0, 1e9])
-        z = moved * 10.0 ** rng.integers(-9, 10) if len(set(moved)) == len(set(z)) else z
+        moved *= 10.0 ** rng.integers(-9, 10)
+        z = moved if len(set(moved)) == len(set(z)) else z  # rounding can merge points
     return contour(z, closed)
 
 
@@ -116,3 +117,17 @@ def test_an_odd_shape_fits_its_own_copy(name, closed):
         fit = ca.register(contour(z, closed), contour(Move(rng)(retraced(rng, z, closed)), closed))
         assert fit.residual < 0.01
         assert fit.overlap > 0.95
+
+
+@pytest.mark.parametrize("factor", [1e-18, 1e18])
+def test_a_fixed_scale_between_far_different_sizes(factor):
+    pair = contour(blob(), True), contour(factor * blob(), True)
+    assert_sound_pair(ca.register(*pair, scale=False), *pair)
+
+
+@pytest.mark.parametrize("shared", [0, 4, 20])
+@pytest.mark.parametrize("scale", [True, False])
+def test_next_to_no_overlap(shared, scale):
+    pair = contour(blob()[: 200 + shared]), contour(blob()[200:])
+    assert_sound_pair(ca.register(*pair, scale=scale), *pair)
+    assert np.isfinite(ca.register_group(pair, scale=scale).matched).any(axis=(1, 2)).all()

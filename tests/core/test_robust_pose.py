@@ -166,3 +166,14 @@ def test_different_femurs_are_laid_head_on_head():
         # The sample bones lie within 0.8 radians and 26 % in size of each other.
         assert abs(np.angle(np.exp(1j * pose.angle) * move.r)) < 0.95
         assert 0.7 < pose.scale * abs(move.r) < 1.4
+
+
+@pytest.mark.parametrize("closed", [True, False])
+def test_two_roughly_clicked_polygons_match_as_wholes(closed):
+    # Any two corners of the same angle fit each other exactly, which must not count for much.
+    rng = np.random.default_rng(5)
+    for _ in range(30):
+        target, move = scattered(rng, ELL + noise(rng, 6, 1.5), closed)
+        fit = ca.register(contour(ELL + noise(rng, 6, 1.5), closed), target)
+        assert pose_error(fit.pose, move, ELL) < 0.15
+        assert fit.overlap > 0.85
