@@ -26,8 +26,10 @@ def family(kind, count):
     return [scattered(rng, *specimen(kind, seed, 250))[0] for seed in range(count)]
 
 
-@pytest.mark.parametrize("stranger", STRANGERS)
-@pytest.mark.parametrize("count", [3, 5, 14])
+# Two leaves lie as far from a third as from a blob, so in a group of three only the gross shows.
+@pytest.mark.parametrize(
+    ("count", "stranger"), [(3, "scribble"), *((n, name) for n in (5, 14) for name in STRANGERS)]
+)
 @pytest.mark.parametrize("kind", ["femur", "leaf"])
 def test_a_foreign_contour(kind, count, stranger):
     members = family(kind, count - 1)

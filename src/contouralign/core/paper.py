@@ -121,6 +121,7 @@ def align_group(
         converged = _rms(mean - previous) <= MEAN_TOLERANCE * size
         if converged:
             break
+    progress(MAX_ITERATIONS * count, MAX_ITERATIONS * count)
     return GroupAlignment(
         mean=mean,
         closed=longest.closed,

@@ -14,6 +14,7 @@ from .sketches import PROBES, likeness, on_curve, probe, sketched
 
 PROMISING, HOPELESS = 0.5, 0.15  # shares of the best guess's score
 FAR = 0.3  # one poor guess this far from all others is kept, so that there is a runner-up
+SAME = 5.0  # the `likeness` of two views of one outline
 SHORTEST = 0.1  # of a curve's length
 
 
@@ -38,25 +39,30 @@ def _spans(cuts: complex, a_closed: bool, b_closed: bool) -> tuple[float, float,
 def _climbed(
     cuts: complex, a: Complexes, a_closed: bool, b: Complexes, b_closed: bool, ratio: float
 ) -> complex:
-    """The best cuts near a point of the grid, which is too coarse for short stretches."""
+    """The best cuts near a point of the grid, if the curves then match as two views of one.
+
+    The grid is too coarse for short stretches, whose scale the passes would mend only slowly.
+    Between different shapes, an unwarped match says too little to move the ends by.
+    """
     probes = np.empty((2, PROBES + 1), np.complex128)
-    best, move, failures = 0.0, 0j, 0
+    a_row, b_row = len(probes) - 2, len(probes) - 1  # not literals, which would compile anew
+    here, move, failures, best, alike = cuts, 0j, 0, 0.0, 0.0
     for _ in range(24):
-        a_start, a_stop, b_start, b_stop = _spans(cuts + move, a_closed, b_closed)
-        score = 0.0
+        a_start, a_stop, b_start, b_stop = _spans(here + move, a_closed, b_closed)
+        fit = score = 0.0
         if min(a_stop - a_start, b_stop - b_start) > SHORTEST:
-            probe(a, a_closed, a_start, a_stop, probes, len(probes) - 2)
-            probe(b, b_closed, b_start, b_stop, probes, len(probes) - 1)
-            score = likeness(probes, len(probes) - 2, probes, len(probes) - 1, ratio)
-            score *= prior(a_stop - a_start, b_stop - b_start)
+            probe(a, a_closed, a_start, a_stop, probes, a_row)
+            probe(b, b_closed, b_start, b_stop, probes, b_row)
+            fit = likeness(probes, a_row, probes, b_row, ratio)
+            score = fit * prior(a_stop - a_start, b_stop - b_start)
         if score > best * (1 + 1e-9):
-            cuts, best, move, failures = cuts + move, score, move or 0.025 + 0j, 0
-            continue
-        failures += 1
-        move *= 0.4j if failures % 4 == 0 else 1j
-        if abs(move.real) + abs(move.imag) < 0.005:
+            here, move, failures, best, alike = here + move, move or 0.025 + 0j, 0, score, fit
+        else:
+            failures += 1
+            move *= 0.4j if failures % 4 == 0 else 1j
+        if alike < SAME - 1.5 or abs(move.real) + abs(move.imag) < 0.003:
             break
-    return cuts
+    return here if alike > SAME else cuts
 
 
 @finite_kernel

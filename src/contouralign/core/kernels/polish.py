@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arrays import Complexes, Floats, Indices, Mask
 from ..jit import finite_kernel
-from .curves import CELLS, lerp, normalise, sample
+from .curves import CELLS, lerp, normalise, sample, square
 from .lines import LONGEST_STEP, add_rows, linearised, solve, stepped
 from .warps import completed, knots_at, limits, smooth, window
 
@@ -25,7 +25,6 @@ class Finish(NamedTuple):
     reach: int  # samples from the warp's counterpart within which the nearest point is sought
     pieces: int  # into which the outline is cut to look for a better pose; 0 for no such look
     snap: float  # the `_unlikeness` at which the warp moves halfway to the nearest points
-    worse: float = 2.0
 
 
 @finite_kernel
@@ -51,18 +50,18 @@ def _descend(
 ) -> tuple[complex, complex, float, bool, Floats]:
     """Reweighted least squares from (r, t), with the weights of Geman and McClure.
 
-    Returns the pose, its noise, whether it settled, and (4, N): each point's foot, weight,
-    offset from the line, and squared distance before the first step.
+    Returns the pose, its noise, whether it settled, and (3, N): each point's foot, its
+    offset from the line, and its squared distance from it before the first step.
     """
     count = len(points)
-    system, each = np.empty((4, 5)), np.empty((4, count))
-    noise, settled, weights = 1e-3, False, each[1]
+    system, each = np.empty((4, 5)), np.empty((3, count))
+    noise, settled, weights = 1e-3, False, np.empty(count)
     for step in range(finish.rounds):
         across, along, feet, squares = linearised(points, line, near, finish.reach, r, t)
         noise = _noise(squares, noise)
         for k in range(count):
-            each[0, k], each[2, k] = feet[k], across[4, k]
-            each[3, k] = each[3, k] if step else squares[k]
+            each[0, k], each[1, k] = feet[k], across[4, k]
+            each[2, k] = each[2, k] if step else squares[k]
             weights[k] = 1 / (1 + squares[k] / (CUTOFF * noise)) ** 2
         system.fill(0.0)
         add_rows(system, across, weights, range(count), 1.0)
@@ -132,6 +131,45 @@ def _unlikeness(offsets: Floats, noise: float) -> tuple[float, float]:
 
 
 @finite_kernel
+def _refuted(
+    points: Complexes,
+    line: Complexes,
+    near: Floats,
+    before: tuple[complex, complex],
+    after: tuple[complex, complex],
+    worse: float,
+) -> bool:
+    """Whether a pose fits a part at the price of the whole, as any two shafts or discs can.
+
+    `worse` is how many times further from the line it leaves the points than the pose `before`.
+    """
+    old = new = 1e-6 * len(points)
+    for k in range(len(points)):
+        counterpart = lerp(line, near[k])
+        old += square(points[k] - before[0] * counterpart - before[1])
+        new += square(points[k] - after[0] * counterpart - after[1])
+    # Only a pose that fits far better may contradict the warp.
+    return worse > 1.5 or (worse > 0.4 and new > 2**2 * old)
+
+
+@finite_kernel
+def _snapped(warp: Complexes, moves: Floats, offsets: Floats, noise: float, loop: bool) -> Complexes:
+    """The warp, with b's positions moved as the inliers among even samples of `a` say."""
+    weighted = np.empty(len(moves), np.complex128)
+    for k in range(len(moves)):
+        weight = 1 / (1 + offsets[k] ** 2 / (CUTOFF * noise)) ** 2
+        weighted[k] = complex(weight * moves[k], weight)
+    weighted = smooth(weighted, 2.0, loop)
+    knots, highest = np.empty(len(warp), np.complex128), -1e30
+    per_position = len(moves) / (warp[-1].real - warp[0].real)
+    for k in range(len(warp)):
+        move = lerp(weighted, (warp[k].real - warp[0].real) * per_position - 0.5)
+        highest = max(highest, warp[k].imag + move.real / (move.imag + 1e-3))
+        knots[k] = complex(warp[k].real, highest)
+    return knots
+
+
+@finite_kernel
 def _polished(
     a: Complexes,
     a_closed: bool,
@@ -145,30 +183,26 @@ def _polished(
     """One row of what `polish` returns."""
     span = warp[-1] - warp[0]
     count = min(finish.samples, int(min(span.real, span.imag) * CELLS) + 16)
-    a_step = span.real / count
-    points = sample(a, a_closed, warp[0].real, a_step, count)
+    points = sample(a, a_closed, warp[0].real, span.real / count, count)
     centre, size = normalise(points)
     start, step, length = window(warp[0].imag, warp[-1].imag, b_closed, count, finish.reach)
     if b_closed:
         start, length = start - finish.reach * step, length + 2 * finish.reach
     line = sample(b, b_closed, start, step, length)
-    near = knots_at(warp, 1 + 0j, warp[0].real, a_step, count)
+    near = knots_at(warp, 1 + 0j, warp[0].real, span.real / count, count)
     for k in range(count):
         near[k] = (lerp(warp, near[k]).imag - start) / step - 0.5
 
-    r, t = pose[0] * (1 / size), (pose[1] - centre) * (1 / size)
-    noise, settled, each, unlikeness, gap = 1e30, False, np.empty((4, 0)), 0.0, 0.0
-    whole = 0.0  # the mean squared distance in the given pose
+    given = pose[0] * (1 / size), (pose[1] - centre) * (1 / size)
+    r, t = given
+    noise, settled, each, unlikeness, gap, given_square = 1e30, False, np.empty((3, 0)), 0.0, 0.0, 1e-6
     for attempt in range(3 if finish.pieces else 1):
-        begin = (r, t)
-        if attempt:
-            begin = _consensus(points, line, near, r, t, noise, free_scale, finish)
+        begin = _consensus(points, line, near, r, t, noise, free_scale, finish) if attempt else given
         fit = _descend(points, line, near, begin[0], begin[1], free_scale, finish)
-        for k in range(count if attempt == 0 else 0):
-            whole += fit[4][3, k] / count
-        unlike, apart = _unlikeness(fit[4][2], fit[2])
-        # Any two shafts or discs can be made to coincide, at the price of all the rest.
-        refuted = apart > finish.worse * math.sqrt(whole) + 1e-3
+        for k in range(0 if attempt else count):
+            given_square += fit[4][2, k] / count
+        unlike, apart = _unlikeness(fit[4][1], fit[2])
+        refuted = _refuted(points, line, near, given, fit[:2], apart / math.sqrt(given_square))
         if attempt and (refuted or fit[2] > 0.8 * noise):
             break
         r, t, noise, settled, each = fit
@@ -178,18 +212,12 @@ def _polished(
 
     # Between two views of one outline, the nearest point is a better counterpart than the warp's.
     snap = 1 / (1 + (unlikeness / finish.snap) ** 3)
-    shifts = np.empty(count, np.complex128)
     for k in range(count):
-        shifts[k] = complex(each[1, k] * (each[0, k] - near[k]), each[1, k])
-    shifts = smooth(shifts, 2.0, a_closed and b_closed)
-    snapped, highest = np.empty(len(warp), np.complex128), -1e30
-    for k in range(len(warp)):
-        shift = lerp(shifts, (warp[k].real - warp[0].real) / a_step - 0.5)
-        highest = max(highest, warp[k].imag + snap * step * shift.real / (shift.imag + 1e-3))
-        snapped[k] = complex(warp[k].real, highest)
+        near[k] = snap * step * (each[0, k] - near[k])
+    knots = _snapped(warp, near, each[1], noise, a_closed and b_closed)
     low, high = limits(warp[0].imag, warp[-1].imag, b_closed)
-    if min(snapped[-1].imag, high) - max(snapped[0].imag, low) > 0.5 * span.imag:
-        warp = completed(snapped, a_closed, b_closed, len(warp) - 1)
+    if min(knots[-1].imag, high) - max(knots[0].imag, low) > 0.5 * span.imag:
+        warp = completed(knots, a_closed, b_closed, len(warp) - 1)
     return warp, r * size, t * size + centre, unlikeness, gap, settled
 
 
@@ -221,8 +249,14 @@ def polish(
         target = chosen[c, 0]
         b, b_closed, free_scale = curves[target, chosen[c, 1]], closed[target], ratios[target] == 0
         warp = completed(warps[c], a_closed, b_closed, steps)
-        found = _polished(a, a_closed, b, b_closed, warp, poses[c], free_scale, finish)
-        warp, polished[c, 0], polished[c, 1], unlikeness[c], gaps[c], settled[c] = found
+        polished[c, 0], polished[c, 1] = poses[c, 0], poses[c, 1]
+        for _ in range(4):  # an end that had slid far comes back one reach at a time
+            before = warp
+            found = _polished(a, a_closed, b, b_closed, warp, polished[c], free_scale, finish)
+            warp, polished[c, 0], polished[c, 1], unlikeness[c], gaps[c], settled[c] = found
+            moved = max(square(warp[0] - before[0]), square(warp[-1] - before[-1]))
+            if (a_closed and b_closed) or moved < square(warp[-1] - warp[0]) * (2 / finish.samples) ** 2:
+                break
         for k in range(len(warp)):
             snapped[c, k] = warp[k]
     return snapped, polished, unlikeness, gaps, settled

@@ -111,7 +111,7 @@ def _rewarped(
         apart += square(gaps[k])
     apart = math.sqrt(apart / len(gaps)) / size
     # Curves that lie close together leave the warp little room to be wrong.
-    band = min(level.band, 4 + int(0.8 * level.samples * apart))
+    band = int(min(level.band, 4 + 0.8 * level.samples * apart))
 
     span = warp[-1] - warp[0]
     count = min(level.samples, int(min(span.real, span.imag) * CELLS) + 8)

@@ -15,8 +15,6 @@ from .curves import Curves, as_curves, vertices
 from .mean import Mean, Totals
 from .search import Search
 
-CLOSE = 0.12  # an RMS distance over the size
-
 
 class Fits(NamedTuple):
     """How each contour of a batch lies on the mean."""
@@ -25,7 +23,7 @@ class Fits(NamedTuple):
     warps: Complexes
     poses: Complexes
     strangeness: Floats  # the logarithm of a cost; high for a contour that does not belong
-    close: Mask  # whether it lies so near the mean that it belongs in any group
+    distances: Floats  # RMS over the size, and more for a contour that fits only in part
     ambiguities: Floats
 
 
@@ -83,8 +81,8 @@ class Round(NamedTuple):
         # A fragment of the mean belongs. A contour of which only a piece fits the mean may not.
         spans = found.warps[:, -1] - found.warps[:, 0]
         cover = np.maximum(spans.real, spans.imag)
-        strangeness, close = found.misfits + 2 * (1 - cover), found.gaps < CLOSE * cover**2
-        return Fits(found.chosen, found.warps, found.poses, strangeness, close, ambiguities)
+        strangeness, distances = found.misfits + 2 * (1 - cover), found.gaps / cover**2
+        return Fits(found.chosen, found.warps, found.poses, strangeness, distances, ambiguities)
 
     def _still_overlap(self, warps: Complexes) -> bool:
         """An open mean may have lost the part that a contour lay on."""

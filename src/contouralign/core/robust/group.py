@@ -9,13 +9,14 @@ from typing import TypeVar
 import numpy as np
 
 from ..alignment import GroupAlignment
-from ..arrays import Floats, Mask
+from ..arrays import Mask
 from ..contour import Contour
 from ..geometry import resample
 from ..kernels.curves import MIRRORED
 from ..kernels.refine import Level
 from ..parallel import Progress, map_ordered
 from .batches import Batch, Fits, Round
+from .foreign import FOREIGN, belonging
 from .levels import FINE, SKETCH
 from .mean import Mean, Totals
 from .start import by_shape, spread_over, typical
@@ -28,7 +29,6 @@ SHAPING = (SKETCH, True), (SKETCH, False), (SKETCH, True), (FINE, False)
 MAX_ROUNDS = 10
 TOLERANCE = 0.04  # the mean's change in a round, over a typical contour's distance from it
 LEAST_CHANGE = 0.002  # and over its size: resampling alone does as much
-FOREIGN = "fits the mean far worse than the others do"
 
 _Result = TypeVar("_Result")
 
@@ -104,8 +104,7 @@ class _Rounds:
 
         # Who belongs is known only once all are fitted, so a few batches are summed again.
         strangeness = np.concatenate([fit.strangeness for fit in fits])
-        self.included = np.concatenate([fit.close for fit in fits])
-        self.included |= strangeness <= _foreign_from(strangeness)
+        self.included = belonging(strangeness, np.concatenate([fit.distances for fit in fits]))
         marks = np.split(self.included, starts[1:])
         spoilt = [k for k, included in enumerate(marks) if not included.all()]
         tasks = ((groups[k], fits[k], marks[k]) for k in spoilt)
@@ -117,15 +116,3 @@ class _Rounds:
         mean, change = self.current.mean.updated(reduce(Totals.plus, totals), count)
         self.current = self.current._replace(mean=mean)
         return change < max(TOLERANCE * math.exp(np.median(strangeness) / 2), LEAST_CHANGE)
-
-
-def _foreign_from(strangeness: Floats) -> float:
-    """The strangeness beyond which a contour does not belong.
-
-    That is four robust deviations above the median, but between 3 and 6 times the median cost,
-    since a few contours say little about the spread.
-    """
-    usual = float(np.median(strangeness))
-    deviation = 1.4826 * float(np.median(np.abs(strangeness - usual)))
-    margin = min(max(4 * deviation, math.log(3)), math.log(6))
-    return usual + margin if len(strangeness) > 2 else math.inf

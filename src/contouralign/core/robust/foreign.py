@@ -1,0 +1,24 @@
+"""Which contours do not belong in their group."""
+
+import math
+
+import numpy as np
+
+from ..arrays import Floats, Mask
+
+FOREIGN = "fits the mean far worse than the others do"
+DEVIATIONS = 4.0  # robust ones, above the median strangeness
+# A few contours say little about the spread, so the margin is held between these ratios of costs.
+LEAST_MARGIN, MOST_MARGIN = math.log(3), math.log(6)
+CLOSE = 0.12  # a contour this near the mean belongs, however alike the others are
+
+
+def belonging(strangeness: Floats, distances: Floats) -> Mask:
+    """True for each contour that is not both rare and far from the mean: half of them at least."""
+    count = len(strangeness)
+    usual = float(np.median(strangeness))
+    deviation = 1.4826 * float(np.median(np.abs(strangeness - usual)))
+    margin = min(max(DEVIATIONS * deviation, LEAST_MARGIN), MOST_MARGIN)
+    # The mean of a few lies far from the true one, so a contour may lie further from it.
+    close = CLOSE * math.sqrt((count + 1) / (count - 1))
+    return (strangeness <= usual + margin) | (distances < close) | (count <= 2)
