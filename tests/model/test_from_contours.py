@@ -36,7 +36,11 @@ def test_planted_modes_are_recovered(closed):
     covariance = expected.T @ expected
     assert np.linalg.norm(found.T @ found - covariance) < 0.1 * np.linalg.norm(covariance)
     assert model.explained[:3].sum() > 0.95
-    assert np.abs(np.diag(np.corrcoef(model.scores[:, :3].T, weights.T)[:3, 3:])).min() > 0.9
+    # The bumps are not orthogonal once pose is removed, so even true landmarks mix them a little.
+    scores = model.scores[:, :3]
+    unexplained = weights - scores @ np.linalg.lstsq(scores, weights, rcond=None)[0]
+    assert unexplained.var(axis=0).max() < 0.05
+    assert abs(np.corrcoef(scores[:, 0], weights[:, 0])[0, 1]) > 0.9
 
 
 def test_sampling_and_length_make_no_variance():

@@ -62,8 +62,23 @@ class ModelFit:
 
 
 def fit_model(model: "ShapeModel", contour: Contour, n_modes: int, mirror: bool) -> ModelFit:
+    """Fit twice, and keep the fit that is closer to most of the contour.
+
+    A part that lies far from the mean may be hidden by something, or be a shape that the modes
+    can reach. The first fit takes it for an outlier at once, and the second only by degrees.
+    """
+    loadings = loadings_of(model, n_modes)
+    deviations = np.sqrt(np.sum(np.abs(to_shapes(loadings)) ** 2, axis=0))
+    leeway = 4 * deviations / rms_radius(to_complex(model.mean.points))
+    fits = (_fitted(model, contour, loadings, mirror, share * leeway) for share in (0, 1))
+    return min(fits, key=lambda fit: np.nanmedian(np.hypot(*(fit.shape.points - fit.matched).T)))
+
+
+def _fitted(
+    model: "ShapeModel", contour: Contour, loadings: Floats, mirror: bool, leeway: Floats
+) -> ModelFit:
     """Alternate between registering the current instance and updating its weights."""
-    mean, loadings = to_complex(model.mean.points), loadings_of(model, n_modes)
+    mean = to_complex(model.mean.points)
     instance, placed, converged = mean, mean * np.nan, False
     for _ in range(MAX_ROUNDS):
         reference = replace(model.mean, points=to_points(instance))
@@ -73,9 +88,10 @@ def fit_model(model: "ShapeModel", contour: Contour, n_modes: int, mirror: bool)
         trust = np.isfinite(points) * 1.0
         for _ in range(3):
             r, t = alignment(points, instance, trust, model.scale)
-            trust = _trust(np.abs(r * points + t - instance) / rms_radius(mean))
+            trust = _trust(np.abs(r * points + t - instance) / rms_radius(mean), leeway)
             weights = _plausible(most_probable_weights(mean, loadings, points, trust, model.scale))
             instance = mean + to_shapes(weights @ loadings)
+        leeway = leeway / 2
         r, t = alignment(points, instance, trust, model.scale)
         pose = pose_from_complex(complex(r[0]), complex(t[0]), found.mirrored)
         previous, placed = placed, to_complex(pose.inverse().apply(to_points(instance)))
@@ -84,7 +100,7 @@ def fit_model(model: "ShapeModel", contour: Contour, n_modes: int, mirror: bool)
             break
     return ModelFit(
         pose=pose,
-        weights=read_only(np.pad(weights, (0, len(model.modes) - n_modes))),
+        weights=read_only(np.pad(weights, (0, len(model.modes) - len(loadings)))),
         shape=replace(contour, points=to_points(placed), closed=model.mean.closed),
         matched=found.matched,
         overlap=found.overlap,
@@ -98,9 +114,9 @@ def _relative_distance(shape: Complexes, other: Complexes) -> float:
     return float(np.sqrt(np.nanmean(np.abs(shape - other) ** 2))) / rms_radius(shape)
 
 
-def _trust(distances: Floats) -> Floats:
+def _trust(distances: Floats, leeway: Floats) -> Floats:
     """Tukey's weights, which ignore the outline of whatever hides a part; 0 at empty points."""
-    reach = max(4 * float(np.nanmedian(distances)), 0.01)
+    reach = np.maximum(leeway, max(4 * float(np.nanmedian(distances)), 0.01))
     return np.asarray(np.nan_to_num(1 - (distances / reach) ** 2).clip(0) ** 2)
 
 

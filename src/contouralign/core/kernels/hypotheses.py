@@ -151,10 +151,14 @@ def best_guesses(
                 scores[left] = priors[h] * likeness(a_probes, p, b_probes, q, ratios[m])
                 if scores[left] >= HOPELESS * top:
                     top, variant_of[left] = max(top, scores[left]), variant
-                    cuts[left] = complex(a_spans[p, 0] - b_spans[q, 0], a_spans[p, 1] - b_spans[q, 1])
+                    cuts[left] = complex(
+                        a_spans[p, 0] - b_spans[q, 0], a_spans[p, 1] - b_spans[q, 1]
+                    )
                     left += 1
 
-        for h in picks[: _pick(scores[:left], cuts, variant_of, a_closed or b_closed, spacing, picks)]:
+        for h in picks[
+            : _pick(scores[:left], cuts, variant_of, a_closed or b_closed, spacing, picks)
+        ]:
             variant = variant_of[h]
             best = _climbed(cuts[h], a_sketch, a_closed, sketches[variant], b_closed, ratios[m])
             ends = _spans(best, a_closed, b_closed)

@@ -59,9 +59,7 @@ def linearised(
 
 
 @finite_kernel
-def add_rows(
-    system: Floats, rows: Floats, weights: Floats, span: range, factor: float
-) -> None:
+def add_rows(system: Floats, rows: Floats, weights: Floats, span: range, factor: float) -> None:
     """Add weighted `rows` to (4, 5) normal equations."""
     for i in range(4):
         s0 = s1 = s2 = s3 = s4 = 0.0  # separate sums do not wait for each other

@@ -72,7 +72,9 @@ def weighted_pose(a: Complexes, b: Complexes, ratio: float) -> tuple[complex, co
 
 
 @finite_kernel
-def misfit(pairs: Complexes, r: complex, t: complex, size: float, floor: float) -> tuple[float, float]:
+def misfit(
+    pairs: Complexes, r: complex, t: complex, size: float, floor: float
+) -> tuple[float, float]:
     """The logarithm of a typical cost of the `paired` points, and their RMS distance.
 
     Both are relative to `size`, and no cost is under `floor`.

@@ -153,7 +153,9 @@ def _refuted(
 
 
 @finite_kernel
-def _snapped(warp: Complexes, moves: Floats, offsets: Floats, noise: float, loop: bool) -> Complexes:
+def _snapped(
+    warp: Complexes, moves: Floats, offsets: Floats, noise: float, loop: bool
+) -> Complexes:
     """The warp, with b's positions moved as the inliers among even samples of `a` say."""
     weighted = np.empty(len(moves), np.complex128)
     for k in range(len(moves)):
@@ -195,9 +197,18 @@ def _polished(
 
     given = pose[0] * (1 / size), (pose[1] - centre) * (1 / size)
     r, t = given
-    noise, settled, each, unlikeness, gap, given_square = 1e30, False, np.empty((3, 0)), 0.0, 0.0, 1e-6
+    noise, settled, each, unlikeness, gap, given_square = (
+        1e30,
+        False,
+        np.empty((3, 0)),
+        0.0,
+        0.0,
+        1e-6,
+    )
     for attempt in range(3 if finish.pieces else 1):
-        begin = _consensus(points, line, near, r, t, noise, free_scale, finish) if attempt else given
+        begin = (
+            _consensus(points, line, near, r, t, noise, free_scale, finish) if attempt else given
+        )
         fit = _descend(points, line, near, begin[0], begin[1], free_scale, finish)
         for k in range(0 if attempt else count):
             given_square += fit[4][2, k] / count
@@ -255,7 +266,9 @@ def polish(
             found = _polished(a, a_closed, b, b_closed, warp, polished[c], free_scale, finish)
             warp, polished[c, 0], polished[c, 1], unlikeness[c], gaps[c], settled[c] = found
             moved = max(square(warp[0] - before[0]), square(warp[-1] - before[-1]))
-            if (a_closed and b_closed) or moved < square(warp[-1] - warp[0]) * (2 / finish.samples) ** 2:
+            if (a_closed and b_closed) or moved < square(warp[-1] - warp[0]) * (
+                2 / finish.samples
+            ) ** 2:
                 break
         for k in range(len(warp)):
             snapped[c, k] = warp[k]

@@ -11,6 +11,7 @@ DEVIATIONS = 4.0  # robust ones, above the median strangeness
 # A few contours say little about the spread, so the margin is held between these ratios of costs.
 LEAST_MARGIN, MOST_MARGIN = math.log(3), math.log(6)
 CLOSE = 0.12  # a contour this near the mean belongs, however alike the others are
+CLOSE_TO_A_FEW = 0.18  # the mean of two or three may itself be far from the true one
 
 
 def belonging(strangeness: Floats, distances: Floats) -> Mask:
@@ -19,6 +20,5 @@ def belonging(strangeness: Floats, distances: Floats) -> Mask:
     usual = float(np.median(strangeness))
     deviation = 1.4826 * float(np.median(np.abs(strangeness - usual)))
     margin = min(max(DEVIATIONS * deviation, LEAST_MARGIN), MOST_MARGIN)
-    # The mean of a few lies far from the true one, so a contour may lie further from it.
-    close = CLOSE * math.sqrt((count + 1) / (count - 1))
+    close = CLOSE if count > 4 else CLOSE_TO_A_FEW
     return (strangeness <= usual + margin) | (distances < close) | (count <= 2)

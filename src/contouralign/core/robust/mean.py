@@ -9,7 +9,7 @@ from ..arrays import Complexes, Floats, Indices
 from ..procrustes import least_squares_pose
 from .curves import Curve, as_curve
 
-POINTS = 512
+POINTS = 1024
 REACH = 0.25  # how far an open mean may grow at each end in one round, over its length
 LEAST_COVER = 0.2  # the share of the contours that must reach a point of an open mean
 
