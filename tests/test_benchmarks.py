@@ -1,13 +1,9 @@
 """The benchmarks' problems, measures and rivals, on known answers. Nothing here is timed."""
 
-import sys
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
-
-sys.path.insert(0, str(Path(__file__).parent.parent))
 
 from benchmarks import cases, cli, measures, methods, page
 from benchmarks.accuracy import groups, summary

@@ -7,13 +7,14 @@ import contouralign as ca
 
 ANGLE = np.linspace(0, 2 * np.pi, 300, endpoint=False)
 MARKED = [20, 110, 200]
+WEIGHTS = 0.5 * np.random.default_rng(0).normal(size=(8, 3))
 
 
 @pytest.fixture(scope="module")
 def scene():
     """A group, and where three outline points and the centre truly are on each contour."""
     rng = np.random.default_rng(0)
-    shapes = [np.append(planted.shape_at(ANGLE, 0.5 * rng.normal(size=3)), 0) for _ in range(8)]
+    shapes = [np.append(planted.shape_at(ANGLE, weights), 0) for weights in WEIGHTS]
     shapes = as_points(np.array([planted.in_random_pose(rng, z) for z in shapes]))
     shapes[2] *= (1, -1)
     contours = [ca.Contour(np.roll(shape[:-1], 30 * i, 0), True) for i, shape in enumerate(shapes)]
@@ -31,9 +32,12 @@ def test_landmarks_on_one_contour_reach_their_places_on_the_others(scene):
     assert np.isnan(found[8]).all()
     sizes = np.array([np.std(as_complex(contour.points)) for contour in group.contours[:8]])
     errors = np.linalg.norm(found[:8] - truth, axis=2) / sizes[:, None]
+    # A bump moves the bends beside it too, so a place is defined only to within the bump's height.
+    bumps = np.abs((WEIGHTS - WEIGHTS[2]) * planted.SPREADS).max(axis=1) / 100
     assert np.isfinite(errors[:, 1:3]).all()
     assert np.isfinite(np.delete(errors, 5, axis=0)).all()
-    assert np.nanmax(errors) < 0.04
+    assert (np.nanmax(errors, axis=1) <= bumps).all()
+    assert np.nanmedian(errors) < 0.01
 
 
 def test_landmarks_on_the_mean_land_on_each_outline(scene):

@@ -4,19 +4,20 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.special import chdtri
 
 from ..core.arrays import Complexes, Floats, read_only, to_complex, to_points
 from ..core.contour import Contour
+from ..core.geometry import resample
 from ..core.pairwise import register
 from ..core.pose import Pose, pose_from_complex
 from .projection import loadings_of, most_probable_weights
+from .settling import plausible, settled, trust_in
 from .tangent import alignment, centroid_size, rms_radius, to_shapes
 
 if TYPE_CHECKING:
     from .shape_model import ShapeModel
 
-MAX_WEIGHT = 3.0
+OUTLINE_POINTS = 5000
 MAX_ROUNDS = 12
 TOLERANCE = 2e-3  # the RMS movement in a round, over the RMS radius
 
@@ -71,13 +72,16 @@ def fit_model(model: "ShapeModel", contour: Contour, n_modes: int, mirror: bool)
     deviations = np.sqrt(np.sum(np.abs(to_shapes(loadings)) ** 2, axis=0))
     leeway = 4 * deviations / rms_radius(to_complex(model.mean.points))
     fits = (_fitted(model, contour, loadings, mirror, share * leeway) for share in (0, 1))
-    return min(fits, key=lambda fit: np.nanmedian(np.hypot(*(fit.shape.points - fit.matched).T)))
+    return min(fits, key=lambda fit: fit[1])[0]
 
 
 def _fitted(
     model: "ShapeModel", contour: Contour, loadings: Floats, mirror: bool, leeway: Floats
-) -> ModelFit:
-    """Alternate between registering the current instance and updating its weights."""
+) -> tuple[ModelFit, float]:
+    """Alternate between registering the instance and updating its weights, and let it settle.
+
+    Also returns its typical distance from the contour.
+    """
     mean = to_complex(model.mean.points)
     instance, placed, converged = mean, mean * np.nan, False
     for _ in range(MAX_ROUNDS):
@@ -88,8 +92,8 @@ def _fitted(
         trust = np.isfinite(points) * 1.0
         for _ in range(3):
             r, t = alignment(points, instance, trust, model.scale)
-            trust = _trust(np.abs(r * points + t - instance) / rms_radius(mean), leeway)
-            weights = _plausible(most_probable_weights(mean, loadings, points, trust, model.scale))
+            trust = trust_in(np.abs(r * points + t - instance) / rms_radius(mean), leeway)
+            weights = plausible(most_probable_weights(mean, loadings, points, trust, model.scale))
             instance = mean + to_shapes(weights @ loadings)
         leeway = leeway / 2
         r, t = alignment(points, instance, trust, model.scale)
@@ -98,7 +102,15 @@ def _fitted(
         if np.linalg.norm(placed - previous) < TOLERANCE * centroid_size(placed):
             converged = True
             break
-    return ModelFit(
+
+    outline = resample(to_complex(contour.points), contour.closed, OUTLINE_POINTS)
+    outline = outline.conj() if found.mirrored else outline
+    weights, final, distance = settled(
+        mean, to_shapes(loadings), weights, (r[0], t[0]), points, outline, model.scale
+    )
+    pose = pose_from_complex(*final, found.mirrored)
+    placed = to_complex(pose.inverse().apply(to_points(mean + to_shapes(weights @ loadings))))
+    fit = ModelFit(
         pose=pose,
         weights=read_only(np.pad(weights, (0, len(model.modes) - len(loadings)))),
         shape=replace(contour, points=to_points(placed), closed=model.mean.closed),
@@ -108,20 +120,8 @@ def _fitted(
         ambiguity=found.ambiguity,
         converged=converged,
     )
+    return fit, distance
 
 
 def _relative_distance(shape: Complexes, other: Complexes) -> float:
     return float(np.sqrt(np.nanmean(np.abs(shape - other) ** 2))) / rms_radius(shape)
-
-
-def _trust(distances: Floats, leeway: Floats) -> Floats:
-    """Tukey's weights, which ignore the outline of whatever hides a part; 0 at empty points."""
-    reach = np.maximum(leeway, max(4 * float(np.nanmedian(distances)), 0.01))
-    return np.asarray(np.nan_to_num(1 - (distances / reach) ** 2).clip(0) ** 2)
-
-
-def _plausible(weights: Floats) -> Floats:
-    """Weights that are in range one by one, and together inside 99.9 % of the Gaussian."""
-    weights = weights.clip(-MAX_WEIGHT, MAX_WEIGHT)
-    excess = weights @ weights / chdtri(max(len(weights), 1), 0.001)
-    return np.asarray(weights / np.sqrt(max(excess, 1)))
