@@ -98,3 +98,10 @@ def test_sizes_cannot_be_kept_across_units():
         ca.register(*pair, scale=False)
     with pytest.raises(ValueError, match="different units"):
         ca.register_group(pair, scale=False)
+
+
+@pytest.mark.parametrize("unit", [1e160, 1e-300])
+def test_coordinates_too_extreme_to_square(unit):
+    wedge = np.array([(0, 0), (0, 4), (3, 4)])
+    with pytest.raises(ca.ContourError, match="target has coordinates of about 4e"):
+        ca.register(wedge, wedge * unit)

@@ -11,6 +11,7 @@ from .arrays import Floats, read_only, to_complex
 from .errors import ContourError
 
 MAX_POINTS = 2_000_000
+MAX_COORDINATE = 1e100
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
@@ -122,6 +123,10 @@ def as_usable(contour: ContourLike, role: str = "contour") -> Contour:
     who = describe(contour, role)
     if len(contour) < 3:
         raise ContourError(f"{who} has too few points: {len(contour)}, where 3 are needed")
+    largest = float(np.abs(contour.points).max())
+    if largest and not 1 / MAX_COORDINATE < largest < MAX_COORDINATE:
+        raise ContourError(f"{who} has coordinates of about {largest:.0e}, too extreme to square")
+    # A few points settle it for nearly every contour.
     if len(set(map(tuple, contour.points[:: (len(contour) + 3) // 4].tolist()))) >= 3:
         return contour
     points = to_complex(contour.points)

@@ -13,6 +13,7 @@ from .curves import sample
 from .sketches import PROBES, likeness, on_curve, probe, sketched
 
 PROMISING, HOPELESS = 0.5, 0.15  # shares of the best guess's score
+BEHIND = 1.6  # and the most that a promising score may trail it by
 FAR = 0.3  # one poor guess this far from all others is kept, so that there is a runner-up
 SAME = 5.0  # the `likeness` of two views of one outline
 SHORTEST = 0.1  # of a curve's length
@@ -88,7 +89,9 @@ def _pick(
                 best = h
             if nearest[h] >= FAR and (long_shot < 0 or scores[h] > scores[long_shot]):
                 long_shot = h
-        if count and (best < 0 or scores[best] < PROMISING * scores[picks[0]]):
+        if count and (
+            best < 0 or scores[best] < max(PROMISING * scores[picks[0]], scores[picks[0]] - BEHIND)
+        ):
             picks[count] = long_shot
             return count + (long_shot >= 0)
         picks[count] = best

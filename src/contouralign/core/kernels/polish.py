@@ -24,6 +24,7 @@ class Finish(NamedTuple):
     rounds: int  # at most
     reach: int  # samples from the warp's counterpart within which the nearest point is sought
     pieces: int  # into which the outline is cut to look for a better pose; 0 for no such look
+    leniency: float  # widens the cut-off: where there are no outliers, every point should count
     snap: float  # the `_unlikeness` at which the warp moves halfway to the nearest points
 
 
@@ -62,7 +63,7 @@ def _descend(
         for k in range(count):
             each[0, k], each[1, k] = feet[k], across[4, k]
             each[2, k] = each[2, k] if step else squares[k]
-            weights[k] = 1 / (1 + squares[k] / (CUTOFF * noise)) ** 2
+            weights[k] = 1 / (1 + squares[k] / (finish.leniency * CUTOFF * noise)) ** 2
         system.fill(0.0)
         add_rows(system, across, weights, range(count), 1.0)
         # Lines alone leave a circle free to turn. The warp holds it, more so for unlike shapes.

@@ -157,9 +157,11 @@ def refine(
     chosen: Indices,
     warps: Complexes,
     level: Level,
+    hopeless: Mask,
 ) -> tuple[Complexes, Complexes, Floats, Floats, Floats, Floats]:
     """Improve each warp onto the (target, variant) of `curves` that `chosen` gives for it.
 
+    A `hopeless` one gets a single pass.
     `ratios` holds each target's scale, or 0 to leave it free. Returns the new warps, their (r, t),
     their misfits, their evidence (a logarithm of how well and how far they match), the RMS
     distance of their pairs over their size, and by how many samples the last pass moved them.
@@ -174,7 +176,7 @@ def refine(
         b, b_closed, ratio = curves[target, chosen[c, 1]], closed[target], ratios[target]
         warp = completed(warps[c], a_closed, b_closed, level.samples)
         slips[c] = 0.0
-        for _ in range(level.passes):
+        for _ in range(min(level.passes, 1) if hopeless[c] else level.passes):
             before = seam_moved(warp) if a_closed and b_closed else warp
             warp = _rewarped(a, a_closed, b, b_closed, before, ratio, level)
             slips[c] = slip(before, warp)

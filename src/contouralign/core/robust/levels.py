@@ -38,6 +38,7 @@ FINE = Level(
 # started from attract nothing, and average away.
 SKETCH = MIDDLE._replace(passes=1, ease=2.0)
 
-QUICK_POLISH = Finish(samples=128, rounds=10, reach=6, pieces=0, snap=3e-6)
+QUICK_POLISH = Finish(samples=128, rounds=10, reach=6, pieces=0, leniency=1.0, snap=3e-6)
 WIDE_POLISH = QUICK_POLISH._replace(reach=8, pieces=12)
-FINE_POLISH = Finish(samples=384, rounds=20, reach=6, pieces=0, snap=2e-5)
+FINE_POLISH = Finish(samples=384, rounds=20, reach=4, pieces=0, leniency=1.0, snap=2e-5)
+CLEAN_POLISH = FINE_POLISH._replace(leniency=30.0)

@@ -32,7 +32,7 @@ def align_pair(reference: Contour, target: Contour, scale: bool, mirror: bool) -
     trial = search.polished(pair.shortlist.take(slice(1)), levels.QUICK_POLISH)
     if trial.gaps[0] < CLEAN_GAP and trial.unlikeness[0] < levels.QUICK_POLISH.snap:
         # Nothing is left to warp, and nothing can fit better.
-        polished = search.polished(trial, levels.FINE_POLISH)
+        polished = search.polished(trial, levels.CLEAN_POLISH)
         return pair.on_vertices(polished, polished.poses[0], polished.settled[0], rows)
     winner, (row,) = search.winners(pair.shortlist, levels.FINE)
     return pair.finished(winner, [rows.pop(row), *rows])

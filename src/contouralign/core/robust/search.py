@@ -85,7 +85,10 @@ class Search:
         """Each target's best few really different alignments, best first."""
         coarse = self.coarse()
         rows = coarse.leading(2, SHORTLIST, BEHIND_FOR_MIDDLE)
-        middle = self.refined(coarse.chosen[rows], coarse.warps[rows], levels.MIDDLE)
+        chosen, evidence = coarse.chosen[rows], coarse.evidence[rows]
+        owners = chosen[:, 0]
+        hopeless = evidence < evidence[owners.searchsorted(owners)] - BEHIND_FOR_MIDDLE
+        middle = self.refined(chosen, coarse.warps[rows], levels.MIDDLE, hopeless)
         rows = middle.leading(1, SHORTLIST, BEHIND_FOR_POLISH)
         if len(rows) > len(self.targets.closed):
             # Outliers bend a warp. Where the rest fits exactly, polishing straightens it again.
@@ -103,9 +106,12 @@ class Search:
         best = fine._replace(evidence=fine.evidence + shortlist.evidence[rows]).leading(1, 1)
         return fine.take(best), rows[best]
 
-    def refined(self, chosen: Indices, warps: Complexes, level: Level) -> Candidates:
+    def refined(
+        self, chosen: Indices, warps: Complexes, level: Level, hopeless: Mask | None = None
+    ) -> Candidates:
         """The candidates that some passes at `level` make of these warps."""
-        return Candidates(chosen, *refine(*self._curves, chosen, warps, level))
+        hopeless = np.zeros(len(chosen), bool) if hopeless is None else hopeless
+        return Candidates(chosen, *refine(*self._curves, chosen, warps, level, hopeless))
 
     def polished(self, found: Candidates | Polished, finish: Finish) -> Polished:
         """The same alignments, if each is taken for two views of one outline."""
