@@ -79,8 +79,10 @@ def test_another_layers_results_are_hidden_and_not_lost(viewer, source, widget, 
 
 
 def test_the_table_is_worst_first_and_a_row_leads_to_its_image(viewer, widget, press):
-    outlines = blobs()
-    outlines[4][25:45] += (0, 7)
+    # One shape in six poses, so that only the damage sets a contour apart.
+    outlines = [blob(radius=30 + index, angle=3 * index) for index in range(6)]
+    undamaged = outlines[4].copy()
+    outlines[4][25:45] += (0, 3)
     source = add_outlines(viewer, outlines, scale=(3, 1, 1), translate=(6, 0, 0))
     press(widget, widget.run_button)
     residuals = [float(cell(widget, row, 1).split()[0]) for row in range(6)]
@@ -91,7 +93,7 @@ def test_the_table_is_worst_first_and_a_row_leads_to_its_image(viewer, widget, p
     assert (viewer.layers.selection.active, set(source.selected_data)) == (source, {4})
     shown = viewer.layers["inspected contour"]
     assert gap(world(shown, shown.data[1]), in_slice(outlines[4], 18)) < 1e-3
-    assert gap(world(shown, shown.data[0]), in_slice(blobs()[4], 18)) < 2
+    assert gap(world(shown, shown.data[0]), in_slice(undamaged, 18)) < 2
 
 
 def test_a_row_leads_to_its_slice_where_the_axes_differ_in_units(viewer, widget, press):
@@ -176,6 +178,28 @@ def test_landmarks_land_on_every_image(viewer, source, widget, press, marked_on)
         assert gap(layer.data[3 * index : 3 * index + 3], outline) < 0.1
     assert list(layer.features["landmark"]) == [1, 2, 3] * 6
     assert list(layer.features["name"][::3]) == [f"shape {index}" for index in range(6)]
+
+
+def test_a_near_miss_is_put_on_the_outline_and_an_inner_mark_stays(viewer, widget, press):
+    outlines = blobs()
+    add_outlines(viewer, outlines)
+    press(widget, widget.run_button)
+    centre = outlines[2].mean(axis=0)
+    viewer.add_points(in_slice([outlines[2][0] + (0.7, 0), centre], 2))
+    assert "from 'shape 2'" in press(widget, widget.transfer_button)
+    placed = viewer.layers["landmarks"].data[:, 1:].reshape(6, 2, 2)
+    for (on_edge, inner), outline in zip(placed, outlines, strict=True):
+        assert gap([on_edge], outline) < 0.01
+        np.testing.assert_allclose(inner, outline.mean(axis=0), atol=1.5)
+    np.testing.assert_allclose(placed[2, 1], centre)
+
+
+def test_the_summary_counts_ambiguous_contours(viewer, source, widget, press):
+    assert "fits about as well" not in press(widget, widget.run_button)
+    box = np.array([(0, 0), (0, 40), (20, 40), (20, 0)])
+    boxes = [box * (1, stretch) for stretch in (1, 1.1, 1.2)]
+    widget.source.layer = viewer.add_shapes(boxes, shape_type="ellipse", units=("mm", "mm"))
+    assert "For 3 of them another alignment fits" in press(widget, widget.run_button)
 
 
 def test_landmarks_on_one_of_several_outlines_in_a_2d_image(viewer, widget, press):

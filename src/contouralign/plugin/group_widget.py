@@ -12,6 +12,7 @@ from napari.layers import Layer, Points, Shapes
 from ..core.errors import ContourError
 from ..core.groupwise import register_group
 from ..core.parallel import Progress
+from ..core.results import AMBIGUOUS_FROM
 from ..export import export_training_set
 from .controls import (
     Form,
@@ -139,11 +140,12 @@ class GroupWidget(Panel):
         self.update_buttons()
         group = study.group
         residual = percent(np.median(group.residuals[group.included]), 1)
+        unsure = (group.ambiguities[group.included] >= AMBIGUOUS_FROM).sum()
         return (
             f"The mean of {counted(group.included.sum(), 'contour')} has {len(group.mean):,} "
             f"points. The median residual is {residual}."
-            + " The mean had not settled."
-            * (not group.converged)
+            + f" For {unsure:,} of them another alignment fits about as well." * bool(unsure)
+            + " The mean had not settled." * (not group.converged)
         )
 
     def _current_study(self) -> Study:
@@ -179,7 +181,8 @@ class GroupWidget(Panel):
         assert self.study is not None
         self.study.inspect(self.viewer, chosen.entry)
         if not self.job.busy:
-            advice = f"Showing {chosen.entry.contour.name!r}. Untick or correct it, then register."
+            name = chosen.entry.contour.name
+            advice = f"Showing {name!r}. If it is wrong, untick or correct it and register again."
             self.job.say(f"Left out: {sentence(chosen.flag)}" if chosen.flag else advice)
 
     def _on_ticks(self) -> None:

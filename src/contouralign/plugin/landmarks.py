@@ -17,6 +17,7 @@ from .study import Study
 
 _SIZE = 5  # in line widths
 _PROBES = 400  # along each outline, to find the one nearest to the marks
+_FINE_PROBES = 100_000  # along that one, to put marks on it
 
 
 def marking_layer(study: Study) -> Points:
@@ -37,8 +38,7 @@ class Marks:
     def nearest_outline(self) -> int | None:
         """The index of the contour that the marks lie closest to; None for the mean."""
         study = self._study
-        mean = replace(study.stage.anchor, points=study.group.mean.points + study.stage.shift)
-        distances: dict[int | None, float] = {None: self._distance(mean)}
+        distances: dict[int | None, float] = {None: self._distance(self._drawn_mean())}
         for index, contour in enumerate(study.group.contours):
             if np.isfinite(study.group.residuals[index]) and self._lie_in_slice_of(contour):
                 distances[index] = self._distance(contour)
@@ -48,10 +48,21 @@ class Marks:
         """The marks on every contour, given the index of the one that they were made on."""
         study = self._study
         if source is None:
-            points = self._in_world(study.stage.anchor) - study.stage.shift
+            points = self._snapped_to(self._drawn_mean()) - study.stage.shift
         else:
-            points = self._in_world(study.group.contours[source])
+            points = self._snapped_to(study.group.contours[source])
         return _landmarks_layer(study, transfer_landmarks(study.group, points, source))
+
+    def _drawn_mean(self) -> Contour:
+        stage = self._study.stage
+        return replace(stage.anchor, points=self._study.group.mean.points + stage.shift)
+
+    def _snapped_to(self, outline: Contour) -> Floats:
+        """The marks in world coordinates. One whose dot touches the outline was aimed at it."""
+        marks = self._in_world(outline)
+        distances, feet = _nearest_on(outline, marks, _FINE_PROBES)
+        touching = distances <= _SIZE / 2 * line_width([outline])
+        return np.where(touching[:, None], feet, marks)
 
     def _in_world(self, on: Contour) -> Floats:
         plane = plane_of(on)
@@ -68,8 +79,14 @@ class Marks:
         )
 
     def _distance(self, outline: Contour) -> float:
-        probes = to_points(resample(to_complex(outline.points), outline.closed, _PROBES))
-        return float(KDTree(probes).query(self._in_world(outline))[0].mean())
+        return float(_nearest_on(outline, self._in_world(outline), _PROBES)[0].mean())
+
+
+def _nearest_on(outline: Contour, marks: Floats, count: int) -> tuple[Floats, Floats]:
+    """Each mark's distance to the nearest of `count` points along an outline, and that point."""
+    probes = to_points(resample(to_complex(outline.points), outline.closed, count))
+    distances, nearest = KDTree(probes).query(marks)
+    return distances, probes[nearest]
 
 
 def _landmarks_layer(study: Study, landmarks: Floats) -> Points:
