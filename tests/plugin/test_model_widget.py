@@ -135,3 +135,14 @@ def test_no_group_and_a_damaged_file_get_a_sentence(viewer, widget, press, choos
     assert "torn.npz" in press(widget, widget.load_button)
     assert not widget.save_button.enabled
     assert not viewer.layers
+
+
+def test_a_fit_says_when_it_is_ambiguous(viewer, make, widget, press):
+    box = np.array([(0, 0), (0, 40), (20, 40), (20, 0)])
+    boxes = [box * (1, stretch) for stretch in (1, 1.1, 1.2)]
+    source = viewer.add_shapes(boxes, shape_type="ellipse")
+    group = make(GroupWidget)
+    press(group, group.run_button)
+    press(widget, widget.build_button)
+    viewer.layers.selection.active, source.selected_data = source, {1}
+    assert "For 1 shape another alignment fits" in press(widget, widget.fit_button)

@@ -121,13 +121,22 @@ def test_an_ellipse_is_ambiguous_and_its_runner_up_is_half_a_turn_away(viewer, w
     assert len(viewer.layers) == 3
 
 
+def test_the_last_alignment_says_that_it_is_the_last(viewer, widget, press):
+    add_outlines(viewer, [REFERENCE, TARGET])
+    said = [press(widget, widget.run_button)]
+    while widget.runner_up_button.enabled:
+        said.append(press(widget, widget.runner_up_button))
+    assert ["There is no" in text for text in said] == [False] * (len(said) - 1) + [True]
+    assert not any("about as well" in text for text in said)
+
+
 def test_options_reach_the_core(viewer, widget, press):
     add_outlines(viewer, [REFERENCE, TARGET * (1, -1)])
     widget.options.mirror.value = True
     press(widget, widget.run_button)
     assert "mirrored" in widget.figures["Angle"].text()
     widget.options.method.value, widget.options.scale.value = "paper", False
-    press(widget, widget.run_button)
+    assert "tries only one" in press(widget, widget.run_button)
     assert (widget.figures["Scale"].text(), widget.figures["Ambiguity"].text()) == ("1", "—")
     assert not widget.runner_up_button.enabled
 

@@ -53,10 +53,10 @@ def of_pair(
             ("residual", f"{found.residual:.2%}"),
             (
                 "ambiguity",
-                "not measured" if np.isnan(found.ambiguity) else f"{found.ambiguity:.2f}",
+                "not measured" if np.isnan(found.ambiguity) else f"{found.ambiguity:.0%}",
             ),
             ("d_test", f"{measures['d_test']:.4g} {units}"),
-            ("IoU", f"{measures['iou']:.3f}"),
+            ("IoU", f"{measures['iou']:.1%}"),
         ]
     )
     if found.ambiguous:

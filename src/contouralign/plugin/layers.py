@@ -204,6 +204,7 @@ def coloured_outline(contour: Contour, frame: Frame, name: str, values: Floats) 
         antialiasing=0,
         **frame.placement,
     )
+    layer.face_colorbar.position = "bottom_left"  # the outline stands on the right
     layer.face_colorbar.visible = True
     return layer
 

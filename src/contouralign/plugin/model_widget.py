@@ -10,6 +10,7 @@ from napari.layers import Layer, Shapes
 
 from ..core.arrays import Floats
 from ..core.parallel import Progress
+from ..core.results import AMBIGUOUS_FROM
 from ..model import ModelFit, ShapeModel
 from .controls import Form, LayerChoice, Panel, Section, control, counted, row, selected_shapes
 from .figures import percent
@@ -235,9 +236,12 @@ class ModelWidget(Panel):
             show_layers(self.viewer, [layer], keep=[source])
             worst = max(fits, key=lambda fit: fit.residual)
             self._set_weights(worst.weights)
+            unsure = sum(fit.ambiguity >= AMBIGUOUS_FROM for fit in fits)
             return (
                 f"Fitted {counted(len(fits), 'shape')}{'; the worst has' if fits[1:] else ':'} "
                 f"residual {percent(worst.residual, 1)}, overlap {percent(worst.overlap)}."
+                + f" For {counted(unsure, 'shape')} another alignment fits about as well."
+                * bool(unsure)
             )
 
         self.job.start("Fitting…", work, finish)

@@ -90,7 +90,10 @@ class ContourChoice:
 
 @dataclass(frozen=True, eq=False)
 class _Pair:
-    """Two contours in world coordinates, and their alignments so far, best first."""
+    """Two contours in world coordinates, and their alignments so far, best first.
+
+    `fits` reaches past the one on show, unless that is the last.
+    """
 
     reference: Contour
     target: Contour
@@ -103,13 +106,27 @@ class _Pair:
     def fit(self) -> Registration:
         return self.fits[self.shown]
 
+    @property
+    def has_runner_up(self) -> bool:
+        return self.shown + 1 < len(self.fits)
+
     def at(self, rank: int) -> "_Pair":
-        if rank < len(self.fits):
-            return replace(self, shown=rank)
-        runner_up = self.fit.runner_up()
-        if runner_up is None:
-            raise ContourError("there is no further really different alignment")
-        return replace(self, fits=(*self.fits, runner_up), shown=rank)
+        fits = self.fits
+        if rank + 1 == len(fits) and (runner_up := fits[rank].runner_up()):
+            fits = *fits, runner_up
+        return replace(self, fits=fits, shown=rank)
+
+    def summary(self) -> str:
+        rank = f"Runner-up {self.shown}" if self.shown else "Best alignment"
+        if math.isnan(self.fit.ambiguity):
+            others = " The paper's method tries only one."
+        elif not self.has_runner_up:
+            others = f" There is no {'further' if self.shown else 'other'} really different one."
+        else:
+            tied = self.fit.ambiguous and not self.shown
+            others = " Another fits about as well: look at the runner-up." * tied
+        unsettled = " The pose had not settled." * (not self.fit.converged)
+        return f"{rank} of {self.target.name!r} on {self.reference.name!r}.{others}{unsettled}"
 
 
 class PairWidget(Panel):
@@ -140,7 +157,7 @@ class PairWidget(Panel):
             "Runner-up",
             "Show the next best really different alignment.",
             lambda: self._step(1),
-            when=lambda: self._pair and not math.isnan(self._pair.fit.ambiguity),
+            when=lambda: self._pair and self._pair.has_runner_up,
         )
 
         choices = Form()
@@ -178,7 +195,7 @@ class PairWidget(Panel):
             reference = references.in_world(first_index)
             target = targets.in_world(second_index, reference.units)
             fit = register(reference, target, **options)
-            return _Pair(reference, target, references.frame, targets.frame, (fit,))
+            return _Pair(reference, target, references.frame, targets.frame, (fit,)).at(0)
 
         self._start(registered)
 
@@ -210,12 +227,7 @@ class PairWidget(Panel):
         for name, text in figures.items():
             self.figures[name].setText(text)
         self._results.show()
-        rank = f"Runner-up {pair.shown}" if pair.shown else "Best alignment"
-        return (
-            f"{rank} of {pair.target.name!r} on {pair.reference.name!r}."
-            + " Another fits about as well: look at the runner-up." * pair.fit.ambiguous
-            + " The pose had not settled." * (not pair.fit.converged)
-        )
+        return pair.summary()
 
 
 def _figures(pair: _Pair) -> dict[str, str]:
