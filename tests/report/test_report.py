@@ -75,3 +75,10 @@ def test_drawings_have_x_across_and_y_down():
     drawing = draw([Stroke(ca.Contour([(0, 0), (40, 0), (40, 100)], closed=True), "")])
     assert (drawing.width, drawing.height) == (1000 + 2 * MARGIN, 400 + 2 * MARGIN)
     assert drawing.paths[0][1] == f"M{MARGIN} {MARGIN}l0 400 1000 0z"
+
+
+def test_a_drawing_keeps_only_the_corners():
+    corners = np.array([(0, 0), (40, 0), (40, 100), (40, 60), (0, 0)])  # with a spike, and shut
+    dense = np.vstack(np.linspace(corners[:-1], corners[1:], 50, axis=1))
+    drawing = draw([Stroke(ca.Contour(dense, closed=False), "")])
+    assert drawing.paths[0][1] == f"M{MARGIN} {MARGIN}l0 400 1000 0-400 0-600-400"

@@ -5,9 +5,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from skimage.measure import approximate_polygon
 
-from ..core.arrays import Floats
+from ..core.arrays import Complexes, Floats, Mask, to_complex
 from ..core.contour import Contour
 
 SIDE = 1000  # whole numbers on this grid are finer than a screen shows, and short to write
@@ -49,6 +48,27 @@ def draw(strokes: Sequence[Stroke], frame: Sequence[Contour] = ()) -> Drawing:
 
 def _path(points: Floats, closed: bool) -> str:
     kept = np.linspace(0, len(points) - 1, min(len(points), MAX_VERTICES)).astype(int)
-    grid = np.rint(approximate_polygon(points[kept], tolerance=1)[:, ::-1]).astype(int)
+    kept = kept[_corners(to_complex(points[kept]))]
+    grid = np.rint(points[kept, ::-1]).astype(int)
     steps = " ".join(map(str, np.diff(grid, axis=0).ravel())).replace(" -", "-")
     return f"M{grid[0, 0]} {grid[0, 1]}l{steps or '0 0'}{'z' * closed}"
+
+
+def _corners(line: Complexes) -> Mask:
+    """The vertices that keep a line within one grid step, by Douglas and Peucker's method.
+
+    Each pass splits every piece at once, which is several times as fast as scikit-image's loop.
+    """
+    kept = np.zeros(len(line), bool)
+    kept[[0, -1]] = True
+    while not kept.all():
+        ends, piece = np.flatnonzero(kept), np.cumsum(kept[:-1]) - 1
+        offsets, chords = line[:-1] - line[ends[piece]], np.diff(line[ends])[piece]
+        along = (offsets * chords.conj()).real / np.maximum(np.abs(chords) ** 2, 1e-12)
+        errors = np.abs(offsets - along.clip(0, 1) * chords)
+        furthest = (errors > 1) & (errors == np.maximum.reduceat(errors, ends[:-1])[piece])
+        if not furthest.any():
+            break
+        first_of_ties = np.unique(piece[furthest], return_index=True)[1]
+        kept[np.flatnonzero(furthest)[first_of_ties]] = True
+    return kept
