@@ -130,3 +130,10 @@ def test_the_shells_results_lie_on_their_images(window, tmp_path, kept_as):
         expected = world(image, in_slice(blobs(3)[index], index))
         assert gap(world(outlines, vertices), expected) < 0.75
     assert image.scale[-1] == (0.5 if kept_as == "stack" else 1)
+
+
+@pytest.mark.usefixtures("screen")
+def test_a_mask_of_zeros_and_ones_is_visible(window, tmp_path):
+    tifffile.imwrite(path := tmp_path / "masks.tif", masks(blobs()))
+    present(window, register_group(contours_from_images(path)), None, path)
+    assert list(window.layers["masks.tif"].contrast_limits) == [0, 1]

@@ -36,7 +36,12 @@ def present(
     )
     layer = file_layer([_drawable(contour) for contour in contours], f"{name} contours")
     if images is not None:
-        viewer.add_image(images, name=name, rgb=images.ndim == 4, **Frame.of(layer).placement)
+        picture = viewer.add_image(
+            images, name=name, rgb=images.ndim == 4, **Frame.of(layer).placement
+        )
+        # napari shows bytes from 0 to 255, which leaves a mask of 0 and 1 black.
+        if images.dtype == np.uint8 and (top := int(images.max())):
+            picture.contrast_limits = 0, top
     viewer.add_layer(layer)
 
     outlines = Outlines(layer)
