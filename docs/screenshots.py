@@ -37,8 +37,7 @@ def press(widget, button):
 def save(viewer, name, folder=FOLDER):
     settle()
     picture = Image.fromarray(viewer.screenshot(canvas_only=False, flash=False)).convert("RGB")
-    small = picture.quantize(256, Image.Quantize.FASTOCTREE, dither=Image.Dither.NONE)
-    small.save(folder / f"{name}.png", optimize=True)
+    picture.save(folder / f"{name}.png", optimize=True)
 
 
 def new_viewer(sample=None):
@@ -104,7 +103,7 @@ def snapping():
     viewer = new_viewer("femurs")
     viewer.layers.remove("femur masks")
     outline = samples.femur_outlines()[0].points
-    clicks = outline[np.linspace(0, len(outline) - 1, 14).astype(int)]
+    clicks = outline[np.linspace(0, len(outline) - 1, 12).astype(int)]
     clicks = clicks + np.random.default_rng(0).normal(0, 2, clicks.shape)
     path = np.insert(clicks, 0, 0, axis=1)
     viewer.add_shapes([path], shape_type="path", name="clicks", edge_color="#33bbee")
