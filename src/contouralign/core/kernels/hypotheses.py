@@ -163,7 +163,9 @@ def best_guesses(
             : _pick(scores[:left], cuts, variant_of, a_closed or b_closed, spacing, picks)
         ]:
             variant = variant_of[h]
-            best = _climbed(cuts[h], a_sketch, a_closed, sketches[variant], b_closed, ratios[m])
+            best = cuts[h]
+            if not (a_closed and b_closed):
+                best = _climbed(best, a_sketch, a_closed, sketches[variant], b_closed, ratios[m])
             ends = _spans(best, a_closed, b_closed)
             for end in range(2):
                 on_a, on_b = on_curve(ends[end], a_edges), on_curve(ends[2 + end], edges[variant])

@@ -24,7 +24,7 @@ class Finish(NamedTuple):
     rounds: int  # at most
     reach: int  # samples from the warp's counterpart within which the nearest point is sought
     pieces: int  # into which the outline is cut to look for a better pose; 0 for no such look
-    leniency: float  # widens the cut-off: where there are no outliers, every point should count
+    leniency: float  # times the cut-off: where there are no outliers, every point should count
     snap: float  # the `_unlikeness` at which the warp moves halfway to the nearest points
 
 

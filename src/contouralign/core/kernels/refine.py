@@ -14,6 +14,7 @@ from .sliding import slid
 from .warps import completed, eased, knots_at, seam_moved, slip, smooth, window
 
 LEAST_SPAN = 0.02  # of a curve's length
+LOCAL_DRIFT = 0.03  # of the length: about a lobe or a finger
 SETTLED = 0.25  # samples by which a pass moves the warp on average
 
 
@@ -29,6 +30,7 @@ class Level(NamedTuple):
     relative_bend: float  # but at most this many mean costs
     skip: float  # the price of leaving out a sample at an end, in mean costs
     drift: float  # displacement smoothed over this share of the length is free; 0 for none
+    local: float  # and so is this share of the displacement smoothed over `LOCAL_DRIFT`
     stiffness: float  # of the warp when it then slides between samples; 0 for no sliding
     ease: float  # samples over which the warp's steps are smoothed
     floor: float  # costs below this are noise, and speak neither for nor against a warp
@@ -123,6 +125,10 @@ def _rewarped(
         b_points[j] = r * b_points[j] + t
     if level.drift:  # so that a finger which is spread further still meets its twin
         drift = smooth(gaps, level.drift * len(gaps), loop)
+        # Were all the local displacement free, nothing would hold the warp between bends.
+        local = smooth(gaps, LOCAL_DRIFT * len(gaps), loop)
+        for k in range(len(drift)):
+            drift[k] += (local[k] - drift[k]) * level.local
         knots = knots_at(warp, -1j, b_start, b_step, columns)
         for j in range(columns):
             b_points[j] += lerp(drift, knots[j] - 0.5)

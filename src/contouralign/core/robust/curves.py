@@ -47,6 +47,18 @@ class Curves(NamedTuple):
         closed, centre = bool(self.closed[index]), complex(self.centres[index])
         return Curve(self.values[index, 0], closed, self.edges[index], centre, self.sizes[index])
 
+    def take(self, rows: slice) -> "Curves":
+        return Curves._make([column[rows] for column in self])
+
+    def roughness(self) -> Floats:
+        """In proportion to each curve's length over its smoothed length, however it was traced."""
+        fine, coarse = (
+            np.abs(sums[:, 2:] + sums[:, :-2] - 2 * sums[:, 1:-1]).sum(axis=1)
+            for sums in (self.values[:, 0, ::4], self.values[:, 0, ::32])
+        )
+        roughness: Floats = fine / (coarse + 1e-12)
+        return roughness
+
     def in_own_terms(
         self, reference: Curve, index: int, variant: int, warp: Complexes, pose: Complexes
     ) -> tuple[Complexes, Complexes]:

@@ -13,11 +13,12 @@ COARSE = Level(
     relative_bend=0.7,
     skip=2.0,
     drift=0.0,
+    local=0.0,
     stiffness=0.0,
     ease=0.7,
     floor=0.002,
 )
-MIDDLE = COARSE._replace(samples=100, band=14, tangent=0.1, stiffness=0.03, ease=0.7, floor=0.0003)
+MIDDLE = COARSE._replace(samples=100, band=14, tangent=0.3, stiffness=0.2, floor=0.0003)
 # Only here is drift free: it finds the right counterparts, but would excuse a wrong pose.
 FINE = Level(
     samples=512,
@@ -29,6 +30,7 @@ FINE = Level(
     relative_bend=100.0,
     skip=3.0,
     drift=0.2,
+    local=0.4,
     stiffness=0.2,
     ease=0.7,
     floor=0.0005,
@@ -40,5 +42,5 @@ SKETCH = MIDDLE._replace(passes=1, ease=2.0)
 
 QUICK_POLISH = Finish(samples=128, rounds=10, reach=6, pieces=0, leniency=1.0, snap=3e-6)
 WIDE_POLISH = QUICK_POLISH._replace(reach=8, pieces=12)
-FINE_POLISH = Finish(samples=384, rounds=20, reach=4, pieces=0, leniency=1.0, snap=2e-5)
-CLEAN_POLISH = FINE_POLISH._replace(leniency=30.0)
+FINE_POLISH = Finish(samples=384, rounds=20, reach=8, pieces=10, leniency=0.5, snap=2e-5)
+CLEAN_POLISH = FINE_POLISH._replace(reach=4, pieces=0, leniency=30.0)

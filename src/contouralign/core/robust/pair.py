@@ -4,30 +4,38 @@ import math
 from functools import partial
 from typing import NamedTuple
 
+import numpy as np
+
 from ..alignment import PairAlignment
 from ..arrays import Complexes
 from ..contour import Contour
 from ..kernels.curves import MIRRORED
 from ..kernels.polish import REFUTED
-from ..kernels.vertices import pair_vertices
+from ..kernels.vertices import pair_vertices, swapped
 from ..kernels.warps import spread_out
 from ..weights import chi_squared_tail
 from . import levels
-from .curves import Curves, as_curves, vertices
+from .curves import as_curves, vertices
 from .search import Candidates, Polished, Search
 
 # Distances are over the reference's size.
 CLEAN_GAP = 0.01  # between two views of one outline that has no outliers
 NEGLIGIBLE = 0.005  # no evidence against a pair of points
-TWO_SHAPES_FROM = 4e-4  # the unlikeness at which two curves are as likely two shapes as one
+TWO_SHAPES_FROM = 6e-4  # the unlikeness at which two curves are as likely two shapes as one
 STILL = 1.0  # a warp that its last pass moved by fewer samples has converged
 
 
 def align_pair(reference: Contour, target: Contour, scale: bool, mirror: bool) -> PairAlignment:
     """The best alignment, which leads on to the runners-up."""
     both = as_curves([reference, target], mirror)
-    search = Search(both.curve(0), Curves._make([column[1:] for column in both]), scale)
-    pair = _Pair(reference, target, search, search.shortlist())
+    # The search copes best with outliers on the curve that it moves, so that is the rougher one.
+    # Swapping reference and target then also inverts the result exactly.
+    roughness = both.roughness()
+    turned = bool(roughness[0] > roughness[1] * (1 + 1e-9))
+    search = Search(
+        both.curve(int(turned)), both.take(slice(0, 1) if turned else slice(1, 2)), scale
+    )
+    pair = _Pair(reference, target, turned, search, search.shortlist())
     rows = list(range(len(pair.shortlist.chosen)))
     trial = search.polished(pair.shortlist.take(slice(1)), levels.QUICK_POLISH)
     if trial.gaps[0] < CLEAN_GAP and trial.unlikeness[0] < levels.QUICK_POLISH.snap:
@@ -43,6 +51,7 @@ class _Pair(NamedTuple):
 
     reference: Contour
     target: Contour
+    turned: bool  # whether the search moves the reference onto the target
     search: Search
     shortlist: Candidates
 
@@ -66,10 +75,14 @@ class _Pair(NamedTuple):
     def on_vertices(
         self, found: Polished, pose: Complexes, converged: bool, rows: list[int]
     ) -> PairAlignment:
-        reference, target, search, shortlist = self
+        reference, target, turned, search, shortlist = self
         variant = int(found.chosen[0, 1])
         mirrored, size = variant >= MIRRORED, search.reference.size
         link, pose = search.targets.in_own_terms(search.reference, 0, variant, found.warps[0], pose)
+        if turned:
+            link, size = swapped(link), float(search.targets.sizes[0])
+            pose = np.array([1 / pose[0], -pose[1] / pose[0]])
+            pose = pose.conj() if mirrored else pose
         matched, path, squares, overlap, variance = pair_vertices(
             link,
             vertices(reference),

@@ -13,13 +13,11 @@ _AT_ONCE = 256
 
 
 def by_shape(contours: list[Contour]) -> Indices:
-    """An order by length over size, which pose and tracing affect only where shapes tie."""
-    lengths = [
-        np.abs(np.diff(as_curves(contours[k : k + _AT_ONCE]).values[:, 0, ::8], 2)).sum(axis=1)
-        for k in range(0, len(contours), _AT_ONCE)
-    ]
+    """An order by roughness, which pose and tracing affect only where shapes tie."""
+    starts = range(0, len(contours), _AT_ONCE)
+    roughness = [as_curves(contours[start : start + _AT_ONCE]).roughness() for start in starts]
     corners = np.array([contour.points[0] for contour in contours])
-    return np.lexsort((*corners.T, np.concatenate(lengths)))
+    return np.lexsort((*corners.T, np.concatenate(roughness)))
 
 
 def spread_over(contours: list[Contour], most: int) -> list[Contour]:
