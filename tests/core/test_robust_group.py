@@ -200,3 +200,15 @@ def test_copies_give_their_own_shape(kind, count):
     assert distances_to(mean.points, contour(z, closed)).max() < 0.5
     assert distances_to(contour(z).points, mean).max() < 1
     assert group.residuals.max() < 0.005
+
+
+def test_chance_bumps_leave_none_on_the_mean():
+    rng, t = np.random.default_rng(8), angles(200)
+    waves = np.arange(6, 20)[:, None]
+    cells = [
+        50 * (1 + 0.012 * np.cos(waves * t + rng.uniform(0, 7, waves.shape)).sum(axis=0))
+        for _ in range(80)
+    ]
+    _, mean = registered([(radius * np.exp(1j * t), True) for radius in cells])
+    z = as_complex(mean.points)
+    assert np.abs(z - z.mean()).std() < 0.6 * np.std(cells)

@@ -155,7 +155,8 @@ def test_fixed_scale_finds_the_pose(spoil):
 def test_fixed_scale_holds_when_sizes_differ(factor):
     fit = ca.register(contour(leaf(), True), contour(factor * leaf(), True), scale=False)
     assert fit.pose.scale == pytest.approx(1, abs=1e-12)
-    assert fit.residual == pytest.approx(abs(factor - 1), rel=0.3)
+    # Counterparts in proportion would leave `factor - 1`; warping may find nearer ones.
+    assert 0.5 < fit.residual / abs(factor - 1) < 1.3
 
 
 def test_different_femurs_are_laid_head_on_head():

@@ -13,6 +13,7 @@ from .warps import completed, knots_at, limits, smooth, window
 
 CUTOFF = 30.0  # a point whose squared distance is this many times the noise has a quarter weight
 LEAST_NOISE = 1e-8
+SETTLED = 2e-3  # a last step no longer than this, in sizes, is of no practical account
 REFUTED = 1.0  # the unlikeness of curves that no longer fit as wholes
 OTHER_POSE = 0.02  # a step shorter than this leads back to the same pose
 
@@ -70,8 +71,8 @@ def _descend(
         add_rows(system, along, weights, range(count), min(20 * noise, 1.0))
         length = solve(system, free_scale)
         r, t = stepped(r, t, system, length)
-        settled = length < 5e-5 + 0.03 * math.sqrt(noise)
-        if settled:
+        settled = length < SETTLED
+        if length < 5e-5 + 0.03 * math.sqrt(noise):
             break
     return r, t, noise, settled, each
 

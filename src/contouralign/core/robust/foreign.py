@@ -10,8 +10,10 @@ FOREIGN = "fits the mean far worse than the others do"
 DEVIATIONS = 4.0  # robust ones, above the median strangeness
 # A few contours say little about the spread, so the margin is held between these ratios of costs.
 LEAST_MARGIN, MOST_MARGIN = math.log(3), math.log(6)
-CLOSE = 0.12  # a contour this near the mean belongs, however alike the others are
+# A contour this near the mean belongs, however alike the others are.
+CLOSE = 0.15
 CLOSE_TO_A_FEW = 0.18  # the mean of two or three may itself be far from the true one
+CLOSE_IF_GLARING, GLARING = 0.1, math.log(15)  # in a larger group, at that ratio of costs
 
 
 def belonging(strangeness: Floats, distances: Floats) -> Mask:
@@ -20,5 +22,7 @@ def belonging(strangeness: Floats, distances: Floats) -> Mask:
     usual = float(np.median(strangeness))
     deviation = 1.4826 * float(np.median(np.abs(strangeness - usual)))
     margin = min(max(DEVIATIONS * deviation, LEAST_MARGIN), MOST_MARGIN)
-    close = CLOSE if count > 4 else CLOSE_TO_A_FEW
+    close = np.where(strangeness > usual + GLARING, CLOSE_IF_GLARING, CLOSE)
+    if count <= 4:
+        close[:] = CLOSE_TO_A_FEW
     return (strangeness <= usual + margin) | (distances < close) | (count <= 2)

@@ -17,15 +17,13 @@ from ..kernels.refine import Level
 from ..parallel import Progress, map_ordered
 from .batches import Batch, Fits, Round
 from .foreign import FOREIGN, belonging
-from .levels import FINE, SKETCH
+from .levels import FEATURELESS, GROUP, SKETCH
 from .mean import Mean, Totals
-from .start import by_shape, spread_over, typical
+from .start import by_shape, featureless, spread_over, typical
 
 DEFAULT_POINTS = 200
 BATCH = 16
 SAMPLE = 64  # contours that shape the mean before the others meet it
-# The sample's rounds: the level, and whether to search afresh rather than go on from the last fit.
-SHAPING = (SKETCH, True), (SKETCH, False), (SKETCH, True), (FINE, False)
 MAX_ROUNDS = 10
 TOLERANCE = 0.04  # the mean's change in a round, over a typical contour's distance from it
 LEAST_CHANGE = 0.002  # and over its size: resampling alone does as much
@@ -45,13 +43,15 @@ def align_group(
     order = by_shape(contours)
     everyone = [contours[index] for index in order]
     sample = spread_over(everyone, SAMPLE)
-    total = len(SHAPING) * len(sample) + (MAX_ROUNDS + 1) * len(everyone)
+    total = 4 * len(sample) + (MAX_ROUNDS + 1) * len(everyone)
     progress(0, total)
-    first = Round(Mean.like(typical(sample, scale, mirror)), SKETCH, scale, mirror)
+    seed = typical(sample, scale, mirror)
+    sketch, fine = [FEATURELESS] * 2 if featureless(sample, seed, scale) else [SKETCH, GROUP]
+    first = Round(Mean.like(seed), sketch, scale, mirror)
     rounds = _Rounds(first, executor, lambda done: progress(done, total))
-    for level, afresh in SHAPING:
+    for level, afresh in (sketch, True), (sketch, False), (sketch, True), (fine, False):
         rounds.average(sample, level, afresh)
-    converged = any(rounds.average(everyone, FINE, afresh=k == 0) for k in range(MAX_ROUNDS))
+    converged = any(rounds.average(everyone, fine, afresh=k == 0) for k in range(MAX_ROUNDS))
 
     mean, count = rounds.current.mean, n_points or DEFAULT_POINTS
     shares = np.linspace(0, 1, count, endpoint=not mean.curve.closed)
@@ -91,7 +91,10 @@ class _Rounds:
             yield result
 
     def average(self, contours: list[Contour], level: Level, afresh: bool) -> bool:
-        """Do one round, and say whether it left the mean nearly as it was."""
+        """Do one round, and say whether it left the mean nearly as it was.
+
+        The contours are searched for `afresh`, or go on from their fits in the last round.
+        """
         starts = range(0, len(contours), BATCH)
         groups = [contours[start : start + BATCH] for start in starts]
         self.current = self.current._replace(level=level)

@@ -9,6 +9,7 @@ from .mean import enough
 from .search import Search
 
 PILOT = 12  # contours that are compared with each other
+FEATURELESS_FROM = 0.75  # the median ambiguity
 _AT_ONCE = 256
 
 
@@ -39,3 +40,10 @@ def typical(contours: list[Contour], scale: bool, mirror: bool) -> Curve:
             # The worst third may not belong. The bonus makes up for what fragments cannot cover.
             scores[index] = others[len(others) // 3 :].mean() + contour.closed
     return curves.curve(int(np.argmax(scores > scores.max() - 1e-6)))
+
+
+def featureless(contours: list[Contour], seed: Curve, scale: bool) -> bool:
+    """Whether most contours fit `seed` about as well in some other pose."""
+    shortlist = Search(seed, as_curves(spread_over(contours, 2 * PILOT)), scale).shortlist()
+    ambiguities = [shortlist.ambiguity(row) for row in shortlist.leading(1, 1)]
+    return bool(np.median(ambiguities) > FEATURELESS_FROM)
