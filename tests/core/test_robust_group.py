@@ -203,12 +203,12 @@ def test_copies_give_their_own_shape(kind, count):
 
 
 def test_chance_bumps_leave_none_on_the_mean():
-    rng, t = np.random.default_rng(8), angles(200)
-    waves = np.arange(6, 20)[:, None]
-    cells = [
-        50 * (1 + 0.012 * np.cos(waves * t + rng.uniform(0, 7, waves.shape)).sum(axis=0))
-        for _ in range(80)
-    ]
-    _, mean = registered([(radius * np.exp(1j * t), True) for radius in cells])
-    z = as_complex(mean.points)
-    assert np.abs(z - z.mean()).std() < 0.6 * np.std(cells)
+    def ripple(radii):
+        return np.linalg.norm(np.fft.rfft(radii)[10:30]) / radii.sum()
+
+    rng, t, waves = np.random.default_rng(8), angles(300), np.arange(2, 30)[:, None]
+    phases = rng.uniform(0, 7, (80, *waves.shape))
+    cells = 50 * (1 + (0.1 / waves * np.cos(waves * t + phases)).sum(axis=1))
+    group = ca.register_group([contour(radii * np.exp(1j * t), True) for radii in cells])
+    z = as_complex(group.mean.points)
+    assert ripple(np.abs(z - z.mean())) < ripple(cells[0]) / 3
