@@ -1,121 +1,16 @@
 """The last digits of the pose between two views of one outline, in spite of outliers."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Complexes, Floats, Indices, Mask
 from ..jit import finite_kernel
 from .curves import CELLS, lerp, normalise, sample, square
-from .lines import LONGEST_STEP, add_rows, linearised, solve, stepped
+from .inliers import CUTOFF, OTHER_POSE, Finish, consensus, descend
 from .warps import completed, knots_at, limits, smooth, window
 
-CUTOFF = 30.0  # a point whose squared distance is this many times the noise has a quarter weight
-LEAST_NOISE = 1e-8
-SETTLED = 2e-3  # a last step no longer than this, in sizes, is of no practical account
 REFUTED = 1.0  # the unlikeness of curves that no longer fit as wholes
-OTHER_POSE = 0.02  # a step shorter than this leads back to the same pose
-
-
-class Finish(NamedTuple):
-    """The settings of one polish."""
-
-    samples: int
-    rounds: int  # at most
-    reach: int  # samples from the warp's counterpart within which the nearest point is sought
-    pieces: int  # into which the outline is cut to look for a better pose; 0 for no such look
-    leniency: float  # times the cut-off: where there are no outliers, every point should count
-    snap: float  # the `_unlikeness` at which the warp moves halfway to the nearest points
-
-
-@finite_kernel
-def _noise(squares: Floats, guess: float) -> float:
-    """A smooth stand-in for a low quantile of `squares`, most of which may be outliers."""
-    for _ in range(3):
-        below = 1e-9
-        for k in range(len(squares)):
-            below += guess / (guess + squares[k])
-        guess = max(guess * min((0.2 * len(squares) / below) ** 2, 10.0), LEAST_NOISE)
-    return guess
-
-
-@finite_kernel
-def _descend(
-    points: Complexes,
-    line: Complexes,
-    near: Floats,
-    r: complex,
-    t: complex,
-    free_scale: bool,
-    finish: Finish,
-) -> tuple[complex, complex, float, bool, Floats]:
-    """Reweighted least squares from (r, t), with the weights of Geman and McClure.
-
-    Returns the pose, its noise, whether it settled, and (3, N): each point's foot, its
-    offset from the line, and its squared distance from it before the first step.
-    """
-    count = len(points)
-    system, each = np.empty((4, 5)), np.empty((3, count))
-    noise, settled, weights = 1e-3, False, np.empty(count)
-    for step in range(finish.rounds):
-        across, along, feet, squares = linearised(points, line, near, finish.reach, r, t)
-        noise = _noise(squares, noise)
-        for k in range(count):
-            each[0, k], each[1, k] = feet[k], across[4, k]
-            each[2, k] = each[2, k] if step else squares[k]
-            weights[k] = 1 / (1 + squares[k] / (finish.leniency * CUTOFF * noise)) ** 2
-        system.fill(0.0)
-        add_rows(system, across, weights, range(count), 1.0)
-        # Lines alone leave a circle free to turn. The warp holds it, more so for unlike shapes.
-        add_rows(system, along, weights, range(count), min(20 * noise, 1.0))
-        length = solve(system, free_scale)
-        r, t = stepped(r, t, system, length)
-        settled = length < SETTLED
-        if length < 5e-5 + 0.03 * math.sqrt(noise):
-            break
-    return r, t, noise, settled, each
-
-
-@finite_kernel
-def _consensus(
-    points: Complexes,
-    line: Complexes,
-    near: Floats,
-    r: complex,
-    t: complex,
-    noise: float,
-    free_scale: bool,
-    finish: Finish,
-) -> tuple[complex, complex]:
-    """Of the other poses that fit three pieces of the outline, the one that fits most of it."""
-    rows, _, _, ones = linearised(points, line, near, finish.reach, r, t)
-    count, pieces = len(points), finish.pieces
-    parts, system = np.empty((pieces, 4, 5)), np.empty((4, 5))
-    ones.fill(1.0)
-    for p in range(pieces):
-        parts[p].fill(0.0)
-        add_rows(parts[p], rows, ones, range(p * count // pieces, (p + 1) * count // pieces), 1.0)
-    best, most, tolerance = (r, t), 0.0, CUTOFF * noise / 4
-    for p in range(pieces):
-        for q in range(p):
-            for s in range(q):
-                for i in range(4):
-                    for j in range(5):
-                        system[i, j] = parts[p, i, j] + parts[q, i, j] + parts[s, i, j]
-                length = solve(system, free_scale)
-                if not OTHER_POSE < length < LONGEST_STEP:
-                    continue
-                growth, angle, x, y = system[0, 4], system[1, 4], system[2, 4], system[3, 4]
-                votes = 0.0
-                for k in range(count):
-                    closed = (
-                        growth * rows[0, k] + angle * rows[1, k] + x * rows[2, k] + y * rows[3, k]
-                    )
-                    votes += max(tolerance - (rows[4, k] - closed) ** 2, 0.0)
-                if votes > most:
-                    best, most = stepped(r, t, system, length), votes
-    return best
 
 
 @finite_kernel
@@ -199,19 +94,13 @@ def _polished(
 
     given = pose[0] * (1 / size), (pose[1] - centre) * (1 / size)
     r, t = given
-    noise, settled, each, unlikeness, gap, given_square = (
-        1e30,
-        False,
-        np.empty((3, 0)),
-        0.0,
-        0.0,
-        1e-6,
-    )
+    noise, settled, each = 1e30, False, np.empty((3, 0))
+    unlikeness, gap, given_square = 0.0, 0.0, 1e-6
     for attempt in range(3 if finish.pieces else 1):
-        begin = (
-            _consensus(points, line, near, r, t, noise, free_scale, finish) if attempt else given
-        )
-        fit = _descend(points, line, near, begin[0], begin[1], free_scale, finish)
+        begin = given
+        if attempt:
+            begin = consensus(points, line, near, r, t, noise, free_scale, finish)
+        fit = descend(points, line, near, begin[0], begin[1], free_scale, finish)
         for k in range(0 if attempt else count):
             given_square += fit[4][2, k] / count
         unlike, apart = _unlikeness(fit[4][1], fit[2])
@@ -253,10 +142,8 @@ def polish(
     the pose suits only a part of them.
     """
     count, steps = len(warps), max(warps.shape[1] - 1, finish.samples)
-    snapped, polished = (
-        np.empty((count, steps + 1), np.complex128),
-        np.empty((count, 2), np.complex128),
-    )
+    snapped = np.empty((count, steps + 1), np.complex128)
+    polished = np.empty((count, 2), np.complex128)
     unlikeness, gaps, settled = np.empty(count), np.empty(count), np.empty(count, np.bool_)
     for c in range(count):
         target = chosen[c, 0]
@@ -268,9 +155,8 @@ def polish(
             found = _polished(a, a_closed, b, b_closed, warp, polished[c], free_scale, finish)
             warp, polished[c, 0], polished[c, 1], unlikeness[c], gaps[c], settled[c] = found
             moved = max(square(warp[0] - before[0]), square(warp[-1] - before[-1]))
-            if (a_closed and b_closed) or moved < square(warp[-1] - warp[0]) * (
-                2 / finish.samples
-            ) ** 2:
+            two_samples = square(warp[-1] - warp[0]) * (2 / finish.samples) ** 2
+            if moved < two_samples or (a_closed and b_closed):
                 break
         for k in range(len(warp)):
             snapped[c, k] = warp[k]

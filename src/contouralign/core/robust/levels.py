@@ -1,6 +1,6 @@
 """The resolutions at which curves are matched. `Level` and `Finish` explain the fields."""
 
-from ..kernels.polish import Finish
+from ..kernels.inliers import Finish
 from ..kernels.refine import Level
 
 COARSE = Level(

@@ -32,9 +32,8 @@ def align_pair(reference: Contour, target: Contour, scale: bool, mirror: bool) -
     # Swapping reference and target then also inverts the result exactly.
     roughness = both.roughness()
     turned = bool(roughness[0] > roughness[1] * (1 + 1e-9))
-    search = Search(
-        both.curve(int(turned)), both.take(slice(0, 1) if turned else slice(1, 2)), scale
-    )
+    still, moving = (1, 0) if turned else (0, 1)
+    search = Search(both.curve(still), both.take(slice(moving, moving + 1)), scale)
     pair = _Pair(reference, target, turned, search, search.shortlist())
     rows = list(range(len(pair.shortlist.chosen)))
     trial = search.polished(pair.shortlist.take(slice(1)), levels.QUICK_POLISH)

@@ -7,7 +7,8 @@ import numpy as np
 
 from ..arrays import Complexes, Floats, Indices, Mask
 from ..kernels.hypotheses import best_guesses
-from ..kernels.polish import Finish, polish
+from ..kernels.inliers import Finish
+from ..kernels.polish import polish
 from ..kernels.ranking import leading
 from ..kernels.refine import Level, refine
 from . import levels
