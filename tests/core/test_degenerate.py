@@ -119,7 +119,7 @@ def test_an_odd_shape_fits_its_own_copy(name, closed):
         assert fit.overlap > 0.95
 
 
-@pytest.mark.parametrize("factor", [1e-18, 1e18])
+@pytest.mark.parametrize("factor", [1e-40, 1e-18, 1e18, 1e40])
 def test_a_fixed_scale_between_far_different_sizes(factor):
     pair = contour(blob(), True), contour(factor * blob(), True)
     assert_sound_pair(ca.register(*pair, scale=False), *pair)

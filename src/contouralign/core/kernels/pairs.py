@@ -89,7 +89,7 @@ def misfit(
         cost = gap.imag**2 + sliding + TANGENT_WEIGHT * square(a_tangent - b_tangent) + floor
         squares += square(gap)
         total += cost
-        product *= cost
+        product *= min(cost, 1e30)  # eight of them must not overflow
         if k % 8 == 7 or k == count - 1:  # one logarithm serves eight costs
             total_log, product = total_log + math.log(product), 1.0
     # The mean logarithm forgives outliers, and the plain mean notices a part that is wrong.
