@@ -22,7 +22,7 @@ from .mean import Mean, Totals
 from .start import by_shape, featureless, spread_over, typical
 
 DEFAULT_POINTS = 200
-BATCH = 16
+BATCH = 32
 SAMPLE = 64  # contours that shape the mean before the others meet it
 MAX_ROUNDS = 10
 TOLERANCE = 0.04  # the mean's change in a round, over a typical contour's distance from it
@@ -40,7 +40,7 @@ def align_group(
     progress: Progress,
 ) -> GroupAlignment:
     """Alternate between fitting the contours to the mean and averaging them."""
-    order = by_shape(contours)
+    order = by_shape(contours, executor)
     everyone = [contours[index] for index in order]
     sample = spread_over(everyone, SAMPLE)
     total = 4 * len(sample) + (MAX_ROUNDS + 1) * len(everyone)

@@ -1,24 +1,31 @@
 """Choices that a group's mean starts from, none of which depends on the order of the input."""
 
+from concurrent.futures import Executor
+
 import numpy as np
 
-from ..arrays import Indices
+from ..arrays import Floats, Indices
 from ..contour import Contour
+from ..parallel import map_ordered
 from .curves import Curve, as_curves
 from .mean import enough
 from .search import Search
 
 PILOT = 12  # contours that are compared with each other
 FEATURELESS_FROM = 0.75  # the median ambiguity
-_AT_ONCE = 256
+_AT_ONCE = 64
 
 
-def by_shape(contours: list[Contour]) -> Indices:
+def by_shape(contours: list[Contour], executor: Executor) -> Indices:
     """An order by roughness, which pose and tracing affect only where shapes tie."""
-    starts = range(0, len(contours), _AT_ONCE)
-    roughness = [as_curves(contours[start : start + _AT_ONCE]).roughness() for start in starts]
+    batches = (contours[start : start + _AT_ONCE] for start in range(0, len(contours), _AT_ONCE))
+    roughness = list(map_ordered(_roughness, batches, executor))
     corners = np.array([contour.points[0] for contour in contours])
     return np.lexsort((*corners.T, np.concatenate(roughness)))
+
+
+def _roughness(contours: list[Contour]) -> Floats:
+    return as_curves(contours).roughness()
 
 
 def spread_over(contours: list[Contour], most: int) -> list[Contour]:
