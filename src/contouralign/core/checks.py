@@ -6,6 +6,7 @@ from typing import Literal, get_args
 
 import numpy as np
 
+from .arrays import to_complex
 from .contour import Contour, describe
 from .errors import ContourError, ContourWarning
 
@@ -34,7 +35,7 @@ def check_same_units(contours: Iterable[Contour]) -> None:
 
 def warn_if_unordered(contour: Contour, role: str) -> None:
     """Warn when consecutive points are as far apart as random pairs would be."""
-    points = contour.points.view(np.complex128)[:, 0]
+    points = to_complex(contour.points)
     centred, steps = points - points.sum() / len(points), points[1:] - points[:-1]
     # Shuffled points give a ratio of 2; a regular 12-gon gives 0.27.
     if len(points) >= 12 and np.vdot(steps, steps).real > np.vdot(centred, centred).real:

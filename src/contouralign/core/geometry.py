@@ -5,10 +5,15 @@ import numpy as np
 from .arrays import Complexes, Floats
 
 
+def ring_and_arc(points: Complexes, closed: bool) -> tuple[Complexes, Floats]:
+    """The vertices, with the first one again if closed, and the length up to each."""
+    ring = np.append(points, points[0]) if closed else points
+    return ring, np.append(0.0, np.cumsum(np.abs(np.diff(ring))))
+
+
 def resample(points: Complexes, closed: bool, count: int) -> Complexes:
     """`count` points at equal steps along the polyline, from its first vertex."""
-    ring = np.append(points, points[0]) if closed else points
-    arc = np.append(0.0, np.cumsum(np.abs(np.diff(ring))))
+    ring, arc = ring_and_arc(points, closed)
     return np.interp(np.linspace(0, arc[-1], count, endpoint=not closed), arc, ring)
 
 

@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Complexes, Floats, Indices, Mask
+from ..arrays import Complexes, Floats, Indices, Mask, to_complex
 from ..contour import Contour
 from ..kernels.averaging import contributions
 from ..kernels.refine import LEAST_SPAN, Level
 from ..kernels.vertices import follow, vertex_shares
 from ..kernels.warps import spread_out
 from . import levels
-from .curves import Curves, as_curves, vertices
+from .curves import Curves, as_curves
 from .mean import Mean, Totals
 from .search import Search
 
@@ -61,7 +61,7 @@ class Round(NamedTuple):
         for k, contour in enumerate(batch.contours):
             warp = spread_out(warps[k], mean.closed and contour.closed)
             link, poses[k] = curves.in_own_terms(mean, k, variants[k], warp, poses[k])
-            points = vertices(contour)
+            points = to_complex(contour.points)
             own_shares = vertex_shares(points, contour.closed)
             matched[k] = follow(link, mean.closed, shares, points, own_shares)[0]
         return matched, poses, variants, ambiguities

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Complexes, Floats, Mask
+from ..arrays import Complexes, Floats, Mask, to_complex
 from ..contour import Contour
 from ..kernels.curves import CELLS, MIRRORED, REVERSED, to_curves
 from ..kernels.vertices import to_link
@@ -71,14 +71,9 @@ class Curves(NamedTuple):
         return link, np.array([r, t - r * (centre.conjugate() if variant & MIRRORED else centre)])
 
 
-def vertices(contour: Contour) -> Complexes:
-    """A contour's points as a new complex vector."""
-    return contour.points.view(np.complex128)[:, 0].copy()
-
-
 def as_curves(contours: Sequence[Contour], mirror: bool = False) -> Curves:
     """Usable contours, each from a start and in a direction that its shape alone decides."""
-    points = np.concatenate([contour.points for contour in contours]).view(np.complex128)[:, 0]
+    points = to_complex(np.concatenate([contour.points for contour in contours]))
     offsets = np.array([0, *accumulate(map(len, contours))], np.intp)
     closed = np.array([contour.closed for contour in contours])
     values, edges, centres, sizes = to_curves(points, offsets, closed, 4 if mirror else 2, True)

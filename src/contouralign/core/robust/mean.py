@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Complexes, Floats, Indices
+from ..geometry import ring_and_arc
 from ..procrustes import least_squares_pose
 from .curves import Curve, as_curve
 
@@ -63,8 +64,7 @@ class Mean(NamedTuple):
         points: Complexes = np.asarray(average[kept] * old.size, complex)
         curve = as_curve(points, old.closed)
 
-        ring = np.append(points, points[0]) if old.closed else points
-        arc = np.append(0, np.cumsum(np.abs(np.diff(ring))))
+        _, arc = ring_and_arc(points, old.closed)
         positions = curve.positions(arc[: len(points)] / arc[-1])
         slides = np.interp(grid, grid[kept], positions - grid[kept])
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..alignment import PairAlignment
-from ..arrays import Complexes
+from ..arrays import Complexes, to_complex
 from ..contour import Contour
 from ..kernels.curves import MIRRORED
 from ..kernels.polish import REFUTED
@@ -15,7 +15,7 @@ from ..kernels.vertices import pair_vertices, swapped
 from ..kernels.warps import spread_out
 from ..weights import chi_squared_tail
 from . import levels
-from .curves import as_curves, vertices
+from .curves import as_curves
 from .search import Candidates, Polished, Search
 
 # Distances are over the reference's size.
@@ -84,9 +84,9 @@ class _Pair(NamedTuple):
             pose = pose.conj() if mirrored else pose
         matched, path, squares, overlap, variance = pair_vertices(
             link,
-            vertices(reference),
+            to_complex(reference.points),
             reference.closed,
-            vertices(target),
+            to_complex(target.points),
             target.closed,
             pose,
             mirrored,
