@@ -2,6 +2,7 @@ from .core.data.contour import Contour as Contour
 from .core.data.pose import Pose as Pose
 from .core.data.results import GroupRegistration as GroupRegistration
 from .core.data.results import Registration as Registration
+from .core.data.specimen import Specimen as Specimen
 from .core.dtw.exact import dtw as dtw
 from .core.errors import ContourError as ContourError
 from .core.errors import ContourWarning as ContourWarning

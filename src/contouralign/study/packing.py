@@ -81,8 +81,8 @@ def pack_group(group: GroupRegistration) -> Packed:
     """All of a group but its contours."""
     values = _GroupValues(**{one.name: getattr(group, one.name) for one in fields(_GroupValues)})
     pairs = [
-        np.empty((0, 2)) if each is None else np.column_stack(each)
-        for each in group._correspondences or [None] * len(group.contours)
+        np.column_stack(each[""]) if each else np.empty((0, 2))
+        for each in group._correspondences or [{}] * len(group.contours)
     ]
     arrays = {
         "mean": group.mean.points,
@@ -115,7 +115,9 @@ def unpack_group(archive: Archive, contours: Sequence[Contour]) -> GroupRegistra
     for key, sound in soundness.items():
         if not sound:
             raise Damage(f"{key!r} holds impossible values")
-    correspondences = tuple(Correspondence(*each.T.copy()) if len(each) else None for each in pairs)
+    correspondences = tuple(
+        {"": Correspondence(*each.T.copy())} if len(each) else {} for each in pairs
+    )
     return GroupRegistration(
         mean=mean,
         poses=tuple(map(Pose, poses)),

@@ -66,7 +66,10 @@ def occluded_paths(group: GroupRegistration, index: int) -> list[Contour]:
 
 def _counterparts(group: GroupRegistration, index: int, vertices: ArrayLike) -> Floats:
     """The places on a contour for the mean's vertices, whose numbers need not be whole."""
-    mean, link = group.mean, group._correspondences[index] if group._correspondences else None
+    mean, link = (
+        group.mean,
+        group._correspondences[index].get("") if group._correspondences else None,
+    )
     vertices = np.asarray(vertices, dtype=np.float64)
     if link is None:
         return np.zeros(len(vertices))

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -149,12 +149,19 @@ def checked_points(points: ArrayLike, who: str) -> Floats:
 
 def as_contour(contour: ContourLike, role: str = "contour") -> Contour:
     """The contour itself, or an open one from an array. `role` names it in errors."""
+    if hasattr(contour, "parts"):
+        raise ContourError(f"{role} must be one outline, not a specimen; take one of its parts")
     return contour if isinstance(contour, Contour) else Contour(checked_points(contour, role))
 
 
-def describe(contour: Contour, role: str) -> str:
-    """How messages refer to a contour: "target 'left femur'"."""
-    return f"{role} {contour.name!r}" if contour.name else role
+class _Named(Protocol):
+    @property
+    def name(self) -> str: ...
+
+
+def describe(shape: _Named, role: str) -> str:
+    """How messages refer to a contour or a specimen: "target 'left femur'"."""
+    return f"{role} {shape.name!r}" if shape.name else role
 
 
 def as_usable(contour: ContourLike, role: str = "contour") -> Contour:

@@ -1,14 +1,14 @@
 """What registration returns."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from ..arrays import Floats, Indices, Mask, read_only
-from .contour import Contour, placed_in
 from .correspondence import Correspondence
 from .pose import Pose
+from .specimen import Shape, shape_placed_in
 
 AMBIGUOUS_FROM = 0.9
 
@@ -17,11 +17,13 @@ AMBIGUOUS_FROM = 0.9
 class Registration:
     """One contour registered to another; see `register`.
 
+    For specimens, vertices are those of `Specimen.points`, and the figures are over all parts.
+
     Attributes
     ----------
     pose : Pose
         Moves the target onto the reference.
-    aligned : Contour
+    aligned : Contour or Specimen
         The moved target.
     matched : (N_reference, 2) array
         Each reference vertex's counterpart in the target's own coordinates; NaN where the
@@ -44,7 +46,7 @@ class Registration:
     """
 
     pose: Pose
-    aligned: Contour
+    aligned: Shape
     matched: Floats
     path: Indices
     weights: Floats
@@ -88,16 +90,18 @@ class Registration:
 class GroupRegistration:
     """M contours registered to their mean of n points; see `register_group`.
 
+    For specimens, the n points are those of all the mean's parts, as in `Specimen.points`.
+
     Attributes
     ----------
-    mean : Contour
+    mean : Contour or Specimen
         The mean shape, at the contours' average size, orientation and position.
     matched : (M, n, 2) array
         Each mean point's counterpart in each contour's own coordinates; NaN where the contour
         does not cover it.
     poses : tuple of Pose
         Move each contour onto the mean.
-    contours : tuple of Contour
+    contours : tuple of Contour or Specimen
         The input. An array that makes no contour at all is held as one with no points.
     overlaps, residuals, ambiguities : (M,) arrays
         As in `Registration`, with the mean as the reference. NaN for an unusable contour.
@@ -116,10 +120,10 @@ class GroupRegistration:
         What the group showed about itself, such as whether its specimens face one way.
     """
 
-    mean: Contour
+    mean: Shape
     matched: Floats
     poses: tuple[Pose, ...]
-    contours: tuple[Contour, ...]
+    contours: tuple[Shape, ...]
     overlaps: Floats
     residuals: Floats
     ambiguities: Floats
@@ -134,7 +138,8 @@ class GroupRegistration:
     ambiguous: Mask = field(default_factory=lambda: np.empty(0, bool))
     occluded: Mask = field(default_factory=lambda: np.empty((0, 0), bool))
     findings: tuple[str, ...] = ()
-    _correspondences: tuple[Correspondence | None, ...] = ()  # None for an unusable contour
+    # Each row's, by the name of the part. An unusable contour has none.
+    _correspondences: tuple[Mapping[str, Correspondence], ...] = ()
 
     def __post_init__(self) -> None:
         # A program may build a group without these two.
@@ -151,10 +156,10 @@ class GroupRegistration:
         return np.array([not flag for flag in self.flags])
 
     @property
-    def aligned(self) -> list[Contour]:
+    def aligned(self) -> list[Shape]:
         """The contours moved onto the mean, worked out on each access."""
         return [
-            placed_in(contour, pose.apply, self.mean)
+            shape_placed_in(contour, pose.apply, self.mean)
             for contour, pose in zip(self.contours, self.poses, strict=True)
         ]
 

@@ -179,7 +179,7 @@ def register_group(
         ambiguous=for_all(found.ambiguous, False),
         occluded=for_all(found.occluded, False),
         findings=(*found.findings, *findings_on_ends(members, ends)),
-        _correspondences=tuple(links.get(index) for index in range(len(given))),
+        _correspondences=tuple({"": links[k]} if k in links else {} for k in range(len(given))),
     )
 
 

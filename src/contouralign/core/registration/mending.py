@@ -142,7 +142,7 @@ def mended(group: GroupRegistration, mends: Mapping[int, Mend]) -> GroupRegistra
             _with_pins(mean, on_mean), _with_pins(contour, np.array(mend.places)), _options(group)
         )
         pose = rows["poses"][index] = pose_from_complex(found.r, found.t, found.mirrored)
-        rows["flags"][index], rows["_correspondences"][index] = "", found.correspondence
+        rows["flags"][index], rows["_correspondences"][index] = "", {"": found.correspondence}
         arrays["matched"][index] = matched = to_points(found.matched)
         figures = overlap_and_residual(points, mean.closed, to_complex(pose.apply(matched)))
         arrays["overlaps"][index], arrays["residuals"][index] = figures
@@ -156,7 +156,7 @@ def mended(group: GroupRegistration, mends: Mapping[int, Mend]) -> GroupRegistra
 def _mendable(group: GroupRegistration, index: int) -> Contour:
     if group.method != "robust":
         raise ContourError("the paper's method takes no pins; use method='robust'")
-    if not group._correspondences or group._correspondences[index] is None:
+    if not group._correspondences or not group._correspondences[index]:
         who = describe(group.contours[index], f"contour {index}")
         raise ContourError(f"{who} was not registered, so it cannot be mended")
     return group.contours[index]
@@ -203,7 +203,7 @@ def _mend(
 ) -> Mend:
     witnesses: dict[str, tuple[float | None, ...]] = {}
     for other in np.lexsort((group.residuals / group.overlaps**2, group.ambiguous)):
-        link = group._correspondences[other]
+        link = group._correspondences[other].get("")
         if other != index and group.included[other] and link and len(witnesses) < _WITNESSES:
             seen = _across(link.reference, link.target, on_mean, group.mean.closed).tolist()
             witnesses[_digest(group.contours[other])] = tuple(
@@ -216,7 +216,7 @@ def _on_mean(group: GroupRegistration, digests: Mapping[str, int], mend: Mend) -
     """Where the witnesses that are still in the group put each pin; NaN if none can tell."""
     votes = [np.full(len(mend.places), np.nan)]
     for digest, places in mend.witnesses.items():
-        if digest in digests and (link := group._correspondences[digests[digest]]):
+        if digest in digests and (link := group._correspondences[digests[digest]].get("")):
             closed = group.contours[digests[digest]].closed
             votes.append(_across(link.target, link.reference, np.array(places, float), closed))
     return np.array(

@@ -1,0 +1,194 @@
+"""Shapes of several parts. Code that serves both kinds sees a contour as one unnamed part."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from itertools import accumulate, pairwise
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Floats, read_only
+from ..errors import ContourError
+from .annotations import Attribute, Point, checked_attributes
+from .contour import Contour, ContourLike, as_contour, moved, placed_in
+from .provenance import Provenance
+
+SPECIMEN, PART = "specimen", "part"  # the attributes by which a loose contour says where it belongs
+
+
+@dataclass(frozen=True, eq=False, repr=False, init=False)
+class Specimen:
+    """One object of several outlines, such as a cell and its nucleus, or both lungs.
+
+    Its parts share one pose and one model. It is taken wherever a `Contour` is.
+
+    Parameters
+    ----------
+    parts : mapping of str to Contour or (N, 2) array-like
+        Open or closed, in one image's coordinates. Equal names correspond between specimens, and
+        a part that is missing is left out. An array is an open contour.
+    name : str
+        Shown in results and messages.
+    attributes : mapping of str to text, number or bool, optional
+        As in `Contour`.
+
+    Examples
+    --------
+    >>> cell = Contour([(0, 0), (0, 9), (9, 9), (9, 0)], closed=True)
+    >>> nucleus = Contour([(2, 2), (2, 5), (5, 3)], closed=True)
+    >>> Specimen({"cell": cell, "nucleus": nucleus}, name="A1")
+    Specimen('A1', 7 points, parts 'cell', 'nucleus')
+    """
+
+    parts: Mapping[str, Contour]
+    name: str = ""
+    attributes: Mapping[str, Attribute] = field(default_factory=dict)
+
+    def __init__(
+        self,
+        parts: Mapping[str, ContourLike],
+        name: str = "",
+        attributes: Mapping[str, Any] | None = None,
+    ) -> None:
+        who = f"specimen {name!r}" if name else "a specimen"
+        vars(self).update(
+            parts=_checked_parts(parts, who),
+            name=str(name),
+            attributes={} if attributes is None else checked_attributes(attributes, who),
+        )
+
+    @property
+    def points(self) -> Floats:
+        """(N, 2) the vertices of all parts, in their order. Results have a row for each."""
+        return read_only(np.concatenate([part.points for part in self.parts.values()]))
+
+    @property
+    def landmarks(self) -> Mapping[str, Point]:
+        """Those of all parts, each under "part/name"."""
+        return {
+            f"{key}/{name}": point
+            for key, part in self.parts.items()
+            for name, point in part.landmarks.items()
+        }
+
+    @property
+    def slice(self) -> tuple[int, ...]:
+        """That of the first part."""
+        return self._first.slice
+
+    @property
+    def units(self) -> str:
+        """Those of all parts."""
+        return self._first.units
+
+    @property
+    def pixel_size(self) -> tuple[float, float] | None:
+        """That of the first part."""
+        return self._first.pixel_size
+
+    @property
+    def provenance(self) -> Provenance:
+        """That of the first part."""
+        return self._first.provenance
+
+    @property
+    def _first(self) -> Contour:
+        return next(iter(self.parts.values()))
+
+    def __len__(self) -> int:
+        return sum(map(len, self.parts.values()))
+
+    def __repr__(self) -> str:
+        name, parts = f"{self.name!r}, " if self.name else "", ", ".join(map(repr, self.parts))
+        return f"Specimen({name}{len(self)} points, part{'s' * (len(self.parts) > 1)} {parts})"
+
+
+Shape = Contour | Specimen
+ShapeLike = Specimen | ContourLike
+SomeShape = TypeVar("SomeShape", bound=Shape)
+
+
+def _checked_parts(parts: Mapping[str, ContourLike], who: str) -> dict[str, Contour]:
+    if not isinstance(parts, Mapping) or not parts:
+        raise ContourError(f"the parts of {who} must map one or more names to contours")
+    checked = {str(key): as_contour(part, f"part {key!r} of {who}") for key, part in parts.items()}
+    if len(checked) < len(parts) or "" in checked:
+        raise ContourError(f"each part of {who} needs a name of its own")
+    if len(units := sorted({part.units or "pixels" for part in checked.values()})) > 1:
+        raise ContourError(
+            f"the parts of {who} are in different units ({', '.join(units)}), so they cannot "
+            "share a pose"
+        )
+    return checked
+
+
+def as_shape(shape: ShapeLike, role: str = "contour") -> Shape:
+    """The specimen or contour itself, or an open contour from an array."""
+    return shape if isinstance(shape, Specimen) else as_contour(shape, role)
+
+
+def parts_of(shape: Shape) -> Mapping[str, Contour]:
+    """Its parts by name. A contour is its own only part, whose name is empty."""
+    return shape.parts if isinstance(shape, Specimen) else {"": shape}
+
+
+def part_slices(shape: Shape) -> dict[str, slice]:
+    """Each part's rows of ``shape.points``."""
+    parts = parts_of(shape)
+    limits = pairwise([0, *accumulate(map(len, parts.values()))])
+    return {name: slice(*rows) for name, rows in zip(parts, limits, strict=True)}
+
+
+def with_parts(like: SomeShape, parts: Mapping[str, Contour], **changes: Any) -> SomeShape:
+    """The inverse of `parts_of`. `changes` may give it another name or other attributes."""
+    whole: Any = like
+    if isinstance(like, Specimen):
+        whole = replace(like, parts=parts, **changes)
+    else:
+        (whole,) = parts.values()
+        whole = replace(whole, **changes) if changes else whole
+    result: SomeShape = whole
+    return result
+
+
+def describe_part(who: str, name: str) -> str:
+    """How messages refer to a part of the shape that they call `who`."""
+    return f"part {name!r} of {who}" if name else who
+
+
+def moved_shape(shape: SomeShape, move: Callable[[Floats], ArrayLike], **changes: Any) -> SomeShape:
+    """The shape with each part `moved`, and changed so."""
+    parts = {name: moved(part, move, **changes) for name, part in parts_of(shape).items()}
+    return with_parts(shape, parts)
+
+
+def shape_placed_in(
+    shape: SomeShape, move: Callable[[Floats], ArrayLike], frame: Shape
+) -> SomeShape:
+    """The shape with each part `placed_in` the coordinates of `frame`."""
+    first = next(iter(parts_of(frame).values()))
+    parts = {name: placed_in(part, move, first) for name, part in parts_of(shape).items()}
+    return with_parts(shape, parts)
+
+
+def flattened(shapes: Iterable[Shape]) -> list[Contour]:
+    """Loose contours, as files and layers hold them. A part's attributes say where it belongs.
+
+    A specimen that has no name of its own is told from the others by its number.
+    """
+    shapes = list(shapes)
+    counts = Counter(shape.name for shape in shapes)
+    loose = []
+    for number, shape in enumerate(shapes, 1):
+        if isinstance(shape, Contour):
+            loose.append(shape)
+            continue
+        key = shape.name
+        if not key or counts[key] > 1:
+            key = f"{key} #{number}".strip()
+        for name, part in shape.parts.items():
+            attributes = {**part.attributes, **shape.attributes, SPECIMEN: key, PART: name}
+            loose.append(replace(part, name=part.name or shape.name, attributes=attributes))
+    return loose
