@@ -153,6 +153,16 @@ def with_parts(like: SomeShape, parts: Mapping[str, Contour], **changes: Any) ->
     return result
 
 
+def first_part(shape: Shape) -> Contour:
+    """The part whose slice, units and provenance stand for the shape's."""
+    return next(iter(parts_of(shape).values()))
+
+
+def each_part(shape: SomeShape, change: Callable[[Contour], Contour]) -> SomeShape:
+    """The shape with each part changed so."""
+    return with_parts(shape, {name: change(part) for name, part in parts_of(shape).items()})
+
+
 def describe_part(who: str, name: str) -> str:
     """How messages refer to a part of the shape that they call `who`."""
     return f"part {name!r} of {who}" if name else who

@@ -12,6 +12,7 @@ from napari.utils.transforms import Affine
 from ...core.arrays import Floats
 from ...core.data.contour import Contour, moved
 from ...core.data.provenance import with_current
+from ...core.data.specimen import Shape, SomeShape, each_part
 from ...core.errors import ContourError
 from ...core.units import millimetres
 from ...images.anatomy import as_patient_plane
@@ -24,16 +25,18 @@ Plane = tuple[int, int]
 _TRANSFORM_PARTS = ("scale", "translate", "rotate", "shear")
 
 
-def plane_of(contour: Contour) -> Plane:
+def plane_of(contour: Shape) -> Plane:
     """The plane of its stack in which a contour was drawn."""
     return contour.provenance.current.plane
 
 
-def in_plane(contour: Contour, plane: Plane) -> Contour:
-    """The contour, marked as lying in `plane`."""
-    if plane == plane_of(contour):
-        return contour
-    return replace(contour, provenance=with_current(contour.provenance, plane=plane))
+def in_plane(shape: SomeShape, plane: Plane) -> SomeShape:
+    """The shape, marked as lying in `plane`."""
+    if plane == plane_of(shape):
+        return shape
+    return each_part(
+        shape, lambda part: replace(part, provenance=with_current(part.provenance, plane=plane))
+    )
 
 
 def across(plane: Plane, ndim: int) -> list[int]:
@@ -121,7 +124,7 @@ class Frame:
     def ndim(self) -> int:
         return len(self.matrix) - 1
 
-    def plane_matrix(self, contour: Contour, units: str) -> Floats:
+    def plane_matrix(self, contour: Shape, units: str) -> Floats:
         """The (3, 3) map from data coordinates in the contour's slice to the world in `units`."""
         plane = plane_of(contour)
         linear = self.matrix[:-1, :-1][:, plane]
@@ -131,12 +134,12 @@ class Frame:
         factors = [[unit_factor(self.units[axis], units)] for axis in plane]
         return np.vstack([rows * factors, [0, 0, 1]])
 
-    def origin(self, contour: Contour) -> Floats:
+    def origin(self, contour: Shape) -> Floats:
         """The world position of the first pixel of the contour's slice."""
         corner = stacked(np.zeros((1, 2)), contour.slice, plane_of(contour), self.ndim)
         return transformed(corner[0], self.matrix)
 
-    def slice_at(self, other: "Frame", contour: Contour, rest: Floats) -> tuple[int, ...]:
+    def slice_at(self, other: "Frame", contour: Shape, rest: Floats) -> tuple[int, ...]:
         """This frame's slice through a contour of another frame.
 
         `rest` is a position in the world, which serves for the axes that the other frame lacks.
@@ -147,11 +150,18 @@ class Frame:
         data = transformed(position, inverse(self.matrix))
         return tuple(round(at) for at in data[across(plane_of(contour), self.ndim)].tolist())
 
-    def to_world(self, contour: Contour, units: str = "") -> Contour:
-        """A contour in data coordinates, moved into the world.
+    def to_world(self, shape: SomeShape, units: str = "") -> SomeShape:
+        """A shape in data coordinates, moved into the world.
 
         Both its axes take the unit of its columns, or `units` if they convert to it.
         """
+        return each_part(shape, partial(self._to_world, units=units))
+
+    def to_data(self, shape: SomeShape) -> SomeShape:
+        """A shape in the world, moved into this frame's data coordinates."""
+        return each_part(shape, self._to_data)
+
+    def _to_world(self, contour: Contour, units: str) -> Contour:
         own = self.units[plane_of(contour)[1]]
         units = units if convertible(own, units) else own or contour.units
         matrix = self.plane_matrix(contour, units)
@@ -166,8 +176,7 @@ class Frame:
             pixel_size=(height, width) if only_scaled else None,
         )
 
-    def to_data(self, contour: Contour) -> Contour:
-        """A contour in the world, moved into this frame's data coordinates."""
+    def _to_data(self, contour: Contour) -> Contour:
         forward = self.plane_matrix(contour, contour.units)
         if (forward == np.eye(3)).all():
             return contour
@@ -180,7 +189,7 @@ class Frame:
         steps = np.linalg.norm(self.matrix[:-1, :-1], axis=0)
         return Frame.from_matrix(np.diag([*steps, 1.0]), self.units)
 
-    def with_plane(self, contour: Contour, matrix: Floats) -> "Frame":
+    def with_plane(self, contour: Shape, matrix: Floats) -> "Frame":
         """A frame with the same slices, and a new (3, 3) map in the contour's plane and units."""
         plane = np.add(plane_of(contour), self.ndim)
         whole = self.matrix.copy()

@@ -9,8 +9,8 @@ from napari.components import ViewerModel
 from napari.layers import Layer, Points, Shapes
 
 from ...core.arrays import Floats
-from ...core.data.contour import Contour
 from ...core.data.provenance import IMAGE_PLANE
+from ...core.data.specimen import Shape, SomeShape, each_part
 from .frames import Frame, Plane, across, in_plane, plane_of, stacked, transformed
 from .results import is_result
 from .shapes import coloured_outline, shapes_layer
@@ -28,7 +28,7 @@ def displayed_plane(viewer: ViewerModel, ndim: int) -> Plane:
     return first, second
 
 
-def go_to_slice(viewer: ViewerModel, frame: Frame, contour: Contour) -> None:
+def go_to_slice(viewer: ViewerModel, frame: Frame, contour: Shape) -> None:
     """Show the slice in which a contour of that frame lies."""
     dims, plane = viewer.dims, plane_of(contour)
     if frame.ndim > dims.ndim:
@@ -60,7 +60,7 @@ def look_at(viewer: ViewerModel, layers: Sequence[Layer]) -> None:
         camera.zoom = _FILLED * min(viewer.canvas.size) / (high - low).max()
 
 
-def keep_in_sight(viewer: ViewerModel, frame: Frame, contour: Contour) -> None:
+def keep_in_sight(viewer: ViewerModel, frame: Frame, contour: Shape) -> None:
     """Move the view to a contour in a frame's data, but only if some of it is out of sight."""
     vertices = stacked(contour.points, contour.slice, plane_of(contour), frame.ndim)
     world = transformed(vertices, frame.matrix) * to_viewer_units(frame.units, viewer)
@@ -71,7 +71,7 @@ def keep_in_sight(viewer: ViewerModel, frame: Frame, contour: Contour) -> None:
         camera.zoom = min(camera.zoom, 0.9 / (np.ptp(points, axis=0) / size).max())
 
 
-def right_edge(viewer: ViewerModel, contour: Contour) -> float | None:
+def right_edge(viewer: ViewerModel, contour: Shape) -> float | None:
     """Where the user's own layers end, along a contour's columns and in its units, if anywhere."""
     axis = plane_of(contour)[1]
     edges = [
@@ -93,10 +93,10 @@ class Stage:
     """
 
     frame: Frame
-    anchor: Contour
+    anchor: Shape
 
     @classmethod
-    def around(cls, mean: Contour, edge: float | None, source: Frame | None = None) -> "Stage":
+    def around(cls, mean: Shape, edge: float | None, source: Frame | None = None) -> "Stage":
         """A stage to the right of `edge`; in every slice, if the mean lies in the image plane."""
         shift = np.eye(3)
         if edge is not None:
@@ -106,19 +106,20 @@ class Stage:
         if frame and plane_of(mean) != IMAGE_PLANE:
             return cls(frame, mean)
         units = frame.units[-2:] if frame else [layer_unit(mean.units)] * 2
-        return cls(Frame.from_matrix(shift, units), in_plane(replace(mean, slice=()), IMAGE_PLANE))
+        flat = each_part(mean, lambda part: replace(part, slice=()))
+        return cls(Frame.from_matrix(shift, units), in_plane(flat, IMAGE_PLANE))
 
-    def hold(self, contour: Contour) -> Contour:
-        """A contour in the mean's coordinates, as the stage's layers hold it."""
-        return moved_to_slice(contour, self.anchor)
+    def hold(self, shape: SomeShape) -> SomeShape:
+        """A shape in the mean's coordinates, as the stage's layers hold it."""
+        return moved_to_slice(shape, self.anchor)
 
-    def shapes(self, contours: Sequence[Contour], name: str, *style: Any, **more: Any) -> Shapes:
-        """A `shapes_layer` of contours in the mean's coordinates."""
-        return shapes_layer(list(map(self.hold, contours)), self.frame, name, *style, **more)
+    def shapes(self, shapes: Sequence[Shape], name: str, *style: Any, **more: Any) -> Shapes:
+        """A `shapes_layer` of shapes in the mean's coordinates."""
+        return shapes_layer(list(map(self.hold, shapes)), self.frame, name, *style, **more)
 
-    def coloured(self, contour: Contour, name: str, values: Floats) -> Points:
-        """A `coloured_outline` of a contour in the mean's coordinates."""
-        return coloured_outline(self.hold(contour), self.frame, name, values)
+    def coloured(self, shape: Shape, name: str, values: Floats) -> Points:
+        """A `coloured_outline` of a shape in the mean's coordinates."""
+        return coloured_outline(self.hold(shape), self.frame, name, values)
 
     @property
     def shift(self) -> Floats:
@@ -126,6 +127,7 @@ class Stage:
         return self.frame.plane_matrix(self.anchor, self.anchor.units)[:2, 2]
 
 
-def moved_to_slice(contour: Contour, other: Contour) -> Contour:
-    """The same points in the plane and slice of another contour."""
-    return in_plane(replace(contour, slice=other.slice), plane_of(other))
+def moved_to_slice(shape: SomeShape, other: Shape) -> SomeShape:
+    """The same points in the plane and slice of another shape."""
+    moved = each_part(shape, lambda part: replace(part, slice=other.slice))
+    return in_plane(moved, plane_of(other))

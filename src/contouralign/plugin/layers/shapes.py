@@ -1,15 +1,21 @@
 """Layers that show contours, their correspondences and their points."""
 
+import colorsys
 import math
 from collections.abc import Mapping, Sequence
+from functools import cache
+from itertools import cycle
 from typing import Any
 
 import numpy as np
 from napari.layers import Points, Shapes, Vectors
+from napari.utils.colormaps.standardize_color import transform_color
 
 from ...core.arrays import Floats
 from ...core.data.contour import Contour
 from ...core.data.pose import Pose
+from ...core.data.specimen import Shape, flattened, part_slices, parts_of
+from ...files import natural_key
 from ...io.support.outlines import area
 from .features import blank_defaults, columns_of, printable
 from .frames import Frame, Plane, across, in_plane, plane_of, stacked
@@ -27,6 +33,9 @@ FLAGGED_COLOUR = "#ee3377"
 HIDDEN_COLOUR = "#aa88ff"
 KNOWN_COLOUR = "#44dd88"
 _LANDMARK_COLOUR = "#e619c8"
+# What the parts add in turn to a colour's hue and lightness. They stay of its family, so that a
+# mean can be told from a specimen.
+_TINTS = (0.0, 0.0), (0.04, 0.22), (-0.05, -0.2), (0.09, -0.06)
 _DOTS = 1500  # along an outline, enough to merge into a line
 
 
@@ -73,7 +82,7 @@ def measures(contours: Sequence[Contour], frame: Frame) -> dict[str, Any]:
 
 
 def shapes_layer(
-    contours: Sequence[Contour],
+    shapes: Sequence[Shape],
     frame: Frame,
     name: str,
     colour: str | Sequence[str],
@@ -83,21 +92,24 @@ def shapes_layer(
     opacity: float = 1.0,
     budget: int = DRAWN_VERTICES,
 ) -> Shapes:
-    """A layer of contours given in the frame's data coordinates; `weight` scales the line width.
+    """A layer of shapes given in the frame's data coordinates; `weight` scales the line width.
 
+    Each part is a path of its own, with its shape's features and a tint of its shape's colour.
     Closed contours become paths that end on their first vertex, because napari is slow to fill
     polygons and fails on some.
     """
+    contours = flattened(shapes)
+    owners = [at for at, shape in enumerate(shapes) for _ in parts_of(shape)]
     originals = thinned(contours, budget)
-    computed = dict(features or {})
+    computed = {key: [column[at] for at in owners] for key, column in (features or {}).items()}
     table = {"id": range(len(contours)), "name": [printable(c.name) for c in contours]}
     table |= columns_of(contours, computed) | computed
     layer = Shapes(
         [drawn_vertices(each.drawn, each.contour, frame.ndim) for each in originals],
         name=name,
         shape_type="path",
-        edge_color=colour if isinstance(colour, str) else list(colour),
-        edge_width=weight * line_width(contours),
+        edge_color=_part_colours(shapes, colour),
+        edge_width=weight * line_width(shapes),
         face_color="transparent",
         opacity=opacity,
         features=table,
@@ -109,14 +121,32 @@ def shapes_layer(
     return layer
 
 
-def redraw(layer: Shapes, contour: Contour) -> None:
-    """Move the one shape of a layer made by `shapes_layer`."""
-    (original,) = thinned([contour])
-    layer.metadata[ORIGINALS] = {0: original}
-    layer.data = [(drawn_vertices(original.drawn, contour, layer.ndim), "path")]
+def _part_colours(shapes: Sequence[Shape], colour: str | Sequence[str]) -> list[Any]:
+    names = sorted({name for shape in shapes for name in parts_of(shape)} - {""}, key=natural_key)
+    tints = dict(zip(names, cycle(_TINTS))) | {"": _TINTS[0]}
+    colours = [colour] * len(shapes) if isinstance(colour, str) else colour
+    return [
+        _tinted(own, *tints[name])
+        for shape, own in zip(shapes, colours, strict=True)
+        for name in parts_of(shape)
+    ]
 
 
-def correspondences_layer(lines: Floats, weights: Floats, on: Contour, frame: Frame) -> Vectors:
+@cache
+def _tinted(colour: str, turn: float, lighter: float) -> str:
+    hue, lightness, saturation = colorsys.rgb_to_hls(*transform_color(colour)[0, :3].tolist())
+    tint = colorsys.hls_to_rgb((hue + turn) % 1, lightness + lighter, saturation)
+    return "#" + "".join(f"{round(255 * min(max(one, 0), 1)):02x}" for one in tint)
+
+
+def redraw(layer: Shapes, shape: Shape) -> None:
+    """Move the parts of the one shape of a layer made by `shapes_layer`."""
+    originals = thinned(flattened([shape]))
+    layer.metadata[ORIGINALS] = dict(enumerate(originals))
+    layer.data = [(drawn_vertices(one.drawn, shape, layer.ndim), "path") for one in originals]
+
+
+def correspondences_layer(lines: Floats, weights: Floats, on: Shape, frame: Frame) -> Vectors:
     """(N, 2, 2) starts and ends in the slice of a contour, coloured by weights from 0 to 1."""
     starts, ends = (drawn_vertices(lines[:, end], on, frame.ndim) for end in (0, 1))
     layer = Vectors(
@@ -135,20 +165,18 @@ def correspondences_layer(lines: Floats, weights: Floats, on: Contour, frame: Fr
     return layer
 
 
-def coloured_outline(contour: Contour, frame: Frame, name: str, values: Floats) -> Points:
-    """A contour as a dense row of dots, coloured by a value at each vertex, with a colour bar.
+def coloured_outline(shape: Shape, frame: Frame, name: str, values: Floats) -> Points:
+    """A shape as dense rows of dots, coloured by a value at each vertex, with a colour bar.
 
     The layer's name is the bar's title.
     """
-    rows = np.column_stack([contour.points, values])
-    rows = np.vstack([rows, rows[:1]]) if contour.closed else rows
-    arc = np.append(0, np.linalg.norm(np.diff(rows[:, :2], axis=0), axis=1).cumsum())
-    *points, colours = (np.interp(np.linspace(0, arc[-1], _DOTS), arc, one) for one in rows.T)
+    rows = part_slices(shape)
+    dots = np.vstack([_dots(part, values[rows[key]]) for key, part in parts_of(shape).items()])
     layer = Points(
-        drawn_vertices(np.column_stack(points), contour, frame.ndim),
+        drawn_vertices(dots[:, :2], shape, frame.ndim),
         name=name,
-        size=3.5 * line_width([contour]),
-        features={"value": colours},
+        size=3.5 * line_width([shape]),
+        features={"value": dots[:, 2]},
         face_color="value",
         face_colormap="viridis",
         face_contrast_limits=(0, float(values.max()) or 1),
@@ -161,6 +189,14 @@ def coloured_outline(contour: Contour, frame: Frame, name: str, values: Floats) 
         overlay.position = "bottom_left"  # the outline stands on the right
         overlay.visible = True
     return layer
+
+
+def _dots(contour: Contour, values: Floats) -> Floats:
+    """(_DOTS, 3) evenly spread points along a contour, each with its value."""
+    rows = np.column_stack([contour.points, values])
+    rows = np.vstack([rows, rows[:1]]) if contour.closed else rows
+    arc = np.append(0, np.linalg.norm(np.diff(rows[:, :2], axis=0), axis=1).cumsum())
+    return np.column_stack([np.interp(np.linspace(0, arc[-1], _DOTS), arc, one) for one in rows.T])
 
 
 def points_layer(
@@ -228,13 +264,13 @@ def pose_features(poses: Sequence[Pose]) -> dict[str, Any]:
     }
 
 
-def line_width(contours: Sequence[Contour]) -> float:
+def line_width(contours: Sequence[Shape]) -> float:
     """A width that suits the contours, whatever their units."""
     sizes = [np.ptp(contour.points, axis=0).max() for contour in contours]
     return float(np.median(sizes)) / _LINES_PER_SHAPE or 1.0
 
 
-def drawn_vertices(points: Floats, on: Contour, ndim: int) -> Floats:
+def drawn_vertices(points: Floats, on: Shape, ndim: int) -> Floats:
     """(N, 2) points as vertices in the slice of a contour."""
     return stacked(points, on.slice, plane_of(on), ndim)
 
