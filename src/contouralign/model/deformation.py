@@ -7,25 +7,36 @@ import numpy as np
 
 from ..core.arrays import Complexes, Floats, Indices, to_complex, to_points
 from ..core.data.contour import Contour
+from ..core.data.specimen import SomeShape, part_slices, parts_of, with_parts
 from ..core.geometry.polyline import nearest
 from ..core.geometry.similarity import fit_similarity
 
 COINCIDENT = 1e-9  # of the outline's extent
 
 
-def reshaped(contour: Contour, points: Complexes, **changes: Any) -> Contour:
-    """The contour with its vertices at the (n,) `points`, and its landmarks following them.
+def reshaped(shape: SomeShape, points: Complexes, **changes: Any) -> SomeShape:
+    """The shape with its vertices at the (n,) `points`, and each part's landmarks following it.
 
-    A landmark on the outline stays on it, and one on a vertex stays that vertex.
+    A landmark on the outline stays on it, and one on a vertex stays that vertex. `changes` are
+    those of `with_parts`.
     """
+    rows = part_slices(shape)
+    parts = {
+        name: _reshaped_part(part, points[rows[name]]) for name, part in parts_of(shape).items()
+    }
+    return with_parts(shape, parts, **changes)
+
+
+def _reshaped_part(contour: Contour, points: Complexes) -> Contour:
+    followed = {}
     if contour.landmarks:
         marks, outline = to_complex(list(contour.landmarks.values())), to_complex(contour.points)
         feet = nearest(marks, outline, contour.closed)
         marks = deformed(marks, outline, points, feet.points, along(points, *feet[1:]))
         followed = dict(zip(contour.landmarks, marks, strict=True))
         followed |= {name: points[vertex] for name, vertex in landmark_vertices(contour).items()}
-        changes["landmarks"] = {name: to_points(mark) for name, mark in followed.items()}
-    return replace(contour, points=to_points(points), **changes)
+    landmarks = {name: to_points(mark) for name, mark in followed.items()}
+    return replace(contour, points=to_points(points), landmarks=landmarks)
 
 
 def landmark_vertices(contour: Contour) -> dict[str, int]:

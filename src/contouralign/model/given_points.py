@@ -1,11 +1,52 @@
-"""Arrays of corresponding points as users give them."""
+"""Shapes and arrays of corresponding points as users give them."""
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core.arrays import EMPTY, Complexes, to_complex
+from ..core.arrays import EMPTY, Complexes, to_complex, to_points
+from ..core.data.contour import describe
+from ..core.data.shared_parts import listed_parts, shared_parts
+from ..core.data.specimen import Shape, ShapeLike, part_slices, parts_of, with_parts
 from ..core.errors import ContourError
 from .tangent import alignment
+
+
+def named_like(mean: Shape, shape: Shape, role: str) -> Shape:
+    """The shape as one of the mean's kind, with its parts in the mean's order. It may lack some."""
+    known, given, who = list(parts_of(mean)), list(parts_of(shape)), describe(shape, role)
+    if known == [""] and len(given) > 1:
+        raise ContourError(
+            f"{who} has {listed_parts(given)}, but the model is of single contours; give it one "
+            "of the parts"
+        )
+    if "" not in known + given and (unknown := [name for name in given if name not in known]):
+        raise ContourError(
+            f"{who} has {listed_parts(unknown)}, which the model lacks; it has "
+            f"{listed_parts(known)}"
+        )
+    pairs = shared_parts(with_parts(mean, parts_of(mean), name=""), shape, ("the model", role))
+    parts = {name: part for name, (_, part) in pairs.items()}
+    return with_parts(mean, parts, name=shape.name, attributes=shape.attributes)
+
+
+def corresponding_points(mean: Shape, given: ShapeLike) -> Complexes:
+    """The (n,) points of a shape that has the mean's, with NaN for a part that it lacks."""
+    if not isinstance(given, Shape):
+        return _counted(checked_shapes(given, ndim=2)[0], len(mean), "")
+    points, rows = np.full(len(mean), EMPTY), part_slices(mean)
+    for name, part in parts_of(named_like(mean, given, "the shape")).items():
+        points[rows[name]] = _counted(to_complex(part.points), len(points[rows[name]]), name)
+    return corresponding_points(mean, to_points(points))
+
+
+def _counted(points: Complexes, wanted: int, part: str) -> Complexes:
+    if len(points) != wanted:
+        raise ContourError(
+            f"project needs the model's {wanted} corresponding points"
+            f"{f' of part {part!r}' * bool(part)}, not {len(points)}; use fit for a contour "
+            "without correspondences"
+        )
+    return points
 
 
 def checked_shapes(points: ArrayLike, ndim: int) -> Complexes:

@@ -6,7 +6,7 @@ from concurrent.futures import Executor
 from dataclasses import replace
 from functools import partial
 
-from ..core.data.contour import Contour, as_usable
+from ..core.data.specimen import Shape
 from ..core.errors import ContourError, ContourWarning
 from ..core.runtime.parallel import Progress, executor_or_threads, map_ordered
 from .blas import single_threaded_blas
@@ -18,7 +18,7 @@ BATCH = 8
 
 def fit_all(
     model: ShapeModel,
-    contours: Sequence[Contour],
+    contours: Sequence[Shape],
     n_modes: int | None,
     mirror: bool | None,
     executor: Executor | None,
@@ -52,12 +52,12 @@ def fit_all(
 
 
 def _fit_batch(
-    model: ShapeModel, n_modes: int | None, mirror: bool | None, batch: list[tuple[int, Contour]]
+    model: ShapeModel, n_modes: int | None, mirror: bool | None, batch: list[tuple[int, Shape]]
 ) -> list[ModelFit | ContourError]:
     outcomes: list[ModelFit | ContourError] = []
     for index, contour in batch:
         try:
-            outcomes.append(model._fit(as_usable(contour, f"contour {index}"), n_modes, mirror))
+            outcomes.append(model._fit(contour, n_modes, mirror, f"contour {index}"))
         except ContourError as fault:
             outcomes.append(fault)
     return outcomes

@@ -2,7 +2,7 @@
 
 import operator
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -12,9 +12,11 @@ from numpy.typing import ArrayLike
 from ..archive import open_archive, write_archive
 from ..core.arrays import Complexes, Floats, Mask, read_only, to_complex, to_points
 from ..core.data.annotations import Attribute, Point
-from ..core.data.contour import Contour, ContourLike, as_usable
+from ..core.data.contour import Contour
 from ..core.data.provenance import Provenance
 from ..core.data.results import GroupRegistration
+from ..core.data.shared_parts import usable_shape
+from ..core.data.specimen import Shape, ShapeLike, first_part, part_slices, parts_of
 from ..core.errors import ContourError, ContourWarning
 from ..core.registration.options import Method
 from ..files import PathLike
@@ -23,11 +25,19 @@ from .fitting.result import ModelFit
 from .fitting.search import fit_contour
 from .fitting.targets import TargetFinder
 from .fitting.weights import projected
-from .given_points import checked_shapes, rough_mean
+from .given_points import checked_shapes, corresponding_points, named_like, rough_mean
 from .learning.pca import principal_modes
 from .quality import ModelQuality, measure_quality
 from .storage import MODEL_FILE, packed, unpacked
 from .subspace import Subspace, modes_for_share
+
+_BLANKS: dict[str, Callable[[], object]] = {
+    "landmarks": dict,
+    "attributes": dict,
+    "provenance": Provenance,
+    "slices": tuple,
+    "labels": lambda: None,
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -37,9 +47,12 @@ class ShapeModel:
     Make one with `from_group`, `from_points` or `load`. It keeps every mode that has any
     variance, so K is at most M - 1, and is 0 if all the contours have the same shape.
 
+    A model of specimens has the points of all their parts, in the order of ``mean.points``. Its
+    modes also show how the parts move against each other.
+
     Attributes
     ----------
-    mean : Contour
+    mean : Contour or Specimen
         The mean shape.
     modes : (K, n, 2) array
         Orthonormal displacements of the mean's points, by falling variance. None of them moves,
@@ -58,6 +71,8 @@ class ShapeModel:
         The contours' names.
     landmarks, attributes, provenance : tuples
         Those of each contour, as in `Contour`. The mean's own are in `mean`.
+    slices, labels : tuples
+        Each contour's `slice` and `label`. A specimen's are those of its first part.
     method, scale, mirror, orientation, ends, occlusion
         The options that the contours were registered with. With ``scale=False``, size counts as
         shape and shows in the modes.
@@ -72,7 +87,7 @@ class ShapeModel:
     array([1.5])
     """
 
-    mean: Contour
+    mean: Shape
     modes: Floats
     variances: Floats
     scores: Floats
@@ -88,12 +103,14 @@ class ShapeModel:
     landmarks: tuple[Mapping[str, Point], ...] = ()
     attributes: tuple[Mapping[str, Attribute], ...] = ()
     provenance: tuple[Provenance, ...] = ()
+    slices: tuple[tuple[int, ...], ...] = ()
+    labels: tuple[int | None, ...] = ()
 
     def __post_init__(self) -> None:
         for array in (self.modes, self.variances, self.scores, self.centroid_sizes, self.observed):
             read_only(array)
         # A program may build a model without these, or replace its other rows only.
-        for name, blank in ("landmarks", dict), ("attributes", dict), ("provenance", Provenance):
+        for name, blank in _BLANKS.items():
             if len(getattr(self, name)) != len(self.names):
                 object.__setattr__(self, name, tuple(blank() for _ in self.names))
 
@@ -104,7 +121,8 @@ class ShapeModel:
         Parameters
         ----------
         group : GroupRegistration
-            Points that a contour does not cover, or that are hidden, are missing data.
+            Points that a contour does not cover, or that are hidden, are missing data. So is a
+            part that a specimen lacks.
 
         Returns
         -------
@@ -133,6 +151,8 @@ class ShapeModel:
             landmarks=tuple(contour.landmarks for contour in group.contours),
             attributes=tuple(contour.attributes for contour in group.contours),
             provenance=tuple(contour.provenance for contour in group.contours),
+            slices=tuple(contour.slice for contour in group.contours),
+            labels=tuple(first_part(contour).label for contour in group.contours),
             method=group.method,
             scale=bool(group.scale),
             mirror=bool(group.mirror),
@@ -167,7 +187,7 @@ class ShapeModel:
         return cls._learn(shapes, start, bool(scale), names=names, method="robust", mirror=False)
 
     @classmethod
-    def _learn(cls, shapes: Complexes, start: Contour, scale: bool, **fields: Any) -> Self:
+    def _learn(cls, shapes: Complexes, start: Shape, scale: bool, **fields: Any) -> Self:
         observed = np.isfinite(shapes)
         included = observed.any(axis=1)
         shapes = shapes[included]
@@ -201,7 +221,7 @@ class ShapeModel:
         """(n,) each point's mean squared distance from its place in the mean."""
         return np.asarray(self.variances @ np.sum(self.modes**2, axis=2))
 
-    def instance(self, weights: ArrayLike = ()) -> Contour:
+    def instance(self, weights: ArrayLike = ()) -> Shape:
         """The shape with given weights.
 
         Parameters
@@ -211,8 +231,8 @@ class ShapeModel:
 
         Returns
         -------
-        Contour
-            In the mean's frame. The mean's landmarks have moved with the outline.
+        Contour or Specimen
+            Like the mean, and in its frame. The mean's landmarks have moved with their outline.
         """
         values = np.atleast_1d(weights)
         is_list = values.ndim == 1 and values.dtype.kind in "iuf"
@@ -225,7 +245,7 @@ class ShapeModel:
         change = np.tensordot(values * np.sqrt(self.variances[used]), self.modes[used], 1)
         return reshaped(self.mean, to_complex(self.mean.points + change), name="instance")
 
-    def sample(self, count: int, *, rng: int | np.random.Generator | None = None) -> list[Contour]:
+    def sample(self, count: int, *, rng: int | np.random.Generator | None = None) -> list[Shape]:
         """Random shapes from the model's Gaussian.
 
         Parameters
@@ -237,7 +257,7 @@ class ShapeModel:
 
         Returns
         -------
-        list of Contour
+        list of Contour or Specimen
             Each as from `instance`.
         """
         if count < 0:
@@ -247,41 +267,35 @@ class ShapeModel:
             replace(self.instance(row), name=f"sample {index}") for index, row in enumerate(weights)
         ]
 
-    def project(self, points: ContourLike) -> Floats:
+    def project(self, points: ShapeLike) -> Floats:
         """The weights of a shape whose points already correspond to the mean's.
 
         For a contour without correspondences, use `fit`.
 
         Parameters
         ----------
-        points : Contour or (n, 2) array-like
-            In any pose, with NaN for those that are missing.
+        points : Contour, Specimen or (n, 2) array-like
+            In any pose. An array has NaN for those that are missing, and a specimen may lack parts.
 
         Returns
         -------
         (K,) array
             In standard deviations. With points missing, the most probable given the others.
         """
-        given = points.points if isinstance(points, Contour) else points
-        shape = checked_shapes(given, ndim=2)[0]
-        if len(shape) != len(self.mean):
-            raise ContourError(
-                f"project needs the model's {len(self.mean)} corresponding points, not "
-                f"{len(shape)}; use fit for a contour without correspondences"
-            )
-        return projected(self._subspace(), shape, self.mirror)
+        return projected(self._subspace(), corresponding_points(self.mean, points), self.mirror)
 
     def fit(
-        self, contour: ContourLike, *, n_modes: int | None = None, mirror: bool | None = None
+        self, contour: ShapeLike, *, n_modes: int | None = None, mirror: bool | None = None
     ) -> ModelFit:
         """Register the model to a new contour, and fill in what the contour lacks.
 
         Parameters
         ----------
-        contour : Contour or (N, 2) array-like
+        contour : Contour, Specimen or (N, 2) array-like
             In any pose, start and direction. It may be a fragment, or have a hidden part. Its
             landmarks correspond to the mean's of the same names, and its `hidden` stretches are
-            ignored. The model's `ends` applies, and so does an `orientation` of "given".
+            ignored. The model's `ends` applies, and so does an `orientation` of "given". A model
+            of several parts needs a specimen with some or all of them, and predicts the others.
         n_modes : int, optional
             Use only this many leading modes. By default, those that hold 99.9 % of the variance.
         mirror : bool, optional
@@ -302,7 +316,7 @@ class ShapeModel:
         Cootes, Taylor, Cooper and Graham, "Active shape models - their training and application",
         Computer Vision and Image Understanding 61, 1995.
         """
-        fit = self._fit(as_usable(contour), n_modes, mirror)
+        fit = self._fit(contour, n_modes, mirror)
         if fit.flag:
             warnings.warn(fit.flag, ContourWarning, stacklevel=2)
         return fit
@@ -355,18 +369,21 @@ class ShapeModel:
         with open_archive(path, MODEL_FILE) as archive:
             return cls(**unpacked(archive))
 
-    def _fit(self, contour: Contour, n_modes: int | None, mirror: bool | None) -> ModelFit:
+    def _fit(
+        self, given: ShapeLike, n_modes: int | None, mirror: bool | None, role: str = "contour"
+    ) -> ModelFit:
+        shape = named_like(self.mean, usable_shape(given, role), role)
         wanted = modes_for_share(self.variances, 0.999) if n_modes is None else n_modes
         mirror = self.mirror if mirror is None else mirror
         # Where the image's border cut a contour, its ends are not anatomical points.
-        matched_ends = self.ends == "matched" and not contour.provenance.cut_by_border
+        cut = any(part.provenance.cut_by_border for part in parts_of(shape).values())
         finder = TargetFinder(
             self.mean,
-            contour,
+            shape,
             self.scale,
             mirror,
             orientation="given" if self.orientation == "given" else "any",
-            ends="matched" if matched_ends else "free",
+            ends="matched" if self.ends == "matched" and not cut else "free",
         )
         return fit_contour(self._subspace(), finder, self._at_most(wanted))
 
@@ -377,12 +394,15 @@ class ShapeModel:
 
     def _subspace(self) -> Subspace:
         loadings = self.modes.reshape(-1, 2 * len(self.mean)) * np.sqrt(self.variances[:, None])
-        return Subspace(to_complex(self.mean.points), loadings, self.scale)
+        parts = tuple(part_slices(self.mean).values())
+        return Subspace(to_complex(self.mean.points), loadings, self.scale, parts)
 
     def __repr__(self) -> str:
         count = len(self.modes)
         share = f", 95% of the variance in {modes_for_share(self.variances, 0.95)}" if count else ""
+        parts = len(parts_of(self.mean))
+        rows = f"specimens of {parts} parts" if parts > 1 else "contours"
         return (
-            f"ShapeModel({self.included.sum()} contours, {len(self.mean)} points, "
+            f"ShapeModel({self.included.sum()} {rows}, {len(self.mean)} points, "
             f"{count} mode{'s' * (count != 1)}{share})"
         )

@@ -9,11 +9,13 @@ from numpy.typing import NDArray
 from ..archive import Archive, Damage, FileKind
 from ..core.data.annotations import checked_attributes, checked_landmarks
 from ..core.data.contour import Contour
-from ..core.data.details import contour_from_json, details_to_json
+from ..core.data.details import contour_from_json, shape_from_json, shape_to_json
 from ..core.data.provenance import provenance_from_json, provenance_to_json
+from ..core.data.shared_parts import usable_shape
+from ..core.data.specimen import parts_of
 from ..core.registration.options import Ends, Method, Orientation
 
-MODEL_FILE = FileKind("shape model", version=2)
+MODEL_FILE = FileKind("shape model", version=3)
 
 # Each array's kind of number, and its axes: M contours, K modes, n points and 2 coordinates.
 ARRAYS = {
@@ -40,11 +42,14 @@ def packed(fields: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, NDArray
     mean = fields["mean"]
     header = {
         "version": MODEL_FILE.version,
-        "closed": mean.closed,
+        "closed": all(part.closed for part in parts_of(mean).values()),
         "units": mean.units,
         "pixel_size": mean.provenance.current.pixel_size,
-        "mean": details_to_json(mean),
-        **{key: fields[key] for key in ("names", "landmarks", "attributes", *OPTIONS)},
+        "mean": shape_to_json(mean),
+        **{
+            key: fields[key]
+            for key in ("names", "landmarks", "attributes", "slices", "labels", *OPTIONS)
+        },
         "provenance": [provenance_to_json(each) for each in fields["provenance"]],
     }
     return header, {key: fields[key] for key in ARRAYS} | {"mean": mean.points}
@@ -65,8 +70,13 @@ def unpacked(archive: Archive) -> dict[str, Any]:
     _check_values(fields)
     if version == 1:
         return fields | {"mean": _version_1_mean(archive, fields["mean"])}
+    if version >= 3:
+        fields["slices"] = tuple(_slice(*row) for row in _rows(archive, "slices"))
+        fields["labels"] = tuple(_label(*row) for row in _rows(archive, "labels"))
     return fields | {
-        "mean": contour_from_json(fields["mean"], archive.value("mean", dict)),
+        "mean": usable_shape(
+            shape_from_json(fields["mean"], archive.value("mean", dict)), "its mean"
+        ),
         "landmarks": tuple(checked_landmarks(*row) for row in _rows(archive, "landmarks")),
         "attributes": tuple(checked_attributes(*row) for row in _rows(archive, "attributes")),
         "provenance": tuple(provenance_from_json(row) for row, _ in _rows(archive, "provenance")),
@@ -88,6 +98,18 @@ def _rows(archive: Archive, key: str) -> list[tuple[Any, str]]:
     if len(rows) != archive.lengths["M"]:
         raise Damage(f"{key!r} has {len(rows)} entries for {archive.lengths['M']} contours")
     return [(row, f"contour {index}") for index, row in enumerate(rows)]
+
+
+def _slice(indices: object, who: str) -> tuple[int, ...]:
+    if not (isinstance(indices, list) and all(isinstance(index, int) for index in indices)):
+        raise Damage(f"{who} has no valid slice")
+    return tuple(indices)
+
+
+def _label(label: object, who: str) -> int | None:
+    if not isinstance(label, int | None):
+        raise Damage(f"{who} has no valid label")
+    return label
 
 
 def _check_values(fields: dict[str, Any]) -> None:

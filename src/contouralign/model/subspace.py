@@ -15,6 +15,7 @@ class Subspace:
     mean: Complexes  # (n,)
     loadings: Floats  # (K, 2n): each mode at one standard deviation
     scale: bool  # whether a pose may change the size
+    parts: tuple[slice, ...] = (slice(None),)  # each part's points
 
     @property
     def radius(self) -> float:

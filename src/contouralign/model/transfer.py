@@ -1,13 +1,16 @@
 """Landmarks marked once, carried to every contour of a group."""
 
 import warnings
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core.arrays import Complexes, Floats, to_complex, to_points
-from ..core.data.contour import Contour, checked_points, describe
+from ..core.arrays import Complexes, Floats, Indices, Mask, to_complex, to_points
+from ..core.data.contour import Contour, checked_points, describe, moved
+from ..core.data.pose import Pose
 from ..core.data.results import GroupRegistration
+from ..core.data.specimen import Shape, part_slices, parts_of
 from ..core.errors import ContourError, ContourWarning
 from ..core.geometry.polyline import nearest
 from .deformation import COINCIDENT, along, deformed
@@ -21,6 +24,7 @@ def transfer_landmarks(
     A point on the outline lands on each outline, at its counterpart. A point inside or outside,
     such as the centre of a joint, moves with the stretches of outline that are nearest to it.
     A point that is a named landmark goes exactly to each contour's own of that name, if it has one.
+    Among specimens, a point moves with the part whose landmark it is, or else with the nearest.
 
     Parameters
     ----------
@@ -34,7 +38,8 @@ def transfer_landmarks(
     Returns
     -------
     (M, P, 2) array
-        In each contour's own coordinates. NaN where a contour does not reach a landmark.
+        In each contour's own coordinates. NaN where a contour does not reach a landmark,
+        or a specimen lacks its part.
 
     References
     ----------
@@ -42,68 +47,115 @@ def transfer_landmarks(
     on Graphics 25, 2006.
     """
     given = checked_points(points, "the landmarks")
-    closed = group.mean.closed
-    if source is None:
-        marks = to_complex(given)
-        anchors = to_complex(group.mean.points)
-        feet = nearest(marks, anchors, closed).points
-    else:
-        marks, feet, anchors = _on_source(group, given, source)
-    on_line, edges, fractions = nearest(feet, anchors, closed)
-    names = _named(given, group.mean if source is None else group.contours[source])
-    beyond = np.abs(on_line - feet) > 2 * np.nanmax(np.abs(np.diff(anchors)))
-    if lost := np.delete(beyond, list(names)).sum():
+    origin = group.mean if source is None else _source(group, source)
+    owners, names = _owners(given, origin)
+    result = np.full((len(group.contours), len(given), 2), np.nan)
+    lost = 0
+    for owner, part in enumerate(parts_of(origin)):
+        rows = np.flatnonzero(owners == owner)
+        if not len(rows):
+            continue
+        marks = _anchored(group, source, part, given[rows])
+        named = {row: names[row] for row in rows if row in names}
+        lost += len(set(rows if marks is None else rows[marks.beyond]) - set(named))
+        for index, shape in enumerate(group.contours):
+            if (contour := parts_of(shape).get(part)) is None:
+                continue
+            if marks is not None:
+                result[index, rows] = _carried(
+                    marks, contour, group.matched[index], group.poses[index]
+                )
+            for row, name in named.items():
+                if name in contour.landmarks:
+                    result[index, row] = contour.landmarks[name]
+    if lost:
         warnings.warn(
-            f"{lost} of {len(marks)} landmarks lie beyond the part of the contour that "
+            f"{lost} of {len(given)} landmarks lie beyond the part of the contour that "
             "the mean covers, so they have no counterparts",
             ContourWarning,
             stacklevel=2,
         )
-
-    result = np.full((len(group.contours), len(marks), 2), np.nan)
-    for index, (contour, pose) in enumerate(zip(group.contours, group.poses, strict=True)):
-        matched = to_complex(pose.apply(group.matched[index]))
-        between = along(matched, edges, fractions)
-        reached = np.isfinite(between) & ~beyond
-        if reached.any():
-            # The chord between two counterparts cuts corners, so go back to the real outline.
-            outline = to_complex(pose.apply(contour.points))
-            new_feet = nearest(between[reached], outline, contour.closed).points
-            moved = deformed(marks[reached], anchors, matched, feet[reached], new_feet)
-            result[index, reached] = pose.inverse().apply(to_points(moved))
-        for row, name in names.items():
-            if name in contour.landmarks:
-                result[index, row] = contour.landmarks[name]
     if source is not None:
         result[source] = given
     return result
 
 
-def _named(points: Floats, contour: Contour) -> dict[int, str]:
-    """The rows of `points` that are landmarks of the contour, and their names."""
-    reach = COINCIDENT * np.ptp(contour.points, axis=0).max()
-    return {
-        int(row): name
-        for name, landmark in contour.landmarks.items()
-        for row in np.flatnonzero(np.abs(points - landmark).max(axis=1) <= reach)
-    }
+class _Marks(NamedTuple):
+    """The P landmarks of one part, in the mean's frame."""
+
+    points: Complexes
+    feet: Complexes  # their nearest points on the outline that they were marked on
+    rows: slice  # the part's, among the mean's points
+    anchors: Complexes  # the counterparts of those on that outline
+    edges: Indices  # where the feet lie along the anchors
+    fractions: Floats
+    beyond: Mask  # too far from the anchors to have a counterpart
 
 
-def _on_source(
-    group: GroupRegistration, given: Floats, source: int
-) -> tuple[Complexes, Complexes, Complexes]:
-    """The marks, their nearest points on the source, and its counterparts, in the mean's frame."""
+def _source(group: GroupRegistration, source: int) -> Shape:
     if not 0 <= source < len(group.contours):
         raise ContourError(
             f"source must be a contour's index, from 0 to {len(group.contours) - 1}, not {source}"
         )
-    contour, pose = group.contours[source], group.poses[source]
-    anchors = to_complex(pose.apply(group.matched[source]))
-    if not np.isfinite(np.diff(anchors)).any():
+    shape = group.contours[source]
+    if not _has_an_edge(to_complex(group.matched[source])):
         raise ContourError(
-            f"{describe(contour, f'contour {source}')} was not registered, so landmarks cannot "
+            f"{describe(shape, f'contour {source}')} was not registered, so landmarks cannot "
             "be carried from it"
         )
-    marks = to_complex(pose.apply(given))
-    outline = to_complex(pose.apply(contour.points))
-    return marks, nearest(marks, outline, contour.closed).points, anchors
+    return shape
+
+
+def _has_an_edge(line: Complexes) -> bool:
+    return bool(np.isfinite(np.diff(line)).any())
+
+
+def _owners(points: Floats, shape: Shape) -> tuple[Indices, dict[int, str]]:
+    """The index of each point's part, and by their rows the names of those that are landmarks."""
+    marks, parts = to_complex(points), parts_of(shape).values()
+    feet = np.array([nearest(marks, to_complex(part.points), part.closed).points for part in parts])
+    owners, names = np.abs(feet - marks).argmin(axis=0), {}
+    reach = COINCIDENT * np.ptp(shape.points, axis=0).max()
+    for owner, part in enumerate(parts):
+        for name, landmark in part.landmarks.items():
+            for row in np.flatnonzero(np.abs(points - landmark).max(axis=1) <= reach):
+                owners[row], names[int(row)] = owner, name
+    return owners, names
+
+
+def _anchored(
+    group: GroupRegistration, source: int | None, part: str, given: Floats
+) -> _Marks | None:
+    """Where points of a part lie among the mean's points. None if the part has no counterparts."""
+    if (rows := part_slices(group.mean).get(part)) is None:
+        return None
+    mean = parts_of(group.mean)[part]
+    if source is None:
+        drawn, marks, anchors = mean, to_complex(given), to_complex(mean.points)
+    else:
+        move = group.poses[source].apply
+        drawn = moved(parts_of(group.contours[source])[part], move)
+        marks, anchors = to_complex(move(given)), to_complex(move(group.matched[source, rows]))
+    if not _has_an_edge(anchors):
+        return None
+    feet = nearest(marks, to_complex(drawn.points), drawn.closed).points
+    on_line, edges, fractions = nearest(feet, anchors, mean.closed)
+    beyond = np.abs(on_line - feet) > 2 * np.nanmax(np.abs(np.diff(anchors)))
+    return _Marks(marks, feet, rows, anchors, edges, fractions, beyond)
+
+
+def _carried(marks: _Marks, contour: Contour, matched: Floats, pose: Pose) -> Floats:
+    """(P, 2) the marks on one contour, from its (n, 2) counterparts of the whole mean."""
+    counterparts = to_complex(pose.apply(matched[marks.rows]))
+    between = along(counterparts, marks.edges, marks.fractions)
+    reached = np.isfinite(between) & ~marks.beyond
+    carried = np.full((len(between), 2), np.nan)
+    if reached.any():
+        # The chord between two counterparts cuts corners, so go back to the real outline.
+        outline = to_complex(pose.apply(contour.points))
+        new_feet = nearest(between[reached], outline, contour.closed).points
+        points = deformed(
+            marks.points[reached], marks.anchors, counterparts, marks.feet[reached], new_feet
+        )
+        carried[reached] = pose.inverse().apply(to_points(points))
+    return carried

@@ -4,20 +4,23 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Floats
-from ..data.contour import ContourLike, as_usable
+from ..data.contour import Contour
+from ..data.shared_parts import shared_parts, usable_shape
+from ..data.specimen import ShapeLike
 from ..errors import ContourError
 
 _SCAN_LINES = 2048
 
 
-def d_test(reference: ContourLike, target: ContourLike) -> float:
+def d_test(reference: ShapeLike, target: ShapeLike) -> float:
     """The mean distance from each target vertex to the nearest reference vertex.
 
-    It rewards a shrunken target, so do not judge a registration by it alone.
+    It rewards a shrunken target, so do not judge a registration by it alone. Between specimens, a
+    vertex is measured to its own part, and a part that either lacks is left out.
 
     Parameters
     ----------
-    reference, target : (N, 2) array-like or Contour
+    reference, target : (N, 2) array-like, Contour or Specimen
         Taken as they lie: register them first. Their numbers of points may differ.
 
     Returns
@@ -37,19 +40,22 @@ def d_test(reference: ContourLike, target: ContourLike) -> float:
     """
     from scipy.spatial import KDTree  # slow to import, and registration does not need it
 
-    tree = KDTree(as_usable(reference, "reference").points)
-    return float(tree.query(as_usable(target, "target").points)[0].mean())
+    distances = [
+        KDTree(one.points).query(other.points)[0] for one, other in _pairs(reference, target)
+    ]
+    return float(np.concatenate(distances).mean())
 
 
-def iou(reference: ContourLike, target: ContourLike) -> float:
+def iou(reference: ShapeLike, target: ShapeLike) -> float:
     """The intersection over union of the areas inside two contours.
 
     An open contour is closed by a straight line, and one that crosses itself is filled by the
-    even-odd rule. Areas are summed over 2,048 scan lines, whatever the units.
+    even-odd rule. Areas are summed over 2,048 scan lines, whatever the units. Between specimens,
+    the intersections and the unions are summed over the parts that both have.
 
     Parameters
     ----------
-    reference, target : (N, 2) array-like or Contour
+    reference, target : (N, 2) array-like, Contour or Specimen
         Taken as they lie: register them first. Their numbers of points may differ.
 
     Returns
@@ -67,18 +73,9 @@ def iou(reference: ContourLike, target: ContourLike) -> float:
     >>> round(iou([(0, 0), (0, 2), (1, 2), (1, 0)], [(0, 1), (0, 3), (1, 3), (1, 1)]), 3)
     0.333
     """
-    rings = as_usable(reference, "reference").points, as_usable(target, "target").points
-    top, bottom = min(ring[:, 0].min() for ring in rings), max(ring[:, 0].max() for ring in rings)
-    rows = top + (np.arange(_SCAN_LINES) + 0.5) * (bottom - top) / _SCAN_LINES
-    first, second = (_crossings(ring, rows) for ring in rings)
-    crossings = np.concatenate([first, second])
-    order = np.lexsort((crossings[:, 1], crossings[:, 0]))
-    # A ring crosses each line an even number of times, so the parity resets between lines.
-    in_first = np.cumsum(order < len(first))[:-1] % 2 == 1
-    in_second = np.cumsum(order >= len(first))[:-1] % 2 == 1
-    widths = np.diff(crossings[order, 1])
-    union = widths[in_first | in_second].sum()
-    return float(widths[in_first & in_second].sum() / union) if union > 0 else float("nan")
+    areas = [_areas(one.points, other.points) for one, other in _pairs(reference, target)]
+    intersection, union = np.sum(areas, axis=0)
+    return float(intersection / union) if union > 0 else float("nan")
 
 
 def total_variance(shapes: ArrayLike) -> float:
@@ -107,11 +104,36 @@ def total_variance(shapes: ArrayLike) -> float:
     >>> total_variance([[(0, 0), (0, 1)], [(0, 0), (0, 3)]])
     2.0
     """
-    points = np.asarray(shapes, dtype=np.float64)
+    try:
+        points = np.asarray(shapes, dtype=np.float64)
+    except (TypeError, ValueError):
+        raise ContourError(
+            "shapes must be corresponding points in an array of shape (M, n, 2), such as a "
+            "group's aligned_matched"
+        ) from None
     if points.ndim != 3 or points.shape[2] != 2 or len(points) < 2:
         raise ContourError(f"shapes must have shape (M, n, 2) with M >= 2, not {points.shape}")
     seen_twice = (~np.isnan(points)).all(axis=2).sum(axis=0) >= 2
     return float(np.nanvar(points[:, seen_twice], axis=0, ddof=1).sum())
+
+
+def _pairs(reference: ShapeLike, target: ShapeLike) -> list[tuple[Contour, Contour]]:
+    shapes = usable_shape(reference, "reference"), usable_shape(target, "target")
+    return list(shared_parts(*shapes).values())
+
+
+def _areas(*rings: Floats) -> tuple[float, float]:
+    """Those of the intersection and of the union of two rings."""
+    top, bottom = min(ring[:, 0].min() for ring in rings), max(ring[:, 0].max() for ring in rings)
+    rows = top + (np.arange(_SCAN_LINES) + 0.5) * (bottom - top) / _SCAN_LINES
+    first, second = (_crossings(ring, rows) for ring in rings)
+    crossings = np.concatenate([first, second])
+    order = np.lexsort((crossings[:, 1], crossings[:, 0]))
+    # A ring crosses each line an even number of times, so the parity resets between lines.
+    in_first = np.cumsum(order < len(first))[:-1] % 2 == 1
+    in_second = np.cumsum(order >= len(first))[:-1] % 2 == 1
+    strips = np.diff(crossings[order, 1]) * (bottom - top) / _SCAN_LINES
+    return strips[in_first & in_second].sum(), strips[in_first | in_second].sum()
 
 
 def _crossings(ring: Floats, rows: Floats) -> Floats:

@@ -9,7 +9,7 @@ import cmath
 import numpy as np
 from scipy.spatial import KDTree
 
-from ...core.arrays import Complexes, Floats, Mask, to_points
+from ...core.arrays import Complexes, Floats, Mask, to_complex, to_points
 from ...core.geometry.point_to_line import UNKNOWNS, equations
 from ..subspace import Subspace
 from ..tangent import to_shapes
@@ -24,20 +24,22 @@ REQUIRED_GAIN = 0.6
 
 
 def refined(
-    subspace: Subspace, start: Estimate, targets: Complexes, pinned: Mask, outline: Complexes
+    subspace: Subspace, start: Estimate, targets: Complexes, pinned: Mask, outlines: list[Complexes]
 ) -> tuple[Estimate, float]:
     """A better estimate, or else `start`, and its typical distance from the outline.
 
-    The (n,) `targets` lie on the densely sampled `outline`, and the `pinned` ones allow no
-    sliding. The distance is over the RMS radius.
+    The (n,) `targets` lie on the densely sampled `outlines` of their parts, and the `pinned` ones
+    allow no sliding. The distance is over the RMS radius.
     """
     weights, r, t = start
-    unit, tree, covered = subspace.radius, KDTree(to_points(outline)), np.isfinite(targets)
+    unit, covered = subspace.radius, np.isfinite(targets)
+    trees = [KDTree(to_points(outline)) for outline in outlines]
     modes, pinned = to_shapes(subspace.loadings) / unit, pinned & covered
     for count in range(MAX_STEPS):
         shape = subspace.instance(weights)
-        levers, tangents = (shape - shape.mean()) / unit, np.exp(1j * np.angle(np.gradient(shape)))
-        feet = outline[tree.query(to_points((shape - t) / r))[1]]
+        steps = np.concatenate([np.gradient(shape[rows]) for rows in subspace.parts])
+        levers, tangents = (shape - shape.mean()) / unit, np.exp(1j * np.angle(steps))
+        feet = _feet((shape - t) / r, subspace.parts, trees)
         to_feet = (r * np.where(pinned, targets, feet) + t - shape) / unit
         to_targets = np.nan_to_num(r * targets + t - shape) / unit
         across = _equations(levers, to_feet, 1j * tangents, modes)
@@ -46,7 +48,7 @@ def refined(
         if count == 0:
             start_distance = distance
 
-        confidence = biweights(np.where(covered, np.abs(to_feet), np.nan))
+        confidence = biweights(np.where(covered, np.abs(to_feet), np.nan), subspace.parts)
         shares = np.array([confidence, TANGENTIAL_WEIGHT * confidence])
         shares[:, pinned] = pin_confidence(len(shape))
         step = _step(np.hstack([across, along]), shares, weights, subspace.scale)
@@ -60,6 +62,15 @@ def refined(
     if distance < REQUIRED_GAIN * start_distance:
         return Estimate(weights, r, t), distance
     return start, start_distance
+
+
+def _feet(points: Complexes, parts: tuple[slice, ...], trees: list[KDTree]) -> Complexes:
+    """Each point's nearest on the outline of its own part; itself, if there is no such outline."""
+    feet = points.copy()
+    for rows, tree in zip(parts, trees, strict=True):
+        if tree.n:
+            feet[rows] = to_complex(tree.data[tree.query(to_points(points[rows]))[1]])
+    return feet
 
 
 def _equations(

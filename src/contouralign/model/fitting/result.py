@@ -3,13 +3,13 @@
 from dataclasses import dataclass
 
 from ...core.arrays import Floats
-from ...core.data.contour import Contour
 from ...core.data.pose import Pose
+from ...core.data.specimen import Shape
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class ModelFit:
-    """A shape model fitted to one contour; see `ShapeModel.fit`.
+    """A shape model fitted to one contour or specimen; see `ShapeModel.fit`.
 
     Attributes
     ----------
@@ -17,11 +17,12 @@ class ModelFit:
         Moves the contour onto the model, as in `register`.
     weights : (K,) array
         Each mode's weight in standard deviations, at most 3 either way.
-    shape : Contour
+    shape : Contour or Specimen
         The whole of ``model.instance(weights)`` with its landmarks, lying on the contour. It has
-        the contour's name, attributes and provenance.
+        the contour's name, attributes and provenance, and all the parts of the model.
     matched : (n, 2) array
-        Each model point's counterpart on the contour; NaN where the contour does not cover it.
+        Each model point's counterpart on the contour; NaN where the contour does not cover it,
+        and for a part that a specimen lacks.
     overlap : float
         The share of the model that has a counterpart.
     residual : float
@@ -38,7 +39,7 @@ class ModelFit:
 
     pose: Pose
     weights: Floats
-    shape: Contour
+    shape: Shape
     matched: Floats
     overlap: float
     residual: float

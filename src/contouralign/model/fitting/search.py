@@ -5,14 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from ...core.arrays import Complexes, Floats, read_only, to_complex
-from ...core.data.contour import moved
 from ...core.data.pose import pose_from_complex
+from ...core.data.specimen import Shape, first_part, moved_shape, parts_of, with_parts
 from ..deformation import reshaped
 from ..subspace import Subspace
 from ..tangent import centroid_size, rms_radius
 from .refinement import refined
 from .result import ModelFit
-from .targets import TargetFinder, visible_points
+from .targets import TargetFinder
 from .verdict import flag_of
 from .weights import Estimate, updated
 
@@ -32,7 +32,7 @@ def fit_contour(subspace: Subspace, finder: TargetFinder, n_modes: int) -> Model
     fits = (_fitted(leading, finder, cutoff) for cutoff in (0 * reachable, reachable))
     fit = min(fits, key=lambda fit: fit[1])[0]
     spread = float(np.sqrt(np.mean(subspace.local_deviations**2)))
-    flag = flag_of(fit, finder.contour, spread, finder.mirror)
+    flag = flag_of(fit, finder.shape, spread, finder.mirror)
     weights = np.pad(fit.weights, (0, len(subspace.loadings) - n_modes))
     return replace(fit, weights=read_only(weights), converged=fit.converged and not flag, flag=flag)
 
@@ -54,23 +54,15 @@ def _fitted(subspace: Subspace, finder: TargetFinder, min_cutoff: Floats) -> tup
             converged = True
             break
 
-    contour = finder.contour
-    outline = _flipped(visible_points(contour, OUTLINE_POINTS), found.mirrored)
-    estimate, distance = refined(subspace, estimate, targets, pinned, outline)
+    outlines = [_flipped(points, found.mirrored) for points in finder.outlines(OUTLINE_POINTS)]
+    estimate, distance = refined(subspace, estimate, targets, pinned, outlines)
     pose = pose_from_complex(estimate.r, estimate.t, found.mirrored)
     instance = reshaped(finder.mean, subspace.instance(estimate.weights))
-    shape = moved(instance, pose.inverse().apply)
     placed = _placed(subspace, estimate)
     fit = ModelFit(
         pose=pose,
         weights=estimate.weights,
-        shape=replace(
-            contour,
-            points=shape.points,
-            closed=shape.closed,
-            landmarks={**contour.landmarks, **shape.landmarks},
-            hidden=(),
-        ),
+        shape=_completed(finder.shape, moved_shape(instance, pose.inverse().apply)),
         matched=found.matched,
         overlap=found.overlap,
         residual=float(np.sqrt(np.nanmean(np.abs(placed - targets) ** 2))) / rms_radius(placed),
@@ -79,6 +71,22 @@ def _fitted(subspace: Subspace, finder: TargetFinder, min_cutoff: Floats) -> tup
         converged=converged,
     )
     return fit, distance
+
+
+def _completed(given: Shape, instance: Shape) -> Shape:
+    """The given shape, with the outlines and landmarks of the instance that lies on it."""
+    # A predicted part lies in the same image as the others, and has nothing else of theirs.
+    blank = replace(
+        first_part(given), name="", label=None, landmarks={}, attributes={}, metadata={}
+    )
+    parts = {}
+    for name, part in parts_of(instance).items():
+        own = parts_of(given).get(name, blank)
+        landmarks = {**own.landmarks, **part.landmarks}
+        parts[name] = replace(
+            own, points=part.points, closed=part.closed, landmarks=landmarks, hidden=()
+        )
+    return with_parts(given, parts)
 
 
 def _placed(subspace: Subspace, estimate: Estimate) -> Complexes:

@@ -7,6 +7,7 @@ import numpy as np
 from ...core.arrays import Complexes, Mask, to_complex
 from ...core.data.contour import Contour
 from ...core.data.results import Registration
+from ...core.data.specimen import Shape, part_slices, parts_of
 from ...core.geometry.polyline import points_at
 from ...core.geometry.stretches import hidden_stretches, within
 from ...core.registration.options import Ends, PairOrientation
@@ -22,8 +23,8 @@ class TargetFinder:
     contour happens to have the mean's pose, start and direction.
     """
 
-    mean: Contour
-    contour: Contour
+    mean: Shape
+    shape: Shape  # `named_like` the mean
     scale: bool
     mirror: bool
     orientation: PairOrientation
@@ -32,16 +33,28 @@ class TargetFinder:
     @property
     def pinned(self) -> Mask:
         """(n,) the points of the mean whose targets are known: landmarks, and matched ends."""
-        vertices = landmark_vertices(self.mean)
-        known = [vertices[name] for name in vertices.keys() & self.contour.landmarks.keys()]
-        if self.ends == "matched" and not (self.mean.closed or self.contour.closed):
-            known += [0, len(self.mean) - 1]
-        return np.isin(np.arange(len(self.mean)), known)
+        pinned, rows = np.zeros(len(self.mean), bool), part_slices(self.mean)
+        for name, part in parts_of(self.shape).items():
+            own = parts_of(self.mean)[name]
+            vertices = landmark_vertices(own)
+            known = [vertices[mark] for mark in vertices.keys() & part.landmarks.keys()]
+            if self.ends == "matched" and not (own.closed or part.closed):
+                known += [0, len(own) - 1]
+            pinned[rows[name]][known] = True
+        return pinned
+
+    def outlines(self, count: int) -> list[Complexes]:
+        """For each part of the mean, the shape's `visible_points`; none if it lacks the part."""
+        given = parts_of(self.shape)
+        return [
+            visible_points(given[name], count) if name in given else np.empty(0, complex)
+            for name in parts_of(self.mean)
+        ]
 
     def find(self, instance: Complexes) -> Registration:
         return register(
             reshaped(self.mean, instance),
-            self.contour,
+            self.shape,
             scale=self.scale,
             mirror=self.mirror,
             orientation=self.orientation,

@@ -4,6 +4,7 @@ import numpy as np
 
 from ...core.arrays import Complexes, to_complex
 from ...core.data.contour import Contour, describe
+from ...core.data.specimen import Shape, describe_part, part_slices, parts_of
 from ...core.geometry.polyline import nearest
 from ..tangent import rms_radius
 from .result import ModelFit
@@ -17,19 +18,34 @@ MAX_RESIDUAL = 0.25  # beyond it a fit is of no use, however widely the model va
 SAMPLES = 100
 
 
-def flag_of(fit: ModelFit, contour: Contour, spread: float, mirror: bool) -> str:
+def flag_of(fit: ModelFit, given: Shape, spread: float, mirror: bool) -> str:
     """Why the fit cannot be trusted, or nothing."""
-    shape, targets = to_complex(fit.shape.points), to_complex(fit.matched)
-    distance = _median_distance(targets[np.isfinite(targets)], shape, fit.shape.closed)
-    if fit.shape.closed:  # an open model may be a part of the contour
-        distance = max(distance, _median_distance(visible_points(contour, SAMPLES), shape, True))
-    near = distance / rms_radius(shape) <= max(spread, MIN_DISTANCE_LIMIT)
-    if near and fit.residual <= MAX_RESIDUAL:
+    fitted, rows, targets = parts_of(fit.shape), part_slices(fit.shape), to_complex(fit.matched)
+    distances = {
+        name: _distance(part, targets[rows[name]], fitted[name])
+        for name, part in parts_of(given).items()
+    }
+    limit = max(spread, MIN_DISTANCE_LIMIT) * rms_radius(to_complex(fit.shape.points))
+    far = [name for name, distance in distances.items() if distance > limit]
+    if not far and fit.residual <= MAX_RESIDUAL:
         return ""
-    flag = f"{describe(contour, 'contour')} is unlike any shape of the model, so its fit is bad"
+    who = describe(given, "contour" if "" in fitted else "specimen")
+    who = describe_part(who, far[0]) if len(far) == 1 else who
+    flag = f"{who} is unlike any shape of the model, so its fit is bad"
     return flag if mirror else f"{flag}; if it is a mirror image, use mirror=True"
 
 
-def _median_distance(points: Complexes, shape: Complexes, closed: bool) -> float:
+def _distance(given: Contour, targets: Complexes, fitted: Contour) -> float:
+    """How far most of a part lies from its fit."""
+    if not np.isfinite(targets).any():
+        return np.inf
+    distance = _median_distance(targets[np.isfinite(targets)], fitted)
+    if fitted.closed:  # an open model may be a stretch of the contour
+        distance = max(distance, _median_distance(visible_points(given, SAMPLES), fitted))
+    return distance
+
+
+def _median_distance(points: Complexes, fitted: Contour) -> float:
     points = points[:: max(len(points) // SAMPLES, 1)]
-    return float(np.median(np.abs(nearest(points, shape, closed).points - points)))
+    feet = nearest(points, to_complex(fitted.points), fitted.closed)
+    return float(np.median(np.abs(feet.points - points)))

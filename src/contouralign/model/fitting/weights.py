@@ -42,7 +42,8 @@ def updated(
     confidence = np.isfinite(targets) * 1.0
     for _ in range(REWEIGHTINGS):
         r, t = alignment(targets, instance, confidence, subspace.scale)
-        confidence = biweights(np.abs(r * targets + t - instance) / subspace.radius, min_cutoff)
+        distances = np.abs(r * targets + t - instance) / subspace.radius
+        confidence = biweights(distances, subspace.parts, min_cutoff)
         confidence[pinned & np.isfinite(targets)] = pin_confidence(len(targets))
         weights = plausible(posterior_mean(subspace, targets, confidence))
         instance = subspace.instance(weights)
@@ -102,9 +103,18 @@ def pin_confidence(n_points: int) -> float:
     return PIN_POINTS * redundancy(n_points)
 
 
-def biweights(distances: Floats, min_cutoff: Floats | float = 0.0) -> Floats:
-    """Tukey's weights, which ignore the outline of whatever hides a part; 0 at empty points."""
-    cutoff = np.maximum(min_cutoff, max(4 * float(np.nanmedian(distances)), 0.01))
+def biweights(
+    distances: Floats, parts: tuple[slice, ...], min_cutoff: Floats | float = 0.0
+) -> Floats:
+    """Tukey's weights, which ignore the outline of whatever hides a stretch; 0 at empty points.
+
+    Each part is judged by its own median: one that lies off as a whole has only moved.
+    """
+    medians = np.zeros(len(distances))
+    for rows in parts:
+        if np.isfinite(distances[rows]).any():
+            medians[rows] = np.nanmedian(distances[rows])
+    cutoff = np.maximum(min_cutoff, np.maximum(4 * medians, 0.01))
     return np.asarray(np.nan_to_num(1 - (distances / cutoff) ** 2).clip(0) ** 2)
 
 
