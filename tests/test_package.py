@@ -35,6 +35,7 @@ PARTS = [
     "io",
     "samples",
     "study",
+    "statistics",
     "report",
     "export",
     "plugin",

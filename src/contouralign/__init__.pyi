@@ -25,6 +25,8 @@ from .model import ModelFit as ModelFit
 from .model import ModelQuality as ModelQuality
 from .model import ShapeModel as ShapeModel
 from .model import transfer_landmarks as transfer_landmarks
+from .statistics import Comparison as Comparison
+from .statistics import compare as compare
 from .tracing import Proposal as Proposal
 from .tracing import Tracer as Tracer
 

@@ -1,0 +1,121 @@
+"""A regression of each column of values on one design, repeated for many rearrangements.
+
+Freedman and Lane rearrange what the covariates leave of the values, and fit the whole model again.
+Rearranging the design instead gives the same sums of squares, and makes a batch of rearrangements
+one matrix product.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..core.arrays import Floats, Mask
+from . import rearrangements
+from .blocks import block_sums, centred
+from .design import Design
+
+BATCH_VALUES = 4_000_000  # in a batch of rearranged designs, which bounds the memory
+# With more units, no two rearrangements tie, and single precision halves the time.
+MAX_DOUBLE_UNITS = 2000
+
+
+class LinearModel:
+    """The fit of (N, c) values. With `seen`, each column is fitted to the values that were seen.
+
+    Gaps stay where they are only when signs are changed, so `seen` needs `signs`.
+
+    Attributes
+    ----------
+    testable : (c,) whether a column varies, and has enough values
+    df : (T + 1, c) the degrees of freedom of each term, and of the residuals
+    sums : (T + 1, c) their sums of squares, which are 0 in a column that is not testable
+    """
+
+    def __init__(self, design: Design, values: Floats, seen: Mask | None, signs: bool) -> None:
+        self.design, self.signs = design, signs
+        basis = np.hstack(design.bases)
+        values, seen = design.units(values, seen), None if seen is None else design.units(seen) > 0
+        floor = 1e-20 * np.einsum("uc,uc->c", values, values).max()
+        residuals = centred(values, design.blocks, seen)
+        sizes = [term.shape[1] for term in design.bases]
+        if signs and design.stratum != "within":  # after a change of signs the mean is not 0
+            basis = np.column_stack([np.full(len(basis), len(basis) ** -0.5), basis])
+        self._basis, self._held = basis, basis.shape[1] - design.df
+        self._whitening = None if seen is None else self._whitening_for(seen)
+
+        fitted = self._whitened((basis.T @ residuals)[:, None])[:, 0]
+        terms = np.repeat(np.arange(len(sizes)), sizes) == np.arange(len(sizes))[:, None]
+        last = slice(basis.shape[1] - sum(sizes), None)  # without the mean
+        if self._whitening is None:
+            ranks, counts = np.ones_like(fitted), np.bincount(design.blocks)[:, None]
+        else:
+            ranks, counts = self._whitening.any(axis=1).T, block_sums(seen, design.blocks)
+        df, sums = terms @ ranks[last].astype(float), terms @ fitted[last] ** 2
+        self.df = np.vstack([df, (counts - 1).clip(0).sum(axis=0) - df.sum(axis=0)])
+
+        if design.held.size:
+            residuals -= centred(basis @ self._held_coefficients(fitted), design.blocks, seen)
+        self._total = np.einsum("uc,uc->c", residuals, residuals)
+        self.testable = (self.df[-2:] > 0).all(axis=0) & (self._total > floor)
+        self.sums = np.vstack([sums, (self._total - sums[-1]).clip(0)]) * self.testable
+        precision = np.float64 if len(basis) <= MAX_DOUBLE_UNITS else np.float32
+        self._residuals = residuals.astype(precision, copy=False)
+
+    def rearranged(self, count: int, rng: np.random.Generator) -> Iterator[tuple[Floats, Floats]]:
+        """Batches of the (B, c) sums of squares that the tested term explains, and could explain.
+
+        The first batch is the design as it is, and `count` rearrangements follow.
+        """
+        basis = np.ascontiguousarray(self._basis.T, self._residuals.dtype)
+        yield self._sums(basis[:, None])
+        batch = max(BATCH_VALUES // (len(basis) * max(self._residuals.shape)), 1)
+        for start in range(0, count, batch):
+            size = min(batch, count - start)
+            if self.signs:
+                signs = rearrangements.signs(self.design.owners, size, rng)
+                yield self._sums(basis[:, None] * signs.astype(basis.dtype))
+            else:
+                orders = rearrangements.permutations(self.design.blocks, size, rng)
+                yield self._sums(basis.take(orders, axis=1))
+
+    def _sums(self, bases: Floats) -> tuple[Floats, Floats]:
+        products = bases.reshape(-1, bases.shape[2]) @ self._residuals
+        squares = self._whitened(products.reshape(*bases.shape[:2], -1).astype(float)) ** 2
+        explained, held = squares[self._held :].sum(axis=0), squares[: self._held].sum(axis=0)
+        return explained * self.testable, np.maximum(self._total - held, explained) * self.testable
+
+    def _whitened(self, products: Floats) -> Floats:
+        """(p, B, c) products with the basis, as with a basis that is orthonormal in each column."""
+        if self._whitening is None:
+            return products
+        return (np.ascontiguousarray(products.T) @ self._whitening).T
+
+    def _held_coefficients(self, fitted: Floats) -> Floats:
+        """(p, c) the coefficients of the basis in the fit of the covariates alone."""
+        held = fitted * (np.arange(len(fitted)) < self._held)[:, None]
+        if self._whitening is None:
+            return held
+        return np.asarray(np.einsum("ckl,lc->kc", self._whitening, held))
+
+    def _whitening_for(self, seen: Mask) -> Floats:
+        """(c, p, p) matrices that make the basis orthonormal again, over each column's units."""
+        places: dict[bytes, int] = {}
+        patterns = [places.setdefault(column.tobytes(), len(places)) for column in seen.T]
+        grams = []
+        for pattern in places:
+            kept = np.frombuffer(pattern, bool)[:, None]
+            within = self.design.stratum == "within"
+            basis = centred(self._basis, self.design.blocks, kept) if within else self._basis * kept
+            grams.append(basis.T @ basis)
+        return _gram_schmidt(np.array(grams))[patterns]
+
+
+def _gram_schmidt(grams: Floats) -> Floats:
+    """The upper triangular A for which each A' G A is I, but 0 where a column adds nothing."""
+    whitening = np.zeros_like(grams)
+    for index in range(grams.shape[1]):
+        new = -(whitening @ (whitening.mT @ grams[:, :, index, None]))
+        new[:, index] += 1
+        square = (new.mT @ grams @ new)[:, 0]
+        whitening[:, :, index] = new[:, :, 0] / np.sqrt(np.where(square > 1e-10, square, np.inf))
+    return whitening
