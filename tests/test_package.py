@@ -29,6 +29,7 @@ PARTS = [
     "archive",
     "model",
     "images",
+    "gathering",
     "extract",
     "tracing",
     "annotation",

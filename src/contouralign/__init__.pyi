@@ -19,6 +19,7 @@ from .export import export_training_set as export_training_set
 from .extract import extract_contours as extract_contours
 from .extract import order_points as order_points
 from .extract import snap_to_edges as snap_to_edges
+from .gathering import gather_specimens as gather_specimens
 from .io import read_contours as read_contours
 from .io import write_contours as write_contours
 from .model import ModelFit as ModelFit

@@ -39,7 +39,9 @@ def test_parts_children_holes_and_points(read):
         feature("MultiPolygon", [[RING, hole], [RING]], name="gland", childObjects=[cell]),
         feature("MultiPoint", np.add(RING, 900).tolist()),
     ]
-    with pytest.warns(ContourWarning, match="left out 1 hole, 1 nucleus outline, 4 points"):
+    with pytest.warns(
+        ContourWarning, match=r"left out 1 hole, 1 nucleus outline \(kept.*\), 4 points"
+    ):
         contours = read("a.json", json.dumps(document))
     assert [c.name for c in contours] == ["gland 1", "gland 2", "a 3 Tumor"]
     assert_array_equal(contours[0].points, POINTS)

@@ -6,7 +6,7 @@ from plugin.driving import blob, gap, in_slice, world
 from contouralign import Contour, ContourError, ContourWarning
 from contouralign.core.data.details import details_to_json
 from contouralign.core.data.provenance import Provenance
-from contouralign.io.support.outlines import area
+from contouralign.core.geometry.polyline import area
 from contouralign.plugin.layers.frames import Frame, in_plane, plane_of
 from contouralign.plugin.layers.outlines import Outlines, is_thinned
 from contouralign.plugin.layers.shapes import file_layer, shapes_layer

@@ -10,6 +10,7 @@ from ..core.data.contour import Contour
 from ..core.errors import ContourError, ContourWarning
 from ..core.runtime.parallel import Progress
 from ..files import PathLike
+from ..gathering import Parts
 from ..images.anatomy import AnatomicalPlane
 from ..images.calibration import PixelSize, checked_calibration
 from ..images.channels import one_channel, without_ground
@@ -25,6 +26,7 @@ def contours_from_images(
     *,
     kind: Kind = "auto",
     labels: Labels | None = None,
+    parts: Parts | bool = False,
     channel: int | None = None,
     plane: AnatomicalPlane | None = None,
     level: float | None = None,
@@ -44,11 +46,12 @@ def contours_from_images(
 
     `open_images` describes `name` and `plane`. Without `pixel_size`, each file's own applies.
     `labels` may also name a segmentation's segments, and `channel` counts from 0. An OME-TIFF
-    brings the other files of its set along, unless `with_companions` is false.
+    brings the other files of its set along, unless `with_companions` is false. `parts` come
+    as loose contours with the attribute "part", yet to be gathered.
     """
     path = Path(path)
     options = Options(
-        kind, level, dark, border, min_size, largest, smoothing, checked_labels(labels)
+        kind, level, dark, border, min_size, largest, smoothing, checked_labels(labels), parts
     )
     calibration = checked_calibration(pixel_size, units)
     stacks = open_images(path, name, plane)

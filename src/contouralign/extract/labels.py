@@ -5,6 +5,7 @@ import re
 import warnings
 from collections.abc import Iterable, Sequence
 
+from ..core.data.annotations import CLASS
 from ..core.data.contour import Contour
 from ..core.errors import ContourError, ContourWarning
 from ..images.folders import some_of
@@ -12,7 +13,6 @@ from ..images.folders import some_of
 Label = int | str
 Labels = Label | Iterable[Label]
 
-CLASS = "class"  # the attribute that holds a label's name
 MOST_IN_A_RANGE = 100_000
 _NUMBERS = re.compile(r"(-?[0-9]{1,18})(?:-([0-9]{1,18}))?")
 

@@ -6,6 +6,7 @@ from typing import Literal, get_args
 import numpy as np
 
 from ..core.errors import ContourError
+from ..gathering.naming import Parts, Source, checked_parts
 
 Kind = Literal["auto", "mask", "labels", "grey"]
 Border = Literal["open", "close", "drop"]
@@ -25,12 +26,28 @@ class Options:
     largest: bool
     smoothing: float
     labels: tuple[int | str, ...] = ()
+    parts: Parts | bool | None = None
 
     @property
     def label_numbers(self) -> list[int]:
         return [label for label in self.labels if isinstance(label, int)]
 
+    @property
+    def chosen_parts(self) -> dict[str, tuple[Source, ...]] | None:
+        """The labels of each part; None if each label is one, or there are no parts."""
+        return (
+            None
+            if self.parts is None or isinstance(self.parts, bool)
+            else checked_parts(self.parts)
+        )
+
     def __post_init__(self) -> None:
+        if self.chosen_parts and self.labels:
+            raise ContourError("the parts say which labels to trace, so give no labels with them")
+        if self.parts and (self.kind in ("mask", "grey") or self.level is not None):
+            raise ContourError(
+                "parts are the labels of a label image, and not of a mask or a grey one"
+            )
         for name, allowed in (("kind", get_args(Kind)), ("border", get_args(Border))):
             if (value := getattr(self, name)) not in allowed:
                 choices = ", ".join(map(repr, allowed))

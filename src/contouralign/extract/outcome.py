@@ -4,12 +4,13 @@ import warnings
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
+from ..core.data.annotations import CLASS
 from ..core.data.contour import Contour
 from ..core.errors import ContourError, ContourWarning
 from ..images.anatomy import plane_name
 from ..images.folders import some_of
 from .ground import VOID
-from .labels import CLASS, check_present
+from .labels import check_present
 from .options import Options
 from .tracing import MOST_DROPPED, Doubt, Traced
 
@@ -18,6 +19,8 @@ _DOUBTS = {
     " shade the objects have, as with dark=False",
     Doubt.VOID: f"label {VOID} is a seam along the others{{where}}, and was left out as void;"
     f" trace it with labels=[{VOID}]",
+    Doubt.RING: "a label lies mostly within another but reaches its rim{where}, so the outer"
+    " part's outline was taken round both",
     Doubt.PIECES: "the border cuts an object's outline into pieces{where}, and keeping the longest"
     f' drops over {MOST_DROPPED:.0%} of it; keep it all with border="close"',
     Doubt.CROP: "an object that fills the image was closed{where}, although it runs along the"
@@ -29,7 +32,8 @@ def contours_of(traced: Sequence[Traced], who: str, options: Options) -> list[Co
     """All the contours, with a warning for each doubt. None at all is an error."""
     contours = [contour for one in traced for contour in one.contours]
     present: set[object] = {label for one in traced for label in one.labels if label != 0}
-    check_present(options.labels, present, who, found_any=bool(contours))
+    of_parts = [label for labels in (options.chosen_parts or {}).values() for label in labels]
+    check_present([*options.labels, *dict.fromkeys(of_parts)], present, who, bool(contours))
     if not contours:
         raise ContourError(f"{who} is empty: it has no {_wanted(options)}")
     for message in (*_of_slices(traced, options), *_of_mixtures(contours, who)):

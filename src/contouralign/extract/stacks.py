@@ -5,11 +5,13 @@ from collections.abc import Iterable, Iterator
 from concurrent.futures import Executor
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, Literal, TypedDict, Unpack, overload
 
 from ..core.data.contour import Contour
+from ..core.data.specimen import Specimen
 from ..core.errors import ContourError
 from ..core.runtime.parallel import Progress, executor_or_threads, map_ordered
+from ..gathering import Parts, gathered
 from ..images.arrays import array_stacks
 from ..images.calibration import Calibration, PixelSize, checked_calibration
 from ..images.channels import without_ground
@@ -25,11 +27,36 @@ BATCH_SLICES = 16
 BATCHES_IN_FLIGHT = 8
 
 
+class _Keywords(TypedDict, total=False):
+    kind: Kind
+    labels: Labels | None
+    level: float | None
+    dark: bool | None
+    border: Border
+    min_size: int
+    largest: bool
+    smoothing: float
+    pixel_size: PixelSize | None
+    units: str
+    name: str
+    executor: Executor | None
+    progress: Progress | None
+
+
+@overload
+def extract_contours(
+    masks: Any, *, parts: Literal[False] = False, **others: Unpack[_Keywords]
+) -> list[Contour]: ...
+@overload
+def extract_contours(
+    masks: Any, *, parts: Parts | Literal[True], **others: Unpack[_Keywords]
+) -> list[Specimen]: ...
 def extract_contours(
     masks: Any,
     *,
     kind: Kind = "auto",
     labels: Labels | None = None,
+    parts: Parts | bool = False,
     level: float | None = None,
     dark: bool | None = None,
     border: Border = "open",
@@ -41,7 +68,7 @@ def extract_contours(
     name: str = "",
     executor: Executor | None = None,
     progress: Progress | None = None,
-) -> list[Contour]:
+) -> list[Contour] | list[Specimen]:
     """Trace the outer outline of every object in an image, or in each slice of a stack.
 
     An object is a region of one label whose pixels touch at a side or a corner.
@@ -55,6 +82,10 @@ def extract_contours(
         patches of whole numbers are labels, and anything else is grey.
     labels : int or sequence of int, optional
         Trace only these labels. With ``kind="mask"`` they are joined into one object.
+    parts : bool, or mapping of str to int or sequence of int
+        Take the labels for parts, and return specimens as `gather_specimens` does. A mapping
+        names and chooses them, as ``{"cell": 1, "nucleus": 2}``. A part's outline also goes round
+        any label that lies mostly within it, and round all of a sequence, as ``"cell": [1, 2]``.
     level : float, optional
         The grey value at which outlines lie. By default Otsu's method finds it for each slice.
     dark : bool, optional
@@ -83,7 +114,7 @@ def extract_contours(
 
     Returns
     -------
-    contours : list of Contour
+    contours : list of Contour, or with `parts` of Specimen
         By slice, then label, then from the top down. Points are sub-pixel (row, column), with
         whole numbers at pixel centres, and run clockwise on the screen.
 
@@ -103,15 +134,15 @@ def extract_contours(
     if isinstance(masks, str | os.PathLike):
         raise ContourError(f"masks must be an array, not the path {str(masks)!r}: read it first")
     options = Options(
-        kind, level, dark, border, min_size, largest, smoothing, checked_labels(labels)
+        kind, level, dark, border, min_size, largest, smoothing, checked_labels(labels), parts
     )
     calibration = checked_calibration(pixel_size, units)
     who = f"image {name!r}" if name else "the image"
     stacks = list(map(without_ground, array_stacks(masks, name, who)))
     slices = (image for stack in stacks for image in stack.slices())
-    return trace_slices(
-        slices, sum(map(len, stacks)), who, options, calibration, executor, progress
-    )
+    count = sum(map(len, stacks))
+    contours = trace_slices(slices, count, who, options, calibration, executor, progress)
+    return gathered(contours, "part").told() if parts else contours
 
 
 def trace_slices(

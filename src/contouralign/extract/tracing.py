@@ -1,21 +1,24 @@
 """The outlines of the objects in one slice."""
 
-from collections import Counter, deque
+from collections import Counter, defaultdict, deque
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import astuple, dataclass, field, replace
 from enum import Enum, auto
+from functools import partial
 
 import numpy as np
 
 from ..core.arrays import Floats, Indices, Mask
+from ..core.data.annotations import CLASS
 from ..core.data.contour import Contour
+from ..core.data.specimen import PART
 from ..core.errors import ContourError
-from ..images.labels import values_and_areas
+from ..images.labels import Recoded, Values, values_and_areas
 from ..images.stack import ImageSlice, Pixels
 from .ground import VOID, has_void, inside_frame
-from .labels import CLASS
 from .objects import find_objects, outer_ring
 from .options import Options
+from .parts import parts_in
 from .polylines import arc_lengths, smoothed, without_repeats
 from .segmentation import Segmentation, segment
 
@@ -32,6 +35,7 @@ class Doubt(Enum):
     VOID = auto()
     PIECES = auto()
     CROP = auto()
+    RING = auto()
 
 
 @dataclass
@@ -50,6 +54,7 @@ class _Outline:
     closed: bool
     label: int | None
     cut: bool
+    part: str = ""
 
 
 def trace_slice(image: ImageSlice, options: Options) -> Traced:
@@ -61,9 +66,12 @@ def trace_slice(image: ImageSlice, options: Options) -> Traced:
         segmentation, corner = _unframed(image.pixels, options, traced)
     except ContourError as error:
         raise ContourError(f"{image.title or 'the image'}: {error}") from None
-    outlines = deque(
-        sorted(_outlines(segmentation, options, traced), key=lambda one: one.label or 0)
-    )
+    if options.parts:
+        outlines = deque(_part_outlines(segmentation, options, names, traced))
+    else:
+        outlines = deque(
+            sorted(_outlines(segmentation, options, traced), key=lambda one: one.label or 0)
+        )
     if options.labels and not segmentation.are_labels:
         traced.labels.update(values_and_areas(image.pixels)[0].astype(int).tolist())
     traced.labels.update([names[n] for n in names if n in traced.labels])
@@ -81,7 +89,7 @@ def trace_slice(image: ImageSlice, options: Options) -> Traced:
             label=outline.label,
             units=units,
             pixel_size=size,
-            attributes={CLASS: label_name} if label_name else None,
+            attributes={CLASS: label_name or None, PART: outline.part or None},
             provenance=cut if outline.cut else whole,
         )
         traced.contours.append(contour)
@@ -92,6 +100,8 @@ def _for_slice(options: Options, image: ImageSlice) -> Options:
     """The options, with what the slice's file says of its values."""
     if image.inverted and options.dark is not None:
         options = replace(options, dark=not options.dark)
+    if options.parts:
+        options = replace(options, kind="labels")
     if image.label_names is None:
         return options
     named = [label for label, name in image.label_names.items() if name in options.labels]
@@ -117,7 +127,7 @@ def _names(
     title: str, outlines: Iterable[_Outline], label_names: Mapping[int, str], wants_numbers: bool
 ) -> Iterator[str]:
     """Distinct names that say no more than is needed to tell the objects apart."""
-    kinds = [label_names.get(one.label or 0) or one.label for one in outlines]
+    kinds = [one.part or label_names.get(one.label or 0) or one.label for one in outlines]
     pieces = Counter(kinds)
     seen: Counter[int | str | None] = Counter()
     for kind in kinds:
@@ -132,7 +142,40 @@ def _names(
         yield " ".join(words)
 
 
-def _outlines(segmentation: Segmentation, options: Options, traced: Traced) -> Iterator[_Outline]:
+def _part_outlines(
+    segmentation: Segmentation, options: Options, names: Mapping[int, str], traced: Traced
+) -> Iterator[_Outline]:
+    """The outlines of each part in turn."""
+    regions, chosen = segmentation.regions, options.chosen_parts
+    if not segmentation.are_labels:
+        raise ContourError(f"{traced.title or 'the image'} has no numbered labels to be its parts")
+    present = [int(label) for label in values_and_areas(regions)[0] if label != 0]
+    traced.labels.update(present)
+    if VOID in present[1:] and not (chosen or options.labels) and has_void(regions, 0):
+        traced.doubts.add(Doubt.VOID)
+        present.remove(VOID)
+    parts = parts_in(regions, present, chosen, names)
+    parts = [p for p in parts if not options.labels or set(p.own) & set(options.labels)]
+    plain = tuple(part.own[0] for part in parts if len(part.covered) == 1)
+    by_label = defaultdict(list)
+    for one in (
+        _outlines(segmentation, replace(options, parts=None, labels=plain), traced) if plain else ()
+    ):
+        by_label[one.label].append(one)
+    for part in parts:
+        found: Iterable[_Outline] = by_label[part.own[0]]
+        if len(part.covered) > 1:
+            joined = Segmentation(Recoded(regions, partial(np.isin, test_elements=part.covered)))
+            own = Recoded(regions, partial(np.isin, test_elements=part.own))
+            found = _outlines(joined, replace(options, labels=()), traced, own)
+        traced.doubts.update([Doubt.RING] * part.guessed)
+        yield from (replace(one, label=part.own[0], part=part.name) for one in found)
+
+
+def _outlines(
+    segmentation: Segmentation, options: Options, traced: Traced, own: Values | None = None
+) -> Iterator[_Outline]:
+    """If `own` is given, an object counts only if it has some of those pixels on its rim."""
     regions = segmentation.regions
     objects = find_objects(regions, segmentation.ground)
     wanted = objects.areas >= options.min_size
@@ -155,6 +198,8 @@ def _outlines(segmentation: Segmentation, options: Options, traced: Traced) -> I
         if rivals in done:
             continue
         ring = outer_ring(regions, objects.firsts[index], objects.boxes[index])
+        if own is not None and not own[tuple(ring[0].T)].any():
+            continue  # a nucleus with no cytoplasm round it is no cell
         fills = objects.boxes[index].tolist() == [0, 0, *regions.shape]
         if outline := _outline(*ring, fills, segmentation, options, traced):
             yield replace(outline, label=labels[index])

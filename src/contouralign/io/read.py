@@ -5,15 +5,18 @@ import os
 import warnings
 from collections import Counter
 from dataclasses import replace
+from functools import cache, partial
 from itertools import islice
 from pathlib import Path
-from typing import NamedTuple
+from typing import Literal, NamedTuple, TypedDict, Unpack, overload
 
 import numpy as np
 
 from ..core.data.contour import Contour
+from ..core.data.specimen import Specimen
 from ..core.errors import ContourError, ContourWarning
 from ..files import PathLike, natural_key
+from ..gathering import Parts, gathered
 from .plausibility import doubts
 from .registry import FORMATS, POINT_LISTS, format_of, is_contour_file
 from .support import limits
@@ -36,13 +39,28 @@ class _File(NamedTuple):
     contours: list[Contour]
 
 
+class _Keywords(TypedDict, total=False):
+    closed: bool | None
+    encoding: str | None
+    image_height: int | None
+
+
+@overload
+def read_contours(
+    path: PathLike, *, parts: Literal[False] = False, **others: Unpack[_Keywords]
+) -> list[Contour]: ...
+@overload
+def read_contours(
+    path: PathLike, *, parts: Parts | Literal[True], **others: Unpack[_Keywords]
+) -> list[Specimen]: ...
 def read_contours(
     path: PathLike,
     *,
     closed: bool | None = None,
     encoding: str | None = None,
     image_height: int | None = None,
-) -> list[Contour]:
+    parts: Parts | bool = False,
+) -> list[Contour] | list[Specimen]:
     """Read the contours in a file, or in all the files of a folder.
 
     The suffix gives the format: a table, napari's shapes or Cellpose's outlines (.csv, .tsv, .txt,
@@ -61,10 +79,13 @@ def read_contours(
     image_height : int, optional
         For TPS files, whose y points up: the image's height in pixels. By default that of the
         image if it lies beside the file; without either, rows are negative.
+    parts : bool, or mapping of str to label or class
+        Take the contours for parts, and return specimens as `gather_specimens` does, whose
+        `parts` a mapping is. QuPath's cells then have their nuclei.
 
     Returns
     -------
-    list of Contour
+    list of Contour, or with `parts` of Specimen
         At least one. Points are (row, column), with whole numbers at pixel centres, and in the
         file's units if it has any.
 
@@ -88,6 +109,23 @@ def read_contours(
     ...     read_contours(path)
     [Contour('wedge', 3 points, closed)]
     """
+    contours = read_flat(
+        path, closed=closed, encoding=encoding, image_height=image_height, nuclei=parts is not False
+    )
+    if parts is False:
+        return contours
+    return gathered(contours, parts=None if parts is True else parts).told(f"{path}: ")
+
+
+def read_flat(
+    path: PathLike,
+    *,
+    closed: bool | None = None,
+    encoding: str | None = None,
+    image_height: int | None = None,
+    nuclei: bool = False,
+) -> list[Contour]:
+    """Like `read_contours`, with parts as loose contours. `nuclei`: they are to be gathered."""
     path = Path(path)
     if not path.exists():
         raise FileNotFoundError(errno.ENOENT, os.strerror(errno.ENOENT), str(path))
@@ -96,7 +134,7 @@ def read_contours(
     files, strays = _listing(path) if path.is_dir() else ([path], [])
     read = []
     for file in files:
-        source = Source(file, name_from_file(format_of(file)[1]), encoding, image_height)
+        source = Source(file, name_from_file(format_of(file)[1]), encoding, image_height, nuclei)
         try:
             contours = _read_file(source)
         except ContourError as error:
@@ -107,6 +145,8 @@ def read_contours(
         read.append(_File(source, contours))
     _share_point_lists(read)
     _number_classes(read)
+    for one in read:
+        _note_file(one)
     remarks = {"passed over, as no format of contours": strays} if strays else {}
     for source, _ in read:
         for remark in source.remarks:
@@ -118,12 +158,12 @@ def read_contours(
     if skipped := sum((one.source.skipped for one in read), Counter[str]()):
         messages.append(f"{path}: left out {counted(skipped)}")
     for message in messages:
-        warnings.warn(message, ContourWarning, stacklevel=2)
+        warnings.warn(message, ContourWarning, stacklevel=3)
     if closed is not None:
         contours = [replace(contour, closed=closed) for contour in contours]
     origins = [one.source.path for one in read for _ in one.contours]
     for index, doubt in doubts(contours):
-        warnings.warn(f"{origins[index]}: {doubt}", type(doubt), stacklevel=2)
+        warnings.warn(f"{origins[index]}: {doubt}", type(doubt), stacklevel=3)
     return contours
 
 
@@ -202,6 +242,13 @@ def _number_classes(files: list[_File]) -> None:
     """A class has the same label in every file of a folder."""
     classed = [one for one in files if one.source.has_classes]
     _hand_back(classed, numbered([contour for one in classed for contour in one.contours]))
+
+
+def _note_file(file: _File) -> None:
+    """Most formats name no image, and then only the file says which contours lie together."""
+    noted = cache(partial(replace, file=file.source.path.name))
+    for contour in file.contours:  # no one else has them yet, and copying all would be slow
+        vars(contour)["provenance"] = noted(contour.provenance)
 
 
 def _hand_back(files: list[_File], contours: list[Contour]) -> None:

@@ -12,6 +12,11 @@ Point = tuple[float, float]
 Stretch = tuple[Point, Point]
 Attribute = str | bool | int | float
 
+# Attributes that the readers give.
+CLASS = "class"  # the name of a label, or an annotation tool's class
+CURVE = "curve"  # the number of a curve within its TPS specimen
+GROUP = "group_id"  # shared by the outlines of one object
+
 
 def checked_landmarks(landmarks: Mapping[str, Any], who: str) -> dict[str, Point]:
     """Named points as floats, without those that are NaN, which stands for missing."""

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ..errors import ContourError
@@ -21,8 +21,13 @@ class Provenance:
         The image's name or path, as its source gave it.
     image_height, image_width : int, optional
         In pixels, for formats whose y points up or that list their images' sizes.
+    file : str
+        The contour file that it was read from, or its image, with any subfolders. It takes no
+        part in comparisons, and contour files do not keep it.
     axes : str
         A letter for each index of the contour's `slice`, such as "TZ"; empty if unknown.
+    frame_interval : float, optional
+        The seconds between the frames along the axis "T".
     plane : (int, int)
         The axes of the stack along which rows and columns run, counted from the end.
     patient_plane : three (L, P, S) vectors, optional
@@ -38,7 +43,9 @@ class Provenance:
     image: str = ""
     image_height: int | None = None
     image_width: int | None = None
+    file: str = field(default="", compare=False)
     axes: str = ""
+    frame_interval: float | None = None
     plane: tuple[int, int] = IMAGE_PLANE
     patient_plane: tuple[Vector, Vector, Vector] | None = None
     units: str = ""
@@ -78,12 +85,12 @@ def provenance_from_json(values: object) -> Provenance:
     if not isinstance(values, Mapping):
         raise ContourError("a contour's provenance must be a table of named values")
     checked = {}
-    for field in fields(Provenance):
-        if values.get(field.name) is not None:
+    for name in vars(UNKNOWN):
+        if values.get(name) is not None:
             try:
-                checked[field.name] = _checked(field.name, values[field.name])
+                checked[name] = _checked(name, values[name])
             except (TypeError, ValueError, OverflowError, RecursionError):
-                raise ContourError(f"a contour's provenance has no valid {field.name!r}") from None
+                raise ContourError(f"a contour's provenance has no valid {name!r}") from None
     return Provenance(**checked)
 
 
@@ -93,6 +100,9 @@ def _checked(name: str, value: Any) -> Any:
     if name in ("image_height", "image_width"):
         valid = 0 < value < math.inf
         value = int(value) if value == int(value) else float(value)
+    elif name == "frame_interval":
+        value = float(value)
+        valid = 0 < value < math.inf
     elif name == "plane":
         first, second = value = tuple(map(int, value))
         valid = first < second < 0
@@ -126,25 +136,23 @@ def reconciled(
     if provenance is UNKNOWN and not metadata:
         return provenance, _WithAliases()
     given = {
-        field: metadata[alias]
-        for alias, field in _ALIASES.items()
-        if metadata.get(alias) is not None
+        name: metadata[alias] for alias, name in _ALIASES.items() if metadata.get(alias) is not None
     }
     if given and (provenance is UNKNOWN or not isinstance(metadata, _WithAliases)):
         checked = provenance_from_json(
-            {field: value for field, value in given.items() if field != "image_height" or value}
+            {name: value for name, value in given.items() if name != "image_height" or value}
         )
         # Of a registered contour, only a changed alias speaks of the coordinates that it is in.
         changes = {
-            field: getattr(checked, field)
-            for field in given
-            if getattr(checked, field) != getattr(provenance, field)
+            name: getattr(checked, name)
+            for name in given
+            if getattr(checked, name) != getattr(provenance, name)
         }
         provenance = with_current(replace(provenance, **changes), **changes)
     aliased = _WithAliases(own_metadata(metadata))
-    for alias, field in _ALIASES.items():
-        if value := getattr(provenance, field):
-            aliased[alias] = list(map(list, value)) if field == "patient_plane" else value
+    for alias, name in _ALIASES.items():
+        if value := getattr(provenance, name):
+            aliased[alias] = list(map(list, value)) if name == "patient_plane" else value
     return provenance, aliased
 
 

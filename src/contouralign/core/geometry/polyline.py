@@ -82,3 +82,9 @@ def nearest_shares(marks: Complexes, points: Complexes, closed: bool) -> tuple[F
     feet, shares = nearest(marks, points, closed), shares_of(points, closed)
     places = np.interp(feet.edges + feet.fractions, np.arange(len(shares)), shares)
     return places, np.abs(feet.points - marks)
+
+
+def area(ring: Floats) -> float:
+    """The area that a ring encloses."""
+    a, b = (ring - ring[0]).T
+    return abs(float(a @ np.roll(b, -1) - b @ np.roll(a, -1))) / 2

@@ -4,11 +4,13 @@ from collections.abc import Iterator, Sequence
 from typing import Any, BinaryIO, NamedTuple
 
 from ...core.arrays import Floats
+from ...core.data.annotations import CLASS, GROUP
 from ...core.data.contour import Contour
 from ...core.data.provenance import Provenance
+from ...core.data.specimen import PART
 from ...core.errors import ContourError
 from ..support import documents, notes
-from ..support.classes import CLASS, class_fields, class_from
+from ..support.classes import class_fields, class_from
 from ..support.documents import keyword, member, plain_values, positions, within
 from ..support.outlines import ends_meet, with_repeat, without_repeat
 from ..support.pixels import CORNER, StackPosition, in_pixels, position_of, slices_of, stack_indices
@@ -17,6 +19,7 @@ from ..support.source import Source
 from ..support.text import quoted
 
 _QUPATH_PROPERTIES = ("name", "classification", "objectType", "object_type", "isLocked", "color")
+_CELL, _NUCLEUS = "cell", "nucleus"
 
 
 class _Outline(NamedTuple):
@@ -28,6 +31,7 @@ class _Outline(NamedTuple):
     note: str = ""
     attributes: Any = None
     are_points: bool = False
+    part: str = ""  # of one of QuPath's cell objects, whose nucleus comes right after its cell
 
 
 def recognises(document: Any) -> bool:
@@ -44,15 +48,22 @@ def read_document(source: Source, document: Any) -> list[Contour]:
     source.point_sets += (_point_set(*one) for one in placed if one[0].are_points)
     placed = [one for one in placed if not one[0].are_points]
     contours = []
-    for index, (outline, slice_) in enumerate(placed):
-        fallback = source.numbered_name(index, len(placed))
+    index, total = -1, sum(outline.part != _NUCLEUS for outline, _ in placed)
+    for outline, slice_ in placed:
+        index += outline.part != _NUCLEUS
+        fallback = source.numbered_name(index, total)
         note = notes.Note(outline.note)
+        name = outline.name or f"{fallback} {outline.classification}".rstrip()
+        attributes = plain_values(outline.attributes) | class_from(outline.classification, note)
+        if outline.part:
+            attributes |= {GROUP: index + 1, PART: outline.part}
+            name = f"{outline.name or fallback} {outline.part}"
         contour = Contour(
             without_repeat(outline.xy)[:, ::-1] - CORNER,
             outline.closed,
-            outline.name or f"{fallback} {outline.classification}".rstrip(),
+            name,
             slice=slice_,
-            attributes=plain_values(outline.attributes) | class_from(outline.classification, note),
+            attributes=attributes,
             provenance=Provenance(axes=axes if slice_ else ""),
         )
         contours.append(note.completed(source, contour, outline.position))
@@ -113,18 +124,28 @@ def _feature_outlines(source: Source, feature: dict[str, Any]) -> Iterator[_Outl
     note = member(metadata, notes.KEY, "") if isinstance(metadata, dict) else ""
     attributes = plain_values(metadata) | plain_values(properties)
     attributes = {k: v for k, v in attributes.items() if k not in (notes.KEY, *_QUPATH_PROPERTIES)}
+    nucleus = feature.get("nucleusGeometry")
     if feature.get("geometry") is None:
         source.skip("feature| without geometry")
+        pieces = []
     else:
-        parts = list(_outlines(source, feature["geometry"]))
-        for index, part in enumerate(parts):
-            yield part._replace(
-                name=f"{name} {index + 1}" if name and len(parts) > 1 else name,
-                classification=str(classification or ""),
-                note=note,
-                attributes=attributes,
-            )
-    source.skip("nucleus outline", "nucleusGeometry" in feature)
+        pieces = list(_outlines(source, feature["geometry"]))
+    if (
+        source.for_parts
+        and len(pieces) == 1
+        and (nucleus or properties.get("objectType") == "cell")
+    ):
+        nuclei = _outlines(source, nucleus, pieces[0].position) if nucleus else ()
+        pieces = [pieces[0]._replace(part=_CELL), *(one._replace(part=_NUCLEUS) for one in nuclei)]
+    elif "nucleusGeometry" in feature:
+        source.skip("nucleus outline" + "| (kept with parts=True)" * (not source.for_parts))
+    for index, piece in enumerate(pieces):
+        yield piece._replace(
+            name=f"{name} {index + 1}" if name and len(pieces) > 1 and not piece.part else name,
+            classification=str(classification or ""),
+            note=note,
+            attributes=attributes,
+        )
     yield from _features(source, member(properties, "childObjects", []))
 
 

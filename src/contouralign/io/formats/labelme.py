@@ -10,12 +10,12 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from ...core.arrays import Floats
-from ...core.data.annotations import Attribute
+from ...core.data.annotations import GROUP, Attribute
 from ...core.data.contour import Contour
 from ...core.data.provenance import provenance_from_json
 from ...core.errors import ContourError
 from ..support import documents, limits, masks, notes
-from ..support.classes import GROUP, class_fields, class_from, class_of
+from ..support.classes import class_fields, class_from, class_of
 from ..support.documents import keyword, member, plain_values, positions, within
 from ..support.outlines import ellipse, ends_meet, without_repeat
 from ..support.pixels import CORNER, in_pixels, landmarks_in_pixels

@@ -5,13 +5,10 @@ from dataclasses import replace
 from itertools import count
 from unicodedata import normalize
 
-from ...core.data.annotations import Attribute
+from ...core.data.annotations import CLASS, Attribute
 from ...core.data.contour import Contour
 from ...files import natural_key
 from .notes import Note
-
-CLASS = "class"
-GROUP = "group_id"  # shared by the pieces of one object
 
 
 def class_of(contour: Contour) -> str:

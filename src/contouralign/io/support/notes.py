@@ -39,7 +39,7 @@ def note_for(
 
     `held` names the fields that the file holds too. `extra` adds fields, or replaces them.
     """
-    current = provenance_to_json(contour.provenance.current)
+    current = _kept(contour.provenance.current)
     fields: dict[str, Any] = {}
     if contour.name and contour.name != name:
         fields |= {"name": contour.name, "shown": name}
@@ -52,7 +52,7 @@ def note_for(
         fields["pixel_size"] = _joined(tuple(map(float, contour.pixel_size)))
     fields |= {key: value for key, value in current.items() if key not in _CALIBRATION}
     if contour.provenance.registered_to:
-        own = provenance_to_json(replace(contour.provenance, registered_to=None))
+        own = _kept(replace(contour.provenance, registered_to=None))
         fields |= {"registered": True} | {_SOURCE + key: value for key, value in own.items()}
     fields |= {key: getattr(contour, key) for key in ("landmarks", "hidden", "attributes")}
     fields = {key: value for key, value in fields.items() if key not in held} | {**(extra or {})}
@@ -168,6 +168,11 @@ class Note:
                 text = self.fields[key]
                 values[name] = text if isinstance(default, str) else _parsed(text)
         return values
+
+
+def _kept(provenance: Provenance) -> dict[str, Any]:
+    """All but the file that it was read from, which the new file takes the place of."""
+    return {key: value for key, value in provenance_to_json(provenance).items() if key != "file"}
 
 
 def _escaped(text: str) -> str:

@@ -24,9 +24,3 @@ def ellipse(centre: Floats, first_radius: Floats, second_radius: Floats) -> Floa
     """Points on the ellipse with these two radius vectors."""
     angles = np.linspace(0, 2 * np.pi, _ELLIPSE_POINTS, endpoint=False)[:, None]
     return centre + np.cos(angles) * first_radius + np.sin(angles) * second_radius
-
-
-def area(ring: Floats) -> float:
-    """The area that a ring encloses."""
-    a, b = (ring - ring[0]).T
-    return abs(float(a @ np.roll(b, -1) - b @ np.roll(a, -1))) / 2

@@ -32,6 +32,7 @@ class Source:
     name: str  # for contours that have none of their own
     encoding: str | None = None
     image_height: int | None = None
+    for_parts: bool = False  # whether the contours are to be gathered into specimens
     guessed_encoding: bool = False
     skipped: Counter[str] = field(default_factory=Counter)
     remarks: list[str] = field(default_factory=list)

@@ -5,7 +5,8 @@ from skimage.measure import points_in_poly
 
 from ...core.arrays import Floats, to_complex
 from ...core.errors import ContourError
-from ...io.support.outlines import area, ellipse, ends_meet, without_repeat
+from ...core.geometry.polyline import area
+from ...io.support.outlines import ellipse, ends_meet, without_repeat
 from .frames import Plane, across
 
 

@@ -15,8 +15,8 @@ from ...core.arrays import Floats
 from ...core.data.contour import Contour
 from ...core.data.pose import Pose
 from ...core.data.specimen import Shape, flattened, part_slices, parts_of
+from ...core.geometry.polyline import area
 from ...files import natural_key
-from ...io.support.outlines import area
 from .features import blank_defaults, columns_of, printable
 from .frames import Frame, Plane, across, in_plane, plane_of, stacked
 from .outlines import COMPUTED, ORIGINALS

@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 
 from ....core.arrays import Floats
+from ....core.data.annotations import GROUP
 from ....core.data.contour import Contour
 from ....core.data.provenance import Provenance, provenance_from_json
 from ....core.errors import ContourError
 from ...support import masks, notes
-from ...support.classes import GROUP, class_from
+from ...support.classes import class_from
 from ...support.documents import member, plain_values, positions, within
 from ...support.outlines import without_repeat
 from ...support.pixels import CORNER

@@ -8,10 +8,11 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
+from ....core.data.annotations import CLASS, GROUP
 from ....core.data.contour import Contour
+from ....core.geometry.polyline import area
 from ...support import documents, notes
-from ...support.classes import CLASS, GROUP, class_fields, class_of, numbered
-from ...support.outlines import area
+from ...support.classes import class_fields, class_of, numbered
 from ...support.pixels import CORNER, in_pixels, landmarks_in_pixels
 
 _HELD = ("image", "image_height", "image_width", "landmarks")

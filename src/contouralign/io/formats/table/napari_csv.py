@@ -8,7 +8,8 @@ import numpy as np
 from ....core.arrays import Floats
 from ....core.data.contour import Contour
 from ....core.data.provenance import Provenance
-from ...support.outlines import area, ellipse, ends_meet, with_repeat, without_repeat
+from ....core.geometry.polyline import area
+from ...support.outlines import ellipse, ends_meet, with_repeat, without_repeat
 from ...support.pixels import in_pixels
 from ...support.source import NoContoursError, Source
 from ...support.spreadsheet import format_row

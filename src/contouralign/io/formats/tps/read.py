@@ -6,9 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from ....core.arrays import Floats
-from ....core.data.annotations import Attribute
+from ....core.data.annotations import CURVE, Attribute
 from ....core.data.contour import Contour
 from ....core.data.provenance import Provenance
+from ....core.data.specimen import SPECIMEN
 from ...support import notes
 from ...support.image_sizes import size_beside
 from ...support.numbers import parse_plain, typed
@@ -35,10 +36,11 @@ def read(source: Source) -> list[Contour]:
         contours += _contours(source, specimen, name or source.numbered_name(index, len(specimens)))
     if len({contour.pixel_size is None for contour in contours}) > 1:
         source.remark("only some specimens have a SCALE; the others stay in pixels")
-    if sum(len(specimen.curves) > 1 for specimen in specimens) > 1:
+    if not source.for_parts and sum(len(specimen.curves) > 1 for specimen in specimens) > 1:
         source.remark(
             "specimens have several curves, which one mean would pool as if they were alike; "
-            "each has its number as its label, so take one label at a time (--label in the shell)"
+            "each has its number as its label, so take one label at a time (--label in the shell). "
+            "Or take them for the parts of one shape, with parts=True"
         )
     return contours
 
@@ -65,7 +67,7 @@ def _contours(source: Source, specimen: Specimen, name: str) -> Iterator[Contour
             f"{name} curve {number}" if several else name,
             label=number if several else None,
             landmarks=dict(zip(names, marks, strict=True)),
-            attributes=attributes | ({"specimen": name, "curve": number} if several else {}),
+            attributes=attributes | ({SPECIMEN: name, CURVE: number} if several else {}),
             provenance=provenance,
         )
         yield note.completed(source, contour)

@@ -1,0 +1,146 @@
+"""Specimens from their parts: their names, and the attributes and landmarks that parts share."""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from itertools import accumulate
+
+import numpy as np
+
+from ..core.arrays import to_complex
+from ..core.data.annotations import CLASS, CURVE, GROUP, Attribute
+from ..core.data.contour import Contour
+from ..core.data.specimen import PART, SPECIMEN, Specimen
+from ..core.geometry.polyline import nearest_shares
+from ..images.folders import some_of
+from .naming import attribute_like, is_heading
+from .places import n_common
+
+Loose = Mapping[str, Contour]
+
+
+def assembled(wholes: Sequence[Loose], by_label: bool) -> tuple[list[Specimen], list[str]]:
+    """The specimens, and what to say of them. `by_label`: the labels are the parts."""
+    names = _names(wholes, by_label)
+    of_parts = _attributes_of_parts(wholes)
+    bearers = _bearers(wholes)
+    specimens, disputed = [], defaultdict(list)
+    for name, whole in zip(names, wholes, strict=True):
+        values = {key: found for key, found in _values(whole).items() if key not in of_parts}
+        agreed = {key: found[0] for key, found in values.items() if len(set(found)) == 1}
+        for key in values.keys() - agreed.keys():
+            disputed[key].append(name)
+        shared = {key for key in agreed if len(values[key]) == len(whole)}
+        parts = {key: _own(key, whole, shared, bearers) for key in whole}
+        specimens.append(Specimen(parts, name, agreed))
+    notes = [
+        f"a specimen has no {key!r} where its parts disagree on it: {some_of(its, 3)}"
+        for key, its in sorted(disputed.items())
+    ]
+    return specimens, notes
+
+
+def _is_link(key: str) -> bool:
+    return key == GROUP or is_heading(key, PART) or is_heading(key, SPECIMEN)
+
+
+def _values(whole: Loose) -> dict[str, list[Attribute]]:
+    values = defaultdict(list)
+    for name, part in whole.items():
+        for key, value in part.attributes.items():
+            if not (_is_link(key) or (key, value) in ((CLASS, name), (CURVE, part.label))):
+                values[key].append(value)
+    return values
+
+
+def _attributes_of_parts(wholes: Sequence[Loose]) -> set[str]:
+    """Those that mostly differ between the parts of a specimen, such as their areas."""
+    votes: Counter[str] = Counter()
+    for whole in wholes:
+        for key, found in _values(whole).items():
+            if len(found) > 1:
+                votes[key] += 1 if len(set(found)) > 1 else -1
+    return {key for key, vote in votes.items() if vote > 0}
+
+
+def _own(name: str, whole: Loose, shared: set[str], bearers: Mapping[str, list[str]]) -> Contour:
+    """A part without what is its specimen's."""
+    part = whole[name]
+    attributes = {k: v for k, v in part.attributes.items() if k not in shared and not _is_link(k)}
+    landmarks = part.landmarks
+    if _repeats_landmarks(whole):
+        landmarks = {
+            mark: point
+            for mark, point in landmarks.items()
+            if name == next(bearer for bearer in bearers[mark] if bearer in whole)
+        }
+    if (attributes, landmarks) == (part.attributes, part.landmarks):
+        return part
+    return replace(part, attributes=attributes, landmarks=landmarks)
+
+
+def _repeats_landmarks(whole: Loose) -> bool:
+    """A TPS file has one list of landmarks for a specimen, and each of its curves got them all."""
+    first, *others = whole.values()
+    return CURVE in first.attributes and all(one.landmarks == first.landmarks for one in others)
+
+
+def _bearers(wholes: Sequence[Loose]) -> dict[str, list[str]]:
+    """For each repeated landmark, the parts by how near it lies to them in the whole group."""
+    distances: dict[str, dict[str, list[float]]] = defaultdict(lambda: defaultdict(list))
+    for whole in filter(_repeats_landmarks, wholes):
+        for name, part in whole.items():
+            if part.landmarks:
+                marks = to_complex(np.array([*part.landmarks.values()]))
+                with np.errstate(invalid="ignore"):  # a curve may have no length
+                    gaps = nearest_shares(marks, to_complex(part.points), part.closed)[1]
+                for mark, gap in zip(part.landmarks, gaps.tolist(), strict=True):
+                    distances[mark][name].append(gap)
+    return {
+        mark: sorted(gaps, key=lambda name: float(np.median(gaps[name])))
+        for mark, gaps in distances.items()
+    }
+
+
+def _names(wholes: Sequence[Loose], by_label: bool) -> list[str]:
+    """Those that a file states, or else the parts' own without what tells the parts apart."""
+    firsts = [next(iter(whole.items())) for whole in wholes]
+    stated = [attribute_like(part, SPECIMEN) for _, part in firsts]
+    names = [
+        _without_part(*first, by_label) if given is None else str(given)
+        for first, given in zip(firsts, stated, strict=True)
+    ]
+    uses = Counter(start for name in names for start in _starts(name))
+    return [
+        _shortened(name, whole, uses) if given is None else _unnumbered(name, whole, uses)
+        for name, whole, given in zip(names, wholes, stated, strict=True)
+    ]
+
+
+def _without_part(name: str, part: Contour, by_label: bool) -> str:
+    words = [name, part.attributes.get(CLASS), attribute_like(part, PART)]
+    for word in [*words, f"label {part.label}" if by_label else None]:
+        before, found, after = f" {part.name} ".rpartition(f" {word} ")
+        if word is not None and found:
+            return f"{before} {after}".strip()
+    return part.name
+
+
+def _starts(name: str) -> list[str]:
+    """Its first word, its first two, and so on."""
+    return [*accumulate(name.split(" "), "{} {}".format)]
+
+
+def _shortened(name: str, whole: Loose, uses: Counter[str]) -> str:
+    """What the parts' names start with, as "img" of "img 1" and "img 2", if that is no other's."""
+    words = [name.split(" "), *(part.name.split(" ") for part in whole.values())]
+    common = " ".join(words[0][: n_common(words)])
+    return common if len(whole) > 1 and common and uses[common] == 1 else name
+
+
+def _unnumbered(name: str, whole: Loose, uses: Counter[str]) -> str:
+    """Without the number that `flattened` adds to a name that is empty or shared."""
+    base, _, last = name.rpartition(" ")
+    added = re.fullmatch(r"#[0-9]+", last) and (not base or uses[base] > 1)
+    return base if added and not any(name in part.name for part in whole.values()) else name

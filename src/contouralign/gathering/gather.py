@@ -1,0 +1,173 @@
+"""Gathering, from the contours to the specimens and what there is to say of them."""
+
+import warnings
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+from ..core.data.contour import Contour, as_contour
+from ..core.data.specimen import SPECIMEN, Shape, Specimen, flattened
+from ..core.errors import ContourError, ContourWarning
+from ..images.folders import some_of
+from .assembly import assembled
+from .grouping import Grouping
+from .naming import Naming, Parts, Rule, named, order_of, rule_for
+from .places import place_of, places_across
+
+_MANY_PARTS = 32  # a full set of teeth; more labels than this are likelier to number objects
+
+
+class Gathering(NamedTuple):
+    """Specimens, the index of the contour that became each of their parts, and what to tell."""
+
+    specimens: list[Specimen]
+    members: list[dict[str, int]]
+    notes: list[str]
+
+    def left_out(self, count: int) -> list[int]:
+        """Which of the `count` contours are in no specimen."""
+        used = {index for parts in self.members for index in parts.values()}
+        return [index for index in range(count) if index not in used]
+
+    def told(self, prefix: str = "") -> list[Specimen]:
+        """The specimens, with a warning for each note. None at all is an error."""
+        if not self.specimens:
+            raise ContourError(f"{prefix}there is no specimen: {'; '.join(self.notes[:3])}")
+        for note in self.notes:
+            warnings.warn(prefix + note, ContourWarning, stacklevel=3)
+        return self.specimens
+
+
+def gather_specimens(
+    contours: Iterable[Shape] | Mapping[str, Iterable[Contour]], parts: Parts | None = None
+) -> list[Specimen]:
+    """Gather loose contours into specimens of several parts.
+
+    Contours with the same attribute "specimen" belong together, and otherwise those of one slice
+    of one image. Where that holds many, a part goes with the one that it lies inside, as a nucleus
+    with its cell. Nothing is paired by guess: a cell with two nuclei gets neither.
+
+    Parameters
+    ----------
+    contours : iterable of Contour, or mapping of str to iterable of Contour
+        Each contour's part is its attribute "part", or else its class, or else its label, which
+        for a TPS file is the number of the curve. Or give a list for each part, under its name;
+        their images then correspond by slice and by file name, and their labels need not agree.
+    parts : mapping of str to label or class, optional
+        For a single list: the parts to take, their names and their order, such as
+        ``{"cell": 1, "nucleus": 2}``. A list of several labels or classes stands for any of them.
+
+    Returns
+    -------
+    list of Specimen
+        At least one. Attributes on which the parts agree are the specimen's.
+
+    Raises
+    ------
+    ContourError
+        If nothing tells the parts apart, or no specimen comes of them.
+
+    Warns
+    -----
+    ContourWarning
+        Of every contour that is in no specimen, with the cause.
+
+    Examples
+    --------
+    >>> def square(corner, side, name=""):
+    ...     box = [(0, 0), (0, side), (side, side), (side, 0)]
+    ...     return Contour([(row, column + corner) for row, column in box], True, name)
+    >>> cells = [square(0, 9, "A"), square(20, 9, "B")]
+    >>> gather_specimens({"cell": cells, "nucleus": [square(22, 4)]})
+    [Specimen('A', 4 points, part 'cell'), Specimen('B', 8 points, parts 'cell', 'nucleus')]
+    """
+    if not isinstance(contours, Mapping):
+        return gathered(_loose(contours, "contours"), parts=parts).told()
+    if parts is not None:
+        raise ContourError("the lists have their names already, so they take no parts")
+    lists = {str(name): _loose(one, f"the part {name!r}") for name, one in contours.items()}
+    names = [name for name, one in lists.items() for _ in one]
+    return gathered([contour for one in lists.values() for contour in one], names=names).told()
+
+
+def gathered(
+    contours: Sequence[Contour],
+    by: Rule = "auto",
+    parts: Parts | None = None,
+    names: Sequence[str] | None = None,
+) -> Gathering:
+    """Like `gather_specimens`, but without warnings, and saying which contour became what.
+
+    `names` gives each contour's part, in the place of the rule `by` and of `parts`.
+    """
+    rule = rule_for(contours) if by == "auto" else by
+    if names is not None:
+        naming = Naming(list(names), order_of(names), [])
+    elif rule is None:
+        return Gathering([], [], ["no part, class or label says which part each contour is"])
+    else:
+        naming = named(contours, rule, parts)
+    grouping = _grouping(contours, naming, rule if names is None else None)
+    ranks = {name: rank for rank, name in enumerate(naming.order)}
+    if names is None and parts is None and rule != "part":  # a cell comes before its nucleus
+        ranks |= {name: len(ranks) + ranks[name] for name in grouping.parents}
+    members = []
+    mixed = []
+    for group in grouping.groups:
+        if len({contours[index].units for index in group}) > 1:
+            mixed.append(contours[group[0]].name)
+            continue
+        if names is not None or parts is not None or not _is_stated(contours[group[0]]):
+            group = sorted(group, key=lambda index: ranks[naming.names[index]])
+        members.append({naming.names[index]: index for index in group})
+    wholes = [{name: contours[index] for name, index in one.items()} for one in members]
+    specimens, notes = assembled(wholes, by_label=names is None and rule == "label")
+    if mixed:
+        notes.append(f"left out, since their parts are in different units: {some_of(mixed, 3)}")
+    if rule == "label" and names is None and parts is None and len(ranks) > _MANY_PARTS:
+        notes.append(
+            f"each of {len(ranks):,} labels was taken for a part; if they number separate objects, "
+            "give each part as an image of its own"
+        )
+    return Gathering(specimens, members, [*naming.notes, *grouping.notes, *notes])
+
+
+def evident_rule(contours: Sequence[Contour]) -> Rule | None:
+    """The rule by which the contours plainly are parts of specimens, if they are.
+
+    Their file says so, or one kind lies inside another, or most images have the same kinds once.
+    """
+    rule = rule_for(contours)
+    naming = named(contours, rule or "label", None)
+    if rule is None or not 1 < len(naming.order) <= _MANY_PARTS:
+        return None
+    if rule == "part" or all(map(_is_stated, contours)):
+        return rule
+    if _grouping(contours, naming, rule).parents:
+        return rule
+    scenes = defaultdict(list)
+    for contour, name in zip(contours, naming.names, strict=True):
+        scenes[place_of(contour)].append(name)
+    usual, count = Counter(tuple(sorted(one)) for one in scenes.values()).most_common(1)[0]
+    is_film = "T" in contours[0].provenance.axes  # in which labels follow separate objects
+    repeats = count > max(1, len(scenes) / 2) and 1 < len(usual) == len(set(usual))
+    return rule if repeats and not is_film else None
+
+
+def _grouping(contours: Sequence[Contour], naming: Naming, rule: Rule | None) -> Grouping:
+    """Without a rule, each part has come as a list of its own."""
+    places = [*map(place_of, contours)] if rule else places_across(contours, naming.names)
+    return Grouping(contours, naming.names, places, by_columns=rule == "part")
+
+
+def _is_stated(contour: Contour) -> bool:
+    return SPECIMEN in contour.attributes
+
+
+def _loose(given: Any, who: str) -> list[Contour]:
+    if isinstance(given, str) or not isinstance(given, Iterable):
+        raise ContourError(f"{who} must be a list of contours, not {type(given).__name__}")
+    return flattened(
+        one if isinstance(one, Specimen) else as_contour(one, f"contour {index}")
+        for index, one in enumerate(given)
+    )
