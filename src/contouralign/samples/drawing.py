@@ -1,4 +1,4 @@
-"""What both samples are painted with. Points are complex: ``row + 1j * column``."""
+"""What the samples are painted with. Points are complex: ``row + 1j * column``."""
 
 from collections.abc import Iterable
 
@@ -49,7 +49,7 @@ def mottle(rng: np.random.Generator, grain: float, size: int) -> Floats:
     return noise / float(noise.std())
 
 
-def as_stacks(pairs: Iterable[tuple[Floats, Mask]]) -> tuple[Bytes, Bytes]:
+def as_stacks(pairs: Iterable[tuple[Floats, Mask | Bytes]]) -> tuple[Bytes, Bytes]:
     """8-bit stacks from images of brightness 0 to 1 and their masks."""
     images, masks = zip(*pairs, strict=True)
     return np.rint(255 * np.clip(images, 0, 1)).astype(np.uint8), np.array(masks, dtype=np.uint8)
