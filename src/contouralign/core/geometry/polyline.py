@@ -27,17 +27,8 @@ def length_shares(points: Complexes, closed: bool) -> Floats:
     return shares
 
 
-def overlap_and_residual(
-    reference: Complexes, closed: bool, counterparts: Complexes
-) -> tuple[Floats, Floats]:
-    """The figures of `Registration`, for (..., N) counterparts in the reference's frame."""
-    shares = length_shares(reference, closed)
-    variance = (shares * np.abs(reference - (shares * reference).sum()) ** 2).sum()
-    return figures(counterparts - reference, shares, variance)
-
-
 def figures(gaps: Complexes, shares: Floats | float, variance: float) -> tuple[Floats, Floats]:
-    """`overlap_and_residual` from (..., N) gaps that stand for `shares` of the reference."""
+    """The overlap and the residual from (..., N) gaps that stand for `shares` of the reference."""
     seen = ~np.isnan(gaps)
     overlap = np.minimum((shares * seen).sum(axis=-1), 1.0)
     squares = (shares * (gaps.real**2 + gaps.imag**2)).sum(axis=-1, where=seen)

@@ -1,9 +1,15 @@
-"""What either method hands back to `register` and `register_group`, in complex numbers."""
+"""What either method hands back to `register` and `register_group`, in complex numbers.
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
+Mappings are by the name of the part, which is empty for a contour.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
 
 from ..arrays import Complexes, Floats, Indices, Mask
+from ..data.contour import Contour
 from ..data.correspondence import Correspondence
 
 
@@ -15,7 +21,7 @@ class PairAlignment:
     t: complex
     mirrored: bool = False
     matched: Complexes
-    correspondence: Correspondence
+    correspondences: Mapping[str, Correspondence]
     path: Indices
     weights: Floats
     overlap: float
@@ -25,22 +31,44 @@ class PairAlignment:
     converged: bool
     runner_up: Callable[[], "PairAlignment"] | None = None
 
+    def named(self, part: str) -> "PairAlignment":
+        """The alignment of two contours as that of a part."""
+        following = self.runner_up
+        return replace(
+            self,
+            correspondences={part: self.correspondences[""]},
+            runner_up=following and (lambda: following().named(part)),
+        )
+
 
 @dataclass(frozen=True, kw_only=True)
 class GroupAlignment:
     """A mean in any frame, and one entry per contour. See `GroupRegistration`."""
 
-    mean: Complexes
-    closed: bool
-    landmarks: dict[str, complex] = field(default_factory=dict)
+    mean: Mapping[str, Contour]
     r: Complexes
     t: Complexes
     mirrored: Mask
     matched: Complexes
-    correspondences: list[Correspondence]
+    correspondences: list[Mapping[str, Correspondence]]
     ambiguities: Floats
     ambiguous: Mask
     occluded: Mask
     flags: list[str]
     findings: list[str] = field(default_factory=list)
     converged: bool
+
+    def named(self, part: str) -> "GroupAlignment":
+        """The alignment of contours as that of a part."""
+        links: list[Mapping[str, Correspondence]] = [
+            {part: one[""]} for one in self.correspondences
+        ]
+        return replace(self, mean={part: self.mean[""]}, correspondences=links)
+
+    def moved(self, points: slice = slice(None)) -> Complexes:
+        """`matched` at some of the mean's points, moved onto the mean."""
+        matched = self.matched[:, points]
+        moved = np.where(self.mirrored[:, None], matched.conj(), matched)
+        moved *= self.r[:, None]
+        moved += self.t[:, None]
+        return moved

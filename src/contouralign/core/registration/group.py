@@ -10,14 +10,15 @@ from typing import Any, get_args
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import EMPTY, read_only, to_points
-from ..data.contour import Contour, ContourLike, as_usable, describe
+from ..arrays import EMPTY, read_only, to_complex, to_points
+from ..data.contour import Contour, describe
 from ..data.pose import pose_from_complex
 from ..data.provenance import Provenance
 from ..data.results import GroupRegistration
+from ..data.specimen import Shape, ShapeLike, Specimen
 from ..dtw.exact import check_matrix_size
 from ..errors import ContourError, ContourWarning
-from ..geometry.polyline import overlap_and_residual
+from ..geometry.outlines import overlaps_and_residuals
 from ..runtime.parallel import Progress, executor_or_threads
 from . import paper
 from .alignment import GroupAlignment
@@ -29,20 +30,20 @@ from .options import (
     check_knowledge,
     check_options,
     check_same_units,
-    check_visible,
     findings_on_ends,
     warn_if_unordered,
     warn_if_unused,
 )
-from .robust.group.align import align_group
+from .robust.parts.group import align_shapes
+from .robust.parts.layout import placed
 from .robust.warmup import warm_up
+from .screening import comparable_parts, reasons, role_in_group, screened, warn_of_unused_parts
 
 MAX_MEAN_POINTS = 10_000
-_LISTED = 3
 
 
 def register_group(
-    contours: Iterable[ContourLike],
+    contours: Iterable[ShapeLike],
     n_points: int | None = None,
     method: Method = "robust",
     executor: Executor | None = None,
@@ -58,11 +59,13 @@ def register_group(
 
     Parameters
     ----------
-    contours : iterable of Contour or (N, 2) array-like
-        At least two ordered outlines, open or closed, of any lengths.
+    contours : iterable of Contour, Specimen or (N, 2) array-like
+        At least two ordered outlines, open or closed, of any lengths. Each specimen gets one pose,
+        from all its parts together, and a part that it lacks is missing data.
     n_points : int, optional
         Points on the mean, from 3 to 10,000. By default 200 for "robust", and as many as on the
-        longest contour for "paper".
+        longest contour for "paper". The parts of specimens share them by length; by default the
+        longest part has 200.
     method : {"robust", "paper"}
         As in `register`. "robust" flags a contour that is unusable or does not belong, warns,
         and goes on without it; "paper" raises an error for an unusable one.
@@ -114,38 +117,36 @@ def register_group(
         raise ContourError(
             f"n_points must be a whole number from 3 to {MAX_MEAN_POINTS:,}, not {n_points!r}"
         )
-    given, flags = _screened(contours, strict=method == "paper")
+    given, flags = screened(contours, strict=method == "paper")
     usable = [index for index, flag in enumerate(flags) if not flag]
-    members = [given[index] for index in usable]
-    warn_if_unused(members, method)
+    shapes, roles = [given[k] for k in usable], [role_in_group(given[k], k) for k in usable]
+    members = comparable_parts(shapes, roles, method)
+    outlines = [part for parts in members for part in parts.values()]
+    warn_if_unused(outlines, method)
     if not scale:
-        check_same_units(members)
+        check_same_units(outlines)
     if method == "paper":
-        longest = max(usable, key=lambda index: len(given[index]))
-        check_matrix_size(given[longest], given[longest], (f"contour {longest}", "the mean"))
-    for index in usable:
-        warn_if_unordered(given[index], f"contour {index}")
+        longest = max(range(len(outlines)), key=lambda k: len(outlines[k]))
+        check_matrix_size(outlines[longest], outlines[longest], (roles[longest], "the mean"))
+    for parts, role in zip(members, roles, strict=True):
+        warn_if_unordered(parts, role)
 
-    progress = progress or (lambda done, total: None)
+    progress, names = progress or (lambda done, total: None), list(map(describe, shapes, roles))
     with executor_or_threads(executor) as pool:
         if method == "paper":
-            found = paper.align_group(members, n_points, scale, pool, progress)
+            found = paper.align_group(outlines, n_points, scale, pool, progress).named(*members[0])
         else:
             warm_up(pair=False)
-            found = align_group(
-                members, [f"contour {index}" for index in usable], n_points, options, pool, progress
-            )
+            found = align_shapes(members, names, n_points, options, pool, progress)
 
-    for index, flag in zip(usable, found.flags, strict=True):
-        if flag:
-            flags[index] = f"{describe(given[index], f'contour {index}')} {flag}"
+    warn_of_unused_parts(members, found.mean)
+    for index, name, flag in zip(usable, names, found.flags, strict=True):
+        flags[index] = flag and f"{name} {flag}"
     if flags.count("") < 2:
-        raise ContourError(
-            f"a group needs at least 2 contours that agree; {_reasons(flags, given)}"
-        )
+        raise ContourError(f"a group needs at least 2 contours that agree; {reasons(flags, given)}")
     if any(flags):
         warnings.warn(
-            f"left out of the mean: {_reasons(flags, given)}", ContourWarning, stacklevel=2
+            f"left out of the mean: {reasons(flags, given)}", ContourWarning, stacklevel=2
         )
     found = _at_average_pose(found)
 
@@ -154,14 +155,12 @@ def register_group(
         spread[usable] = values
         return read_only(spread)
 
-    moved = np.where(found.mirrored[:, None], found.matched.conj(), found.matched)
-    moved *= found.r[:, None]
-    moved += found.t[:, None]
-    overlaps, residuals = overlap_and_residual(found.mean, found.closed, moved)
+    mean = _mean_shape(found, outlines)
+    overlaps, residuals = overlaps_and_residuals(mean, found.moved())
     links = dict(zip(usable, found.correspondences, strict=True))
     poses = for_all(found.r, 1), for_all(found.t, 0), for_all(found.mirrored, False)
     return GroupRegistration(
-        mean=_mean_contour(found, members),
+        mean=mean,
         matched=read_only(to_points(for_all(found.matched, EMPTY))),
         poses=tuple(map(pose_from_complex, *poses)),
         contours=tuple(given),
@@ -178,85 +177,37 @@ def register_group(
         occlusion=options.occlusion,
         ambiguous=for_all(found.ambiguous, False),
         occluded=for_all(found.occluded, False),
-        findings=(*found.findings, *findings_on_ends(members, ends)),
-        _correspondences=tuple({"": links[k]} if k in links else {} for k in range(len(given))),
+        findings=(*found.findings, *findings_on_ends(outlines, ends)),
+        _correspondences=tuple(links.get(index, {}) for index in range(len(given))),
     )
-
-
-def _screened(contours: Iterable[ContourLike], strict: bool) -> tuple[list[Contour], list[str]]:
-    """Every item as a contour, and what is wrong with each."""
-    if isinstance(contours, Contour):
-        raise ContourError("a group needs at least 2 contours, not a single one")
-    given, flags = [], []
-    for index, item in enumerate(contours):
-        try:
-            given.append(check_visible(as_usable(item, f"contour {index}"), f"contour {index}"))
-            flags.append("")
-        except ContourError as error:
-            if strict:
-                raise
-            given.append(item if isinstance(item, Contour) else Contour(np.empty((0, 2))))
-            flags.append(str(error))
-    if (usable := flags.count("")) < 2:
-        causes = [flag for flag in flags if flag][:3]
-        raise ContourError(
-            "; ".join([f"a group needs at least 2 usable contours, not {usable}", *causes])
-        )
-    return given, flags
 
 
 def _at_average_pose(found: GroupAlignment) -> GroupAlignment:
     """Put the mean where the contours are on average, with the handedness of most of them."""
     counted = np.array([not flag for flag in found.flags])
     mean, r, t, mirrored = found.mean, found.r, found.t, found.mirrored
-    landmarks = np.array(list(found.landmarks.values()), complex)
-    if mirrored[counted].mean() > 0.5:
-        landmarks = landmarks.conj()
-        mean, r, t, mirrored = mean.conj(), r.conj(), t.conj(), ~mirrored
+    centre = complex(np.concatenate([to_complex(part.points) for part in mean.values()]).mean())
+    if flipped := bool(mirrored[counted].mean() > 0.5):
+        centre, r, t, mirrored = centre.conjugate(), r.conj(), t.conj(), ~mirrored
     counted &= ~mirrored
-    centre = mean.mean()
     turn = np.angle((r / np.abs(r))[counted].sum())
     back = np.exp(-np.log(np.abs(r[counted])).mean() - 1j * turn)
     shift = ((centre - t) / r)[counted].mean() - back * centre
-    return replace(
-        found,
-        landmarks=dict(zip(found.landmarks, back * landmarks + shift, strict=True)),
-        mean=back * mean + shift,
-        r=back * r,
-        t=back * t + shift,
-        mirrored=mirrored,
-    )
+    mean = placed(mean, back, shift, flipped)
+    return replace(found, mean=mean, r=back * r, t=back * t + shift, mirrored=mirrored)
 
 
-def _mean_contour(found: GroupAlignment, members: list[Contour]) -> Contour:
+def _mean_shape(found: GroupAlignment, outlines: list[Contour]) -> Shape:
     """The mean, with the units and pixel size that all contours agree on."""
     # The mean is written in the plane of the first curve from 3D Slicer, if all came from there.
-    planes = [contour.provenance.current.patient_plane for contour in members]
-    units = {contour.units for contour in members}
-    pixel_sizes = {contour.pixel_size for contour in members}
-    return Contour(
-        to_points(found.mean),
-        found.closed,
-        "mean",
-        landmarks={name: to_points(point) for name, point in found.landmarks.items()},
-        units=units.pop() if len(units) == 1 else "",
-        pixel_size=pixel_sizes.pop() if len(pixel_sizes) == 1 else None,
-        provenance=Provenance(patient_plane=planes[0] if all(planes) else None),
-    )
-
-
-def _reasons(flags: list[str], contours: list[Contour]) -> str:
-    """The first few reasons for leaving contours out, each given once."""
-    by_reason: dict[str, list[str]] = {}
-    for index, flag in enumerate(flags):
-        if flag:
-            who = describe(contours[index], f"contour {index}")
-            by_reason.setdefault(flag.removeprefix(who), []).append(who)
-    clauses = []
-    for reason, (first, *others) in list(by_reason.items())[:_LISTED]:
-        more = f" and {len(others) - _LISTED:,} more" * (len(others) > _LISTED)
-        alike = f" (likewise {', '.join(others[:_LISTED])}{more})" * bool(others)
-        said, advised, advice = reason.partition("; ")
-        clauses.append(f"{first * reason.startswith(' ')}{said}{alike}{advised}{advice}")
-    unlisted = sum(map(len, list(by_reason.values())[_LISTED:]))
-    return "; ".join(clauses) + f"; and {unlisted:,} more" * bool(unlisted)
+    planes = [contour.provenance.current.patient_plane for contour in outlines]
+    units = {contour.units for contour in outlines}
+    pixel_sizes = {contour.pixel_size for contour in outlines}
+    details: dict[str, Any] = {
+        "name": "mean",
+        "units": units.pop() if len(units) == 1 else "",
+        "pixel_size": pixel_sizes.pop() if len(pixel_sizes) == 1 else None,
+        "provenance": Provenance(patient_plane=planes[0] if all(planes) else None),
+    }
+    parts = {name: replace(part, **details) for name, part in found.mean.items()}
+    return parts[""] if "" in parts else Specimen(parts, "mean")

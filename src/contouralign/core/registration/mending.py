@@ -1,28 +1,33 @@
-"""Putting right one contour's alignment in a group, in a way that holds in later runs."""
+"""Putting right one shape's alignment in a group, in a way that holds in later runs."""
 
 import hashlib
 import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Floats, read_only, to_complex, to_points
+from ..arrays import Mask, read_only, to_complex, to_points
 from ..data.contour import Contour, checked_points, describe
+from ..data.correspondence import Correspondence
 from ..data.pose import pose_from_complex
 from ..data.results import GroupRegistration
+from ..data.specimen import Shape, parts_of
 from ..errors import ContourError, ContourWarning
-from ..geometry.polyline import nearest_shares, overlap_and_residual, points_at, shares_of
+from ..geometry.outlines import overlaps_and_residuals
+from ..geometry.polyline import nearest_shares, points_at, shares_of
 from ..geometry.stretches import hidden_stretches, within
 from .alignment import PairAlignment
 from .options import Options
 from .robust.counterparts import rising
 from .robust.group.mean import middle_position
-from .robust.pair import align_pair
+from .robust.parts.matches import Parts
+from .robust.parts.pair import align_parts
 from .robust.patches import counterpart_shares
 from .robust.settings import DIFFERENT_FROM
+from .screening import role_in_group
 
 _WITNESSES = 15
 _SPREAD = np.array([1, 3, 5]) / 6  # along an alignment: three pins fix its direction too
@@ -43,15 +48,20 @@ class Mend:
         From the digest of a witness to its place for each pin, or None where it has none.
     clicked : bool
         Whether the user placed the pins, rather than chose a runner-up.
+    parts : tuple of int
+        Which of a specimen's parts each pin is on, by number, so that they may be renamed. Empty
+        if all are on the first.
     """
 
     places: tuple[float, ...]
     witnesses: Mapping[str, tuple[float | None, ...]]
     clicked: bool
+    parts: tuple[int, ...] = ()
 
     def to_json(self) -> dict[str, Any]:
         witnesses = {digest: list(places) for digest, places in self.witnesses.items()}
-        return {"places": list(self.places), "witnesses": witnesses, "clicked": self.clicked}
+        values = {"places": list(self.places), "witnesses": witnesses, "clicked": self.clicked}
+        return values | ({"parts": list(self.parts)} if self.parts else {})
 
     @classmethod
     def from_json(cls, values: Any) -> "Mend":
@@ -62,21 +72,26 @@ class Mend:
                 for digest, seen in values["witnesses"].items()
             }
             numbers = [*places, *(place or 0 for seen in witnesses.values() for place in seen)]
-            if not (places and np.isfinite(numbers).all()) or {*map(len, witnesses.values())} - {
-                len(places)
-            }:
+            parts = tuple(map(int, values.get("parts", ())))
+            lengths = {*map(len, [places, parts or places, *witnesses.values()])}
+            if not (places and np.isfinite(numbers).all() and len(lengths) == 1):
                 raise ValueError
-            return cls(places, witnesses, bool(values["clicked"]))
+            return cls(places, witnesses, bool(values["clicked"]), parts)
         except (AttributeError, KeyError, OverflowError, TypeError, ValueError):
             raise ContourError("a mended alignment has no valid pins") from None
 
 
+class _Pin(NamedTuple):
+    part: str
+    on_mean: float  # NaN if the mean no longer has that place
+    place: float
+
+
 def runner_up(group: GroupRegistration, index: int) -> Mend | None:
-    """The next really different alignment after a contour's present one, going round."""
-    contour = _mendable(group, index)
-    points = to_complex(contour.points)
-    present = to_complex(group.poses[index].apply(contour.points))
-    alignments = list(_alignments(align_pair(group.mean, contour, _options(group))))
+    """The next really different alignment after a shape's present one, going round."""
+    parts, own = _mendable(group, index), group.contours[index].points
+    points, present = to_complex(own), to_complex(group.poses[index].apply(own))
+    alignments = list(_alignments(align_parts(parts_of(group.mean), parts, _options(group))))
     distances = np.array(
         [
             np.abs(one.r * (points.conj() if one.mirrored else points) + one.t - present)
@@ -88,9 +103,13 @@ def runner_up(group: GroupRegistration, index: int) -> Mend | None:
     if not len(others):
         return None
     after = distances.argmin() if distances.min() <= DIFFERENT_FROM else -1
-    link = alignments[[*others[others > after], others[0]][0]].correspondence
-    on_mean = link.reference[0] + _SPREAD * (link.reference[-1] - link.reference[0])
-    return _mend(group, index, on_mean, np.interp(on_mean, *link), clicked=False)
+    chosen = alignments[[*others[others > after], others[0]][0]]
+    pins = [
+        _Pin(name, on_mean, float(np.interp(on_mean, *link)))
+        for name, link in chosen.correspondences.items()
+        for on_mean in link.reference[0] + _SPREAD * (link.reference[-1] - link.reference[0])
+    ]
+    return _mend(group, index, pins, clicked=False)
 
 
 def pinned(
@@ -100,66 +119,67 @@ def pinned(
     on_contour: ArrayLike,
     earlier: Mend | None = None,
 ) -> Mend:
-    """A pin from the nearest place on the mean to the nearest on a contour, beside earlier ones."""
-    ends = zip((on_mean, on_contour), (group.mean, _mendable(group, index)), strict=True)
-    there, here = (
-        nearest_shares(
-            to_complex(checked_points(np.reshape(point, (1, -1)), "a pin")),
-            to_complex(on.points),
-            on.closed,
-        )[0]
-        for point, on in ends
+    """A pin from the nearest place on the mean to the nearest on a shape, beside earlier ones."""
+    (part, there), (own_part, here) = (
+        _nearest_place(on_mean, parts_of(group.mean)),
+        _nearest_place(on_contour, _mendable(group, index)),
     )
-    if earlier and earlier.clicked:
-        before = _on_mean(group, _digests(group), earlier)
-        kept = ~np.isnan(before)
-        there, here = (
-            np.append(before[kept], there),
-            np.append(np.array(earlier.places)[kept], here),
+    if part != own_part:
+        raise ContourError(
+            f"a pin must join one part to itself, not the mean's {part!r} to {own_part!r}"
         )
-    return _mend(group, index, there, here, clicked=True)
+    before = _pins(group, index, _digests(group), earlier) if earlier and earlier.clicked else []
+    kept = [pin for pin in before if not np.isnan(pin.on_mean)]
+    return _mend(group, index, [*kept, _Pin(part, there, here)], clicked=True)
 
 
 def mended(group: GroupRegistration, mends: Mapping[int, Mend]) -> GroupRegistration:
-    """The group with these contours aligned through their pins. The mean stays as it is."""
+    """The group with these shapes aligned through their pins. The mean stays as it is."""
     if not mends:
         return group
-    mean, digests = group.mean, _digests(group)
-    points = to_complex(mean.points)
-    vertices = shares_of(points, mean.closed)[: len(mean)]
+    mean, digests = parts_of(group.mean), _digests(group)
     rows = {name: list(getattr(group, name)) for name in ("poses", "flags", "_correspondences")}
     names = "matched", "overlaps", "residuals", "ambiguous", "occluded"
     arrays = {name: getattr(group, name).copy() for name in names}
     for index, mend in mends.items():
-        contour, on_mean = _mendable(group, index), _on_mean(group, digests, mend)
-        if np.isnan(on_mean).any():
-            who = describe(contour, f"contour {index}")
-            message = f"{who} has to be mended again: the mean no longer has the place of its pin"
-            warnings.warn(message, ContourWarning, stacklevel=2)
+        parts, pins = _mendable(group, index), _pins(group, index, digests, mend)
+        if any(np.isnan(pin.on_mean) for pin in pins):
+            message = "has to be mended again: the mean no longer has the place of its pin"
+            warnings.warn(f"{_who(group, index)} {message}", ContourWarning, stacklevel=2)
             arrays["ambiguous"][index] = True
             continue
-        found = align_pair(
-            _with_pins(mean, on_mean), _with_pins(contour, np.array(mend.places)), _options(group)
+        found = align_parts(
+            _with_pins(mean, [(pin.part, pin.on_mean) for pin in pins]),
+            _with_pins(parts, [(pin.part, pin.place) for pin in pins]),
+            _options(group),
         )
         pose = rows["poses"][index] = pose_from_complex(found.r, found.t, found.mirrored)
-        rows["flags"][index], rows["_correspondences"][index] = "", {"": found.correspondence}
+        rows["flags"][index], rows["_correspondences"][index] = "", found.correspondences
         arrays["matched"][index] = matched = to_points(found.matched)
-        figures = overlap_and_residual(points, mean.closed, to_complex(pose.apply(matched)))
+        figures = overlaps_and_residuals(group.mean, to_complex(pose.apply(matched)))
         arrays["overlaps"][index], arrays["residuals"][index] = figures
-        places = counterpart_shares(found.correspondence, vertices, mean.closed)
-        arrays["occluded"][index] = within(places, hidden_stretches(contour), contour.closed)
+        arrays["occluded"][index] = _hidden(mean, parts, found)
         arrays["ambiguous"][index] = False
     changes: dict[str, Any] = {name: tuple(values) for name, values in rows.items()}
     return replace(group, **changes, **{name: read_only(array) for name, array in arrays.items()})
 
 
-def _mendable(group: GroupRegistration, index: int) -> Contour:
+def _mendable(group: GroupRegistration, index: int) -> Parts:
     if group.method != "robust":
         raise ContourError("the paper's method takes no pins; use method='robust'")
     if not group._correspondences or not group._correspondences[index]:
-        who = describe(group.contours[index], f"contour {index}")
-        raise ContourError(f"{who} was not registered, so it cannot be mended")
-    return group.contours[index]
+        raise ContourError(f"{_who(group, index)} was not registered, so it cannot be mended")
+    return _parts(group, index)
+
+
+def _parts(group: GroupRegistration, index: int) -> Parts:
+    """A shape's parts, of which a bare contour is the mean's only one."""
+    parts = parts_of(group.contours[index])
+    return dict.fromkeys(parts_of(group.mean), parts[""]) if "" in parts else parts
+
+
+def _who(group: GroupRegistration, index: int) -> str:
+    return describe(group.contours[index], role_in_group(group.contours[index], index))
 
 
 def _options(group: GroupRegistration) -> Options:
@@ -172,58 +192,85 @@ def _alignments(first: PairAlignment) -> Iterator[PairAlignment]:
         yield from _alignments(first.runner_up())
 
 
-def _with_pins(contour: Contour, places: Floats) -> Contour:
-    points = to_points(points_at(to_complex(contour.points), contour.closed, places))
-    pins = {f"(pin {number + 1})": point for number, point in enumerate(points)}
-    return replace(contour, landmarks={**contour.landmarks, **pins})
+def _nearest_place(point: ArrayLike, parts: Parts) -> tuple[str, float]:
+    mark = to_complex(checked_points(np.reshape(point, (1, -1)), "a pin"))
+    feet = {
+        name: nearest_shares(mark, to_complex(part.points), part.closed)
+        for name, part in parts.items()
+    }
+    name = min(feet, key=lambda name: feet[name][1][0])
+    return name, float(feet[name][0][0])
 
 
-def _digest(contour: Contour) -> str:
-    return hashlib.sha256(contour.points.astype("<f8").tobytes()).hexdigest()[:16]
+def _with_pins(parts: Parts, places: list[tuple[str, float]]) -> dict[str, Contour]:
+    pinned_parts = dict(parts)
+    for number, (name, place) in enumerate(places, 1):
+        part = pinned_parts[name]
+        point = complex(points_at(to_complex(part.points), part.closed, np.array(place)))
+        pin = {f"(pin {number})": (point.real, point.imag)}
+        pinned_parts[name] = replace(part, landmarks={**part.landmarks, **pin})
+    return pinned_parts
+
+
+def _hidden(mean: Parts, parts: Parts, found: PairAlignment) -> Mask:
+    """Which of the mean's points have their counterparts on hidden stretches."""
+    masks = {name: np.zeros(len(part), bool) for name, part in mean.items()}
+    for name, link in found.correspondences.items():
+        vertices = shares_of(to_complex(mean[name].points), mean[name].closed)[: len(mean[name])]
+        places = counterpart_shares(link, vertices, mean[name].closed)
+        masks[name] = within(places, hidden_stretches(parts[name]), parts[name].closed)
+    return np.concatenate(list(masks.values()))
+
+
+def _digest(shape: Shape) -> str:
+    return hashlib.sha256(shape.points.astype("<f8").tobytes()).hexdigest()[:16]
 
 
 def _digests(group: GroupRegistration) -> dict[str, int]:
     return {_digest(group.contours[index]): int(index) for index in np.flatnonzero(group.included)}
 
 
-def _across(reference: Floats, target: Floats, places: Floats, closed: bool) -> Floats:
-    """The counterparts of places on the `reference` side of a correspondence; NaN beyond it."""
-    link = rising(reference, target)
+def _across(link: Correspondence, place: float | None, closed: bool) -> float | None:
+    """The counterpart of a place on the reference; None beyond it."""
+    if place is None:
+        return None
     first, last = link.reference[[0, -1]]
-    along = (places - first) % 1 if closed else places - first
-    return np.where(
-        (along > -1e-3) & (along < last - first + 1e-3),
-        counterpart_shares(link, places, closed),
-        np.nan,
-    )
+    along = (place - first) % 1 if closed else place - first
+    if not -1e-3 < along < last - first + 1e-3:
+        return None
+    return float(counterpart_shares(link, np.array(place), closed))
 
 
-def _mend(
-    group: GroupRegistration, index: int, on_mean: Floats, places: Floats, clicked: bool
-) -> Mend:
+def _mend(group: GroupRegistration, index: int, pins: list[_Pin], clicked: bool) -> Mend:
+    mean = parts_of(group.mean)
     witnesses: dict[str, tuple[float | None, ...]] = {}
     for other in np.lexsort((group.residuals / group.overlaps**2, group.ambiguous)):
-        link = group._correspondences[other].get("")
-        if other != index and group.included[other] and link and len(witnesses) < _WITNESSES:
-            seen = _across(link.reference, link.target, on_mean, group.mean.closed).tolist()
+        links = group._correspondences[other]
+        if other != index and group.included[other] and links and len(witnesses) < _WITNESSES:
             witnesses[_digest(group.contours[other])] = tuple(
-                None if np.isnan(at) else at for at in seen
+                _across(links[part], on_mean, mean[part].closed) if part in links else None
+                for part, on_mean, _ in pins
             )
-    return Mend(tuple(places.tolist()), witnesses, clicked)
+    numbers = tuple(list(_parts(group, index)).index(pin.part) for pin in pins)
+    places = tuple(float(pin.place) for pin in pins)
+    return Mend(places, witnesses, clicked, numbers if any(numbers) else ())
 
 
-def _on_mean(group: GroupRegistration, digests: Mapping[str, int], mend: Mend) -> Floats:
-    """Where the witnesses that are still in the group put each pin; NaN if none can tell."""
-    votes = [np.full(len(mend.places), np.nan)]
-    for digest, places in mend.witnesses.items():
-        if digest in digests and (link := group._correspondences[digests[digest]].get("")):
-            closed = group.contours[digests[digest]].closed
-            votes.append(_across(link.target, link.reference, np.array(places, float), closed))
-    return np.array(
-        [
-            middle_position(pin[~np.isnan(pin)], group.mean.closed)
-            if np.isfinite(pin).any()
-            else np.nan
-            for pin in np.transpose(votes)
-        ]
-    )
+def _pins(
+    group: GroupRegistration, index: int, digests: Mapping[str, int], mend: Mend
+) -> list[_Pin]:
+    """The pins of a mend, where the witnesses that are still in the group put them on the mean."""
+    names, pins = dict(enumerate(_parts(group, index))), []
+    for k, place in enumerate(mend.places):
+        name, votes = names.get(mend.parts[k] if mend.parts else 0), []
+        for digest in mend.witnesses.keys() & digests.keys():
+            if name is not None and name in (links := group._correspondences[digests[digest]]):
+                back = rising(links[name].target, links[name].reference)
+                closed = _parts(group, digests[digest])[name].closed
+                votes.append(_across(back, mend.witnesses[digest][k], closed))
+        seen = np.sort([vote for vote in votes if vote is not None])
+        if name is not None and len(seen):
+            pins.append(_Pin(name, middle_position(seen, parts_of(group.mean)[name].closed), place))
+        else:
+            pins.append(_Pin("", np.nan, place))
+    return pins

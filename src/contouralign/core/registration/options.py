@@ -1,13 +1,14 @@
 """Checks of the input that `register` and `register_group` share."""
 
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 
 from ..arrays import to_complex
 from ..data.contour import Contour, describe
+from ..data.specimen import describe_part
 from ..errors import ContourError, ContourWarning
 from ..geometry.stretches import hidden_stretches
 
@@ -27,6 +28,8 @@ class Options(NamedTuple):
     orientation: str = "any"
     ends: str = "free"
     occlusion: bool = False
+    # For parts that their specimens' layouts have put in place: the RMS radius of a specimen.
+    extent: float = 0.0
 
 
 def check_options(method: str, mirror: bool, weighted: bool = True) -> None:
@@ -95,15 +98,16 @@ def check_same_units(contours: Iterable[Contour]) -> None:
         )
 
 
-def warn_if_unordered(contour: Contour, role: str) -> None:
-    """Warn when consecutive points are as far apart as random pairs would be."""
-    points = to_complex(contour.points)
-    centred, steps = points - points.sum() / len(points), points[1:] - points[:-1]
-    # Shuffled points give a ratio of 2; a regular 12-gon gives 0.27.
-    if len(points) >= 12 and np.vdot(steps, steps).real > np.vdot(centred, centred).real:
-        warnings.warn(
-            f"the points of {describe(contour, role)} do not seem to follow an outline; "
-            "put them in order with order_points first",
-            ContourWarning,
-            stacklevel=3,
-        )
+def warn_if_unordered(parts: Mapping[str, Contour], role: str) -> None:
+    """Warn when a part's consecutive points are as far apart as random pairs would be."""
+    for name, contour in parts.items():
+        points = to_complex(contour.points)
+        centred, steps = points - points.sum() / len(points), points[1:] - points[:-1]
+        # Shuffled points give a ratio of 2; a regular 12-gon gives 0.27.
+        if len(points) >= 12 and np.vdot(steps, steps).real > np.vdot(centred, centred).real:
+            warnings.warn(
+                f"the points of {describe(contour, describe_part(role, name))} do not seem to "
+                "follow an outline; put them in order with order_points first",
+                ContourWarning,
+                stacklevel=3,
+            )

@@ -1,13 +1,13 @@
 """Registration of one contour to another."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import get_args
 
 from ..arrays import read_only, to_points
-from ..data.contour import Contour, ContourLike, as_usable, placed_in
 from ..data.pose import pose_from_complex
 from ..data.results import Registration
+from ..data.specimen import Shape, ShapeLike, shape_placed_in
 from ..dtw.exact import check_matrix_size
 from . import paper
 from .alignment import PairAlignment
@@ -19,18 +19,20 @@ from .options import (
     check_knowledge,
     check_options,
     check_same_units,
-    check_visible,
     findings_on_ends,
     warn_if_unordered,
     warn_if_unused,
 )
-from .robust.pair import align_pair
+from .robust.parts.pair import align_parts
 from .robust.warmup import warm_up
+from .screening import comparable_parts, usable_shape
+
+_ROLES = "reference", "target"
 
 
 def register(
-    reference: ContourLike,
-    target: ContourLike,
+    reference: ShapeLike,
+    target: ShapeLike,
     method: Method = "robust",
     scale: bool = True,
     mirror: bool = False,
@@ -43,8 +45,9 @@ def register(
 
     Parameters
     ----------
-    reference, target : Contour or (N, 2) array-like
-        Ordered outlines of any lengths, as (row, column). An array is an open contour.
+    reference, target : Contour, Specimen or (N, 2) array-like
+        Ordered outlines of any lengths, as (row, column). An array is an open contour. Specimens
+        get one pose, from all the parts that both have.
     method : {"robust", "paper"}
         "robust" takes any pose, start, direction and overlap. "paper" is the published method,
         which needs a similar pose, the same direction and about the same start.
@@ -88,32 +91,37 @@ def register(
     options = Options(bool(scale), bool(mirror), orientation, ends)
     check_options(method, mirror, weighted)
     check_knowledge(method, options, get_args(PairOrientation))
-    reference, target = as_usable(reference, "reference"), as_usable(target, "target")
-    check_visible(reference, "reference")
-    check_visible(target, "target")
-    warn_if_unused([reference, target], method)
+    shapes = reference, target = usable_shape(reference, _ROLES[0]), usable_shape(target, _ROLES[1])
+    first, second = both = comparable_parts(shapes, _ROLES, method)
+    contours = [*first.values(), *second.values()]
+    warn_if_unused(contours, method)
     if not scale:
-        check_same_units([reference, target])
+        check_same_units(contours)
     if method == "paper":
-        check_matrix_size(reference, target)
-    warn_if_unordered(reference, "reference")
-    warn_if_unordered(target, "target")
+        check_matrix_size(contours[0], contours[1])
+    for parts, role in zip(both, _ROLES, strict=True):
+        warn_if_unordered(parts, role)
     if method == "paper":
-        align = partial(paper.align_pair, reference, target, scale, weighted)
+        align = partial(paper.align_pair, contours[0], contours[1], scale, weighted)
     else:
         warm_up(pair=True)
-        align = partial(align_pair, reference, target, options)
-    return _registration(reference, target, ends, align)
+        align = partial(align_parts, first, second, options)
+    findings = findings_on_ends(contours, ends)
+    if alone := sorted(first.keys() ^ second.keys()):
+        findings.append(
+            f"only one of the two has {', '.join(map(repr, alone))}, which was not used"
+        )
+    return _registration(reference, target, findings, align)
 
 
 def _registration(
-    reference: Contour, target: Contour, ends: str, align: Callable[[], PairAlignment]
+    reference: Shape, target: Shape, findings: Sequence[str], align: Callable[[], PairAlignment]
 ) -> Registration:
     found = align()
     pose = pose_from_complex(found.r, found.t, found.mirrored)
     return Registration(
         pose=pose,
-        aligned=placed_in(target, pose.apply, reference),
+        aligned=shape_placed_in(target, pose.apply, reference),
         matched=read_only(to_points(found.matched)),
         path=read_only(found.path),
         weights=read_only(found.weights),
@@ -121,8 +129,8 @@ def _registration(
         residual=found.residual,
         ambiguity=found.ambiguity,
         converged=found.converged,
-        findings=tuple(findings_on_ends([reference, target], ends)),
+        findings=tuple(findings),
         _doubtful=found.ambiguous,
         _runner_up=found.runner_up
-        and partial(_registration, reference, target, ends, found.runner_up),
+        and partial(_registration, reference, target, findings, found.runner_up),
     )

@@ -6,6 +6,7 @@ References
    statistical shape models without correspondences".
 """
 
+from collections.abc import Mapping
 from concurrent.futures import Executor
 from functools import partial
 
@@ -15,7 +16,8 @@ from ..arrays import EMPTY, Complexes, Indices, to_complex, to_points
 from ..data.contour import Contour
 from ..data.correspondence import Correspondence
 from ..dtw.exact import warp
-from ..geometry.polyline import overlap_and_residual, resample, shares_of
+from ..geometry.outlines import overlaps_and_residuals
+from ..geometry.polyline import resample, shares_of
 from ..geometry.similarity import Scaling, fit_similarity
 from ..runtime.parallel import Progress, map_ordered
 from .alignment import GroupAlignment, PairAlignment
@@ -88,12 +90,12 @@ def align_pair(
         if converged:
             break
     matched = counterparts(path, b, all_covered=reference.closed and target.closed)
-    overlap, residual = overlap_and_residual(a, reference.closed, r * matched + t)
+    overlap, residual = overlaps_and_residuals(reference, r * matched + t)
     return PairAlignment(
         r=r,
         t=t,
         matched=matched,
-        correspondence=_along(path, a, reference.closed, target),
+        correspondences={"": _along(path, a, reference.closed, target)},
         path=path,
         weights=weights,
         overlap=float(overlap),
@@ -122,7 +124,7 @@ def align_group(
     count = len(contours)
     r, t = np.ones(count, complex), np.zeros(count, complex)
     matched = np.empty((count, len(mean)), complex)
-    links: dict[int, Correspondence] = {}
+    links: dict[int, Mapping[str, Correspondence]] = {}
     converged = False
     for iteration in range(MAX_ITERATIONS):
         align = partial(_align_batch, Contour(to_points(mean), longest.closed), scale)
@@ -131,7 +133,7 @@ def align_group(
         fits = (fit for batch in map_ordered(align, batches, executor) for fit in batch)
         for index, fit in enumerate(fits):
             r[index], t[index], matched[index] = fit.r, fit.t, fit.matched
-            links[index] = fit.correspondence
+            links[index] = fit.correspondences
             progress(iteration * count + index + 1, MAX_ITERATIONS * count)
         moved = r[:, None] * matched + t[:, None]
         covering = (~np.isnan(moved)).sum(axis=0)
@@ -145,8 +147,7 @@ def align_group(
             break
     progress(MAX_ITERATIONS * count, MAX_ITERATIONS * count)
     return GroupAlignment(
-        mean=mean,
-        closed=longest.closed,
+        mean={"": Contour(to_points(mean), longest.closed)},
         r=r,
         t=t,
         mirrored=np.zeros(count, bool),

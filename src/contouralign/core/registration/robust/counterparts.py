@@ -10,6 +10,7 @@ from ...data.correspondence import Correspondence
 from ...geometry.scalars import clamp, square, times
 from ...geometry.similarity import Similarity
 from ...runtime.jit import kernel
+from .candidates import Records
 from .curves import MIRRORED, REVERSED, Curves
 from .sampling import through_edges
 from .settings import END_SLACK, END_TO_END
@@ -46,6 +47,14 @@ def pose_of(
     r = pose.r * (size / float(targets.sizes[index]))
     t = pose.t * size + complex(reference.centres[0])
     return Similarity(r, t - r * (centre.conjugate() if variant & MIRRORED else centre))
+
+
+def poses_of(reference: Curves, targets: Curves, records: Records) -> tuple[Complexes, Complexes]:
+    """The (C,) r and t that `pose_of` gives for each of the candidates."""
+    size, centres = reference.sizes[0], targets.centres[records["target"]]
+    r = records["r"] * (size / targets.sizes[records["target"]])
+    centres = np.where(records["variant"] & MIRRORED, centres.conj(), centres)
+    return r, records["t"] * size + reference.centres[0] - r * centres
 
 
 def rising(reference: Floats, target: Floats) -> Correspondence:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Complexes, Floats
-from ...geometry.similarity import Moments, moments
+from ...geometry.similarity import Moments, Similarity, moments
 from ..options import Options
 from . import settings
 from .candidates import CANDIDATE, PRIOR, Candidates, Targets
@@ -20,6 +20,11 @@ class Facing(NamedTuple):
 
     price: float = 0.0  # the evidence that a turn costs; 0 if they may face any way
     headings: Complexes | complex = 1  # the direction of each one's r
+    place: Similarity = Similarity(1, 0)  # the expected pose of a part; see `Options.extent`
+
+    def turned(self, turns: Complexes | complex) -> "Facing":
+        """For targets whose r are expected to have these directions beside each other's."""
+        return self._replace(headings=self.headings * turns)
 
 
 class Known(NamedTuple):
@@ -29,7 +34,7 @@ class Known(NamedTuple):
     marks: Sequence[Marks]
     guesses: list[Candidates]  # through the pins of those that have any
     conflicts: dict[int, str]  # what is wrong with a target's landmarks, which are then not used
-    guided: bool  # whether a landmark lies off an outline
+    guided: bool  # by a landmark off an outline, or by a part's place
 
     def headed(self) -> Targets:
         """The targets, if each had to face its heading, or the way that its guides point."""
@@ -64,38 +69,44 @@ def known(
     matched_ends = options.ends == "matched" and not reference.closed[0]
     pins = np.zeros((count, variants, len(reference_marks) + 2 * matched_ends, 2))
     found = Known(Targets(curves.integrals, priors.T.copy(), pins), marks, [], {}, False)
-    if not pins.size:
-        return found
+    if options.extent:
+        _hold_in_place(found.targets.priors, reference, curves, facing.place, options.extent)
+    for m in range(count) if pins.size else ():
+        names = pinned_names(reference_marks, marks[m])
+        given = [[side[name].position for name in names] for side in (reference_marks, marks[m])]
+        ends = matched_ends and not curves.closed[m]
+        if names or ends:
+            _pin(found, m, names, np.array(given, float), ends, reference, curves, options.mirror)
+        if guides := sorted((reference_marks.keys() & marks[m].keys()) - set(names)):
+            points = ([side[name].point for name in guides] for side in (reference_marks, marks[m]))
+            _guide(found.targets.priors[m], *map(np.array, points))
+    guided = options.extent or (pins.size and found.targets.priors["guidance"].any())
+    return found._replace(guided=True) if guided else found
 
-    for m, own in enumerate(marks):
-        closed = bool(reference.closed[0]), bool(curves.closed[m])
-        ends = matched_ends and not closed[TARGET]
-        names = pinned_names(reference_marks, own)
-        given = np.array(
-            [[side[name].position for name in names] for side in (reference_marks, own)], float
-        )
-        ways = _ways(given, ends, curves, m, reference)
-        ordered = (
-            {variant: in_order(way, closed) for variant, way in ways.items()}
-            if names or ends
-            else {}
-        )
-        if ordered and all(knots is None for knots in ordered.values()):
-            found.conflicts[m] = _conflict(names, ends, ways, closed, options)
-            ordered = dict.fromkeys(ways, _ENDS) if ends else {}
-        for variant, knots in ordered.items():
-            if knots is not None:
-                pins[m, variant, : knots.shape[1]] = knots.T
-                prior = found.targets.priors[m, variant]
-                prior["pins"], prior["matched_ends"] = knots.shape[1], ends
-                found.guesses.append(_guesses_through(knots, closed, m, variant))
-        if guides := sorted((reference_marks.keys() & own.keys()) - set(names)):
-            _guide(
-                found.targets.priors[m],
-                [reference_marks[name].point for name in guides],
-                [own[name].point for name in guides],
-            )
-    return found._replace(guided=bool(found.targets.priors["guidance"].any()))
+
+def _pin(
+    found: Known,
+    index: int,
+    names: list[str],
+    given: Floats,
+    ends: bool,
+    reference: Curves,
+    curves: Curves,
+    mirror: bool,
+) -> None:
+    """Add to `found` the (2, P) `given` pins of one target, and its `ends`, or their conflict."""
+    closed = bool(reference.closed[0]), bool(curves.closed[index])
+    ways = _ways(given, ends, curves, index, reference)
+    ordered = {variant: in_order(way, closed) for variant, way in ways.items()}
+    if ordered and all(knots is None for knots in ordered.values()):
+        found.conflicts[index] = _conflict(names, ends, ways, closed, mirror)
+        ordered = dict.fromkeys(ways, _ENDS) if ends else {}
+    for variant, knots in ordered.items():
+        if knots is not None:
+            found.targets.pins[index, variant, : knots.shape[1]] = knots.T
+            prior = found.targets.priors[index, variant]
+            prior["pins"], prior["matched_ends"] = knots.shape[1], ends
+            found.guesses.append(_guesses_through(knots, closed, index, variant))
 
 
 _ENDS = np.array([[0.0, 1.0], [0.0, 1.0]])
@@ -109,9 +120,13 @@ def _ways(
     ways = {}
     for variant in range(curves.integrals.shape[1]):
         if areas * (-1) ** variant.bit_count() >= settings.OPPOSITE_AREAS:
-            pins = np.array([given[REFERENCE], 1 - given[TARGET]]) if variant & REVERSED else given
+            pins = _backwards(given) if variant & REVERSED else given
             ways[variant] = np.hstack([pins, _ENDS]) if ends else pins
     return ways
+
+
+def _backwards(pins: Floats) -> Floats:
+    return np.array([pins[REFERENCE], 1 - pins[TARGET]])
 
 
 def _conflict(
@@ -119,12 +134,11 @@ def _conflict(
     ends: bool,
     ways: dict[int, Floats],
     closed: tuple[bool, bool],
-    options: Options,
+    mirror: bool,
 ) -> str:
     listed = [*map(repr, names), *["the first end", "the last end"] * ends]
-    backwards = (np.array([pins[REFERENCE], 1 - pins[TARGET]]) for pins in ways.values())
-    mirrors = not (options.mirror or ends) and any(
-        in_order(pins, closed) is not None for pins in backwards
+    mirrors = not (mirror or ends) and any(
+        in_order(_backwards(pins), closed) is not None for pins in ways.values()
     )
     advice = "; if it is a mirror image, allow that with mirror=True" * mirrors
     culprits = out_of_order(listed, list(ways.values()), closed)
@@ -148,12 +162,27 @@ def _guesses_through(
     return Candidates(records, np.array(warps))
 
 
-def _guide(priors: np.ndarray, reference: list[complex], target: list[complex]) -> None:
-    """Give the (V,) priors of a target the moments of its landmarks off the outline."""
+def _hold_in_place(
+    priors: np.ndarray, reference: Curves, curves: Curves, place: Similarity, extent: float
+) -> None:
+    """Give (M, V) priors the guides of a ring as large as the specimen, which lies in `place`."""
+    squares, size = (extent / curves.sizes[:, None]) ** 2, reference.sizes[0]
+    r = place.r * curves.sizes[:, None] / size
+    priors["guidance"] = settings.PLACE_WEIGHT / squares
+    priors["reference_centre"] = place.r * curves.centres[:, None] + place.t - reference.centres[0]
+    priors["reference_centre"] /= size
+    priors["target_variance"], priors["covariance"] = squares, r * squares
+    priors["reference_variance"] = np.abs(r) ** 2 * squares
+
+
+def _guide(priors: np.ndarray, reference: Complexes, target: Complexes) -> None:
+    """Give the (V,) priors of a target the moments of its landmarks off the outline.
+
+    The user's word counts for more than a part's place, which these replace.
+    """
     for variant, prior in enumerate(priors):
-        points = np.conj(target) if variant & MIRRORED else np.array(target)
+        points = target.conj() if variant & MIRRORED else target
         prior["guidance"] = settings.GUIDE_WEIGHT * np.sqrt(len(target))
-        for name, value in zip(
-            Moments._fields, moments(np.array(reference), points, np.ones(len(points))), strict=True
-        ):
+        found = moments(reference, points, np.ones(len(points)))
+        for name, value in zip(Moments._fields, found, strict=True):
             prior[name] = value

@@ -145,7 +145,7 @@ class _Pair(NamedTuple):
             t=t,
             mirrored=mirrored,
             matched=path.matched,
-            correspondence=link,
+            correspondences={"": link},
             path=path.cells,
             weights=chi_squared_tail(gaps.real**2 + gaps.imag**2, variance),
             overlap=overlap,

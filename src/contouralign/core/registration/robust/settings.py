@@ -243,6 +243,18 @@ TIGHT_CLUSTER = 0.95  # which a handful of contours cannot, but hardly ever reac
 PRICE_TIMES_LEAD = 0.8
 MOST_TURNED = 0.25  # where so many are turned in spite of the price, the group faces no one way
 
+# Parts
+
+PART_RIVALS = 3  # alignments of one part that each propose a pose for all
+PROPOSALS = 6  # poses that are tried, for each hand
+# How firmly a part is held to the shared pose, beside its own outline's 1. Shifts are measured
+# against the whole specimen, so that a small part may lie several of its own widths away.
+PLACE_WEIGHT = 0.05
+PART_TURNED = math.radians(90)  # against the other parts: likelier a wrong match than a joint
+PART_SEEDS = 4  # specimens that are tried as the first mean
+SMALL_PART_POINTS = 13  # beyond the 3 that any part has, so that a small one still shows a shape
+JOINING_ROUNDS, JOINED = 50, 1e-7  # at most, and the change in the poses at which they stop
+
 # Occlusion
 
 PROBES, OUTLINE_PROBES = 256, 64  # places at which contours are compared: for bends, and for shape

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from ....arrays import Complexes, Floats, to_points
-from ....data.contour import Contour, describe
+from ....data.contour import Contour
 from ....data.correspondence import Correspondence
 from ....errors import ContourError
 from ....geometry.polyline import points_at
@@ -24,25 +24,25 @@ from .laying import Given, Laid, Layer
 from .mean import Mean
 from .membership import FOREIGN
 from .occlusion import Norm
-from .orientation import turns_in_sequence
+from .orientation import turn_between, turns_in_sequence
 from .rounds import Settled, most_fits, settle
 from .start import spread_over
 
 
 def align_group(
     contours: list[Contour],
-    roles: list[str],
+    names: list[str],
     n_points: int | None,
     options: Options,
     executor: Executor,
     progress: Progress,
 ) -> GroupAlignment:
-    """Find the mean of usable contours, which messages call by their `roles`."""
+    """Find the mean of usable contours, which messages call by their `names`."""
     marked = list(map(hidden_stretches, contours))
     patches = [bridged(*each, options) for each in zip(contours, marked, strict=True)]
     turns = np.ones(len(contours), complex)
     if options.orientation == "sequence":
-        turns = turns_in_sequence([patch.contour for patch in patches], options, executor)
+        turns = turns_in_sequence([one.contour for one in patches], turn_between, options, executor)
 
     # What is hidden is patched with the mean, which is then found anew.
     attempts = settings.OCCLUSION_ATTEMPTS if options.occlusion else 1 + any(map(len, marked))
@@ -77,16 +77,13 @@ def align_group(
     for m, stretches in enumerate(laid.suspects):
         if len(stretches) and not options.occlusion:
             laid.occluded[m] |= within(shares, stretches, mean.closed) & ~np.isnan(laid.matched[m])
-    names = [describe(contour, role) for contour, role in zip(contours, roles, strict=True)]
     return GroupAlignment(
-        mean=points_at(mean.points, mean.closed, shares),
-        closed=mean.closed,
-        landmarks=landmarks,
+        mean={"": _as_contour(points_at(mean.points, mean.closed, shares), mean.closed, landmarks)},
         r=laid.r,
         t=laid.t,
         mirrored=np.array([member.mirrored for member in group.members]),
         matched=laid.matched,
-        correspondences=[one.link for one in given],
+        correspondences=[{"": one.link} for one in given],
         ambiguities=np.array([member.ambiguity for member in group.members]),
         ambiguous=np.array([member.doubtful for member in group.members]) | ~group.included,
         occluded=laid.occluded,
@@ -103,6 +100,11 @@ def align_group(
 
 def _report(progress: Progress, start: int, total: int, done: int) -> None:
     progress(start + done, total)
+
+
+def _as_contour(points: Complexes, closed: bool, landmarks: dict[str, complex]) -> Contour:
+    marks = {name: to_points(point) for name, point in landmarks.items()}
+    return Contour(to_points(points), closed, landmarks=marks)
 
 
 def _given(contour: Contour, member: Member, marked: Floats, patch: Patched) -> Given:
@@ -149,16 +151,10 @@ def _patches(
     executor: Executor,
 ) -> list[Patched]:
     mean = group.mean
-    landmarks = {
-        name: to_points(point)
-        for name, point in _shares_with_landmarks(mean, len(mean.points))[1].items()
-    }
-    reference = Contour(to_points(mean.points), mean.closed, landmarks=landmarks)
+    landmarks = _shares_with_landmarks(mean, len(mean.points))[1]
+    reference = _as_contour(mean.points, mean.closed, landmarks)
     damaged = [m for m, stretches in enumerate(hidden) if len(stretches)]
-    tasks = (
-        (contours[m], hidden[m], Facing(group.facing.price, group.facing.headings * turns[m]))
-        for m in damaged
-    )
+    tasks = ((contours[m], hidden[m], group.facing.turned(turns[m])) for m in damaged)
     found = dict(
         zip(damaged, map_ordered(partial(_patch, reference, options), tasks, executor), strict=True)
     )
@@ -222,6 +218,10 @@ def _findings(
     left_out = group.order[~group.included[group.order]][: settings.PILOT]
     some = [*group.order[spread_over(len(contours), 2 * settings.PILOT)], *left_out]
     others = [contours[index] for index in dict.fromkeys(some) if index != group.seed]
+    if options.extent:  # the rest is for whole specimens to show
+        odd = [name for name, belongs in zip(names, group.included, strict=True) if not belongs]
+        said = findings.of_ends(contours[group.seed], others, options), findings.of_odd_parts(odd)
+        return [sentence for sentence in said if sentence]
     checks = (
         executor.submit(check, contours[group.seed], others, options)
         for check in (findings.of_ends, findings.of_mirroring)

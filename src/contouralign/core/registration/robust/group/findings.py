@@ -51,6 +51,14 @@ def of_ends(seed: Contour, others: list[Contour], options: Options) -> str:
     )
 
 
+def of_odd_parts(names: list[str]) -> str:
+    """Advice on the specimens in which one part fits its mean far worse than in the others."""
+    if not names:
+        return ""
+    more = f" and {len(names) - 3:,} more" * (len(names) > 3)
+    return f"the outline is unusual in {', '.join(names[:3])}{more}; check it there"
+
+
 def of_mirroring(seed: Contour, others: list[Contour], options: Options) -> str:
     """Advice on contours that fit far better as mirror images."""
     if options.mirror or options.orientation == "sequence":
@@ -65,8 +73,12 @@ def of_mirroring(seed: Contour, others: list[Contour], options: Options) -> str:
             found.take(rows[leading(found.records[rows], 1, 1, 0.0)]), settings.MIDDLE
         )
         best[side, judged.records["target"]] = judged.records["evidence"]
+    return of_hands(best[1] - best[0])
+
+
+def of_hands(leads: Floats) -> str:
+    """That advice, from the evidence by which each of some shapes fits better when mirrored."""
     # Only shapes that have a clear handedness can be of the wrong one.
-    leads = best[1] - best[0]
     if min(leads.max(), np.quantile(np.abs(leads), 0.25)) < settings.MIRROR_LEAD:
         return ""
     return (

@@ -12,7 +12,7 @@ from ...options import Options
 from .. import settings
 from ..candidates import Candidates
 from ..choice import Search, ambiguity, leading, search_on
-from ..counterparts import pose_of
+from ..counterparts import poses_of
 from ..curves import MIRRORED, REVERSED, Curves
 from ..doubt import doubtful
 from ..knowledge import Facing
@@ -29,6 +29,7 @@ class Fits(NamedTuple):
     """How each of the B contours of a batch lies on the mean."""
 
     found: Candidates  # one for each
+    poses: tuple[Complexes, Complexes]  # (B,) r and t, between the polylines
     misfits: Floats  # (B,) the logarithm of a cost; high for a contour that does not belong
     distances: Floats  # (B,) RMS over the size, and more for a contour that fits only in part
     ambiguities: Floats  # (B,)
@@ -94,7 +95,7 @@ class Round(NamedTuple):
             members.append(
                 Member(
                     correspondence=search.correspondence(k, variant, warp),
-                    pose=pose_of(mean.curves, search.targets, k, variant, fits.found.pose(k)),
+                    pose=Similarity(fits.poses[0][k], fits.poses[1][k]),
                     mirrored=variant >= MIRRORED,
                     turned=bool(turned[k]),
                     guided=bool(search.known.targets.priors[k, variant]["guidance"]),
@@ -121,7 +122,7 @@ class Round(NamedTuple):
     def _fitted(self, batch: Batch) -> tuple[Search, Fits]:
         mean, previous = self.mean, batch.fits
         level = mean.detail.level(self.level)
-        facing = Facing(self.facing.price, self.facing.headings * batch.turns)
+        facing = self.facing.turned(batch.turns)
         search = search_on(mean.curves, mean.marks, batch.contours, self.options, facing)
         warps = mean.carried_over(previous.found.warps) if previous else None
         if previous and warps is not None and self._still_overlap(warps):
@@ -145,8 +146,9 @@ class Round(NamedTuple):
         on_mean = [
             _on_mean(own, found, search.targets, k) for k, own in enumerate(search.known.marks)
         ]
+        poses = poses_of(mean.curves, search.targets, found.records)
         return search, Fits(
-            found, misfits, distances, ambiguities, doubts, on_mean, search.known.conflicts
+            found, poses, misfits, distances, ambiguities, doubts, on_mean, search.known.conflicts
         )
 
     def _still_overlap(self, warps: Floats) -> bool:

@@ -1,8 +1,10 @@
 """How far a group's specimens face one way."""
 
+from collections.abc import Callable
 from concurrent.futures import Executor
 from functools import partial
 from itertools import pairwise
+from typing import TypeVar
 
 import numpy as np
 
@@ -16,21 +18,28 @@ from ..choice import leading, search_between
 from ..curves import MIRRORED
 from ..knowledge import Facing
 
+PRICES = {"given": settings.GIVEN_PRICE, "sequence": settings.SEQUENCE_PRICE}
+_Shape = TypeVar("_Shape")
 _NO_RIVAL = 4.0  # the lead of an alignment that has no rival
+
+
+def facing_cosines(records: Records, heading: Complexes | complex) -> Floats:
+    """Of each candidate's angle from `heading`. A mirror may lie either way."""
+    cosines = np.cos(np.angle(records["r"] / heading))
+    return np.asarray(np.where(records["variant"] >= MIRRORED, np.abs(cosines), cosines))
 
 
 def is_turned(records: Records, heading: Complexes | complex) -> Mask:
     """Which candidates face another way than `heading`."""
-    cosines = np.cos(np.angle(records["r"] / heading))
-    cosines = np.where(records["variant"] >= MIRRORED, np.abs(cosines), cosines)
-    return np.asarray(cosines < np.cos(settings.TURNED_FROM))
+    return np.asarray(facing_cosines(records, heading) < np.cos(settings.TURNED_FROM))
 
 
-def leads(found: Records, heading: complex) -> tuple[Floats, Floats]:
+def leads(found: Records, heading: Complexes | complex) -> tuple[Floats, Floats]:
     """By how much evidence each target fits better as it lies than turned, and its best angle."""
     best = np.full((2, found["target"].max() + 1), -np.inf)
     np.maximum.at(best, (is_turned(found, heading) * 1, found["target"]), found["evidence"])
     angles = np.angle(found["r"][leading(found, 1, 1, 0.0)])
+    best = best[:, np.unique(found["target"])]
     return (best[0] - best[1]).clip(-_NO_RIVAL, _NO_RIVAL), angles
 
 
@@ -55,18 +64,25 @@ def commonest_direction(directions: Complexes) -> complex:
     return complex(best / abs(best))
 
 
-def turns_in_sequence(contours: list[Contour], options: Options, executor: Executor) -> Complexes:
-    """The direction of the r that takes each contour to the first, by way of those between."""
-    starts = range(0, len(contours) - 1, settings.BATCH)
-    runs = (contours[start : start + settings.BATCH + 1] for start in starts)
-    steps = map_ordered(partial(_steps, options._replace(mirror=False)), runs, executor)
+def turns_in_sequence(
+    shapes: list[_Shape],
+    turn: Callable[[_Shape, _Shape, Options, Facing], float],
+    options: Options,
+    executor: Executor,
+) -> Complexes:
+    """The direction of the r that takes each shape to the first, by the `turn` at each step."""
+    starts = range(0, len(shapes) - 1, settings.BATCH)
+    runs = (shapes[start : start + settings.BATCH + 1] for start in starts)
+    steps = map_ordered(partial(_steps, turn, options._replace(mirror=False)), runs, executor)
     angles = np.cumsum([0.0, *(angle for run in steps for angle in run)])
     return np.asarray(np.exp(1j * angles))
 
 
-def _steps(options: Options, contours: list[Contour]) -> list[float]:
-    facing = Facing(settings.SEQUENCE_PRICE)
-    searches = (
-        search_between(before, [after], options, facing) for before, after in pairwise(contours)
-    )
-    return [float(np.angle(search.shortlist().pose(0).r)) for search in searches]
+def turn_between(before: Contour, after: Contour, options: Options, facing: Facing) -> float:
+    return float(np.angle(search_between(before, [after], options, facing).shortlist().pose(0).r))
+
+
+def _steps(
+    turn: Callable[[_Shape, _Shape, Options, Facing], float], options: Options, shapes: list[_Shape]
+) -> list[float]:
+    return [turn(*step, options, Facing(settings.SEQUENCE_PRICE)) for step in pairwise(shapes)]

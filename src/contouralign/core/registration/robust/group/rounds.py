@@ -10,6 +10,7 @@ import numpy as np
 
 from ....arrays import Complexes, Indices, Mask
 from ....data.contour import Contour
+from ....geometry.similarity import Similarity
 from ....runtime.parallel import map_ordered
 from ...options import Options
 from .. import settings
@@ -22,11 +23,10 @@ from .averaging import Aligned, Totals
 from .fitting import Batch, Fits, Member, Round
 from .mean import Mean
 from .membership import Usual
-from .orientation import commonest_direction, turn_price
+from .orientation import PRICES, commonest_direction, turn_price
 from .start import by_shape, spread_over, typical
 
 _Result = TypeVar("_Result")
-_PRICES = {"given": settings.GIVEN_PRICE, "sequence": settings.SEQUENCE_PRICE}
 
 
 class Settled(NamedTuple):
@@ -63,12 +63,13 @@ def settle(
     sample = order[spread_over(len(order), settings.SAMPLE)]
     report(0)
     few = sample[spread_over(len(sample), settings.PILOT)]
-    price = _PRICES.get(options.orientation, 0.0)
+    price = PRICES.get(options.orientation, 0.0)
     pilot = [contours[index] for index in few]
     seed = int(few[typical(pilot, turns[few], options, price, executor)])
     curves = as_curves([contours[seed]])
     mean = Mean.like(curves, marks_of(contours[seed], curves, 0), options.ends == "free")
-    first = Round(mean, settings.BLURRED, options, Facing(price, 1 / turns[seed]))
+    facing = Facing(price, 1 / turns[seed], Similarity(1, -curves.centres[0]))
+    first = Round(mean, settings.BLURRED, options, facing)
     rounds = _Rounds(contours, turns, first, executor, report)
 
     rounds.choose(sample)
@@ -162,6 +163,7 @@ class _Rounds:
     def _update(self, mean: Mean, totals: Totals) -> float:
         marks = [marks for fits in self.fits for marks in fits.marks]
         kept = [own for own, belongs in zip(marks, self.included, strict=True) if belongs]
+        place = self._place(mean.curves.centres[0])
         mean, change = mean.updated(totals, len(kept), kept)
         records = np.concatenate([fits.found.records for fits in self.fits])
         directions = np.exp(1j * np.angle(records["r"])) / np.concatenate(
@@ -169,7 +171,12 @@ class _Rounds:
         )
         upright = directions[records["variant"] < MIRRORED]
         heading = commonest_direction(upright) if len(upright) else self.current.facing.headings
-        self.current = self.current._replace(
-            mean=mean, facing=self.current.facing._replace(headings=heading)
-        )
+        facing = self.current.facing._replace(headings=heading, place=place)
+        self.current = self.current._replace(mean=mean, facing=facing)
         return change
+
+    def _place(self, centre: complex) -> Similarity:
+        """The contours' average pose on the next mean, whose origin is this one's `centre`."""
+        r, t = np.concatenate([fits.poses for fits in self.fits], axis=1)
+        average = np.exp(1j * np.angle(r.sum())) / np.abs(1 / r).mean()
+        return Similarity(average, -average * ((centre - t) / r).mean())

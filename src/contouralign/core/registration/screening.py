@@ -1,0 +1,103 @@
+"""Which shapes can be registered, with which of their parts, and why others are left out."""
+
+import warnings
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+
+import numpy as np
+
+from ..data.contour import Contour, as_usable, describe
+from ..data.specimen import Shape, ShapeLike, Specimen, describe_part, parts_of
+from ..errors import ContourError, ContourWarning
+from .options import check_visible
+
+_LISTED = 3
+
+
+def role_in_group(shape: object, index: int) -> str:
+    """How messages refer to a row of a group."""
+    return f"{'specimen' if isinstance(shape, Specimen) else 'contour'} {index}"
+
+
+def usable_shape(shape: ShapeLike, role: str) -> Shape:
+    """The shape, or a contour from an array, if each part has enough in sight to be registered."""
+    if not isinstance(shape, Specimen):
+        return check_visible(as_usable(shape, role), role)
+    for name, part in shape.parts.items():
+        usable_shape(part, describe_part(describe(shape, role), name))
+    return shape
+
+
+def screened(shapes: Iterable[ShapeLike], strict: bool) -> tuple[list[Shape], list[str]]:
+    """Every item as a shape, and what is wrong with each."""
+    if isinstance(shapes, Shape):
+        raise ContourError("a group needs at least 2 contours, not a single one")
+    given, flags = [], []
+    for index, item in enumerate(shapes):
+        try:
+            given.append(usable_shape(item, role_in_group(item, index)))
+            flags.append("")
+        except ContourError as error:
+            if strict:
+                raise
+            given.append(item if isinstance(item, Shape) else Contour(np.empty((0, 2))))
+            flags.append(str(error))
+    if (usable := flags.count("")) < 2:
+        causes = [flag for flag in flags if flag][:_LISTED]
+        raise ContourError(
+            "; ".join([f"a group needs at least 2 usable contours, not {usable}", *causes])
+        )
+    return given, flags
+
+
+def comparable_parts(
+    shapes: Sequence[Shape], roles: Sequence[str], method: str
+) -> list[Mapping[str, Contour]]:
+    """Each shape's parts. A bare contour stands for the others' part, if they have only one."""
+    all_parts = [parts_of(shape) for shape in shapes]
+    holders = Counter(name for parts in all_parts for name in parts)
+    if len(holders) == 1:
+        return all_parts
+    names = [name for name in holders if name]
+    if len(names) == 1:
+        return [dict(zip(names, parts.values(), strict=True)) for parts in all_parts]
+    listed = ", ".join(map(repr, names))
+    if "" in holders:
+        bare = next(k for k, parts in enumerate(all_parts) if "" in parts)
+        raise ContourError(
+            f"{describe(shapes[bare], roles[bare])} is a bare contour, but there are the parts "
+            f"{listed}; say which it is with Specimen({{name: contour}})"
+        )
+    if method == "paper":
+        raise ContourError("the paper's method takes one part only; use method='robust'")
+    if max(holders.values()) < 2:
+        raise ContourError(f"no two specimens have a part of the same name: there are {listed}")
+    return all_parts
+
+
+def warn_of_unused_parts(shapes: Sequence[Mapping[str, Contour]], used: Iterable[str]) -> None:
+    """Warn of parts that the mean lacks, which a misspelt name is the likeliest cause of."""
+    if unused := sorted({name for parts in shapes for name in parts}.difference(used)):
+        warnings.warn(
+            f"left out the part{'s' * (len(unused) > 1)} {', '.join(map(repr, unused))}: "
+            "a part of the mean must lie beside its others in at least 2 specimens",
+            ContourWarning,
+            stacklevel=3,
+        )
+
+
+def reasons(flags: Sequence[str], shapes: Sequence[Shape]) -> str:
+    """The first few reasons for leaving shapes out, each given once."""
+    by_reason: dict[str, list[str]] = {}
+    for index, flag in enumerate(flags):
+        if flag:
+            who = describe(shapes[index], role_in_group(shapes[index], index))
+            by_reason.setdefault(flag.removeprefix(who), []).append(who)
+    clauses = []
+    for reason, (first, *others) in list(by_reason.items())[:_LISTED]:
+        more = f" and {len(others) - _LISTED:,} more" * (len(others) > _LISTED)
+        alike = f" (likewise {', '.join(others[:_LISTED])}{more})" * bool(others)
+        said, advised, advice = reason.partition("; ")
+        clauses.append(f"{first * reason.startswith(' ')}{said}{alike}{advised}{advice}")
+    unlisted = sum(map(len, list(by_reason.values())[_LISTED:]))
+    return "; ".join(clauses) + f"; and {unlisted:,} more" * bool(unlisted)
