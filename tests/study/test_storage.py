@@ -86,6 +86,8 @@ def assert_same(found, expected, where="study"):
         assert len(found) == len(expected), where
         for pair in zip(found, expected, strict=True):
             assert_same(*pair, where)
+    elif isinstance(expected, dict):
+        assert_same(tuple(found.items()), tuple(expected.items()), where)
     elif isinstance(expected, np.ndarray):
         np.testing.assert_array_equal(found, expected, err_msg=where, strict=True)
     else:

@@ -2,7 +2,7 @@
 
 import operator
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -38,6 +38,18 @@ _BLANKS: dict[str, Callable[[], object]] = {
     "slices": tuple,
     "labels": lambda: None,
 }
+
+
+def row_fields(shapes: Sequence[Shape]) -> dict[str, Any]:
+    """The fields of a model that only pass on what its shapes carry."""
+    return {
+        "names": tuple(shape.name for shape in shapes),
+        "landmarks": tuple(shape.landmarks for shape in shapes),
+        "attributes": tuple(shape.attributes for shape in shapes),
+        "provenance": tuple(shape.provenance for shape in shapes),
+        "slices": tuple(shape.slice for shape in shapes),
+        "labels": tuple(first_part(shape).label for shape in shapes),
+    }
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -147,12 +159,7 @@ class ShapeModel:
         return cls._learn(
             shapes,
             group.mean,
-            names=tuple(contour.name for contour in group.contours),
-            landmarks=tuple(contour.landmarks for contour in group.contours),
-            attributes=tuple(contour.attributes for contour in group.contours),
-            provenance=tuple(contour.provenance for contour in group.contours),
-            slices=tuple(contour.slice for contour in group.contours),
-            labels=tuple(first_part(contour).label for contour in group.contours),
+            **row_fields(group.contours),
             method=group.method,
             scale=bool(group.scale),
             mirror=bool(group.mirror),

@@ -1,16 +1,18 @@
 """What a user has done so far, its file and its summaries. The shell and the widgets drive it."""
 
-from .records import Member, Options, Result
+from .records import Case, Member, Options, Result
 from .storage import SUFFIX, load_study, save_study
 from .study import Study
-from .view import Explorer, ImageSource, Placement, PointSet, View
+from .view import Explorer, ImageSource, PartLayer, Placement, PointSet, View
 
 __all__ = [
     "SUFFIX",
+    "Case",
     "Explorer",
     "ImageSource",
     "Member",
     "Options",
+    "PartLayer",
     "Placement",
     "PointSet",
     "Result",

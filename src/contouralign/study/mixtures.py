@@ -8,6 +8,7 @@ import numpy as np
 
 from ..core.arrays import Floats
 from ..core.data.contour import Contour
+from ..core.data.specimen import Shape
 from .wording import listed
 
 FEW_LABELS = 5  # that many recurring labels are structures, more probably number a mask's objects
@@ -24,14 +25,18 @@ class Remedies:
 
 
 SHELL = Remedies(
-    labels="Choose one with --label, or get a model for each with --by-label",
+    labels="Choose one with --label, get a model for each with --by-label, or make them the parts "
+    "of specimens with --parts",
     specks="Leave them out with --largest or --min-size",
 )
 
 
-def mixtures(contours: Sequence[Contour], remedies: Remedies) -> list[str]:
-    """A warning for each way in which the contours are mixed, that says what to do."""
-    contours = [contour for contour in contours if len(contour) > 1]
+def mixtures(shapes: Sequence[Shape], remedies: Remedies) -> list[str]:
+    """A warning for each way in which contours are mixed, that says what to do.
+
+    The parts of specimens have been told apart already.
+    """
+    contours = [shape for shape in shapes if isinstance(shape, Contour) and len(shape) > 1]
     widths = np.array([np.hypot(*np.ptp(contour.points, axis=0)) for contour in contours])
     found = []
     if labels := _pooled_labels(contours, widths):
@@ -48,7 +53,7 @@ def mixtures(contours: Sequence[Contour], remedies: Remedies) -> list[str]:
     return found
 
 
-def repeats(contours: Sequence[Contour]) -> list[str]:
+def repeats(contours: Sequence[Shape]) -> list[str]:
     """A warning if some contours are in the group more than once, under the same name."""
     counts = Counter((one.name, one.slice, one.points.tobytes()) for one in contours if one.name)
     names = [repr(name) for (name, _, _), count in counts.items() if count > 1]

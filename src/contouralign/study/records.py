@@ -1,19 +1,26 @@
-"""The parts of a study: its options, its members and its results."""
+"""The parts of a study: its options, its members, their specimens and its results."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Literal
 
 from ..core.data.contour import Contour
 from ..core.data.results import GroupRegistration
+from ..core.data.specimen import Shape, first_part
 from ..core.registration.mending import Mend
 from ..core.registration.options import Ends, Method, Orientation
+from ..gathering import Rule
 from ..model import ShapeModel
+
+PartsFrom = Rule | Literal["layers"]
 
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
-    """How a study is registered. All but `by_label` are arguments of `register_group`.
+    """How a study is registered. All but the last two are arguments of `register_group`.
 
-    With `by_label`, the contours of each label make a group and a model of their own.
+    With `by_label`, the contours of each label make a group and a model of their own. With `parts`,
+    the contours are gathered into specimens: by that rule, or with a part in each layer.
     """
 
     n_points: int | None = None
@@ -24,6 +31,7 @@ class Options:
     ends: Ends = "free"
     occlusion: bool = False
     by_label: bool = False
+    parts: PartsFrom | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,13 +47,46 @@ class Member:
     ticked : bool
         Whether it takes part in the next run.
     mend : Mend, optional
-        The alignment that the user chose for it, which holds in every run.
+        The alignment that the user chose for it, which holds in every run. All parts of a
+        specimen have the same.
+    layer : int
+        0 for the study's own layer, or else its layer's number among `Study.layers`, from 1.
     """
 
     id: int
     contour: Contour
     ticked: bool = True
     mend: Mend | None = None
+    layer: int = 0
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """What is registered as one: a member by itself, or the specimen that some members make up.
+
+    Attributes
+    ----------
+    parts : mapping of str to int
+        The id of each part's member, under the names of `parts_of`.
+    contour : Contour or Specimen
+    ticked : bool
+        Whether all its members are.
+    mend : Mend, optional
+    """
+
+    parts: Mapping[str, int]
+    contour: Shape
+    ticked: bool = True
+    mend: Mend | None = None
+
+    @property
+    def id(self) -> int:
+        """That of its oldest member, which a new or renamed part does not change."""
+        return min(self.parts.values())
+
+    @property
+    def label(self) -> int | None:
+        return first_part(self.contour).label
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +95,7 @@ class Result:
 
     Attributes
     ----------
-    members : tuple of Member
+    members : tuple of Case
         As they were registered, in the order of the group's contours.
     options : Options
     group : GroupRegistration
@@ -62,7 +103,7 @@ class Result:
         None until it is learned.
     """
 
-    members: tuple[Member, ...]
+    members: tuple[Case, ...]
     options: Options
     group: GroupRegistration
     model: ShapeModel | None = None
@@ -70,7 +111,7 @@ class Result:
     @property
     def label(self) -> int | None:
         """The label that its contours share, if each label has a result of its own."""
-        return self.members[0].contour.label if self.options.by_label else None
+        return self.members[0].label if self.options.by_label else None
 
     @property
     def title(self) -> str:
@@ -86,13 +127,14 @@ class Result:
         """Whether a member has a mend that held. One that did not leaves its row ambiguous."""
         return self.members[index].mend is not None and not self.group.ambiguous[index]
 
-    def index_of(self, member_id: int) -> int | None:
-        """A member's place in the group, if it has one."""
-        return next((at for at, one in enumerate(self.members) if one.id == member_id), None)
+    def index_of(self, case_id: int) -> int | None:
+        """A case's place in the group, if it has one."""
+        return next((at for at, one in enumerate(self.members) if one.id == case_id), None)
 
 
-def label_title(contour: Contour) -> str:
+def label_title(shape: Shape) -> str:
     """How messages refer to a contour's label, with the class that an annotation tool gave it."""
+    contour = first_part(shape)
     if contour.label is None:
         return "no label"
     kind = contour.attributes.get("class")

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..archive import Archive, Damage, FileKind, open_archive, write_archive
-from ..core.data.contour import Contour
+from ..core.data.specimen import Shape, parts_of
 from ..core.registration.mending import Mend
 from ..files import PathLike
 from ..model import ShapeModel
@@ -22,15 +22,16 @@ from .packing import (
     nested,
     pack_contours,
     pack_group,
-    unpack_contours,
+    plain_contour,
     unpack_group,
+    unpack_shapes,
 )
-from .records import Member, Options, Result
+from .records import Case, Member, Options, Result
 from .study import Study
-from .view import ImageSource, PointSet, View
+from .view import ImageSource, PartLayer, PointSet, View
 
 SUFFIX = ".contouralign"
-STUDY_FILE = FileKind("study", version=1)
+STUDY_FILE = FileKind("study", version=2)
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,8 @@ class _StoredMember:
     contour: int  # its index in the file's one list, which members and results share
     ticked: bool
     mend: dict[str, Any] | None
+    layer: int = 0
+    parts: tuple[int, ...] = ()  # in a result, the ids of a specimen's members
 
 
 def save_study(path: PathLike, study: Study, seen_from: PathLike | None = None) -> None:
@@ -47,27 +50,19 @@ def save_study(path: PathLike, study: Study, seen_from: PathLike | None = None) 
     The paths of its images are relative to the file's folder, or to `seen_from` if the file will
     be moved there.
     """
-    everyone = [*study.members, *(one for result in study.results for one in result.members)]
-    contours = list(dict.fromkeys(member.contour for member in everyone))
+    cases = [case for result in study.results for case in result.members]
+    contours = list(dict.fromkeys([*study.contours, *(case.contour for case in cases)]))
     indices = {contour: index for index, contour in enumerate(contours)}
 
-    def stored(members: Sequence[Member]) -> list[dict[str, Any]]:
-        return [
-            asdict(
-                _StoredMember(
-                    one.id,
-                    indices[one.contour],
-                    one.ticked,
-                    one.mend.to_json() if one.mend else None,
-                )
-            )
-            for one in members
-        ]
+    def stored(one: Member | Case, **more: Any) -> dict[str, Any]:
+        mend = one.mend.to_json() if one.mend else None
+        return asdict(_StoredMember(one.id, indices[one.contour], one.ticked, mend, **more))
 
     folder = Path(seen_from).resolve() if seen_from else Path(path).resolve().parent
     header = {
         "name": study.name,
-        "members": stored(study.members),
+        "members": [stored(member, layer=member.layer) for member in study.members],
+        "layers": [asdict(layer) for layer in study.layers],
         "options": asdict(study.options),
         "results": len(study.results),
         "images": [_image_entry(image, folder) for image in study.images],
@@ -81,7 +76,8 @@ def save_study(path: PathLike, study: Study, seen_from: PathLike | None = None) 
     }
     parts = {"contours": pack_contours(contours)}
     for index, result in enumerate(study.results):
-        parts[f"result_{index}"] = _pack_result(result, stored(result.members))
+        rows = [stored(case, parts=tuple(case.parts.values())) for case in result.members]
+        parts[f"result_{index}"] = _pack_result(result, rows)
     if study.annotation:
         parts["annotation"] = pack_annotation(study.annotation)
     write_archive(path, STUDY_FILE, *nested((header, pixels), parts), compress=True)
@@ -90,7 +86,7 @@ def save_study(path: PathLike, study: Study, seen_from: PathLike | None = None) 
 def load_study(path: PathLike) -> Study:
     """Read a study that this or an earlier version saved. Its images' files are not opened."""
     with open_archive(path, STUDY_FILE) as archive:
-        contours = unpack_contours(archive.part("contours"))
+        contours = unpack_shapes(archive.part("contours"))
         results = (
             _unpack_result(archive.part(f"result_{index}"), contours)
             for index in range(archive.value("results", int))
@@ -99,15 +95,18 @@ def load_study(path: PathLike) -> Study:
         if "annotation" in archive.header:
             axes = len(view.placement.units) - 2 if view.placement else None
             annotation = unpack_annotation(archive.part("annotation"), axes)
+        has_layers = archive.header["version"] > 1
+        layers = checked(archive, "layers", tuple[PartLayer, ...]) if has_layers else ()
         return Study(
             name=archive.value("name", str),
-            members=_members(archive, contours),
+            members=_members(archive, contours, len(layers)),
             options=checked(archive, "options", Options),
             results=tuple(results),
             images=_images(archive, Path(path).resolve().parent),
             points=checked(archive, "points", tuple[PointSet, ...]),
             view=view,
             annotation=annotation,
+            layers=layers,
         )
 
 
@@ -124,8 +123,8 @@ def _pack_result(result: Result, members: list[dict[str, Any]]) -> Packed:
     return nested(({"members": members, "options": asdict(result.options)}, {}), parts)
 
 
-def _unpack_result(archive: Archive, contours: Sequence[Contour]) -> Result:
-    members = _members(archive, contours)
+def _unpack_result(archive: Archive, contours: Sequence[Shape]) -> Result:
+    members = _cases(archive, contours)
     group = unpack_group(archive.part("group"), [member.contour for member in members])
     model = None
     if "model" in archive.header:
@@ -135,20 +134,40 @@ def _unpack_result(archive: Archive, contours: Sequence[Contour]) -> Result:
     return Result(members, checked(archive, "options", Options), group, model)
 
 
-def _members(archive: Archive, contours: Sequence[Contour]) -> tuple[Member, ...]:
-    stored = checked(archive, "members", list[_StoredMember])
-    repeated = len({one.id for one in stored}) < len(stored)
-    if repeated or not all(0 <= one.contour < len(contours) for one in stored):
-        raise Damage("'members' holds impossible values")
+def _members(archive: Archive, contours: Sequence[Shape], layers: int) -> tuple[Member, ...]:
+    stored = _stored_members(archive, contours)
+    _check_members(all(0 <= one.layer <= layers for one in stored))
     return tuple(
-        Member(
-            one.id,
-            contours[one.contour],
-            one.ticked,
-            Mend.from_json(one.mend) if one.mend else None,
-        )
+        Member(one.id, plain_contour(contours[one.contour]), one.ticked, _mend(one), one.layer)
         for one in stored
     )
+
+
+def _cases(archive: Archive, contours: Sequence[Shape]) -> tuple[Case, ...]:
+    cases = []
+    for one in _stored_members(archive, contours):
+        shape, ids = contours[one.contour], one.parts or (one.id,)
+        _check_members(len(ids) == len(parts_of(shape)) and min(ids) == one.id)
+        parts = dict(zip(parts_of(shape), ids, strict=True))
+        cases.append(Case(parts, shape, one.ticked, _mend(one)))
+    return tuple(cases)
+
+
+def _stored_members(archive: Archive, contours: Sequence[Shape]) -> list[_StoredMember]:
+    stored = checked(archive, "members", list[_StoredMember])
+    ids = [key for one in stored for key in one.parts or (one.id,)]
+    _check_members(len(set(ids)) == len(ids))
+    _check_members(all(0 <= one.contour < len(contours) for one in stored))
+    return stored
+
+
+def _check_members(sound: bool) -> None:
+    if not sound:
+        raise Damage("'members' holds impossible values")
+
+
+def _mend(member: _StoredMember) -> Mend | None:
+    return Mend.from_json(member.mend) if member.mend else None
 
 
 def _image_entry(image: ImageSource, folder: Path) -> dict[str, Any]:

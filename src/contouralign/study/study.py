@@ -1,27 +1,31 @@
 """The study itself."""
 
 import warnings
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import asdict, dataclass, field, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Self
 
 import numpy as np
 
 from ..annotation.records import Annotation
 from ..core.arrays import read_only
+from ..core.data.annotations import Attribute
 from ..core.data.contour import Contour, describe
 from ..core.data.results import GroupRegistration
+from ..core.data.specimen import SomeShape, parts_of, with_parts
 from ..core.errors import ContourError, ContourWarning
 from ..core.registration.group import register_group
 from ..core.registration.mending import Mend, mended
 from ..core.runtime.parallel import Progress
 from ..model import ShapeModel
-from .records import Member, Options, Result, label_title
-from .staleness import changes, groups_of, same_description
-from .view import ImageSource, PointSet, View
-from .wording import counted, listed
+from ..model.shape_model import row_fields
+from .cases import cases_of, groups_of
+from .records import Case, Member, Options, Result, label_title
+from .staleness import changes, new_part_names, same_description
+from .view import ImageSource, PartLayer, PointSet, View
+from .wording import counted, listed, noun_for
 
 _STEPS = 1000  # into which progress is divided
 
@@ -37,6 +41,7 @@ class Study:
     ----------
     name : str
     members : tuple of Member
+        One for each contour. `cases` has the specimens that they make up.
     options : Options
         For the next run.
     results : tuple of Result
@@ -46,6 +51,8 @@ class Study:
     view : View
     annotation : Annotation, optional
         The proposals and the steps that can be undone, if the contours were annotated.
+    layers : tuple of PartLayer
+        The layers of contours besides its own, which is called `name`.
     """
 
     name: str = ""
@@ -56,11 +63,36 @@ class Study:
     points: tuple[PointSet, ...] = ()
     view: View = field(default_factory=View)
     annotation: Annotation | None = None
+    layers: tuple[PartLayer, ...] = ()
 
     @property
     def contours(self) -> list[Contour]:
         """Those of all members, ticked or not."""
         return [member.contour for member in self.members]
+
+    @property
+    def cases(self) -> tuple[Case, ...]:
+        """What a run would register, if all were ticked: specimens, or each contour by itself."""
+        return self._gathering[0]
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Clauses that say what was odd in gathering the specimens, such as a contour in none."""
+        return self._gathering[1]
+
+    @property
+    def part_names(self) -> list[str]:
+        """Those of all the specimens' parts; none if each contour stands by itself."""
+        return list(dict.fromkeys(name for case in self.cases for name in case.parts if name))
+
+    @cached_property
+    def _gathering(self) -> tuple[tuple[Case, ...], tuple[str, ...]]:
+        names = [self.name, *(layer.name for layer in self.layers)]
+        return cases_of(self.members, self.options.parts, names)
+
+    def case_of(self, member_id: int) -> Case | None:
+        """The case that a member is part of, if it is still there."""
+        return next((case for case in self.cases if member_id in case.parts.values()), None)
 
     @property
     def shown(self) -> Result | None:
@@ -75,19 +107,20 @@ class Study:
 
     def changes(self) -> list[str]:
         """Clauses that say why the results are stale; none if they are fresh, or there are none."""
-        return changes(self.members, self.options, self.results) if self.results else []
+        return changes(self.members, self.cases, self.options, self.results) if self.results else []
 
     def with_contours(
         self, contours: Iterable[Contour], earlier: Sequence[int | None] | None = None
     ) -> Self:
         """The study of other contours.
 
-        `earlier` gives for each the index of the member that it continues, whose id, tick and mend
-        it keeps, or None for a new one. By default all are new.
+        `earlier` gives for each the index of the member that it continues, whose id, tick, mend and
+        layer it keeps, or None for a new one. By default all are new.
         """
         contours = list(contours)
-        known = [self.members, *(result.members for result in self.results)]
-        next_id = max((member.id for members in known for member in members), default=-1) + 1
+        registered = (case for result in self.results for case in result.members)
+        known = [*(one.id for one in self.members), *(max(c.parts.values()) for c in registered)]
+        next_id = max(known, default=-1) + 1
         members = [
             Member(next_id + at, contour)
             if index is None
@@ -99,18 +132,30 @@ class Study:
         return replace(self, members=tuple(members))
 
     def with_ticks(self, ids: Collection[int], ticked: bool) -> Self:
-        """The study with those members ticked or unticked."""
-        members = (replace(one, ticked=ticked) if one.id in ids else one for one in self.members)
-        return replace(self, members=tuple(members))
+        """The study with those cases ticked or unticked."""
+        return self._with(ids, lambda member, _: replace(member, ticked=ticked))
+
+    def with_attributes(self, attributes: Mapping[int, Mapping[str, Attribute]]) -> Self:
+        """The study with more attributes for some cases, by their ids. Every part gets them."""
+
+        def described(member: Member, case: Case) -> Member:
+            merged = {**member.contour.attributes, **attributes[case.id]}
+            return replace(member, contour=replace(member.contour, attributes=merged))
+
+        return self._with(attributes, described)
+
+    def with_mend(self, case_id: int, mend: Mend | None) -> Self:
+        """The study with a case's mend set or undone, for the next run."""
+        return self._with([case_id], lambda member, _: replace(member, mend=mend))
 
     def registered(
         self, executor: Executor | None = None, progress: Progress | None = None
     ) -> Self:
         """The study with new results, which have no models yet."""
-        groups = groups_of(self.members, self.options)
+        groups = groups_of(self.cases, self.options)
         self._check_groups(groups)
         arguments = asdict(self.options)
-        del arguments["by_label"]
+        del arguments["by_label"], arguments["parts"]
         total, results = sum(map(len, groups)), []
 
         def report(start: int, size: int, done: int, steps: int) -> None:
@@ -143,10 +188,9 @@ class Study:
             raise ContourError(f"nothing has been registered yet: {remedy}")
         if found := self.changes():
             raise ContourError(f"the results are out of date, as {listed(found)}: {remedy}")
-        now = {member.id: member for member in self.members}
+        now = {case.id: case for case in self.cases}
         results = (
-            _described(result, [now[member.id] for member in result.members])
-            for result in self.results
+            _described(result, [now[case.id] for case in result.members]) for result in self.results
         )
         return replace(self, results=tuple(results))
 
@@ -158,38 +202,50 @@ class Study:
         )
         return replace(self, results=tuple(results))
 
-    def mended(self, member_id: int, find: Callable[[GroupRegistration, int], Mend]) -> Self:
+    def mended(self, case_id: int, find: Callable[[GroupRegistration, int], Mend]) -> Self:
         """The `fresh` study with one row mended where it stands. The mean stays as it is.
 
-        `find` is given the member's group and its index there. A model is learned again.
+        `find` is given the case's group and its index there. A model is learned again.
         """
         study = self.fresh()
         for at, result in enumerate(study.results):
-            if (index := result.index_of(member_id)) is not None:
+            if (index := result.index_of(case_id)) is not None:
                 mend = find(result.group, index)
                 group = mended(result.group, {index: mend})
-                study = study.with_mend(member_id, mend)
-                members = _with_mend(result.members, member_id, mend)
+                study = study.with_mend(case_id, mend)
+                cases = (replace(c, mend=mend) if c.id == case_id else c for c in result.members)
                 model = ShapeModel.from_group(group) if result.model else None
-                new = Result(members, result.options, group, model)
+                new = Result(tuple(cases), result.options, group, model)
                 return replace(study, results=(*study.results[:at], new, *study.results[at + 1 :]))
-        raise ContourError("that contour was not registered, so it cannot be mended")
+        raise ContourError(f"that {self._noun} was not registered, so it cannot be mended")
 
-    def with_mend(self, member_id: int, mend: Mend | None) -> Self:
-        """The study with a member's mend set or undone, for the next run."""
-        return replace(self, members=_with_mend(self.members, member_id, mend))
+    @property
+    def _noun(self) -> str:
+        return "specimen" if self.options.parts else "contour"
 
-    def _check_groups(self, groups: Sequence[Sequence[Member]]) -> None:
-        ticked = [member for member in self.members if member.ticked]
+    def _with(self, ids: Collection[int], change: Callable[[Member, Case], Member]) -> Self:
+        """The study with a change to every member of those cases."""
+        cases = {key: case for case in self.cases if case.id in ids for key in case.parts.values()}
+        members = (change(one, cases[one.id]) if one.id in cases else one for one in self.members)
+        return replace(self, members=tuple(members))
+
+    def _check_groups(self, groups: Sequence[Sequence[Case]]) -> None:
+        if self.options.parts and self.options.by_label:
+            raise ContourError("specimens of several parts have one model, not one for each label")
+        ticked = [case for case in self.cases if case.ticked]
         if len(ticked) < 2:
             raise ContourError(
-                f"a group needs at least 2 contours, and {repr(self.name) if self.name else 'this'}"
-                f" has {len(ticked)}{' ticked' * (len(ticked) < len(self.members))}"
+                f"a group needs at least 2 {self._noun}s, and "
+                f"{repr(self.name) if self.name else 'this'} has {len(ticked)}"
+                + " ticked" * (len(ticked) < len(self.cases))
+                + "".join(f"; {note}" for note in self.notes)
             )
         if not groups:
             raise ContourError(
                 "no two contours share a label, so there can be no model for each label"
             )
+        for note in self.notes:
+            warnings.warn(note, ContourWarning, stacklevel=3)
         grouped = {member.id for members in groups for member in members}
         if alone := [label_title(one.contour) for one in ticked if one.id not in grouped]:
             warnings.warn(
@@ -206,28 +262,49 @@ def _continued(member: Member, contour: Contour) -> Member:
     return replace(member, contour=contour, mend=kept)
 
 
-def _with_mend(members: Sequence[Member], member_id: int, mend: Mend | None) -> tuple[Member, ...]:
-    return tuple(replace(one, mend=mend) if one.id == member_id else one for one in members)
-
-
-def _with_mends(group: GroupRegistration, members: Sequence[Member]) -> GroupRegistration:
+def _with_mends(group: GroupRegistration, members: Sequence[Case]) -> GroupRegistration:
     """A new group with its members' mends. One that no longer holds spoils nothing else."""
     for index, member in enumerate(members):
         try:
             group = mended(group, {index: member.mend}) if member.mend else group
         except ContourError as error:
-            message = f"{describe(member.contour, f'contour {index}')} was not mended: {error}"
-            warnings.warn(message, ContourWarning, stacklevel=3)
+            who = describe(member.contour, f"{noun_for([member.contour])} {index}")
+            warnings.warn(f"{who} was not mended: {error}", ContourWarning, stacklevel=3)
             doubted = group.ambiguous | (np.arange(len(members)) == index)
             group = replace(group, ambiguous=read_only(doubted))
     return group
 
 
-def _described(result: Result, members: Sequence[Member]) -> Result:
+def _described(result: Result, cases: Sequence[Case]) -> Result:
     """The result with the same outlines under their present names and attributes."""
-    pairs = zip(result.members, members, strict=True)
-    if all(same_description(old.contour, new.contour) for old, new in pairs):
+    names = new_part_names(result.members, cases)
+    assert names is not None  # or it would be stale
+    pairs = list(zip(result.members, cases, strict=True))
+    if all(
+        old.parts == new.parts and same_description(old.contour, new.contour) for old, new in pairs
+    ):
         return result
-    group = replace(result.group, contours=tuple(member.contour for member in members))
-    model = result.model and ShapeModel.from_group(group)
-    return Result(tuple(members), result.options, group, model)
+    # New names may have put the parts in another order than that of the group's arrays.
+    cases = [_in_order(new, [names[name] for name in old.parts]) for old, new in pairs]
+    group = replace(
+        result.group,
+        mean=_renamed(result.group.mean, names),
+        contours=tuple(case.contour for case in cases),
+        _correspondences=tuple(
+            {names[name]: link for name, link in links.items()}
+            for links in result.group._correspondences
+        ),
+    )
+    if (model := result.model) is not None:
+        model = replace(model, mean=_renamed(model.mean, names), **row_fields(group.contours))
+    return Result(tuple(cases), result.options, group, model)
+
+
+def _in_order(case: Case, names: Sequence[str]) -> Case:
+    parts = parts_of(case.contour)
+    shape = with_parts(case.contour, {name: parts[name] for name in names})
+    return replace(case, parts={name: case.parts[name] for name in names}, contour=shape)
+
+
+def _renamed(shape: SomeShape, names: Mapping[str, str]) -> SomeShape:
+    return with_parts(shape, {names[name]: part for name, part in parts_of(shape).items()})

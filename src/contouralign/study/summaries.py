@@ -7,8 +7,8 @@ from itertools import filterfalse
 
 import numpy as np
 
-from ..core.data.contour import Contour
 from ..core.data.results import GroupRegistration, Registration
+from ..core.data.specimen import Shape, parts_of
 from ..core.geometry.metrics import d_test, iou
 from ..core.registration.robust.group.findings import is_advice
 from ..model import ModelFit, ShapeModel
@@ -16,7 +16,7 @@ from ..model.subspace import modes_for_share
 from .mixtures import SHELL, Remedies, mixtures, repeats
 from .records import Result
 from .stretches import seems_occluded
-from .wording import capitalised, counted, percent
+from .wording import capitalised, counted, noun_for, parts_text, percent
 
 __all__ = [
     "SHELL",
@@ -78,10 +78,10 @@ def group_figures(group: GroupRegistration) -> GroupFigures:
 
 def of_group(group: GroupRegistration, remedies: Remedies = SHELL) -> Summary:
     """How a group's registration went, and what about it needs a look."""
-    figures = group_figures(group)
+    figures, noun = group_figures(group), noun_for([group.mean])
     flagged = f" ({figures.flagged:,} more flagged and left out)" * bool(figures.flagged)
     fact = (
-        f"Registered {counted(figures.included, 'contour')}{flagged} to a mean of "
+        f"Registered {counted(figures.included, noun)}{flagged} to a mean of "
         f"{len(group.mean):,} points, with a median residual of "
         f"{percent(figures.median_residual, 1)}."
     )
@@ -89,19 +89,26 @@ def of_group(group: GroupRegistration, remedies: Remedies = SHELL) -> Summary:
     cautions = mixtures(group.contours, remedies) + repeats(group.contours)
     cautions += filter(is_advice, group.findings)
     if figures.ambiguous:
-        cautions.append(_ambiguous(figures.ambiguous))
+        cautions.append(_ambiguous(figures.ambiguous, noun))
     if figures.occluded:
         what = "were left out" if group.occlusion else "may be occluded, or may be real"
         advice = "; to leave them out, use occlusion=True" * (not group.occlusion)
-        cautions.append(f"stretches of {counted(figures.occluded, 'contour')} {what}{advice}")
+        cautions.append(f"stretches of {counted(figures.occluded, noun)} {what}{advice}")
     if not group.converged:
         cautions.append("the mean was still changing when registration stopped")
-    return Summary((fact, *map(capitalised, told)), tuple(cautions))
+    return Summary((fact, *_of_parts(group), *map(capitalised, told)), tuple(cautions))
+
+
+def _of_parts(group: GroupRegistration) -> list[str]:
+    """Which parts there are, and how many of the specimens in the mean lack each."""
+    own = [parts_of(group.contours[index]) for index in np.flatnonzero(group.included)]
+    parts = parts_text([name for name in parts_of(group.mean) if name], own)
+    return [f"Parts: {parts}."] if parts else []
 
 
 def of_model(model: ShapeModel) -> Summary:
     """How a model's variance is spread over its modes."""
-    contours = counted(int(model.included.sum()), "contour")
+    contours = counted(int(model.included.sum()), noun_for([model.mean]))
     if not len(model.modes):
         return Summary((f"All {contours} have the same shape, so the model has no modes.",))
     leading = ", ".join(map(percent, model.explained[:3]))
@@ -138,7 +145,7 @@ def of_pair(fit: Registration, is_best: bool = True) -> Summary:
     return Summary(cautions=tuple(cautions))
 
 
-def pair_figures(reference: Contour, fit: Registration) -> dict[str, str]:
+def pair_figures(reference: Shape, fit: Registration) -> dict[str, str]:
     """A pair's pose and measures, under the names in `wording.MEANINGS`."""
     units = reference.units or "px"
     rows, columns = fit.pose.translation
@@ -157,17 +164,18 @@ def pair_figures(reference: Contour, fit: Registration) -> dict[str, str]:
 def of_fits(fits: Sequence[ModelFit]) -> Summary:
     """How well a model fitted some contours."""
     worst = max(fits, key=lambda fit: fit.residual)
+    noun = noun_for([worst.shape])
     fact = (
-        f"Fitted {counted(len(fits), 'contour')}{'; the worst has' if fits[1:] else ':'} "
+        f"Fitted {counted(len(fits), noun)}{'; the worst has' if fits[1:] else ':'} "
         f"residual {percent(worst.residual, 1)}, overlap {percent(worst.overlap)}."
     )
     cautions = []
     if ambiguous := sum(fit.ambiguous for fit in fits):
-        cautions.append(_ambiguous(ambiguous))
+        cautions.append(_ambiguous(ambiguous, noun))
     if unsettled := sum(not (fit.converged or fit.flag) for fit in fits):
-        cautions.append(f"for {unsettled:,} of the contours the fit had not settled")
+        cautions.append(f"for {unsettled:,} of the {noun}s the fit had not settled")
     return Summary((fact,), tuple(cautions))
 
 
-def _ambiguous(count: int) -> str:
-    return f"for {count:,} of the contours {_DOUBT}"
+def _ambiguous(count: int, noun: str) -> str:
+    return f"for {count:,} of the {noun}s {_DOUBT}"

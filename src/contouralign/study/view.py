@@ -79,6 +79,26 @@ class ImageSource:
 
 
 @dataclass(frozen=True, kw_only=True)
+class PartLayer:
+    """A further layer of contours, which holds one part of each specimen.
+
+    Attributes
+    ----------
+    name : str
+    placement : Placement
+    traced : str
+        The name of the image that its contours were extracted from, if any.
+    repainted : bool
+        Whether that image has changed since.
+    """
+
+    name: str
+    placement: Placement
+    traced: str = ""
+    repainted: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
 class PointSet:
     """Points that belong to no contour: marks to transfer, or the transferred ones.
 

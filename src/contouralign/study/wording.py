@@ -1,7 +1,9 @@
 """How figures are named, explained and written, wherever they are shown."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Iterable, Sequence
+
+from ..core.data.specimen import Shape, Specimen
 
 MEANINGS = {
     "Scale": "The factor by which the target was enlarged.",
@@ -24,6 +26,19 @@ def percent(share: float, decimals: int = 0) -> str:
 def counted(count: int, noun: str) -> str:
     """A number with its noun, in the plural if need be."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def noun_for(shapes: Iterable[Shape]) -> str:
+    """What one of these is called."""
+    return "specimen" if any(isinstance(shape, Specimen) for shape in shapes) else "contour"
+
+
+def parts_text(names: Sequence[str], specimens: Sequence[Collection[str]]) -> str:
+    """Some parts, each with how many specimens lack it. `specimens` has each one's own."""
+    lacking = {name: sum(name not in own for own in specimens) for name in names}
+    return ", ".join(
+        repr(name) + f" (missing in {count:,})" * bool(count) for name, count in lacking.items()
+    )
 
 
 def listed(items: Sequence[str]) -> str:

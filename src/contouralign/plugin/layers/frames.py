@@ -161,6 +161,12 @@ class Frame:
         """A shape in the world, moved into this frame's data coordinates."""
         return each_part(shape, self._to_data)
 
+    def converted(self, shape: SomeShape, units: str) -> SomeShape:
+        """A shape that is in the world already, in `units` if it converts to them."""
+        if units == shape.units or not convertible(shape.units, units):
+            return shape
+        return self.to_world(self.to_data(shape), units)
+
     def _to_world(self, contour: Contour, units: str) -> Contour:
         own = self.units[plane_of(contour)[1]]
         units = units if convertible(own, units) else own or contour.units

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from ...core.data.contour import Contour
 from ...core.data.provenance import IMAGE_PLANE
+from ...core.data.specimen import Shape
 from ...core.errors import ContourError
 from .frames import Frame, Plane, across, plane_of
 from .units import to_viewer_units
@@ -57,7 +58,7 @@ class Picture:
             raise missing
         return replace(contour, slice=index), np.asarray(stack[(*index, ...)])
 
-    def slice_layer(self, pixels: NDArray[Any], on: Contour, frame: Frame, name: str) -> Layer:
+    def slice_layer(self, pixels: NDArray[Any], on: Shape, frame: Frame, name: str) -> Layer:
         """A layer that shows one of the slices in `frame`, in the slice of a contour."""
         others = np.add(across(plane_of(on), frame.ndim), frame.ndim).astype(int)
         matrix = frame.matrix.copy()

@@ -77,13 +77,16 @@ def remove_step(viewer: ViewerModel, step: str, keep: Sequence[Layer] = ()) -> N
 
 
 def show_step(
-    viewer: ViewerModel, step: str, about: Hashable = None, keep: Sequence[Layer] = ()
+    viewer: ViewerModel, step: str, about: Collection[Hashable] = (), keep: Sequence[Layer] = ()
 ) -> None:
-    """Hide the layers of other steps and subjects, and bring back those of this one."""
+    """Show the layers of this step that are `about` one of some subjects, and hide the others.
+
+    With no subjects, any will do.
+    """
     for layer in viewer.layers:
         if (steps := layer.metadata.get(_STEPS)) is None:
             continue
-        same_subject = None in (about, steps.about) or about == steps.about
+        same_subject = not about or steps.about is None or steps.about in about
         if layer in keep or (step in steps.names and same_subject):
             if layer.metadata.pop(_PUT_AWAY, False):
                 layer.visible = True

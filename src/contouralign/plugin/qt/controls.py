@@ -80,6 +80,10 @@ class Form(QWidget):
         title.setToolTip(field.toolTip())
         self._layout.addRow(title, field)
 
+    def insert(self, position: int, part: QWidget) -> None:
+        """Add a row that takes the whole width."""
+        self._layout.insertRow(position, part)
+
     def show_row(self, one: Widget, shown: bool) -> None:
         self._layout.setRowVisible(one.native, shown)
 

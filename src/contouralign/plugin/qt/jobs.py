@@ -88,10 +88,12 @@ class JobBar(QWidget):
         finish: Callable[[_Result], str],
         *,
         compiled: bool = False,
+        quiet: bool = False,
     ) -> None:
         """Call `work` on a worker, then `finish` on this thread, and show the text it returns.
 
-        Work that needs the `compiled` kernels waits for any compiling in the background.
+        Work that needs the `compiled` kernels waits for any compiling in the background. The
+        work's warnings are added to the text, unless it has them already or the job is `quiet`.
         """
         self.cancel()
         notes: list[str] = []
@@ -137,7 +139,7 @@ class JobBar(QWidget):
             if worker is not self._worker:  # `finish` has started another job
                 return
             self._set_worker(None)
-            unique = list(dict.fromkeys(notes))
+            unique = [note for note in dict.fromkeys(notes) if not quiet and note not in text]
             if more := unique[_WARNINGS_SHOWN:]:
                 unique[_WARNINGS_SHOWN:] = [f"And {len(more)} more warnings."]
             self.say("\n".join([text, *unique]).strip())

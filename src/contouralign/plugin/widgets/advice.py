@@ -4,7 +4,8 @@ from ...study.summaries import Remedies, Summary
 from ...study.wording import capitalised
 
 REMEDIES = Remedies(
-    labels="Tick 'A model for each label', or choose one label in Extract contours",
+    labels="Choose 'Parts: From the labels', tick 'A model for each label', or choose one label in "
+    "Extract contours",
     specks="Extract again with 'Largest object only', or with a greater 'Smallest size'",
 )
 _CONTROLS = {

@@ -1,6 +1,6 @@
 """The controls with which landmarks are named and stretches hidden, in pairs and groups."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 
 import numpy as np
 from magicgui.widgets import LineEdit, Widget
@@ -22,14 +22,14 @@ from .panel import Panel
 class Marking:
     """A folded section that marks the contours of one Shapes layer.
 
-    `target` gives that layer, and the shape in it that the user is looking at, if any.
+    `target` gives that layer, and the shapes in it that the user is looking at, if any.
     """
 
     def __init__(
         self,
         panel: Panel,
         clicks: Clicks,
-        target: Callable[[], tuple[Shapes, int | None]],
+        target: Callable[[], tuple[Shapes, Collection[int]]],
         *leading: Widget,
     ) -> None:
         self._panel, self._clicks, self._target = panel, clicks, target
@@ -63,11 +63,11 @@ class Marking:
             "Take", "Give each named point to the nearest contour in its slice.", self._take
         )
         self.take_button.max_width = 70
-        form, other = Form(*leading, self.name), Form()
+        self.form, other = Form(*leading, self.name), Form()
         other.add(self.points.box.label, row(self.points.box, self.take_button))
         self.section = Section(
             "Known landmarks and hidden stretches",
-            form,
+            self.form,
             row(self.place_button, self.hide_button),
             other,
         )
@@ -80,15 +80,15 @@ class Marking:
             raise ContourError(opened.problem)
         self._panel.bring_forward()
         self._marks = marks = workspace.marks_of(opened)
-        marks.preferred = lambda: self._shape_in(opened.layer)
+        marks.preferred = lambda: self._shapes_in(opened.layer)
         return marks
 
-    def _shape_in(self, layer: Shapes) -> int | None:
+    def _shapes_in(self, layer: Shapes) -> Collection[int]:
         try:
-            target, shape = self._target()
+            target, shapes = self._target()
         except (ContourError, RuntimeError):  # its layer or the widget has gone since
-            return None
-        return shape if target is layer else None
+            return ()
+        return shapes if target is layer else ()
 
     def _place(self) -> None:
         if not (name := self.name.value.strip()):

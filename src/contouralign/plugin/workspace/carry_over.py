@@ -7,6 +7,7 @@ from typing import Any
 from napari.layers import Shapes
 
 from ...core.data.contour import Contour
+from ...core.data.specimen import PART, SPECIMEN
 from ...study.succession import predecessors
 from ..layers.features import Row, column_for, set_cells
 from ..layers.outlines import COMPUTED, Outlines
@@ -18,7 +19,7 @@ _CARRIED = attrgetter("name", "attributes", "landmarks", "hidden")
 def carry_over(opened: OpenStudy, layer: Shapes) -> None:
     """Go on with a study in `layer`, with the names, attributes and marks that the user gave."""
     old, before = Outlines(opened.layer), opened.in_data
-    opened.layer = layer
+    opened.source.layer = layer
     opened.read()
     new, after, shapes = Outlines(layer), opened.in_data, list(before)
     cells: dict[int, Row] = {}
@@ -42,6 +43,8 @@ def _merged(made: Contour, edited: Contour, new: Contour) -> Contour:
         first, second, third = (getattr(one, field) for one in (made, edited, new))
         changed = {name: value for name, value in second.items() if first.get(name) != value}
         removed = first.keys() - second.keys()
+        if field == "attributes":  # which parts there are was decided anew in extracting
+            removed |= {PART, SPECIMEN} - third.keys() - changed.keys()
         tables[field] = {k: v for k, v in (second | third | changed).items() if k not in removed}
     return replace(
         new,

@@ -7,8 +7,9 @@ import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Layer, Shapes
 
-from ...core.data.contour import Contour, moved
-from ...study import Member, Result
+from ...core.data.contour import Contour
+from ...core.data.specimen import Shape, SomeShape, each_part, moved_shape
+from ...study import Case, Result
 from ...study.stretches import occluded_paths
 from ..layers.frames import Frame
 from ..layers.results import remove_results, remove_step, show_layers
@@ -56,7 +57,7 @@ class Display:
         return Stage.around(mean, self.edge, self.frame)
 
     @property
-    def first(self) -> Contour:
+    def first(self) -> Shape:
         """The first contour of the mean, whose plane and units stand for the group's."""
         group = self.result.group
         return group.contours[int(group.included.argmax())]
@@ -67,9 +68,9 @@ class Display:
         return self.frame.with_plane(self.first, np.eye(3))
 
     @property
-    def drawn_mean(self) -> Contour:
+    def drawn_mean(self) -> Shape:
         """The mean in the world coordinates of its place on the stage."""
-        return moved(self.stage.anchor, lambda points: points + self.stage.shift)
+        return moved_shape(self.stage.anchor, lambda points: points + self.stage.shift)
 
     def layers(self) -> list[Layer]:
         """Any occluded stretches on their images, the registered contours, and their mean."""
@@ -99,18 +100,21 @@ class Display:
         marked = shapes_layer(occluded, self.world, _OCCLUDED, FLAGGED_COLOUR, weight=2.5)
         return [marked, registered, mean]
 
-    def mean_on(self, member: Member) -> Contour | None:
+    def mean_on(self, member: Case) -> Shape | None:
         """The mean laid over one of the contours, if that was registered."""
         group, index = self.result.group, self.result.index_of(member.id)
         if index is None or not np.isfinite(group.residuals[index]):
             return None
-        points = group.poses[index].inverse().apply(group.mean.points)
-        laid = Contour(points, group.mean.closed, "mean", units=member.contour.units)
+        back, units = group.poses[index].inverse(), member.contour.units
+        laid = each_part(
+            group.mean,
+            lambda part: Contour(back.apply(part.points), part.closed, "mean", units=units),
+        )
         return moved_to_slice(laid, member.contour)
 
-    def inspection(self, member: Member) -> Shapes:
+    def inspection(self, member: Case) -> Shapes:
         """A contour on its image, over the mean and under its occluded stretches."""
-        drawn = [(drawable(member.contour), RESULT_COLOUR)]
+        drawn: list[tuple[Shape, str]] = [(drawable(member.contour), RESULT_COLOUR)]
         if (mean := self.mean_on(member)) and (at := self.result.index_of(member.id)) is not None:
             occluded = [(one, FLAGGED_COLOUR) for one in occluded_paths(self.result.group, at)]
             drawn = [(mean, MEAN_COLOUR), *drawn, *occluded]
@@ -119,10 +123,14 @@ class Display:
         return shapes_layer(contours, frame, INSPECTED, colours)
 
 
-def drawable(contour: Contour) -> Contour:
-    """The contour, or a dot in place of one with too few points for napari."""
-    few = len(contour) < 2
-    return replace(contour, points=np.resize(contour.points, (2, 2))) if few else contour
+def drawable(shape: SomeShape) -> SomeShape:
+    """The shape, with a dot in place of any part that has too few points for napari."""
+    return each_part(
+        shape,
+        lambda part: (
+            replace(part, points=np.resize(part.points, (2, 2))) if len(part) < 2 else part
+        ),
+    )
 
 
 def edge_for(viewer: ViewerModel, opened: OpenStudy) -> float | None:
@@ -136,17 +144,17 @@ def show_result(viewer: ViewerModel, opened: OpenStudy, layers: list[Layer] | No
     layers = layers or display.layers()
     remove_results(viewer, [INSPECTED])
     remove_results(viewer, [_OCCLUDED], opened.identity)
-    remove_step(viewer, "model", keep=[opened.layer])
-    show_layers(viewer, layers, ["group"], opened.identity, keep=[opened.layer])
+    remove_step(viewer, "model", keep=opened.layers)
+    show_layers(viewer, layers, ["group"], opened.identity, keep=opened.layers)
     go_to_slice(viewer, display.stage.frame, display.stage.anchor)
     look_at(viewer, layers[-2:])
 
 
-def inspect(viewer: ViewerModel, opened: OpenStudy, member: Member) -> None:
+def inspect(viewer: ViewerModel, opened: OpenStudy, member: Case) -> None:
     """Go to a contour on its image, lay the mean over it, and select it for correcting."""
     layer = Display.of(opened).inspection(member)
     show_layers(viewer, [layer], ["group", "model"])
     go_to_slice(viewer, opened.frame, member.contour)
     look_at(viewer, [layer])
     viewer.layers.selection.active = opened.layer
-    opened.layer.selected_data = {opened.shapes.get(member.id)} - {None}
+    opened.select([member])

@@ -12,6 +12,7 @@ from .autosave import Autosave
 from .images import image_sources
 from .open_study import OpenStudy
 from .opening import point_set
+from .source import Source
 
 
 class Keeper:
@@ -33,15 +34,25 @@ class Keeper:
         """The study with all that its file holds, and warnings of what it cannot hold."""
         opened = self._opened
         images, notes = image_sources(viewer)
-        layer = opened.traced
-        traced = layer.name if layer is not None and layer in viewer.layers else None
+        own, *others = opened.sources
         images = [
-            replace(one, traced=True, repainted=opened.repainted) if one.name == traced else one
+            replace(one, traced=True, repainted=own.repainted)
+            if one.name == _traced_name(viewer, own)
+            else one
             for one in images
         ]
-        view = replace(opened.study.view, placement=opened.frame.stored)
-        sources, points = (*opened.missing, *images), self._points(viewer)
-        return replace(opened.study, images=sources, points=points, view=view), notes
+        layers = tuple(
+            replace(layer, traced=_traced_name(viewer, source), repainted=source.repainted)
+            for layer, source in zip(opened.study.layers, others, strict=True)
+        )
+        whole = replace(
+            opened.study,
+            images=(*opened.missing, *images),
+            points=self._points(viewer),
+            view=replace(opened.study.view, placement=opened.frame.stored),
+            layers=layers,
+        )
+        return whole, notes
 
     def mark_saved(self, work: Any) -> None:
         """Note that this `work` is in the user's own file."""
@@ -77,3 +88,8 @@ class Keeper:
             for role, layer in layers
             if layer in viewer.layers and len(layer.data)
         )
+
+
+def _traced_name(viewer: ViewerModel, source: Source) -> str:
+    layer = source.traced
+    return str(layer.name) if layer is not None and layer in viewer.layers else ""

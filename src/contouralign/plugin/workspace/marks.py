@@ -4,7 +4,7 @@ The marks themselves are kept in that layer's features, so they stay with their 
 these layers loses nothing.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -14,6 +14,7 @@ from napari.layers import Points, Shapes
 
 from ...core.arrays import Floats
 from ...core.data.contour import Contour
+from ...core.data.specimen import SPECIMEN
 from ...core.errors import ContourError
 from ...study.stretches import hidden_paths, nearest_places, snapped
 from ..layers.features import rows_of, set_cells
@@ -42,7 +43,7 @@ class Marks:
     Attributes
     ----------
     preferred : callable
-        Gives the shape that the user is looking at, if any, which wins where outlines overlap.
+        Gives the shapes that the user is looking at, if any, which win where outlines overlap.
     note : str
         What the last edit did.
     """
@@ -50,7 +51,7 @@ class Marks:
     def __init__(self, source: Shapes, about: Any) -> None:
         self.source, self._about = source, about
         self.points: Points | None = None
-        self.preferred: Callable[[], int | None] = lambda: None
+        self.preferred: Callable[[], Collection[int]] = tuple
         self.note = ""
         self._stretches: Shapes | None = None
         self._outlines: Outlines | None = None
@@ -109,14 +110,15 @@ class Marks:
         self.sync(viewer)
         self._read()
         to_source = inverse(Frame.of(self.source).matrix) @ Frame.of(layer).matrix
-        shapes = {contour.name: shape for shape, contour in self._contours.items()}
-        unique = column == "landmark" and len(shapes) == len(self._contours)
+        named: dict[str, set[int]] = {}
+        for at, contour in self._contours.items() if column == "landmark" else ():
+            for name in (contour.name, contour.attributes.get(SPECIMEN, "")):
+                named.setdefault(str(name), set()).add(at)
         marked: dict[int, Contour] = {}
         count = 0
         for vertex, row in zip(transformed(layer.data, to_source), rows_of(layer), strict=True):
-            # Transferred landmarks have their contour's name beside their own.
-            shape = shapes.get(str(row.get("name"))) if unique else None
-            shape = self._owner(vertex[None], prefer=False) if shape is None else shape
+            # Transferred landmarks have their contour's or specimen's name beside their own.
+            shape = self._nearest(vertex[None], named.get(str(row.get("name")), self._contours))
             if shape is not None and row[column] not in (None, ""):
                 contour = marked.get(shape, self._contours[shape])
                 marked[shape] = _with_landmark(contour, str(row[column]), vertex, snap=True)
@@ -139,19 +141,19 @@ class Marks:
             set_cells(self.source, {at: outlines.mark_cells(at, c) for at, c in marked.items()})
             self._contours |= marked
 
-    def _owner(self, vertices: Floats, prefer: bool = True) -> int | None:
-        """The shape that some vertices were meant for: one in their slice, and the nearest."""
-        distances = {}
-        for shape, contour in self._contours.items():
-            plane = plane_of(contour)
-            if (vertices[:, across(plane, vertices.shape[1])].round() != contour.slice).any():
-                continue
-            points, size = vertices[:, plane], np.ptp(contour.points, axis=0).max()
-            low, high = contour.points.min(axis=0), contour.points.max(axis=0)
-            beside = (np.abs(points - points.clip(low, high)) <= _MARGIN * size).all()
-            if prefer and beside and shape == self.preferred():
-                return shape
-            distances[shape] = nearest_places(contour, points)[1].mean()
+    def _owner(self, vertices: Floats) -> int | None:
+        """The shape that some clicks were meant for: a preferred one if they are beside it."""
+        preferred = [shape for shape in self.preferred() if shape in self._contours]
+        beside = any(_are_beside(vertices, self._contours[shape]) for shape in preferred)
+        return self._nearest(vertices, preferred if beside else self._contours)
+
+    def _nearest(self, vertices: Floats, shapes: Collection[int]) -> int | None:
+        """Of some shapes, the nearest one in the slice of some vertices."""
+        distances = {
+            shape: nearest_places(contour, vertices[:, plane_of(contour)])[1].mean()
+            for shape in shapes
+            if _are_in_slice(vertices, contour := self._contours[shape])
+        }
         return min(distances, key=distances.__getitem__, default=None)
 
     def _from_points(self) -> dict[int, Contour]:
@@ -233,6 +235,17 @@ class Marks:
     @staticmethod
     def _state_of(layer: Points) -> Any:
         return layer.data.tolist(), rows_of(layer)
+
+
+def _are_in_slice(vertices: Floats, contour: Contour) -> bool:
+    others = across(plane_of(contour), vertices.shape[1])
+    return bool((vertices[:, others].round() == contour.slice).all())
+
+
+def _are_beside(vertices: Floats, contour: Contour) -> bool:
+    points, size = vertices[:, plane_of(contour)], np.ptp(contour.points, axis=0).max()
+    nearest = points.clip(contour.points.min(axis=0), contour.points.max(axis=0))
+    return _are_in_slice(vertices, contour) and (np.abs(points - nearest) <= _MARGIN * size).all()
 
 
 def _features(rows: Sequence[tuple[str, str, int]]) -> dict[str, Any]:

@@ -1,38 +1,42 @@
-"""A study that follows the Shapes layer in which the user edits its contours."""
+"""A study that follows the Shapes layers in which the user edits its contours."""
 
+import operator
 import uuid
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from napari.layers import Layer, Points, Shapes
+from napari.layers import Points, Shapes
 
+from ...core.data.annotations import Attribute
 from ...core.data.contour import Contour
+from ...core.data.specimen import PART
 from ...core.errors import ContourError
-from ...study import ImageSource, Study
-from ...study.staleness import same_description, same_input
-from ...study.succession import predecessors
+from ...gathering import Rule, evident_rule
+from ...study import Case, ImageSource, Member, PartLayer, Study
+from ...study.records import PartsFrom
 from ...study.view import Role
+from ..layers.features import Row, column_for, set_cells
 from ..layers.frames import Frame
-from ..layers.outlines import Outlines
-from .origin import Origin
+from ..layers.outlines import COMPUTED
+from .source import Source
+
+_Key = tuple[Source, object]  # of a contour, among those of all layers
 
 
 class OpenStudy:
-    """A study, its layer, and what the viewer knows of it besides.
+    """A study, its layers, and what the viewer knows of it besides.
 
     Attributes
     ----------
     study : Study
         As of the last `read`.
+    sources : list of Source
+        That of its own layer, and then those of the layers that hold further parts.
     identity : hashable
         What its other layers are about. It outlasts a new extraction.
-    in_data : dict
-        The members' contours in the layer's data coordinates, by shape.
-    problem : str
-        Why some or all of the layer's shapes are not among its members.
-    origin : Origin, optional
-        What the contours were extracted or read from.
     path : Path, optional
         Where it was last saved.
     point_layers : dict
@@ -43,89 +47,166 @@ class OpenStudy:
         Images that could not be opened, to which its file goes on referring.
     """
 
-    def __init__(self, layer: Shapes, study: Study | None = None) -> None:
-        """With `study`, the layer must have a shape for each of its members, in their order."""
-        self.layer, self.identity = layer, uuid.uuid4()
+    def __init__(
+        self, layer: Shapes, study: Study | None = None, others: Sequence[Source] = ()
+    ) -> None:
+        """With `study`, each layer must have a shape for each of its members, in their order."""
+        self.sources, self.identity = [Source(layer), *others], uuid.uuid4()
         self.study = study or Study(name=layer.name)
-        self.problem = ""
-        self.origin: Origin | None = None
         self.path: Path | None = None
         self.point_layers: dict[Role, Points] = {}
         self.missing: tuple[ImageSource, ...] = ()
         self.notes: list[str] = []
-        self.frame = Frame.of(layer)
-        self._outlines: Outlines | None = None
-        self.in_data: dict[int, Contour] = {}
-        if study is not None:
-            self._outlines = Outlines(layer)
-            self.in_data = self._outlines.all_in_data() if study.members else {}
+        self._parts_settled = bool(self.study.options.parts)
+        self._joined: list[dict[object, Contour]] = []  # the sources' contours, as last taken in
+        self._unpaired: list[str] = []
+        self._keys: dict[int, _Key] = {}  # by the member's id
+        self._set_aside: dict[_Key, Member] = {}  # with their layer, which may come back
+        for number, source in enumerate(self.sources) if study else ():
+            members = [member for member in self.study.members if member.layer == number]
+            source.adopt([member.contour for member in members])
+            self._keys |= {m.id: (source, k) for m, k in zip(members, source.contours, strict=True)}
+
+    @property
+    def source(self) -> Source:
+        """That of its own layer, as are `layer`, `frame` and `in_data`."""
+        return self.sources[0]
+
+    @property
+    def layer(self) -> Shapes:
+        return self.source.layer
+
+    @property
+    def frame(self) -> Frame:
+        return self.source.frame
+
+    @property
+    def in_data(self) -> dict[int, Contour]:
+        return self.source.in_data
+
+    @property
+    def layers(self) -> list[Shapes]:
+        return [source.layer for source in self.sources]
+
+    @cached_property
+    def evident(self) -> Rule | None:
+        """The rule by which the contours of its own layer plainly are parts, if there is one."""
+        return evident_rule(list(self.source.contours.values()))
+
+    @property
+    def problem(self) -> str:
+        """Why some or all of the layers' shapes are not among its members."""
+        return "; ".join(filter(None, [*(one.problem for one in self.sources), *self._unpaired]))
+
+    @property
+    def places(self) -> dict[int, tuple[Shapes, int]]:
+        """Each member's layer and its index there, by its id, as of the last `read`."""
+        found = {
+            (source, key): (source.layer, index)
+            for source in self.sources
+            for key, index in zip(source.contours, source.in_data, strict=True)
+        }
+        return {member: found[key] for member, key in self._keys.items() if key in found}
 
     def read(self) -> Study:
-        """Bring the study up to date with the layer.
+        """Bring the study up to date with the layers."""
+        for source in self.sources:
+            source.read()
+        return self.catch_up()
 
-        napari's features table edits cells without an event, so this compares rather than listens.
-        """
-        outlines = Outlines(self.layer)
-        if self._outlines is None or not outlines.same_as(self._outlines):
-            self._take(outlines)
-        if self.study.name != outlines.name:
-            self.study = replace(self.study, name=outlines.name)
+    def catch_up(self) -> Study:
+        """Bring the study up to date with its sources, which have been read."""
+        contours = [source.contours for source in self.sources]
+        if len(contours) != len(self._joined) or any(map(operator.is_not, contours, self._joined)):
+            self._joined = contours
+            self._join()
+        others = (PartLayer(name=s.layer.name, placement=s.frame.stored) for s in self.sources[1:])
+        if (named := (self.layer.name, tuple(others))) != (self.study.name, self.study.layers):
+            self.study = replace(self.study, name=named[0], layers=named[1])
         return self.study
 
-    @property
-    def shapes(self) -> dict[int, int]:
-        """Each member's index in the layer, by its id, as of the last `read`."""
-        return dict(zip((one.id for one in self.study.members), self.in_data, strict=True))
-
-    @property
-    def traced(self) -> Layer | None:
-        """The layer that the contours were extracted from."""
-        source = self.origin.source if self.origin else None
-        return source if isinstance(source, Layer) else None
-
-    @property
-    def repainted(self) -> bool:
-        """Whether that layer has changed since."""
-        return self.origin is not None and self.origin.has_changed(self.frame)
-
-    def origin_warnings(self) -> list[str]:
-        """What to say if it has."""
-        if self.traced is None or not self.repainted:
-            return []
-        return [f"{self.traced.name!r} has changed since it was traced. Extract again"]
+    def set_parts(self, parts: PartsFrom | None, others: Sequence[Source] = ()) -> None:
+        """Say where the parts come from. For "layers", `others` has those besides its own."""
+        self.sources[1:], self._parts_settled = others, True
+        self._set_rule(parts)
+        self.read()
 
     def set_view(self, **changes: Any) -> None:
         """Change fields of the study's `View`."""
         if (view := replace(self.study.view, **changes)) != self.study.view:
             self.study = replace(self.study, view=view)
 
-    def _take(self, outlines: Outlines) -> None:
-        in_data, faults = outlines.usable(self._outlines)
-        old = list(self.in_data.values())
-        earlier = predecessors(old, list(in_data.values()))
-        same_frame = outlines.frame.stored == self.frame.stored
-        contours: list[Contour] = []
-        try:
-            for contour, index in zip(in_data.values(), earlier, strict=True):
-                if index is not None and same_frame and same_input(old[index], contour):
-                    # It keeps its world coordinates, whose trip through the layer may round them.
-                    contours.append(
-                        _described(self.study.members[index].contour, old[index], contour)
-                    )
-                else:
-                    units = contours[0].units if contours else ""
-                    contours.append(outlines.frame.to_world(contour, units))
-            self.problem = outlines.problem(faults)
-        except ContourError as error:
-            contours, earlier, in_data, self.problem = [], [], {}, str(error)
-        self.study = self.study.with_contours(contours, earlier)
-        self._outlines, self.in_data, self.frame = outlines, in_data, outlines.frame
+    def set_attributes(self, given: Mapping[Case, Mapping[str, Attribute | None]]) -> None:
+        """Write attributes into the features of every part of some cases. None clears one."""
+        cells: dict[Shapes, dict[int, Row]] = {}
+        places = self.places
+        for case, attributes in given.items():
+            for layer, index in (places[key] for key in case.parts.values() if key in places):
+                taken = layer.metadata.get(COMPUTED, ())
+                row = {column_for(name, taken): value for name, value in attributes.items()}
+                cells.setdefault(layer, {})[index] = row
+        for layer, rows in cells.items():
+            set_cells(layer, rows)
+        self.read()
 
+    def shapes_of(self, cases: Iterable[Case]) -> dict[Shapes, set[int]]:
+        """The shapes in each of its layers that make up some cases."""
+        shapes: dict[Shapes, set[int]] = {layer: set() for layer in self.layers}
+        places = self.places
+        for key in {key for case in cases for key in case.parts.values()} & places.keys():
+            layer, index = places[key]
+            shapes[layer].add(index)
+        return shapes
 
-def _described(member: Contour, old: Contour, new: Contour) -> Contour:
-    """A member's contour with the changes between two readings of its shape's description."""
-    if same_description(old, new):
-        return member
-    return replace(
-        member, name=new.name, slice=new.slice, label=new.label, attributes=new.attributes
-    )
+    def select(self, cases: Iterable[Case]) -> None:
+        """Select the shapes of some cases on the canvas, and no others."""
+        for layer, indices in self.shapes_of(cases).items():
+            layer.selected_data = indices
+
+    def origin_warnings(self) -> list[str]:
+        """What to say of the images that have changed since they were traced."""
+        return [
+            f"{source.traced.name!r} has changed since it was traced. Extract again"
+            for source in self.sources
+            if source.traced is not None and source.repainted
+        ]
+
+    def _join(self) -> None:
+        """Make the sources' contours the members."""
+        found: dict[_Key, Contour] = {}
+        self._unpaired = []
+        for source in self.sources:
+            try:
+                contours = source.contours_beside(self.source)
+                found |= {(source, key): contour for key, contour in contours.items()}
+            except ContourError as error:
+                self._unpaired.append(str(error))
+        known = self._set_aside | {self._keys[member.id]: member for member in self.study.members}
+        indices = {key: index for index, key in enumerate(known)}
+        study = replace(self.study, members=tuple(known.values())).with_contours(
+            found.values(), [indices.get(key) for key in found]
+        )
+        members = {
+            key: replace(member, layer=self.sources.index(key[0]))
+            for key, member in zip(found, study.members, strict=True)
+        }
+        self._keys = {member.id: key for key, member in members.items()}
+        self._set_aside = {
+            (source, key): member
+            for (source, key), member in known.items()
+            if (source, key) not in found and key in source.contours
+        }
+        # Equal members would pass for work that has not been saved.
+        if list(map(vars, members.values())) != list(map(vars, self.study.members)):
+            self.study = replace(self.study, members=tuple(members.values()))
+        vars(self).pop("evident", None)
+        # Labels and classes may mean other things, but a feature "part" says what is wanted.
+        if not (self._parts_settled or self.study.results):
+            stated = any(PART in contour.attributes for contour in found.values())
+            self._set_rule("part" if stated and self.evident == "part" else None)
+
+    def _set_rule(self, parts: PartsFrom | None) -> None:
+        options = self.study.options
+        if parts != options.parts:
+            options = replace(options, parts=parts, by_label=options.by_label and not parts)
+            self.study = replace(self.study, options=options)

@@ -29,13 +29,14 @@ class Arrival:
     path: Path | None
     images: OpenedImages
     origin: Origin | None
+    part_layers: dict[Shapes, Origin | None]
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "Arrival":
         return self  # napari copies a layer's metadata to duplicate it
 
 
 def study_layers(study: Study, path: Path | None) -> list[Layer]:
-    """A study's images, and last its contours, which carry it to the viewer's workspace."""
+    """A study's images, its further layers, and last its own, which carries it to the viewer."""
     images = open_images(study.images, study.contours)
     if images.from_shell:
         study = study.with_contours(images.contours, range(len(study.members)))
@@ -50,14 +51,24 @@ def study_layers(study: Study, path: Path | None) -> list[Layer]:
         if images.from_shell:  # which may have been given another pixel size than the files have
             for layer in [one for one in images.layers if one.ndim == frame.ndim]:
                 layer.scale, layer.units = np.diag(frame.matrix)[:-1], frame.placement["units"]
-    if study.members:
-        in_data = [frame.to_data(drawable(contour)) for contour in study.contours]
-        layer = contours_layer(in_data, frame, name)
-    else:
-        layer = Shapes(name=name, ndim=frame.ndim, **frame.placement)
-    origin = _origin_among(images.layers, study.images, name)
-    layer.metadata[ARRIVING] = Arrival(replace(study, name=name, images=()), path, images, origin)
-    return [*images.layers, layer]
+    layer = _layer_of(study, 0, frame, name)
+    origin, others = _origin_among(images.layers, study.images, name), {}
+    for number, stored in enumerate(study.layers, 1):
+        other = _layer_of(study, number, Frame.from_stored(stored.placement), stored.name)
+        traced = [one for one in images.layers if one.name == stored.traced]
+        title = f"{stored.traced} contours"
+        others[other] = Origin(traced[0], title, stored.repainted) if traced else None
+    study = replace(study, name=name, images=())
+    layer.metadata[ARRIVING] = Arrival(study, path, images, origin, others)
+    return [*images.layers, *others, layer]
+
+
+def _layer_of(study: Study, number: int, frame: Frame, name: str) -> Shapes:
+    """One of a study's layers of contours."""
+    members = [member for member in study.members if member.layer == number]
+    if not members:
+        return Shapes(name=name, ndim=frame.ndim, **frame.placement)
+    return contours_layer([frame.to_data(drawable(one.contour)) for one in members], frame, name)
 
 
 def _origin_among(

@@ -110,27 +110,46 @@ class Workspace(QObject):
     def study_of(self, layer: Shapes) -> OpenStudy:
         """The study of a layer's contours, which is begun if there is none."""
         found = [opened for opened in self.keepers if opened.layer is layer]
+        if found:
+            return found[0]
         arrival: Arrival | None = layer.metadata.get(ARRIVING)
-        return (
-            found[0] if found else self._begin(OpenStudy(layer, arrival.study if arrival else None))
-        )
+        if arrival is None:
+            return self._begin(OpenStudy(layer))
+        others = [self.study_of(other).source for other in arrival.part_layers]
+        return self._begin(OpenStudy(layer, arrival.study, others))
+
+    def owner_of(self, layer: Shapes) -> OpenStudy:
+        """The study in whose specimens a layer's contours are parts, or else the layer's own."""
+        owners = [one for one in self.keepers if one.sources[1:] and layer in one.layers]
+        return self.current if self.current in owners else (owners or [self.study_of(layer)])[0]
+
+    def lenders_to(self, opened: OpenStudy) -> list[OpenStudy]:
+        """The study itself, and those of the layers that hold its further parts."""
+        return [one for source in opened.sources for one in self.keepers if one.source is source]
 
     def study_among(self, layers: list[Layer]) -> OpenStudy:
         """The one study that some layers hold the contours or the results of."""
         subjects = set(map(subject_of, layers))
         found = [one for one in self.keepers if one.layer in layers or one.identity in subjects]
         drawn = [one for one in layers if isinstance(one, Shapes) and not is_result(one)]
+        # A layer of parts is saved with the specimens that it belongs to.
+        found = list(dict.fromkeys(self.owner_of(one.layer) for one in found))
         if len(found) > 1 and self.current in found:
             found = [self.current]
         found = found or list(map(self.study_of, drawn))
         if len(found) != 1:
-            raise ContourError("a study has one layer of contours: select that layer")
+            raise ContourError("those layers are not of one study: select its layer of contours")
         self.refresh()
         return found[0]
 
     def marks_of(self, opened: OpenStudy) -> Marks:
         """The layers in which a study's landmarks and hidden stretches are edited."""
         return self._marks.setdefault(opened, Marks(opened.layer, opened.identity))
+
+    def show_marks(self, opened: OpenStudy) -> None:
+        """Show the marks of all a study's layers."""
+        for one in self.lenders_to(opened):
+            self.marks_of(one).show(self.viewer)
 
     def refresh_soon(self) -> None:
         self._settling.start(_SETTLING_MS)
@@ -152,20 +171,24 @@ class Workspace(QObject):
                 marks.note = ""
                 self.noted.emit(capitalised(note))
         for opened in self.keepers:
-            opened.read()
+            opened.source.read()
+        for opened in self.keepers:
+            opened.catch_up()
         fit_widths(viewer)
         self.changed.emit()
 
     def keep(self) -> None:
         """Autosave the studies that have changed."""
         self.refresh()
-        for keeper in self.keepers.values() if self.viewer is not None else ():
-            keeper.keep(self.viewer)
+        for opened, keeper in self.keepers.items() if self.viewer is not None else ():
+            if not self._is_kept_by_another(opened):
+                keeper.keep(self.viewer)
 
     def close(self) -> None:
         """Autosave for the last time."""
-        for opened in self.studies if self.viewer is not None else ():
-            self._end(opened)
+        studies = self.studies if self.viewer is not None else []
+        for opened, keep in [(one, not self._is_kept_by_another(one)) for one in studies]:
+            self._end(opened, keep)
         self._polling.stop()
         self._settling.stop()
 
@@ -173,10 +196,12 @@ class Workspace(QObject):
         """Show the layers of a step, and hide those of the others."""
         self.step = step
         subject = self.explored if step == "model" else self.current if step == "group" else None
+        about = []
         if isinstance(subject, OpenStudy):
             subject.set_view(step=step)
-            keep = (*keep, subject.layer)
-        show_step(self.viewer, step, getattr(subject, "identity", None), keep)
+            keep = (*keep, *subject.layers)
+            about = [one.identity for one in self.lenders_to(subject)]
+        show_step(self.viewer, step, about, keep)
         self.refresh()
 
     def take_results(self, opened: OpenStudy, results: tuple[Result, ...], **view: Any) -> None:
@@ -225,7 +250,7 @@ class Workspace(QObject):
                 note = f" The earlier ones, which you edited, are hidden in {earlier.name!r}."
             else:
                 viewer.layers.remove(earlier)
-        opened.origin = None if origin is None else Origin(origin, layer.name)
+        opened.source.origin = None if origin is None else Origin(origin, layer.name)
         self.current = opened
         viewer.add_layer(layer)
         self.go_to("extract")
@@ -251,7 +276,10 @@ class Workspace(QObject):
         viewer, study = self.viewer, opened.study
         opened.path, self.current = arrival.path, opened
         opened.missing, opened.notes = tuple(arrival.images.missing), arrival.images.notes
-        opened.origin = arrival.origin
+        origins = arrival.origin, *arrival.part_layers.values()
+        for source, origin in zip(opened.sources, origins, strict=True):
+            source.origin = origin
+        opened.read()
         if study.results:
             if study.view.edge is None:
                 opened.set_view(edge=edge_for(viewer, opened))
@@ -262,7 +290,7 @@ class Workspace(QObject):
                 show_layers(viewer, [layer], ["group"], opened.identity)
             else:
                 assign(viewer.add_layer(layer), ["group"], opened.identity)
-        self.marks_of(opened).show(viewer)
+        self.show_marks(opened)
         has_model = study.shown is not None and study.shown.model is not None
         self.explored = opened if has_model else self.explored
         step = study.view.step if has_model else "group"
@@ -281,10 +309,18 @@ class Workspace(QObject):
         self.keepers[opened] = Keeper(opened)
         return opened
 
-    def _end(self, opened: OpenStudy) -> None:
+    def _is_kept_by_another(self, opened: OpenStudy) -> bool:
+        """Whether a study is nothing but a layer of parts in another's specimens."""
+        is_lent = any(opened.source in one.sources[1:] for one in self.keepers)
+        return is_lent and not (
+            opened.sources[1:] or opened.study.results or opened.study.annotation
+        )
+
+    def _end(self, opened: OpenStudy, keep: bool = True) -> None:
         opened.read()
         keeper = self.keepers.pop(opened)
-        keeper.keep(self.viewer, last=True)
+        if keep:
+            keeper.keep(self.viewer, last=True)
         keeper.autosave.release()
         self.ended = {opened: keeper}
         self._marks.pop(opened, None)
@@ -298,10 +334,10 @@ class Workspace(QObject):
 
     def _is_redone(self, opened: OpenStudy, layer: Shapes, origin: Layer | Path | None) -> bool:
         """Whether a study's layer came of what made `layer`, and was not renamed to keep it."""
-        earlier, name = opened.origin, opened.layer.name
+        earlier, traced, name = opened.source.origin, opened.source.traced, opened.layer.name
         if earlier is None or earlier.title not in (name, re.sub(r" \[\d+\]$", "", name)):
             return False
-        if opened.traced is not None and opened.traced not in self.viewer.layers:
+        if traced is not None and traced not in self.viewer.layers:
             # It may have been opened anew, under the same name.
             return isinstance(origin, Layer) and layer.name == earlier.title
         return bool(earlier.source == origin)
@@ -326,6 +362,9 @@ class Workspace(QObject):
         for opened in self.studies:
             if opened.layer is layer:
                 self._end(opened)
+        for opened in (*self.keepers, *self.ended):
+            if layer in opened.layers[1:]:
+                opened.set_parts("layers", [s for s in opened.sources[1:] if s.layer is not layer])
         use_canvas_context(self.viewer)
         self.refresh_soon()
 
@@ -340,6 +379,6 @@ class Workspace(QObject):
         layer = event.source
         for opened, keeper in self.keepers.items():
             keeper.strokes += isinstance(layer, Labels)
-            if opened.origin and opened.origin.source is layer:
-                opened.origin.edited = True
+            if (origin := opened.source.origin) and origin.source is layer:
+                origin.edited = True
         self.refresh_soon()

@@ -11,8 +11,8 @@ from ....core.data.results import GroupRegistration
 from ....core.errors import ContourError
 from ....core.registration.mending import Mend, pinned, runner_up
 from ....core.runtime.parallel import Progress
-from ....study import Member, Study
-from ....study.stretches import nearest_places
+from ....study import Case, Study
+from ....study.stretches import distances_to
 from ....study.wording import percent
 from ...layers.frames import plane_of
 from ...qt.controls import row
@@ -58,7 +58,7 @@ class Mending:
         )
         self.buttons = row(self.runner_up_button, self.pin_button, self.undo_button)
 
-    def _chosen(self) -> tuple[OpenStudy, Member]:
+    def _chosen(self) -> tuple[OpenStudy, Case]:
         opened, current = self._registered(), self._table.current
         if opened is None or current is None:
             raise ContourError("choose the contour's row in the table first")
@@ -80,7 +80,7 @@ class Mending:
         def pin(clicks: Floats) -> None:
             first, on_contour = clicks[:, plane_of(member.contour)]
             # The mean is on the canvas twice: over the contour, and beside the images.
-            over, beside = (nearest_places(one, [first])[1] for one in (laid, display.drawn_mean))
+            over, beside = (distances_to(one, [first]) for one in (laid, display.drawn_mean))
             pose = display.result.group.poses[index]
             on_mean = pose.apply(first) if over < beside else first - display.stage.shift
             if Display.of(opened).result.group.mean is not display.result.group.mean:
@@ -93,7 +93,7 @@ class Mending:
         prompts = "Click a point on the mean (orange).", f"Click its place on {name!r} (blue)."
         self._clicks.ask(marking_layer(display, CLICKS), prompts, pin)
 
-    def _mend(self, member: Member, find: Callable[[GroupRegistration, int], Mend]) -> None:
+    def _mend(self, member: Case, find: Callable[[GroupRegistration, int], Mend]) -> None:
         panel, opened = self._panel, self._chosen()[0]
         study = opened.study = opened.study.fresh(REGISTER_FIRST)
         display = Display.of(opened)
@@ -105,7 +105,7 @@ class Mending:
 
         def finish(outcome: tuple[Study, list[Layer]]) -> str:
             done, layers = outcome
-            (new,) = (one for one in done.members if one.id == member.id)
+            (new,) = (one for one in done.cases if one.id == member.id)
             if opened not in panel.workspace.studies or done.view.label != opened.study.view.label:
                 raise ContourError("the study has changed in the meantime: mend the row again")
             opened.study = opened.study.with_mend(member.id, new.mend)

@@ -1,4 +1,4 @@
-"""The group's quality-control table: a row for each contour, worst first."""
+"""The group's quality-control table: a row for each contour or specimen, worst first."""
 
 import math
 from collections.abc import Sequence
@@ -9,9 +9,9 @@ from qtpy.QtCore import QAbstractTableModel, QModelIndex, QSize, Qt, Signal  # t
 from qtpy.QtGui import QColor, QResizeEvent
 from qtpy.QtWidgets import QAbstractItemView, QHeaderView, QTableView
 
-from ....study import Member, Result, Study
+from ....study import Case, Result, Study
 from ....study.stretches import seems_occluded
-from ....study.wording import MEANINGS, percent
+from ....study.wording import MEANINGS, noun_for, percent
 from ...layers.shapes import FLAGGED_COLOUR
 from ...qt.controls import tooltip
 from ...qt.jobs import sentence
@@ -19,13 +19,13 @@ from ...qt.jobs import sentence
 _Role = Qt.ItemDataRole
 # Each column's name in a study's file, its title and its meaning.
 _COLUMNS = {
-    "contour": ("Contour", "Untick a contour to leave it out of the next run."),
+    "contour": ("Contour", "Untick a row to leave it out of the next run."),
     "residual": ("Resid.", "Residual. " + MEANINGS["Residual"]),
     "overlap": ("Overl.", "Overlap. " + MEANINGS["Overlap"]),
     "ambiguity": ("Ambig.", "Ambiguity. " + MEANINGS["Ambiguity"]),
     "notes": (
         "Notes",
-        "Whether it was left out, may be wrong, or is occluded, mended or mirrored.",
+        "Whether it was left out, may be wrong, lacks a part, or is occluded, mended or mirrored.",
     ),
 }
 _NAMES = list(_COLUMNS)
@@ -33,9 +33,9 @@ _NAMES = list(_COLUMNS)
 
 @dataclass(frozen=True)
 class Row:
-    """One contour's figures, which are NaN if it was not registered."""
+    """One case's figures, which are NaN if it was not registered."""
 
-    member: Member
+    member: Case
     position: int  # in the study
     residual: float = math.nan
     overlap: float = math.nan
@@ -45,16 +45,18 @@ class Row:
     mirrored: bool = False
     flag: str = ""
     mend_failed: bool = False
+    missing: tuple[str, ...] = ()  # the parts that it lacks
 
     @property
     def name(self) -> str:
-        return self.member.contour.name or f"contour {self.position}"
+        return self.member.contour.name or f"{noun_for([self.member.contour])} {self.position}"
 
     @property
     def notes(self) -> list[str]:
         notes = {
             "left out": self.flag,
             "ambiguous": self.ambiguous,
+            f"no {', '.join(self.missing)}": self.missing,
             f"occluded {percent(self.occluded)}": self.occluded,
             "mend failed" if self.mend_failed else "mended": self.member.mend,
             "mirrored": self.mirrored,
@@ -78,11 +80,14 @@ class Row:
 
 
 def rows_of(study: Study, result: Result) -> list[Row]:
-    """A row for each member that belongs to a result, or would if it were ticked."""
-    group, rows = result.group, []
-    indices = {member.id: index for index, member in enumerate(result.members)}
-    for position, member in enumerate(study.members):
-        if (at := indices.get(member.id)) is not None:
+    """A row for each case that belongs to a result, or would if it were ticked."""
+    group, rows, names = result.group, [], study.part_names
+    # The figures of a specimen that has gained or lost a part are still its own, if out of date.
+    indices = {key: at for at, case in enumerate(result.members) for key in case.parts.values()}
+    for position, member in enumerate(study.cases):
+        missing = tuple(name for name in names if name not in member.parts)
+        at = indices.get(member.id)
+        if at is not None and ("" in member.parts) == ("" in result.members[at].parts):
             rows.append(
                 Row(
                     member,
@@ -95,12 +100,13 @@ def rows_of(study: Study, result: Result) -> list[Row]:
                     group.poses[at].mirrored,
                     group.flags[at],
                     not result.is_mended(at),
+                    missing,
                 )
             )
-        elif not result.options.by_label or member.contour.label not in {
+        elif not result.options.by_label or member.label not in {
             other.label for other in study.results if other is not result
         }:
-            rows.append(Row(member, position))
+            rows.append(Row(member, position, missing=missing))
     return rows
 
 
@@ -121,6 +127,8 @@ class _Rows(QAbstractTableModel):
         if orientation != Qt.Orientation.Horizontal:
             return None
         title, meaning = _COLUMNS[_NAMES[section]]
+        if not section:
+            title = noun_for(row.member.contour for row in self.rows[:1]).capitalize()
         return {_Role.DisplayRole: title, _Role.ToolTipRole: tooltip(meaning)}.get(_Role(role))
 
     def flags(self, index: QModelIndex) -> Qt.ItemFlag:
@@ -152,7 +160,7 @@ class QualityTable(QTableView):
 
     chosen = Signal(object)  # the current row, by a click or an arrow key
     selected = Signal(object)  # all the selected rows
-    ticked = Signal(object, bool)  # the ids of members, and their new tick
+    ticked = Signal(object, bool)  # the ids of cases, and their new tick
     sorted = Signal(str, bool)  # the column, and whether the best come first
 
     def __init__(self) -> None:
@@ -201,7 +209,11 @@ class QualityTable(QTableView):
         """Show the rows of a study's result, in its view's order, and with its current row."""
         result = study and study.shown
         order = (study.view.sorted_by, study.view.best_first) if study else self._order
-        shown = (result, study.members, order) if study and result else ()
+        shown = (
+            (result, study.members, study.name, study.layers, study.options, order)
+            if study and result
+            else ()
+        )
         if shown == self._shown:
             return
         self._shown, self._order = shown, order
@@ -234,6 +246,7 @@ class QualityTable(QTableView):
             self._rows.rows = rows
             corners = self._rows.index(0, 0), self._rows.index(len(rows) - 1, len(_COLUMNS) - 1)
             self._rows.dataChanged.emit(*corners)
+            self._rows.headerDataChanged.emit(Qt.Orientation.Horizontal, 0, 0)
         else:
             self._rows.beginResetModel()
             self._rows.rows = rows

@@ -6,10 +6,10 @@ import numpy as np
 from napari.layers import Points
 
 from ....core.arrays import Floats
-from ....core.data.contour import Contour
+from ....core.data.specimen import Shape, first_part
 from ....core.errors import ContourError
 from ....model import transfer_landmarks
-from ....study.stretches import nearest_places, snapped
+from ....study.stretches import distances_to, snapped
 from ...layers.features import printable
 from ...layers.frames import Frame, plane_of
 from ...layers.shapes import line_width, point_vertices, points_by_slice, points_layer
@@ -50,33 +50,33 @@ class LooseMarks:
             points = self._snapped_to(group.contours[source])
         return _landmarks_layer(display, transfer_landmarks(group, points, source))
 
-    def _snapped_to(self, outline: Contour) -> Floats:
+    def _snapped_to(self, outline: Shape) -> Floats:
         """The marks in world coordinates. One whose dot touches the outline was aimed at it."""
         return snapped(outline, self._in_world(outline), within=DOT / 2 * line_width([outline]))
 
-    def _in_world(self, on: Contour) -> Floats:
+    def _in_world(self, on: Shape) -> Floats:
         plane = plane_of(on)
         if plane[0] < -self._frame.ndim:
             raise ContourError("the marks' layer has too few axes to lie in the contours' plane")
         marks = replace(points_by_slice(self._vertices, plane)[0], points=self._vertices[:, plane])
         return self._frame.to_world(marks, on.units).points
 
-    def _lie_in_slice_of(self, contour: Contour) -> bool:
+    def _lie_in_slice_of(self, contour: Shape) -> bool:
         frame, plane = self._display.frame, plane_of(contour)
         return plane[0] >= -self._frame.ndim and all(
             frame.slice_at(self._frame, marks, frame.origin(contour)) == contour.slice
             for marks in points_by_slice(self._vertices, plane)
         )
 
-    def _distance(self, outline: Contour) -> float:
-        return float(nearest_places(outline, self._in_world(outline))[1].mean())
+    def _distance(self, outline: Shape) -> float:
+        return float(distances_to(outline, self._in_world(outline)).mean())
 
 
 def _landmarks_layer(display: Display, landmarks: Floats) -> Points:
     group = display.result.group
     contours, found = group.contours, np.isfinite(landmarks[..., 0])
     marks = [
-        display.frame.to_data(replace(contour, points=points[known]))
+        display.frame.to_data(replace(first_part(contour), points=points[known]))
         for contour, points, known in zip(contours, landmarks, found, strict=True)
     ]
     owners, numbers = np.nonzero(found)
@@ -86,7 +86,7 @@ def _landmarks_layer(display: Display, landmarks: Floats) -> Points:
         "y": landmarks[found][:, 0],
         "x": landmarks[found][:, 1],
     }
-    typical = replace(display.first, points=group.mean.points)
+    typical = replace(first_part(display.first), points=group.mean.points)
     size = DOT * line_width([display.frame.to_data(typical)])
     return points_layer(
         point_vertices(marks, display.frame.ndim),

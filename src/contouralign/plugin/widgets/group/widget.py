@@ -28,6 +28,7 @@ from ..options import OptionControls
 from ..panel import Panel
 from ..saving import REGISTER_FIRST, STUDY_FILES, save_button, show_warnings, warning_label
 from .mending import Mending
+from .parts import PartsChoice
 from .table import QualityTable, Row
 from .transferring import Transferring
 
@@ -48,6 +49,7 @@ class GroupWidget(Panel):
             "A Shapes layer of two or more outlines, drawn or extracted.",
             lambda layer: isinstance(layer, Shapes),
         )
+        self.parts = PartsChoice(self, lambda: self.opened)
         self.options = OptionControls(for_group=True)
         self.by_label = control(
             CheckBox, "A model for each label", "Register each label's contours on their own."
@@ -67,7 +69,10 @@ class GroupWidget(Panel):
         self.table = QualityTable()
         self.row_note = plain_label()
         self._clicks = Clicks(self)
-        self.marking = Marking(self, self._clicks, self._marked)
+        self.marked = control(
+            ComboBox, "On", "The layer of the part that the marks go to.", choices=self._layers
+        )
+        self.marking = Marking(self, self._clicks, self._marked, self.marked)
         self.mending = Mending(self, self._clicks, self.table, self.registered)
         self.transferring = Transferring(self, self.registered)
         self.open_button = self.button("Open a study…", "Open a saved study.", self._open)
@@ -86,12 +91,14 @@ class GroupWidget(Panel):
         )
         self._form = Form(
             self.source.box,
+            self.parts.box,
             self.options.orientation,
             self.options.ends,
             self.options.mirror,
             self.options.occlusion,
             self.by_label,
         )
+        self._form.insert(2, self.parts.details)
         self._label_form = Form(self.label)
         self.arrange(
             self._form,
@@ -141,6 +148,7 @@ class GroupWidget(Panel):
         if opened is not self.opened:
             self._switch_to(opened)
         study = opened.study if opened else Study()
+        self.parts.refresh()
         self.table.show_study(study)
         # The explorer, an opened file and a closed widget's job can each change these.
         means = [result.group.mean for result in (study.shown, *study.results) if result]
@@ -154,7 +162,10 @@ class GroupWidget(Panel):
         labels = {contour.label for contour in study.contours}
         has_ends = not all(contour.closed for contour in study.contours)
         self._form.show_row(self.options.ends, has_ends or self.options.ends.value != "free")
-        self._form.show_row(self.by_label, len(labels) > 1 or self.by_label.value)
+        has_labels = len(labels) > 1 or self.by_label.value
+        self._form.show_row(self.by_label, has_labels and not study.options.parts)
+        self.marked.reset_choices()
+        self.marking.form.show_row(self.marked, bool(study.layers))
         with self.label.changed.blocked():
             if list(self.label.choices) != [value for _, value in self._labels()]:
                 self.label.reset_choices()
@@ -171,7 +182,8 @@ class GroupWidget(Panel):
     def summary(self) -> str:
         """What there is to say of the result on show, and what needs a look in the others."""
         study = self.opened.study if self.opened else Study()
-        total = summaries.Summary(cautions=tuple(self.opened.notes if self.opened else ()))
+        notes = (*self.opened.notes, *(study.notes if study.results else ())) if self.opened else ()
+        total = summaries.Summary(cautions=notes)
         for result in study.results:
             one = summaries.of_result(replace(result, model=None), REMEDIES)
             total += one if result is study.shown else replace(one, facts=())
@@ -180,6 +192,9 @@ class GroupWidget(Panel):
     def _labels(self, box: Widget | None = None) -> list[tuple[str, int | None]]:
         results = self.opened.study.results if self.opened else ()
         return [(result.title.capitalize() or "All", result.label) for result in results]
+
+    def _layers(self, box: Widget | None = None) -> list[tuple[str, Shapes]]:
+        return [(layer.name, layer) for layer in self.opened.layers] if self.opened else []
 
     def _on_source(self) -> None:
         if self.source.is_chosen:
@@ -196,24 +211,25 @@ class GroupWidget(Panel):
             self.beside.value = opened.study.view.beside
         elif opened:
             with contextlib.suppress(ContourError):
-                opened.study = replace(opened.study, options=self._options())
+                opened.study = replace(opened.study, options=self._options(opened))
         self.opened = opened
 
-    def _options(self) -> Options:
-        n_points = number_in(self.n_points, int)
-        return replace(self.options.value, n_points=n_points, by_label=self.by_label.value)
+    def _options(self, opened: OpenStudy) -> Options:
+        n_points, parts = number_in(self.n_points, int), opened.study.options.parts
+        by_label = self.by_label.value and not parts
+        return replace(self.options.value, n_points=n_points, by_label=by_label, parts=parts)
 
     def _on_options(self) -> None:
         with contextlib.suppress(ContourError):  # Register says what is wrong with them
             if self.opened:
-                self.opened.study = replace(self.opened.study, options=self._options())
+                self.opened.study = replace(self.opened.study, options=self._options(self.opened))
                 self.workspace.refresh()
 
     def _run(self) -> None:
         self.source.layer = self.source.required(_NO_LAYER)
         opened = self.opened
         assert opened is not None
-        study = opened.study = replace(opened.study, options=self._options())
+        study = opened.study = replace(opened.study, options=self._options(opened))
         if not study.members:
             raise ContourError(opened.problem)
         problem, frame = opened.problem, opened.frame
@@ -236,7 +252,7 @@ class GroupWidget(Panel):
             self.workspace.take_results(opened, outcome[0].results, current=None, **view)
             self.workspace.current, opened.notes = opened, []
             show_result(self.viewer, opened, outcome[1])
-            self.workspace.marks_of(opened).show(self.viewer)
+            self.workspace.show_marks(opened)
             self.workspace.go_to(self.step)
             return self.summary()
 
@@ -266,12 +282,13 @@ class GroupWidget(Panel):
 
     def _select(self, rows: list[Row]) -> None:
         if self.opened:
-            shapes = self.opened.shapes
-            self.opened.layer.selected_data = {shapes.get(one.member.id) for one in rows} - {None}
+            self.opened.select(one.member for one in rows)
 
-    def _marked(self) -> tuple[Shapes, int | None]:
+    def _marked(self) -> tuple[Shapes, set[int]]:
         layer, current = self.source.required(_NO_LAYER), self.table.current
-        return layer, self.opened.shapes.get(current.member.id) if self.opened and current else None
+        layer = layer if self.marked.value is None else self.marked.value
+        shapes = self.opened.shapes_of([current.member]) if self.opened and current else {}
+        return layer, shapes.get(layer, set())
 
     def _open(self) -> None:
         if not (chosen := self.ask_file("Open a study", STUDY_FILES)):

@@ -284,7 +284,7 @@ class ModelWidget(Panel):
         self._set_weights(self.model.scores[index])
         name = self.model.names[index]
         if self.opened and (result := self.opened.study.shown):
-            for member in self.opened.study.members:
+            for member in self.opened.study.cases:
                 if member.id == result.members[index].id:
                     inspect(self.viewer, self.opened, member)
                     name = member.contour.name

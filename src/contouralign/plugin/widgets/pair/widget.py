@@ -6,13 +6,12 @@ from dataclasses import dataclass, replace
 from typing import cast
 
 import numpy as np
-from magicgui.widgets import ComboBox, Widget
+from magicgui.widgets import CheckBox, ComboBox, Widget
 from napari.components import ViewerModel
 from napari.layers import Image, Labels, Layer, Shapes
-from qtpy.QtWidgets import QComboBox
 
-from ....core.data.contour import Contour
 from ....core.data.results import Registration
+from ....core.data.specimen import Shape, first_part
 from ....core.errors import ContourError
 from ....core.registration.options import PairOrientation
 from ....core.registration.pair import register
@@ -21,7 +20,6 @@ from ....study import Options, summaries
 from ....study.staleness import same_input
 from ....study.wording import MEANINGS
 from ...layers.frames import Frame
-from ...layers.outlines import Outlines
 from ...layers.pictures import Picture
 from ...layers.results import remove_results, show_layers
 from ...layers.scene import go_to_slice, look_at, moved_to_slice
@@ -29,7 +27,6 @@ from ...layers.shapes import (
     RESULT_COLOUR,
     correspondences_layer,
     pose_features,
-    shape_names,
     shapes_layer,
 )
 from ...layers.thinning import spread_indices
@@ -38,86 +35,37 @@ from ...qt.controls import (
     LayerChoice,
     Section,
     control,
-    keep_narrow,
     row,
-    selected_shapes,
     tooltip,
 )
 from ...qt.jobs import plain_label
+from ...workspace import Workspace
+from ...workspace.specimens import may_have_parts
 from ..advice import text_of
 from ..clicks import Clicks
 from ..marking import Marking
 from ..options import OptionControls
 from ..panel import Panel
 from ..saving import show_warnings, warning_label
+from .choice import ContourChoice, Side
 
 _MOVED_IMAGE = "moved image"
 _STALE = "out of date, as the {} have changed. Press Register"
 _DRAWN_LINES = 250
 
 
-class ContourChoice:
-    """A Shapes layer and one of its shapes, chosen from lists or on the canvas."""
-
-    def __init__(self, panel: Panel, role: str, meaning: str, first_choice: int) -> None:
-        self._viewer, self._role, self._first_choice = panel.viewer, role, first_choice
-        self._watched: Shapes | None = None
-        self.layers = LayerChoice(
-            panel.viewer, role.capitalize(), meaning, lambda layer: isinstance(layer, Shapes)
-        )
-        self.shapes = QComboBox()  # magicgui's is too slow for thousands of entries
-        self.shapes.setToolTip(tooltip(f"The {role} among the layer's shapes."))
-        keep_narrow(self.shapes)
-        self.selected_button = panel.button(
-            "Use selected",
-            f"Take the shape that is selected on the canvas as the {role}.",
-            self._pick,
-        )
-        self.selected_button.max_width = 100
-        self.layers.on_change(self._watch)
-        self._watch()
-
-    def chosen(self) -> tuple[Shapes, int]:
-        layer = self.layers.required("there is no Shapes layer: draw or extract contours first")
-        if self.shapes.currentIndex() < 0:
-            raise ContourError(f"the {self._role}'s layer, {layer.name!r}, has no shapes")
-        return layer, self.shapes.currentIndex()
-
-    def _pick(self) -> None:
-        self.layers.layer, indices = selected_shapes(self._viewer)
-        self.shapes.setCurrentIndex(indices[min(self._first_choice, len(indices) - 1)])
-
-    def _watch(self) -> None:
-        old, self._watched = self._watched, self.layers.layer
-        if old is not None:
-            old.events.data.disconnect(self._list_shapes)
-            old.events.features.disconnect(self._list_shapes)
-        if self._watched is not None:
-            self._watched.events.data.connect(self._list_shapes)
-            self._watched.events.features.connect(self._list_shapes)
-        self.shapes.clear()
-        self._list_shapes()
-
-    def _list_shapes(self) -> None:
-        names = [] if self._watched is None else shape_names(self._watched)
-        index = self.shapes.currentIndex() if self.shapes.count() > 1 else self._first_choice
-        self.shapes.clear()
-        self.shapes.addItems(names)
-        self.shapes.setCurrentIndex(min(index, len(names) - 1))
-
-
 @dataclass(frozen=True, eq=False)
 class _Pair:
-    """Two contours in world coordinates, and their alignments so far, best first.
+    """Two shapes in world coordinates, and their alignments so far, best first.
 
     `fits` reaches past the one on show, unless that is the last.
     """
 
-    reference: Contour
-    target: Contour
+    reference: Shape
+    target: Shape
     reference_frame: Frame
     target_frame: Frame
-    inputs: tuple[tuple[Shapes, int], ...]  # the layer and the shape of each
+    inputs: tuple[Side, Side]
     options: Options
     fits: tuple[Registration, ...]
     shown: int = 0
@@ -136,14 +84,15 @@ class _Pair:
             fits = *fits, runner_up
         return replace(self, fits=fits, shown=rank)
 
-    def is_stale(self) -> bool:
+    @property
+    def layers(self) -> list[Shapes]:
+        return [side.layer for side in self.inputs]
+
+    def is_stale(self, workspace: Workspace) -> bool:
         """Whether either shape is no longer what was registered."""
         pairs = zip(self.inputs, (self.reference, self.target), strict=True)
         try:
-            return not all(
-                same_input(Outlines(layer).in_world(index, contour.units), contour)
-                for (layer, index), contour in pairs
-            )
+            return not all(same_input(one.read(workspace, was.units), was) for one, was in pairs)
         except (ContourError, IndexError):
             return True
 
@@ -165,8 +114,17 @@ class PairWidget(Panel):
     def __init__(self, napari_viewer: ViewerModel) -> None:
         super().__init__(napari_viewer)
         self._pair: _Pair | None = None
-        self.reference = ContourChoice(self, "reference", "The layer of the contour that stays.", 0)
-        self.target = ContourChoice(self, "target", "The layer of the contour that moves.", 1)
+        self.whole = control(
+            CheckBox,
+            "Whole specimens",
+            "Register all the parts of two specimens, with one pose. 'Parts' in Register a group "
+            "says what the parts are.",
+        )
+        self._whole_chosen = False
+        self.reference, self.target = (
+            ContourChoice(self, role, f"The layer of the contour that {does}.", at, self._is_whole)
+            for at, (role, does) in enumerate([("reference", "stays"), ("target", "moves")])
+        )
         self.image = LayerChoice(
             self.viewer,
             "Move image",
@@ -183,9 +141,7 @@ class PairWidget(Panel):
         )
         self.warnings = warning_label()
         self._clicks = Clicks(self)
-        self.marking = Marking(
-            self, self._clicks, lambda: getattr(self, self.marked.value).chosen(), self.marked
-        )
+        self.marking = Marking(self, self._clicks, self._marked, self.marked)
         self.run_button = self.button("Register", "Move the target onto the reference.", self._run)
         self.back_button = self.button(
             "Back",
@@ -200,10 +156,11 @@ class PairWidget(Panel):
             when=lambda: self._pair and self._pair.has_runner_up,
         )
 
-        choices = Form()
+        choices = self._form = Form()
         for choice in (self.reference, self.target):
             choices.add(choice.layers.box.label, choice.layers.box.native)
             choices.add("", row(choice.shapes, choice.selected_button))
+        choices.add("", self.whole.native)
         choices.add(self.image.box.label, self.image.box.native)
         for option in (self.options.orientation, self.options.ends):
             choices.add(option.label, option.native)
@@ -229,54 +186,76 @@ class PairWidget(Panel):
         self.image.on_change(self._on_image)
         self.options.on_change(self._on_workspace)
         self.marked.changed.connect(lambda: self.attempt(self._go_to_marked))
+        self.whole.changed.connect(self._on_whole)
+        self.reference.layers.on_change(self._on_workspace)
         if _Pair in self.workspace.memory:
             pair, figures = self.workspace.memory[_Pair]
-            for choice, (layer, index) in zip(
-                (self.reference, self.target), pair.inputs, strict=True
-            ):
-                choice.layers.layer = layer
-                choice.shapes.setCurrentIndex(index)
+            self.whole.value, self._whole_chosen = pair.inputs[0].case_id is not None, True
+            for choice, side in zip((self.reference, self.target), pair.inputs, strict=True):
+                choice.layers.layer = side.layer
+                choice.shapes.setCurrentIndex(side.index)
             self._pair = pair
             self.job.say(self._describe(pair, figures))
-            self.refresh()
-            self.update_buttons()
+        self.refresh()
+        self.update_buttons()
 
     def settings(self) -> list[Widget]:
         return [*self.options.controls.values(), self.marking.name]
 
     def refresh(self) -> None:
+        layer = self.reference.layers.layer
+        has_parts = layer in self.viewer.layers and may_have_parts(self.workspace, layer)
+        if not (has_parts and self._whole_chosen):  # until the user says, it is as in a group
+            with self.whole.changed.blocked():
+                self.whole.value = (
+                    has_parts and self.workspace.owner_of(layer).read().options.parts is not None
+                )
+        self._form.show_row(self.whole, has_parts)
+        self.reference.refresh()
+        self.target.refresh()
         show_warnings(self.warnings, self._warnings_of(self._pair) if self._pair else [])
         self._clicks.refresh()
 
+    def _is_whole(self) -> bool:
+        return bool(self.whole.value)
+
+    def _on_whole(self) -> None:
+        self._whole_chosen = True
+        self._on_workspace()
+
     def _warnings_of(self, pair: _Pair) -> list[str]:
-        layers, found = [layer for layer, _ in pair.inputs], []
-        if pair.is_stale() or any(layer not in self.viewer.layers for layer in layers):
+        layers, found = pair.layers, []
+        if any(layer not in self.viewer.layers for layer in layers) or pair.is_stale(
+            self.workspace
+        ):
             found.append(_STALE.format("shapes"))
         elif pair.options != self.options.value:
             found.append(_STALE.format("options"))
         for opened in self.workspace.studies:
             found += opened.origin_warnings() if opened.layer in layers else []
-        return found
+        return list(dict.fromkeys(found))
 
     def bring_forward(self) -> None:
         layers = (choice.layers.layer for choice in (self.reference, self.target))
         self.workspace.go_to(self.step, keep=tuple(layers))
 
+    def _marked(self) -> tuple[Shapes, set[int]]:
+        side: Side = getattr(self, self.marked.value).side()
+        return side.layer, side.shapes(self.workspace)
+
     def _go_to_marked(self) -> None:
-        layer, index = getattr(self, self.marked.value).chosen()
-        outlines = Outlines(layer)
-        go_to_slice(self.viewer, outlines.frame, outlines.in_data(index))
+        side: Side = getattr(self, self.marked.value).side()
+        go_to_slice(self.viewer, Frame.of(side.layer), side.read(self.workspace))
 
     def _run(self) -> None:
-        (first, first_index), (second, second_index) = self.reference.chosen(), self.target.chosen()
-        if first is second and first_index == second_index:
+        inputs = first, second = self.reference.side(), self.target.side()
+        if first == second:
             raise ContourError("the reference and the target are the same shape: choose two")
-        references, targets, options = Outlines(first), Outlines(second), self.options.value
-        inputs = (first, first_index), (second, second_index)
+        reference = first.read(self.workspace)
+        target, options = second.read(self.workspace, reference.units), self.options.value
+        frames = Frame.of(first.layer), Frame.of(second.layer)
 
         def registered() -> _Pair:
-            reference = references.in_world(first_index)
-            target = targets.in_world(second_index, reference.units)
             fit = register(
                 reference,
                 target,
@@ -286,7 +265,6 @@ class PairWidget(Panel):
                 orientation=cast(PairOrientation, options.orientation),
                 ends=options.ends,
             )
-            frames = references.frame, targets.frame
             return _Pair(reference, target, *frames, inputs, options, (fit,)).at(0)
 
         self._start(registered)
@@ -317,7 +295,7 @@ class PairWidget(Panel):
     def _show(self, pair: _Pair, figures: dict[str, str], layers: list[Layer]) -> str:
         self.workspace.memory[_Pair] = pair, figures
         remove_results(self.viewer, [_MOVED_IMAGE], keep=[self.image.layer])
-        show_layers(self.viewer, layers, [self.step], keep=[layer for layer, _ in pair.inputs])
+        show_layers(self.viewer, layers, [self.step], keep=pair.layers)
         self._pair = pair
         self.bring_forward()
         go_to_slice(self.viewer, pair.reference_frame, pair.reference)
@@ -348,7 +326,7 @@ def _result_layers(pair: _Pair) -> list[Layer]:
 
 
 def _moved_image(pair: _Pair, image: Picture) -> Layer:
-    target, pixels = image.under(pair.target, pair.target_frame)
+    target, pixels = image.under(first_part(pair.target), pair.target_frame)
     matrix = pair.fit.pose.matrix @ image.frame.plane_matrix(target, target.units)
     frame = pair.reference_frame.with_plane(pair.reference, matrix)
     return image.slice_layer(pixels, pair.reference, frame, _MOVED_IMAGE)

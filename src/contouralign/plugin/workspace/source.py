@@ -1,0 +1,117 @@
+"""A Shapes layer in which the user edits contours, as it was last read."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from napari.layers import Layer, Shapes
+
+from ...core.data.contour import Contour
+from ...core.errors import ContourError
+from ...study.staleness import same_description, same_input
+from ...study.succession import predecessors
+from ..layers.frames import Frame
+from ..layers.outlines import Outlines
+from ..layers.units import convertible
+from .origin import Origin
+
+
+class Source:
+    """Follows each contour of a layer through edits. Several studies may read one source.
+
+    Attributes
+    ----------
+    layer : Shapes
+        Extracting again puts another in its place.
+    in_data : dict
+        The contours in the layer's data coordinates, by shape.
+    contours : dict
+        The same in world coordinates, each under a key that outlasts its edits. It is a new
+        dictionary whenever the layer has changed.
+    problem : str
+        Why some or all of the layer's shapes are not among them.
+    origin : Origin, optional
+        What the contours were extracted or read from.
+    """
+
+    def __init__(self, layer: Shapes) -> None:
+        self.layer, self.frame = layer, Frame.of(layer)
+        self.in_data: dict[int, Contour] = {}
+        self.contours: dict[object, Contour] = {}
+        self.problem = ""
+        self.origin: Origin | None = None
+        self._outlines: Outlines | None = None
+
+    @property
+    def traced(self) -> Layer | None:
+        """The layer that the contours were extracted from."""
+        source = self.origin.source if self.origin else None
+        return source if isinstance(source, Layer) else None
+
+    @property
+    def repainted(self) -> bool:
+        """Whether that layer has changed since."""
+        return self.origin is not None and self.origin.has_changed(self.frame)
+
+    def adopt(self, contours: Sequence[Contour]) -> None:
+        """Take the layer's shapes for these, from which it has just been made."""
+        self._outlines = Outlines(self.layer)
+        self.in_data = self._outlines.all_in_data() if contours else {}
+        self.contours = {object(): contour for contour in contours}
+
+    def read(self) -> None:
+        """Catch up with the layer.
+
+        napari's features table edits cells without an event, so this compares rather than listens.
+        """
+        outlines = Outlines(self.layer)
+        if self._outlines is None or not outlines.same_as(self._outlines):
+            self._take(outlines)
+
+    def contours_beside(self, first: "Source") -> dict[object, Contour]:
+        """`contours` in the units of another source, in whose slices they must lie."""
+        theirs = next(iter(first.contours.values()), None)
+        if theirs is None or not self.contours:
+            return self.contours
+        who = f"the layers {first.layer.name!r} and {self.layer.name!r}"
+        own, rest = list(self.contours.values()), np.zeros(first.frame.ndim)
+        if first.frame.ndim != self.frame.ndim or any(
+            first.frame.slice_at(self.frame, one, rest) != one.slice for one in (own[0], own[-1])
+        ):
+            raise ContourError(f"{who} have different slices, so their contours cannot be paired")
+        if own[0].units == theirs.units:
+            return self.contours
+        if not convertible(own[0].units, theirs.units):
+            raise ContourError(f"{who} are in different units, so their contours cannot be paired")
+        return {key: self.frame.converted(one, theirs.units) for key, one in self.contours.items()}
+
+    def _take(self, outlines: Outlines) -> None:
+        in_data, faults = outlines.usable(self._outlines)
+        old, keys = list(self.in_data.values()), list(self.contours)
+        earlier = predecessors(old, list(in_data.values()))
+        same_frame = outlines.frame.stored == self.frame.stored
+        contours: dict[object, Contour] = {}
+        units = ""
+        try:
+            for contour, index in zip(in_data.values(), earlier, strict=True):
+                key = object() if index is None else keys[index]
+                if index is not None and same_frame and same_input(old[index], contour):
+                    # It keeps its world coordinates, whose trip through the layer may round them.
+                    contours[key] = _described(self.contours[key], old[index], contour)
+                else:
+                    contours[key] = outlines.frame.to_world(contour, units)
+                units = units or contours[key].units
+            self.problem = outlines.problem(faults)
+        except ContourError as error:
+            contours, in_data, self.problem = {}, {}, str(error)
+        self.contours, self.in_data = contours, in_data
+        self._outlines, self.frame = outlines, outlines.frame
+
+
+def _described(known: Contour, old: Contour, new: Contour) -> Contour:
+    """A contour with the changes between two readings of its shape's description."""
+    if same_description(old, new):
+        return known
+    return replace(
+        known, name=new.name, slice=new.slice, label=new.label, attributes=new.attributes
+    )
