@@ -34,6 +34,7 @@ PARTS = [
     "tracing",
     "annotation",
     "io",
+    "attributes",
     "samples",
     "study",
     "statistics",

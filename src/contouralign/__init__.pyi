@@ -1,3 +1,4 @@
+from .attributes import join_attributes as join_attributes
 from .core.data.contour import Contour as Contour
 from .core.data.pose import Pose as Pose
 from .core.data.results import GroupRegistration as GroupRegistration

@@ -97,6 +97,14 @@ Landmarks = Annotated[
     Path | None,
     _known(metavar="TABLE", help="A CSV or Excel file with the columns name, landmark, x and y."),
 ]
+Attributes = Annotated[
+    Path | None,
+    _known(metavar="TABLE", help="A CSV or Excel file with a row for each name, file or slice."),
+]
+On = Annotated[
+    str | None,
+    _known(metavar="COLUMN", help="The column of --attributes that holds the names, if in doubt."),
+]
 Scheduler = Annotated[
     str | None, Option(metavar="ADDRESS", help="Compute on the Dask cluster with this scheduler.")
 ]

@@ -1,5 +1,6 @@
-"""Units of length: one name for each, and the factors between them. "" stands for pixels."""
+"""Units of length and time: one name for each, and the factors between them. "" is pixels."""
 
+import math
 import re
 
 MICROMETRE = "µm"
@@ -21,6 +22,19 @@ _LENGTHS = (
 _MILLIMETRES = {name: length for name, length, _ in _LENGTHS}
 _NAMES = {"px": "", "pixel": ""} | {
     spelling: name for name, _, others in _LENGTHS for spelling in (name, *others.split())
+}
+_SECONDS = {
+    spelling: length
+    for length, spellings in (
+        (1e-9, "ns nsec nanosecond"),
+        (1e-6, "us usec \u03bcs \u00b5s microsecond"),
+        (1e-3, "ms msec millisecond"),
+        (1.0, "s sec second"),
+        (60.0, "min minute"),
+        (3600.0, "h hr hour"),
+        (86400.0, "d day"),
+    )
+    for spelling in spellings.split()
 }
 
 
@@ -53,3 +67,17 @@ def unit_factor(old: str, new: str) -> float | None:
         return 1.0
     before, after = millimetres(old), millimetres(new)
     return before / after if before and after else None
+
+
+def seconds(duration: object, unit: object) -> float | None:
+    """A duration that a file states; None if it is none, or its unit is no known time.
+
+    >>> seconds("1.5", "Minutes"), seconds(0, "s"), seconds(2, "frame")
+    (90.0, None, None)
+    """
+    name = unit_name(str(unit)).lower()
+    try:
+        length = float(str(duration)) * (_SECONDS.get(name) or _SECONDS[name.removesuffix("s")])
+    except (KeyError, ValueError):
+        return None
+    return length if 0 < length < math.inf else None

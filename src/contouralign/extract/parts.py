@@ -21,7 +21,7 @@ class LabelPart:
     name: str
     own: tuple[int, ...]  # the labels that are this part and no other
     covered: tuple[int, ...]  # all that its outline goes round
-    guessed: bool  # whether a label that reaches its rim was added to those
+    guessed: bool  # whether any of those was added for lying within it
 
 
 def parts_in(
@@ -34,7 +34,7 @@ def parts_in(
     around = _enclosures(regions, present)
 
     def chain(label: int) -> list[int]:
-        return [label, *chain(around[label][0])] if label in around else [label]
+        return [label, *chain(around[label])] if label in around else [label]
 
     given: dict[str, set[int]] = {}
     for label in sorted(present, key=lambda label: len(chain(label))) if chosen is None else ():
@@ -48,14 +48,13 @@ def parts_in(
         )
         own = labels.difference(*others)
         added = {label for label in around if not own.isdisjoint(chain(label))} - labels
-        guessed = any(around[label][1] < 1 and around[label][0] in labels for label in added)
         if own:
-            parts.append(LabelPart(name, tuple(sorted(own)), (*labels, *added), guessed))
+            parts.append(LabelPart(name, tuple(sorted(own)), (*labels, *added), bool(added)))
     return parts
 
 
-def _enclosures(regions: Values, labels: list[int]) -> dict[int, tuple[int, float]]:
-    """For each label that lies within another: that one, and the share of its rim on it."""
+def _enclosures(regions: Values, labels: list[int]) -> dict[int, int]:
+    """For each label that lies within another, that other one."""
     contacts: Counter[tuple[int, int]] = Counter()
     for sides in borders(regions):
         pairs, counts = np.unique(np.array(sides, np.int64), axis=1, return_counts=True)
@@ -67,7 +66,7 @@ def _enclosures(regions: Values, labels: list[int]) -> dict[int, tuple[int, floa
         rims[label] += count
     known = set(labels)
     return {
-        inner: (outer, count / rims[inner])
+        inner: outer
         for (inner, outer), count in contacts.items()
         if {inner, outer} <= known and ENCLOSED * rims[inner] < count and rims[inner] < rims[outer]
     }

@@ -1,7 +1,7 @@
 """The outlines of the objects in one slice."""
 
 from collections import Counter, defaultdict, deque
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import astuple, dataclass, field, replace
 from enum import Enum, auto
 from functools import partial
@@ -18,7 +18,7 @@ from ..images.stack import ImageSlice, Pixels
 from .ground import VOID, has_void, inside_frame
 from .objects import find_objects, outer_ring
 from .options import Options
-from .parts import parts_in
+from .parts import LabelPart, parts_in
 from .polylines import arc_lengths, smoothed, without_repeats
 from .segmentation import Segmentation, segment
 
@@ -155,27 +155,34 @@ def _part_outlines(
         traced.doubts.add(Doubt.VOID)
         present.remove(VOID)
     parts = parts_in(regions, present, chosen, names)
-    parts = [p for p in parts if not options.labels or set(p.own) & set(options.labels)]
-    plain = tuple(part.own[0] for part in parts if len(part.covered) == 1)
+    parts = [part for part in parts if not options.labels or {*part.own} & {*options.labels}]
     by_label = defaultdict(list)
-    for one in (
-        _outlines(segmentation, replace(options, parts=None, labels=plain), traced) if plain else ()
-    ):
-        by_label[one.label].append(one)
+    if plain := tuple(part.own[0] for part in parts if len(part.covered) == 1):  # in one pass
+        for one in _outlines(segmentation, replace(options, parts=None, labels=plain), traced):
+            by_label[one.label].append(one)
     for part in parts:
         found: Iterable[_Outline] = by_label[part.own[0]]
         if len(part.covered) > 1:
             joined = Segmentation(Recoded(regions, partial(np.isin, test_elements=part.covered)))
-            own = Recoded(regions, partial(np.isin, test_elements=part.own))
-            found = _outlines(joined, replace(options, labels=()), traced, own)
-        traced.doubts.update([Doubt.RING] * part.guessed)
+            check = partial(_is_of_part, regions, part, traced)
+            found = _outlines(joined, replace(options, labels=()), traced, check)
         yield from (replace(one, label=part.own[0], part=part.name) for one in found)
 
 
+def _is_of_part(regions: Values, part: LabelPart, traced: Traced, rim: Indices) -> bool:
+    """A nucleus with no cytoplasm round it is no cell."""
+    own = np.isin(regions[tuple(rim.T)], part.own)
+    if part.guessed and own.any() and not own.all():
+        traced.doubts.add(Doubt.RING)
+    return bool(own.any())
+
+
 def _outlines(
-    segmentation: Segmentation, options: Options, traced: Traced, own: Values | None = None
+    segmentation: Segmentation,
+    options: Options,
+    traced: Traced,
+    accepts: Callable[[Indices], bool] = lambda rim: True,
 ) -> Iterator[_Outline]:
-    """If `own` is given, an object counts only if it has some of those pixels on its rim."""
     regions = segmentation.regions
     objects = find_objects(regions, segmentation.ground)
     wanted = objects.areas >= options.min_size
@@ -198,8 +205,8 @@ def _outlines(
         if rivals in done:
             continue
         ring = outer_ring(regions, objects.firsts[index], objects.boxes[index])
-        if own is not None and not own[tuple(ring[0].T)].any():
-            continue  # a nucleus with no cytoplasm round it is no cell
+        if not accepts(ring[0]):
+            continue
         fills = objects.boxes[index].tolist() == [0, 0, *regions.shape]
         if outline := _outline(*ring, fills, segmentation, options, traced):
             yield replace(outline, label=labels[index])

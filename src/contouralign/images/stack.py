@@ -64,6 +64,8 @@ class ImageStack:
         The slices that it does not have. They read as zeros.
     calibration, depth
         The size of a pixel, and the step along Z in the same unit.
+    frame_interval : float, optional
+        The step along T, in seconds.
     patient_plane : callable
         Where the slice at an index lies in the patient, if that is known.
     label_names : mapping of int to str, optional
@@ -88,6 +90,7 @@ class ImageStack:
     absent: frozenset[Index] = frozenset()
     calibration: Calibration | None = None
     depth: float | None = None
+    frame_interval: float | None = None
     patient_plane: Callable[[Index], PatientPlane | None] = lambda index: None
     label_names: Mapping[int, str] | None = None
     inverted: bool = False
@@ -126,6 +129,7 @@ class ImageStack:
             image_height=self.slice_shape[0],
             image_width=self.slice_shape[1],
             axes=self.axes,
+            frame_interval=self.frame_interval if "T" in self.axes else None,
             patient_plane=self.patient_plane(index),
         )
 

@@ -38,6 +38,7 @@ class Format:
     holds_many: bool = True  # if not, several contours go to a folder, a file each
     in_pixels: bool = False
     holds_marks: bool = True  # landmarks and hidden stretches
+    holds_parts: bool = True  # the attributes that say which part of which specimen a contour is
     cautions: Callable[[Sequence[Contour]], Iterable[str]] = lambda contours: ()
     file_stem: Callable[[Contour], str] = lambda contour: ""  # shared by a file's, in a folder
 
@@ -58,7 +59,13 @@ FORMATS = {
         ),
         Format("xlsx", "Excel workbook", (".xlsx",), workbook.read, workbook.write),
         _on_image(
-            "napari", "napari shapes", (".csv",), read_table, napari_csv.write, holds_marks=False
+            "napari",
+            "napari shapes",
+            (".csv",),
+            read_table,
+            napari_csv.write,
+            holds_marks=False,
+            holds_parts=False,
         ),
         _on_image("tps", "tpsDig", (".tps",), read_tps, tps.write, cautions=tps.cautions),
         _on_image("imagej", "ImageJ RoiSet", (".zip",), rois.read_set, rois.write_set),
@@ -85,6 +92,7 @@ FORMATS = {
             pts.write,
             holds_many=False,
             holds_marks=False,
+            holds_parts=False,
         ),
         Format(
             "particles",
@@ -93,6 +101,7 @@ FORMATS = {
             None,
             particles.write,
             holds_many=False,
+            holds_parts=False,
         ),
     )
 }

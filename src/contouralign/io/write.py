@@ -3,15 +3,16 @@
 import os
 import warnings
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
 
-from ..core.data.contour import Contour, ContourLike, as_contour, describe
+from ..core.data.contour import Contour, describe
 from ..core.data.provenance import IMAGE_PLANE, with_current
+from ..core.data.specimen import PART, SPECIMEN, Shape, ShapeLike, Specimen, as_shape, flattened
 from ..core.errors import ContourError, ContourWarning
 from ..files import PathLike, atomic_write, final_path
 from ..files.staging import staged
@@ -22,7 +23,7 @@ from .support.filenames import distinct_file_names
 
 def write_contours(
     path: PathLike,
-    contours: ContourLike | Iterable[ContourLike],
+    contours: ShapeLike | Iterable[ShapeLike],
     format: str | None = None,
     *,
     image_height: int | None = None,
@@ -33,10 +34,11 @@ def write_contours(
     ----------
     path : str or path
         A file; or, along with `format`, a folder (one that exists, or a name with no suffix) that
-        gets a file for each contour, named after it. A list that replaces some files of an
-        earlier list removes the rest of them, unless they have been edited.
-    contours : Contour or iterable of Contour
-        Formats that belong to an image get ``points / pixel_size``, so as to lie on it.
+        gets a file for each contour or specimen, named after it. A list that replaces some files
+        of an earlier list removes the rest of them, unless they have been edited.
+    contours : Contour or Specimen, or an iterable of them
+        Formats that belong to an image get ``points / pixel_size``, so as to lie on it. Specimens
+        come back from ``read_contours(path, parts=True)``.
     format : str, optional
         "csv", "tsv", "xlsx", "napari", "tps", "imagej" (a RoiSet.zip), "roi", "slicer", "coco",
         "geojson", "labelme", "pts" or "particles". By default the suffix of `path` decides. A
@@ -70,13 +72,19 @@ def write_contours(
     path = Path(path)
     try:
         entry = _chosen_format(path, format)
-        listed, alone = _as_list(contours)
+        shapes, alone = _as_list(contours)
+        listed, of_specimens = flattened(shapes), any(isinstance(s, Specimen) for s in shapes)
         kept = [contour for contour in listed if len(contour) >= limits.MIN_POINTS]
         if not kept:
             raise ContourError(
                 f"there is no contour of {limits.MIN_POINTS} or more points to write"
             )
         cautions = list(_cautions(listed, entry))
+        if of_specimens and not entry.holds_parts:
+            cautions.append(
+                f"a file of {entry.title} cannot say whose part an outline is, nor hold "
+                "attributes, so the specimens will come back as separate contours"
+            )
         if image_height is not None:
             if not image_height > 0:
                 raise ContourError(f"image_height must be positive, not {image_height}")
@@ -85,7 +93,7 @@ def write_contours(
                 for c in kept
             ]
         if path.is_dir() or not path.suffix:
-            files = _files(kept, entry)
+            files = _files(kept, entry, of_specimens)
             cautions += _write_folder(path, files, entry, alone)
         elif len(kept) > 1 and not entry.holds_many:
             raise ContourError(
@@ -116,13 +124,13 @@ def _chosen_format(path: Path, name: str | None) -> Format:
     return entry
 
 
-def _as_list(contours: Any) -> tuple[list[Contour], bool]:
+def _as_list(contours: Any) -> tuple[list[Shape], bool]:
     """The contours, and whether one was given alone."""
     alone = not np.iterable(contours)
     items = [contours] if alone else list(contours)
     if items and np.iterable(items[0]) and all(np.isscalar(value) for value in items[0]):
         items, alone = [items], True  # they are the points of a single contour
-    return [as_contour(item, f"contour {index}") for index, item in enumerate(items)], alone
+    return [as_shape(item, f"contour {index}") for index, item in enumerate(items)], alone
 
 
 def _cautions(contours: list[Contour], entry: Format) -> Iterator[str]:
@@ -168,13 +176,20 @@ def _lacks_height(contour: Contour) -> bool:
     return unknown and bool(rows.max() <= 0 and rows.min() < -1)
 
 
-def _files(contours: list[Contour], entry: Format) -> dict[str, list[Contour]]:
-    """The contours for each file of a folder: one, or in some formats all of an image."""
+def _files(contours: list[Contour], entry: Format, of_specimens: bool) -> dict[str, list[Contour]]:
+    """The contours for each file of a folder: one, a specimen's, or in some formats an image's."""
     stems, members = {}, defaultdict(list)
     for index, contour in enumerate(contours):
         shared = entry.file_stem(contour)
-        key = (contour.provenance.current.image, contour.slice) if shared else index
-        stems[key] = shared or contour.name or f"contour {index + 1}"
+        key: Hashable = (contour.provenance.current.image, contour.slice) if shared else index
+        name = contour.name
+        if of_specimens and {SPECIMEN, PART} <= contour.attributes.keys():
+            name = str(contour.attributes[SPECIMEN])
+            if not entry.holds_many:
+                name = f"{name} {contour.attributes[PART]}"
+            elif not shared:
+                key = name
+        stems[key] = shared or name or f"contour {index + 1}"
         members[key].append(contour)
     names = (stem + entry.suffixes[0] for stem in distinct_file_names(stems.values()))
     return dict(zip(names, members.values(), strict=True))

@@ -15,6 +15,7 @@ Attribute = str | bool | int | float
 # Attributes that the readers give.
 CLASS = "class"  # the name of a label, or an annotation tool's class
 CURVE = "curve"  # the number of a curve within its TPS specimen
+FOLDER = "folder"  # the subfolder that it came from
 GROUP = "group_id"  # shared by the outlines of one object
 
 

@@ -12,7 +12,7 @@ from numpy.lib.recfunctions import structured_to_unstructured
 
 from ...core.arrays import Floats
 from ...core.errors import ContourWarning
-from ...core.units import millimetres
+from ...core.units import millimetres, seconds
 from ..anatomy import AnatomicalPlane, Volume, volume_stack
 from ..arrays import as_pixels
 from ..limits import check_bytes, check_stored
@@ -56,7 +56,9 @@ def open_stacks(path: Path, plane: AnatomicalPlane | None) -> list[ImageStack]:
     )
     labels: dict[int, str] | None = {} if header["intent_code"] == _LABEL_INTENT else None
     stack = volume_stack(volume, plane, str(path))
-    return [replace(stack, forget=volumes.forget, label_names=labels)]
+    unit = {8: "s", 16: "ms", 24: "us"}.get(int(header["xyzt_units"]) & 56)
+    interval = seconds(header["pixdim"][4], unit)
+    return [replace(stack, forget=volumes.forget, label_names=labels, frame_interval=interval)]
 
 
 def _affine(header: Any, path: Path) -> Floats:

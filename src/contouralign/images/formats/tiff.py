@@ -21,7 +21,7 @@ from ...core.errors import ContourWarning
 from ..arrays import Key, guessed_axes, lettered_stack
 from ..limits import check_bytes
 from ..stack import ImageStack, Index, LastRead, Pixels, in_series
-from .tiff_calibration import ome_images, spacing
+from .tiff_calibration import frame_interval, ome_images, spacing
 from .tiff_samples import are_one_picture, interpreted, unused_samples
 
 _SLIDE_EXTRAS = ("Thumbnail", "Label", "Macro")  # what slide scanners add to the image
@@ -182,6 +182,7 @@ def _series_stack(series: TiffPageSeries, axes: str, ome: Element | None, path: 
     check_bytes(piece * series.dtype.itemsize, str(path))
     calibration, depth = spacing(page, ome)
     stack = replace(stack, forget=pieces.forget, calibration=calibration, depth=depth)
+    stack = replace(stack, frame_interval=frame_interval(page, ome))
     return interpreted(_with_holders(stack, series) if series.kind == "ome" else stack, page)
 
 

@@ -1,11 +1,11 @@
-"""The size of a TIFF's pixels, from OME or ImageJ metadata or from its resolution."""
+"""A TIFF's pixel size and frame interval, from OME or ImageJ metadata or from its resolution."""
 
 from pathlib import Path
 from xml.etree import ElementTree
 
 import tifffile
 
-from ...core.units import MICROMETRE, millimetres, unit_factor, unit_name
+from ...core.units import MICROMETRE, millimetres, seconds, unit_factor, unit_name
 from ..calibration import Calibration, stated_calibration
 
 # Most programs fill the resolution tags with 72 or 300 dpi, whatever the image shows. None has a
@@ -59,6 +59,14 @@ def spacing(page: tifffile.TiffPage, ome: ElementTree.Element | None) -> Spacing
     if length / min(across, down) < FINEST_DEFAULT:
         return stated_calibration(length / down, MICROMETRE, length / across, MICROMETRE), None
     return None, None
+
+
+def frame_interval(page: tifffile.TiffPage, ome: ElementTree.Element | None) -> float | None:
+    """The seconds between time points."""
+    if ome is not None:
+        return seconds(ome.get("TimeIncrement"), ome.get("TimeIncrementUnit", "s"))
+    imagej = page.parent.imagej_metadata or {}
+    return seconds(imagej.get("finterval"), imagej.get("tunit", "s"))
 
 
 def _ome_spacing(pixels: ElementTree.Element) -> Spacing:

@@ -11,7 +11,7 @@ import numpy as np
 import zarr
 
 from ...core.errors import ContourError, ContourWarning
-from ...core.units import unit_factor
+from ...core.units import seconds, unit_factor
 from ..arrays import guessed_axes, lettered_stack
 from ..calibration import stated_calibration
 from ..limits import check_bytes
@@ -94,6 +94,7 @@ def _level_stack(
         stack,
         calibration=stated_calibration(*steps["Y"], *steps["X"]),
         depth=depth * (unit_factor(depth_unit, steps["X"][1]) or 0) or None,
+        frame_interval=seconds(*steps.get("T", (0, ""))),
         label_names={} if "image-label" in _metadata(group) else None,
     )
 

@@ -94,7 +94,9 @@ def _feature(contour: Contour) -> dict[str, Any]:
     if contour.name:
         properties["name"] = contour.name
     fields = {}
-    if (name := contour.attributes.get(CLASS)) and isinstance(name, str):
+    if (name := contour.attributes.get(CLASS, contour.attributes.get(PART))) and isinstance(
+        name, str
+    ):
         properties["classification"] = {"name": name}
         fields = class_fields(contour, {})
     if note := notes.note_for(contour, contour.name, position, extra=fields):

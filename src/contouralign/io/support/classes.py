@@ -7,13 +7,14 @@ from unicodedata import normalize
 
 from ...core.data.annotations import CLASS, Attribute
 from ...core.data.contour import Contour
+from ...core.data.specimen import PART
 from ...files import natural_key
 from .notes import Note
 
 
 def class_of(contour: Contour) -> str:
-    """The class to write for a contour: its own, or else one made up from its label."""
-    if name := str(contour.attributes.get(CLASS, "")):
+    """The class to write for a contour: its own, its part, or else one made up from its label."""
+    if name := str(contour.attributes.get(CLASS, contour.attributes.get(PART, ""))):
         return name
     return "contour" if contour.label is None else str(contour.label)
 

@@ -11,6 +11,7 @@ import pydicom
 from pydicom import Dataset
 
 from ....core.arrays import Floats
+from ....core.units import seconds
 from ...calibration import Calibration, stated_calibration
 from ...limits import check_bytes, check_sizes
 from ...stack import Index
@@ -57,6 +58,7 @@ class Frame:
     position: Floats | None  # of the first pixel's centre; None in a projection
     time: tuple[float, ...]  # orders frames that lie in one place
     is_cine: bool
+    interval: float | None  # of a cine loop, in seconds
     segment: tuple[int, str] | None
     conceal: Callable[[str], str]  # the patient
 
@@ -140,6 +142,7 @@ def _frame(
         position=position,
         time=(*(float(tags.get(name, 0)) for name in _TIMES), number),
         is_cine=any(map(tags.get, _CINE)) or tags.get("Modality") in ("XA", "RF", "US"),
+        interval=seconds(tags.get("FrameTime"), "ms"),
         segment=(segment, conceal(names[segment])) if segment in names else None,
         conceal=conceal,
     )

@@ -69,6 +69,7 @@ def _projections(frames: Sequence[Frame], read: _Read) -> ImageStack:
         dtype=first.dtype,
         read=lambda index: view.shown(read(frames[index[0] if index else 0])),
         axes=("T" if first.is_cine else "I") * len(sizes),
+        frame_interval=first.interval,
         calibration=calibration
         and Calibration(view.ordered(*calibration.pixel_size), calibration.units),
     )

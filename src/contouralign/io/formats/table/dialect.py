@@ -14,7 +14,7 @@ from ...support.source import NoContoursError, Source
 from ...support.text import at_line, quoted
 from .columns import Column, Pair, coordinate_pairs, is_unit, parse_headings, plain_units, with_role
 
-_DELIMITERS = "\t;,| "  # commas and spaces come late, because they also occur within numbers
+DELIMITERS = "\t;,| "  # commas and spaces come late, because they also occur within numbers
 _FAULT = r"(?:\#[A-Z/0-9¡¿]+[!?]|\#N/?[AVD]|\#{3,}|Err:\d+)"  # a spreadsheet's failed formula
 _LIKE_A_NUMBER = re.compile(rf"\s*(?:[-+.]?\d|(?i:nan?|n/a|-?inf|null|\?)?\s*$|{_FAULT}\s*$)")
 _SPREADSHEET_FAULT = re.compile(rf"\s*{_FAULT}\s*")
@@ -80,7 +80,7 @@ def split(text: str, delimiter: str) -> list[str]:
 
 def find_table(source: Source) -> Table:
     """Look past any title for a header that names coordinates, or else for rows of numbers."""
-    filled = (item for item in enumerate(source.lines(), 1) if item[1].strip(_DELIMITERS + '"\r\n'))
+    filled = (item for item in enumerate(source.lines(), 1) if item[1].strip(DELIMITERS + '"\r\n'))
     lines = list(islice(filled, limits.MAX_TITLE_LINES))
     if not lines:
         raise NoContoursError("the file is empty")
@@ -99,7 +99,7 @@ def _with_header(source: Source, lines: _Lines) -> Table | None:
     for position, (number, text) in enumerate(lines):
         if table and any(map(is_number, split(text, table.delimiter))):
             break
-        found = (_as_header(source, lines, position, delimiter) for delimiter in _DELIMITERS)
+        found = (_as_header(source, lines, position, delimiter) for delimiter in DELIMITERS)
         if header := next(filter(None, found), None):
             # A later line is the header in its place, unless it only spells the same one out.
             same = table and number - table.line <= _MAX_HEADER_ROWS and _alike(table, header)
@@ -243,7 +243,7 @@ def _under_title(table: Table, line: int, text: str, rows: list[list[str]]) -> T
 def _data_row(lines: _Lines, position: int) -> str | None:
     """The delimiter that splits a line into numbers, or into words and numbers like those below."""
     text = lines[position][1]
-    splits = {delimiter: split(text, delimiter) for delimiter in _DELIMITERS if delimiter in text}
+    splits = {delimiter: split(text, delimiter) for delimiter in DELIMITERS if delimiter in text}
     splits = {d: cells for d, cells in splits.items() if sum(map(is_number, cells)) > 1}
     for delimiter, cells in splits.items():
         if not _words(cells):

@@ -9,6 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ....core.arrays import Floats, Indices, Mask
+from ....core.data.specimen import PART
+from ....gathering.naming import is_heading
 from ...support import limits
 from ...support.numbers import whole_numbers
 from ...support.source import Source
@@ -119,6 +121,8 @@ def _divides(
     role, strays = texts.column.role, finer.strays - groups.strays
     if strays >= len(points) / 2 and (named or role not in NAMING):
         return False
+    if source.for_parts and is_heading(texts.column.heading, PART):
+        return True  # one part may run on from another
     if role not in SPLITTING:
         return groups.falls_into(finer, points)
     if named and role == "label" and any(c.strip() and not whole_numbers(c) for c in texts.cells):

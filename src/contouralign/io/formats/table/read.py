@@ -7,6 +7,8 @@ import numpy as np
 
 from ....core.arrays import Floats, Indices
 from ....core.data.contour import Contour
+from ....core.data.specimen import PART
+from ....gathering.naming import is_heading
 from ...support import limits
 from ...support.numbers import is_number
 from ...support.outlines import ends_meet, without_repeat
@@ -145,6 +147,8 @@ def _tell_ignored(source: Source, columns: list[Column]) -> None:
         source.remark(
             f"left out what changes along an outline: {listed}; "
             "if a column tells contours apart, name it 'id'"
+            + ". To divide outlines into parts, give parts=True"
+            * any(is_heading(column.heading, PART) for column in columns)
         )
 
 

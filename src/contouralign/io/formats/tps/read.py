@@ -36,7 +36,7 @@ def read(source: Source) -> list[Contour]:
         contours += _contours(source, specimen, name or source.numbered_name(index, len(specimens)))
     if len({contour.pixel_size is None for contour in contours}) > 1:
         source.remark("only some specimens have a SCALE; the others stay in pixels")
-    if not source.for_parts and sum(len(specimen.curves) > 1 for specimen in specimens) > 1:
+    if not source.for_parts and sum(contour.attributes.get(CURVE) == 2 for contour in contours) > 1:
         source.remark(
             "specimens have several curves, which one mean would pool as if they were alike; "
             "each has its number as its label, so take one label at a time (--label in the shell). "
@@ -47,17 +47,29 @@ def read(source: Source) -> list[Contour]:
 
 def _contours(source: Source, specimen: Specimen, name: str) -> Iterator[Contour]:
     marker, _, text = specimen.value("COMMENT").partition(" ")
-    note = notes.Note(text if marker == notes.KEY else "")
-    provenance = _provenance(source, specimen.value("IMAGE"), note)
-    if (scale := _scale(specimen)) and note.fields.get("pixel_size") != f"{scale} {scale}":
-        note.fields |= {"pixel_size": f"{scale} {scale}", "units": ""}  # TPS names no units
-    marks = _on_image(specimen.landmarks.points(), provenance)
-    names = note.names(len(marks)) or [str(number + 1) for number in range(len(marks))]
+    whole = notes.Note(text if marker == notes.KEY else "")
+    of_parts = _notes_of_parts(source, whole, len(specimen.curves))
+    xy = specimen.landmarks.points()
+    names = whole.names(len(xy)) or [str(number + 1) for number in range(len(xy))]
     attributes = _variables(specimen)
-    if specimen.value("ID") not in ("", name) and "name" not in note:
+    if specimen.value("ID") not in ("", name) and "name" not in whole and not of_parts:
         attributes["id"] = int(specimen.value("ID"))
     several = len(specimen.curves) > 1
+    numbered = several and not of_parts
     for number, (entry, closed) in enumerate(specimen.curves, 1):
+        note = of_parts[number - 1] if of_parts else whole
+        provenance = _provenance(source, specimen.value("IMAGE"), note)
+        if (scale := _scale(specimen)) and note.fields.get("pixel_size") != f"{scale} {scale}":
+            note.fields |= {"pixel_size": f"{scale} {scale}", "units": ""}  # TPS names no units
+        marks = dict(zip(names, _on_image(xy, provenance), strict=True))
+        if of_parts:
+            own = note.value("marks", {})
+            others = {key for one in of_parts for key in one.value("marks", {})} - own.keys()
+            marks = {  # those that have been added since go to the first part
+                str(own.get(key, key)): point
+                for key, point in marks.items()
+                if key in own or (number == 1 and key not in others and np.isfinite(point).all())
+            }
         points = _on_image(entry.points(), provenance)
         points = points[~np.isnan(points[:, 0])]
         source.skip("missing point", entry.count() - len(points))
@@ -65,12 +77,21 @@ def _contours(source: Source, specimen: Specimen, name: str) -> Iterator[Contour
             without_repeat(points),
             closed or ends_meet(points),
             f"{name} curve {number}" if several else name,
-            label=number if several else None,
-            landmarks=dict(zip(names, marks, strict=True)),
-            attributes=attributes | ({SPECIMEN: name, CURVE: number} if several else {}),
+            label=number if numbered else None,
+            landmarks=marks,
+            attributes=attributes | ({SPECIMEN: name, CURVE: number} if numbered else {}),
             provenance=provenance,
         )
         yield note.completed(source, contour)
+
+
+def _notes_of_parts(source: Source, whole: notes.Note, n_curves: int) -> list[notes.Note]:
+    """A note for each curve, if they were written as parts."""
+    texts = whole.value("parts", [])
+    if texts and len(texts) != n_curves:
+        source.remark("curves have been added or removed, so the names of the parts are lost")
+        return []
+    return [notes.Note(str(text)) for text in texts]
 
 
 def _provenance(source: Source, image: str, note: notes.Note) -> Provenance:

@@ -1,0 +1,247 @@
+"""Giving each shape its row of a table."""
+
+import warnings
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from typing import NamedTuple, overload
+
+from ..core.data.annotations import Attribute
+from ..core.data.specimen import PART, SPECIMEN, Shape, SomeShape, Specimen, as_shape
+from ..core.errors import ContourError, ContourWarning
+from ..files import PathLike
+from ..gathering.naming import is_heading
+from ..images.folders import some_of
+from ..io.support.numbers import is_number, whole_numbers
+from ..model import ShapeModel
+from .keys import Key, best_key, name_of, position
+from .rows import Row, Subject, rows_of
+from .table import PLACING, AttributeTable, Sheet, plain, promise_of, read_table
+
+_LISTED = 10  # names that match nothing
+
+
+class Join(NamedTuple):
+    """What a table gives each shape, and what found no partner."""
+
+    attributes: list[dict[str, Attribute]]
+    column: str
+    unmatched: list[str]  # of the shapes
+    unused: list[str]  # of the table
+    notes: list[str]  # with both of those
+
+
+@overload
+def join_attributes(
+    shapes: ShapeModel, table: PathLike, *, on: str | None = None, encoding: str | None = None
+) -> ShapeModel: ...
+@overload
+def join_attributes(
+    shapes: Iterable[SomeShape],
+    table: PathLike,
+    *,
+    on: str | None = None,
+    encoding: str | None = None,
+) -> list[SomeShape]: ...
+def join_attributes(
+    shapes: Iterable[SomeShape] | ShapeModel,
+    table: PathLike,
+    *,
+    on: str | None = None,
+    encoding: str | None = None,
+) -> list[SomeShape] | ShapeModel:
+    """Give contours, specimens or a model's rows the attributes in a table.
+
+    One column says whose each row is: by a shape's name, by the name of its image or file, or under
+    the heading "slice", "frame" or "label" by that number. Case, spaces, folders, suffixes and a
+    number's leading zeros are forgiven, wherever that leaves no doubt.
+
+    Parameters
+    ----------
+    shapes : iterable of Contour or Specimen, or ShapeModel
+        Several may share a row, as the cells of one image do.
+    table : str or path
+        A CSV or other text table, or an Excel workbook, with a header.
+    on : str, optional
+        The heading of the column of names. By default, the one that matches best. It may also be
+        that of an attribute which the shapes have already.
+    encoding : str, optional
+        As in `read_contours`.
+
+    Returns
+    -------
+    list of Contour or Specimen, or ShapeModel
+        Copies, in which the other columns are attributes. They replace any of the same name.
+
+    Raises
+    ------
+    ContourError
+        If no name matches, or two rows of one name disagree.
+
+    Warns
+    -----
+    ContourWarning
+        With the names that match nothing, on either side.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> from contouralign import Contour
+    >>> leaf = Contour([(0, 0), (0, 4), (3, 4)], name="007")
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "leaves.csv")
+    ...     _ = path.write_text("name,site,age\\n7,north,3\\n")
+    ...     join_attributes([leaf], path)[0].attributes
+    {'site': 'north', 'age': 3}
+    """
+    subject = shapes if isinstance(shapes, ShapeModel) else _checked(shapes)
+    join = joined(subject, read_table(table, encoding), on)
+    for note in join.notes:
+        warnings.warn(f"{table}: {note}", ContourWarning, stacklevel=2)
+    merged = [
+        {**row.attributes, **new}
+        for row, new in zip(rows_of(subject), join.attributes, strict=True)
+    ]
+    if isinstance(subject, ShapeModel):
+        return replace(subject, attributes=tuple(merged))
+    return [replace(shape, attributes=own) for shape, own in zip(subject, merged, strict=True)]
+
+
+def joined(subject: Subject, table: AttributeTable, on: str | None = None) -> Join:
+    """What `join_attributes` finds, without changing anything and without warnings."""
+    rows = rows_of(subject)
+    try:
+        key = best_key(rows, table, on)
+        return _join(
+            rows, key, _has_parts(subject, rows), [*table.notes, *_of_choice(table, key, on)]
+        )
+    except ContourError as error:
+        raise ContourError(f"{table.path}: {error}") from None
+
+
+def _checked(shapes: Iterable[SomeShape]) -> list[SomeShape]:
+    if not isinstance(shapes, Iterable) or isinstance(shapes, str):
+        raise ContourError("attributes go to a list of contours or specimens, or to a ShapeModel")
+    listed = list(shapes)
+    if not listed or any(as_shape(shape) is not shape for shape in listed):
+        raise ContourError("attributes go to contours or specimens, which have names to join by")
+    return listed
+
+
+def _has_parts(subject: Subject, rows: list[Row]) -> bool:
+    shapes: Iterable[Shape] = [subject.mean] if isinstance(subject, ShapeModel) else subject
+    flat = any(PART in row.attributes for row in rows)
+    return flat or any(isinstance(shape, Specimen) for shape in shapes)
+
+
+def _join(rows: list[Row], key: Key, has_parts: bool, notes: list[str]) -> Join:
+    sheet = key.sheet
+    names = sheet.cells(key.column)
+    by_name = defaultdict(list)
+    for number, name in enumerate(names):
+        by_name[name].append(number)
+    # Where a name comes several times, columns such as "slice" tell its rows apart.
+    further = {
+        at: [whole_numbers(cell) for cell in sheet.cells(at)]
+        for at, heading in enumerate(sheet.headings)
+        if plain(heading) in PLACING
+        and at != key.column
+        and any(len(by_name[cell]) > 1 for cell in key.cells if cell)
+        and all(position(row, plain(heading)) is not None for row in rows)
+        and all(whole_numbers(cell) for cell in sheet.cells(at))
+    }
+    for at in (key.column, *further):
+        _check_counting(rows, sheet, at)
+    by_place = defaultdict(list)
+    for number, name in enumerate(names):
+        by_place[name, *(places[number] for places in further.values())].append(number)
+    words = [plain(sheet.headings[at]) for at in further]
+    own = [
+        by_place.get((cell, *((position(row, word),) for word in words)), []) if cell else []
+        for row, cell in zip(rows, key.cells, strict=True)
+    ]
+    columns = {
+        _attribute_name(heading, has_parts): sheet.values(at)
+        for at, heading in enumerate(sheet.headings)
+        if heading and at not in (key.column, *further)
+    }
+    attributes = [_merged(columns, numbers, key) for numbers in own]
+    used = {number for numbers in own for number in numbers}
+    unused = [*dict.fromkeys(name for at, name in enumerate(names) if at not in used)]
+    lacking = [index for index, numbers in enumerate(own) if not numbers]
+    unmatched = [*dict.fromkeys(name_of(rows[index]) for index in lacking)]
+    if unmatched:
+        notes.append(f"it has no row for {some_of(unmatched, _LISTED)}")
+    if doubtful := [*dict.fromkeys(name_of(rows[index]) for index in key.doubtful)]:
+        notes.append(f"these are too like other names to be matched: {some_of(doubtful, _LISTED)}")
+    if unused:
+        notes.append(f"no shape is meant by its {key.heading!r} of {some_of(unused, _LISTED)}")
+    notes += _of_values(columns, rows, attributes)
+    return Join(attributes, key.heading, unmatched, unused, notes)
+
+
+def _check_counting(rows: list[Row], sheet: Sheet, column: int) -> None:
+    """ImageJ counts slices from 1, and nearly every row would match its neighbour's."""
+    word = plain(sheet.headings[column])
+    ours = {position(row, word) for row in rows} if word in ("slice", "frame") else set()
+    theirs = {number for cell in sheet.cells(column) for number in whole_numbers(cell)}
+    if 0 in ours and 0 not in theirs and max(filter(None, ours), default=0) + 1 in theirs:
+        raise ContourError(
+            f"its {sheet.headings[column]!r} seems to count from 1, where slices count from 0; "
+            "take 1 from each"
+        )
+
+
+def _attribute_name(heading: str, has_parts: bool) -> str:
+    """Files and layers keep specimens together by these two, which a table must not upset."""
+    is_taken = has_parts and (is_heading(heading, SPECIMEN) or is_heading(heading, PART))
+    return f"{heading} (table)" if is_taken else heading
+
+
+def _merged(
+    columns: dict[str, list[Attribute | None]], numbers: list[int], key: Key
+) -> dict[str, Attribute]:
+    merged = {}
+    for heading, values in columns.items():
+        found = {value: at for at in numbers if (value := values[at]) is not None}
+        if len(found) > 1:
+            (one, first), (other, second), *_ = found.items()
+            sheet, unit = key.sheet, "rows" if key.sheet.title else "lines"
+            raise ContourError(
+                f"{unit} {sheet.lines[first]} and {sheet.lines[second]} are both for "
+                f"{sheet.rows[first][key.column]!r}, but its {heading!r} is {one!r} in one and "
+                f"{other!r} in the other"
+            )
+        if found:
+            merged[heading] = next(iter(found))
+    return merged
+
+
+def _of_choice(table: AttributeTable, key: Key, on: str | None) -> Iterator[str]:
+    if len(table.sheets) > 1:
+        yield f"only its sheet {key.sheet.title!r} was used"
+    if on is None and key.column > 0 and not promise_of(key.heading):
+        yield f"its column {key.heading!r} was taken to hold the names"
+
+
+def _of_values(
+    columns: dict[str, list[Attribute | None]], rows: list[Row], given: list[dict[str, Attribute]]
+) -> Iterator[str]:
+    """Slips of typing that would quietly make another group, and values that are lost."""
+    for heading in columns:
+        texts = [*dict.fromkeys(v for row in given if isinstance(v := row.get(heading), str))]
+        spellings = defaultdict(list)
+        for text in texts:
+            spellings[" ".join(text.casefold().split())].append(text)
+        for alike in [one for one in spellings.values() if len(one) > 1][:1]:
+            yield f"its {heading!r} has {some_of(alike)}, which count as different"
+        words = [text for text in texts if not is_number(text)]
+        if 0 < 3 * len(words) < len(texts):
+            yield f"its {heading!r} counts as text and not as numbers, because of {some_of(words)}"
+        pairs = zip(rows, given, strict=True)
+        if any(
+            row.attributes.get(heading, new[heading]) != new[heading]
+            for row, new in pairs
+            if heading in new
+        ):
+            yield f"its {heading!r} replaces the values that the shapes had"

@@ -1,0 +1,129 @@
+"""Which column of a table says whose each row is, and which of its cells means each shape."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from ..core.data.specimen import SPECIMEN
+from ..core.errors import ContourError
+from ..images.folders import some_of
+from ..io.support.numbers import whole_numbers
+from .matching import matches
+from .rows import Row
+from .table import PLACING, AttributeTable, Sheet, plain, promise_of
+
+_OBJECT = re.compile(r"(?: label -?\d+)?(?: object \d+)?$")  # what tracing adds to a slice's name
+
+
+@dataclass(frozen=True)
+class Key:
+    """A column, tried as the one that says whose each row is."""
+
+    sheet: Sheet
+    column: int
+    cells: list[str | None]  # the one that means each shape
+    doubtful: list[int]  # the shapes that several could mean, or that have a rival for one
+
+    @property
+    def heading(self) -> str:
+        return self.sheet.headings[self.column]
+
+    @property
+    def count(self) -> int:
+        return len(set(self.cells) - {None})
+
+
+def best_key(rows: list[Row], table: AttributeTable, on: str | None) -> Key:
+    """The column `on`, or the one that matches most, unless its heading speaks against it."""
+    columns = [(sheet, at) for sheet in table.sheets for at in range(len(sheet.headings))]
+    if on is not None:
+        headings = [sheet.headings[at] for sheet, at in columns]
+        columns = [(s, at) for s, at in columns if plain(s.headings[at]) == plain(on)]
+        if not columns:
+            raise ContourError(f"there is no column {on!r}, only {some_of(headings, 12)}")
+    tried = [_key(rows, sheet, at, chosen=on is not None) for sheet, at in columns]
+    keys = [key for key in tried if key.count and (on or _is_credible(key))]
+    if not keys:
+        likeliest = max(tried, key=lambda key: (bool(key.doubtful), promise_of(key.heading)))
+        theirs = [*dict.fromkeys(likeliest.sheet.cells(likeliest.column))]
+        cause = "says beyond doubt whose each row is" if likeliest.doubtful else "holds their names"
+        raise ContourError(
+            f"the shapes are called {some_of([name_of(row) for row in rows], 3)}, and no column "
+            f"{cause}: {likeliest.heading!r} has {some_of(theirs, 3)}"
+        )
+    ranks = [
+        (bool(promise_of(k.heading)), not _places(k), k.count, promise_of(k.heading)) for k in keys
+    ]
+    best, *ties = (key for key, rank in zip(keys, ranks, strict=True) if rank == max(ranks))
+    for rival in ties:
+        if rival.sheet is best.sheet and _lines(rival) != _lines(best):
+            raise ContourError(
+                f"both {best.heading!r} and {rival.heading!r} could hold the names; "
+                f'choose one, as with on="{best.heading}"'
+            )
+    header = best.sheet._replace(rows=[best.sheet.headings])
+    if not promise_of(best.heading) and _key(rows, header, best.column, False).count:
+        raise ContourError(f"the table needs a header above its row for {best.heading!r}")
+    return best
+
+
+def _is_credible(key: Key) -> bool:
+    """A column of ages matches a few numbered names by chance."""
+    most = min(len(key.cells), len(key.sheet.rows))
+    return bool(promise_of(key.heading)) or key.count > max(most / 2, key.column > 0)
+
+
+def _places(key: Key) -> bool:
+    return plain(key.heading) in PLACING
+
+
+def _lines(key: Key) -> list[int | None]:
+    lines = dict(zip(key.sheet.cells(key.column), key.sheet.lines, strict=True))
+    return [None if cell is None else lines[cell] for cell in key.cells]
+
+
+def _key(rows: list[Row], sheet: Sheet, column: int, chosen: bool) -> Key:
+    theirs = [cell for cell in sheet.cells(column) if cell]
+    cells: list[str | None] = [None] * len(rows)
+    doubtful = set()
+    for ours in _identities(rows, sheet.headings[column], theirs, chosen):
+        found = matches(filter(None, ours), theirs)
+        for index, name in enumerate(ours):
+            if cells[index] is None and index not in doubtful:
+                cells[index] = found.sure.get(name)
+                doubtful.update([index] * (name in found.doubtful))
+        if None not in cells:
+            break
+    return Key(sheet, column, cells, sorted(doubtful))
+
+
+def _identities(
+    rows: list[Row], heading: str, cells: list[str], chosen: bool
+) -> Iterator[list[str]]:
+    """What a column of this heading may call each shape, from the most exact on."""
+    word = plain(heading)
+    if chosen or promise_of(heading):
+        yield [
+            next((str(value) for key, value in row.attributes.items() if plain(key) == word), "")
+            for row in rows
+        ]
+    if word in PLACING:
+        yield [str(place) if (place := position(row, word)) is not None else "" for row in rows]
+    if word not in PLACING or not all(map(whole_numbers, cells)):  # ImageJ calls names "Label"
+        yield [row.name for row in rows]
+        yield [name_of(row) for row in rows]
+        yield [_OBJECT.sub("", name_of(row)) for row in rows]
+        yield [row.source for row in rows]
+        yield [row.provenance.file for row in rows]
+
+
+def name_of(row: Row) -> str:
+    """A loose part goes by the name of its specimen."""
+    return str(row.attributes.get(SPECIMEN, row.name))
+
+
+def position(row: Row, word: str) -> int | None:
+    if word == "label":
+        return row.label
+    axis = row.axes.find("T" if word == "frame" else "Z") if len(row.slice) > 1 else 0
+    return row.slice[axis] if row.slice and axis >= 0 else None
