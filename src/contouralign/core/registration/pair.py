@@ -7,6 +7,7 @@ from typing import get_args
 from ..arrays import read_only, to_points
 from ..data.pose import pose_from_complex
 from ..data.results import Registration
+from ..data.shared_parts import listed_parts
 from ..data.specimen import Shape, ShapeLike, shape_placed_in
 from ..dtw.exact import check_matrix_size
 from . import paper
@@ -25,7 +26,7 @@ from .options import (
 )
 from .robust.parts.pair import align_parts
 from .robust.warmup import warm_up
-from .screening import comparable_parts, usable_shape
+from .screening import comparable_parts, registrable
 
 _ROLES = "reference", "target"
 
@@ -91,7 +92,7 @@ def register(
     options = Options(bool(scale), bool(mirror), orientation, ends)
     check_options(method, mirror, weighted)
     check_knowledge(method, options, get_args(PairOrientation))
-    shapes = reference, target = usable_shape(reference, _ROLES[0]), usable_shape(target, _ROLES[1])
+    shapes = reference, target = registrable(reference, _ROLES[0]), registrable(target, _ROLES[1])
     first, second = both = comparable_parts(shapes, _ROLES, method)
     contours = [*first.values(), *second.values()]
     warn_if_unused(contours, method)
@@ -109,7 +110,7 @@ def register(
     findings = findings_on_ends(contours, ends)
     if alone := sorted(first.keys() ^ second.keys()):
         findings.append(
-            f"only one of the two has {', '.join(map(repr, alone))}, which was not used"
+            f"only one of the two has {listed_parts(alone)}, so the pose is of the rest"
         )
     return _registration(reference, target, findings, align)
 

@@ -6,7 +6,8 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
-from ..data.contour import Contour, as_usable, describe
+from ..data.contour import Contour, describe
+from ..data.shared_parts import listed_parts, usable_shape
 from ..data.specimen import Shape, ShapeLike, Specimen, describe_part, parts_of
 from ..errors import ContourError, ContourWarning
 from .options import check_visible
@@ -19,12 +20,11 @@ def role_in_group(shape: object, index: int) -> str:
     return f"{'specimen' if isinstance(shape, Specimen) else 'contour'} {index}"
 
 
-def usable_shape(shape: ShapeLike, role: str) -> Shape:
-    """The shape, or a contour from an array, if each part has enough in sight to be registered."""
-    if not isinstance(shape, Specimen):
-        return check_visible(as_usable(shape, role), role)
-    for name, part in shape.parts.items():
-        usable_shape(part, describe_part(describe(shape, role), name))
+def registrable(given: ShapeLike, role: str) -> Shape:
+    """Like `usable_shape`, but enough of each part must also be in sight."""
+    shape = usable_shape(given, role)
+    for name, part in parts_of(shape).items():
+        check_visible(part, describe_part(describe(shape, role), name) if name else role)
     return shape
 
 
@@ -35,7 +35,7 @@ def screened(shapes: Iterable[ShapeLike], strict: bool) -> tuple[list[Shape], li
     given, flags = [], []
     for index, item in enumerate(shapes):
         try:
-            given.append(usable_shape(item, role_in_group(item, index)))
+            given.append(registrable(item, role_in_group(item, index)))
             flags.append("")
         except ContourError as error:
             if strict:
@@ -61,11 +61,11 @@ def comparable_parts(
     names = [name for name in holders if name]
     if len(names) == 1:
         return [dict(zip(names, parts.values(), strict=True)) for parts in all_parts]
-    listed = ", ".join(map(repr, names))
+    listed = listed_parts(names)
     if "" in holders:
         bare = next(k for k, parts in enumerate(all_parts) if "" in parts)
         raise ContourError(
-            f"{describe(shapes[bare], roles[bare])} is a bare contour, but there are the parts "
+            f"{describe(shapes[bare], roles[bare])} is a bare contour, but there are "
             f"{listed}; say which it is with Specimen({{name: contour}})"
         )
     if method == "paper":
@@ -79,7 +79,7 @@ def warn_of_unused_parts(shapes: Sequence[Mapping[str, Contour]], used: Iterable
     """Warn of parts that the mean lacks, which a misspelt name is the likeliest cause of."""
     if unused := sorted({name for parts in shapes for name in parts}.difference(used)):
         warnings.warn(
-            f"left out the part{'s' * (len(unused) > 1)} {', '.join(map(repr, unused))}: "
+            f"left out {listed_parts(unused)}: "
             "a part of the mean must lie beside its others in at least 2 specimens",
             ContourWarning,
             stacklevel=3,

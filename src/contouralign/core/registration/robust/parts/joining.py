@@ -11,6 +11,7 @@ from ....arrays import EMPTY, Complexes, Floats, Indices, Mask, to_complex
 from ....data.contour import moved
 from ....data.correspondence import Correspondence
 from ....data.pose import pose_from_complex
+from ....data.shared_parts import listed_parts
 from ....geometry.similarity import Scaling, Similarity, fit_similarities, fit_similarity
 from ...alignment import GroupAlignment
 from .. import settings
@@ -124,8 +125,5 @@ def _findings(parts: Mapping[str, PartGroup]) -> list[str]:
     by_sentence = defaultdict(list)
     for name, part in parts.items():
         for sentence in part.alignment.findings:
-            by_sentence[sentence].append(repr(name))
-    return [
-        f"in part{'s' * (len(names) > 1)} {', '.join(names)}, {sentence}"
-        for sentence, names in by_sentence.items()
-    ]
+            by_sentence[sentence].append(name)
+    return [f"in {listed_parts(names)}, {sentence}" for sentence, names in by_sentence.items()]

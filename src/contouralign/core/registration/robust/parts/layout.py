@@ -187,7 +187,9 @@ def _judged(near: Matches, count: int, scale: bool) -> Candidates:
     pooled, records = Pooled.of(near, sets, np.zeros(count, bool)), found.records
     records["r"], records["t"] = r, t = pooled.poses(pooled.covariances, None if scale else 1.0)
     astray = np.abs(r[sets] * near.origins + t[sets] - near.centres) ** 2
-    astray += near.variances * np.abs(r[sets] / near.r - 1) ** 2
+    change = r[sets] / near.r
+    turn = near.firmness * np.abs(change / np.abs(change) - 1) ** 2
+    astray += near.variances * (turn + (np.abs(change) - 1) ** 2)
 
     def relative(costs: Floats) -> Floats:
         total = averages(near.variances * costs + astray, near.lengths, sets)

@@ -34,6 +34,7 @@ class Matches(NamedTuple):
     centres: Complexes  # of the stretch on the reference
     variances: Floats  # likewise
     origins: Complexes  # that centre in the target's coordinates
+    firmness: Floats  # how far the stretch shows its own angle: 0 for a circle
     misfits: Floats
     evidence: Floats
     distances: Floats
@@ -78,6 +79,7 @@ def matches_of(
                 points.mean(axis=1),
                 points.var(axis=1),
                 np.where(mirrored, origins.conj(), origins),
+                _firmness(points),
                 records["misfit"],
                 records["evidence"],
                 records["distance"],
@@ -88,6 +90,16 @@ def matches_of(
     return Matches._make(map(np.concatenate, zip(*columns, strict=True)))
 
 
+def _firmness(points: Complexes) -> Floats:
+    """How much of a small turn of (C, P) points moves them across their outline, beside a shift.
+
+    A shift moves them half across it and half along it, in squares.
+    """
+    levers = (points[:, 1:] + points[:, :-1]) / 2 - points.mean(axis=1, keepdims=True)
+    across = (levers * np.exp(-1j * np.angle(np.diff(points)))).real
+    return np.asarray((2 * (across**2).mean(axis=1) / points.var(axis=1)).clip(1e-6, 1))
+
+
 class Pooled(NamedTuple):
     """The moments of each of G sets of matches together, as in `Moments`."""
 
@@ -96,7 +108,7 @@ class Pooled(NamedTuple):
     variances: Floats
     target_variances: Floats
     between: Complexes  # the covariance of the parts' centres alone
-    covariances: Complexes
+    covariances: Complexes  # to which each part adds by its firmness
 
     @classmethod
     def of(cls, matches: Matches, sets: Indices, mirrored: Mask) -> "Pooled":
@@ -113,7 +125,7 @@ class Pooled(NamedTuple):
             averages(matches.variances + np.abs(here) ** 2, weights, sets),
             averages(own + np.abs(there) ** 2, weights, sets),
             between,
-            between + averages(own * matches.r, weights, sets),
+            between + averages(own * matches.firmness * matches.r, weights, sets),
         )
 
     def poses(self, directions: Complexes, scales: Floats | float | None) -> tuple[Complexes, ...]:
