@@ -6,6 +6,6 @@
 4. `alternation`, at the finest level, gives the correspondence, as one of the `warps`.
 5. `polish`: the point-to-line pose of the `inliers`.
 
-`counterparts` goes back to the contours' own vertices. `pair` and `group` run the steps, and
-`settings` holds every tuned number. Kernels trust their arguments.
+`counterparts` goes back to the contours' own vertices. `pair` and `group` run the steps, `parts`
+runs them for specimens, and `settings` holds every tuned number. Kernels trust their arguments.
 """
