@@ -38,6 +38,7 @@ PARTS = [
     "samples",
     "study",
     "statistics",
+    "plots",
     "report",
     "export",
     "plugin",

@@ -27,6 +27,7 @@ from .model import ModelFit as ModelFit
 from .model import ModelQuality as ModelQuality
 from .model import ShapeModel as ShapeModel
 from .model import transfer_landmarks as transfer_landmarks
+from .plots import plot as plot
 from .statistics import Comparison as Comparison
 from .statistics import compare as compare
 from .tracing import Proposal as Proposal

@@ -1,3 +1,4 @@
+import base64
 import re
 from dataclasses import replace
 from html.parser import HTMLParser
@@ -7,17 +8,20 @@ import planted
 import pytest
 
 import contouralign as ca
-from contouralign.report import render_report
-from contouralign.report.drawings import MARGIN, Stroke, draw
+from contouralign.core.geometry.outlines import length_of
+from contouralign.report import render_comparison, render_report
+from contouralign.report.drawings import MARGIN, SIDE, Stroke, draw
+from contouralign.samples import cell_specimens
+from contouralign.study import Explorer, Question
 
 MARKUP = '"><script>alert(1)</script> $x^2$ {{ 7 * 7 }} &amp;'
 
 
 class Page(HTMLParser):
-    def __init__(self, group, **settings):
+    def __init__(self, group, explorer=None, **settings):
         super().__init__()
         self.tags, self.text = [], ""
-        self.html = render_report(group, ca.ShapeModel.from_group(group), settings)
+        self.html = render_report(group, ca.ShapeModel.from_group(group), settings, str, explorer)
         self.feed(self.html)
 
     def handle_starttag(self, tag, attributes):
@@ -25,6 +29,14 @@ class Page(HTMLParser):
 
     def handle_data(self, data):
         self.text += data
+
+    @property
+    def charts(self):
+        return {one["alt"]: one["src"] for tag, one in self.tags if tag == "img"}
+
+    @property
+    def method(self):
+        return self.text.strip().rpartition("\n")[2]
 
     def count(self, style):
         return sum(attributes.get("class") == style for _, attributes in self.tags)
@@ -45,8 +57,7 @@ def page(group):
 
 def test_it_shows_the_run(page):
     assert (page.count("member"), page.count("low"), page.count("high")) == (16, 6, 6)
-    charts = {attributes["alt"] for tag, attributes in page.tags if tag == "img"}
-    assert charts > {"Compactness curve", "Generalisation curve", "Specificity curve"}
+    assert set(page.charts) > {"Compactness curve", "Generalisation curve", "Specificity curve"}
     assert "'<b>speck' has no extent" in page.text
     assert f"contouralign {ca.__version__}" in page.text
 
@@ -120,3 +131,58 @@ def test_occluded_and_hidden_stretches_are_pointed_out(group, occlusion, fate):
     assert re.findall(r'class="(occluded|hidden)"', section) == ["occluded", "occluded", "hidden"]
     assert re.findall(r"<b>(blob \d)", section) == ["blob 2", "blob 5"]
     assert f"those stretches {fate}" in section
+
+
+def test_it_ends_with_the_method_of_this_very_run(group, page):
+    assert f"contouralign {ca.__version__} (Python" in page.method
+    assert "The 9 contours were registered to a mean of 60 points" in page.method
+    assert "1 was flagged" in page.method
+    for absent in ("permutations", "by hand", "occluded", "but not size"):
+        assert absent not in page.method
+    other = Page(replace(group, scale=False, occlusion=True), **{"Mended by hand": "blob 1"})
+    for present in ("by hand", "occluded", "but not size"):
+        assert present in other.method
+
+
+@pytest.fixture(scope="module")
+def cells():
+    first, *others = cell_specimens()
+    return ca.register_group([replace(first, parts={"cell": first.parts["cell"]}), *others], 60)
+
+
+def test_specimens_are_drawn_part_by_part_with_the_studys_comparison(cells):
+    page = Page(cells, Explorer(question=Question("treatment", permutations=99), magnify=3))
+    paths = [(one["class"], one["d"]) for tag, one in page.tags if tag == "path"]
+    assert {d.count("z") for style, d in paths if style in ("mean", "low", "high", "ghost")} == {2}
+    assert [d.count("z") for style, d in paths if style == "member"][:2] == [1, 2]
+    steps = [re.findall(r"-?\d+", d.partition("l")[2]) for style, d in paths if style == "heat"]
+    drawn = np.hypot(*np.concatenate(steps).astype(int).reshape(-1, 2).T).sum()
+    mean = ca.ShapeModel.from_group(cells).mean
+    length = sum(map(length_of, mean.parts.values())) * SIDE / np.ptp(mean.points, axis=0).max()
+    assert drawn == pytest.approx(length, rel=0.01)
+    assert "Shape model of 24 specimens" in page.text
+    assert "'nucleus' (missing in 1)" in page.text
+    assert "Shape differs between the groups (p = 0.01)" in page.text
+    assert {"Where they differ", "Scores by treatment", "Scores by batch"} < set(page.charts)
+    means = base64.b64decode(page.charts["Group means"].partition(",")[2]).decode()
+    assert "magnified \N{MULTIPLICATION SIGN}3" in means
+    assert "(cell, nucleus) shared one pose" in page.method
+    assert "with 99 random" in page.method
+
+
+def test_a_question_that_has_no_answer_spoils_nothing_else(group):
+    with pytest.warns(ca.ContourWarning, match="no comparison"):
+        page = Page(group, Explorer(question=Question("sex"), colour_by="sex"))
+    assert "The report has no comparison: the contours have no attribute 'sex'" in page.text
+    assert "Scores" in page.charts
+
+
+def test_a_comparison_has_a_page_without_its_group():
+    points, weights = planted.landmarks(np.random.default_rng(0), 12)
+    model = ca.ShapeModel.from_points(points, closed=True)
+    groups = np.where(weights[:, 0] > 0, MARKUP, "other")
+    html = render_comparison(ca.compare(model, groups, permutations=99, rng=0))
+    assert "<script" not in html
+    assert "&lt;script&gt;" in html
+    assert "Procrustes ANOVA" in html
+    assert "time warping" not in html  # its points were given

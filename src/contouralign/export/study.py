@@ -10,6 +10,7 @@ from ..core.errors import ContourWarning
 from ..core.runtime.parallel import Progress
 from ..files import atomic_write
 from ..files.staging import is_edited, staged
+from ..report.method import MENDED
 from ..study import SUFFIX, Result, Study, save_study
 from .training_set import RECORD, training_set_steps
 
@@ -28,7 +29,7 @@ def settings_of(result: Result) -> dict[str, str]:
         for index, member in enumerate(result.members)
         if result.is_mended(index)
     )
-    settings = {"Label": result.title, "Mended by hand": ", ".join(mended)}
+    settings = {"Label": result.title, MENDED: ", ".join(mended)}
     return {name: text for name, text in settings.items() if text}
 
 
@@ -49,7 +50,9 @@ def export_study(
             place = stage / folder_of(result)
             place.mkdir(exist_ok=True)
             shown = {**settings, **settings_of(result)}
-            steps += training_set_steps(place, result.group, result.model, format, shown, reword)
+            steps += training_set_steps(
+                place, result.group, result.model, format, shown, reword, study.view.explorer
+            )
         for done, step in enumerate(steps, start=1):
             step()
             progress(done, len(steps))

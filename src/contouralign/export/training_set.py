@@ -16,6 +16,7 @@ from ..files.staging import staged
 from ..io.registry import FORMATS
 from ..model import ShapeModel
 from ..report import occluded_shares, render_report
+from ..study import Explorer
 from . import tables
 
 RECORD = "training-set"
@@ -67,8 +68,12 @@ def training_set_steps(
     format: str,
     settings: Mapping[str, object],
     reword: Callable[[str], str] = str,
+    explorer: Explorer | None = None,
 ) -> list[Callable[[], None]]:
-    """The calls that write the files into `folder`, once the arguments have been checked."""
+    """The calls that write the files into `folder`, once the arguments have been checked.
+
+    The report holds what the user chose in the `explorer`.
+    """
     tables.check_format(format)
     if model is None:
         model = ShapeModel.from_group(group)
@@ -91,7 +96,9 @@ def training_set_steps(
             folder / "scores.csv", contours, model.centroid_sizes, model.scores
         ),
         lambda: model.save(folder / "model.npz"),
-        lambda: _write_text(folder / "report.html", render_report(group, model, settings, reword)),
+        lambda: _write_text(
+            folder / "report.html", render_report(group, model, settings, reword, explorer)
+        ),
     ]
 
 

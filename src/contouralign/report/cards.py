@@ -5,10 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..core.arrays import Floats, to_complex, to_points
-from ..core.data.contour import Contour, moved
+from ..core.data.contour import Contour
 from ..core.data.results import GroupRegistration
-from ..core.geometry.polyline import length_shares
-from ..core.geometry.stretches import cut_out, hidden_stretches, runs
+from ..core.data.specimen import Shape, moved_shape, parts_of
+from ..core.geometry.outlines import vertex_weights
+from ..core.geometry.stretches import cut_out, hidden_stretches
+from ..plots.outlines import marked_stretches
 from ..study.stretches import seems_occluded
 from .drawings import Drawing, Stroke, draw
 
@@ -27,30 +29,35 @@ def name_of(group: GroupRegistration, index: int) -> str:
     return group.contours[index].name or f"contour {index}"
 
 
-def aligned(group: GroupRegistration, index: int) -> Contour:
+def aligned(group: GroupRegistration, index: int) -> Shape:
     """A contour on the mean, under the name that the page gives it."""
-    return moved(group.contours[index], group.poses[index].apply, name=name_of(group, index))
+    moved = moved_shape(group.contours[index], group.poses[index].apply)
+    return replace(moved, name=name_of(group, index))
+
+
+def has_hidden(shape: Shape) -> bool:
+    return any(part.hidden for part in parts_of(shape).values())
 
 
 def occluded_shares(group: GroupRegistration) -> Floats:
     """(M,) the share of the mean's length along which each contour seems occluded."""
-    shares = length_shares(to_complex(group.mean.points), group.mean.closed)
-    return np.asarray(group.occluded @ shares)
+    return np.asarray(group.occluded @ vertex_weights(parts_of(group.mean).values()))
 
 
 def card(group: GroupRegistration, index: int) -> Card:
     registered = bool(np.isfinite(group.residuals[index]))
     strokes = [Stroke(replace(group.mean, name=""), "ghost")]
     if registered:
-        contour = aligned(group, index)
-        strokes += [Stroke(run, "occluded") for run in _occluded(group, index)]
-        strokes += [Stroke(run, "hidden") for run in _hidden(contour)]
-        strokes.append(Stroke(contour, "flagged" if group.flags[index] else "single"))
+        shape = aligned(group, index)
+        occluded = marked_stretches(group.mean, seems_occluded(group, index))
+        strokes += [Stroke(run, "occluded") for run in occluded]
+        strokes += [Stroke(run, "hidden") for run in _hidden(shape)]
+        strokes.append(Stroke(shape, "flagged" if group.flags[index] else "single"))
     tags = {
         "ambiguous": group.ambiguous[index],
         "mirrored": group.poses[index].mirrored,
         "occluded": seems_occluded(group, index).any(),
-        "hidden": bool(group.contours[index].hidden),
+        "hidden": has_hidden(group.contours[index]),
     }
     return Card(
         name=name_of(group, index),
@@ -62,18 +69,9 @@ def card(group: GroupRegistration, index: int) -> Card:
     )
 
 
-def _occluded(group: GroupRegistration, index: int) -> list[Contour]:
-    """The stretches of the mean along which a contour seems occluded."""
-    points, closed = group.mean.points, group.mean.closed
+def _hidden(shape: Shape) -> list[Contour]:
     return [
-        Contour(points[np.arange(start, stop) % len(points)])
-        for start, stop in runs(seems_occluded(group, index), closed).astype(int)
-    ]
-
-
-def _hidden(contour: Contour) -> list[Contour]:
-    points = to_complex(contour.points)
-    return [
-        Contour(to_points(cut_out(points, contour.closed, start, stop)[0]))
-        for start, stop in hidden_stretches(contour)
+        Contour(to_points(cut_out(to_complex(part.points), part.closed, start, stop)[0]))
+        for part in parts_of(shape).values()
+        for start, stop in hidden_stretches(part)
     ]

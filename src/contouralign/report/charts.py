@@ -1,50 +1,80 @@
-"""The report's charts, as data addresses for <img> tags."""
+"""Which pictures a page shows, as data addresses for <img> tags."""
 
 import base64
-import io
+from typing import NamedTuple
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
-from ..core.arrays import Floats
+from ..model import ShapeModel
+from ..plots import Picture, pictures
+from ..plots.curves import curve_picture
+from ..plots.variables import telling_names
+from ..statistics import Comparison
+from ..statistics.variables import variable_names
 
-INK, RULE, ACCENT = "#55606e", "#e3e7ec", "#1f6fb2"
-
-
-def curve_chart(shares: Floats, label: str, top: float | None = None) -> str:
-    """A share against the number of modes."""
-    figure, axes = _new_chart("Modes", label, (3.7, 2.6))
-    axes.plot(np.arange(len(shares)) + 1, shares, "o-", color=ACCENT, markersize=4, clip_on=False)
-    axes.set(xlim=(0.5, len(shares) + 0.5), ylim=(0, top or 1.15 * shares.max() or 1))
-    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-    axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
-    axes.yaxis.set_major_formatter(lambda share, _: f"{100 * share:.3g} %")
-    return _data_address(figure)
+MAX_COLOURINGS = 4
+_DPI = 130  # of the bitmap that many dots become
 
 
-def scatter_chart(x: Floats, y: Floats, x_label: str, y_label: str) -> str:
-    """One dot a contour. Many dots become one bitmap, so the page's size stays bounded."""
-    figure, axes = _new_chart(x_label, y_label, (5.6, 3.4))
-    area, opacity = np.clip(6000 / len(x), 4, 30), np.clip(12 / np.sqrt(len(x)), 0.15, 0.8)
-    axes.scatter(x, y, area, ACCENT, alpha=opacity, linewidths=0, rasterized=len(x) > 500)
-    return _data_address(figure)
+class Chart(NamedTuple):
+    title: str
+    caption: str
+    alt: str
+    address: str
 
 
-def _new_chart(x_label: str, y_label: str, inches: tuple[float, float]) -> tuple[Figure, Axes]:
-    # No pyplot and no rcParams: this also runs in a worker thread, beside napari's own plots.
-    figure = Figure(figsize=inches, layout="constrained")
-    axes = figure.add_subplot(axisbelow=True)
-    axes.set_xlabel(x_label, color=INK)
-    axes.set_ylabel(y_label, color=INK)
-    axes.tick_params(length=0, labelcolor=INK, labelsize=9)
-    axes.grid(color=RULE)
-    axes.spines[:].set_visible(False)
-    return figure, axes
+def comparison_charts(comparison: Comparison, magnify: float | None) -> list[Chart]:
+    return list(map(_chart, pictures(comparison, magnify=magnify).values()))
 
 
-def _data_address(figure: Figure) -> str:
-    file = io.BytesIO()
-    figure.savefig(file, format="svg", dpi=130, transparent=True, metadata={"Date": None})
-    return "data:image/svg+xml;base64," + base64.b64encode(file.getvalue()).decode()
+def score_charts(model: ShapeModel, colour_by: str, comparison: Comparison | None) -> list[Chart]:
+    """The scores by each of the first few attributes, but for what the comparison has shown."""
+    if not len(model.modes):
+        return []
+    chosen = [colour_by] if colour_by in variable_names(model) else []
+    names = dict.fromkeys([*chosen, *telling_names(model)])
+    if comparison:
+        names.pop(comparison.by, None)
+    sets = [pictures(model, colour_by=name) for name in list(names)[:MAX_COLOURINGS]]
+    if comparison:
+        shown = [*(one["scores"] for one in sets), pictures(model)["size"]]
+    else:
+        first, *others = sets or [pictures(model)]
+        shown = [one["scores"] for one in (first, *others)]
+        shown += [first[name] for name in ("morphospace", "time", "size") if name in first]
+    return list(map(_chart, shown))
+
+
+def quality_charts(model: ShapeModel) -> list[Chart]:
+    if not len(model.modes):
+        return []
+    quality = model.quality()
+    sampled = f" Measured on a random {quality.n_left_out} of them."
+    curves = [
+        curve_picture(
+            "Compactness",
+            "The share of the variance that the modes hold. A steep rise is good.",
+            np.cumsum(model.explained)[: len(quality.compactness)],
+            "Variance explained",
+            top=1,
+        ),
+        curve_picture(
+            "Generalisation",
+            "The error in reproducing shapes that were left out of training. Lower is better."
+            + sampled * (quality.n_left_out < int(model.included.sum())),
+            np.sqrt(quality.generalisation),
+            "RMS error / radius",
+        ),
+        curve_picture(
+            "Specificity",
+            "The distance from a random instance to the nearest real shape. Lower is better.",
+            np.sqrt(quality.specificity),
+            "RMS distance / radius",
+        ),
+    ]
+    return [_chart(curve)._replace(alt=f"{curve.title} curve") for curve in curves]
+
+
+def _chart(picture: Picture) -> Chart:
+    address = "data:image/svg+xml;base64," + base64.b64encode(picture.encoded("svg", _DPI)).decode()
+    return Chart(picture.title, picture.caption, picture.title, address)

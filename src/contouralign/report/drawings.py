@@ -8,7 +8,7 @@ import numpy as np
 
 from ..core.arrays import Complexes, Floats, Mask, to_complex
 from ..core.data.annotations import Point
-from ..core.data.contour import Contour
+from ..core.data.specimen import Shape, parts_of
 
 SIDE = 1000  # whole numbers on this grid are finer than a screen shows, and short to write
 MARGIN = 25
@@ -16,9 +16,9 @@ MAX_VERTICES = 2000
 
 
 class Stroke(NamedTuple):
-    """An outline to draw, and its CSS class. Its name shows when the pointer is on it."""
+    """A shape to draw, and its CSS class. Its name shows when the pointer is on it."""
 
-    contour: Contour
+    shape: Shape
     style: str
     colour: str = ""
 
@@ -43,21 +43,23 @@ class Drawing:
 
 def draw(
     strokes: Sequence[Stroke],
-    frame: Sequence[Contour] = (),
+    frame: Sequence[Shape] = (),
     landmarks: Mapping[str, Point] | None = None,
 ) -> Drawing:
     """Fit the strokes into a box, with y down as on the image. `frame` must fit in it too."""
-    contours = [stroke.contour for stroke in strokes if len(stroke.contour)]
+    strokes = [stroke for stroke in strokes if len(stroke.shape)]
+    shapes = [*(stroke.shape for stroke in strokes), *frame]
     landmarks = landmarks or {}
-    points = np.vstack([*(contour.points for contour in (*contours, *frame)), *landmarks.values()])
+    points = np.vstack([*(shape.points for shape in shapes), *landmarks.values()])
     corner, extent = points.min(axis=0), np.ptp(points, axis=0)
     zoom = SIDE / (extent.max() or 1)
     height, width = np.ceil(extent * zoom).astype(int) + 2 * MARGIN
-    paths = [
-        (stroke, _path((stroke.contour.points - corner) * zoom + MARGIN, stroke.contour.closed))
-        for stroke in strokes
-        if len(stroke.contour)
-    ]
+
+    def path_of(shape: Shape) -> str:
+        parts = filter(len, parts_of(shape).values())
+        return "".join(_path((part.points - corner) * zoom + MARGIN, part.closed) for part in parts)
+
+    paths = [(stroke, path_of(stroke.shape)) for stroke in strokes]
     places = {name: np.rint((point - corner) * zoom) + MARGIN for name, point in landmarks.items()}
     marks = [Mark(name, int(x), int(y)) for name, (y, x) in places.items()]
     return Drawing(width, height, paths, marks)

@@ -1,10 +1,9 @@
 """What goes on the page."""
 
-import platform
+import warnings
 from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from importlib import metadata, resources
 from typing import Any
 
 import jinja2
@@ -12,19 +11,25 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.colors import to_hex
 
-from .. import __version__
 from ..core.arrays import Indices, to_complex
-from ..core.data.contour import Contour
 from ..core.data.results import GroupRegistration
+from ..core.data.specimen import Shape, parts_of
+from ..core.errors import ContourError, ContourWarning
 from ..model import ShapeModel
 from ..model.sampling import subsample
 from ..model.subspace import modes_for_share
 from ..model.tangent import rms_radius
-from ..study import summaries
-from ..study.wording import capitalised, percent
-from .cards import aligned, card, name_of, occluded_shares
-from .charts import curve_chart, scatter_chart
+from ..plots.outlines import marked_stretches
+from ..statistics import Comparison
+from ..statistics.questions import answer
+from ..statistics.tables import shown_tables
+from ..statistics.wording import sentences
+from ..study import Explorer, Question, summaries
+from ..study.wording import capitalised, counted, noun_for, parts_text, percent
+from .cards import aligned, card, has_hidden, name_of, occluded_shares
+from .charts import comparison_charts, quality_charts, score_charts
 from .drawings import Drawing, Stroke, draw
+from .method import all_settings, method_paragraph
 
 # These bound the page's size, whatever the size of the group.
 MAX_OVERLAID = 150
@@ -39,12 +44,6 @@ _REMEDIES = summaries.Remedies(
     labels="Choose one label, or make a model for each",
     specks="Keep only the largest objects when extracting, or set a minimum size",
 )
-_ORIENTATIONS = {
-    "auto": "auto: learned from the group",
-    "any": "any",
-    "given": "given: the specimens face one way",
-    "sequence": "sequence: each is near the one before",
-}
 
 
 def render_report(
@@ -52,24 +51,28 @@ def render_report(
     model: ShapeModel,
     settings: Mapping[str, object],
     reword: Callable[[str], str] = str,
+    explorer: Explorer | None = None,
 ) -> str:
     """The HTML of the report.
 
     `settings` are listed before the group's own options, and advice passes through `reword`.
+    The `explorer`'s question is answered, and its colouring of the scores comes first.
     """
+    explorer = explorer or Explorer()
+    comparison, unanswered = _compared(model, explorer.question)
     included, flagged = np.flatnonzero(group.included), np.flatnonzero(~group.included)
     shown = included[subsample(len(included), MAX_OVERLAID)]
     worst_first = included[np.argsort(-group.residuals[included], kind="stable")]
-    occluded, hidden = occluded_shares(group), np.array([bool(c.hidden) for c in group.contours])
+    occluded, hidden = occluded_shares(group), np.array(list(map(has_hidden, group.contours)))
     most_occluded = included[np.argsort(-occluded[included], kind="stable")]
-    cautions = summaries.of_group(group, _REMEDIES).cautions
-    source = resources.files(__package__).joinpath("report.html.jinja").read_text("utf-8")
-    environment = jinja2.Environment(
-        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
-    )
-    environment.filters["percent"] = _percent
-    environment.filters["count"] = "{:,}".format
-    return environment.from_string(source).render(
+    cautions = summaries.of_group(group, _REMEDIES).cautions + unanswered
+    own_parts = [parts_of(group.contours[index]) for index in included]
+    return _rendered(
+        "report.html.jinja",
+        noun=noun_for([group.mean]),
+        outline=_outline(group.mean),
+        parts=parts_text([name for name in parts_of(group.mean) if name], own_parts),
+        comparison=comparison and _section(comparison, explorer.magnify),
         group=group,
         model=model,
         figures=summaries.group_figures(group),
@@ -87,14 +90,68 @@ def render_report(
         variation=_local_variation(model),
         landmarks=_landmarks(group),
         modes=_modes(model),
-        scores=_score_charts(model),
-        quality=_quality(model),
+        scores=score_charts(model, explorer.colour_by, comparison),
+        quality=quality_charts(model),
         ambiguous=_listing(group, worst_first[group.ambiguous[worst_first]]),
         flagged=_listing(group, flagged),
         occluded=_listing(group, most_occluded[((occluded > 0) | hidden)[most_occluded]]),
         worst=_listing(group, worst_first[:WORST_DRAWN]),
-        settings=_all_settings(group, settings),
+        settings=all_settings(model, settings),
+        method=method_paragraph(model, comparison, settings, group),
     )
+
+
+def render_comparison(comparison: Comparison, settings: Mapping[str, object] | None = None) -> str:
+    """The HTML of a page about a comparison alone, whose model need have no group."""
+    settings = settings or {}
+    return _rendered(
+        "comparison.html.jinja",
+        comparison=_section(comparison),
+        settings=all_settings(comparison.model, settings),
+        method=method_paragraph(comparison.model, comparison, settings),
+    )
+
+
+def _rendered(template: str, **values: object) -> str:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader(__package__),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["percent"] = _percent
+    environment.filters["count"] = "{:,}".format
+    return environment.get_template(template).render(values)
+
+
+def _compared(
+    model: ShapeModel, question: Question | None
+) -> tuple[Comparison | None, tuple[str, ...]]:
+    """The answer, or a caution that says why there is none. The rest of the page still holds."""
+    try:
+        return question and answer(model, question), ()
+    except ContourError as error:
+        caution = f"the report has no comparison: {error}"
+        warnings.warn(caution, ContourWarning, stacklevel=3)
+        return None, (caution,)
+
+
+def _section(comparison: Comparison, magnify: float | None = None) -> dict[str, Any]:
+    return {
+        "by": comparison.by,
+        "sentences": sentences(comparison),
+        "notes": comparison.notes,
+        "charts": comparison_charts(comparison, magnify),
+        "tables": shown_tables(comparison),
+    }
+
+
+def _outline(mean: Shape) -> str:
+    first, *others = parts_of(mean).values()
+    if others:
+        return f"in {counted(len(others) + 1, 'part')}"
+    return "closed" if first.closed else "open"
 
 
 def _percent(share: float, decimals: int = 0) -> str:
@@ -125,18 +182,13 @@ def _landmarks(group: GroupRegistration) -> dict[str, Any] | None:
 
 def _local_variation(model: ShapeModel) -> dict[str, Any]:
     """The mean in pieces, each coloured by how much the contours vary there."""
-    points = model.mean.points
-    spread = np.sqrt(model.local_variance) / rms_radius(to_complex(points))
-    colours = colormaps["viridis"]
-    top = spread.max()
-    starts = np.arange(len(points) - (not model.mean.closed))
+    spread = np.sqrt(model.local_variance) / rms_radius(to_complex(model.mean.points))
+    colours, top = colormaps["viridis"], spread.max()
+    points = np.arange(len(spread))
     strokes = [
-        Stroke(
-            Contour(points[np.append(piece, piece[-1] + 1) % len(points)]),
-            "heat",
-            to_hex(colours(spread[piece].mean() / (top or 1))),
-        )
-        for piece in np.array_split(starts, min(len(starts), MAX_COLOURED_PIECES))
+        Stroke(stretch, "heat", to_hex(colours(spread[piece].mean() / (top or 1))))
+        for piece in np.array_split(points, min(len(points), MAX_COLOURED_PIECES))
+        for stretch in marked_stretches(model.mean, np.isin(points, piece))
     ]
     ramp = ", ".join(to_hex(colours(level)) for level in np.linspace(0, 1, 9))
     return {"drawing": draw(strokes), "top": top, "ramp": ramp}
@@ -144,13 +196,10 @@ def _local_variation(model: ShapeModel) -> dict[str, Any]:
 
 def _modes(model: ShapeModel) -> list[tuple[float, Drawing]]:
     extremes = [
-        [
-            Contour(model.instance([0] * mode + [weight]).points, model.mean.closed)
-            for weight in (-2, 2)
-        ]
+        [replace(model.instance([0] * mode + [weight]), name="") for weight in (-2, 2)]
         for mode in range(min(len(model.modes), MAX_MODES))
     ]
-    frame = [contour for pair in extremes for contour in pair]  # one scale for all the modes
+    frame = [shape for pair in extremes for shape in pair]  # one scale for all the modes
     return [
         (
             share,
@@ -158,49 +207,3 @@ def _modes(model: ShapeModel) -> list[tuple[float, Drawing]]:
         )
         for share, (low, high) in zip(model.explained, extremes, strict=False)
     ]
-
-
-def _score_charts(model: ShapeModel) -> dict[str, str]:
-    scores, sizes = model.scores[model.included].T, model.centroid_sizes[model.included]
-    charts = {}
-    if len(scores) > 1:
-        charts["Scores on the first two modes"] = scatter_chart(
-            scores[0], scores[1], "Mode 1 (SD)", "Mode 2 (SD)"
-        )
-    if len(scores):
-        charts["The first mode against size"] = scatter_chart(
-            sizes, scores[0], "Centroid size", "Mode 1 (SD)"
-        )
-    return charts
-
-
-def _quality(model: ShapeModel) -> dict[str, Any] | None:
-    if not len(model.modes):
-        return None
-    quality = model.quality()
-    shares = np.cumsum(model.explained)[: len(quality.compactness)]
-    return {
-        "compactness": curve_chart(shares, "Variance explained", top=1),
-        "generalisation": curve_chart(np.sqrt(quality.generalisation), "RMS error / radius"),
-        "specificity": curve_chart(np.sqrt(quality.specificity), "RMS distance / radius"),
-        "n_left_out": quality.n_left_out,
-    }
-
-
-def _all_settings(group: GroupRegistration, given: Mapping[str, object]) -> dict[str, object]:
-    libraries = (
-        f"{name} {metadata.version(name)}" for name in ("numpy", "scipy", "numba", "scikit-image")
-    )
-    return {
-        **given,
-        "Method": group.method,
-        "Points on the mean": len(group.mean),
-        "Size": "taken out" if group.scale else "kept",
-        "Mirroring": "allowed" if group.mirror else "not allowed",
-        "Orientation": _ORIENTATIONS.get(group.orientation, group.orientation),
-        "Ends of open contours": group.ends,
-        "Occluded stretches": "left out" if group.occlusion else "kept",
-        "Units": group.mean.units or "pixels",
-        "Version": f"contouralign {__version__}",
-        "Running on": ", ".join([f"Python {platform.python_version()}", *libraries]),
-    }

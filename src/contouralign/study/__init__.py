@@ -3,7 +3,7 @@
 from .records import Case, Member, Options, Result
 from .storage import SUFFIX, load_study, save_study
 from .study import Study
-from .view import Explorer, ImageSource, PartLayer, Placement, PointSet, View
+from .view import Explorer, ImageSource, PartLayer, Placement, PointSet, Question, View
 
 __all__ = [
     "SUFFIX",
@@ -15,6 +15,7 @@ __all__ = [
     "PartLayer",
     "Placement",
     "PointSet",
+    "Question",
     "Result",
     "Study",
     "View",

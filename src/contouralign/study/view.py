@@ -121,6 +121,17 @@ class PointSet:
             )
 
 
+@dataclass(frozen=True)
+class Question:
+    """A comparison that the user asked for. The fields are arguments of `compare`."""
+
+    by: str
+    kind: Literal["auto", "groups", "number"] = "auto"
+    covariates: tuple[str, ...] = ()
+    individual: str = ""
+    permutations: int = 999
+
+
 @dataclass(frozen=True, kw_only=True)
 class Explorer:
     """The state of the shape model's explorer.
@@ -135,12 +146,31 @@ class Explorer:
         The modes across and up the score plot, counted from 1.
     coloured : bool
         Whether the mean is coloured by local variance.
+    tab : {"modes", "compare"}
+    picture, compared_picture : str
+        The name of the one on show in each tab; empty for the first.
+    colour_by : str
+        The attribute that colours the scores.
+    question : Question, optional
+        The last one. Its answer is not kept, so it cannot go out of date.
+    magnify : float, optional
+        The factor on the differences between the means; by default automatic.
+    between, blend
+        Two of the means, counted from 0, and how far the shape on show has gone from the first.
     """
 
     weights: tuple[float, ...] = ()
     sliders: int = 4
     plotted: tuple[int, int] = (1, 2)
     coloured: bool = False
+    tab: Literal["modes", "compare"] = "modes"
+    picture: str = ""
+    compared_picture: str = ""
+    colour_by: str = ""
+    question: Question | None = None
+    magnify: float | None = None
+    between: tuple[int, int] = (0, 1)
+    blend: float = 0.5
 
 
 @dataclass(frozen=True, kw_only=True)

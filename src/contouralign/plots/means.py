@@ -1,0 +1,153 @@
+"""The shapes that a comparison found: its means, and where they differ."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from matplotlib.collections import LineCollection
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
+from matplotlib.patches import PathPatch
+
+from ..core.arrays import Floats, Mask, to_complex
+from ..core.data.specimen import Shape
+from ..core.errors import ContourError
+from ..model.deformation import reshaped
+from ..model.tangent import rms_radius
+from ..statistics import Comparison
+from ..statistics.wording import ALPHA, label
+from .groups import Style, add_legend, group_styles
+from .outlines import image_axes, outline_path, vertex_pieces
+from .picture import Dots, Picture
+from .theme import Theme
+
+FACTORS = (1, 2, 3, 5, 10, 20)
+# How far a magnified mean may stray from the middle, in RMS radii: as a whole, and at any point.
+_MOST_RMS, _MOST_ANYWHERE = 0.08, 0.3
+
+
+@dataclass(frozen=True, eq=False)
+class Means:
+    """A comparison's G means, each moved away from their middle by a factor.
+
+    Attributes
+    ----------
+    points : (G, n, 2) array
+    """
+
+    comparison: Comparison
+    points: Floats
+    factor: float
+
+    @classmethod
+    def of(cls, comparison: Comparison, factor: float | None = None) -> Self:
+        """By default, with a round factor that makes the differences plain but no caricature."""
+        points = np.array([mean.points for mean in comparison.means.values()])
+        middle = points.mean(axis=0)
+        if factor is None:
+            strays = np.linalg.norm(points - middle, axis=2) / rms_radius(to_complex(middle))
+            rms = np.sqrt(np.mean(strays**2, axis=1)).max()
+            share = max(rms / _MOST_RMS, strays.max() / _MOST_ANYWHERE)
+            factor = max((one for one in FACTORS if one * share <= 1), default=1)
+        elif not (isinstance(factor, int | float | np.number) and 0 < factor < np.inf):
+            raise ContourError(f"magnify must be a number above 0, not {factor!r}")
+        return cls(comparison, middle + factor * (points - middle), factor)
+
+    @property
+    def labels(self) -> list[str]:
+        return list(map(label, self.comparison.means))
+
+    @property
+    def scale(self) -> str:
+        """What the reader must know of the factor."""
+        if self.factor == 1:
+            return "Differences at their true size"
+        return f"Differences magnified \N{MULTIPLICATION SIGN}{self.factor:g}"
+
+    def styles(self, theme: Theme) -> list[Style]:
+        counts = {level: self.comparison.counts.get(level, 1) for level in self.comparison.means}
+        return list(group_styles(counts, theme).values())
+
+    def shapes(self) -> list[Shape]:
+        return [self._shape(*one) for one in zip(self.points, self.labels, strict=True)]
+
+    def middle(self) -> Shape:
+        return self._shape(self.points.mean(axis=0), "")
+
+    def between(self, first: int, second: int, share: float) -> Shape:
+        """The shape that lies this share of the way from one mean to another."""
+        return self._shape((1 - share) * self.points[first] + share * self.points[second], "")
+
+    def _shape(self, points: Floats, name: str) -> Shape:
+        return reshaped(self.comparison.model.mean, to_complex(points), name=name)
+
+
+def differing(comparison: Comparison) -> Mask:
+    """(n,) the points of the mean at which the shapes differ."""
+    return np.asarray(comparison.local_p <= ALPHA)
+
+
+def means_picture(means: Means) -> Picture:
+    comparison = means.comparison
+
+    def paint(figure: Figure, theme: Theme) -> list[Dots]:
+        axes, styles = image_axes(figure), means.styles(theme)
+        for points, style in zip(means.points, styles, strict=True):
+            line = PathPatch(
+                outline_path(comparison.model.mean, points),
+                fill=False,
+                edgecolor=style.colour,
+                linestyle=style.dashes,
+                linewidth=0.5 if style.is_faint else 1.6 if len(styles) < 5 else 1.1,
+                joinstyle="round",
+                zorder=2 - style.is_faint,
+            )
+            axes.add_artist(line)
+        axes.update_datalim(means.points.reshape(-1, 2)[:, ::-1])
+        axes.autoscale_view()
+        theme.title(figure, means.scale)
+        add_legend(figure, theme, styles, comparison.by, lines=True)
+        return []
+
+    if comparison.kind == "groups":
+        title, what = "Group means", "The mean shape of each group."
+    else:
+        title, what = (
+            "Low and high",
+            f"The fitted shapes at the least and greatest {comparison.by}.",
+        )
+    return Picture("means", title, f"{what} {means.scale}.", paint)
+
+
+def differences_picture(comparison: Comparison) -> Picture:
+    mean, differs = comparison.model.mean, differing(comparison)
+    effects = 100 * comparison.local_effect / rms_radius(to_complex(mean.points))
+    level = f"corrected p ≤ {ALPHA:g}"
+
+    def paint(figure: Figure, theme: Theme) -> list[Dots]:
+        axes = image_axes(figure)
+        path = outline_path(mean, mean.points)
+        axes.add_patch(PathPatch(path, fill=False, edgecolor=theme.soft, linewidth=1))
+        if differs.any():
+            thick = LineCollection(
+                list(vertex_pieces(mean)[differs, :, ::-1]),
+                array=effects[differs],
+                cmap=theme.ramp,
+                norm=Normalize(0, effects[differs].max()),
+                linewidths=4.5,
+                capstyle="round",
+                zorder=2,
+            )
+            axes.add_collection(thick)
+            theme.colour_bar(figure, thick, "Effect (% of the RMS radius)")
+            theme.title(figure, f"Thick where the shapes differ ({level})")
+        else:
+            theme.title(figure, f"No single place differs ({level})")
+        axes.autoscale_view()
+        return []
+
+    caption = (
+        f"The mean, drawn thick where shape differs with {comparison.by}, after correcting for the "
+        "number of points. The colour is the RMS displacement across the outline that it explains."
+    )
+    return Picture("differences", "Where they differ", caption, paint)

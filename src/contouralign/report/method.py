@@ -1,0 +1,117 @@
+"""How a result was made: as a table of settings, and as a paragraph for a paper."""
+
+import platform
+from collections.abc import Mapping
+from importlib.metadata import version
+
+from .. import __version__
+from ..core.data.results import GroupRegistration
+from ..core.data.specimen import parts_of
+from ..model import ShapeModel
+from ..model.subspace import modes_for_share
+from ..statistics import Comparison
+from ..statistics.wording import method_sentences
+from ..study.wording import counted, listed, noun_for, percent
+
+MENDED = "Mended by hand"  # the setting that names the contours whose alignment the user chose
+_PAPER = (
+    "Eguizabal, Schreier and Schmidt, “Procrustes registration of two-dimensional statistical "
+    "shape models without correspondences”"
+)
+_ORIENTATIONS = {
+    "auto": "auto: learned from the group",
+    "any": "any",
+    "given": "given: the specimens face one way",
+    "sequence": "sequence: each is near the one before",
+}
+_FACING = {
+    "auto": "how far the specimens face one way was learned from the group",
+    "any": "any orientation was allowed",
+    "given": "the specimens were taken to face one way",
+    "sequence": "each orientation was taken to be near the one before",
+}
+
+
+def all_settings(model: ShapeModel, given: Mapping[str, object]) -> dict[str, object]:
+    """The `given` ones, then the options that the model's contours were registered with."""
+    libraries = (f"{name} {version(name)}" for name in ("numpy", "scipy", "numba", "scikit-image"))
+    return {
+        **given,
+        "Method": model.method,
+        "Points on the mean": len(model.mean),
+        "Size": "taken out" if model.scale else "kept",
+        "Mirroring": "allowed" if model.mirror else "not allowed",
+        "Orientation": _ORIENTATIONS.get(model.orientation, model.orientation),
+        "Ends of open contours": model.ends,
+        "Occluded stretches": "left out" if model.occlusion else "kept",
+        "Units": model.mean.units or "pixels",
+        "Version": f"contouralign {__version__}",
+        "Running on": ", ".join([f"Python {platform.python_version()}", *libraries]),
+    }
+
+
+def method_paragraph(
+    model: ShapeModel,
+    comparison: Comparison | None,
+    settings: Mapping[str, object],
+    group: GroupRegistration | None = None,
+) -> str:
+    """What was done, with the settings and versions."""
+    libraries = [f"{name} {version(name)}" for name in ("NumPy", "SciPy", "Numba")]
+    software = ", ".join([f"Python {platform.python_version()}", *libraries])
+    said = [f"Shapes were analysed with contouralign {__version__} ({software})."]
+    # A model of given points was never registered, and only its lack of names shows that.
+    if group is not None or any(model.names):
+        said += _registration(model, MENDED in settings)
+    said += _model(model)
+    return " ".join([*said, *(method_sentences(comparison) if comparison else ())])
+
+
+def _registration(model: ShapeModel, was_mended: bool) -> list[str]:
+    parts, noun = parts_of(model.mean), noun_for([model.mean])
+    variant = "the method" if model.method == "paper" else "a robust extension of the method"
+    said = [
+        f"The {counted(len(model.names), noun)} were registered to a mean of {len(model.mean):,} "
+        f"points by alternating dynamic time warping and Procrustes alignment, with {variant} of "
+        f"{_PAPER}."
+    ]
+    if len(parts) > 1:
+        said.append(
+            f"The {len(parts)} parts of each specimen ({', '.join(parts)}) shared one pose."
+        )
+    options = [
+        "Position, rotation and size were removed"
+        if model.scale
+        else "Position and rotation were removed, but not size",
+        f"mirroring was {'allowed' if model.mirror else 'not allowed'}",
+    ]
+    if model.method != "paper":
+        options.append(_FACING.get(model.orientation, f"orientation was {model.orientation}"))
+        if not all(part.closed for part in parts.values()):
+            ends = "were matched" if model.ends == "matched" else "were left free"
+            options.append(f"the ends of open outlines {ends}")
+    if model.occlusion:
+        options.append("stretches that seemed occluded were left out")
+    said.append("; ".join(options) + ".")
+    if names := list(model.mean.landmarks):
+        said.append(f"Named landmarks ({listed(names)}) constrained the registration.")
+    if was_mended:
+        said.append("Some alignments were corrected by hand.")
+    if flagged := int((~model.included).sum()):
+        were = "was" if flagged == 1 else "were"
+        said.append(f"Of these {noun}s, {flagged:,} {were} flagged as unfit and left out.")
+    return said
+
+
+def _model(model: ShapeModel) -> list[str]:
+    if not len(model.modes):
+        return ["All the shapes were the same."]
+    modes = modes_for_share(model.variances, 0.95)
+    said = [
+        f"Principal component analysis of the {int(model.included.sum()):,} shapes in the tangent "
+        f"space at their mean gave {counted(modes, 'mode')} for 95 % of the variance."
+    ]
+    if missing := 1 - model.observed[model.included].mean():
+        share = percent(missing, 1) if missing >= 0.001 else "under 0.1 %"
+        said.append(f"Missing points ({share}) were estimated by probabilistic PCA.")
+    return said
