@@ -135,8 +135,7 @@ def _has_parts(subject: Subject, rows: list[Row]) -> bool:
 
 
 def _join(rows: list[Row], key: Key, has_parts: bool, notes: list[str]) -> Join:
-    sheet = key.sheet
-    names = sheet.cells(key.column)
+    sheet, names = key.sheet, key.names
     by_name = defaultdict(list)
     for number, name in enumerate(names):
         by_name[name].append(number)
@@ -169,10 +168,12 @@ def _join(rows: list[Row], key: Key, has_parts: bool, notes: list[str]) -> Join:
     used = {number for numbers in own for number in numbers}
     unused = [*dict.fromkeys(name for at, name in enumerate(names) if at not in used)]
     lacking = [index for index, numbers in enumerate(own) if not numbers]
-    unmatched = [*dict.fromkeys(name_of(rows[index]) for index in lacking)]
+    unmatched = [*dict.fromkeys(rows[index].folder + name_of(rows[index]) for index in lacking)]
     if unmatched:
         notes.append(f"it has no row for {some_of(unmatched, _LISTED)}")
-    if doubtful := [*dict.fromkeys(name_of(rows[index]) for index in key.doubtful)]:
+    if doubtful := [
+        *dict.fromkeys(rows[index].folder + name_of(rows[index]) for index in key.doubtful)
+    ]:
         notes.append(f"these are too like other names to be matched: {some_of(doubtful, _LISTED)}")
     if unused:
         notes.append(f"no shape is meant by its {key.heading!r} of {some_of(unused, _LISTED)}")
@@ -209,7 +210,7 @@ def _merged(
             sheet, unit = key.sheet, "rows" if key.sheet.title else "lines"
             raise ContourError(
                 f"{unit} {sheet.lines[first]} and {sheet.lines[second]} are both for "
-                f"{sheet.rows[first][key.column]!r}, but its {heading!r} is {one!r} in one and "
+                f"{key.names[first]!r}, but its {heading!r} is {one!r} in one and "
                 f"{other!r} in the other"
             )
         if found:

@@ -1,9 +1,10 @@
 """Which column of a table says whose each row is, and which of its cells means each shape."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
+from ..core.data.annotations import FOLDER
 from ..core.data.specimen import SPECIMEN
 from ..core.errors import ContourError
 from ..images.folders import some_of
@@ -13,6 +14,13 @@ from .rows import Row
 from .table import PLACING, AttributeTable, Sheet, plain, promise_of
 
 _OBJECT = re.compile(r"(?: label -?\d+)?(?: object \d+)?$")  # what tracing adds to a slice's name
+_CALLED: tuple[Callable[[Row], str], ...] = (
+    lambda row: row.name,
+    lambda row: name_of(row),
+    lambda row: _OBJECT.sub("", name_of(row)),
+    lambda row: row.provenance.image,
+    lambda row: row.provenance.file.removeprefix(row.folder),
+)
 
 
 @dataclass(frozen=True)
@@ -21,6 +29,7 @@ class Key:
 
     sheet: Sheet
     column: int
+    names: list[str]  # of the table's rows
     cells: list[str | None]  # the one that means each shape
     doubtful: list[int]  # the shapes that several could mean, or that have a rival for one
 
@@ -78,12 +87,13 @@ def _places(key: Key) -> bool:
 
 
 def _lines(key: Key) -> list[int | None]:
-    lines = dict(zip(key.sheet.cells(key.column), key.sheet.lines, strict=True))
+    lines = dict(zip(key.names, key.sheet.lines, strict=True))
     return [None if cell is None else lines[cell] for cell in key.cells]
 
 
 def _key(rows: list[Row], sheet: Sheet, column: int, chosen: bool) -> Key:
-    theirs = [cell for cell in sheet.cells(column) if cell]
+    names = _names(rows, sheet, column)
+    theirs = [name for name in names if name]
     cells: list[str | None] = [None] * len(rows)
     doubtful = set()
     for ours in _identities(rows, sheet.headings[column], theirs, chosen):
@@ -94,7 +104,7 @@ def _key(rows: list[Row], sheet: Sheet, column: int, chosen: bool) -> Key:
                 doubtful.update([index] * (name in found.doubtful))
         if None not in cells:
             break
-    return Key(sheet, column, cells, sorted(doubtful))
+    return Key(sheet, column, names, cells, sorted(doubtful))
 
 
 def _identities(
@@ -110,11 +120,21 @@ def _identities(
     if word in PLACING:
         yield [str(place) if (place := position(row, word)) is not None else "" for row in rows]
     if word not in PLACING or not all(map(whole_numbers, cells)):  # ImageJ calls names "Label"
-        yield [row.name for row in rows]
-        yield [name_of(row) for row in rows]
-        yield [_OBJECT.sub("", name_of(row)) for row in rows]
-        yield [row.source for row in rows]
-        yield [row.provenance.file for row in rows]
+        # A name without a folder holds for that name in every folder.
+        has_folders = any("/" in cell or "\\" in cell for cell in cells)
+        for called in _CALLED:
+            yield [row.folder * has_folders + name if (name := called(row)) else "" for row in rows]
+
+
+def _names(rows: list[Row], sheet: Sheet, column: int) -> list[str]:
+    """A column's cells, each after its folder if another column gives that."""
+    names, headings = sheet.cells(column), [*map(plain, sheet.headings)]
+    if FOLDER not in headings or headings[column] in (FOLDER, *PLACING):
+        return names
+    if not any(row.folder for row in rows):
+        return names
+    pairs = zip(sheet.cells(headings.index(FOLDER)), names, strict=True)
+    return [name and f"{folder}/{name}" for folder, name in pairs]
 
 
 def name_of(row: Row) -> str:

@@ -76,8 +76,7 @@ def _depth(row: Row, frame: int | None) -> int | None:
 
 
 def _image(row: Row) -> str | None:
-    folder, slash, _ = row.provenance.file.rpartition("/")
-    return folder + slash + file_stem(row.source) or None
+    return row.folder + file_stem(row.provenance.image or row.provenance.file) or None
 
 
 def _objects(rows: list[Row], frames: list[int | None], images: Column) -> Column:

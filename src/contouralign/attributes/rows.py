@@ -25,11 +25,9 @@ class Row(NamedTuple):
         return axes if len(axes) == len(self.slice) else "Q" * len(self.slice)
 
     @property
-    def source(self) -> str:
-        """Its image, in any subfolder, or else the file that it was read from."""
-        folder, slash, _ = self.provenance.file.rpartition("/")
-        image = self.provenance.image
-        return folder + slash + image if image else self.provenance.file
+    def folder(self) -> str:
+        """The subfolders that it came from, each followed by a slash."""
+        return "".join(self.provenance.file.rpartition("/")[:2])
 
 
 def rows_of(subject: Subject) -> list[Row]:

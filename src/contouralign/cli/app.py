@@ -29,6 +29,7 @@ from .options import (
     OptionalFolder,
     PairOrientation,
     Scheduler,
+    SpecimenOptions,
     is_given,
     with_input_options,
 )
@@ -85,6 +86,7 @@ def build(
     landmarks: Landmarks = None,
     by_label: ByLabel = False,
     scheduler: Scheduler = None,
+    specimens: SpecimenOptions,
     images: ImageOptions,
     files: FileOptions,
 ) -> None:
@@ -99,7 +101,7 @@ def build(
     options = {name: context.params[name] for name in plain if is_given(context, name)}
     options |= {"n_points": points} if points else {}
     options |= {"scale": not no_scale} if is_given(context, "no_scale") else {}
-    with running(context, inputs, images, files, scheduler, landmarks) as run:
+    with running(context, inputs, images, files, scheduler, landmarks, specimens) as run:
         build_study(run, inputs, options, output, format, command=context.obj)
     if view:
         show_in_napari(run.terminal, output / STUDY_NAME)
@@ -126,6 +128,7 @@ def register(
     orientation: PairOrientation = "any",
     ends: Ends = "free",
     landmarks: Landmarks = None,
+    specimens: SpecimenOptions,
     images: ImageOptions,
     files: FileOptions,
 ) -> None:
@@ -136,7 +139,7 @@ def register(
     from .inputs import choose_one
     from .run import check_output_folder, running
 
-    with running(context, [reference, target], images, files, None, landmarks) as run:
+    with running(context, [reference, target], images, files, None, landmarks, specimens) as run:
         if output:
             check_output_folder(output, [reference, target])
         first, second = run.read_each([reference, target])
@@ -166,21 +169,25 @@ def fit(
     mirror: Mirror = False,
     landmarks: Landmarks = None,
     scheduler: Scheduler = None,
+    specimens: SpecimenOptions,
     images: ImageOptions,
     files: FileOptions,
 ) -> None:
     """Fit a saved shape model to new contours, completing fragments and hidden parts."""
+    from ..core.data.specimen import parts_of
     from ..export.fits import export_fits
     from ..model.many_fits import fit_all
     from . import summaries
+    from .parts import check_fit
     from .run import check_output_folder, running
     from .studies import load_model, model_file
 
-    with running(context, inputs, images, files, scheduler, landmarks) as run:
+    with running(context, inputs, images, files, scheduler, landmarks, specimens) as run:
         loaded = load_model(run.spare(model_file(model)))
         if output:
             check_output_folder(output, inputs)
-        contours = run.read(inputs)
+        contours = run.read(inputs, "parts" if len(parts_of(loaded.mean)) > 1 else "pooled")
+        check_fit(loaded.mean, contours)
         mirroring = mirror if is_given(context, "mirror") else None  # or else the model's
         with run.terminal.task("Fitting the model") as progress:
             fits = fit_all(loaded, contours, modes, mirroring, run.executor, progress)
@@ -208,16 +215,20 @@ def rewrite(
     format: FormatOrSuffix = None,
     landmarks: Landmarks = None,
     scheduler: Scheduler = None,
+    specimens: SpecimenOptions,
     images: ImageOptions,
     files: FileOptions,
 ) -> None:
     """Both commands take any input and write any format, so they differ only in their help."""
     from ..export.contours import check_destination, export_contours
     from . import summaries
+    from .inputs import expanded
     from .run import running
 
-    with running(context, inputs, images, files, scheduler, landmarks) as run:
-        check_destination(output, format, inputs)
+    with running(context, inputs, images, files, scheduler, landmarks, specimens) as run:
+        check_destination(
+            output, format, [*inputs, *(one for path in inputs for one in expanded(path))]
+        )
         contours = run.read(inputs)
         with run.terminal.task("Writing the contours"):
             export_contours(output, contours, format, files.image_height)

@@ -13,9 +13,11 @@ import numpy as np
 
 from ..core.arrays import Floats
 from ..core.data.annotations import Point
-from ..core.data.contour import Contour, describe
+from ..core.data.contour import describe
+from ..core.data.specimen import Shape, parts_of, with_parts
 from ..core.errors import ContourError, ContourWarning
 from ..core.units import unit_factor, unit_name
+from ..gathering.assembly import nearest_parts
 from ..io.formats.table.cells import mark_of
 from ..io.formats.table.columns import with_role
 from ..io.formats.table.dialect import find_table, is_comment
@@ -38,8 +40,8 @@ class _Row(NamedTuple):
     units: str | None  # empty for pixels, and None for the contour's own
 
 
-def with_landmarks(contours: Sequence[Contour], path: Path, encoding: str | None) -> list[Contour]:
-    """The contours with the table's landmarks, in the place of any that have the same names."""
+def with_landmarks(contours: Sequence[Shape], path: Path, encoding: str | None) -> list[Shape]:
+    """The shapes with the table's landmarks, in the place of any that have the same names."""
     owners: dict[str | int, list[int]] = defaultdict(list)
     for index, contour in enumerate(contours):
         owners[index].append(index)
@@ -69,8 +71,12 @@ def with_landmarks(contours: Sequence[Contour], path: Path, encoding: str | None
         missing = counted(len(strangers), "contour")
         _warn(f"{path} names {missing} that the input lacks: {listed(strangers)}")
     marked = list(contours)
+    several = {
+        index: marks for index, marks in found.items() if "" not in parts_of(contours[index])
+    }
+    bearers = nearest_parts((parts_of(contours[index]), marks) for index, marks in several.items())
     for index, landmarks in found.items():
-        marked[index] = replace(marked[index], landmarks={**marked[index].landmarks, **landmarks})
+        marked[index] = _marked(marked[index], landmarks, bearers)
         if _any_far(marked[index].points, list(landmarks.values())):
             who = describe(marked[index], f"contour {index}")
             _warn(f"a landmark lies far from {who}; check the units, and that x is the column")
@@ -81,6 +87,19 @@ def with_landmarks(contours: Sequence[Contour], path: Path, encoding: str | None
         if len(alike) > 1:
             _warn(f"the landmarks {listed(alike)} are spelt differently, and so do not correspond")
     return marked
+
+
+def _marked(shape: Shape, landmarks: dict[str, Point], bearers: dict[str, list[str]]) -> Shape:
+    """In a specimen, "part/name" goes to that part, and any other name to its usual neighbour."""
+    parts = dict(parts_of(shape))
+    for name, point in landmarks.items():
+        part = next((key for key in parts if key and name.startswith(f"{key}/")), None)
+        if part is None:
+            part = next((key for key in bearers.get(name, []) if key in parts), "")
+        else:
+            name = name.removeprefix(f"{part}/")
+        parts[part] = replace(parts[part], landmarks={**parts[part].landmarks, name: point})
+    return with_parts(shape, parts)
 
 
 def _as_seen(name: str) -> str:
@@ -113,7 +132,7 @@ def _rows(source: Source) -> Iterator[_Row]:
         yield _Row(line, int(name) if numbered else _as_seen(name), landmark, (y, x), units)
 
 
-def _in_units_of(contour: Contour, row: _Row) -> Point:
+def _in_units_of(contour: Shape, row: _Row) -> Point:
     factor: float | Point | None = 1.0
     if row.units == "" and contour.units:
         factor = contour.pixel_size

@@ -185,6 +185,29 @@ class FileOptions:
     ] = None
 
 
+@dataclass(frozen=True)
+class SpecimenOptions:
+    """Which contours make up a specimen, and what is known of it."""
+
+    parts: Annotated[
+        bool | None,
+        _known(
+            "--parts/--no-parts",
+            show_default=False,
+            help="The labels, classes or curves of an image are the parts of one specimen.",
+        ),
+    ] = None
+    part: Annotated[
+        list[str] | None,
+        _known(
+            metavar="NAME=WHICH",
+            help="Name a part by its label, class or input, as cell=1. Repeat it for each.",
+        ),
+    ] = None
+    attributes: Attributes = None
+    on: On = None
+
+
 def given(options: ImageOptions | FileOptions) -> dict[str, Any]:
     """The options that the user set."""
     return {name: value for name, value in vars(options).items() if value is not None}
@@ -197,8 +220,10 @@ def is_given(context: typer.Context, name: str) -> bool:
 
 
 def with_input_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Show Typer each field of a command's `images` and `files` as an option of its own."""
-    groups: dict[str, Any] = {"images": ImageOptions, "files": FileOptions}
+    """Show Typer each field of a command's groups of options as an option of its own."""
+    known = {"specimens": SpecimenOptions, "images": ImageOptions, "files": FileOptions}
+    taken = inspect.signature(command).parameters
+    groups: dict[str, Any] = {name: group for name, group in known.items() if name in taken}
 
     @functools.wraps(command)
     def gathered(**values: Any) -> None:

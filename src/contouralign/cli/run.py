@@ -7,31 +7,43 @@ import warnings
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import islice
 from pathlib import Path
+from typing import Literal
 
 import typer
 
+from ..attributes import AttributeTable, joined, read_table
+from ..core.data.annotations import Attribute
 from ..core.data.contour import Contour
+from ..core.data.specimen import Shape
 from ..core.errors import ContourError, ContourWarning
 from ..core.runtime.jit import on_compile
 from ..files import sparing
 from ..files.staging import check_writable
+from ..gathering import Parts
 from ..images.folders import visible_entries
 from ..images.signatures import is_image_file
+from ..io.subfolders import in_folders
+from ..study import load_study
 from ..study.inputs import holds_images
+from . import parts
 from .cluster import cluster_executor
 from .flags import flags_of, reworded
-from .inputs import read_inputs
+from .inputs import expanded, read_inputs
 from .landmarks import with_landmarks
-from .options import FileOptions, ImageOptions
+from .options import FileOptions, ImageOptions, SpecimenOptions
 from .studies import is_study, ticked_contours
 from .terminal import Terminal
 
 COMPILING = "compiling the fast routines. This happens once, and takes up to a minute"
 DEBUG_VARIABLE = "CONTOURALIGN_TRACEBACK"
+
+# What a command does with contours that are parts: it would pool them as if they were alike, keeps
+# them apart, or needs them gathered.
+Use = Literal["pooled", "apart", "parts"]
 
 
 @dataclass(frozen=True)
@@ -42,7 +54,9 @@ class Run:
     executor: Executor | None
     images: ImageOptions
     files: FileOptions
+    specimens: SpecimenOptions
     landmarks: Path | None
+    table: AttributeTable | None
     _cleanup: ExitStack
 
     def spare(self, path: Path) -> Path:
@@ -50,33 +64,93 @@ class Run:
         self._cleanup.enter_context(sparing([path]))
         return path
 
-    def read_each(self, paths: Sequence[Path]) -> list[list[Contour]]:
-        """The contours of each path, with the landmarks of the table."""
-        found = self.read_unmarked(paths)
-        marked = iter(self.marked([contour for contours in found for contour in contours]))
-        return [list(islice(marked, len(contours))) for contours in found]
+    def read(self, paths: Sequence[Path], use: Use = "pooled") -> list[Shape]:
+        """The shapes in all the paths, with what the tables say of them."""
+        return self._annotated(self.read_bare(paths, use))
 
-    def read(self, paths: Sequence[Path]) -> list[Contour]:
-        return [contour for contours in self.read_each(paths) for contour in contours]
+    def read_each(self, paths: Sequence[Path]) -> list[list[Shape]]:
+        """Like `read`, for inputs that make no specimen together."""
+        as_parts = self._wants_parts(paths, "pooled")
+        chosen = parts.parsed(self.specimens.part or [], [])[0]
+        found: list[Sequence[Shape]] = []
+        for contours in self._loose(paths, chosen or as_parts, as_parts):
+            found.append(parts.specimens_of([contours], chosen, None) if as_parts else contours)
+        shapes = iter(self._annotated([shape for one in found for shape in one]))
+        return [list(islice(shapes, len(one))) for one in found]
 
-    def read_unmarked(self, paths: Sequence[Path]) -> list[list[Contour]]:
-        others = [path for path in paths if not is_study(path)]
-        if self.images.labels and len(others) < len(paths):
-            raise ContourError("--label cannot choose within a study; build has --by-label")
-        with self.terminal.task("Reading the input") as progress:
-            found = iter(read_inputs(others, self.images, self.files, self.executor, progress))
-            return [ticked_contours(path) if is_study(path) else next(found) for path in paths]
+    def read_bare(self, paths: Sequence[Path], use: Use = "pooled") -> Sequence[Shape]:
+        """The contours in all the paths, or their specimens."""
+        if not self._wants_parts(paths, use):
+            found = self._loose(paths, False, False)
+            filed = _in_folders(paths, found)
+            if use == "pooled" and self.specimens.parts is None and not self.images.labels:
+                parts.point_out(paths, found, filed)
+            return filed
+        chosen, names = parts.parsed(self.specimens.part or [], paths)
+        if names or (not chosen and 1 < len(paths) <= parts.MOST_LISTS):
+            found = self._loose(paths, False, True)
+            if names := names or parts.names_of_nested(paths, found):
+                return parts.specimens_of(found, None, names)
+        found = self._loose(paths, chosen or True, True)
+        return parts.specimens_of([_in_folders(paths, found)], chosen, None)
 
-    def marked(self, contours: list[Contour]) -> list[Contour]:
+    def marked(self, shapes: Sequence[Shape]) -> list[Shape]:
+        """The shapes with the landmarks of --landmarks."""
         if self.landmarks is None:
-            return contours
-        return with_landmarks(contours, self.landmarks, self.files.encoding)
+            return list(shapes)
+        return with_landmarks(shapes, self.landmarks, self.files.encoding)
+
+    def attributes_of(self, shapes: Sequence[Shape]) -> list[dict[str, Attribute]]:
+        """What --attributes gives each shape."""
+        if self.table is None:
+            return [{} for _ in shapes]
+        join = joined(shapes, self.table, self.specimens.on)
+        for note in join.notes:
+            self.terminal.warn(f"{self.table.path}: {note}")
+        return join.attributes
+
+    def _annotated(self, shapes: Sequence[Shape]) -> list[Shape]:
+        return [
+            replace(shape, attributes={**shape.attributes, **new}) if new else shape
+            for shape, new in zip(self.marked(shapes), self.attributes_of(shapes), strict=True)
+        ]
+
+    def _wants_parts(self, paths: Sequence[Path], use: Use) -> bool:
+        if self.specimens.parts is None and not self.specimens.part:
+            return use == "parts" or any(load_study(p).options.parts for p in paths if is_study(p))
+        return self.specimens.parts is not False
+
+    def _loose(
+        self, paths: Sequence[Path], of_images: Parts | bool, for_parts: bool
+    ) -> list[list[Contour]]:
+        """The contours in each path, or in its subfolders."""
+        within = {path: expanded(path) for path in paths if not is_study(path)}
+        if self.images.labels and any(map(is_study, paths)):
+            raise ContourError("--label cannot choose within a study; build has --by-label")
+        leaves = [leaf for path in paths for leaf in within.get(path, [])]
+        self._cleanup.enter_context(sparing(_files_read(leaves)))
+        with self.terminal.task("Reading the input") as progress:
+            options = self.images, self.files, of_images, for_parts
+            found = iter(read_inputs(leaves, *options, self.executor, progress))
+            return [
+                _in_folders(within[path], [*islice(found, len(within[path]))])
+                if path in within
+                else ticked_contours(path)
+                for path in paths
+            ]
+
+
+def _in_folders(paths: Sequence[Path], found: Sequence[list[Contour]]) -> list[Contour]:
+    if not any(map(is_study, paths)):  # which knows the folders of its contours
+        found = in_folders(paths, found)
+    return [contour for contours in found for contour in contours]
 
 
 def check_output_folder(folder: Path, inputs: Sequence[Path]) -> None:
     """Refuse, before any work is done, a folder where the results cannot or must not go."""
     check_writable(folder)
-    if folder.exists() and any(source.exists() and source.samefile(folder) for source in inputs):
+    sources = (source for path in inputs for source in (path, *expanded(path)))
+    if folder.exists() and any(source.exists() and source.samefile(folder) for source in sources):
         raise ContourError(
             f"{folder} is also the input, so the next run would read the results as contours; "
             "choose another output folder"
@@ -91,23 +165,31 @@ def running(
     files: FileOptions,
     scheduler: str | None,
     landmarks: Path | None,
+    specimens: SpecimenOptions | None = None,
 ) -> Iterator[Run]:
     """Within the block, warnings and errors become sentences, and an error ends the program.
 
     Nothing in it can overwrite an input.
     """
+    specimens = specimens or SpecimenOptions(parts=False)
     commands = getattr(context.find_root().command, "commands", {}).values()
     offered, known = flags_of([context.command]), flags_of(commands)
     terminal = Terminal(partial(reworded, offered=offered, known=known))
     with (
         sentences(terminal),
-        sparing(_files_read([*inputs, *filter(None, [landmarks])])),
+        sparing(_files_read([*inputs, *filter(None, [landmarks, specimens.attributes])])),
         ExitStack() as cleanup,
         _terminate_as_interrupt(),
         on_compile(lambda: terminal.note(COMPILING)),
         cluster_executor(scheduler, terminal) as executor,
     ):
-        yield Run(terminal, executor, images, files, landmarks, cleanup)
+        if specimens.part and specimens.parts is False:
+            raise ContourError("--part names the parts that --no-parts refuses; give only one")
+        if specimens.on and not specimens.attributes:
+            raise ContourError("--on names a column of --attributes, which is missing")
+        # Read first, so that a fault in it shows before the work.
+        table = read_table(specimens.attributes, files.encoding) if specimens.attributes else None
+        yield Run(terminal, executor, images, files, specimens, landmarks, table, cleanup)
 
 
 @contextmanager

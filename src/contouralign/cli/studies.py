@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from ..core.data.contour import Contour
+from ..core.data.specimen import flattened
 from ..core.errors import ContourError
 from ..model import ShapeModel
 from ..study import SUFFIX, load_study
@@ -16,8 +17,8 @@ def is_study(path: Path) -> bool:
 
 
 def ticked_contours(path: Path) -> list[Contour]:
-    """A study's contours, as the input of a command that knows nothing of studies."""
-    contours = [member.contour for member in load_study(path).members if member.ticked]
+    """A study's contours or loose parts, for a command that knows nothing of studies."""
+    contours = flattened(case.contour for case in load_study(path).cases if case.ticked)
     if not contours:
         raise ContourError(f"{path} has no ticked contours")
     return contours

@@ -5,12 +5,12 @@ from pathlib import Path
 
 import numpy as np
 
-from ..core.data.contour import Contour
 from ..core.data.results import Registration
+from ..core.data.specimen import Shape, parts_of
 from ..export.study import folder_of
 from ..model import ModelFit
 from ..study import Study, summaries
-from ..study.wording import counted
+from ..study.wording import counted, noun_for, parts_text
 from .terminal import Terminal
 
 MAX_FITS_SHOWN = 20  # when they are also in a file
@@ -18,8 +18,10 @@ MAX_NAMED = 10
 
 
 def of_build(terminal: Terminal, study: Study, folder: Path) -> None:
-    if unticked := sum(not member.ticked for member in study.members):
-        terminal.say(f"Left out {counted(unticked, 'contour')} that the study has unticked.")
+    if unticked := [case.contour for case in study.cases if not case.ticked]:
+        terminal.say(
+            f"Left out {counted(len(unticked), noun_for(unticked))} that the study has unticked."
+        )
     for result in study.results:
         summary, group = summaries.of_result(result), result.group
         for fact in summary.facts:
@@ -33,8 +35,8 @@ def of_build(terminal: Terminal, study: Study, folder: Path) -> None:
 
 def of_pair(
     terminal: Terminal,
-    reference: Contour,
-    target: Contour,
+    reference: Shape,
+    target: Shape,
     found: Registration,
     folder: Path | None,
 ) -> None:
@@ -66,11 +68,13 @@ def of_fits(terminal: Terminal, fits: Mapping[int, ModelFit], folder: Path | Non
     terminal.say(f"The results are in {folder}" if folder else "Add -o FOLDER to save the fits.")
 
 
-def of_contours(terminal: Terminal, contours: Sequence[Contour], path: Path) -> None:
-    total, closed = len(contours), sum(contour.closed for contour in contours)
-    terminal.say(
-        f"Wrote {counted(total, 'contour')} ({closed:,} closed, {total - closed:,} open) to {path}"
-    )
+def of_contours(terminal: Terminal, shapes: Sequence[Shape], path: Path) -> None:
+    parts = [parts_of(shape) for shape in shapes]
+    closed = [part.closed for one in parts for part in one.values()]
+    kinds = f"{sum(closed):,} closed, {len(closed) - sum(closed):,} open"
+    if names := [name for name in dict.fromkeys(name for one in parts for name in one) if name]:
+        kinds = parts_text(names, parts)
+    terminal.say(f"Wrote {counted(len(shapes), noun_for(shapes))} ({kinds}) to {path}")
 
 
 def _caution(terminal: Terminal, summary: summaries.Summary) -> None:
@@ -78,7 +82,7 @@ def _caution(terminal: Terminal, summary: summaries.Summary) -> None:
         terminal.warn(caution)
 
 
-def _name_ambiguous(terminal: Terminal, contours: Mapping[int, Contour]) -> None:
+def _name_ambiguous(terminal: Terminal, contours: Mapping[int, Shape]) -> None:
     names = [one.name or f"contour {index}" for index, one in contours.items()]
     if names:
         more = f" and {len(names) - MAX_NAMED:,} more" * (len(names) > MAX_NAMED)

@@ -73,6 +73,11 @@ def written_by(folder: Path, record: str) -> set[str]:
     return {name for digests in sets for name in _removable(folder, digests)}
 
 
+def holds_results(folder: Path) -> bool:
+    """Whether a set of results other than plain contours has been put there."""
+    return any(path.name != _listing("contours") for path in folder.glob(_listing("*")))
+
+
 def check_writable(folder: Path) -> None:
     """Fail now, rather than after the work, if results cannot go into `folder`."""
     existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())

@@ -4,7 +4,7 @@
 its file states or else by `places` and `nesting`. `assembly` makes the specimen.
 """
 
-from .gather import Gathering, evident_rule, gather_specimens, gathered
+from .gather import Gathering, evident_rule, gather_specimens, gathered, lie_within
 from .naming import Parts, Rule, parsed_parts
 
 __all__ = [
@@ -14,5 +14,6 @@ __all__ = [
     "evident_rule",
     "gather_specimens",
     "gathered",
+    "lie_within",
     "parsed_parts",
 ]

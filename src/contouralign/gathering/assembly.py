@@ -2,14 +2,14 @@
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from itertools import accumulate
 
 import numpy as np
 
 from ..core.arrays import to_complex
-from ..core.data.annotations import CLASS, CURVE, GROUP, Attribute
+from ..core.data.annotations import CLASS, CURVE, GROUP, Attribute, Point
 from ..core.data.contour import Contour
 from ..core.data.specimen import PART, SPECIMEN, Specimen
 from ..core.geometry.polyline import nearest_shares
@@ -24,7 +24,8 @@ def assembled(wholes: Sequence[Loose], by_label: bool) -> tuple[list[Specimen], 
     """The specimens, and what to say of them. `by_label`: the labels are the parts."""
     names = _names(wholes, by_label)
     of_parts = _attributes_of_parts(wholes)
-    bearers = _bearers(wholes)
+    repeating = filter(_repeats_landmarks, wholes)
+    bearers = nearest_parts((one, next(iter(one.values())).landmarks) for one in repeating)
     specimens, disputed = [], defaultdict(list)
     for name, whole in zip(names, wholes, strict=True):
         values = {key: found for key, found in _values(whole).items() if key not in of_parts}
@@ -86,17 +87,16 @@ def _repeats_landmarks(whole: Loose) -> bool:
     return CURVE in first.attributes and all(one.landmarks == first.landmarks for one in others)
 
 
-def _bearers(wholes: Sequence[Loose]) -> dict[str, list[str]]:
-    """For each repeated landmark, the parts by how near it lies to them in the whole group."""
+def nearest_parts(marked: Iterable[tuple[Loose, Mapping[str, Point]]]) -> dict[str, list[str]]:
+    """For each landmark of whole specimens, their parts by how near it usually lies to them."""
     distances: dict[str, dict[str, list[float]]] = defaultdict(lambda: defaultdict(list))
-    for whole in filter(_repeats_landmarks, wholes):
-        for name, part in whole.items():
-            if part.landmarks:
-                marks = to_complex(np.array([*part.landmarks.values()]))
-                with np.errstate(invalid="ignore"):  # a curve may have no length
-                    gaps = nearest_shares(marks, to_complex(part.points), part.closed)[1]
-                for mark, gap in zip(part.landmarks, gaps.tolist(), strict=True):
-                    distances[mark][name].append(gap)
+    for whole, landmarks in marked:
+        marks = to_complex(np.reshape([*landmarks.values()], (-1, 2)))
+        for name, part in whole.items() if landmarks else ():
+            with np.errstate(invalid="ignore"):  # a curve may have no length
+                gaps = nearest_shares(marks, to_complex(part.points), part.closed)[1]
+            for mark, gap in zip(landmarks, gaps.tolist(), strict=True):
+                distances[mark][name].append(gap)
     return {
         mark: sorted(gaps, key=lambda name: float(np.median(gaps[name])))
         for mark, gaps in distances.items()

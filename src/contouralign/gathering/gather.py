@@ -3,6 +3,7 @@
 import warnings
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
+from statistics import fmean
 from typing import Any, NamedTuple
 
 from ..core.data.contour import Contour, as_contour
@@ -12,9 +13,11 @@ from ..images.folders import some_of
 from .assembly import assembled
 from .grouping import Grouping
 from .naming import Naming, Parts, Rule, named, order_of, rule_for
+from .nesting import size_of
 from .places import place_of, places_across
 
 _MANY_PARTS = 32  # a full set of teeth; more labels than this are likelier to number objects
+_FAR_SMALLER = 0.6  # in area; of two groups that were imaged alike, one is always a little smaller
 
 
 class Gathering(NamedTuple):
@@ -152,6 +155,15 @@ def evident_rule(contours: Sequence[Contour]) -> Rule | None:
     is_film = "T" in contours[0].provenance.axes  # in which labels follow separate objects
     repeats = count > max(1, len(scenes) / 2) and 1 < len(usual) == len(set(usual))
     return rule if repeats and not is_film else None
+
+
+def lie_within(lists: Mapping[str, Sequence[Contour]]) -> bool:
+    """Whether the contours of one list mostly lie inside those of another, and are far smaller."""
+    contours = [contour for one in lists.values() for contour in one]
+    names = [name for name, one in lists.items() for _ in one]
+    parents = _grouping(contours, Naming(names, [*lists], []), None).parents
+    sizes = {name: fmean(map(size_of, lists[name])) for name in (*parents, *parents.values())}
+    return any(sizes[inner] < _FAR_SMALLER * sizes[outer] for inner, outer in parents.items())
 
 
 def _grouping(contours: Sequence[Contour], naming: Naming, rule: Rule | None) -> Grouping:

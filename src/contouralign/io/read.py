@@ -4,6 +4,7 @@ import errno
 import os
 import warnings
 from collections import Counter
+from contextlib import suppress
 from dataclasses import replace
 from functools import cache, partial
 from itertools import islice
@@ -17,10 +18,12 @@ from ..core.data.specimen import Specimen
 from ..core.errors import ContourError, ContourWarning
 from ..files import PathLike, natural_key
 from ..gathering import Parts, gathered
+from .formats.table.layout import GUESSED
 from .plausibility import doubts
 from .registry import FORMATS, POINT_LISTS, format_of, is_contour_file
+from .subfolders import in_folders, leaves
 from .support import limits
-from .support.classes import numbered
+from .support.classes import numbered, numbered_alike
 from .support.filenames import name_from_file
 from .support.point_sets import PointSet, attached
 from .support.source import NoContoursError, Source, counted
@@ -71,6 +74,7 @@ def read_contours(
     ----------
     path : str or path
         A file, or a folder, whose files are read in natural order: "leaf2" before "leaf10".
+        One without contour files stands for its subfolders, which give the attribute "folder".
     closed : bool, optional
         Make every contour closed, or open, whatever the file says. Many files cannot say.
     encoding : str, optional
@@ -131,10 +135,32 @@ def read_flat(
         raise FileNotFoundError(errno.ENOENT, os.strerror(errno.ENOENT), str(path))
     if image_height is not None and not image_height > 0:
         raise ContourError(f"image_height must be positive, not {image_height}")
+    paths = leaves(path, has_contours)
+    found = []
+    for one in paths:
+        found.append(_read_path(one, closed, encoding, image_height, nuclei))
+    return [
+        contour for contours in in_folders(paths, numbered_alike(found)) for contour in contours
+    ]
+
+
+def has_contours(folder: Path) -> bool:
+    """Whether any of a folder's own files has contours, and not just two columns of numbers."""
+    for file in _listing(folder)[0]:
+        source = Source(file, file.stem)
+        with suppress(ContourError):
+            if _read_file(source) and not any(GUESSED in remark for remark in source.remarks):
+                return True
+    return False
+
+
+def _read_path(
+    path: Path, closed: bool | None, encoding: str | None, image_height: int | None, for_parts: bool
+) -> list[Contour]:
     files, strays = _listing(path) if path.is_dir() else ([path], [])
     read = []
     for file in files:
-        source = Source(file, name_from_file(format_of(file)[1]), encoding, image_height, nuclei)
+        source = Source(file, name_from_file(format_of(file)[1]), encoding, image_height, for_parts)
         try:
             contours = _read_file(source)
         except ContourError as error:
@@ -158,12 +184,12 @@ def read_flat(
     if skipped := sum((one.source.skipped for one in read), Counter[str]()):
         messages.append(f"{path}: left out {counted(skipped)}")
     for message in messages:
-        warnings.warn(message, ContourWarning, stacklevel=3)
+        warnings.warn(message, ContourWarning, stacklevel=4)
     if closed is not None:
         contours = [replace(contour, closed=closed) for contour in contours]
     origins = [one.source.path for one in read for _ in one.contours]
     for index, doubt in doubts(contours):
-        warnings.warn(f"{origins[index]}: {doubt}", type(doubt), stacklevel=3)
+        warnings.warn(f"{origins[index]}: {doubt}", type(doubt), stacklevel=4)
     return contours
 
 

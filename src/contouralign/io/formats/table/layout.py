@@ -16,6 +16,7 @@ from .dialect import Table, split
 from .junctions import is_scattered, roughness
 
 OWN_HEADINGS = ["contour", "name", "x", "y"]
+GUESSED = "were taken for x and y"
 _FEWEST_TRACKS = 5
 
 
@@ -114,7 +115,7 @@ def check_guess(table: Table, pairs: list[Pair]) -> None:
     )
     if len(pairs) == 1 and (table.has_header or not plain):
         down, across, _ = pairs[0]
-        table.source.remark(f"{shown(across)} and {shown(down)} were taken for x and y")
+        table.source.remark(f"{shown(across)} and {shown(down)} {GUESSED}")
     elif len(pairs) > 1:
         table.source.remark("the columns were read as outlines side by side, each x then y")
 
