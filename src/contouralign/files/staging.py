@@ -119,9 +119,10 @@ def _swap(folder: Path, new: Path, old: Path, names: list[str], outdated: list[s
             _move(old / name, places[name])
         raise
     shutil.rmtree(old, ignore_errors=True)
-    for parent in {(folder / name).parent for name in outdated} - {folder}:
+    emptied = {parent for name in outdated for parent in Path(name).parents[:-1]}
+    for parent in sorted(emptied, reverse=True):  # each before the one that holds it
         with suppress(OSError):
-            parent.rmdir()
+            (folder / parent).rmdir()
 
 
 def _move(source: Path, destination: Path) -> None:
