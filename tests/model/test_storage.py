@@ -13,11 +13,13 @@ from hypothesis import strategies as st
 
 import contouralign as ca
 from contouralign.core.data.provenance import Provenance
+from contouralign.core.data.specimen import parts_of
 from contouralign.model import storage
 
 # Never regenerate these files: every later version must open them as they are.
 VERSION_1 = Path(__file__).with_name("model_v1.npz")
 VERSION_2 = Path(__file__).with_name("model_v2.npz")
+VERSION_3 = Path(__file__).with_name("model_v3.npz")
 
 
 def edited(tmp_path, header=None, source=VERSION_1, **changes):
@@ -147,7 +149,11 @@ def described():
 
 
 def assert_same(first, second):
-    np.testing.assert_equal(vars(first.mean), vars(second.mean))
+    means = [
+        (mean.name, mean.attributes, [(name, vars(part)) for name, part in parts_of(mean).items()])
+        for mean in (first.mean, second.mean)
+    ]
+    np.testing.assert_equal(*means)
     np.testing.assert_equal(vars(first) | {"mean": 0}, vars(second) | {"mean": 0})
 
 
@@ -172,14 +178,71 @@ def test_a_version_2_file_opens():
     )
 
 
+def with_parts():
+    """The model of version 2, with everything that version 3 added."""
+    model = described()
+    rim = replace(model.mean, points=model.mean.points[:15], name="")
+    spur = replace(rim, points=model.mean.points[15:], closed=False, landmarks={}, label=2)
+    film = Provenance(file="a/b.tif", axes="TZ", frame_interval=0.5)
+    return replace(
+        model,
+        mean=ca.Specimen({"rim": rim, "épi/ne": spur}, "mean", {"side": "left"}),
+        landmarks=({"rim/tip": (1.5, 2.0)}, *[{}] * 5),
+        provenance=(*model.provenance[:5], film),
+        slices=((3,), *[()] * 4, (7, 0)),
+        labels=(0, 12, *[None] * 4),
+    )
+
+
+def test_parts_slices_and_labels_survive(tmp_path):
+    with_parts().save(tmp_path / "model.npz")
+    assert_same(ca.ShapeModel.load(tmp_path / "model.npz"), with_parts())
+
+
+def test_a_version_3_file_opens():
+    model = ca.ShapeModel.load(VERSION_3)
+    assert_same(model, with_parts())
+    assert model.provenance[5].file == "a/b.tif"
+    np.testing.assert_allclose(
+        model.instance([2, -1]).landmarks["rim/tip"], [-260.7861, -237.1814], atol=1e-4
+    )
+
+
+def test_earlier_versions_have_no_slices_or_labels():
+    for model in map(ca.ShapeModel.load, (VERSION_1, VERSION_2)):
+        assert (model.slices, model.labels) == (((),) * 6, (None,) * 6)
+
+
+@pytest.mark.parametrize(
+    ("header", "message"),
+    [
+        ({"slices": [[0.5]] * 6}, "contour 0 has no valid slice"),
+        ({"labels": ["1"] * 6}, "contour 0 has no valid label"),
+        ({"labels": None}, "no valid 'labels'"),
+        ({"mean": {"parts": [["a", 23, {}]]}}, "24 points, and its parts 23"),
+        ({"mean": {"parts": [["a", 23, {}], ["b", 1, {}]]}}, "part 'b' of its mean has too few"),
+    ],
+)
+def test_bad_parts_get_a_clear_error(tmp_path, header, message):
+    with pytest.raises(ca.ContourError, match=f"edited.npz is damaged: .*{message}"):
+        ca.ShapeModel.load(edited(tmp_path, header, VERSION_3))
+
+
 def test_a_model_keeps_the_details_of_its_group():
     plane = [[1, 2, 3], [0, 0, -1], [1, 0, 0]]
     contours = [
-        replace(contour, attributes={"age": age}, metadata={"slicer_plane": plane})
+        replace(
+            contour,
+            slice=(age,),
+            label=7,
+            attributes={"age": age},
+            metadata={"slicer_plane": plane},
+        )
         for age, contour in enumerate(planted.outlines(np.random.default_rng(0), 3)[0])
     ]
     model = ca.ShapeModel.from_group(ca.register_group(contours, 30))
     assert model.attributes == ({"age": 0}, {"age": 1}, {"age": 2})
+    assert (model.slices, model.labels) == (((0,), (1,), (2,)), (7, 7, 7))
     assert model.provenance == tuple(contour.provenance for contour in contours)
     assert model.instance([1]).metadata["slicer_plane"] == plane
 

@@ -6,10 +6,11 @@ from concurrent.futures import Executor
 from dataclasses import replace
 from functools import partial
 
-from ..core.data.specimen import Shape
+from ..core.data.specimen import Shape, parts_of
 from ..core.errors import ContourError, ContourWarning
 from ..core.runtime.parallel import Progress, executor_or_threads, map_ordered
 from .blas import single_threaded_blas
+from .fitting.prediction import example_rows
 from .fitting.result import ModelFit
 from .shape_model import ShapeModel
 
@@ -25,12 +26,13 @@ def fit_all(
     progress: Progress,
 ) -> dict[int, ModelFit]:
     """The fits, by the index of their contour. A bad one, or none, gets a warning."""
-    # A fit needs nothing about the training contours, and each batch takes a copy to a cluster.
+    # Each batch takes a copy to a cluster, and only a missing part needs any training shapes.
+    rows = example_rows(model.observed)[: None if len(parts_of(model.mean)) > 1 else 0]
     lean = replace(
         model,
-        scores=model.scores[:0],
-        centroid_sizes=model.centroid_sizes[:0],
-        observed=model.observed[:0],
+        scores=model.scores[rows],
+        centroid_sizes=model.centroid_sizes[rows],
+        observed=model.observed[rows],
         names=(),
     )
     numbered = list(enumerate(contours))

@@ -55,10 +55,10 @@ class ModelQuality:
 
 
 @single_threaded_blas()
-def measure_quality(
-    subspace: Subspace, scores: Floats, observed: Mask, n_modes: int
-) -> ModelQuality:
-    """The three curves for 1 to `n_modes` modes, from the training shapes' (M, K) `scores`."""
+def measure_quality(subspace: Subspace, n_modes: int) -> ModelQuality:
+    """The three curves for 1 to `n_modes` modes."""
+    included = subspace.observed.any(axis=1)
+    scores, observed = subspace.scores[included], subspace.observed[included]
     deviations = np.linalg.norm(subspace.loadings, axis=1)
     spreads = deviations / centroid_size(subspace.mean)
     training = scores * spreads

@@ -15,12 +15,13 @@ from ..core.data.annotations import Attribute, Point
 from ..core.data.contour import Contour
 from ..core.data.provenance import Provenance
 from ..core.data.results import GroupRegistration
-from ..core.data.shared_parts import usable_shape
 from ..core.data.specimen import Shape, ShapeLike, first_part, part_slices, parts_of
 from ..core.errors import ContourError, ContourWarning
 from ..core.registration.options import Method
+from ..core.registration.screening import registrable
 from ..files import PathLike
 from .deformation import reshaped
+from .fitting.prediction import in_parts_with, with_missing_parts
 from .fitting.result import ModelFit
 from .fitting.search import fit_contour
 from .fitting.targets import TargetFinder
@@ -198,7 +199,8 @@ class ShapeModel:
         observed = np.isfinite(shapes)
         included = observed.any(axis=1)
         shapes = shapes[included]
-        learned = principal_modes(shapes, to_complex(start.points), scale)
+        parts = list(part_slices(start).values())
+        learned = principal_modes(shapes, to_complex(start.points), parts, scale)
         scores = np.full((len(observed), len(learned.modes)), np.nan)
         sizes = np.full(len(observed), np.nan)
         scores[included], sizes[included] = learned.scores, learned.sizes
@@ -289,7 +291,9 @@ class ShapeModel:
         (K,) array
             In standard deviations. With points missing, the most probable given the others.
         """
-        return projected(self._subspace(), corresponding_points(self.mean, points), self.mirror)
+        subspace, shape = self._subspace(), corresponding_points(self.mean, points)
+        seen = in_parts_with(subspace, np.isfinite(shape))
+        return with_missing_parts(subspace, projected(subspace, shape, self.mirror), seen)
 
     def fit(
         self, contour: ShapeLike, *, n_modes: int | None = None, mirror: bool | None = None
@@ -346,8 +350,7 @@ class ShapeModel:
         Davies, Twining and Taylor, "Statistical Models of Shape: Optimisation and Evaluation",
         Springer, 2008.
         """
-        scores, observed = self.scores[self.included], self.observed[self.included]
-        return measure_quality(self._subspace(), scores, observed, self._at_most(n_modes))
+        return measure_quality(self._subspace(), self._at_most(n_modes))
 
     def save(self, path: PathLike) -> None:
         """Write the model as a versioned .npz.
@@ -379,7 +382,7 @@ class ShapeModel:
     def _fit(
         self, given: ShapeLike, n_modes: int | None, mirror: bool | None, role: str = "contour"
     ) -> ModelFit:
-        shape = named_like(self.mean, usable_shape(given, role), role)
+        shape = named_like(self.mean, registrable(given, role), role)
         wanted = modes_for_share(self.variances, 0.999) if n_modes is None else n_modes
         mirror = self.mirror if mirror is None else mirror
         # Where the image's border cut a contour, its ends are not anatomical points.
@@ -402,7 +405,8 @@ class ShapeModel:
     def _subspace(self) -> Subspace:
         loadings = self.modes.reshape(-1, 2 * len(self.mean)) * np.sqrt(self.variances[:, None])
         parts = tuple(part_slices(self.mean).values())
-        return Subspace(to_complex(self.mean.points), loadings, self.scale, parts)
+        mean = to_complex(self.mean.points)
+        return Subspace(mean, loadings, self.scale, parts, self.scores, self.observed)
 
     def __repr__(self) -> str:
         count = len(self.modes)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.arrays import Complexes, Floats
+from ..core.arrays import Complexes, Floats, Mask
 from .tangent import rms_radius, to_shapes
 
 
@@ -15,7 +15,9 @@ class Subspace:
     mean: Complexes  # (n,)
     loadings: Floats  # (K, 2n): each mode at one standard deviation
     scale: bool  # whether a pose may change the size
-    parts: tuple[slice, ...] = (slice(None),)  # each part's points
+    parts: tuple[slice, ...]  # each part's points
+    scores: Floats  # (M, K or more) and
+    observed: Mask  # (M, n) of the training shapes, as in `ShapeModel`
 
     @property
     def radius(self) -> float:

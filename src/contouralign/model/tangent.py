@@ -49,12 +49,14 @@ def alignment(shape: Complexes, mean: Complexes, weights: Floats | Mask, scale: 
     return Similarity(complex(r[0]), complex(t[0]))
 
 
-def aligned(shapes: Complexes, mean: Complexes, scale: bool) -> Complexes:
-    """(M, n) `shapes`, each moved onto `mean` by the `alignment` of the points that it has."""
+def aligned(shapes: Complexes, mean: Complexes, scale: bool, by: Mask | bool = True) -> Complexes:
+    """(M, n) `shapes`, each moved onto `mean` by the `alignment` of its points among `by`."""
     moved = np.empty_like(shapes)
     for start in range(0, len(shapes), BATCH):
         batch = shapes[start : start + BATCH]
-        r, t = fit_similarities(mean, batch, np.isfinite(batch), "tangent" if scale else "fixed")
+        r, t = fit_similarities(
+            mean, batch, np.isfinite(batch) & by, "tangent" if scale else "fixed"
+        )
         moved[start : start + BATCH] = r[:, None] * batch + t[:, None]
     return moved
 

@@ -1,6 +1,7 @@
 """Landmarks marked once, carried to every contour of a group."""
 
 import warnings
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -51,7 +52,7 @@ def transfer_landmarks(
     owners, names = _owners(given, origin)
     result = np.full((len(group.contours), len(given), 2), np.nan)
     lost = 0
-    for owner, part in enumerate(parts_of(origin)):
+    for owner, part in enumerate(_parts(group, origin)):
         rows = np.flatnonzero(owners == owner)
         if not len(rows):
             continue
@@ -59,7 +60,7 @@ def transfer_landmarks(
         named = {row: names[row] for row in rows if row in names}
         lost += len(set(rows if marks is None else rows[marks.beyond]) - set(named))
         for index, shape in enumerate(group.contours):
-            if (contour := parts_of(shape).get(part)) is None:
+            if (contour := _parts(group, shape).get(part)) is None:
                 continue
             if marks is not None:
                 result[index, rows] = _carried(
@@ -106,6 +107,12 @@ def _source(group: GroupRegistration, source: int) -> Shape:
     return shape
 
 
+def _parts(group: GroupRegistration, shape: Shape) -> Mapping[str, Contour]:
+    """Its parts as the mean names them: a bare contour may stand for the only one."""
+    parts, names = parts_of(shape), list(parts_of(group.mean))
+    return {names[0]: parts[""]} if "" in parts and len(names) == 1 else parts
+
+
 def _has_an_edge(line: Complexes) -> bool:
     return bool(np.isfinite(np.diff(line)).any())
 
@@ -134,7 +141,7 @@ def _anchored(
         drawn, marks, anchors = mean, to_complex(given), to_complex(mean.points)
     else:
         move = group.poses[source].apply
-        drawn = moved(parts_of(group.contours[source])[part], move)
+        drawn = moved(_parts(group, group.contours[source])[part], move)
         marks, anchors = to_complex(move(given)), to_complex(move(group.matched[source, rows]))
     if not _has_an_edge(anchors):
         return None

@@ -4,15 +4,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Complexes, Floats, to_complex, to_points
-from ..data.contour import ContourLike, as_contour, describe
+from ..data.contour import describe
 from ..data.pose import Pose, pose_from_complex
+from ..data.shared_parts import listed_parts
+from ..data.specimen import Shape, ShapeLike, as_shape, describe_part, parts_of
 from ..errors import ContourError
 from .similarity import fit_similarity
 
 
 def procrustes(
-    reference: ContourLike,
-    target: ContourLike,
+    reference: ShapeLike,
+    target: ShapeLike,
     weights: ArrayLike | None = None,
     *,
     scale: bool = True,
@@ -21,8 +23,8 @@ def procrustes(
 
     Parameters
     ----------
-    reference, target : (N, 2) array-like or Contour
-        Points in one-to-one correspondence.
+    reference, target : (N, 2) array-like, Contour or Specimen
+        Points in one-to-one correspondence. Specimens need the same parts, in any order.
     weights : (N,) array-like, optional
         Not negative; equal by default.
     scale : bool
@@ -59,7 +61,8 @@ def generalized_procrustes(shapes: ArrayLike) -> tuple[Floats, tuple[Pose, ...]]
     Parameters
     ----------
     shapes : (M, N, 2) array-like
-        M shapes of the same N points, each in any pose.
+        M shapes of the same N points, each in any pose. They may be contours, or specimens of the
+        same parts.
 
     Returns
     -------
@@ -77,7 +80,11 @@ def generalized_procrustes(shapes: ArrayLike) -> tuple[Floats, tuple[Pose, ...]]
     given = list(shapes)  # type: ignore[arg-type]
     if not given:
         raise ContourError("there are no shapes to average")
-    rows = [_with_extent(shape, f"shape {index}") for index, shape in enumerate(given)]
+    first = as_shape(given[0], "shape 0")
+    rows = [
+        _in_order_of(first, shape, ("shape 0", f"shape {index}"))
+        for index, shape in enumerate(given)
+    ]
     for index, row in enumerate(rows):
         if len(row) != len(rows[0]):
             raise ContourError(f"shape {index} has {len(row)} points, but shape 0 {len(rows[0])}")
@@ -88,12 +95,12 @@ def generalized_procrustes(shapes: ArrayLike) -> tuple[Floats, tuple[Pose, ...]]
     return points, tuple(procrustes(points, to_points(row)) for row in rows)
 
 
-def preshape(points: ContourLike) -> Floats:
+def preshape(points: ShapeLike) -> Floats:
     """Centre points on the origin and scale them to unit norm.
 
     Parameters
     ----------
-    points : (N, 2) array-like or Contour
+    points : (N, 2) array-like, Contour or Specimen
         At least two different points.
 
     Returns
@@ -109,13 +116,13 @@ def preshape(points: ContourLike) -> Floats:
     return to_points(complex_preshape(_with_extent(points, "contour")))
 
 
-def shape_distance(reference: ContourLike, target: ContourLike) -> float:
+def shape_distance(reference: ShapeLike, target: ShapeLike) -> float:
     """Kendall's geodesic distance between corresponding points, from 0 to pi / 2.
 
     Parameters
     ----------
-    reference, target : (N, 2) array-like or Contour
-        Points in one-to-one correspondence, each in any pose.
+    reference, target : (N, 2) array-like, Contour or Specimen
+        Points in one-to-one correspondence, each in any pose. Specimens need the same parts.
 
     Returns
     -------
@@ -144,8 +151,8 @@ def complex_preshape(points: Complexes) -> Complexes:
     return centred / float(np.linalg.norm(centred))
 
 
-def _with_extent(shape: ContourLike, role: str) -> Complexes:
-    contour = as_contour(shape, role)
+def _with_extent(shape: ShapeLike, role: str) -> Complexes:
+    contour = as_shape(shape, role)
     points = to_complex(contour.points)
     if len(points) < 2:
         raise ContourError(f"{describe(contour, role)} has too few points: {len(points)}")
@@ -154,8 +161,26 @@ def _with_extent(shape: ContourLike, role: str) -> Complexes:
     return points
 
 
-def _corresponding(reference: ContourLike, target: ContourLike) -> tuple[Complexes, Complexes]:
-    a, b = _with_extent(reference, "reference"), _with_extent(target, "target")
+def _in_order_of(first: Shape, given: ShapeLike, roles: tuple[str, str]) -> Complexes:
+    """The points of `given`. Those of a specimen go part by part, as those of `first` do."""
+    shape = as_shape(given, roles[1])
+    points = _with_extent(shape, roles[1])
+    if "" in {*parts_of(first), *parts_of(shape)}:  # plain points correspond row by row
+        return points
+    if odd := sorted(parts_of(first).keys() ^ parts_of(shape).keys()):
+        raise ContourError(f"only one of {roles[0]} and {roles[1]} has {listed_parts(odd)}")
+    for name, part in parts_of(first).items():
+        if len(other := parts_of(shape)[name]) != len(part):
+            raise ContourError(
+                f"{describe_part(roles[0], name)} has {len(part)} points and that of {roles[1]} "
+                f"{len(other)}, so they cannot correspond one to one"
+            )
+    return to_complex(np.vstack([parts_of(shape)[name].points for name in parts_of(first)]))
+
+
+def _corresponding(reference: ShapeLike, target: ShapeLike) -> tuple[Complexes, Complexes]:
+    a = _with_extent(reference, "reference")
+    b = _in_order_of(as_shape(reference), target, ("reference", "target"))
     if len(a) != len(b):
         raise ContourError(
             f"reference has {len(a)} points and target {len(b)}, so they cannot correspond one "

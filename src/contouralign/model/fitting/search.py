@@ -4,17 +4,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...core.arrays import Complexes, Floats, read_only, to_complex
+from ...core.arrays import Complexes, Floats, Mask, read_only, to_complex
 from ...core.data.pose import pose_from_complex
 from ...core.data.specimen import Shape, first_part, moved_shape, parts_of, with_parts
 from ..deformation import reshaped
 from ..subspace import Subspace
-from ..tangent import centroid_size, rms_radius
+from ..tangent import alignment, centroid_size, rms_radius
+from .prediction import in_parts_with, with_missing_parts
 from .refinement import refined
 from .result import ModelFit
 from .targets import TargetFinder
 from .verdict import flag_of
-from .weights import Estimate, updated
+from .weights import Estimate, plausible, updated
 
 OUTLINE_POINTS = 5000
 MAX_ROUNDS = 12
@@ -56,6 +57,9 @@ def _fitted(subspace: Subspace, finder: TargetFinder, min_cutoff: Floats) -> tup
 
     outlines = [_flipped(points, found.mirrored) for points in finder.outlines(OUTLINE_POINTS)]
     estimate, distance = refined(subspace, estimate, targets, pinned, outlines)
+    estimate = _with_missing_parts(
+        subspace, estimate, in_parts_with(subspace, np.isfinite(targets))
+    )
     pose = pose_from_complex(estimate.r, estimate.t, found.mirrored)
     instance = reshaped(finder.mean, subspace.instance(estimate.weights))
     placed = _placed(subspace, estimate)
@@ -71,6 +75,14 @@ def _fitted(subspace: Subspace, finder: TargetFinder, min_cutoff: Floats) -> tup
         converged=converged,
     )
     return fit, distance
+
+
+def _with_missing_parts(subspace: Subspace, estimate: Estimate, seen: Mask) -> Estimate:
+    if seen.all():
+        return estimate
+    weights = plausible(with_missing_parts(subspace, estimate.weights, seen))
+    pose = alignment(_placed(subspace, estimate), subspace.instance(weights), seen, subspace.scale)
+    return Estimate(weights, *pose)
 
 
 def _completed(given: Shape, instance: Shape) -> Shape:

@@ -1,16 +1,17 @@
 """From corresponding points to a mean and principal modes."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import EMPTY, Complexes, Floats
+from ...core.arrays import Complexes, Floats
 from ..blas import single_threaded_blas
-from ..tangent import align_to_own_mean, aligned, centroid_size, rms_radius, to_shapes, to_vectors
-from .completion import fit_ppca
+from ..tangent import align_to_own_mean, centroid_size, rms_radius, to_shapes, to_vectors
+from .completion import completed
 
 MIN_VARIANCE = 1e-18  # for a mean of unit RMS radius; less is rounding error
-CORRECTED_MODES = 40  # the leading modes get back the variance that filling in gaps takes away
+CORRECTED_MODES = 40  # for each part: these get back the variance that filling in takes away
 
 
 class PrincipalModes(NamedTuple):
@@ -22,26 +23,25 @@ class PrincipalModes(NamedTuple):
 
 
 @single_threaded_blas()
-def principal_modes(shapes: Complexes, start: Complexes, scale: bool) -> PrincipalModes:
+def principal_modes(
+    shapes: Complexes, start: Complexes, parts: Sequence[slice], scale: bool
+) -> PrincipalModes:
     """The model of (M, n) shapes, each in any pose and NaN where empty, in the pose of `start`."""
     origin, unit = start.mean(), rms_radius(start)
     observed = np.isfinite(shapes)
     given_spreads = np.std(shapes, axis=1, where=observed)
     mean, shapes = align_to_own_mean(shapes / unit, (start - origin) / unit, scale)
-    ppca = None if observed.all() else fit_ppca(shapes, mean, scale)
-    if ppca:
-        for _ in range(3):  # the ppca's pose is linear, so let it become small
-            shapes[~observed] = EMPTY
-            shapes = aligned(ppca.complete(shapes), ppca.mean, scale)
-        mean, shapes = align_to_own_mean(shapes, ppca.mean, scale)
+    filled = None if observed.all() else completed(shapes, mean, parts, scale)
+    if filled:
+        mean, shapes = align_to_own_mean(filled.shapes, filled.mean, scale)
     sizes = centroid_size(shapes) * given_spreads / np.std(shapes, axis=1, where=observed)
 
     shapes -= mean
     deviations = to_vectors(shapes)
     variances, modes = _principal_axes(deviations)
-    if ppca and len(modes):
-        leading = slice(CORRECTED_MODES)
-        lost = ppca.imputation_scatter(observed, modes[leading]) / (len(shapes) - 1)
+    if filled and len(modes):
+        leading = slice(CORRECTED_MODES * len(parts))
+        lost = filled.lost_scatter(modes[leading]) / (len(shapes) - 1)
         variances[leading], turn = _descending_eigh(np.diag(variances[leading]) + lost)
         modes[leading] = turn @ modes[leading]
     modes *= _signs(to_shapes(modes), mean)[:, None]
