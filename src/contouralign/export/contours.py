@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from ..core.data.contour import Contour
+from ..core.data.specimen import Shape
 from ..core.errors import ContourError
 from ..files.staging import check_writable
 from ..io import write_contours
@@ -21,7 +21,7 @@ def check_destination(path: Path, format: str | None, inputs: Sequence[Path]) ->
 
 
 def export_contours(
-    path: Path, contours: Sequence[Contour], format: str | None, image_height: int | None
+    path: Path, contours: Sequence[Shape], format: str | None, image_height: int | None
 ) -> None:
     """Like `write_contours`, but a folder gets CSV by default, and a file's folder is made."""
     if _is_folder(path):

@@ -19,6 +19,10 @@ def export_fits(folder: Path, fits: Mapping[int, ModelFit], format: str) -> None
     can lie beside their model.
     """
     shapes = {index: fit.shape for index, fit in fits.items()}  # they are named as their contours
+    like = next(iter(shapes.values()))  # each has the model's parts and points
+    observed = np.array([np.isfinite(fit.matched[:, 0]) for fit in fits.values()])
+    more = tables.offered_columns(list(shapes.values()))
+    more |= tables.missing_parts_column(like, observed)
     with staged(folder, record="fits") as stage:
         tables.write_outlines(stage / "fitted", list(shapes.values()), format)
         rows = (
@@ -36,15 +40,19 @@ def export_fits(folder: Path, fits: Mapping[int, ModelFit], format: str) -> None
         )
         header = [*tables.IDENTITY_COLUMNS, *tables.POSE_COLUMNS, *tables.FIT_COLUMNS]
         header += ["ambiguous", "converged", "flag"]
-        tables.write_with_attributes(stage / "fitted_poses.csv", header, rows, shapes.values())
+        tables.write_with_attributes(
+            stage / "fitted_poses.csv", header, rows, shapes.values(), more
+        )
         tables.write_scores(
             stage / "fitted_scores.csv",
             shapes,
             (float(centroid_size(to_complex(shape.points))) for shape in shapes.values()),
             np.array([fit.weights for fit in fits.values()]),
+            more,
         )
         tables.write_corresponding_points(
             stage / "fitted_points.csv",
+            like,
             shapes,
             (fit.matched for fit in fits.values()),
             (fit.pose for fit in fits.values()),

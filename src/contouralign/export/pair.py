@@ -4,8 +4,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ..core.data.contour import Contour
 from ..core.data.results import Registration
+from ..core.data.specimen import Shape
 from ..core.geometry.metrics import d_test, iou
 from ..files.staging import staged
 from ..io.support.spreadsheet import write_table
@@ -14,8 +14,8 @@ from . import tables
 
 def export_pair(
     folder: Path,
-    reference: Contour,
-    target: Contour,
+    reference: Shape,
+    target: Shape,
     found: Registration,
     format: str,
 ) -> None:
@@ -30,8 +30,10 @@ def export_pair(
 
         frames = reference.points, found.matched, found.pose.apply(found.matched)
         numbers = np.hstack([frame[:, ::-1] for frame in frames]).tolist()
+        parts = tables.part_column(reference)
+        points = zip(*parts.values(), range(len(reference)), numbers, strict=True)
         write_table(
             stage / "matched.csv",
-            ["point", "reference_x", "reference_y", "x", "y", "aligned_x", "aligned_y"],
-            ([point, *values] for point, values in enumerate(numbers)),
+            [*parts, "point", "reference_x", "reference_y", "x", "y", "aligned_x", "aligned_y"],
+            ([*place, *values] for *place, values in points),
         )

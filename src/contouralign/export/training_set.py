@@ -6,15 +6,17 @@ from pathlib import Path
 
 import numpy as np
 
-from ..core.data.contour import Contour, placed_in
+from ..core.data.annotations import Attribute
 from ..core.data.pose import Pose
 from ..core.data.results import GroupRegistration
+from ..core.data.specimen import Shape, parts_of, shape_placed_in, with_parts
 from ..core.errors import ContourError
 from ..core.runtime.parallel import Progress
 from ..files import PathLike, atomic_write
 from ..files.staging import staged
 from ..io.registry import FORMATS
 from ..model import ShapeModel
+from ..model.shape_model import row_fields
 from ..report import occluded_shares, render_report
 from ..study import Explorer
 from . import tables
@@ -44,10 +46,12 @@ def export_training_set(
     group : GroupRegistration
         What `register_group` returned.
     model : ShapeModel, optional
-        The group's model, if it has been learned already.
+        The group's model, if it has been learned already. Attributes that were joined to it are
+        written beside the scores.
     format : str
         For the mean and the registered contours, as in `write_contours`. In "particles", where
-        row order means correspondence, the contours are given by their model points.
+        row order means correspondence, the contours are given by their model points. Specimens
+        then get a folder for each part, which to ShapeWorks is a domain.
     settings : mapping, optional
         Names and values to list in the report, such as where the contours came from.
     progress : callable, optional
@@ -85,15 +89,17 @@ def training_set_steps(
         pose if np.isfinite(residual) else None
         for pose, residual in zip(group.poses, group.residuals, strict=True)
     ]
-    contours = dict(enumerate(group.contours))
+    contours = dict(enumerate(map(_with_attributes, group.contours, model.attributes)))
+    more = tables.offered_columns(replace(model, **row_fields(list(contours.values()))))
+    more |= tables.missing_parts_column(group.mean, np.isfinite(group.matched[..., 0]))
     return [
-        lambda: _write_outlines(folder, group, model, format),
+        lambda: _write_outlines(folder, group, contours, model, format),
         lambda: tables.write_corresponding_points(
-            folder / "corresponding_points.csv", contours, group.matched, poses
+            folder / "corresponding_points.csv", group.mean, contours, group.matched, poses
         ),
-        lambda: _write_poses(folder / "poses.csv", group, poses),
+        lambda: _write_poses(folder / "poses.csv", group, contours, poses, more),
         lambda: tables.write_scores(
-            folder / "scores.csv", contours, model.centroid_sizes, model.scores
+            folder / "scores.csv", contours, model.centroid_sizes, model.scores, more
         ),
         lambda: model.save(folder / "model.npz"),
         lambda: _write_text(
@@ -102,20 +108,48 @@ def training_set_steps(
     ]
 
 
-def _write_outlines(folder: Path, group: GroupRegistration, model: ShapeModel, format: str) -> None:
+def _with_attributes(shape: Shape, attributes: Mapping[str, Attribute]) -> Shape:
+    """A table may have been joined to the model alone."""
+    merged = {**shape.attributes, **attributes}
+    return shape if merged == shape.attributes else replace(shape, attributes=merged)
+
+
+def _write_outlines(
+    folder: Path,
+    group: GroupRegistration,
+    contours: Mapping[int, Shape],
+    model: ShapeModel,
+    format: str,
+) -> None:
     tables.write_outlines(folder / "mean", group.mean, format)
     if FORMATS[format].suffixes[0] != ".csv":
         tables.write_outlines(folder / "mean", group.mean, "csv")
-    registered: list[Contour] = []
+    registered = []
     for index in np.flatnonzero(group.included):
-        contour = placed_in(group.contours[index], group.poses[index].apply, group.mean)
+        shape = shape_placed_in(contours[int(index)], group.poses[index].apply, group.mean)
         if format == "particles":
-            contour = replace(contour, points=model.instance(model.scores[index]).points)
-        registered.append(contour)
+            shape = _at_points_of(model.instance(model.scores[index]), shape)
+        registered.append(shape)
     tables.write_outlines(folder / "registered", registered, format)
 
 
-def _write_poses(path: Path, group: GroupRegistration, poses: list[Pose | None]) -> None:
+def _at_points_of(instance: Shape, shape: Shape) -> Shape:
+    """The shape with the instance's points, and so with all its parts."""
+    own = parts_of(shape)
+    parts = {
+        name: replace(own.get(name, part), points=part.points)
+        for name, part in parts_of(instance).items()
+    }
+    return with_parts(instance, parts, name=shape.name, attributes=shape.attributes)
+
+
+def _write_poses(
+    path: Path,
+    group: GroupRegistration,
+    contours: Mapping[int, Shape],
+    poses: list[Pose | None],
+    more: tables.Columns,
+) -> None:
     header = [
         *tables.IDENTITY_COLUMNS,
         *tables.POSE_COLUMNS,
@@ -138,9 +172,9 @@ def _write_poses(path: Path, group: GroupRegistration, poses: list[Pose | None])
             group.ambiguous[index],
             occluded[index] if poses[index] else None,
         ]
-        for index, contour in enumerate(group.contours)
+        for index, contour in contours.items()
     )
-    tables.write_with_attributes(path, header, rows, group.contours)
+    tables.write_with_attributes(path, header, rows, contours.values(), more)
 
 
 def _write_text(path: Path, text: str) -> None:
