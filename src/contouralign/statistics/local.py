@@ -28,20 +28,24 @@ def local_tests(
     points, directions = _directions(model)
     values = _along(to_shapes(sample.deviations), points, directions)
     poses = to_shapes(pose_directions(to_complex(model.mean.points), model.scale))
+    seen = sample.observed[:, points] if sample.has_gaps else None
     realigned = _realigned(sample, values, _along(poses, points, directions), points)
-    seen = sample.observed[:, np.tile(points, 2)] if sample.has_gaps else None
-    fit = LinearModel(sample.design, np.hstack([values, realigned]), seen, signs)
-    del values, realigned
+    resistant = LinearModel(sample.design, realigned, seen, signs).sums[-2]
+    fit = LinearModel(sample.design, values, seen, signs)
 
+    # Chance is judged under the Procrustes alignment, which owes nothing to what is tested. The
+    # resistant one does, so it may only ever lessen an effect.
     shares = np.vstack([share(*sums).astype(np.float32) for sums in shuffler.sums(fit)])
-    scores = _standardised(shares, fit.df[-2]) if signs else shares
-    corrected = np.maximum(*map(_family_wise, np.hsplit(scores, 2)))
+    found = np.minimum(shares[0], share(resistant, resistant + fit.sums[-1]), dtype=np.float32)
+    if signs:
+        usual = shares.mean(axis=0)
+        shares, found = (_standardised(each, usual, fit.df[-2]) for each in (shares, found))
+    corrected = _family_wise(found, shares.max(axis=1, where=fit.testable, initial=-np.inf))
     p_values = np.ones(len(model.mean))
-    np.minimum.at(p_values, points, np.where(fit.testable.reshape(2, -1).all(axis=0), corrected, 1))
+    np.minimum.at(p_values, points[fit.testable], corrected[fit.testable])
 
     counts = len(sample.design.blocks) if seen is None else (sample.design.units(seen) > 0).sum(0)
-    squares = (fit.sums[-2] / np.maximum(counts, 1))[len(points) :]
-    return p_values, np.sqrt(np.bincount(points, squares))
+    return p_values, np.sqrt(np.bincount(points, resistant / np.maximum(counts, 1)))
 
 
 def _directions(model: ShapeModel) -> tuple[Indices, Complexes]:
@@ -92,19 +96,16 @@ def _realigned(sample: Sample, values: Floats, poses: Floats, points: Indices) -
     return values - values @ pose_fit(weights) @ poses
 
 
-def _standardised(shares: Floats, df: Floats) -> Floats:
+def _standardised(shares: Floats, usual: Floats, df: Floats) -> Floats:
     """Shares as standard scores, so that a point that few contours have cannot drown the rest.
 
     Each is close to a multiple of chi-squared, whose cube root is normal (Wilson and Hilferty).
     """
     variances = (2 / (9 * df.clip(1))).astype(shares.dtype)
-    return np.asarray(
-        (np.cbrt(share(shares, shares.mean(axis=0))) - 1 + variances) / np.sqrt(variances)
-    )
+    return np.asarray((np.cbrt(share(shares, usual)) - 1 + variances) / np.sqrt(variances))
 
 
-def _family_wise(scores: Floats) -> Floats:
-    """(c,) how often the greatest score of a row reaches each of the first row's."""
-    greatest = np.sort(scores.max(axis=1))
-    reached = scores[0] - 1e-6 * np.abs(scores[0])  # a tie counts
-    return np.asarray(1 - np.searchsorted(greatest, reached) / len(greatest))
+def _family_wise(found: Floats, greatest: Floats) -> Floats:
+    """(c,) the share of the rearrangements whose greatest score reaches each of those found."""
+    below = np.searchsorted(np.sort(greatest), found - 1e-5 * np.abs(found))  # a tie counts
+    return np.asarray((len(greatest) - below) / len(greatest))
