@@ -1,5 +1,7 @@
 """Small studies that use every field."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from contouralign import Contour
@@ -18,6 +20,16 @@ def specimens(count=5, **fields):
         Contour(outline(bulge, radius=30 + index), True, f"leaf {index}", slice=(index,), **fields)
         for index, bulge in enumerate(np.linspace(-0.08, 0.08, count))
     ]
+
+
+def cells(count=5):
+    """Cells of label 1, each followed by its nucleus of label 2. The last has none."""
+    contours = []
+    for index, cell in enumerate(specimens(count, label=1)):
+        inner = outline(-0.1, radius=9, centre=(46 + 2 * index, 60), count=30)
+        contours.append(replace(cell, name=f"cell {index}"))
+        contours.append(Contour(inner, True, f"cell {index}", slice=(index,), label=2))
+    return contours[:-1]
 
 
 def annotated(count=5):

@@ -1,10 +1,12 @@
 """From a study's members to what is registered, and from that to its groups."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import lru_cache
 
 from ..core.data.contour import Contour
+from ..core.data.specimen import Shape
 from ..gathering import Gathering, Rule, gathered
 from .records import Case, Member, Options, PartsFrom
 
@@ -25,21 +27,24 @@ def cases_of(
     else:
         members = [member for member in members if not member.layer]
         if parts is None:
-            return tuple(Case({"": m.id}, m.contour, m.ticked, m.mend) for m in members), ()
+            return tuple(_case(member.contour, {"": member}) for member in members), ()
         found = _gathered(tuple(member.contour for member in members), parts, None)
-    cases = []
-    for specimen, indices in zip(found.specimens, found.members, strict=True):
-        own = {name: members[indices[name]] for name in specimen.parts}
-        mend, *others = (member.mend for member in own.values())
-        cases.append(
-            Case(
-                {name: member.id for name, member in own.items()},
-                specimen,
-                all(member.ticked for member in own.values()),
-                mend if all(other == mend for other in others) else None,
-            )
-        )
+    cases = (
+        _case(specimen, {name: members[indices[name]] for name in specimen.parts})
+        for specimen, indices in zip(found.specimens, found.members, strict=True)
+    )
     return tuple(cases), tuple(found.notes)
+
+
+def _case(shape: Shape, parts: Mapping[str, Member]) -> Case:
+    members = list(parts.values())
+    ids = {name: member.id for name, member in parts.items()}
+    case = Case(ids, shape, all(member.ticked for member in members))
+    # A mend numbers the parts, so it holds only for the very ones that it was made for.
+    mend, made_for = members[0].mend, members[0].mend_parts or (members[0].id,)
+    if mend and sorted(made_for) == sorted(ids.values()) and all(m.mend == mend for m in members):
+        return replace(case.in_order(made_for), mend=mend)
+    return case
 
 
 def _part_names(layers: Sequence[str]) -> list[str]:

@@ -1,12 +1,12 @@
 """The parts of a study: its options, its members, their specimens and its results."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from ..core.data.contour import Contour
 from ..core.data.results import GroupRegistration
-from ..core.data.specimen import Shape, first_part
+from ..core.data.specimen import Shape, first_part, parts_of, with_parts
 from ..core.registration.mending import Mend
 from ..core.registration.options import Ends, Method, Orientation
 from ..gathering import Rule
@@ -51,6 +51,8 @@ class Member:
         specimen have the same.
     layer : int
         0 for the study's own layer, or else its layer's number among `Study.layers`, from 1.
+    mend_parts : tuple of int
+        The ids of the members for which the mend was made, in the order in which it numbers them.
     """
 
     id: int
@@ -58,6 +60,7 @@ class Member:
     ticked: bool = True
     mend: Mend | None = None
     layer: int = 0
+    mend_parts: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,6 +90,15 @@ class Case:
     @property
     def label(self) -> int | None:
         return first_part(self.contour).label
+
+    def in_order(self, ids: Sequence[int]) -> "Case":
+        """The same, with its parts in the order of their members' `ids`."""
+        names = {key: name for name, key in self.parts.items()}
+        parts, order = parts_of(self.contour), [names[key] for key in ids]
+        if order == list(parts):
+            return self
+        shape = with_parts(self.contour, {name: parts[name] for name in order})
+        return replace(self, parts=dict(zip(order, ids, strict=True)), contour=shape)
 
 
 @dataclass(frozen=True, eq=False)

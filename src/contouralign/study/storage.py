@@ -41,6 +41,7 @@ class _StoredMember:
     ticked: bool
     mend: dict[str, Any] | None
     layer: int = 0
+    mend_parts: tuple[int, ...] = ()
     parts: tuple[int, ...] = ()  # in a result, the ids of a specimen's members
 
 
@@ -61,7 +62,7 @@ def save_study(path: PathLike, study: Study, seen_from: PathLike | None = None) 
     folder = Path(seen_from).resolve() if seen_from else Path(path).resolve().parent
     header = {
         "name": study.name,
-        "members": [stored(member, layer=member.layer) for member in study.members],
+        "members": [stored(m, layer=m.layer, mend_parts=m.mend_parts) for m in study.members],
         "layers": [asdict(layer) for layer in study.layers],
         "options": asdict(study.options),
         "results": len(study.results),
@@ -138,7 +139,14 @@ def _members(archive: Archive, contours: Sequence[Shape], layers: int) -> tuple[
     stored = _stored_members(archive, contours)
     _check_members(all(0 <= one.layer <= layers for one in stored))
     return tuple(
-        Member(one.id, plain_contour(contours[one.contour]), one.ticked, _mend(one), one.layer)
+        Member(
+            one.id,
+            plain_contour(contours[one.contour]),
+            one.ticked,
+            _mend(one),
+            one.layer,
+            one.mend_parts,
+        )
         for one in stored
     )
 

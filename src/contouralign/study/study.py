@@ -146,7 +146,10 @@ class Study:
 
     def with_mend(self, case_id: int, mend: Mend | None) -> Self:
         """The study with a case's mend set or undone, for the next run."""
-        return self._with([case_id], lambda member, _: replace(member, mend=mend))
+        registered = (one for result in self.results for one in result.members)
+        made_for = next((one for one in (*registered, *self.cases) if one.id == case_id), None)
+        ids = tuple(made_for.parts.values()) if mend and made_for else ()
+        return self._with([case_id], lambda member, _: replace(member, mend=mend, mend_parts=ids))
 
     def registered(
         self, executor: Executor | None = None, progress: Progress | None = None
@@ -285,7 +288,7 @@ def _described(result: Result, cases: Sequence[Case]) -> Result:
     ):
         return result
     # New names may have put the parts in another order than that of the group's arrays.
-    cases = [_in_order(new, [names[name] for name in old.parts]) for old, new in pairs]
+    cases = [new.in_order([*old.parts.values()]) for old, new in pairs]
     group = replace(
         result.group,
         mean=_renamed(result.group.mean, names),
@@ -298,12 +301,6 @@ def _described(result: Result, cases: Sequence[Case]) -> Result:
     if (model := result.model) is not None:
         model = replace(model, mean=_renamed(model.mean, names), **row_fields(group.contours))
     return Result(tuple(cases), result.options, group, model)
-
-
-def _in_order(case: Case, names: Sequence[str]) -> Case:
-    parts = parts_of(case.contour)
-    shape = with_parts(case.contour, {name: parts[name] for name in names})
-    return replace(case, parts={name: case.parts[name] for name in names}, contour=shape)
 
 
 def _renamed(shape: SomeShape, names: Mapping[str, str]) -> SomeShape:

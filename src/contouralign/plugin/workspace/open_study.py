@@ -37,6 +37,8 @@ class OpenStudy:
         That of its own layer, and then those of the layers that hold further parts.
     identity : hashable
         What its other layers are about. It outlasts a new extraction.
+    unpaired : list of str
+        Why some of those layers cannot be used.
     path : Path, optional
         Where it was last saved.
     point_layers : dict
@@ -59,7 +61,7 @@ class OpenStudy:
         self.notes: list[str] = []
         self._parts_settled = bool(self.study.options.parts)
         self._joined: list[dict[object, Contour]] = []  # the sources' contours, as last taken in
-        self._unpaired: list[str] = []
+        self.unpaired: list[str] = []
         self._keys: dict[int, _Key] = {}  # by the member's id
         self._set_aside: dict[_Key, Member] = {}  # with their layer, which may come back
         for number, source in enumerate(self.sources) if study else ():
@@ -96,7 +98,7 @@ class OpenStudy:
     @property
     def problem(self) -> str:
         """Why some or all of the layers' shapes are not among its members."""
-        return "; ".join(filter(None, [*(one.problem for one in self.sources), *self._unpaired]))
+        return "; ".join(filter(None, [*(one.problem for one in self.sources), *self.unpaired]))
 
     @property
     def places(self) -> dict[int, tuple[Shapes, int]]:
@@ -174,13 +176,13 @@ class OpenStudy:
     def _join(self) -> None:
         """Make the sources' contours the members."""
         found: dict[_Key, Contour] = {}
-        self._unpaired = []
+        self.unpaired = []
         for source in self.sources:
             try:
                 contours = source.contours_beside(self.source)
                 found |= {(source, key): contour for key, contour in contours.items()}
             except ContourError as error:
-                self._unpaired.append(str(error))
+                self.unpaired.append(str(error))
         known = self._set_aside | {self._keys[member.id]: member for member in self.study.members}
         indices = {key: index for index, key in enumerate(known)}
         study = replace(self.study, members=tuple(known.values())).with_contours(

@@ -221,7 +221,7 @@ class Workspace(QObject):
         found = []
         if changes := opened.study.changes():
             found.append(f"out of date, as {listed(changes)}. Press Register")
-        found += opened.origin_warnings()
+        found += [*opened.unpaired, *opened.origin_warnings()]
         if waiting := opened.study.waiting:
             found.append(f"not in the group: {counted(waiting, 'proposal')}, still to be accepted")
         if error := self.keepers[opened].autosave.error:

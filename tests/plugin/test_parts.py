@@ -1,0 +1,235 @@
+"""Specimens of several parts, from each place that parts can come from."""
+
+import numpy as np
+import pytest
+from plugin.driving import (
+    add_outlines,
+    blob,
+    blobs,
+    gap,
+    group_of,
+    in_slice,
+    masks,
+    names,
+    row_of,
+    table,
+    tick,
+    world,
+)
+from qtpy.QtCore import Qt
+
+from contouralign import ContourError, read_contours
+from contouralign.plugin.layers.shapes import file_layer
+from contouralign.plugin.widgets.extract.widget import ExtractWidget
+from contouralign.plugin.widgets.group.widget import GroupWidget
+from contouralign.plugin.widgets.pair.widget import PairWidget
+from contouralign.plugin.workspace.autosave import leftovers
+from contouralign.plugin.workspace.display import Display
+from contouralign.plugin.workspace.specimens import specimens_at
+
+CELLS = blobs(4)
+NUCLEI = [blob(-0.1, centre=(47 + 2 * at, 60), radius=9, count=40) for at in range(3)]
+OTHER_PARTS = "Out of date, as the contours make up other specimens or parts. Press Register."
+
+
+def paths(outlines):
+    return [in_slice(np.vstack([one, one[:1]]), at) for at, one in enumerate(outlines)]
+
+
+def said(group):
+    group.workspace.refresh()
+    return group.warnings.text()
+
+
+@pytest.fixture
+def group(make):
+    widget = make(GroupWidget)
+    widget.n_points.value = "60"
+    return widget
+
+
+@pytest.fixture
+def featured(viewer, group, press):
+    """Four registered cells in one layer, the last without its nucleus."""
+    features = {"part": ["cell"] * 4 + ["nucleus"] * 3, "name": [*"abcd", *"abc"]}
+    layer = viewer.add_shapes(
+        paths(CELLS) + paths(NUCLEI), shape_type="path", name="drawn", features=features
+    )
+    assert press(group, group.run_button).startswith("Registered 4 specimens")
+    return layer
+
+
+@pytest.fixture
+def layered(viewer, group, press):
+    """The same in two layers, of which that of the nuclei has other pixels and units."""
+    nuclei = add_outlines(
+        viewer,
+        [one / 2 for one in NUCLEI],
+        name="nuclei",
+        scale=(1, 2000, 2000),
+        units=("pixel", "µm", "µm"),
+    )
+    cells = add_outlines(viewer, CELLS, name="cells", units=("pixel", "mm", "mm"))
+    group.source.layer = cells
+    group.parts.box.value = "layers"
+    assert group.parts.note.text() == "4 specimens of 'cells', 'nuclei' (missing in 1)."
+    assert press(group, group.run_button).startswith("Registered 4 specimens")
+    return cells, nuclei
+
+
+def test_a_feature_called_part_makes_specimens_with_a_row_each(viewer, group, featured):
+    assert {row[1]: "no nucleus" in row[-1] for row in table(group)} == {
+        name: name == "d" for name in "abcd"
+    }
+    mean, registered = viewer.layers["mean shape"], viewer.layers["registered contours"]
+    for path, part in zip(mean.data, group_of(group).mean.parts.values(), strict=True):
+        np.testing.assert_allclose(path[:-1], part.points, atol=1e-4)
+    assert list(registered.features["part"]) == ["cell", "nucleus"] * 3 + ["cell"]
+    assert list(registered.features["residual"][:2]) == [group_of(group).residuals[0]] * 2
+    colours = list(map(tuple, registered.edge_color))
+    assert len(set(colours)) == 2
+    assert colours[:2] == colours[2:4]
+
+    group.table.selectRow(row_of(group, "b"))
+    assert (viewer.dims.point[0], set(featured.selected_data)) == (1, {1, 5})
+    assert viewer.layers["inspected contour"].nshapes == 4
+    tick(group, "b", False)
+    assert said(group) == "Out of date, as 1 specimen was unticked. Press Register."
+
+
+def test_the_feature_may_be_renamed_but_not_dealt_out_anew(group, featured):
+    featured.features.loc[5, "part"] = "vacuole"
+    assert said(group) == OTHER_PARTS
+    featured.features.loc[4:, "part"] = "vacuole"
+    assert said(group) == ""
+    assert list(group.opened.study.fresh().shown.group.mean.parts) == ["cell", "vacuole"]
+    featured.features = featured.features.drop(columns="part")
+    assert said(group) == OTHER_PARTS
+
+
+def test_labels_that_plainly_are_parts_are_offered(viewer, make, group, press):
+    viewer.add_labels(masks(CELLS[:3]) + masks(NUCLEI), name="masks")
+    extractor = make(ExtractWidget)
+    press(extractor, extractor.run_button)
+    assert group.parts.note.text() == "By their labels, these are parts of specimens."
+    assert "pooled" in press(group, group.run_button)
+    press(group, group.parts.offer_button)
+    assert (group.parts.box.value, said(group)) == ("label", OTHER_PARTS)
+    assert "Parts: 'label 1', 'label 2'." in press(group, group.run_button)
+    assert (len(group.table.rows), group.parts.note.text()) == (3, "")
+
+
+def test_many_cells_in_one_image_get_the_nuclei_inside_them(viewer, group):
+    shifts = [(0, 100 * at) for at in range(3)]
+    nuclei = [one + shift for one, shift in zip(NUCLEI, shifts, strict=True)]
+    viewer.add_shapes([*nuclei[::-1], NUCLEI[0] + (90, 0)], shape_type="polygon", name="nuclei")
+    cells = [one + shift for one, shift in zip(CELLS, shifts, strict=False)]
+    group.source.layer = viewer.add_shapes(cells, shape_type="polygon", name="cells")
+    group.parts.box.value = "layers"
+    assert "for lying in no 'cells': 'shape 3'" in group.parts.note.text()
+    for case, nucleus in zip(group.opened.study.cases, nuclei, strict=True):
+        np.testing.assert_allclose(case.contour.parts["nuclei"].points, nucleus, atol=1e-4)
+    (chosen,) = specimens_at(group.workspace, viewer.layers["nuclei"], [0])
+    np.testing.assert_allclose(chosen.parts["cells"].points, cells[2], atol=1e-4)
+    with pytest.raises(ContourError, match="no parts of a specimen"):
+        specimens_at(group.workspace, viewer.layers["nuclei"], [3])
+
+
+def test_each_of_several_layers_is_followed(viewer, group, layered):
+    cells, nuclei = layered
+    assert gap(group_of(group).contours[1].parts["nuclei"].points, NUCLEI[1]) < 1e-3
+    group.table.selectRow(row_of(group, "shape 2"))
+    assert set(cells.selected_data) == set(nuclei.selected_data) == {2}
+
+    nuclei.name = "core"
+    assert said(group) == ""
+    assert list(group.opened.study.fresh().shown.group.mean.parts) == ["cells", "core"]
+    group.parts.layers.item(0).setCheckState(Qt.CheckState.Unchecked)
+    assert "3 contours were deleted" in said(group)
+    group.parts.layers.item(0).setCheckState(Qt.CheckState.Checked)
+    assert said(group) == ""
+    nuclei.data = [nuclei.data[0] + (0, 0.5, 0), *nuclei.data[1:]]
+    assert "1 contour was edited" in said(group)
+    nuclei.translate = (1, 0, 0)
+    assert "'cells' and 'core' have different slices" in said(group)
+    viewer.layers.remove(nuclei)
+    assert said(group) == "Out of date, as 3 contours were deleted. Press Register."
+
+
+def test_several_layers_are_one_study_that_opens_as_it_was(
+    viewer, group, layered, press, choose, tmp_path
+):
+    tick(group, "shape 1", False)
+    press(group, group.run_button)
+    rows, drawn = table(group), world(layered[1], layered[1].data[0])
+    choose(tmp_path / "cells.contouralign")
+    press(group, group.save_button)
+    group.workspace.close()
+    assert not leftovers()
+    viewer.layers.clear()
+    press(group, group.open_button)
+    assert (names(viewer)[:2], table(group), said(group)) == (["nuclei", "cells"], rows, "")
+    nuclei = viewer.layers["nuclei"]
+    np.testing.assert_allclose(world(nuclei, nuclei.data[0]), drawn)
+    assert group.workspace.study_among([nuclei]) is group.opened
+    nuclei.remove([0])
+    assert "1 contour was deleted" in said(group)
+
+
+def test_marks_go_to_the_chosen_layer(viewer, group, layered, press):
+    group.marked.value = layered[1]
+    press(group, group.marking.place_button)
+    viewer.layers["named landmarks"].add(in_slice(NUCLEI[1][:1] / 2, 1))
+    assert "the landmarks or hidden stretches have changed" in said(group)
+    assert list(group.opened.study.cases[1].contour.landmarks) == ["nuclei/landmark 1"]
+
+
+def test_a_row_is_mended_by_a_pin_on_one_part(viewer, group, featured, press, settle):
+    group.table.selectRow(row_of(group, "b"))
+    before = group_of(group)
+    vertex = len(before.mean.parts["cell"]) + 3
+    place = before.matched[1, vertex + 1]
+    press(group, group.mending.pin_button)
+    for point in (Display.of(group.opened).drawn_mean.points[vertex], place):
+        viewer.layers["click here"].add(in_slice([point], 1))
+        group.workspace.refresh()
+    assert settle(group).startswith("Mended 'b'")
+    np.testing.assert_allclose(group_of(group).matched[1, vertex], place, atol=0.05)
+    press(group, group.run_button)
+    assert "mended" in table(group)[row_of(group, "b")][-1]
+
+
+def test_a_mark_on_the_mean_s_nucleus_reaches_every_nucleus(viewer, group, featured, press):
+    press(group, group.transferring.mark_button)
+    mark = Display.of(group.opened).drawn_mean.parts["nucleus"].points[5]
+    viewer.layers["marks"].add(in_slice([mark], 0))
+    press(group, group.transferring.transfer_button)
+    landmarks = viewer.layers["landmarks"]
+    assert list(landmarks.features["name"]) == [*"abc"]
+    assert max(gap([one[1:]], NUCLEI[int(one[0])]) for one in landmarks.data) < 0.1
+
+
+def test_a_pair_of_specimens(viewer, make, group, layered, press):
+    pair = make(PairWidget)
+    assert (pair.whole.value, pair.reference.shapes.count()) == (True, 4)
+    assert "'shape 1' on 'shape 0'" in press(pair, pair.run_button)
+    moved = viewer.layers["registered target"]
+    assert list(moved.features["part"]) == ["cells", "nuclei"]
+    assert gap(moved.data[1][:, 1:], NUCLEI[0]) < 3
+    layered[1].name = "core"
+    assert said(pair) == ""
+    layered[1].remove([1])
+    assert "the shapes have changed" in said(pair)
+    pair.whole.value = False
+    press(pair, pair.run_button)
+    assert viewer.layers["registered target"].nshapes == 1
+
+
+@pytest.mark.usefixtures("plugins")
+def test_registered_specimens_are_written_and_read_as_specimens(viewer, group, featured, tmp_path):
+    path = tmp_path / "registered.tsv"
+    viewer.layers["registered contours"].save(str(path), plugin="contouralign")
+    group.source.layer = viewer.add_layer(file_layer(read_contours(path), "read"))
+    group.workspace.refresh()
+    found = {case.contour.name: list(case.parts) for case in group.opened.study.cases}
+    assert found == {name: ["cell", "nucleus"] for name in "abc"} | {"d": ["cell"]}
