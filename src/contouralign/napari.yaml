@@ -24,6 +24,9 @@ contributions:
     - id: contouralign.leaves
       title: Open the synthetic leaves
       python_name: contouralign.plugin.contributions.samples:leaves
+    - id: contouralign.cells
+      title: Open the synthetic cells
+      python_name: contouralign.plugin.contributions.samples:cells
     - id: contouralign.read
       title: Read contours
       python_name: contouralign.plugin.contributions.reader:get_reader
@@ -87,6 +90,9 @@ contributions:
     - command: contouralign.leaves
       key: leaves
       display_name: Leaves and masks (synthetic)
+    - command: contouralign.cells
+      key: cells
+      display_name: Cells with nuclei, treated and control (synthetic)
   # *.csv is left alone: a second reader would make every CSV ambiguous, and a second writer
   # could take over napari's own.
   readers:

@@ -17,8 +17,11 @@ from plugin.driving import (
     world,
 )
 from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QMessageBox
+from skimage import measure
 
 from contouralign import ContourError, read_contours
+from contouralign.plugin.contributions import samples
 from contouralign.plugin.layers.shapes import file_layer
 from contouralign.plugin.widgets.extract.widget import ExtractWidget
 from contouralign.plugin.widgets.group.widget import GroupWidget
@@ -233,3 +236,62 @@ def test_registered_specimens_are_written_and_read_as_specimens(viewer, group, f
     group.workspace.refresh()
     found = {case.contour.name: list(case.parts) for case in group.opened.study.cases}
     assert found == {name: ["cell", "nucleus"] for name in "abc"} | {"d": ["cell"]}
+
+
+def test_labels_are_extracted_as_named_parts_with_their_features(viewer, make, group, press):
+    rim = [one + (0, 14) for one in NUCLEI]  # where label 1 alone is a C
+    labels = np.maximum(masks(CELLS[:3]), 2 * masks(rim))
+    viewer.add_labels(labels, features={"index": [2], "stain": ["DAPI"]})
+    extractor = make(ExtractWidget)
+    extractor.as_parts.value, extractor.parts.value = True, "cell=1+2, nucleus=2"
+    press(extractor, extractor.run_button)
+    assert (group.parts.box.value, len(group.opened.study.cases)) == ("part", 3)
+    first = group.opened.study.cases[0].contour
+    assert first.parts["nucleus"].attributes == {"stain": "DAPI"}
+    assert measure.points_in_poly([rim[0].mean(axis=0)], first.parts["cell"].points).all()
+    extractor.as_parts.value = False
+    press(extractor, extractor.run_button)
+    assert "part" not in group.opened.layer.features
+    assert (group.parts.box.value, len(group.opened.study.cases)) == ("", 6)
+
+
+def test_a_table_reaches_every_layer_and_the_model_without_a_run(
+    group, layered, press, choose, tmp_path
+):
+    study = group.opened.study = group.opened.study.modelled()
+    choose(path := tmp_path / "doses.csv")
+    path.write_text("name,dose,site\nshape 0,1.5,a\nshape 1,2.5,b\nshape 3,,b\nlost,4,c\n")
+    text = press(group, group.attributes.button)
+    assert text.startswith("Gave 3 of 4 specimens 'dose' and 'site', by the column 'name'.")
+    assert "no row for 'shape 2'" in text
+    assert "'lost'" in text
+    assert [list(layer.features["site"]) for layer in layered] == [[*"ab", "", "b"], [*"ab", ""]]
+    path.write_text("name,dose\nshape 0,\nshape 1,3.5\n")
+    press(group, group.attributes.button)
+    layered[0].features["weight"] = [7, 8, 9, 10]
+    assert said(group) == ""
+    model = group.opened.study.fresh().shown.model
+    assert model.modes is study.shown.model.modes
+    assert model.attributes[:3] == (
+        {"site": "a", "weight": 7},
+        {"dose": 3.5, "site": "b", "weight": 8},
+        {"weight": 9},
+    )
+
+
+def test_every_name_that_matches_nothing_is_listed(group, featured, press, choose, tmp_path):
+    choose(path := tmp_path / "doses.csv")
+    path.write_text("name,dose\na,1\nb,1\n" + "".join(f"other {at},2\n" for at in range(30)))
+    press(group, group.attributes.button)
+    lines = group.findChild(QMessageBox).detailedText().splitlines()
+    assert lines[:3] == ["No row in the table (2)", "c", "d"]
+    assert lines[-30:] == [f"other {at}" for at in range(30)]
+
+
+def test_the_sample_of_cells_is_ready_to_register(viewer, group):
+    for data, options, kind in samples.cells():
+        getattr(viewer, f"add_{kind}")(data, **options)
+    group.workspace.refresh()
+    assert group.parts.note.text() == "24 specimens of 'cell', 'nucleus'."
+    treatments = [case.contour.attributes["treatment"] for case in group.opened.study.cases]
+    assert treatments == ["control", "treated"] * 12

@@ -18,7 +18,7 @@ from .keys import Key, best_key, name_of, position
 from .rows import Row, Subject, rows_of
 from .table import PLACING, AttributeTable, Sheet, plain, promise_of, read_table
 
-_LISTED = 10  # names that match nothing
+LISTED = 10  # names that match nothing
 
 
 class Join(NamedTuple):
@@ -29,6 +29,7 @@ class Join(NamedTuple):
     unmatched: list[str]  # of the shapes
     unused: list[str]  # of the table
     notes: list[str]  # with both of those
+    found: list[bool]  # whether each shape has a row, which may be empty
 
 
 @overload
@@ -170,15 +171,15 @@ def _join(rows: list[Row], key: Key, has_parts: bool, notes: list[str]) -> Join:
     lacking = [index for index, numbers in enumerate(own) if not numbers]
     unmatched = [*dict.fromkeys(rows[index].folder + name_of(rows[index]) for index in lacking)]
     if unmatched:
-        notes.append(f"it has no row for {some_of(unmatched, _LISTED)}")
+        notes.append(f"it has no row for {some_of(unmatched, LISTED)}")
     if doubtful := [
         *dict.fromkeys(rows[index].folder + name_of(rows[index]) for index in key.doubtful)
     ]:
-        notes.append(f"these are too like other names to be matched: {some_of(doubtful, _LISTED)}")
+        notes.append(f"these are too like other names to be matched: {some_of(doubtful, LISTED)}")
     if unused:
-        notes.append(f"no shape is meant by its {key.heading!r} of {some_of(unused, _LISTED)}")
+        notes.append(f"no shape is meant by its {key.heading!r} of {some_of(unused, LISTED)}")
     notes += _of_values(columns, rows, attributes)
-    return Join(attributes, key.heading, unmatched, unused, notes)
+    return Join(attributes, key.heading, unmatched, unused, notes, list(map(bool, own)))
 
 
 def _check_counting(rows: list[Row], sheet: Sheet, column: int) -> None:

@@ -223,7 +223,8 @@ def _hidden(mean: Parts, parts: Parts, found: PairAlignment) -> Mask:
 
 
 def _digest(shape: Shape) -> str:
-    return hashlib.sha256(shape.points.astype("<f8").tobytes()).hexdigest()[:16]
+    parts = sorted(part.points.astype("<f8").tobytes() for part in parts_of(shape).values())
+    return hashlib.sha256(b"".join(parts)).hexdigest()[:16]  # whatever the parts' order
 
 
 def _digests(group: GroupRegistration) -> dict[str, int]:

@@ -1,5 +1,6 @@
 """File > Open Sample."""
 
+from dataclasses import replace
 from typing import Any
 
 from numpy.typing import NDArray
@@ -15,6 +16,20 @@ def femurs() -> list[Any]:
 def leaves() -> list[Any]:
     """Synthetic pictures of leaves, and their masks."""
     return _layers("leaf", *samples.leaves())
+
+
+def cells() -> list[Any]:
+    """Synthetic cells, their masks, and the outlines of their parts with each cell's attributes."""
+    from ...core.data.specimen import flattened
+    from ...extract import extract_contours
+    from ..layers.shapes import file_layer
+
+    images, masks = samples.cells()
+    specimens = extract_contours(masks, parts={"cell": 1, "nucleus": 2})
+    described = zip(specimens, samples.cell_attributes(), strict=True)
+    contours = flattened(replace(one, attributes=attributes) for one, attributes in described)
+    outlines = file_layer(contours, "cell contours")
+    return [*_layers("cell", images, masks), outlines.as_layer_data_tuple()]
 
 
 def _layers(name: str, images: NDArray[Any], masks: NDArray[Any]) -> list[Any]:

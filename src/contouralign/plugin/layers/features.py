@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from napari.layers import Shapes
+from napari.layers import Labels, Shapes
 
 from ...core.data.annotations import Attribute
 from ...core.data.contour import Contour
@@ -47,8 +47,22 @@ def mark_text(marks: Any) -> str:
 
 def rows_of(layer: Any, computed: Collection[str] = ()) -> list[Row]:
     """Each shape's or point's cells but the `computed` ones, with None for a missing value."""
+    return _rows(layer.features, len(layer.data), computed)
+
+
+def label_attributes(layer: Labels) -> dict[int, Row]:
+    """The features of each label. As in napari, its row is found by the column "index", if any."""
     table = layer.features
-    rows: list[Row] = [{} for _ in range(len(layer.data))]
+    labels = table["index"].tolist() if "index" in table else range(len(table))
+    rows = _rows(table, len(table), ["index"])
+    return {
+        label: {name: value for name, value in row.items() if value not in (None, "")}
+        for label, row in zip(labels, rows, strict=True)
+    }
+
+
+def _rows(table: Any, count: int, computed: Collection[str]) -> list[Row]:
+    rows: list[Row] = [{} for _ in range(count)]
     for name in table.columns:
         if name not in computed:
             cells = zip(rows, table[name].tolist(), table[name].isna().tolist(), strict=False)

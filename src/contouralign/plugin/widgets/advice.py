@@ -10,6 +10,7 @@ REMEDIES = Remedies(
 )
 _CONTROLS = {
     "mirror=True": "'Allow mirroring'",
+    "parts=True": "'Labels are parts'",
     "occlusion=True": "'Leave out occluded stretches'",
     'ends="matched"': "'Ends: Matched'",
     'ends="free"': "'Ends: Free'",
@@ -24,6 +25,11 @@ def text_of(summary: Summary) -> str:
     text = "\n".join(
         [" ".join(summary.facts), *(f"⚠ {capitalised(one)}" for one in summary.cautions)]
     ).strip()
+    return reworded(text)
+
+
+def reworded(text: str) -> str:
+    """A text with the controls' names in place of the library's arguments."""
     for argument, name in _CONTROLS.items():
         text = text.replace(argument, name).replace(argument.replace('"', "'"), name)
     return text

@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -15,6 +15,7 @@ from ....core.runtime.parallel import Progress
 from ....extract import contour_from_edge_map, order_points, snap_to_edges
 from ....extract.options import Options
 from ....extract.stacks import trace_slices
+from ...layers.features import Row
 from ...layers.frames import Plane, in_plane
 from ...layers.outlines import Outlines
 from ...layers.pictures import Picture
@@ -25,10 +26,18 @@ _Task = tuple[Contour, Callable[[], Contour]]  # a contour, and what finds its o
 
 
 def traced(
-    source: LayerSlices, options: Options, channel: int | None, progress: Progress
+    source: LayerSlices,
+    options: Options,
+    channel: int | None,
+    features: Mapping[int, Row],
+    progress: Progress,
 ) -> list[Contour]:
-    """The outlines of the objects in every slice."""
+    """The outlines of the objects in every slice, each with the `features` of its label."""
     contours = trace_slices(*source.read(channel), "the image", options, None, None, progress)
+    contours = [
+        replace(c, attributes={**features[c.label], **c.attributes}) if c.label in features else c
+        for c in contours
+    ]
     if len(labels := {contour.label for contour in contours}) == 1:  # then it tells none apart
         needless = re.compile(rf"(^| )label {labels.pop()}(?=( object \d+)?$)")
         contours = [replace(c, name=needless.sub("", c.name).strip()) for c in contours]

@@ -8,10 +8,13 @@ from typing import NamedTuple
 import numpy as np
 from napari.layers import Image, Labels, Layer, Shapes
 
+from ....core.data.contour import Contour
+from ....core.data.specimen import flattened
 from ....core.errors import ContourWarning
 from ....core.runtime.parallel import Progress
 from ....extract import contours_from_images
 from ....extract.options import Options
+from ....gathering import Parts
 from ....images.album import Album
 from ....images.signatures import SUFFIXES
 from ....io import read_contours
@@ -37,8 +40,15 @@ def file_kinds() -> str:
     return ";;".join([*filters, "All files (*)"])
 
 
-def from_contour_files(path: Path, closed: bool | None, progress: Progress) -> Opened:
-    return Opened(file_layer(read_contours(path, closed=closed), format_of(path)[1]), [])
+def from_contour_files(
+    path: Path, closed: bool | None, parts: Parts | bool, progress: Progress
+) -> Opened:
+    contours: list[Contour] = (
+        flattened(read_contours(path, closed=closed, parts=parts))
+        if parts
+        else read_contours(path, closed=closed)
+    )
+    return Opened(file_layer(contours, format_of(path)[1]), [])
 
 
 def from_images(path: Path, options: Options, channel: int | None, progress: Progress) -> Opened:

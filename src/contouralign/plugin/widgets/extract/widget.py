@@ -15,8 +15,10 @@ from ....core.errors import ContourError
 from ....core.runtime.parallel import Progress
 from ....extract.labels import checked_labels, parsed_labels
 from ....extract.options import MIN_SIZE, Options
+from ....gathering import Parts, parsed_parts
 from ....study.inputs import holds_images
 from ....study.wording import counted
+from ...layers.features import label_attributes
 from ...layers.frames import Frame
 from ...layers.outlines import Outlines, holds_contours, is_thinned
 from ...layers.pictures import Picture
@@ -70,6 +72,20 @@ class ExtractWidget(Panel):
             "The labels to trace, such as 2 or 1, 4-6, or a segment's name. If this is empty, all "
             "are traced, or the one that the layer shows alone with 'show selected'.",
         )
+        self.as_parts = control(
+            CheckBox,
+            "Labels are parts",
+            "Take the labels of a slice for the parts of one specimen, such as a cell and its "
+            "nucleus. An outline then also goes round the labels inside it. In a file of contours, "
+            "the classes or curves are the parts.",
+        )
+        self.parts = control(
+            LineEdit,
+            "Parts",
+            "Names for the labels or classes to take, such as cell=1, nucleus=2. With cell=1+2, a "
+            "part is both labels together. If this is empty, each label is a part.",
+        )
+        self.parts.native.setPlaceholderText("such as cell=1, nucleus=2")
         self.border = control(
             ComboBox,
             "At the border",
@@ -152,7 +168,7 @@ class ExtractWidget(Panel):
             self._go_on,
             when=lambda: self.output is not None,
         )
-        of_images = (self.kind, self.labels, self.border, self.largest)
+        of_images = (self.kind, self.as_parts, self.parts, self.labels, self.border, self.largest)
         self._form = Form(self.source.box, *of_images, self.closed, self.snap_to.box, self.distance)
         self._watched: Labels | None = None
         self.arrange(
@@ -167,6 +183,7 @@ class ExtractWidget(Panel):
         self.source.on_change(self._show_what_applies)
         self.snap_to.on_change(self._show_what_applies)
         self.kind.changed.connect(self._show_what_applies)
+        self.as_parts.changed.connect(self._show_what_applies)
         self._show_what_applies()
 
     def _kind_of(self, layer: Layer | None) -> str:
@@ -176,12 +193,25 @@ class ExtractWidget(Panel):
             return "labels"
         return str(self.kind.value)
 
+    @property
+    def _may_have_parts(self) -> bool:
+        return self._kind_of(self.source.layer) in ("auto", "labels")
+
+    @property
+    def _has_parts(self) -> bool:
+        return self._may_have_parts and self.as_parts.value
+
+    def _parts(self) -> Parts | bool:
+        return self._has_parts and (parsed_parts(self.parts.value) or True)
+
     def _show_what_applies(self) -> None:
         kind = self._kind_of(self.source.layer)
         has_objects = kind not in ("shapes", "points", "edges")
         for option, applies in (
             (self.kind, kind not in ("shapes", "points")),
-            (self.labels, has_objects and kind != "grey"),
+            (self.as_parts, self._may_have_parts),
+            (self.parts, self._has_parts),
+            (self.labels, has_objects and kind != "grey" and not self._has_parts),
             (self.border, has_objects),
             (self.largest, has_objects),
             (self.closed, kind == "points"),
@@ -218,7 +248,8 @@ class ExtractWidget(Panel):
             min_size=self.min_size.value,
             largest=self.largest.value,
             smoothing=self.smoothing.value,
-            labels=checked_labels(None if kind == "grey" else labels),
+            labels=checked_labels(None if kind == "grey" or self._has_parts else labels),
+            parts=self._parts(),
         )
 
     def _extract(self) -> None:
@@ -246,7 +277,8 @@ class ExtractWidget(Panel):
         if kind == "edges":
             return partial(extraction.from_edge_maps, slices)
         options = self._options(kind, _selected_label(self._watched))
-        return partial(extraction.traced, slices, options, number_in(self.channel, int))
+        features = label_attributes(layer) if isinstance(layer, Labels) else {}
+        return partial(extraction.traced, slices, options, number_in(self.channel, int), features)
 
     def _read(self, chosen: str) -> None:
         if not chosen:
@@ -254,7 +286,7 @@ class ExtractWidget(Panel):
         path = Path(chosen)
         if not holds_images(path):
             closed = {"auto": None, "closed": True, "open": False}[self.file_closed.value]
-            work = partial(reading.from_contour_files, path, closed)
+            work = partial(reading.from_contour_files, path, closed, self._parts())
         elif self.kind.value == "edges":
             raise ContourError("to read an image as an edge map, open it first and press Extract")
         else:
@@ -273,6 +305,9 @@ class ExtractWidget(Panel):
         self.output, replaced = layer, self.workspace.add_contours(layer, origin)
         closed = int(layer.features["closed"].sum())
         note = " They are drawn with fewer points; all are used." * is_thinned(layer)
+        opened = self.workspace.study_of(layer)
+        if self._may_have_parts and opened.evident == "label" and opened.source.traced is not None:
+            replaced += " If the labels are parts of one specimen, tick that and extract again."
         return (
             f"Found {counted(layer.nshapes, 'contour')}: {closed:,} closed, "
             f"{layer.nshapes - closed:,} open.{note}{replaced}"

@@ -14,6 +14,7 @@ from ...layers.results import is_result
 from ...qt.controls import control, row, stack, tooltip
 from ...qt.jobs import plain_label
 from ...workspace import OpenStudy
+from ..advice import reworded
 from ..panel import Panel
 
 _RULES = {"label": "labels", "class": "classes", "part": "feature 'part'"}
@@ -76,7 +77,8 @@ class PartsChoice:
             return "Tick the other parts' layers." if self._listed else "There is no other layer."
         parts = parts_text(study.part_names, [case.parts for case in study.cases])
         lines = [f"{counted(len(study.cases), 'specimen')} of {parts}."] if parts else []
-        lines += map(capitalised, study.notes)
+        notes, said = map(reworded, map(capitalised, study.notes)), self._panel.job.message.text()
+        lines += [note for note in notes if note not in said]
         if study.options.parts == "label" and isinstance(opened.source.traced, Image | Labels):
             lines.append(_RINGS)
         return " ".join(lines)

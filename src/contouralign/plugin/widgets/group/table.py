@@ -263,7 +263,8 @@ class QualityTable(QTableView):
         self.setColumnHidden(notes, not widths[1])
         self.setColumnWidth(notes, max(widths[1], self._widest(["Notes"])) + 12)
         others = sum(map(self.columnWidth, range(1, len(_COLUMNS))))
-        self.setColumnWidth(0, max(widths[0] + 36, viewport.width() - others))  # with the tick
+        needed = max(widths[0] + 36, self._widest(["Specimen"]) + 12)  # with the tick
+        self.setColumnWidth(0, max(needed, viewport.width() - others))
 
     def _widest(self, texts: Sequence[str]) -> int:
         return max(map(self.fontMetrics().horizontalAdvance, set(texts)), default=0)

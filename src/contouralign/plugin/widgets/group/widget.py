@@ -22,6 +22,7 @@ from ...workspace import OpenStudy
 from ...workspace.display import Display, edge_for, inspect, show_result
 from ...workspace.opening import study_layers
 from ..advice import REMEDIES, text_of
+from ..attributes import AttributeTable
 from ..clicks import Clicks
 from ..marking import Marking
 from ..options import OptionControls
@@ -50,6 +51,7 @@ class GroupWidget(Panel):
             lambda layer: isinstance(layer, Shapes),
         )
         self.parts = PartsChoice(self, lambda: self.opened)
+        self.attributes = AttributeTable(self, lambda: self.opened)
         self.options = OptionControls(for_group=True)
         self.by_label = control(
             CheckBox, "A model for each label", "Register each label's contours on their own."
@@ -115,7 +117,7 @@ class GroupWidget(Panel):
             self.row_note,
             self.mending.buttons,
             self.transferring.section,
-            row(self.open_button, self.save_button),
+            row(self.open_button, self.save_button, self.attributes.button),
             row(self.export_button, self.next_button),
             growing=self.table,
         )
