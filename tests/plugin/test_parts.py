@@ -179,6 +179,32 @@ def test_several_layers_are_one_study_that_opens_as_it_was(
     assert "1 contour was deleted" in said(group)
 
 
+def test_a_layer_of_parts_stays_one_when_it_is_extracted_again(viewer, make, group, press):
+    extractor = make(ExtractWidget)
+    for name, outlines in (("cells", CELLS[:3]), ("nuclei", NUCLEI)):
+        extractor.source.layer = viewer.add_labels(masks(outlines), name=name)
+        press(extractor, extractor.run_button)
+    group.source.layer = viewer.layers["cells contours"]
+    group.parts.box.value = "layers"
+    assert "Parts: 'cells', 'nuclei'." in press(group, group.run_button)
+    press(extractor, extractor.run_button)
+    assert (group.source.layer.name, said(group)) == ("cells contours", "")
+    viewer.layers["nuclei"].paint((0, 47, 66), 1)
+    assert said(group) == "'nuclei' has changed since it was traced. Extract again."
+    press(extractor, extractor.run_button)
+    assert said(group) == "Out of date, as 1 contour was edited. Press Register."
+
+
+def test_unsaved_work_on_several_layers_is_offered_once_and_whole(viewer, group):
+    for name, outlines in (("nuclei", NUCLEI), ("cells", CELLS)):
+        group.source.layer = add_outlines(viewer, outlines, name=name)
+        group.workspace.keep()
+    group.parts.box.value = "layers"
+    group.workspace.close()
+    (left,) = leftovers()
+    assert left.title.endswith("cells, 7 contours")
+
+
 def test_marks_go_to_the_chosen_layer(viewer, group, layered, press):
     group.marked.value = layered[1]
     press(group, group.marking.place_button)
@@ -239,7 +265,7 @@ def test_registered_specimens_are_written_and_read_as_specimens(viewer, group, f
 
 
 def test_labels_are_extracted_as_named_parts_with_their_features(viewer, make, group, press):
-    rim = [one + (0, 14) for one in NUCLEI]  # where label 1 alone is a C
+    rim = [np.add(one, (0, 14)) for one in NUCLEI]  # where label 1 alone is a C
     labels = np.maximum(masks(CELLS[:3]), 2 * masks(rim))
     viewer.add_labels(labels, features={"index": [2], "stain": ["DAPI"]})
     extractor = make(ExtractWidget)

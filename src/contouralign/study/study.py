@@ -103,7 +103,8 @@ class Study:
     @property
     def waiting(self) -> int:
         """How many proposals have not been accepted, and so are no members."""
-        return self.annotation.waiting(self.contours) if self.annotation else 0
+        own = [member.contour for member in self.members if not member.layer]
+        return self.annotation.waiting(own) if self.annotation else 0
 
     def changes(self) -> list[str]:
         """Clauses that say why the results are stale; none if they are fresh, or there are none."""

@@ -121,8 +121,10 @@ def shapes_layer(
     return layer
 
 
-def _part_colours(shapes: Sequence[Shape], colour: str | Sequence[str]) -> list[Any]:
+def _part_colours(shapes: Sequence[Shape], colour: str | Sequence[str]) -> str | list[str]:
     names = sorted({name for shape in shapes for name in parts_of(shape)} - {""}, key=natural_key)
+    if not names and isinstance(colour, str):
+        return colour
     tints = dict(zip(names, cycle(_TINTS))) | {"": _TINTS[0]}
     colours = [colour] * len(shapes) if isinstance(colour, str) else colour
     return [

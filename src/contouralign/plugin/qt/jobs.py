@@ -51,8 +51,10 @@ class JobBar(QWidget):
     _advanced = Signal(object, int)
     _compiling = Signal(object)
 
-    def __init__(self) -> None:
+    def __init__(self, reword: Callable[[str], str] = str) -> None:
+        """`reword` is applied to warnings."""
         super().__init__()
+        self._reword = reword
         self.message = plain_label()
         self.bar = QProgressBar()
         self.cancel_button = QPushButton("Cancel")
@@ -121,7 +123,7 @@ class JobBar(QWidget):
 
         def warned(details: tuple[Any, ...]) -> None:
             if issubclass(details[1], ContourWarning):
-                notes.append(sentence(details[0]))
+                notes.append(self._reword(sentence(details[0])))
             else:
                 warnings.showwarning(*details)
 

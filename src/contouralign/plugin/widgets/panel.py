@@ -14,6 +14,7 @@ from ..qt.controls import control, stack
 from ..qt.docks import dock_of, join_tabs
 from ..qt.jobs import JobBar, sentence
 from ..workspace import Workspace
+from .advice import reworded
 from .recovery import RecoveryBar
 
 _DOCK_SIZE = QSize(360, 600)
@@ -32,7 +33,7 @@ class Panel(QScrollArea):
         self.viewer: Any = getattr(viewer, "__wrapped__", viewer)
         self.workspace = Workspace.of(self.viewer)
         self.step = type(self).__name__.removesuffix("Widget").lower()
-        self.job = JobBar()
+        self.job = JobBar(reworded)
         self.job.busy_changed.connect(self.update_buttons)
         self._buttons: list[tuple[PushButton, Callable[[], object]]] = []
         self._dock: QDockWidget | None = None

@@ -52,12 +52,18 @@ class Keeper:
             view=replace(opened.study.view, placement=opened.frame.stored),
             layers=layers,
         )
-        return whole, notes
+        return whole, notes + [f"{why}, nor saved together" for why in opened.unpaired]
 
     def mark_saved(self, work: Any) -> None:
         """Note that this `work` is in the user's own file."""
         self._saved, self._autosaved = work, None
         self.autosave.discard()
+
+    def hand_over(self) -> None:
+        """Note that another study's autosave holds this one's work."""
+        if self._autosaved is not None:
+            self._autosaved = None
+            self.autosave.discard()
 
     def mark_unsaved(self, autosave: Autosave) -> None:
         """Take over the file of a study that was restored."""
@@ -69,7 +75,9 @@ class Keeper:
         if self._saved is None:
             # Contours that were only extracted or read are not yet the user's work.
             worked_on = study.results or study.annotation
-            untouched = not (worked_on or Outlines(self._opened.layer).is_edited())
+            untouched = not (
+                worked_on or any(Outlines(one).is_edited() for one in self._opened.layers)
+            )
             self._saved = work if untouched else ()
         is_empty = not (study.members or study.annotation)
         if work == self._saved or is_empty or (self.autosave.busy and not last):

@@ -71,7 +71,7 @@ class Source:
     def contours_beside(self, first: "Source") -> dict[object, Contour]:
         """`contours` in the units of another source, in whose slices they must lie."""
         theirs = next(iter(first.contours.values()), None)
-        if theirs is None or not self.contours:
+        if first is self or theirs is None or not self.contours:
             return self.contours
         who = f"the layers {first.layer.name!r} and {self.layer.name!r}"
         own, rest = list(self.contours.values()), np.zeros(first.frame.ndim)

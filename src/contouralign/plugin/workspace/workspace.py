@@ -133,7 +133,10 @@ class Workspace(QObject):
         found = [one for one in self.keepers if one.layer in layers or one.identity in subjects]
         drawn = [one for one in layers if isinstance(one, Shapes) and not is_result(one)]
         # A layer of parts is saved with the specimens that it belongs to.
-        found = list(dict.fromkeys(self.owner_of(one.layer) for one in found))
+        found = [
+            self.owner_of(one.layer) if self._is_kept_by_another(one) else one for one in found
+        ]
+        found = list(dict.fromkeys(found))
         if len(found) > 1 and self.current in found:
             found = [self.current]
         found = found or list(map(self.study_of, drawn))
@@ -181,7 +184,9 @@ class Workspace(QObject):
         """Autosave the studies that have changed."""
         self.refresh()
         for opened, keeper in self.keepers.items() if self.viewer is not None else ():
-            if not self._is_kept_by_another(opened):
+            if self._is_kept_by_another(opened):
+                keeper.hand_over()
+            else:
                 keeper.keep(self.viewer)
 
     def close(self) -> None:
@@ -251,10 +256,10 @@ class Workspace(QObject):
             else:
                 viewer.layers.remove(earlier)
         opened.source.origin = None if origin is None else Origin(origin, layer.name)
-        self.current = opened
+        self.current = self.owner_of(layer)
         viewer.add_layer(layer)
         self.go_to("extract")
-        self.keepers[opened].keep(viewer)
+        self.keep()
         compile_in_background()
         return note
 
@@ -311,7 +316,7 @@ class Workspace(QObject):
 
     def _is_kept_by_another(self, opened: OpenStudy) -> bool:
         """Whether a study is nothing but a layer of parts in another's specimens."""
-        is_lent = any(opened.source in one.sources[1:] for one in self.keepers)
+        is_lent = any(opened.source in one.sources[1:] and not one.unpaired for one in self.keepers)
         return is_lent and not (
             opened.sources[1:] or opened.study.results or opened.study.annotation
         )
@@ -321,6 +326,8 @@ class Workspace(QObject):
         keeper = self.keepers.pop(opened)
         if keep:
             keeper.keep(self.viewer, last=True)
+        else:
+            keeper.hand_over()
         keeper.autosave.release()
         self.ended = {opened: keeper}
         self._marks.pop(opened, None)

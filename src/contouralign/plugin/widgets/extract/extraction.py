@@ -34,10 +34,9 @@ def traced(
 ) -> list[Contour]:
     """The outlines of the objects in every slice, each with the `features` of its label."""
     contours = trace_slices(*source.read(channel), "the image", options, None, None, progress)
-    contours = [
-        replace(c, attributes={**features[c.label], **c.attributes}) if c.label in features else c
-        for c in contours
-    ]
+    for at, contour in enumerate(contours):
+        if contour.label is not None and (known := features.get(contour.label)):
+            contours[at] = replace(contour, attributes={**known, **contour.attributes})
     if len(labels := {contour.label for contour in contours}) == 1:  # then it tells none apart
         needless = re.compile(rf"(^| )label {labels.pop()}(?=( object \d+)?$)")
         contours = [replace(c, name=needless.sub("", c.name).strip()) for c in contours]

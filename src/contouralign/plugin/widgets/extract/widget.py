@@ -307,7 +307,7 @@ class ExtractWidget(Panel):
         note = " They are drawn with fewer points; all are used." * is_thinned(layer)
         opened = self.workspace.study_of(layer)
         if self._may_have_parts and opened.evident == "label" and opened.source.traced is not None:
-            replaced += " If the labels are parts of one specimen, tick that and extract again."
+            replaced += " If the labels make up specimens, extract them with 'Labels are parts'."
         return (
             f"Found {counted(layer.nshapes, 'contour')}: {closed:,} closed, "
             f"{layer.nshapes - closed:,} open.{note}{replaced}"
@@ -316,7 +316,8 @@ class ExtractWidget(Panel):
     def _go_on(self) -> None:
         if self.output not in self.viewer.layers:
             raise ContourError("the contours' layer was removed: extract them again")
-        open_widget(self.viewer, "Register a group").source.layer = self.output
+        layer = self.workspace.owner_of(self.output).layer
+        open_widget(self.viewer, "Register a group").source.layer = layer
 
 
 def _selected_label(layer: Labels | None) -> int | None:
