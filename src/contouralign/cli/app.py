@@ -10,6 +10,7 @@ import typer
 from typer import Argument, Option
 
 from .. import __version__
+from .compare.command import compare
 from .help import Command, Group
 from .options import (
     INPUT_HELP,
@@ -235,5 +236,6 @@ def rewrite(
         summaries.of_contours(run.terminal, contours, output)
 
 
+app.command(cls=Command)(compare)
 app.command(cls=Command)(learn)
 app.command(cls=Command)(trace)

@@ -16,6 +16,7 @@ from typing import Literal
 import typer
 
 from ..attributes import AttributeTable, joined, read_table
+from ..attributes.rows import Subject, rows_of
 from ..core.data.annotations import Attribute
 from ..core.data.contour import Contour
 from ..core.data.specimen import Shape
@@ -100,10 +101,10 @@ class Run:
             return list(shapes)
         return with_landmarks(shapes, self.landmarks, self.files.encoding)
 
-    def attributes_of(self, shapes: Sequence[Shape]) -> list[dict[str, Attribute]]:
-        """What --attributes gives each shape."""
+    def attributes_of(self, shapes: Subject) -> list[dict[str, Attribute]]:
+        """What --attributes gives each shape, or each row of a model."""
         if self.table is None:
-            return [{} for _ in shapes]
+            return [{} for _ in rows_of(shapes)]
         join = joined(shapes, self.table, self.specimens.on)
         for note in join.notes:
             self.terminal.warn(f"{self.table.path}: {note}")

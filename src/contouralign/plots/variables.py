@@ -2,11 +2,10 @@
 
 from dataclasses import dataclass
 
-from ..attributes import time_unit
-from ..core.errors import ContourError
+from ..attributes import TIME, time_unit
 from ..model import ShapeModel
 from ..statistics import Comparison
-from ..statistics.variables import SIZES, TIME, Variable, variable, variable_names
+from ..statistics.variables import SIZES, Variable, variable, variable_names
 from .groups import MOST_GROUPS
 
 OBJECT = "object"
@@ -30,10 +29,7 @@ class Key:
 
 
 def key_of(model: ShapeModel, name: str, kind: str = "auto") -> Key:
-    try:
-        found = variable(model, name, kind)
-    except ContourError:  # a time in words, such as "before"; an unknown name raises again
-        found = variable(model, name, "groups")
+    found = variable(model, name, kind)
     return Key(found, _title(model, found.name))
 
 

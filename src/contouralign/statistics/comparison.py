@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ..attributes import TIME
 from ..core.arrays import Floats, Indices, to_complex
 from ..core.data.annotations import Attribute
 from ..core.errors import ContourError, ContourWarning
@@ -26,7 +27,7 @@ from .notes import Notes, label, quoted
 from .rearrangements import needs_signs
 from .result import Comparison
 from .sample import Sample, sample_of
-from .variables import TIME, Source, Variable, variable, variable_names
+from .variables import Source, Variable, variable, variable_names
 
 MIN_THREADED = 2000  # contours, below which the products are too small to share among threads
 

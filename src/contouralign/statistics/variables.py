@@ -7,6 +7,7 @@ from typing import Any, Literal, get_args
 
 import numpy as np
 
+from ..attributes import NOMINAL, TIME, offered
 from ..core.arrays import Floats, Indices, Mask
 from ..core.data.annotations import Attribute
 from ..core.errors import ContourError
@@ -17,7 +18,6 @@ from .notes import quoted
 Kind = Literal["groups", "number"]
 Source = str | Iterable[Any]  # a name, or a value for each contour
 
-TIME = "time"
 SIZES = ("size", "log size")
 # Whole numbers are codes for groups if they are this few, and each is used this often on average.
 MAX_CODES = 8
@@ -60,7 +60,7 @@ class Variable:
 
 def variable_names(model: ShapeModel) -> list[str]:
     """The names that `variable` knows: the attributes, then the sizes."""
-    return _names(model.attributes)
+    return _names(offered(model))
 
 
 def variable(model: ShapeModel, source: Source, kind: str = "auto", name: str = "") -> Variable:
@@ -94,12 +94,16 @@ def _names(rows: Iterable[Mapping[str, Attribute]]) -> list[str]:
 
 def _looked_up(model: ShapeModel, name: str) -> tuple[str, Sequence[Any], str]:
     """The name as the model spells it, its values, and its kind if the name settles that."""
-    rows = model.attributes
+    is_own = any(name in row for row in model.attributes)
+    rows = model.attributes if is_own else offered(model)
     names = _names(rows)
     alike = [other for other in names if _folded(other) == _folded(name)]
     name = alike[0] if name not in names and len(alike) == 1 else name
     if any(name in row for row in rows):
-        return name, [row.get(name) for row in rows], "number" if name == TIME else "auto"
+        values = [row.get(name) for row in rows]
+        if name == TIME and not any(isinstance(value, str) for value in values):
+            return name, values, "number"
+        return name, values, "groups" if name in NOMINAL else "auto"
     size = _folded(name).replace("centroid ", "")
     if size in SIZES:
         sizes = model.centroid_sizes

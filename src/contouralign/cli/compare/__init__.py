@@ -1,0 +1,1 @@
+"""The command that compares the shapes of a model."""
