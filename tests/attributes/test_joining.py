@@ -122,6 +122,11 @@ def test_what_is_unclear_is_refused(join, text, cause):
         join([shape(str(index), slice=(index,)) for index in range(2)], text)
 
 
+def test_rows_that_are_nobodys_do_not_turn_numbers_into_text(join):
+    found = join("ab", "name;v\n;mg\na;1 019,5\nb;\uff12\nTotal;about 1000\n")
+    assert (values(found), found.unused) == ([1019.5, 2], ["", "Total"])
+
+
 def test_slips_of_typing_are_pointed_out(join):
     found = join("abcd", "name,sex,age\na,F,1\nb,f,2\nc,M,3\nd,M,4o\n")
     assert found.notes == [

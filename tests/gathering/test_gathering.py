@@ -143,6 +143,18 @@ def test_an_attribute_of_one_part_serves_the_specimen_unless_another_disputes_it
     assert {tuple(one.parts) for one in found} == {("a", "B ")}
 
 
+def test_spellings_are_one_name_unless_both_are_needed():
+    given = [("jaw 1", "M1"), ("Jaw\xa01", "P"), ("jaw 1", "m1")]
+    given += [(name, part) for name in "aA" for part in ("M1", "p")]
+    contours = [disc(0, 1, attributes={"specimen": name, "part": part}) for name, part in given]
+    found = ca.gather_specimens(contours)
+    assert [(one.name, *one.parts) for one in found] == [
+        ("jaw 1", "M1", "P", "m1"),
+        ("a", "M1", "P"),
+        ("A", "M1", "P"),
+    ]
+
+
 def test_one_animal_with_many_cells_is_no_single_specimen():
     contours = [
         disc(at, radius, image="a.png", attributes={"specimen": "mouse", "part": part})

@@ -20,6 +20,8 @@ from .table import PLACING, AttributeTable, Sheet, plain, promise_of, read_table
 
 LISTED = 10  # names that match nothing
 
+_Columns = dict[str, dict[int, Attribute | None]]  # by heading, and then by row
+
 
 class Join(NamedTuple):
     """What a table gives each shape, and what found no partner."""
@@ -160,13 +162,13 @@ def _join(rows: list[Row], key: Key, has_parts: bool, notes: list[str]) -> Join:
         by_place.get((cell, *((position(row, word),) for word in words)), []) if cell else []
         for row, cell in zip(rows, key.cells, strict=True)
     ]
-    columns = {
-        _attribute_name(heading, has_parts): sheet.values(at)
+    used = {number for numbers in own for number in numbers}
+    columns = {  # a row of units or of totals must not turn numbers into text
+        _attribute_name(heading, has_parts): sheet.values(at, sorted(used))
         for at, heading in enumerate(sheet.headings)
         if heading and at not in (key.column, *further)
     }
     attributes = [_merged(columns, numbers, key) for numbers in own]
-    used = {number for numbers in own for number in numbers}
     unused = [*dict.fromkeys(name for at, name in enumerate(names) if at not in used)]
     lacking = [index for index, numbers in enumerate(own) if not numbers]
     unmatched = [*dict.fromkeys(rows[index].folder + name_of(rows[index]) for index in lacking)]
@@ -200,9 +202,7 @@ def _attribute_name(heading: str, has_parts: bool) -> str:
     return f"{heading} (table)" if is_taken else heading
 
 
-def _merged(
-    columns: dict[str, list[Attribute | None]], numbers: list[int], key: Key
-) -> dict[str, Attribute]:
+def _merged(columns: _Columns, numbers: list[int], key: Key) -> dict[str, Attribute]:
     merged = {}
     for heading, values in columns.items():
         found = {value: at for at in numbers if (value := values[at]) is not None}
@@ -227,7 +227,7 @@ def _of_choice(table: AttributeTable, key: Key, on: str | None) -> Iterator[str]
 
 
 def _of_values(
-    columns: dict[str, list[Attribute | None]], rows: list[Row], given: list[dict[str, Attribute]]
+    columns: _Columns, rows: list[Row], given: list[dict[str, Attribute]]
 ) -> Iterator[str]:
     """Slips of typing that would quietly make another group, and values that are lost."""
     for heading in columns:

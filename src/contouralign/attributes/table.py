@@ -2,9 +2,11 @@
 
 import re
 from collections import Counter
+from collections.abc import Sequence
 from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
+from unicodedata import normalize
 
 from ..core.data.annotations import Attribute
 from ..core.errors import ContourError
@@ -42,12 +44,13 @@ class Sheet(NamedTuple):
     def cells(self, column: int) -> list[str]:
         return [row[column] for row in self.rows]
 
-    def values(self, column: int) -> list[Attribute | None]:
-        """A column as numbers or as truth values, if all of it is; None where it is missing."""
-        cells = ["" if _UNKNOWN.fullmatch(cell) else cell for cell in self.cells(column)]
-        numbers = ((n, cell) for n, cell in zip(self.lines, cells, strict=True) if is_number(cell))
+    def values(self, column: int, rows: Sequence[int]) -> dict[int, Attribute | None]:
+        """Some rows' cells as numbers or truth values, if all are; None where they are missing."""
+        cells = [_tidied(self.rows[row][column]) for row in rows]
+        placed = zip((self.lines[row] for row in rows), cells, strict=True)
+        numbers = (one for one in placed if is_number(one[1]))
         mark = decimal_mark(numbers, commas_expected=self.delimiter in "; ")
-        return attribute_values(cells, mark)
+        return dict(zip(rows, attribute_values(cells, mark), strict=True))
 
 
 class AttributeTable(NamedTuple):
@@ -94,6 +97,14 @@ def promise_of(heading: str) -> int:
     if word and _NAMING.fullmatch(word):
         return 2
     return int(word in (*PLACING, "folder") or bool(_NUMBERING.fullmatch(word)))
+
+
+def _tidied(cell: str) -> str:
+    """Nothing for a value that is unknown, and a number in plain digits without spaces."""
+    if _UNKNOWN.fullmatch(cell):
+        return ""
+    digits = normalize("NFKC", cell) if any(map(str.isdecimal, cell[-1:])) else cell
+    return digits.replace(" ", "") if is_number(digits) else cell
 
 
 def _sheet(title: str, source: Source) -> Sheet | None:

@@ -9,7 +9,7 @@ from ..core.data.annotations import GROUP
 from ..core.data.contour import Contour
 from ..core.data.specimen import PART, SPECIMEN
 from ..images.folders import some_of
-from .naming import attribute_like, is_heading
+from .naming import attribute_like, is_heading, look
 from .nesting import INSIDE, shares_inside, size_of
 
 # The share of a part's outlines that must lie in another part, for all to be expected there.
@@ -34,8 +34,8 @@ class Grouping:
 
     def __post_init__(self) -> None:
         parts = [index for index, name in enumerate(self.names) if name]
-        stated = _split(parts, lambda index: attribute_like(self.contours[index], SPECIMEN))
-        loose = stated.pop(None, [])
+        stated = _split(parts, lambda index: (name := self._stated(index)) and look(name))
+        loose = stated.pop("", [])
         for indices in stated.values():
             groups = self._told_apart(indices, self._sources()) or self._repeats(indices)
             self.groups += groups
@@ -68,9 +68,14 @@ class Grouping:
     def _is_crowded(self, indices: list[int]) -> bool:
         return len({self.names[index] for index in indices}) < len(indices)
 
+    def _stated(self, index: int) -> str:
+        name = attribute_like(self.contours[index], SPECIMEN)
+        return "" if name is None else str(name)
+
     def _sources(self) -> list[Key]:
-        """Specimens of different files or frames may share a name."""
+        """Specimens of different files or frames may share a name, or have like ones."""
         return [
+            self._stated,
             lambda index: self.contours[index].slice,
             self.places.__getitem__,
             lambda index: (self.places[index], self.contours[index].provenance.file),

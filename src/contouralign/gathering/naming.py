@@ -2,16 +2,17 @@
 
 import numbers
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Literal, NamedTuple
 from unicodedata import normalize
 
 from ..core.data.annotations import CLASS, CURVE, Attribute
 from ..core.data.contour import Contour
-from ..core.data.specimen import PART
+from ..core.data.specimen import PART, SPECIMEN
 from ..core.errors import ContourError
 from ..files import natural_key
 from ..images.folders import some_of
+from .places import place_of
 
 Rule = Literal["auto", "part", "class", "label"]
 Source = int | str  # a label, a TPS curve's number, a class, or a part's name so far
@@ -100,7 +101,7 @@ def own_name(contour: Contour, rule: Rule) -> str:
 
 def named(contours: Sequence[Contour], rule: Rule, parts: Parts | None) -> Naming:
     """Each contour's part. With `parts`, only those, under their names and in their order."""
-    names = _spelt_alike([own_name(contour, rule) for contour in contours])
+    names = _spelt_alike(contours, [own_name(contour, rule) for contour in contours])
     if parts is not None:
         return _chosen(contours, names, checked_parts(parts))
     if rule == "part":
@@ -123,11 +124,12 @@ def _chosen(
 ) -> Naming:
     # A label that is a part by itself is that part, although another part also covers it.
     by_size = sorted(parts, key=lambda name: -len(parts[name]))
-    owners = {_look(source): name for name in by_size for source in parts[name]}
+    exact = {str(source): name for name in by_size for source in parts[name]}
+    owners = {look(source): name for source, name in exact.items()} | exact
     names = []
     for contour, name in zip(contours, own, strict=True):
         sources = name, contour.attributes.get(CLASS), contour.label
-        keys = (_look(source) for source in sources if source not in (None, ""))
+        keys = (form(one) for one in sources if one not in (None, "") for form in (str, look))
         names.append(next((owners[key] for key in keys if key in owners), ""))
     notes = []
     others = sorted({was for was, now in zip(own, names, strict=True) if not now}, key=natural_key)
@@ -139,12 +141,24 @@ def _chosen(
     return Naming(names, [name for name in parts if name not in absent], notes)
 
 
-def _spelt_alike(names: list[str]) -> list[str]:
-    """Each name in its first spelling, so that "Nucleus " and "nucleus" are one part."""
+def _spelt_alike(contours: Sequence[Contour], names: list[str]) -> list[str]:
+    """Each name in its first spelling, so that "Nucleus " and "nucleus" are one part.
+
+    Not where one specimen has both, as a jaw has the molars "M1" and "m1".
+    """
     spellings: dict[str, str] = {}
-    first = {name: spellings.setdefault(_look(name), name) for name in dict.fromkeys(names)}
-    return [first[name] for name in names]
+    first = {name: spellings.setdefault(look(name), name) for name in dict.fromkeys(names)}
+    if len(spellings) == len(first):
+        return names
+    seen: dict[Hashable, str] = {}
+    distinct = set()
+    for contour, name in zip(contours, names, strict=True):
+        key = place_of(contour), attribute_like(contour, SPECIMEN), first[name]
+        if seen.setdefault(key, name) != name:
+            distinct.add(first[name])
+    return [name if first[name] in distinct else first[name] for name in names]
 
 
-def _look(source: object) -> str:
-    return " ".join(normalize("NFKC", str(source)).casefold().split())
+def look(value: object) -> str:
+    """The same for texts that differ only in case, spacing or the encoding of their letters."""
+    return " ".join(normalize("NFKC", str(value)).casefold().split())
