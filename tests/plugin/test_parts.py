@@ -120,6 +120,10 @@ def test_labels_that_plainly_are_parts_are_offered(viewer, make, group, press):
     assert (group.parts.box.value, said(group)) == ("label", OTHER_PARTS)
     assert "Parts: 'label 1', 'label 2'." in press(group, group.run_button)
     assert (len(group.table.rows), group.parts.note.text()) == (3, "")
+    extractor.as_parts.value, extractor.parts.value = True, "cell=1, nucleus=2"
+    press(extractor, extractor.run_button)
+    assert (group.parts.box.value, said(group)) == ("part", "")
+    assert list(group.opened.study.fresh().shown.group.mean.parts) == ["cell", "nucleus"]
 
 
 def test_many_cells_in_one_image_get_the_nuclei_inside_them(viewer, group):

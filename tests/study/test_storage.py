@@ -5,16 +5,19 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from study.examples import annotated
+from study.examples import annotated, cells
 
 from contouralign import Contour, ContourError, archive
 from contouralign.core.registration.mending import pinned
 from contouralign.study import (
     Explorer,
     ImageSource,
+    Member,
     Options,
+    PartLayer,
     Placement,
     PointSet,
+    Question,
     Study,
     View,
     load_study,
@@ -68,6 +71,36 @@ def full_study(folder):
     )
 
 
+def study_of_parts():
+    """Cells and nuclei in two layers, with a mend, attributes and a comparison."""
+    nuclei = PartLayer(name="nuclei", placement=PLACE, traced="masks", repainted=True)
+    members = [Member(at, one, layer=one.label - 1) for at, one in enumerate(cells())]
+
+    def on_nucleus(group, at):
+        return pinned(group, at, group.mean.points[-3], group.matched[at, -3])
+
+    return (
+        Study(
+            name="cells",
+            members=tuple(members),
+            layers=(nuclei,),
+            options=Options(n_points=40, parts="layers"),
+            view=View(placement=PLACE, explorer=Explorer(tab="compare", question=Question("dose"))),
+        )
+        .with_attributes({2 * at: {"dose": 1.5 * at} for at in range(5)})
+        .registered()
+        .modelled()
+        .mended(2, on_nucleus)
+    )
+
+
+@pytest.fixture(scope="module")
+def saved_parts(tmp_path_factory):
+    path, study = tmp_path_factory.mktemp("saved") / "cells.contouralign", study_of_parts()
+    save_study(path, study)
+    return path, study
+
+
 @pytest.fixture(scope="module")
 def saved(tmp_path_factory):
     folder = tmp_path_factory.mktemp("saved").resolve()
@@ -110,6 +143,12 @@ def test_every_field_comes_back_and_stale_results_stay_stale(saved):
     loaded = load_study(path)
     assert_same(loaded, study)
     assert loaded.changes() == ["1 contour was edited"]
+
+
+def test_specimens_come_back_with_their_layers_and_mends(saved_parts):
+    loaded = load_study(saved_parts[0])
+    assert_same(loaded, saved_parts[1])
+    assert loaded.fresh().results == loaded.results
 
 
 def test_a_study_with_nothing_in_it(tmp_path):
@@ -165,7 +204,8 @@ def opens_or_is_refused(path):
     except ContourError as error:
         assert str(path) in str(error)  # noqa: PT017
         return False
-    study.changes()
+    if study.results and not study.changes():
+        study.fresh()
     for result in study.results:
         summaries.of_result(result)
     return True
@@ -190,8 +230,9 @@ def places_in(value, trail=()):
         yield from places_in(inner, (*trail, key))
 
 
-def test_a_wrong_value_anywhere_in_the_header_does_no_harm(saved, tmp_path):
-    header, arrays = parts_of(saved[0])
+@pytest.mark.parametrize("file", ["saved", "saved_parts"])
+def test_a_wrong_value_anywhere_in_the_header_does_no_harm(file, request, tmp_path):
+    header, arrays = parts_of(request.getfixturevalue(file)[0])
     rng, refused = np.random.default_rng(0), []
     wrong = [None, "text", -1, 10**400, float("nan"), [], [[1]], {}]
     for *trail, last in places_in(header):
@@ -257,3 +298,26 @@ def test_a_file_of_version_1_opens_whole():
     assert study.view.explorer == Explorer(
         weights=(1.5, -1), sliders=2, plotted=(2, 1), coloured=True
     )
+
+
+def test_a_file_of_version_2_opens_whole():
+    """It was saved from `study_of_parts`, and must never be written again."""
+    study = load_study(Path(__file__).parent / "study_v2.contouralign")
+    assert (study.options, study.changes()) == (Options(n_points=40, parts="layers"), [])
+    assert study.layers == (
+        PartLayer(name="nuclei", placement=PLACE, traced="masks", repainted=True),
+    )
+    for member, expected in zip(study.members, cells(), strict=True):
+        np.testing.assert_allclose(member.contour.points, expected.points)
+        assert member.layer == expected.label - 1
+    assert study.view.explorer == Explorer(tab="compare", question=Question("dose"))
+
+    (result,) = study.results
+    group, model = result.group, result.model
+    assert [case.parts for case in result.members[3:]] == [{"cells": 6, "nuclei": 7}, {"cells": 8}]
+    assert [result.is_mended(at) for at in range(5)] == [False, True, False, False, False]
+    assert list(map(list, group._correspondences)) == [["cells", "nuclei"]] * 4 + [["cells"]]
+    assert list(model.mean.parts) == ["cells", "nuclei"]
+    assert model.observed.sum(axis=1).tolist() == [40] * 4 + [len(group.mean.parts["cells"])]
+    assert [one["dose"] for one in model.attributes] == [0, 1.5, 3, 4.5, 6]
+    assert study.registered().shown.is_mended(1)

@@ -305,4 +305,6 @@ def _described(result: Result, cases: Sequence[Case]) -> Result:
 
 
 def _renamed(shape: SomeShape, names: Mapping[str, str]) -> SomeShape:
+    if all(old == new for old, new in names.items()):
+        return shape  # by which the widgets know that the result is the same
     return with_parts(shape, {names[name]: part for name, part in parts_of(shape).items()})

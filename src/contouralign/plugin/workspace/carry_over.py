@@ -18,7 +18,8 @@ _CARRIED = attrgetter("name", "attributes", "landmarks", "hidden")
 
 def carry_over(opened: OpenStudy, layer: Shapes) -> None:
     """Go on with a study in `layer`, with the names, attributes and marks that the user gave."""
-    old, before = Outlines(opened.layer), opened.in_data
+    earlier, before = opened.layer, opened.in_data
+    old = Outlines(earlier)
     opened.source.layer = layer
     opened.read()
     new, after, shapes = Outlines(layer), opened.in_data, list(before)
@@ -34,6 +35,9 @@ def carry_over(opened: OpenStudy, layer: Shapes) -> None:
             cells[shape][column_for(name, layer.metadata[COMPUTED])] = merged.attributes.get(name)
     if cells:
         set_cells(layer, cells)
+    had_parts, has_parts = (PART in one.features for one in (earlier, layer))
+    if had_parts != has_parts and not opened.sources[1:]:  # the user has just said which is meant
+        opened.set_parts("part" if has_parts else None)
 
 
 def _merged(made: Contour, edited: Contour, new: Contour) -> Contour:

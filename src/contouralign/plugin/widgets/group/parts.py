@@ -57,10 +57,9 @@ class PartsChoice:
         opened = self._study()
         study = opened.study if opened else Study()
         parts = study.options.parts
+        shown = (opened.evident or "part") if opened and parts == "auto" else parts  # the shell's
         with self.box.changed.blocked():
-            self.box.value = (
-                (opened and opened.evident) or "part" if parts == "auto" else parts or ""
-            )
+            self.box.value = shown or ""
         self.box.enabled = opened is not None
         self._list_layers(opened if parts == "layers" else None)
         evident = None if opened is None or parts or study.options.by_label else opened.evident
