@@ -7,15 +7,18 @@ from types import CodeType, ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import event, types
+from numba.core import event
 
 from .cache import cache_on_disk
+from .linking import make_linkable
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 # Full fastmath would let LLVM reorder sums, and then the last digits of a result would differ
 # between the first run and cached ones, and between the machines of a cluster.
 _FINITE = {"nnan", "ninf", "nsz"}
+# Never parallel=True: without OpenMP or TBB it aborts the process when napari also uses it.
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def _fingerprint(function: Callable[..., Any]) -> str:
@@ -37,42 +40,46 @@ def _fingerprint(function: Callable[..., Any]) -> str:
     ).hexdigest()[:8]
 
 
-def _compiled(function: Callable[..., Any], **options: Any) -> Any:
+def _stamp(function: Callable[..., Any]) -> None:
     # Numba's cache notices edits to a kernel's own file, but not to what it uses from others.
     # Cache files are named after the function, so the name carries the state of those.
     function.__qualname__ += "_" + _fingerprint(function)
-    # Never parallel=True: without OpenMP or TBB it aborts the process when napari also uses it.
-    options.update(nogil=True, error_model="numpy", no_cfunc_wrapper=True)
-    dispatcher = numba.njit(**options)(function)
+
+
+def _compiled(function: _Function, fastmath: set[str] | bool) -> _Function:
+    _stamp(function)
+    dispatcher = numba.njit(fastmath=fastmath, **_OPTIONS)(function)
     cache_on_disk(dispatcher)
-    return dispatcher
+    return cast(_Function, dispatcher)
 
 
 def kernel(function: _Function) -> _Function:
     """Compile on first call, without the GIL, and cache on disk."""
-    # Left unset, fastmath would follow the first caller.
-    return cast(_Function, _compiled(function, fastmath=False))
+    return _compiled(function, False)  # left unset, fastmath would follow the first caller
 
 
 def finite_kernel(function: _Function) -> _Function:
     """A `kernel` that never meets NaN or infinity, and so needs no branches for them."""
-    return cast(_Function, _compiled(function, fastmath=_FINITE))
+    return _compiled(function, _FINITE)
 
 
 def inner_kernel(function: _Function) -> _Function:
     """A `finite_kernel` for other kernels to call. Called from Python, it is plain Python.
 
-    It compiles faster, because it needs no code to convert its arguments.
+    It compiles much faster, but takes no keyword arguments and no defaults.
     """
-    dispatcher = _compiled(function, fastmath=_FINITE, no_cpython_wrapper=True)
-    if dispatcher is not function:  # which it is under NUMBA_DISABLE_JIT
-        # Numba would compile it anew for every literal integer that it is called with.
-        template = dispatcher.get_call_template
-        dispatcher.get_call_template = lambda given, named: template(
-            tuple(map(types.unliteral, given)), named
-        )
-        # The type holds its dispatcher only weakly.
-        vars(function).update(_numba_type_=numba.typeof(dispatcher), dispatcher=dispatcher)
+    _stamp(function)
+    make_linkable(function, fastmath=_FINITE, **_OPTIONS)
+    return function
+
+
+def inline_kernel(function: _Function) -> _Function:
+    """An `inner_kernel` that is pasted into its callers' loops, and costs no call.
+
+    It counts no references, so it must neither make an array nor return one.
+    """
+    _stamp(function)
+    make_linkable(function, fastmath=_FINITE, forceinline=True, _nrt=False, **_OPTIONS)
     return function
 
 
