@@ -37,20 +37,20 @@ def equations(levers: Complexes, gaps: Complexes, directions: Complexes) -> Floa
 @inner_kernel
 def add_equations(system: Floats, rows: Floats, weights: Floats, span: range, share: float) -> None:
     """Add a `span` of (5, N) `equations`, by `share` of their (N,) weights, to a (4, 5) system."""
+    # The system is symmetric, and only its upper half is filled. Sums in names stay in registers.
+    s00 = s01 = s02 = s03 = s04 = s11 = s12 = s13 = s14 = s22 = s23 = s24 = s33 = s34 = 0.0
+    for k in range(np.uint64(span.start), np.uint64(span.stop)):
+        r0, r1, r2, r3, gap = rows[0, k], rows[1, k], rows[2, k], rows[3, k], rows[GAP, k]
+        w0, w1, w2, w3 = weights[k] * r0, weights[k] * r1, weights[k] * r2, weights[k] * r3
+        s00, s01, s02, s03 = s00 + w0 * r0, s01 + w0 * r1, s02 + w0 * r2, s03 + w0 * r3
+        s11, s12, s13 = s11 + w1 * r1, s12 + w1 * r2, s13 + w1 * r3
+        s22, s23, s33 = s22 + w2 * r2, s23 + w2 * r3, s33 + w3 * r3
+        s04, s14, s24, s34 = s04 + w0 * gap, s14 + w1 * gap, s24 + w2 * gap, s34 + w3 * gap
+    sums, at = (s00, s01, s02, s03, s04, s11, s12, s13, s14, s22, s23, s24, s33, s34), 0
     for i in range(UNKNOWNS):
-        s0 = s1 = s2 = s3 = s4 = 0.0  # separate sums do not wait for each other
-        for k in range(np.uint64(span.start), np.uint64(span.stop)):
-            weight = weights[k] * rows[i, k] * share
-            s0 += weight * rows[0, k]
-            s1 += weight * rows[1, k]
-            s2 += weight * rows[2, k]
-            s3 += weight * rows[3, k]
-            s4 += weight * rows[GAP, k]
-        system[i, 0] += s0
-        system[i, 1] += s1
-        system[i, 2] += s2
-        system[i, 3] += s3
-        system[i, GAP] += s4
+        for j in range(i, GAP + 1):
+            system[i, j] += share * sums[at]
+            at += 1
 
 
 @inner_kernel

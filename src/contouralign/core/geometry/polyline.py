@@ -9,14 +9,15 @@ from ..arrays import EMPTY, Complexes, Floats, Indices
 
 def ring_and_arc(points: Complexes, closed: bool) -> tuple[Complexes, Floats]:
     """The vertices, with the first one again if closed, and the length up to each."""
-    ring = np.append(points, points[0]) if closed else points
-    return ring, np.append(0.0, np.cumsum(np.abs(np.diff(ring))))
+    ring = np.concatenate((points, points[:1])) if closed else points
+    arc = np.zeros(len(ring))
+    np.abs(ring[1:] - ring[:-1]).cumsum(out=arc[1:])
+    return ring, arc
 
 
 def resample(points: Complexes, closed: bool, count: int) -> Complexes:
     """`count` points at equal steps along the polyline, from its first vertex."""
-    ring, arc = ring_and_arc(points, closed)
-    return np.interp(np.linspace(0, arc[-1], count, endpoint=not closed), arc, ring)
+    return points_at(points, closed, np.linspace(0, 1, count, endpoint=not closed))
 
 
 def length_shares(points: Complexes, closed: bool) -> Floats:

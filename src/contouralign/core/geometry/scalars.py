@@ -1,14 +1,11 @@
 """The smallest kernels, which all others use."""
 
 import math
-from typing import TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ..runtime.jit import inner_kernel
-
-_Number = TypeVar("_Number", np.float64, np.complex128)
+from ..arrays import Complexes, Floats
+from ..runtime.jit import inline_kernel, inner_kernel
 
 
 @inner_kernel
@@ -35,10 +32,40 @@ def clamp(value: float, low: float, high: float) -> float:
 
 
 @inner_kernel
-def lerp(values: NDArray[_Number], index: float) -> _Number:
+def _bracket(index: float, count: int) -> tuple[np.uint64, np.uint64, float]:
+    """The two of `count` indices around a fractional one, and its share of the way between them."""
+    index = clamp(index, 0.0, count - 1.0)
+    below = int(index) if index < count - 2.0 else count - 2
+    # Unsigned indices spare Numba's test for negative ones, but are slow to make from a float.
+    return np.uint64(below), np.uint64(below + 1), index - below
+
+
+@inline_kernel
+def lerp(values: Floats, index: float) -> float:
     """The value of (N,) `values` at a fractional index, held at the ends."""
-    index = clamp(index, 0.0, len(values) - 1.0)
-    # Unsigned indices spare Numba's test for negative ones.
-    below = np.uint64(clamp(index, 0.0, len(values) - 2.0))
-    low, high = values[below], values[below + np.uint64(1)]
-    return low + (high - low) * (index - below)  # type: ignore[no-any-return]
+    below, above, share = _bracket(index, len(values))
+    return float(values[below] + (values[above] - values[below]) * share)
+
+
+@inline_kernel
+def point_on(points: Complexes, index: float) -> complex:
+    """`lerp` for (N,) points."""
+    below, above, share = _bracket(index, len(points))
+    low: complex = points[below]
+    return low + times(points[above] - low, share)
+
+
+@inner_kernel
+def locate(values: Floats, rising: Floats) -> None:
+    """Replace (P,) values with their fractional indices among (N,) `rising` ones, held at the ends.
+
+    Each is sought from the one before, so they should mostly follow each other.
+    """
+    at, one, last = np.uint64(0), np.uint64(1), np.uint64(len(rising) - 2)
+    for k in range(len(values)):
+        while at < last and rising[at + one] < values[k]:
+            at += one
+        while at and rising[at] > values[k]:
+            at -= one
+        share = (values[k] - rising[at]) / (rising[at + one] - rising[at] + 1e-300)
+        values[k] = np.int64(at) + clamp(share, 0.0, 1.0)

@@ -7,12 +7,12 @@ import numpy as np
 from ...arrays import Complexes, Floats, Indices
 from ...dtw.banded import FEATURES, UNWEIGHTED, banded_path
 from ...dtw.subsample import subsample_columns
-from ...geometry.scalars import lerp, square
+from ...geometry.scalars import lerp, square, unit
 from ...geometry.similarity import Similarity
 from ...runtime.jit import finite_kernel, inner_kernel
 from . import settings
-from .candidates import Candidates, Targets, copied
-from .detail import Detail, gain_at, keep_detail
+from .candidates import Candidates, Targets, copied, prior_of, target_of
+from .detail import Detail, index_of, keep_detail
 from .evidence import paired, weigh, weighted_pose
 from .pins import bend_to_pins, narrow_at_pins
 from .sampling import Curve, sample
@@ -43,7 +43,6 @@ def refined(
     """
     found = Candidates(copied(given.records), np.empty((len(given.warps), 2, level.samples + 1)))
     alternate(reference, targets, given.warps, found, level, detail)
-    weigh(reference, targets, found, level.floor)
     return found
 
 
@@ -73,29 +72,40 @@ def _add_drift(
             smooth(drift, width * gaps.shape[1], loop, False)
             rows, columns = drift[0], drift[1]
             for j in range(len(points)):
-                at = knots[j] / stride - 0.5
+                at = knots[j] * (1 / stride) - 0.5
                 points[j] += complex(share * lerp(rows, at), share * lerp(columns, at))
+
+
+@inner_kernel
+def _tangent_weights(rows: Window, detail: Detail, level: Level) -> Floats:
+    """How much directions count at each sample of the reference."""
+    weights, salience = np.empty(rows.samples), detail.salience
+    for i in range(rows.samples):
+        at = index_of(rows.start + (i + 0.5) * rows.step, len(salience), detail.reference.closed)
+        weights[i] = level.tangent * lerp(salience, at)
+    return weights
 
 
 @inner_kernel
 def _features(points: Complexes, size: float, loop: bool, level: Level) -> Floats:
     """(FEATURES, N): each sample's place and two directions, scaled as they count in a cost."""
     count = len(points)
-    features = np.empty((FEATURES, count))
+    features, chords = np.empty((FEATURES, count)), np.empty(count, np.complex128)
     for k in range(count):
-        features[0, k], features[1, k] = points[k].real / size, points[k].imag / size
+        features[0, k], features[1, k] = points[k].real * (1 / size), points[k].imag * (1 / size)
     for row in range(2, FEATURES, 2):
         reach = 1 if row == 2 else min(level.reach, count // 2)
-        for k in range(count):
+        inner, ahead = chords[reach:], points[2 * reach :]
+        for k in range(len(ahead)):
+            inner[k] = ahead[k] - points[k]
+        for k in range(-reach, reach):  # near the ends
             low, high = k - reach, k + reach
-            if loop:
-                high -= count * (high >= count)
-            elif low < 0 or high >= count:  # a one-sided chord would belong to another place
-                room = max(min(k, count - 1 - k), 1)
-                low, high = max(k - room, 0), min(k + room, count - 1)
-            chord = points[high] - points[low]
-            shrink = 1 / math.sqrt(square(chord) + 1e-60)
-            features[row, k], features[row + 1, k] = chord.real * shrink, chord.imag * shrink
+            if not loop:  # a one-sided chord would belong to another place
+                low, high = (min(2 * k + 1, -2), -1) if k < 0 else (0, max(2 * k, 1))
+            chords[k] = points[high] - points[low]
+        for k in range(count):
+            direction = unit(chords[k])
+            features[row, k], features[row + 1, k] = direction.real, direction.imag
     return features
 
 
@@ -109,11 +119,12 @@ def _band(
     """
     knots, count = knots_at(warp[REFERENCE], rows), columns.samples
     low, high = np.empty(rows.samples, np.intp), np.empty(rows.samples, np.intp)
+    on_reference, on_target = warp[REFERENCE], warp[TARGET]
     cost, covered, before = 0.0, 0, 0
     for i in range(rows.samples):
         # Past its ends, the warp goes on diagonally.
-        beyond = i + 0.5 - (lerp(warp[REFERENCE], knots[i]) - rows.start) / rows.step
-        on_warp = (lerp(warp[TARGET], knots[i]) - columns.start) / columns.step
+        beyond = i + 0.5 - (lerp(on_reference, knots[i]) - rows.start) * (1 / rows.step)
+        on_warp = (lerp(on_target, knots[i]) - columns.start) * (1 / columns.step)
         column = math.floor(on_warp + beyond + 1e-6)
         before = before if i else column
         column = max(column, before)
@@ -123,10 +134,11 @@ def _band(
             high[i - 1] = max(high[i - 1], min(column + width, count))
         before = column
         if abs(beyond) < 0.5 and 0 <= column < count:
-            covered += 1
+            covered, squares = covered + 1, 0.0
             for f in range(FEATURES):
-                gap = a[f, i] - b[f, column]
-                cost += gap * gap * (1.0 if f < UNWEIGHTED else weights[i])
+                gap = a[f, i] - b[f, np.uint64(column)]
+                squares += gap * gap * (1.0 if f < UNWEIGHTED else weights[i])
+            cost += squares
     return low, high, cost / max(covered, 1) + 1e-6
 
 
@@ -157,15 +169,12 @@ def alternate(
     level: Level,
     detail: Detail,
 ) -> None:
-    """Fill the warps of `found` by passes from the (C, 2, any) `given` ones."""
+    """Fill the warps of `found` by passes from the (C, 2, any) `given` ones, and weigh them."""
     stride = max(level.samples // settings.POSE_PAIRS, 1)
     for c in range(len(found.records)):
         record, warp = found.records[c], found.warps[c]
-        m, variant = record["target"], record["variant"]
-        prior = targets.priors[m, variant]
-        target = Curve(targets.integrals[m, variant], prior["closed"])
+        (target, pins), prior = target_of(record, targets), prior_of(record, targets)
         closed, loop = (reference.closed, target.closed), reference.closed and target.closed
-        pins = targets.pins[m, variant, : prior["pins"]]
         complete(given[c], closed, warp)
         record["movement"] = 0.0
         for passes in range(min(level.passes, 1) if record["hopeless"] else level.passes):
@@ -190,14 +199,11 @@ def alternate(
                 moved[j] = pose.r * moved[j] + pose.t
             fixed = sample(detail.reference, rows.start, rows.step, rows.samples)
             knots = knots_at(before[TARGET], columns)
-            weights = np.empty(rows.samples)
-            for i in range(rows.samples):
-                position = rows.start + (i + 0.5) * rows.step
-                weights[i] = level.tangent * gain_at(detail.salience, position, reference.closed)
+            weights = _tangent_weights(rows, detail, level)
             if len(detail.gains):
-                places = np.empty(len(knots))
+                places, on_reference = np.empty(len(knots)), before[REFERENCE]
                 for j in range(len(knots)):
-                    places[j] = lerp(before[REFERENCE], knots[j])
+                    places[j] = lerp(on_reference, knots[j])
                 keep_detail(moved, places, rows.step, detail.gains, reference.closed, loop)
             if level.drift:
                 _add_drift(moved, knots, gaps, stride, loop, level)
@@ -225,3 +231,4 @@ def alternate(
             record["movement"] = movement(before, warp)
             if record["movement"] < settings.SETTLED_WARP:
                 break
+        weigh(reference, target, prior, warp, level.floor, record)

@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 
 from ...arrays import Complexes, Floats, Indices
 from ...geometry.similarity import Similarity
+from ...runtime.jit import inner_kernel
+from .sampling import Curve
 
 Records = NDArray[np.void]
 
@@ -74,6 +76,21 @@ class Candidates(NamedTuple):
     def pose(self, row: int) -> Similarity:
         record = self.records[row]
         return Similarity(complex(record["r"]), complex(record["t"]))
+
+
+@inner_kernel
+def prior_of(record: np.void, targets: Targets) -> np.void:
+    """What is known about a candidate's target."""
+    prior: np.void = targets.priors[record["target"], record["variant"]]
+    return prior
+
+
+@inner_kernel
+def target_of(record: np.void, targets: Targets) -> tuple[Curve, Floats]:
+    """The curve that a candidate moves, and its (P, 2) pins."""
+    m, variant, prior = record["target"], record["variant"], prior_of(record, targets)
+    curve = Curve(targets.integrals[m, variant], prior["closed"])
+    return curve, targets.pins[m, variant, : prior["pins"]]
 
 
 def copied(records: Records) -> Records:

@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Complexes, Floats, Indices
+from ...arrays import EMPTY, Complexes, Floats, Indices
 from ...data.correspondence import Correspondence
-from ...geometry.scalars import clamp, square, times
+from ...geometry.polyline import shares_of
+from ...geometry.scalars import lerp, locate, times
 from ...geometry.similarity import Similarity
 from ...runtime.jit import kernel
 from .candidates import Records
@@ -65,20 +66,7 @@ def rising(reference: Floats, target: Floats) -> Correspondence:
 
 
 def polyline(points: Complexes, closed: bool) -> Polyline:
-    return Polyline(points, _vertex_shares(points, closed), closed)
-
-
-@kernel
-def _vertex_shares(points: Complexes, closed: bool) -> Floats:
-    shares = np.empty(len(points) + closed)
-    shares[0] = 0.0
-    for k in range(1, len(shares)):
-        edge = points[k if k < len(points) else 0] - points[k - 1]
-        shares[k] = shares[k - 1] + math.sqrt(square(edge))
-    length = shares[-1]
-    for k in range(len(shares)):
-        shares[k] /= length
-    return shares
+    return Polyline(points, shares_of(points, closed), closed)
 
 
 @kernel
@@ -94,34 +82,29 @@ def counterparts(
     link: Correspondence, closed: bool, shares: Floats, target: Polyline
 ) -> Counterparts:
     """Those of (P,) rising `shares` of the reference, which is `closed` or not."""
-    knots, points, others = link.reference, target.points, target.shares
+    knots, points = link.reference, target.points
     first, last = knots[0], knots[-1]
     slack = min(END_SLACK, (1 - last + first) / 2) if closed else END_SLACK
     first = 0.0 if not closed and first < END_TO_END else first - slack
     last = 1.0 if not closed and last > 1 - END_TO_END else last + slack
-    found, cells = np.empty(len(shares), np.complex128), np.empty((len(shares), 2), np.intp)
-    knot = vertex = 0
-    for k in range(len(shares)):
-        laps = math.ceil(first - shares[k]) if closed else 0.0
-        share = shares[k] + laps
-        if not first - 1e-9 <= share <= last + 1e-9:
-            found[k] = complex(np.nan, np.nan)
-            continue
-        knot = knot if knots[knot] <= share else 0
-        while knot < len(knots) - 2 and knots[knot + 1] < share:
-            knot += 1
-        along = clamp((share - knots[knot]) / (knots[knot + 1] - knots[knot] + 1e-300), 0.0, 1.0)
-        other = link.target[knot] + (link.target[knot + 1] - link.target[knot]) * along
-        other_laps = math.floor(other) if target.closed else 0.0
-        other -= other_laps
-        while vertex < len(others) - 2 and others[vertex + 1] < other:
-            vertex += 1
-        while vertex > 0 and others[vertex] > other:
-            vertex -= 1
-        along = (other - others[vertex]) / (others[vertex + 1] - others[vertex] + 1e-300)
-        along = clamp(along, 0.0, 1.0)
-        edge = points[vertex + 1 if vertex + 1 < len(points) else 0] - points[vertex]
-        found[k] = points[vertex] + times(edge, along)
-        cells[k, 0] = k + int(laps) * len(shares)
-        cells[k, 1] = vertex + (along > 0.5) + int(other_laps) * len(points)
+    count = len(shares)
+    found, cells = np.empty(count, np.complex128), np.empty((count, 2), np.intp)
+    # Each place becomes a share in the link's lap, a knot, a share of the target, and a vertex.
+    places, reached = np.empty(count), np.empty(count, np.bool_)
+    for k in range(count):
+        laps = math.ceil(first - shares[k]) if closed else 0
+        places[k], cells[k, 0] = shares[k] + laps, k + laps * count
+        reached[k] = first - 1e-9 <= places[k] <= last + 1e-9
+    locate(places, knots)
+    for k in range(count):
+        other = lerp(link.target, places[k])
+        laps = math.floor(other) if target.closed else 0
+        places[k], cells[k, 1] = other - laps, laps * len(points)
+    locate(places, target.shares)
+    for k in range(count):
+        vertex = min(int(places[k]), len(target.shares) - 2)
+        along, start = places[k] - vertex, points[np.uint64(vertex)]
+        edge = points[np.uint64(vertex + 1 if vertex + 1 < len(points) else 0)] - start
+        found[k] = start + times(edge, along) if reached[k] else EMPTY
+        cells[k, 1] += vertex + (along > 0.5)
     return Counterparts(found, cells)

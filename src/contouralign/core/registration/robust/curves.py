@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Complexes, Floats, Indices, Mask, to_complex
+from ...arrays import Complexes, Floats, Indices, Mask
 from ...data.contour import Contour
 from ...geometry.scalars import square, times
 from ...runtime.jit import finite_kernel, inner_kernel
-from .sampling import Curve, even_edges, integrate, normalise
+from .sampling import Curve, even_edges, integrate, normalise, signed_area
 from .settings import CELLS, NOISE_REACH
 
 REVERSED, MIRRORED = 1, 2  # the bits of a *variant*: a way in which a curve may match
@@ -36,9 +36,7 @@ class Curves(NamedTuple):
 
     def areas(self) -> Floats:
         """Roughly the signed area inside each closed curve, and 0 for an open one."""
-        points = np.diff(self.integrals[:, 0, ::32]) * (CELLS / 32)
-        areas: Floats = (np.roll(points, 1, axis=1).conj() * points).imag.sum(axis=1) / 2
-        return areas * self.closed
+        return np.array([signed_area(self.curve(index)) for index in range(len(self.closed))])
 
     def roughness(self) -> Floats:
         """In proportion to each curve's length over its smoothed length, however it was traced."""
@@ -52,7 +50,7 @@ class Curves(NamedTuple):
 
 def as_curves(contours: Sequence[Contour], mirror: bool = False) -> Curves:
     """Usable contours, each from a start and in a direction that its shape alone decides."""
-    points = to_complex(np.concatenate([contour.points for contour in contours]))
+    points = np.concatenate([contour.points for contour in contours]).view(complex)[:, 0]
     offsets = np.array([0, *accumulate(map(len, contours))], np.intp)
     closed = np.array([contour.closed for contour in contours])
     return _curves(points, offsets, closed, 4 if mirror else 2, True)
@@ -94,14 +92,18 @@ def _curves(
 @inner_kernel
 def _cell_means(ring: Complexes, arc: Floats, edges: Floats) -> Complexes:
     """The exact means of a polyline between `edges`, which are shares of its length `arc`."""
-    means = np.empty(len(edges) - 1, np.complex128)
-    vertex, here, point = 1, 0.0, ring[0]
+    means, one, last = (
+        np.empty(len(edges) - 1, np.complex128),
+        np.uint64(1),
+        np.uint64(len(ring) - 1),
+    )
+    length, vertex, here, point = arc[last], one, 0.0, ring[0]
     for k in range(len(means)):
-        start, stop, total = here, edges[k + 1] * arc[-1], 0j
-        while vertex < len(ring) - 1 and arc[vertex] < stop:
+        start, stop, total = here, edges[k + 1] * length, 0j
+        while vertex < last and arc[vertex] < stop:
             total += times(point + ring[vertex], arc[vertex] - here)
             here, point = arc[vertex], ring[vertex]
-            vertex += 1
+            vertex += one
         share = min((stop - here) / (arc[vertex] - here + 1e-30), 1.0)
         end = point + times(ring[vertex] - point, share)
         means[k] = times(total + times(point + end, stop - here), 0.5 / (stop - start))
@@ -110,29 +112,31 @@ def _cell_means(ring: Complexes, arc: Floats, edges: Floats) -> Complexes:
 
 
 @inner_kernel
-def _canonical_start(points: Complexes, closed: bool) -> tuple[int, int]:
-    """A first vertex and a direction (1 or -1) that depend on the shape of (N,) points alone."""
+def _canonical_start(ring: Complexes, lengths: Floats, closed: bool) -> tuple[int, int]:
+    """A first vertex and a direction (1 or -1) that depend on the shape of N points alone.
+
+    The (N + 1,) `ring` ends with the first again, and its edges have these (N,) `lengths`.
+    """
     area, length, centre = 0.0, 1e-30, 0j
-    for k in range(len(points)):
-        here, before = points[k], points[k - 1]
+    for k in range(len(lengths)):
+        before, here = ring[k], ring[k + 1]
         area += before.real * here.imag - before.imag * here.real
-        edge = math.sqrt(square(here - before))
-        length += edge
-        centre += times(here + before, edge / 2)
+        length += lengths[k]
+        centre += times(here + before, lengths[k])
     direction = 1 if area >= 0 else -1
     if not closed:
-        return (0 if direction == 1 else len(points) - 1), direction
+        return (0 if direction == 1 else len(lengths) - 1), direction
     # The two far corners of a symmetric shape tie, so look from beside its axis of symmetry:
     # the centre of its length and the centre of its area both lie on that axis.
-    centre, moment = times(centre, 1 / length), 0j
-    for k in range(len(points)):
-        here, before = points[k] - centre, points[k - 1] - centre
+    centre, moment = times(centre, 0.5 / length), 0j
+    for k in range(len(lengths)):
+        before, here = ring[k] - centre, ring[k + 1] - centre
         moment += times(here + before, before.real * here.imag - before.imag * here.real)
     eye = centre + moment * complex(0, direction / (abs(area) + 1e-3 * length * length))
-    first = 0
-    for k in range(len(points)):
-        if square(points[k] - eye) > square(points[first] - eye) * (1 + 1e-9):
-            first = k
+    first, further = 0, 0.0
+    for k in range(len(lengths)):
+        if square(ring[k] - eye) > further:
+            first, further = k, square(ring[k] - eye) * (1 + 1e-9)
     return first, direction
 
 
@@ -144,27 +148,28 @@ def _fill(curves: Curves, points: Complexes, offsets: Indices, canonical: bool) 
     round a closed polyline.
     """
     for m in range(len(curves.closed)):
-        given, closed, edges = (
-            points[offsets[m] : offsets[m + 1]],
-            curves.closed[m],
-            curves.edges[m],
-        )
-        extent, scaled = 0.0, np.empty(len(given), np.complex128)
-        for k in range(len(given)):
+        given = points[offsets[m] : offsets[m + 1]]
+        closed, edges = curves.closed[m], curves.edges[m]
+        count, extent = len(given), 0.0
+        scaled, lengths = np.empty(count + 1, np.complex128), np.empty(count)
+        for k in range(count):
             scaled[k] = given[k] - given[0]
             extent = max(extent, max(abs(scaled[k].real), abs(scaled[k].imag)))
-        for k in range(len(given)):
+        scaled[count] = 0
+        for k in range(count):
             scaled[k] = times(scaled[k], 1 / extent)
-        vertex, direction = _canonical_start(scaled, closed) if canonical else (0, 1)
+        for k in range(count):
+            lengths[k] = math.sqrt(square(scaled[k + 1] - scaled[k]))
+        vertex, direction = _canonical_start(scaled, lengths, closed) if canonical else (0, 1)
 
-        ring = np.empty(len(given) + closed, np.complex128)
-        arc, origin = np.empty(len(ring)), 0.0
+        ring, arc = np.empty(count + closed, np.complex128), np.empty(count + closed)
+        first_at, passed = (-vertex * direction) % count, 0.0
         for k in range(len(ring)):
-            ring[k] = scaled[vertex]
-            arc[k] = arc[k - 1] + math.sqrt(square(ring[k] - ring[k - 1])) if k else 0.0
-            origin = arc[k] if vertex == 0 and k < len(given) else origin
+            ring[k], arc[k], before = scaled[np.uint64(vertex)], passed, vertex
             vertex += direction
-            vertex += len(given) * ((vertex < 0) - (vertex == len(given)))
+            if not 0 <= vertex < count:
+                vertex -= direction * count
+            passed += lengths[np.uint64(before if direction == 1 else vertex)]
 
         for k in range(CELLS + 1):
             edges[k] = k / CELLS
@@ -173,5 +178,6 @@ def _fill(curves: Curves, points: Complexes, offsets: Indices, canonical: bool) 
         centre, size = normalise(cells)
         integrate(cells, curves.integrals[m, 0])
         curves.centres[m], curves.sizes[m] = given[0] + times(centre, extent), size * extent
+        origin = arc[first_at] / arc[-1]
         for k in range(CELLS + 1):
-            edges[k] = direction * (edges[k] - origin / arc[-1])
+            edges[k] = direction * (edges[k] - origin)

@@ -57,8 +57,9 @@ _NO_GAINS, _FULL = np.empty((0, 2)), np.ones(2)
 
 
 @inner_kernel
-def gain_at(gain: Floats, position: float, closed: bool) -> float:
-    return float(lerp(gain, (position - math.floor(position) * closed) * (len(gain) - 1)))
+def index_of(position: float, count: int, closed: bool) -> float:
+    """The fractional index of a position among the `count` at which a `Detail` is known."""
+    return (position - math.floor(position) * closed) * (count - 1)
 
 
 @finite_kernel
@@ -69,16 +70,21 @@ def keep_detail(
 
     The reference is `closed` or not, and the samples are a `loop` or not.
     """
-    coarse, lost = np.empty((2, len(points))), np.empty(len(points))
-    for k in range(len(points)):
+    count, bands = len(points), 0
+    for band in range(len(gains)):  # those after the last that loses anything need no filter
+        for g in range(gains.shape[1]):
+            bands = band + 1 if gains[band, g] < 1 else bands
+    coarse, indices, lost = np.empty((2, count)), np.empty(count), np.empty(count)
+    for k in range(count):
         coarse[0, k], coarse[1, k] = points[k].real, points[k].imag
-    for band in range(len(gains)):
+        indices[k] = index_of(places[k], gains.shape[1], closed)
+    for band in range(bands):
         if DETAIL_WIDTHS[band] < step / 2:  # sampling has smoothed that away
             continue
         gain = gains[band]
-        for k in range(len(points)):
-            lost[k] = 1 - gain_at(gain, places[k], closed)
+        for k in range(count):
+            lost[k] = 1 - lerp(gain, indices[k])
             points[k] -= times(complex(coarse[0, k], coarse[1, k]), lost[k])
         smooth(coarse, DETAIL_WIDTHS[band] / step, loop, True)
-        for k in range(len(points)):
+        for k in range(count):
             points[k] += times(complex(coarse[0, k], coarse[1, k]), lost[k])

@@ -16,9 +16,8 @@ from ...geometry.similarity import (
     similarity,
     symmetric_scale,
 )
-from ...runtime.jit import finite_kernel, inner_kernel
+from ...runtime.jit import inner_kernel
 from . import settings
-from .candidates import Candidates, Targets
 from .curves import MIRRORED
 from .sampling import Curve, point_and_tangent
 from .settings import CELLS
@@ -109,23 +108,20 @@ def _misfit(pairs: Pairs, pose: Similarity, size: float, floor: float) -> tuple[
     return (total_log / count + math.log(total / count)) / 2, math.sqrt(squares / count)
 
 
-@finite_kernel
-def weigh(reference: Curve, targets: Targets, found: Candidates, floor: float) -> None:
-    """Fill in each candidate's pose, misfit, distance and evidence from its warp."""
-    for c in range(len(found.records)):
-        record, warp = found.records[c], found.warps[c]
-        m, variant = record["target"], record["variant"]
-        prior = targets.priors[m, variant]
-        target = Curve(targets.integrals[m, variant], prior["closed"])
-        pairs = paired(reference, target, warp, max(warp.shape[1] // (2 * settings.POSE_PAIRS), 1))
-        pose, size = weighted_pose(pairs.points, prior)
-        record["r"], record["t"] = pose.r, pose.t
-        astray = prior["guidance"] * mean_square(_guides(prior), pose) / (size * size)
-        record["misfit"], record["distance"] = _misfit(pairs, pose, size, floor + astray)
-        first, second = spans(warp)
-        smaller, larger = settings.COVER_WEIGHTS
-        cover = smaller * min(first, second) + larger * max(first, second)
-        tie_break = settings.TURN_PRICE * unit(pose.r).real
-        tie_break -= settings.MIRROR_PRICE * (variant >= MIRRORED)
-        record["evidence"] = cover - record["misfit"] + tie_break
-        record["evidence"] -= prior["turn_price"] * turned(pose.r, prior)
+@inner_kernel
+def weigh(
+    reference: Curve, target: Curve, prior: np.void, warp: Floats, floor: float, record: np.void
+) -> None:
+    """Fill in a candidate's pose, misfit, distance and evidence from its warp."""
+    pairs = paired(reference, target, warp, max(warp.shape[1] // (2 * settings.POSE_PAIRS), 1))
+    pose, size = weighted_pose(pairs.points, prior)
+    record["r"], record["t"] = pose.r, pose.t
+    astray = prior["guidance"] * mean_square(_guides(prior), pose) / (size * size)
+    record["misfit"], record["distance"] = _misfit(pairs, pose, size, floor + astray)
+    first, second = spans(warp)
+    smaller, larger = settings.COVER_WEIGHTS
+    cover = smaller * min(first, second) + larger * max(first, second)
+    tie_break = settings.TURN_PRICE * unit(pose.r).real
+    tie_break -= settings.MIRROR_PRICE * (record["variant"] >= MIRRORED)
+    record["evidence"] = cover - record["misfit"] + tie_break
+    record["evidence"] -= prior["turn_price"] * turned(pose.r, prior)

@@ -14,7 +14,7 @@ from ...geometry.scalars import times
 from ...runtime.jit import finite_kernel, inner_kernel
 from . import settings
 from .candidates import CANDIDATE, Candidates, Records, Targets
-from .sampling import Curve, sample, through_edges
+from .sampling import Curve, signed_area, through_edges
 from .settings import SMOOTH_CELLS
 from .spans import Grid, cover_prior, grid, match_score, preshapes, smoothed
 from .warps import REFERENCE, TARGET
@@ -90,16 +90,6 @@ def _climb(
 
 
 @inner_kernel
-def _area(curve: Curve) -> float:
-    """Roughly the signed area inside a closed curve, or 0 for an open one."""
-    count = len(curve.integral) // 32
-    points, area = sample(curve, 0.0, 1 / count, count), 0.0
-    for k in range(count):
-        area += (points[k - 1].conjugate() * points[k]).imag / 2
-    return area * curve.closed
-
-
-@inner_kernel
 def _pick(tried: Records, laps: bool, spacing: float, picks: Indices) -> int:
     """Fill `picks` with the best of the guesses that lie `spacing` apart, and count them."""
     least = 0.0
@@ -144,15 +134,15 @@ def _guess(
     # The reference's come last.
     integrals: Complexes = np.empty((variants + 1, SMOOTH_CELLS + 1), np.complex128)
     edges = np.empty((variants + 1, SMOOTH_CELLS + 1))
-    fixed, area = smoothed(reference, integrals[variants], edges[variants]), _area(reference)
-    fixed_spans = preshapes(fixed, spans.reference_spans)
+    fixed = smoothed(reference, integrals[variants], edges[variants])
+    fixed_spans, area = preshapes(fixed, spans.reference_spans), signed_area(reference)
     for m in range(count):
         if not wanted[m]:
             continue
         listed, top = 0, 0.0
         for variant in range(variants):
             target = Curve(targets.integrals[m, variant], spans.target_closed)
-            if area * _area(target) < settings.OPPOSITE_AREAS:
+            if area * signed_area(target) < settings.OPPOSITE_AREAS:
                 continue
             target = smoothed(target, integrals[variant], edges[variant])
             moving_spans = preshapes(target, spans.target_spans)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Complexes, Floats
+from ...arrays import Complexes, Floats, Indices
 from ...geometry.point_to_line import (
     GAP,
     LONGEST_STEP,
@@ -15,7 +15,7 @@ from ...geometry.point_to_line import (
     solve,
     stepped,
 )
-from ...geometry.scalars import clamp, lerp, square, times, unit
+from ...geometry.scalars import clamp, point_on, square, times, unit
 from ...geometry.similarity import Similarity
 from ...runtime.jit import inner_kernel
 from . import settings
@@ -27,7 +27,9 @@ class Problem(NamedTuple):
 
     points: Complexes  # (N,) centred, and of unit RMS radius
     line: Complexes  # (L,)
-    near: Floats  # (N,) the fractional index on the line of each point's counterpart in the warp
+    counterparts: Complexes  # (N,) on the line, by the warp
+    first: Indices  # (N,) the first of the R vertices that are within reach of each counterpart,
+    nearby: Floats  # (R, 2, N) and their rows and columns. The line's ends stand for any beyond it.
     free_scale: bool
 
 
@@ -50,41 +52,76 @@ class InlierFit(NamedTuple):
 
 
 @inner_kernel
-def _foot(point: complex, line: Complexes, near: float, reach: int) -> float:
-    """The fractional index of the nearest place on `line`, within `reach` of the index `near`."""
-    middle = min(max(int(near + 0.5), 0), len(line) - 1)
-    best, least = middle, 1e30
-    for j in range(max(middle - reach, 0), min(middle + reach + 1, len(line))):
-        distance = square(line[np.uint64(j)] - point)
-        best, least = (j, distance) if distance < least else (best, least)
-    low, high = max(best - 1, 0), min(best + 1, len(line) - 1)
-    along = times(line[high] - line[low], 1 / (high - low))
-    shift = ((point - line[best]) * along.conjugate()).real / (square(along) + 1e-30)
-    return best + clamp(shift, -1.0 if best else -reach, 1.0 if best < high else reach)
+def posed(
+    points: Complexes, line: Complexes, near: Floats, reach: int, free_scale: bool
+) -> Problem:
+    """For points whose counterparts are at the (N,) fractional indices `near` on the line."""
+    count, last = len(points), len(line) - 1
+    counterparts, first = np.empty(count, np.complex128), np.empty(count, np.intp)
+    nearby = np.empty((2 * reach + 1, 2, count))
+    for k in range(count):
+        counterparts[k] = point_on(line, near[k])
+        first[k] = min(max(int(near[k] + 0.5), 0), last) - reach
+    for j in range(len(nearby)):
+        for k in range(count):
+            vertex = line[np.uint64(min(max(first[k] + j, 0), last))]
+            nearby[j, 0, k], nearby[j, 1, k] = vertex.real, vertex.imag
+    return Problem(points, line, counterparts, first, nearby, free_scale)
 
 
 @inner_kernel
-def _linearised(problem: Problem, pose: Similarity, reach: int) -> Linearised:
-    points, line, count = problem.points, problem.line, len(problem.points)
-    feet, squares = np.empty(count), np.empty(count)
-    # Across the line, and then along it.
-    levers, gaps = np.empty((2, count), np.complex128), np.empty((2, count), np.complex128)
-    directions = np.empty((2, count), np.complex128)
+def _feet(problem: Problem, pose: Similarity) -> Floats:
+    """The fractional index of the place on the moved line that is nearest to each point."""
+    line, nearby, count = problem.line, problem.nearby, len(problem.points)
+    rows, columns, least, feet = np.empty(count), np.empty(count), np.empty(count), np.empty(count)
     back = times(pose.r.conjugate(), 1 / square(pose.r))
     for k in range(count):
-        feet[k] = _foot((points[k] - pose.t) * back, line, problem.near[k], reach)
+        point = (problem.points[k] - pose.t) * back
+        rows[k], columns[k], least[k], feet[k] = point.real, point.imag, 1e30, 0.0
+    for j in range(len(nearby)):  # all points take each step together, which vectorises
+        for k in range(count):
+            distance = square(complex(nearby[j, 0, k] - rows[k], nearby[j, 1, k] - columns[k]))
+            feet[k] = max(feet[k], float(j) if distance < least[k] else 0.0)
+            least[k] = min(least[k], distance)
+    reach, last = len(nearby) // 2, len(line) - 1
     for k in range(count):
-        tangent = unit(pose.r * (lerp(line, feet[k] + 0.75) - lerp(line, feet[k] - 0.75)))
-        directions[0, k], directions[1, k] = complex(-tangent.imag, tangent.real), tangent
-        for way in range(2):
-            gaps[way, k] = (
-                points[k] - pose.r * lerp(line, problem.near[k] if way else feet[k]) - pose.t
-            )
-            # The lever is halfway between the curves, so that neither shrinks the other.
-            levers[way, k] = points[k] - times(gaps[way, k], 0.5)
-        squares[k] = square(gaps[0, k])
-    across = equations(levers[0], gaps[0], directions[0])
-    return Linearised(across, equations(levers[1], gaps[1], directions[1]), feet, squares)
+        best = min(max(problem.first[k] + int(feet[k]), 0), last)
+        low, high = max(best - 1, 0), min(best + 1, last)
+        chord = line[np.uint64(high)] - line[np.uint64(low)]
+        along = ((complex(rows[k], columns[k]) - line[np.uint64(best)]) * chord.conjugate()).real
+        shift = along * (high - low) / (square(chord) + 1e-30)
+        feet[k] = best + clamp(shift, -1.0 if best else -reach, 1.0 if best < high else reach)
+    return feet
+
+
+@inner_kernel
+def _linearised(problem: Problem, pose: Similarity) -> Linearised:
+    points, line, count = problem.points, problem.line, len(problem.points)
+    feet, squares = _feet(problem, pose), np.empty(count)
+    nearest, chords = np.empty(count, np.complex128), np.empty(count, np.complex128)
+    for k in range(count):
+        nearest[k] = point_on(line, feet[k])
+        chords[k] = point_on(line, feet[k] + 0.75) - point_on(line, feet[k] - 0.75)
+    tangents, normals = chords, np.empty(count, np.complex128)
+    for k in range(count):
+        tangents[k] = unit(pose.r * chords[k])
+        normals[k] = complex(-tangents[k].imag, tangents[k].real)
+        squares[k] = square(points[k] - pose.r * nearest[k] - pose.t)
+    across = _towards(points, nearest, pose, normals)
+    return Linearised(across, _towards(points, problem.counterparts, pose, tangents), feet, squares)
+
+
+@inner_kernel
+def _towards(
+    points: Complexes, others: Complexes, pose: Similarity, directions: Complexes
+) -> Floats:
+    """The `equations` that bring the moved `others` to the points, in these directions."""
+    levers, gaps = np.empty(len(points), np.complex128), np.empty(len(points), np.complex128)
+    for k in range(len(points)):
+        gaps[k] = points[k] - pose.r * others[k] - pose.t
+        # The lever is halfway between the curves, so that neither shrinks the other.
+        levers[k] = points[k] - times(gaps[k], 0.5)
+    return equations(levers, gaps, directions)
 
 
 @inner_kernel
@@ -102,7 +139,7 @@ def _noise(squares: Floats, guess: float) -> float:
 @inner_kernel
 def inlier_weight(squared_distance: float, noise: float) -> float:
     """The weight of Geman and McClure."""
-    root = 1 / (1 + squared_distance / (CUTOFF * noise))
+    root = CUTOFF * noise / (CUTOFF * noise + squared_distance)
     return root * root
 
 
@@ -113,11 +150,12 @@ def descend(problem: Problem, pose: Similarity, polish: Polish) -> InlierFit:
     system, weights = np.empty((UNKNOWNS, GAP + 1)), np.empty(count)
     noise, first_squares, rounds = settings.FIRST_NOISE, 0.0, 0
     while True:
-        rows = _linearised(problem, pose, polish.reach)
+        rows = _linearised(problem, pose)
         noise = _noise(rows.squares, noise)
         for k in range(count):
-            first_squares += 0.0 if rounds else rows.squares[k]
             weights[k] = inlier_weight(rows.squares[k], polish.leniency * noise)
+        for k in range(0 if rounds else count):
+            first_squares += rows.squares[k]
         system.fill(0.0)
         add_equations(system, rows.across, weights, range(count), 1.0)
         hold = min(settings.HOLD_PER_NOISE * noise, 1.0)
@@ -133,7 +171,7 @@ def descend(problem: Problem, pose: Similarity, polish: Polish) -> InlierFit:
 @inner_kernel
 def consensus(problem: Problem, fit: InlierFit, polish: Polish) -> Similarity:
     """Of the other poses that fit three pieces of the outline, the one that fits most of it."""
-    linear = _linearised(problem, fit.pose, polish.reach)
+    linear = _linearised(problem, fit.pose)
     rows, ones, count, pieces = linear.across, linear.squares, len(problem.points), polish.pieces
     parts, system = np.empty((pieces, UNKNOWNS, GAP + 1)), np.empty((UNKNOWNS, GAP + 1))
     ones.fill(1.0)

@@ -5,12 +5,12 @@ import math
 import numpy as np
 
 from ...arrays import Floats
-from ...geometry.scalars import lerp, square, times
+from ...geometry.scalars import clamp, lerp, square, times
 from ...geometry.similarity import Similarity
 from ...runtime.jit import finite_kernel, inner_kernel
 from . import settings
-from .candidates import Candidates, Targets, copied
-from .inliers import InlierFit, Problem, consensus, descend, inlier_weight
+from .candidates import Candidates, Targets, copied, prior_of, target_of
+from .inliers import InlierFit, Problem, consensus, descend, inlier_weight, posed
 from .sampling import Curve, normalise, sample
 from .settings import CELLS, Polish
 from .warps import (
@@ -51,19 +51,22 @@ def _difference(
     leave the rest of the outline untouched. The difference is `REFUTED` if the pose fits a part at
     the price of the whole, as any two shafts or discs can: the RMS `was` that in the pose `before`.
     """
-    count, squares, jumps = len(fit.offsets), 0.0, 1e-30
+    count, squares, held, jumps = len(fit.offsets), 0.0, 0.0, 1e-30
     old = new = 1e-6 * count
+    most = settings.PLAIN_OUTLIER * math.sqrt(fit.noise)
     for k in range(count):
         if k:
-            jump = fit.offsets[k] - fit.offsets[k - 1]
-            squares, jumps = squares + fit.offsets[k] * fit.offsets[k], jumps + jump * jump / 2
-        counterpart = lerp(problem.line, problem.near[k])
+            offset = clamp(fit.offsets[k], -most, most)
+            jump = offset - clamp(fit.offsets[k - 1], -most, most)
+            held, jumps = held + offset * offset, jumps + jump * jump / 2
+            squares += fit.offsets[k] * fit.offsets[k]
+        counterpart = problem.counterparts[k]
         old += square(problem.points[k] - before.r * counterpart - before.t)
         new += square(problem.points[k] - fit.pose.r * counterpart - fit.pose.t)
     gap = math.sqrt(squares / count)
     contradicts = gap > settings.FAR_BETTER * was and new > settings.CONTRADICTS**2 * old
     refuted = gap > settings.WORSE * was or contradicts
-    return REFUTED if refuted else fit.noise * squares / jumps, gap
+    return REFUTED if refuted else fit.noise * held / jumps, gap
 
 
 @inner_kernel
@@ -74,10 +77,11 @@ def _snapped(warp: Floats, near: Floats, fit: InlierFit, share: float, loop: boo
         moves[1, k] = inlier_weight(fit.offsets[k] * fit.offsets[k], fit.noise)
         moves[0, k] = moves[1, k] * share * (fit.feet[k] - near[k])
     smooth(moves, settings.SNAP_WIDTH, loop, False)
-    knots, highest = copy_from(warp, 0), -1e30
+    knots, highest, weighted, weights = copy_from(warp, 0), -1e30, moves[0], moves[1]
+    per_position = len(near) / spans(warp)[REFERENCE]
     for k in range(warp.shape[1]):
-        at = (warp[REFERENCE, k] - warp[REFERENCE, 0]) * len(near) / spans(warp)[REFERENCE] - 0.5
-        highest = max(highest, warp[TARGET, k] + lerp(moves[0], at) / (lerp(moves[1], at) + 1e-3))
+        at = (warp[REFERENCE, k] - warp[REFERENCE, 0]) * per_position - 0.5
+        highest = max(highest, warp[TARGET, k] + lerp(weighted, at) / (lerp(weights, at) + 1e-3))
         knots[TARGET, k] = highest
     return knots
 
@@ -89,9 +93,7 @@ def _polish(
     """Fill the warps of `found` from the (C, 2, any) `given` ones, and improve its poses."""
     for c in range(len(found.records)):
         record, warp = found.records[c], found.warps[c]
-        m, variant = record["target"], record["variant"]
-        prior = targets.priors[m, variant]
-        target = Curve(targets.integrals[m, variant], prior["closed"])
+        target, prior = target_of(record, targets)[0], prior_of(record, targets)
         closed, loop = (reference.closed, target.closed), reference.closed and target.closed
         complete(given[c], closed, warp)
         for _ in range(4):  # an end that had slid far comes back one reach at a time
@@ -103,12 +105,11 @@ def _polish(
             start, step, length = window(warp[TARGET], target.closed, count, polish.reach)
             if target.closed:
                 start, length = start - polish.reach * step, length + 2 * polish.reach
-            near = knots_at(warp[REFERENCE], rows)
+            near, on_target = knots_at(warp[REFERENCE], rows), warp[TARGET]
             for k in range(count):
-                near[k] = (lerp(warp[TARGET], near[k]) - start) / step - 0.5
-            problem = Problem(
-                points, sample(target, start, step, length), near, prior["free_scale"]
-            )
+                near[k] = (lerp(on_target, near[k]) - start) / step - 0.5
+            line = sample(target, start, step, length)
+            problem = posed(points, line, near, polish.reach, prior["free_scale"])
 
             pose = Similarity(times(record["r"], 1 / size), times(record["t"] - centre, 1 / size))
             fit = descend(problem, pose, polish)

@@ -9,9 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Complexes, Floats
-from ...geometry.scalars import clamp, lerp, square, times
-from ...runtime.jit import inner_kernel
+from ...geometry.scalars import clamp, lerp, locate, point_on, square, times
+from ...runtime.jit import inline_kernel, inner_kernel
 from .settings import CELLS, LEAST_CELL
+
+_CORNERS = 32  # of the polygon whose area stands for that of a curve
 
 
 class Curve(NamedTuple):
@@ -25,11 +27,11 @@ class Curve(NamedTuple):
     closed: bool
 
 
-@inner_kernel
+@inline_kernel
 def integral_to(curve: Curve, position: float) -> complex:
     # A centred curve integrates to zero, so whole laps add nothing.
     position -= math.floor(position) if curve.closed else 0.0
-    return lerp(curve.integral, position * (len(curve.integral) - 1))
+    return point_on(curve.integral, position * (len(curve.integral) - 1))
 
 
 @inner_kernel
@@ -44,15 +46,26 @@ def sample(curve: Curve, start: float, step: float, count: int) -> Complexes:
     return points
 
 
-@inner_kernel
+@inline_kernel
 def point_and_tangent(curve: Curve, position: float, reach: float) -> tuple[complex, complex]:
     """The curve's mean within `reach` of a position, and a vector in its direction there."""
     if not curve.closed:
         position = clamp(position, 1 / CELLS, 1 - 1 / CELLS)
-        reach = min(reach, min(position, 1 - position))
+        reach = clamp(reach, 0.0, position if position < 0.5 else 1 - position)
     before, after = integral_to(curve, position - reach), integral_to(curve, position + reach)
     middle = integral_to(curve, position)
     return times(after - before, 0.5 / reach), after + before - middle - middle
+
+
+@inner_kernel
+def signed_area(curve: Curve) -> float:
+    """Roughly the area inside a closed curve, or 0 for an open one."""
+    sums, step = curve.integral, (len(curve.integral) - 1) // _CORNERS
+    area, before = 0.0, sums[-1] - sums[-1 - step]
+    for k in range(_CORNERS):
+        corner = sums[(k + 1) * step] - sums[k * step]
+        area, before = area + (before.conjugate() * corner).imag, corner
+    return float(area * _CORNERS * _CORNERS / 2 * curve.closed)
 
 
 @inner_kernel
@@ -84,27 +97,31 @@ def even_edges(cells: Complexes, closed: bool, smoothing: float, edges: Floats) 
     Length is measured over chords that reach `smoothing` cells to either side.
     """
     count, reach = len(cells), int(smoothing)
-    lengths = np.empty(count)
-    total = 0.0
-    for k in range(count):
+    lengths = np.empty(count + 1)
+    inner, ahead = lengths[reach + 1 :], cells[2 * reach :]
+    for k in range(len(ahead)):
+        inner[k] = math.sqrt(square(ahead[k] - cells[k])) * (0.5 / reach)
+    for k in range(-reach, reach):  # near the ends, whose chords wrap round or are cut short
         low, high = k - reach, k + reach
         if not closed:
-            low, high = max(low, 0), min(high, count - 1)
-        chord = cells[high - count if high >= count else high] - cells[low]
-        lengths[k] = math.sqrt(square(chord)) / (high - low)
-        total += lengths[k]
-    least = LEAST_CELL * total / count + 1e-30
-    step = (total + least * count) / (len(edges) - 1)
-    cell, passed = 0, 0.0
-    for k in range(len(edges) - 1):
-        while cell < count - 1 and passed + lengths[cell] + least < k * step:
-            passed += lengths[cell] + least
-            cell += 1
-        edges[k] = (cell + (k * step - passed) / (lengths[cell] + least)) / count
+            low, high = (low, -1) if k < 0 else (0, high)
+        lengths[k + (k >= 0)] = math.sqrt(square(cells[high] - cells[low])) / (high - low)
+    lengths[0] = 0.0
+    for k in range(count):
+        lengths[k + 1] += lengths[k]
+    least = LEAST_CELL * lengths[count] / count + 1e-30
+    for k in range(count + 1):
+        lengths[k] += k * least
+    step = lengths[count] / (len(edges) - 1)
+    for k in range(len(edges)):
+        edges[k] = k * step
+    locate(edges, lengths)
+    for k in range(len(edges)):
+        edges[k] *= 1 / count
     edges[-1] = 1.0
 
 
-@inner_kernel
+@inline_kernel
 def through_edges(position: float, edges: Floats, closed: bool) -> float:
     """A position among even cells, as a place on what their `edges` were cut from."""
     laps = math.floor(position) if closed else 0.0

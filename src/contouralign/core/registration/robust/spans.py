@@ -11,7 +11,7 @@ from ...geometry.scalars import square, times
 from ...runtime.jit import inner_kernel
 from . import settings
 from .evidence import turned
-from .sampling import Curve, even_edges, integral_to, integrate, sample
+from .sampling import Curve, even_edges, integral_to, integrate
 from .settings import CELLS, SMOOTH_CELLS, SPAN_POINTS
 
 
@@ -78,12 +78,14 @@ def smoothed(curve: Curve, integral: Complexes, edges: Floats) -> Curve:
 
     Fills its (SMOOTH_CELLS + 1,) `integral`, and the positions on `curve` of its cells' `edges`.
     """
-    cells = sample(curve, 0.0, 1 / CELLS, len(curve.integral) - 1)
+    cells = np.empty(CELLS, np.complex128)
+    for k in range(CELLS):
+        cells[k] = curve.integral[k + 1] - curve.integral[k]
     even_edges(cells, curve.closed, settings.SMOOTH_REACH, edges)
-    cells, centre = cells[:SMOOTH_CELLS], 0j
+    cells, centre, before = cells[:SMOOTH_CELLS], 0j, curve.integral[0]
     for k in range(SMOOTH_CELLS):
-        total = integral_to(curve, edges[k + 1]) - integral_to(curve, edges[k])
-        cells[k] = times(total, 1 / (edges[k + 1] - edges[k]))
+        after = integral_to(curve, edges[k + 1])
+        cells[k], before = times(after - before, 1 / (edges[k + 1] - edges[k])), after
         centre += times(cells[k], 1 / SMOOTH_CELLS)
     for k in range(SMOOTH_CELLS):
         cells[k] -= centre

@@ -14,7 +14,6 @@ from .choice import leading
 from .counterparts import correspondence_of, counterparts, polyline
 from .curves import as_curve
 from .detail import Detail
-from .evidence import weigh
 from .group.averaging import aligned_at
 from .guesses import guesses
 from .pins import bend_to_pins
@@ -39,7 +38,6 @@ def warm_up(pair: bool) -> None:
 def compile_passes() -> None:
     circle, targets, found = _circles()
     alternate(circle, targets, found.warps.copy(), found, settings.COARSE, Detail.all_of(circle))
-    weigh(circle, targets, found, 1.0)
 
 
 def compile_search() -> None:

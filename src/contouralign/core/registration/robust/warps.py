@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Floats
-from ...geometry.scalars import clamp, lerp
-from ...runtime.jit import finite_kernel, inner_kernel
+from ...geometry.scalars import lerp, locate, times
+from ...runtime.jit import finite_kernel, inline_kernel, inner_kernel
 from .settings import SPREAD_SHARE, SPREAD_WIDTH
 
 REFERENCE, TARGET = 0, 1
@@ -25,7 +25,7 @@ class Window(NamedTuple):
     samples: int
 
 
-@inner_kernel
+@inline_kernel
 def spans(warp: Floats) -> tuple[float, float]:
     """How much of the reference and of the target the warp covers."""
     return warp[REFERENCE, -1] - warp[REFERENCE, 0], warp[TARGET, -1] - warp[TARGET, 0]
@@ -39,25 +39,29 @@ def smooth(values: Floats, width: float, periodic: bool, straight: bool) -> None
     """
     count = values.shape[1]
     pad = min(int(4 * width) + 2, count)
-    padded = np.empty((count + 2 * pad, 2))
-    for k in range(-pad, count + pad):
-        at = k + count if k < 0 else k - count if k >= count else k
-        beyond, end = not periodic and at != k, 0 if k < 0 else count - 1
-        at = count - 1 - at if beyond else at
-        for side in range(2):
-            value = values[side, at]
-            padded[pad + k, side] = 2 * values[side, end] - value if beyond and straight else value
+    padded, rows, columns = np.empty(count + 2 * pad, np.complex128), values[0], values[1]
+    middle = padded[pad:]
+    for k in range(count):
+        middle[k] = complex(rows[k], columns[k])
+    for k in range(pad):
+        before, after = middle[k], middle[count - 1 - k]
+        if periodic:
+            before, after = after, before
+        elif straight:
+            before, after = times(middle[0], 2.0) - before, times(middle[count - 1], 2.0) - after
+        padded[pad - 1 - k], middle[count + k] = before, after
+    # An exponential filter runs twice each way. Both runs share a loop, to wait side by side.
     keep = 1 + 2 * (1 - math.sqrt(1 + width * width)) / (width * width)
     at, way = 0, 1
-    for _ in range(4):  # there and back, twice
-        first, second = padded[at, 0], padded[at, 1]
-        for _ in range(len(padded) - 1):
+    for steps in len(padded) - 1, len(middle) - 1:
+        once = twice = padded[at]
+        for _ in range(steps):
             at += way
-            padded[at, 0] = first = first * keep + padded[at, 0] * (1 - keep)
-            padded[at, 1] = second = second * keep + padded[at, 1] * (1 - keep)
+            once = times(once, keep) + times(padded[np.uint64(at)], 1 - keep)
+            padded[np.uint64(at)] = twice = times(twice, keep) + times(once, 1 - keep)
         way = -way
     for k in range(count):
-        values[0, k], values[1, k] = padded[pad + k, 0], padded[pad + k, 1]
+        rows[k], columns[k] = middle[k].real, middle[k].imag
 
 
 @inner_kernel
@@ -80,13 +84,10 @@ def window(positions: Floats, closed: bool, count: int, margin: int) -> Window:
 @inner_kernel
 def knots_at(positions: Floats, samples: Window) -> Floats:
     """The fractional index in one row of a warp of the middle of each sample."""
-    indices, at = np.empty(samples.samples), 0
+    indices = np.empty(samples.samples)
     for k in range(samples.samples):
-        position = samples.start + (k + 0.5) * samples.step
-        while at < len(positions) - 2 and positions[at + 1] < position:
-            at += 1
-        width = positions[at + 1] - positions[at] + 1e-30
-        indices[k] = at + clamp((position - positions[at]) / width, 0.0, 1.0)
+        indices[k] = samples.start + (k + 0.5) * samples.step
+    locate(indices, positions)
     return indices
 
 
@@ -168,8 +169,8 @@ def movement(before: Floats, after: Floats) -> float:
     """The mean distance between two warps of equal length, in steps."""
     span, total = spans(before), 0.0
     for k in range(before.shape[1]):
-        across = (after[REFERENCE, k] - before[REFERENCE, k]) / span[REFERENCE]
-        total += abs(across - (after[TARGET, k] - before[TARGET, k]) / span[TARGET])
+        across = (after[REFERENCE, k] - before[REFERENCE, k]) * (1 / span[REFERENCE])
+        total += abs(across - (after[TARGET, k] - before[TARGET, k]) * (1 / span[TARGET]))
     return total
 
 
