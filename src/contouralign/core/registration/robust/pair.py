@@ -17,7 +17,7 @@ from ..options import Options
 from ..weights import chi_squared_tail
 from . import settings
 from .candidates import Candidates
-from .choice import Search, ambiguity
+from .choice import Search, ambiguity, leading
 from .counterparts import Polyline, counterparts, polyline, pose_of, rising
 from .curves import MIRRORED, as_curves
 from .doubt import doubtful
@@ -75,7 +75,11 @@ def align_pair(reference: Contour, target: Contour, options: Options) -> PairAli
     # Outliers make a curve rough, and may have misled the trial.
     rough = roughness.max() > settings.ROUGHER * roughness.min()
     alike = rough or not settings.WORTH_A_LOOK < record["difference"] < REFUTED
-    return pair.warped(rows, alike)
+    # The finest level can tell apart what the others could not.
+    close = leading(pair.shortlist.records, 1, settings.FINALISTS, settings.BEHIND_FOR_FINE)
+    finalists = search.refined(pair.shortlist.take(close), settings.FINE)
+    best = (finalists.records["evidence"] + pair.shortlist.records["evidence"][close]).argmax()
+    return pair.finished(finalists.take([best]), [rows.pop(close[best]), *rows], alike)
 
 
 class _Pair(NamedTuple):
@@ -88,9 +92,13 @@ class _Pair(NamedTuple):
     search: Search
     shortlist: Candidates
 
-    def warped(self, rows: list[int], alike: bool = True) -> PairAlignment:
-        """Steps 4 and 5. The second is left out if the two are known not to be `alike`."""
-        warped = self.search.refined(self.shortlist.take(rows[:1]), settings.FINE)
+    def runner_up(self, rows: list[int]) -> PairAlignment:
+        return self.finished(
+            self.search.refined(self.shortlist.take(rows[:1]), settings.FINE), rows
+        )
+
+    def finished(self, warped: Candidates, rows: list[int], alike: bool = True) -> PairAlignment:
+        """Step 5, which is left out if the two are known not to be `alike`."""
         found = self.search.polished(warped, settings.WIDE_POLISH) if alike else warped.take([0])
         if alike and found.records[0]["difference"] < REFUTED:
             found = self.search.polished(found, settings.FINE_POLISH)
@@ -155,5 +163,5 @@ class _Pair(NamedTuple):
                 doubtful(np.array([rivalry]), judged.records["distance"], judged.warps)[0]
             ),
             converged=bool(converged),
-            runner_up=partial(self.warped, rows[1:]) if rows[1:] else None,
+            runner_up=partial(self.runner_up, rows[1:]) if rows[1:] else None,
         )

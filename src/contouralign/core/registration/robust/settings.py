@@ -125,6 +125,7 @@ TURN_PRICE, MIRROR_PRICE = 0.005, 0.05  # where symmetry leaves a tie, users exp
 DIFFERENT_FROM = 0.2  # the RMS distance between two poses of a target that makes them two
 BEHIND_FOR_MIDDLE = 0.8  # a coarse candidate further behind the best never wins
 CLOSE_RIVAL = 0.4  # and one this near it may be the better after all
+FINALISTS, BEHIND_FOR_FINE = 3, 0.2  # in a pair, so many this near it go on to the finest level
 # A little of a much smoother warp is mixed in at the end, so that counterparts never pile up.
 SPREAD_SHARE, SPREAD_WIDTH = 0.15, 20.0
 
@@ -143,8 +144,9 @@ class Polish(NamedTuple):
 
 
 QUICK_POLISH = Polish(samples=128, rounds=10, reach=6, pieces=0, leniency=1.0, snap=3e-6)
-WIDE_POLISH = QUICK_POLISH._replace(reach=8, pieces=12)
-FINE_POLISH = Polish(samples=384, rounds=20, reach=8, pieces=10, leniency=0.5, snap=2e-5)
+WIDE_POLISH = QUICK_POLISH._replace(reach=8, pieces=18)  # short, so that outliers spare some
+# It reaches as far along the line as the wide one, or it would lose the feet that that one found.
+FINE_POLISH = Polish(samples=384, rounds=20, reach=24, pieces=10, leniency=0.5, snap=2e-5)
 CLEAN_POLISH = FINE_POLISH._replace(reach=4, pieces=0, leniency=30.0)
 NOISE_QUANTILE = 0.2  # of the squared distances: most points may be outliers
 FIRST_NOISE, LEAST_NOISE = 1e-3, 1e-8
@@ -159,12 +161,15 @@ LESS_NOISE = 0.8  # another pose must beat the noise of the first by this factor
 WORSE, FAR_BETTER, CONTRADICTS = 1.5, 0.4, 2.0
 SNAP_WIDTH = 2.0  # samples over which the moves to the nearest points are smoothed
 CLEAN_GAP = 0.01  # between two views of one outline that has no outliers
+# In roots of the noise. A longer offset is no more of a shape difference: where the warp has lost
+# the line, a few long and smooth ones would speak against a pose that fits all the rest exactly.
+PLAIN_OUTLIER = 15.0
 TWO_SHAPES_FROM = 6e-4  # the shape difference at which two curves are as likely two shapes as one
 NEGLIGIBLE = 0.005  # a distance that is no evidence against a pair of points
 
 # The polish is most of a pair's time, and of no use between two specimens. It is tried where a
 # quick one leaves a small shape difference, or one curve is this much rougher, as outliers make it.
-WORTH_A_LOOK, ROUGHER = 1.5e-4, 1.04
+WORTH_A_LOOK, ROUGHER = 1.5e-4, 1.03
 
 # Doubt: the log-odds that an alignment is wrong, from its ambiguity, the logarithm of its distance,
 # and what it leaves uncovered of the less and of the better covered curve. A logistic regression on
