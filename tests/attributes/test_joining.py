@@ -91,6 +91,8 @@ def test_numbers_that_match_by_chance_are_no_names(join):
     assert (found.column, values(found)) == ("name", ["a", "b", "c"])
     found = join(["1", "2", "3"], "age,name,v\n3,1,a\n1,2,b\n2,3,c\n", on="Age")
     assert values(found) == ["b", "c", "a"]
+    found = join(["1", "2", "3"], "id,name,v\n1,3,a\n2,1,b\n3,Z,c\n")
+    assert (values(found), found.unused) == (["b", None, "a"], ["Z"])
 
 
 def test_a_table_may_describe_an_attribute(join):

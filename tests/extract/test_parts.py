@@ -73,6 +73,11 @@ def test_impossible_parts_are_refused(options, cause):
         ca.extract_contours(cell(np.s_[10:20, 10:20]), **options)
 
 
+def test_a_photograph_has_no_parts():
+    with pytest.raises(ca.ContourError, match="seems to be a grey image"):
+        ca.extract_contours(np.random.default_rng(0).integers(0, 255, (30, 30)), parts=True)
+
+
 def test_real_blood_cells_and_teeth(real_data):
     with pytest.warns(ca.ContourWarning, match="reaches its rim"):
         cells = gathered(contours_from_images(real_data / "traced/blood_cells/masks", parts=PARTS))

@@ -155,6 +155,21 @@ def test_spellings_are_one_name_unless_both_are_needed():
     ]
 
 
+def test_neither_a_class_of_whole_images_nor_a_value_shared_by_chance_misleads():
+    def cell(at, radius, **fields):
+        return disc(at, radius, label=radius, **fields)
+
+    contours = [cell(0, r, image=n, attributes={"class": n}) for n in "ab" for r in (9, 3)]
+    assert gathered(contours).members == [
+        {"label 9": 0, "label 3": 1},
+        {"label 9": 2, "label 3": 3},
+    ]
+    given = [(0, 9, 1), (30, 9, 2), (60, 9, 3), (0, 3, 3), (30, 3, 4), (60, 3, 5)]
+    contours = [cell(at, r, attributes={"part": f"r{r}", "mean": mean}) for at, r, mean in given]
+    contours = [replace(one, name=str(index)) for index, one in enumerate(contours)]
+    assert gathered(contours).members == [{"r9": i, "r3": i + 3} for i in range(3)]
+
+
 def test_one_animal_with_many_cells_is_no_single_specimen():
     contours = [
         disc(at, radius, image="a.png", attributes={"specimen": "mouse", "part": part})

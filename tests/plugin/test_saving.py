@@ -16,6 +16,7 @@ from plugin.driving import add_outlines, blobs, docked, in_slice, masks, names, 
 from plugin.reopen import EXPLORER, GROUP, described
 
 from contouralign import Contour
+from contouralign.cli import main
 from contouralign.extract import contours_from_images
 from contouralign.plugin.contributions import image_reader
 from contouralign.plugin.qt.docks import open_widget
@@ -240,6 +241,20 @@ def test_the_shells_images_are_found_even_after_a_save_without_them(
     else:
         assert names(viewer)[:2] == ["a", "a contours"]
         assert [vertices[0, 0] for vertices in viewer.layers[1].data] == [0, 1, 2]
+
+
+def test_the_images_of_subfolders_open_as_one_layer(viewer, tmp_path):
+    images = 255 * masks(blobs(4))
+    for index, mask in enumerate(images):
+        folder = tmp_path / "data" / "ab"[index // 2] / "masks"
+        folder.mkdir(parents=True, exist_ok=True)
+        Image.fromarray(mask).save(folder / f"{index % 2}.png")
+    with pytest.raises(SystemExit, match="0"):
+        main(["build", str(tmp_path / "data"), "-o", str(tmp_path / "out"), "--points", "20"])
+    viewer.open(tmp_path / "out" / "study.contouralign", plugin=None)
+    assert names(viewer)[:2] == ["data", "data contours"]
+    assert np.array_equal(viewer.layers[0].data, images)
+    assert [vertices[0, 0] for vertices in viewer.layers[1].data] == [0, 1, 2, 3]
 
 
 def test_a_file_of_version_1_opens_in_the_widgets(viewer, group, make, qtbot):

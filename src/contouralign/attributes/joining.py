@@ -2,12 +2,12 @@
 
 import warnings
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple, overload
 
-from ..core.data.annotations import Attribute
-from ..core.data.specimen import PART, SPECIMEN, Shape, SomeShape, Specimen, as_shape
+from ..core.data.annotations import CLASS, GROUP, Attribute
+from ..core.data.specimen import PART, SPECIMEN, Shape, SomeShape, as_shape, parts_of
 from ..core.errors import ContourError, ContourWarning
 from ..files import PathLike
 from ..gathering.naming import is_heading
@@ -115,9 +115,7 @@ def joined(subject: Subject, table: AttributeTable, on: str | None = None) -> Jo
     rows = rows_of(subject)
     try:
         key = best_key(rows, table, on)
-        return _join(
-            rows, key, _has_parts(subject, rows), [*table.notes, *_of_choice(table, key, on)]
-        )
+        return _join(rows, key, _links(subject), [*table.notes, *_of_choice(table, key, on)])
     except ContourError as error:
         raise ContourError(f"{table.path}: {error}") from None
 
@@ -131,13 +129,20 @@ def _checked(shapes: Iterable[SomeShape]) -> list[SomeShape]:
     return listed
 
 
-def _has_parts(subject: Subject, rows: list[Row]) -> bool:
-    shapes: Iterable[Shape] = [subject.mean] if isinstance(subject, ShapeModel) else subject
-    flat = any(PART in row.attributes for row in rows)
-    return flat or any(isinstance(shape, Specimen) for shape in shapes)
+def _links(subject: Subject) -> set[str]:
+    """The attributes by which parts are gathered, which a table must not upset."""
+    shapes: Sequence[Shape] = [subject.mean] if isinstance(subject, ShapeModel) else subject
+    parts = [
+        part
+        for shape in shapes
+        for name, part in parts_of(shape).items()
+        if name or PART in part.attributes
+    ]
+    own = {CLASS} if any(CLASS in part.attributes for part in parts) else set()
+    return {SPECIMEN, PART, GROUP, *own} if parts else set()
 
 
-def _join(rows: list[Row], key: Key, has_parts: bool, notes: list[str]) -> Join:
+def _join(rows: list[Row], key: Key, links: set[str], notes: list[str]) -> Join:
     sheet, names = key.sheet, key.names
     by_name = defaultdict(list)
     for number, name in enumerate(names):
@@ -164,7 +169,7 @@ def _join(rows: list[Row], key: Key, has_parts: bool, notes: list[str]) -> Join:
     ]
     used = {number for numbers in own for number in numbers}
     columns = {  # a row of units or of totals must not turn numbers into text
-        _attribute_name(heading, has_parts): sheet.values(at, sorted(used))
+        _attribute_name(heading, links): sheet.values(at, sorted(used))
         for at, heading in enumerate(sheet.headings)
         if heading and at not in (key.column, *further)
     }
@@ -196,9 +201,8 @@ def _check_counting(rows: list[Row], sheet: Sheet, column: int) -> None:
         )
 
 
-def _attribute_name(heading: str, has_parts: bool) -> str:
-    """Files and layers keep specimens together by these two, which a table must not upset."""
-    is_taken = has_parts and (is_heading(heading, SPECIMEN) or is_heading(heading, PART))
+def _attribute_name(heading: str, links: set[str]) -> str:
+    is_taken = heading in links or any(is_heading(heading, key) for key in links - {CLASS})
     return f"{heading} (table)" if is_taken else heading
 
 

@@ -50,8 +50,12 @@ def best_key(rows: list[Row], table: AttributeTable, on: str | None) -> Key:
         columns = [(s, at) for s, at in columns if plain(s.headings[at]) == plain(on)]
         if not columns:
             raise ContourError(f"there is no column {on!r}, only {some_of(headings, 12)}")
-    tried = [_key(rows, sheet, at, chosen=on is not None) for sheet, at in columns]
-    keys = [key for key in tried if key.count and (on or _is_credible(key))]
+    tried: list[Key] = []
+    for promising in True, False:  # the others need not be tried once such a heading matches
+        chosen = [one for one in columns if bool(promise_of(one[0].headings[one[1]])) == promising]
+        tried += (_key(rows, sheet, at, chosen=on is not None) for sheet, at in chosen)
+        if keys := [key for key in tried if key.count and (on or _is_credible(key))]:
+            break
     if not keys:
         likeliest = max(tried, key=lambda key: (bool(key.doubtful), promise_of(key.heading)))
         theirs = [*dict.fromkeys(likeliest.sheet.cells(likeliest.column))]
@@ -60,9 +64,7 @@ def best_key(rows: list[Row], table: AttributeTable, on: str | None) -> Key:
             f"the shapes are called {some_of([name_of(row) for row in rows], 3)}, and no column "
             f"{cause}: {likeliest.heading!r} has {some_of(theirs, 3)}"
         )
-    ranks = [
-        (bool(promise_of(k.heading)), not _places(k), k.count, promise_of(k.heading)) for k in keys
-    ]
+    ranks = [*map(_rank, keys)]
     best, *ties = (key for key, rank in zip(keys, ranks, strict=True) if rank == max(ranks))
     for rival in ties:
         if rival.sheet is best.sheet and _lines(rival) != _lines(best):
@@ -78,12 +80,17 @@ def best_key(rows: list[Row], table: AttributeTable, on: str | None) -> Key:
 
 def _is_credible(key: Key) -> bool:
     """A column of ages matches a few numbered names by chance."""
-    most = min(len(key.cells), len(key.sheet.rows))
-    return bool(promise_of(key.heading)) or key.count > max(most / 2, key.column > 0)
+    return bool(promise_of(key.heading)) or (_matches_most(key) and key.count > (key.column > 0))
 
 
-def _places(key: Key) -> bool:
-    return plain(key.heading) in PLACING
+def _matches_most(key: Key) -> bool:
+    return 2 * key.count > min(len(key.cells), len(key.sheet.rows))
+
+
+def _rank(key: Key) -> tuple[int, ...]:
+    """A column "id" that only counts the rows must not win because one name has a slip in it."""
+    is_name = plain(key.heading) not in PLACING
+    return is_name, _matches_most(key) * promise_of(key.heading), key.count
 
 
 def _lines(key: Key) -> list[int | None]:

@@ -62,8 +62,9 @@ class _Paths:
 
 def _spelt(name: str) -> str:
     """Whatever its spacing and its way of encoding letters."""
-    letters = (letter for letter in normalize("NFKC", name) if category(letter) != "Cf")
-    return " ".join("".join(letters).split())
+    if not name.isascii():
+        name = "".join(letter for letter in normalize("NFKC", name) if category(letter) != "Cf")
+    return " ".join(name.split())
 
 
 def _lower(name: str) -> str:

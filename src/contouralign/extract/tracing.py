@@ -13,7 +13,7 @@ from ..core.data.annotations import CLASS
 from ..core.data.contour import Contour
 from ..core.data.specimen import PART
 from ..core.errors import ContourError
-from ..images.labels import Recoded, Values, values_and_areas
+from ..images.labels import Recoded, Values, looks_like_labels, values_and_areas
 from ..images.stack import ImageSlice, Pixels
 from .ground import VOID, has_void, inside_frame
 from .objects import find_objects, outer_ring
@@ -61,9 +61,12 @@ def trace_slice(image: ImageSlice, options: Options) -> Traced:
     """One contour for each object, by label and then from the top of the image down."""
     traced, names = Traced(image.title), image.label_names or {}
     wants_numbers = options.kind == "labels" or len(options.labels) > 1
+    may_be_grey = options.kind == "auto" and image.label_names is None
     options = _for_slice(options, image)
     try:
         segmentation, corner = _unframed(image.pixels, options, traced)
+        if options.parts:
+            _check_labels(segmentation, may_be_grey)
     except ContourError as error:
         raise ContourError(f"{image.title or 'the image'}: {error}") from None
     if options.parts:
@@ -142,13 +145,20 @@ def _names(
         yield " ".join(words)
 
 
+def _check_labels(segmentation: Segmentation, may_be_grey: bool) -> None:
+    if not segmentation.are_labels:
+        raise ContourError("it is in colour, so it has no numbered labels to be its parts")
+    if may_be_grey and not looks_like_labels(segmentation.regions):
+        raise ContourError(
+            'it seems to be a grey image, which has no parts; if it is not, say kind="labels"'
+        )
+
+
 def _part_outlines(
     segmentation: Segmentation, options: Options, names: Mapping[int, str], traced: Traced
 ) -> Iterator[_Outline]:
     """The outlines of each part in turn."""
     regions, chosen = segmentation.regions, options.chosen_parts
-    if not segmentation.are_labels:
-        raise ContourError(f"{traced.title or 'the image'} has no numbered labels to be its parts")
     present = [int(label) for label in values_and_areas(regions)[0] if label != 0]
     traced.labels.update(present)
     if VOID in present[1:] and not (chosen or options.labels) and has_void(regions, 0):

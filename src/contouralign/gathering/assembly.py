@@ -9,7 +9,7 @@ from itertools import accumulate
 import numpy as np
 
 from ..core.arrays import to_complex
-from ..core.data.annotations import CLASS, CURVE, GROUP, Attribute, Point
+from ..core.data.annotations import CLASS, CURVE, Attribute, Point
 from ..core.data.contour import Contour
 from ..core.data.specimen import PART, SPECIMEN, Specimen
 from ..core.geometry.polyline import nearest_shares
@@ -43,7 +43,7 @@ def assembled(wholes: Sequence[Loose], by_label: bool) -> tuple[list[Specimen], 
 
 
 def _is_link(key: str) -> bool:
-    return key == GROUP or is_heading(key, PART) or is_heading(key, SPECIMEN)
+    return is_heading(key, PART) or is_heading(key, SPECIMEN)
 
 
 def _values(whole: Loose) -> dict[str, list[Attribute]]:

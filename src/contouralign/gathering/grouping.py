@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import chain
 from statistics import fmean
 
 from ..core.data.annotations import GROUP
@@ -15,6 +16,7 @@ from .nesting import INSIDE, shares_inside, size_of
 # The share of a part's outlines that must lie in another part, for all to be expected there.
 # Where no image holds two of a part, nothing hangs on it but the check for strays.
 _MOSTLY, _NEARLY_ALL = 0.5, 0.8
+_JOINED = 0.75  # specimens for each contour, at most; a few values of any column agree by chance
 _RINGS = "; where one label is a ring round another, trace them with parts=True"
 
 Key = Callable[[int], Hashable]
@@ -47,15 +49,17 @@ class Grouping:
     @property
     def notes(self) -> list[str]:
         """What was left out, and why."""
-        return [
-            f"left out {len(indices):,} of the part {reason}: "
-            f"{some_of([self.contours[i].name or i for i in indices], 3)}{advice}"
-            for (reason, advice), indices in self._left_out.items()
-        ]
+        notes = []
+        for (reason, advice), indices in self._left_out.items():
+            parts = [*dict.fromkeys(self.names[index] for index in indices)]
+            notes.append(
+                f"left out {len(indices):,} of the part{'s' * (len(parts) > 1)} {some_of(parts, 3)}"
+                f", {reason}: {some_of([self.contours[i].name or i for i in indices], 3)}{advice}"
+            )
+        return notes
 
     def _leave(self, index: int, reason: str, advice: str = "") -> None:
-        key = f"{self.names[index]!r}, {reason}", advice
-        self._left_out.setdefault(key, []).append(index)
+        self._left_out.setdefault((reason, advice), []).append(index)
 
     def _single(self, indices: list[int], holder: str) -> list[int]:
         """Those that are the only one of their part. No rival is preferred to another."""
@@ -85,9 +89,9 @@ class Grouping:
         """The specimens by the first key, or the first columns, that give each a part just once."""
         if not self._is_crowded(indices):
             return [indices]
-        for key in (*keys, *self._columns(indices)):
+        for key in chain(keys, self._columns(indices)):
             groups = [*_split(indices, key).values()]
-            if len(groups) < len(indices) and not any(map(self._is_crowded, groups)):
+            if len(groups) <= _JOINED * len(indices) and not any(map(self._is_crowded, groups)):
                 return groups
         return []
 

@@ -3,6 +3,7 @@
 import numbers
 import re
 from collections.abc import Hashable, Iterable, Mapping, Sequence
+from functools import lru_cache
 from typing import Literal, NamedTuple
 from unicodedata import normalize
 
@@ -75,18 +76,22 @@ def attribute_like(contour: Contour, key: str) -> Attribute | None:
     return next((v for name, v in contour.attributes.items() if is_heading(name, key)), None)
 
 
+@lru_cache(maxsize=1024)
 def is_heading(heading: str, key: str) -> bool:
     """Whether a heading such as "Part", "part_name" or "specimen ID" stands for `key`."""
     return re.sub(r"[-_.\s]", "", heading).casefold() in (key, f"{key}id", f"{key}name")
 
 
 def rule_for(contours: Sequence[Contour]) -> Rule | None:
-    """The first rule that tells any of the contours apart, or else the first that names them."""
-    rules: tuple[Rule, ...] = ("part", "class", "label")
-    found = {rule: {own_name(contour, rule) for contour in contours} - {""} for rule in rules}
-    if found["part"]:
+    """The first rule that tells the contours of one image apart, or else that names any."""
+    if any(own_name(contour, "part") for contour in contours):
         return "part"
-    telling = [rule for rule in rules if len(found[rule]) > 1]
+    rules: tuple[Rule, ...] = ("class", "label")
+    found = {
+        rule: {(place_of(c), name) for c in contours if (name := own_name(c, rule))}
+        for rule in rules
+    }
+    telling = [rule for rule in rules if len(dict(found[rule])) < len(found[rule])]
     return next(iter(telling or [rule for rule in rules if found[rule]]), None)
 
 

@@ -11,7 +11,8 @@ import numpy as np
 from ..core.data.contour import Contour
 from ..core.errors import ContourWarning
 from ..files import PathLike
-from .folders import is_folder, open_images
+from .anatomy import checked_plane
+from .folders import is_folder, open_files, open_images, visible_entries
 from .stack import ImageStack, Index, LastRead, Pixels, concealed
 
 
@@ -25,16 +26,37 @@ class Album:
         The file or folder.
     parts : tuple of ImageStack
         What it holds.
+    folders : tuple of str
+        The subfolder of each part, if they lie in several.
     """
 
     path: Path
     parts: tuple[ImageStack, ...]
+    folders: tuple[str, ...] = ()
 
     @classmethod
     def open(cls, path: PathLike, plane: str | None = None) -> "Album":
         """Read the headers, without repeating the warnings that tracing the images gave."""
         with warnings.catch_warnings(action="ignore", category=ContourWarning):
             return cls(Path(path), tuple(open_images(path, plane=plane)))
+
+    @classmethod
+    def of_some(cls, path: Path, names: Sequence[str], plane: str | None = None) -> "Album":
+        """Like `open`, for some files or subfolders of a folder, which `names` lead to."""
+        files: dict[Path, list[Path]] = {}
+        for entry in (path / name for name in names):
+            folder, held = (
+                (entry, visible_entries(entry)) if is_folder(entry) else (entry.parent, [entry])
+            )
+            files.setdefault(folder, []).extend(held)
+        with warnings.catch_warnings(action="ignore", category=ContourWarning):
+            found = [
+                (part, folder.relative_to(path).as_posix())
+                for folder, held in files.items()
+                for part in open_files(held, folder, "", checked_plane(plane))
+            ]
+        parts, folders = zip(*found, strict=True)
+        return cls(path, parts, folders if len(files) > 1 else ())
 
     def __deepcopy__(self, memo: object) -> "Album":
         return self  # napari copies a layer's metadata along with it, and this never changes
@@ -84,9 +106,21 @@ class Album:
     def slice_of(self, contour: Contour) -> Index | None:
         """The index in `stack` of the slice in which a contour was traced from these files."""
         found = self._places.get((contour.provenance.image, contour.slice), [])
+        if self.folders:  # whose files may have the same names
+            own = contour.provenance.file.rpartition("/")[0]
+            found = [
+                (title, at)
+                for title, at in found
+                if self._page_folders[at[0]].startswith(f"{own}/")
+            ]
         # Two series of one folder differ only in their names.
         named = [index for title, index in found if f"{contour.name} ".startswith(f"{title} ")]
         return named[0] if named else found[0][1] if found else None
+
+    @functools.cached_property
+    def _page_folders(self) -> list[str]:
+        pairs = zip(self.parts, self.folders, strict=True)
+        return [f"{folder}/" for part, folder in pairs for _ in part.indices()]
 
     @functools.cached_property
     def _pages(self) -> Sequence[tuple[ImageStack, Index]]:

@@ -44,7 +44,7 @@ class ImageSource:
     path : Path, optional
         The study's file holds it relative to itself.
     files : tuple of str
-        Of a folder, the files that make up the image; by default all.
+        Of a folder, the files or subfolders that make up the image; by default all.
     reader : str
         The napari plugin that opens `path`; empty for contouralign's own image readers.
     plane : str, optional

@@ -1,13 +1,14 @@
 """QuPath's GeoJSON: x and y in pixels, from the image's top-left corner."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import Any, BinaryIO, NamedTuple
 
 from ...core.arrays import Floats
-from ...core.data.annotations import CLASS, GROUP
+from ...core.data.annotations import CLASS
 from ...core.data.contour import Contour
 from ...core.data.provenance import Provenance
-from ...core.data.specimen import PART
+from ...core.data.specimen import PART, SPECIMEN
 from ...core.errors import ContourError
 from ..support import documents, notes
 from ..support.classes import class_fields, class_from
@@ -48,7 +49,8 @@ def read_document(source: Source, document: Any) -> list[Contour]:
     source.point_sets += (_point_set(*one) for one in placed if one[0].are_points)
     placed = [one for one in placed if not one[0].are_points]
     contours = []
-    index, total = -1, sum(outline.part != _NUCLEUS for outline, _ in placed)
+    uses = Counter(outline.name for outline, _ in placed if outline.part != _NUCLEUS)
+    index, total = -1, uses.total()
     for outline, slice_ in placed:
         index += outline.part != _NUCLEUS
         fallback = source.numbered_name(index, total)
@@ -56,8 +58,9 @@ def read_document(source: Source, document: Any) -> list[Contour]:
         name = outline.name or f"{fallback} {outline.classification}".rstrip()
         attributes = plain_values(outline.attributes) | class_from(outline.classification, note)
         if outline.part:
-            attributes |= {GROUP: index + 1, PART: outline.part}
-            name = f"{outline.name or fallback} {outline.part}"
+            whole = outline.name if outline.name and uses[outline.name] == 1 else fallback
+            attributes |= {SPECIMEN: whole, PART: outline.part}
+            name = f"{whole} {outline.part}"
         contour = Contour(
             without_repeat(outline.xy)[:, ::-1] - CORNER,
             outline.closed,

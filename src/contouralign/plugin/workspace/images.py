@@ -2,7 +2,7 @@
 
 import contextlib
 import math
-import warnings
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -14,9 +14,8 @@ from napari.layers import Image, Labels
 from napari.utils.colormaps import AVAILABLE_COLORMAPS
 
 from ...core.data.contour import Contour
-from ...core.errors import ContourError, ContourWarning
+from ...core.errors import ContourError
 from ...images.album import Album
-from ...images.folders import open_files
 from ...study import ImageSource
 from ..layers.frames import Frame
 from ..layers.images import ALBUM, album_of, image_layer, image_layers, is_unchanged
@@ -105,14 +104,12 @@ class OpenedImages:
 def open_images(sources: Sequence[ImageSource], contours: Sequence[Contour]) -> OpenedImages:
     """Open what can be opened. A failure costs only that image."""
     layers, missing, notes = [], [], []
-    sources = _gathered(sources)
+    sources = _gathered(sources, contours)
     inputs = [source for source in sources if source.placement is None]
     for source in sources:
         try:
             if source in inputs:
-                if (
-                    len(inputs) > 1
-                ):  # each numbers its slices from 0, and their files may share names
+                if len(inputs) > 1:  # and the contours do not say in which
                     raise ContourError("the contours were traced in several folders")
                 layer, contours = _traced_from(source, contours)
             else:
@@ -127,13 +124,17 @@ def open_images(sources: Sequence[ImageSource], contours: Sequence[Contour]) -> 
     return OpenedImages(layers, missing, notes, contours, any(one not in missing for one in inputs))
 
 
-def _gathered(sources: Sequence[ImageSource]) -> list[ImageSource]:
-    """The sources, with the shell's inputs as one if they are several files of one folder."""
+def _gathered(sources: Sequence[ImageSource], contours: Sequence[Contour]) -> list[ImageSource]:
+    """The sources, with the shell's inputs as one, if the contours can be placed among them."""
     inputs = [one for one in sources if one.placement is None]
-    paths = [one.path for one in inputs if one.path and not one.path.is_dir()]
-    if len(inputs) < 2 or len(paths) < len(inputs) or len({path.parent for path in paths}) > 1:
+    paths = [one.path for one in inputs if one.path]
+    if len(inputs) < 2 or len(paths) < len(inputs) or len({path.anchor for path in paths}) > 1:
         return list(sources)
-    folder, files = paths[0].parent, tuple(path.name for path in paths)
+    folders = {path if path.is_dir() else path.parent for path in paths}
+    if len(folders) > 1 and not all("/" in contour.provenance.file for contour in contours):
+        return list(sources)
+    folder = Path(os.path.commonpath(paths))
+    files = tuple(path.relative_to(folder).as_posix() for path in paths)
     together = replace(inputs[0], name=folder.name, path=folder, files=files)
     return [together, *(one for one in sources if one not in inputs)]
 
@@ -142,12 +143,7 @@ def _album(source: ImageSource) -> Album:
     path, plane = source.path, cast(Any, source.plane)
     if path is None or not path.exists():
         raise FileNotFoundError(path)
-    if not source.files:
-        return Album.open(path, plane)
-    with warnings.catch_warnings(action="ignore", category=ContourWarning):
-        return Album(
-            path, tuple(open_files([path / name for name in source.files], path, "", plane))
-        )
+    return Album.of_some(path, source.files, plane) if source.files else Album.open(path, plane)
 
 
 def _traced_from(source: ImageSource, contours: Sequence[Contour]) -> tuple[Any, list[Contour]]:
