@@ -134,7 +134,11 @@ def test_building_again_keeps_a_study_only_if_it_was_edited(shell, blobs):
 def test_no_command_overwrites_its_input(shell, blobs, command):
     shutil.copy(blobs, "blobs.csv")
     shell("build", blobs, "-o", "out", "--points", 30)
-    Path("link").symlink_to("out")
+    if "link" in command:
+        try:
+            Path("link").symlink_to("out", target_is_directory=True)
+        except OSError:
+            pytest.skip("on Windows, not everyone may make symbolic links")
     for name in "fitted", "aligned":
         shutil.copy("out/mean.csv", f"out/{name}.csv")
     shutil.copy("out/model.npz", "out/fitted_poses.csv")

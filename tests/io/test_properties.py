@@ -202,7 +202,7 @@ JSON = st.recursive(
 @given(data=st.data(), value=JSON)
 def test_sound_json_of_the_wrong_form(folder, format, data, value):
     path = written(folder, SAMPLES, format)
-    parent = document = json.loads(path.read_text())
+    parent = document = json.loads(path.read_text("utf-8"))
     while True:
         keys = list(parent) if isinstance(parent, dict) else range(len(parent))
         key = data.draw(st.sampled_from(keys[::-1]))

@@ -31,7 +31,7 @@ def markups(*items):
 
 
 def control_points(path):
-    (markup,) = json.loads(path.read_text())["markups"]
+    (markup,) = json.loads(path.read_text("utf-8"))["markups"]
     return np.array([point["position"] for point in markup["controlPoints"]])
 
 
@@ -113,7 +113,7 @@ def test_point_lists_beside_curves_are_their_landmarks(tmp_path):
         left, right = read_contours(tmp_path)
     assert (left.landmarks, right.landmarks) == ({"4": (0, 0), "tip": (0, 20)}, {"base": (8, 20)})
     write_contours(tmp_path / "b.mrk.json", left)
-    written = json.loads((tmp_path / "b.mrk.json").read_text())["markups"][1]
+    written = json.loads((tmp_path / "b.mrk.json").read_text("utf-8"))["markups"][1]
     assert written["type"] == "Fiducial"
     assert_allclose([point["position"] for point in written["controlPoints"]], CORONAL[:2])
 

@@ -38,11 +38,11 @@ def test_awkward_names_stay_in_the_folder_and_read_back(tmp_path, format):
 def test_a_spreadsheet_gets_text_as_text_and_numbers_as_numbers(tmp_path):
     write_table(tmp_path / "a.csv", ["=h"], [["=1+1", "\t+1", 'a,"b"', -1.5, np.int8(-2), np.nan]])
     write_contours(tmp_path / "b.csv", Contour(WEDGE, name="=1+1", units="@mm"))
-    assert list(csv.reader((tmp_path / "a.csv").read_text().splitlines())) == [
+    assert list(csv.reader((tmp_path / "a.csv").read_text("utf-8").splitlines())) == [
         ["'=h"],
         ["'=1+1", "'\t+1", 'a,"b"', "-1.5", "-2", ""],
     ]
-    assert (tmp_path / "b.csv").read_text().splitlines()[1] == "0,'=1+1,0.0,0.0,false,'@mm"
+    assert (tmp_path / "b.csv").read_text("utf-8").splitlines()[1] == "0,'=1+1,0.0,0.0,false,'@mm"
 
 
 @given(st.text(min_size=1, max_size=15) | st.text("%2Ff./ ", min_size=1, max_size=8))

@@ -29,6 +29,12 @@ def test_work_runs_off_the_gui_thread_and_finishes_on_it(panel, settle):
     assert panel.go.enabled
 
 
+def test_workers_get_a_stack_that_is_deep_enough_on_macos(panel, settle):
+    QThreadPool.globalInstance().setStackSize(0)  # the system's default
+    panel.job.start("Working…", lambda _: QThreadPool.globalInstance().stackSize(), str)
+    assert int(settle(panel)) >= 8 * 2**20
+
+
 def test_progress_shows_and_cancel_stops_the_work(panel, qtbot):
     cancelled, steps, ended = threading.Event(), [], threading.Event()
 

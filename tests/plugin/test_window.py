@@ -45,7 +45,9 @@ def test_the_manifest_is_valid_and_linked_at_the_top():
     manifest = npe2.PluginManifest.from_file(str(packaged))
     manifest.validate_imports()
     assert [widget.display_name for widget in manifest.contributions.widgets] == WIDGETS
-    assert (Path(__file__).parents[2] / "napari.yaml").read_text() == packaged.read_text()
+    # Where git may not make links, as on Windows, it writes the link's target into a file.
+    linked = packaged.read_text("utf-8"), "src/contouralign/napari.yaml"
+    assert (Path(__file__).parents[2] / "napari.yaml").read_text("utf-8") in linked
 
 
 def test_opening_the_widgets_compiles_and_loads_no_kernel():

@@ -60,7 +60,7 @@ def femur_outlines(count: int = 16, seed: int = 0) -> list[Contour]:
 @functools.cache
 def _template() -> Complexes:
     """The tracing without its pixel steps, both sides continued down the shaft."""
-    with resources.files(__package__).joinpath("paper_femur.csv").open() as file:
+    with resources.files(__package__).joinpath("paper_femur.csv").open(encoding="utf-8") as file:
         tracing = to_complex(smoothed(np.loadtxt(file, delimiter=",")[:, ::-1], 7, closed=False))
 
     def continued(side: Complexes) -> Complexes:

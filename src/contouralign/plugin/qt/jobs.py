@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 from napari.qt.threading import create_worker
-from qtpy.QtCore import Qt, Signal  # type: ignore[attr-defined]
+from qtpy.QtCore import Qt, QThreadPool, Signal  # type: ignore[attr-defined]
 from qtpy.QtWidgets import QGridLayout, QLabel, QProgressBar, QPushButton, QWidget
 
 from ...core.errors import ContourError, ContourWarning
@@ -19,6 +19,8 @@ _Result = TypeVar("_Result")
 
 COMPILING = "Compiling. This happens only once, and can take half a minute."
 _WARNINGS_SHOWN = 3
+# Bytes, as Python gives its own threads on macOS. Qt's get 512 KB there, which OpenBLAS overflows.
+_STACK_SIZE = 2**24
 
 
 class _CancelledError(Exception):
@@ -164,6 +166,8 @@ class JobBar(QWidget):
         self._doing = doing
         self.say(doing)
         self._set_worker(worker)
+        if pool := QThreadPool.globalInstance():
+            pool.setStackSize(max(pool.stackSize(), _STACK_SIZE))
         worker.start()
 
     def cancel(self) -> None:
