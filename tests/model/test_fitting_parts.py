@@ -41,6 +41,7 @@ def test_missing_parts_are_predicted_in_the_same_image(model):
     fit = model.fit(ca.Specimen({"cell": cell}))
     assert worst_error(fit) < 3
     assert np.isnan(fit.matched[60:]).all()
+    assert not fit.ambiguous
     tail = fit.shape.parts["tail"]
     assert (tail.slice, tail.units, tail.closed) == ((4,), "mm", False)
     assert (tail.label, tail.landmarks) == (None, {})
@@ -83,6 +84,20 @@ def test_a_mirror_image_fits_only_when_allowed(model):
     assert worst_error(fit, mirrored) < 3
 
 
+def test_a_prediction_from_a_round_part_is_ambiguous():
+    angle = np.linspace(0, 2 * np.pi, 60, endpoint=False)
+    rng = np.random.default_rng(0)
+
+    def round_cell():
+        waves = rng.normal(0, 2, 8) @ np.cos(np.c_[[2, 2, 3, 3, 4, 4, 5, 5]] * angle + np.c_[0:8])
+        return specimen(parts_at([0, 0, 0]) | {"cell": (100 + waves) * np.exp(1j * angle)})
+
+    cells = tuple(round_cell() for _ in range(20))
+    matched = np.array([cell.points for cell in cells])
+    model = ca.ShapeModel.from_group(replace(known_group(20)[0], matched=matched, contours=cells))
+    assert model.fit(ca.Specimen({"cell": round_cell().parts["cell"]})).ambiguous
+
+
 def test_one_odd_part_is_named(model):
     centre = NUCLEUS.points.mean(axis=0)
     swollen = replace(NUCLEUS, points=centre + 2.2 * (NUCLEUS.points - centre))
@@ -120,3 +135,23 @@ def test_a_specimen_of_one_part_is_as_its_contour():
     np.testing.assert_allclose(fit.shape.parts["rim"].points, plain.fit(wrapped[0]).shape.points)
     marks = contours[4].points[[60, 90]]
     np.testing.assert_allclose(*(ca.transfer_landmarks(group, marks, 4) for group in groups))
+
+
+def test_a_real_incisor_is_predicted_from_the_other_seven(real_data):
+    with np.load(real_data / "parts" / "incisors.npz") as data:
+        names, points = data["part_names"].tolist(), data["points"].reshape(14, 8, 40, 2)
+    jaws = [
+        {name: ca.Contour(tooth, closed=True) for name, tooth in zip(names, jaw, strict=True)}
+        for jaw in points
+    ]
+    model = ca.ShapeModel.from_group(ca.register_group(map(ca.Specimen, jaws[:11]), 400))
+    overlaps = []
+    for jaw, name in zip(jaws[11:], names[::3], strict=True):
+        missing = jaw.pop(name)
+        shapes = (
+            model.fit(ca.Specimen(jaw)).shape,
+            ca.register(ca.Specimen(jaw), model.mean).aligned,
+        )
+        overlaps.append([ca.iou(missing, shape.parts[name]) for shape in shapes])
+    predicted, average = np.mean(overlaps, axis=0)
+    assert predicted > average + 0.1

@@ -32,8 +32,7 @@ def fit_contour(subspace: Subspace, finder: TargetFinder, n_modes: int) -> Model
     reachable = 4 * leading.local_deviations
     fits = (_fitted(leading, finder, cutoff) for cutoff in (0 * reachable, reachable))
     fit = min(fits, key=lambda fit: fit[1])[0]
-    spread = float(np.sqrt(np.mean(subspace.local_deviations**2)))
-    flag = flag_of(fit, finder.shape, spread, finder.mirror)
+    flag = flag_of(fit, finder.shape, subspace.local_deviations, finder.mirror)
     weights = np.pad(fit.weights, (0, len(subspace.loadings) - n_modes))
     return replace(fit, weights=read_only(weights), converged=fit.converged and not flag, flag=flag)
 
@@ -47,6 +46,8 @@ def _fitted(subspace: Subspace, finder: TargetFinder, min_cutoff: Floats) -> tup
     placed, converged = subspace.mean * np.nan, False
     for count in range(MAX_ROUNDS):
         found = finder.find(subspace.instance(weights))
+        if count == 0:
+            doubtful_start = found.ambiguous
         targets = _flipped(to_complex(found.matched), found.mirrored)
         estimate = updated(subspace, weights, targets, pinned, min_cutoff / 2**count)
         weights = estimate.weights
@@ -57,9 +58,8 @@ def _fitted(subspace: Subspace, finder: TargetFinder, min_cutoff: Floats) -> tup
 
     outlines = [_flipped(points, found.mirrored) for points in finder.outlines(OUTLINE_POINTS)]
     estimate, distance = refined(subspace, estimate, targets, pinned, outlines)
-    estimate = _with_missing_parts(
-        subspace, estimate, in_parts_with(subspace, np.isfinite(targets))
-    )
+    seen = in_parts_with(subspace, np.isfinite(targets))
+    estimate = _with_missing_parts(subspace, estimate, seen)
     pose = pose_from_complex(estimate.r, estimate.t, found.mirrored)
     instance = reshaped(finder.mean, subspace.instance(estimate.weights))
     placed = _placed(subspace, estimate)
@@ -71,7 +71,8 @@ def _fitted(subspace: Subspace, finder: TargetFinder, min_cutoff: Floats) -> tup
         overlap=found.overlap,
         residual=float(np.sqrt(np.nanmean(np.abs(placed - targets) ** 2))) / rms_radius(placed),
         ambiguity=found.ambiguity,
-        ambiguous=bool(found.ambiguous),
+        # The modes can take on a round part at any angle, and the missing parts turn with it.
+        ambiguous=bool(found.ambiguous or (doubtful_start and not seen.all())),
         converged=converged,
     )
     return fit, distance
