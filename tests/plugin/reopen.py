@@ -35,7 +35,7 @@ def described(window):
         "warnings": group.warnings.text(),
         "sliders": [slider.value for slider in explorer.sliders],
         "coloured": explorer.local_variance.value,
-        "scores": explorer.plots.score_axes.collections[0].get_offsets().tolist(),
+        "scores": explorer.plots.dots[0].places.tolist(),
         "in front": [not widget.visibleRegion().isEmpty() for widget in (group, explorer)],
     }
 

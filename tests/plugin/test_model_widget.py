@@ -32,7 +32,7 @@ def shape(viewer):
 def click(widget, scores):
     canvas = widget.plots.canvas
     canvas.draw()
-    x, y = widget.plots.score_axes.transData.transform(scores)
+    x, y = widget.plots.dots[0].axes.transData.transform(scores)
     canvas.callbacks.process(
         "button_press_event", MouseEvent("button_press_event", canvas, x, y, 1)
     )
@@ -57,10 +57,10 @@ def test_a_removed_shape_layer_comes_back(viewer, built, widget):
 
 def test_the_plots_show_variance_and_scores_in_naparis_theme(viewer, built, widget):
     plots, model = widget.plots, widget.model
-    heights = [bar.get_height() for bar in plots.variance_axes.patches]
+    heights = [bar.get_height() for bar in widget.variance.figure.axes[0].patches]
     np.testing.assert_allclose(heights, model.explained)
     widget.up.value = 3
-    dots = plots.score_axes.collections[0].get_offsets()
+    dots = plots.dots[0].axes.collections[0].get_offsets()
     np.testing.assert_allclose(dots, model.scores[1:, [0, 2]])
     for theme in ("light", "dark"):
         viewer.theme = theme

@@ -26,12 +26,14 @@ def export_comparison(
     result: Comparison,
     settings: Mapping[str, object] | None = None,
     progress: Progress | None = None,
+    magnify: float | None = None,
 ) -> None:
     """Replace any earlier comparison in the folder. A failure leaves that one whole."""
     with staged(folder, record="comparison") as stage:
         steps: list[Callable[[], None]] = [partial(_write_tables, stage, result)]
-        steps += [partial(save_pictures, stage, [one]) for one in pictures(result).values()]
-        steps += [partial(_write_report, stage / REPORT_NAME, result, settings)]
+        drawn = pictures(result, magnify=magnify).values()
+        steps += [partial(save_pictures, stage, [one]) for one in drawn]
+        steps += [partial(_write_report, stage / REPORT_NAME, result, settings, magnify)]
         for done, step in enumerate(steps, start=1):
             step()
             if progress:
@@ -77,6 +79,8 @@ def _write_contours(path: Path, result: Comparison) -> None:
     write_table(path, header, zip(*columns, strict=True))
 
 
-def _write_report(path: Path, result: Comparison, settings: Mapping[str, object] | None) -> None:
+def _write_report(
+    path: Path, result: Comparison, settings: Mapping[str, object] | None, magnify: float | None
+) -> None:
     with atomic_write(path) as file:
-        file.write(encode(render_comparison(result, settings)))
+        file.write(encode(render_comparison(result, settings, magnify)))

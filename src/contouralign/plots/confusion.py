@@ -1,5 +1,7 @@
 """The confusion matrix of a comparison's classification."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
@@ -33,7 +35,9 @@ def confusion_picture(comparison: Comparison) -> Picture:
         named = range(0, len(names), int(np.ceil(0.9 / cell)))
         axes.set_yticks(named, [names[at] for at in named])
         fits = 0.6 * max(map(len, names)) < cell
-        turn = {} if fits else {"rotation": 45 if cell > 1.5 else 90, "ha": "right", "va": "center"}
+        turn: dict[str, Any] = (
+            {} if fits else {"rotation": 45 if cell > 1.5 else 90, "ha": "right", "va": "center"}
+        )
         axes.set_xticks(named, [names[at] for at in named], rotation_mode="anchor", **turn)
         axes.tick_params(length=0, pad=4)
         if cell > 0.5 * len(str(counts.max())):
@@ -45,7 +49,7 @@ def confusion_picture(comparison: Comparison) -> Picture:
         return []
 
     caption = (
-        "How the contours of each group were classified when they were left out of training. The "
+        "How each group's members were classified when they were left out of training. The "
         "shade is their share of the group, and the accuracy gives each group the same weight."
     )
     height = float(np.clip(0.25 * len(counts), 4.2, 9))

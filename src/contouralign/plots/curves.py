@@ -14,10 +14,9 @@ _BARS = 10
 
 def variance_picture(model: ShapeModel) -> Picture:
     def paint(figure: Figure, theme: Theme) -> list[Dots]:
-        axes, shares = (
-            theme.style(figure.add_subplot(), "Mode", "Variance"),
-            model.explained[:_BARS],
-        )
+        is_strip = figure.get_figheight() < 1.2  # too low for a word up its side
+        labels = ("Variance in each mode", "") if is_strip else ("Mode", "Variance")
+        axes, shares = theme.style(figure.add_subplot(), *labels), model.explained[:_BARS]
         axes.bar(np.arange(len(shares)) + 1, shares, color=theme.colours[0])
         axes.set_xticks(np.arange(len(shares)) + 1)
         axes.yaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10]))

@@ -1,6 +1,7 @@
 """A dot for each contour, coloured by a group or a number."""
 
 from collections import Counter
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -59,7 +60,7 @@ class Colouring:
 
     def scatter(self, axes: Axes, places: Floats, opacity: float = 1) -> Dots:
         """Draw the dots at (D, 2) places."""
-        count, inches = len(places), axes.figure.bbox.size / axes.figure.dpi
+        count, inches = len(places), np.array(axes.figure.bbox.size) / axes.figure.dpi
         area = float(np.clip(220 * inches.prod() / count, 5, 28))
         opacity *= float(np.clip(25 / np.sqrt(count), 0.4, 0.9))
         colours, markers = self.colours, [*(style.marker for style in self.styles), "o"]
@@ -68,13 +69,21 @@ class Colouring:
         if count <= MOST_VECTORS:
             for index in sorted(set(self.members.tolist()), key=lambda at: (not is_faint[at], at)):
                 some = self.members == index
-                look = {"marker": markers[index], "linewidths": widths[index], "alpha": opacity}
-                axes.scatter(*places[some].T, s=area, color=colours[some], zorder=2, **look)
+                look: dict[str, Any] = {
+                    "marker": markers[index],
+                    "linewidths": widths[index],
+                    "alpha": opacity,
+                }
+                axes.scatter(
+                    places[some, 0], places[some, 1], area, color=colours[some], zorder=2, **look
+                )
         else:
             # Shuffled together, or the last group would cover the others.
             order = np.lexsort([np.random.default_rng(0).random(count), ~is_faint[self.members]])
             look = {"linewidths": widths[self.members[order]], "alpha": opacity, "rasterized": True}
-            cloud = axes.scatter(*places[order].T, s=area, color=colours[order], zorder=2, **look)
+            cloud = axes.scatter(
+                places[order, 0], places[order, 1], area, color=colours[order], zorder=2, **look
+            )
             paths = [
                 one.get_path().transformed(one.get_transform()) for one in map(MarkerStyle, markers)
             ]

@@ -5,7 +5,7 @@ import threading
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import matplotlib
 from matplotlib.axes import Axes
@@ -21,7 +21,7 @@ FORMATS = ("svg", "png")
 PRINT_DPI = 300
 # Words stay words that an editor can change, and equal pictures make equal files. matplotlib has
 # these two only as global settings.
-_SVG_SETTINGS = {"svg.fonttype": "none", "svg.hashsalt": "contouralign"}
+_SVG_SETTINGS: Any = {"svg.fonttype": "none", "svg.hashsalt": "contouralign"}
 _SAVING = threading.Lock()
 
 

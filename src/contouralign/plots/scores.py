@@ -8,6 +8,7 @@ from matplotlib.transforms import Affine2D
 
 from ..core.arrays import Floats
 from ..model import ShapeModel
+from ..study.wording import noun_for
 from .dots import Colouring
 from .outlines import outline_path
 from .picture import Dots, Picture
@@ -42,7 +43,7 @@ def scores_picture(model: ShapeModel, colour_by: Key | None, modes: Modes) -> Pi
             line(0, color=theme.rule, linewidth=0.7, zorder=0)
         return [dots]
 
-    caption = "A dot for each contour."
+    caption = f"A dot for each {noun_for([model.mean])}."
     if colour_by and colour_by.is_groups:
         caption += " The large markers are the groups' means."
     return Picture(
@@ -80,7 +81,7 @@ def _add_shapes(figure: Figure, dots: Dots, theme: Theme, model: ShapeModel, mod
     axes, _, places = dots
     keep_as_text(figure)
     ConstrainedLayoutEngine().execute(figure)
-    room = axes.bbox.size / figure.dpi
+    room = np.array(axes.bbox.size) / figure.dpi
     extent = np.ptp(model.mean.points, axis=0)[::-1]
     proportions = np.maximum(extent, extent.max() / 3) / room
     counts = (np.sqrt(_SMALL_SHAPES * proportions.prod()) / proportions).round().clip(3, 9)

@@ -21,24 +21,25 @@ def shortened(text: str, length: int = 40) -> str:
 def keep_as_text(figure: Figure) -> None:
     """Have all the text of a figure drawn as it is written."""
     for text in figure.findobj(Text):
-        others = map(_family_with, sorted(set(text.get_text())))
-        text.set(parse_math=False, usetex=False, fontfamily=[*dict.fromkeys([_FAMILY, *others])])
+        if words := text.get_text():
+            text.set_parse_math(False)
+            text.set_usetex(False)
+        if not words.isascii():
+            text.set_fontfamily(list(dict.fromkeys([_FAMILY, *map(_family_with, sorted(words))])))
 
 
 @cache
 def _family_with(letter: str) -> str:
     """An installed font that has a letter, which matplotlib's own lacks for Chinese, say."""
     usual = font_manager.findfont(font_manager.FontProperties(family=[_FAMILY]))
-    if letter.isascii() or font_manager.get_font(usual).get_char_index(ord(letter)):
-        return _FAMILY
-    for entry in font_manager.fontManager.ttflist:
+    fonts = [(_FAMILY, usual)] + [
+        (entry.name, entry.fname)
+        for entry in font_manager.fontManager.ttflist
+        # A font of last resort claims every letter, and draws a box.
+        if (entry.weight, entry.style) == (400, "normal") and "Resort" not in entry.name
+    ]
+    for family, file in fonts:
         with suppress(OSError, RuntimeError):  # the list may name fonts that have since gone
-            is_plain = entry.weight == 400 and entry.style == "normal"
-            is_real = not entry.name.replace(" ", "").startswith(("LastResort", ".LastResort"))
-            if (
-                is_plain
-                and is_real
-                and font_manager.get_font(entry.fname).get_char_index(ord(letter))
-            ):
-                return entry.name
+            if font_manager.get_font(file).get_char_index(ord(letter)):
+                return family
     return _FAMILY

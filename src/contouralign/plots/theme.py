@@ -36,8 +36,8 @@ class Theme:
     @property
     def ramp(self) -> Colormap:
         """For numbers. It gets lighter all the way, and stops where the ground would hide it."""
-        ends = (0.25, 1) if self.is_dark else (0, 0.9)
-        return ListedColormap(colormaps["viridis"](np.linspace(*ends, 256)))
+        start, stop = (0.25, 1.0) if self.is_dark else (0.0, 0.9)
+        return ListedColormap(colormaps["viridis"](np.linspace(start, stop, 256)))
 
     @property
     def soft(self) -> str:

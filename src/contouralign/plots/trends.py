@@ -83,7 +83,7 @@ def regression_picture(comparison: Comparison, number: Key, colour_by: Key | Non
         return [dots]
 
     caption = (
-        f"Each contour along the direction in which shape changes with {number.name}. That "
+        f"Each shape along the direction in which shape changes with {number.name}. That "
         "direction was fitted to them, so some trend shows even by chance: go by the p-value."
     )
     return Picture("regression", f"Shape against {number.name}", caption, paint)

@@ -37,7 +37,8 @@ def score_charts(model: ShapeModel, colour_by: str, comparison: Comparison | Non
         names.pop(comparison.by, None)
     sets = [pictures(model, colour_by=name) for name in list(names)[:MAX_COLOURINGS]]
     if comparison:
-        shown = [*(one["scores"] for one in sets), pictures(model)["size"]]
+        by = comparison.by if comparison.kind == "groups" else None
+        shown = [*(one["scores"] for one in sets), pictures(model, colour_by=by)["size"]]
     else:
         first, *others = sets or [pictures(model)]
         shown = [one["scores"] for one in (first, *others)]

@@ -101,12 +101,16 @@ def render_report(
     )
 
 
-def render_comparison(comparison: Comparison, settings: Mapping[str, object] | None = None) -> str:
+def render_comparison(
+    comparison: Comparison,
+    settings: Mapping[str, object] | None = None,
+    magnify: float | None = None,
+) -> str:
     """The HTML of a page about a comparison alone, whose model need have no group."""
     settings = settings or {}
     return _rendered(
         "comparison.html.jinja",
-        comparison=_section(comparison),
+        comparison=_section(comparison, magnify),
         settings=all_settings(comparison.model, settings),
         method=method_paragraph(comparison.model, comparison, settings),
     )
@@ -130,14 +134,14 @@ def _compared(
 ) -> tuple[Comparison | None, tuple[str, ...]]:
     """The answer, or a caution that says why there is none. The rest of the page still holds."""
     try:
-        return question and answer(model, question), ()
+        return answer(model, question) if question else None, ()
     except ContourError as error:
         caution = f"the report has no comparison: {error}"
         warnings.warn(caution, ContourWarning, stacklevel=3)
         return None, (caution,)
 
 
-def _section(comparison: Comparison, magnify: float | None = None) -> dict[str, Any]:
+def _section(comparison: Comparison, magnify: float | None) -> dict[str, Any]:
     return {
         "by": comparison.by,
         "sentences": sentences(comparison),

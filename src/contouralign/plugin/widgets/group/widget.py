@@ -315,7 +315,9 @@ class GroupWidget(Panel):
                 for done, result in enumerate(study.modelled().results):
                     (place := stage / folder_of(result)).mkdir(exist_ok=True)
                     shown = settings_of(result)
-                    steps = training_set_steps(place, result.group, result.model, "csv", shown, str)
+                    steps = training_set_steps(
+                        place, result.group, result.model, "csv", shown, str, study.view.explorer
+                    )
                     for taken, step in enumerate(steps, start=done * len(steps) + 1):
                         step()
                         progress(taken, len(study.results) * len(steps))

@@ -5,49 +5,57 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from magicgui.widgets import CheckBox, ComboBox, FloatSlider, SpinBox, Widget
+from magicgui.widgets import CheckBox, FloatSlider, SpinBox, Widget
 from napari.components import ViewerModel
 from napari.layers import Layer
+from qtpy.QtCore import QSignalBlocker
+from qtpy.QtWidgets import QTabBar, QWidget
 
 from ....core.arrays import Floats
 from ....core.errors import ContourError
-from ....core.runtime.parallel import Progress
 from ....model import ModelFit, ShapeModel
+from ....plots import pictures
+from ....plots.scores import on_modes
+from ....statistics.variables import variable_names
 from ....study import Explorer, Study, summaries
-from ...layers.outlines import Outlines
 from ...layers.results import remove_results, show_layers
 from ...layers.scene import Stage, right_edge
-from ...layers.shapes import MEAN_COLOUR, shapes_layer
-from ...qt.controls import Form, Section, control, row, selected_shapes
+from ...qt.controls import Form, Section, control, row, selected_shapes, stack
 from ...workspace import OpenStudy
 from ...workspace.display import INSPECTED, Display, inspect
 from ..advice import text_of
 from ..panel import Panel
 from ..saving import save_button, show_warnings, warning_label
 from .canvas import ModelCanvas
-from .plots import ModelPlots
+from .choices import line, narrow_list, offer, set_quietly
+from .compare import CompareView
+from .fitting import fitting
+from .picture_view import Gallery, PictureView, theme_of
 
-_FIT = "model fit"
 _REGISTER_FIRST = "press Register in 'Register a group' first"
 _MODEL_FILES = "Shape models (*.npz)"
+_TABS = ("modes", "compare")
 _MOST_SLIDERS = 12
 _SLIDER_RANGE = 3.0  # standard deviations
 
 
 class ModelWidget(Panel):
-    """Builds or loads a shape model, moves through its modes, and fits it to shapes."""
+    """Builds or loads a shape model, moves through its modes, fits it, and compares groups."""
 
     def __init__(self, napari_viewer: ViewerModel) -> None:
         super().__init__(napari_viewer)
         self.model: ShapeModel | None = None
         self._canvas: ModelCanvas | None = None
+        self._current: ShapeModel | None = None
+        self._basis: tuple[object, ...] = ()  # what `_current` was made from
+        self._plotted: tuple[object, ...] = ()
+        self._staged: tuple[Any, ...] = (None,)
+        self._listed: list[Any] = []
 
         def has_model() -> bool:
             return self.model is not None
 
-        self.group = control(
-            ComboBox, "Group", "A group from Register a group.", choices=self._groups
-        )
+        self.group = narrow_list("Group", "A group from Register a group.", choices=self._groups)
         self.build_button = self.button("Build", "Learn the group's shape model.", self._build)
         self.load_button = self.button("Load…", "Open a saved model.", self._load)
         self.save_button = self.button(
@@ -55,8 +63,14 @@ class ModelWidget(Panel):
         )
         self.study_button = save_button(self, lambda: self.opened)
         self.warnings = warning_label()
-        self.plots = ModelPlots(self.viewer)
-        self.plots.picked.connect(self._go_to)
+        self.variance = PictureView(self.viewer, 72)
+        self.variance.setFixedHeight(72)
+        self.plots = Gallery(self, 200)
+        self.plots.choice.changed.connect(lambda name: self._change(picture=name))
+        self.colour_by = narrow_list(
+            "Colour", "The attribute, size or time by which the dots are coloured."
+        )
+        self.colour_by.changed.connect(lambda name: self._change(colour_by=name))
         self.sliders = [
             control(
                 FloatSlider,
@@ -93,20 +107,11 @@ class ModelWidget(Panel):
         for option in (self.slider_count, self.across, self.up):
             option.changed.connect(self._on_controls)
         self._slider_form = Form(*self.sliders)
-        self.arrange(
-            Form(self.group),
-            row(self.build_button, self.load_button, self.save_button),
-            self.warnings,
-            self.job,
-            self.plots,
-            self._slider_form,
-            row(self.local_variance, self.reset_button),
-            row(self.fit_button, self.study_button),
-            Section("Advanced", Form(self.slider_count, self.across, self.up)),
-            growing=self.plots,
-        )
-        self._plotted: tuple[Any, ...] = ()
-        self._listed: list[Any] = []
+        self.compare = CompareView(self, lambda: self.opened, self._change)
+        for gallery in (self.plots, self.compare.gallery):
+            gallery.picked.connect(self._go_to)
+        self.viewer.events.theme.connect(self.workspace.refresh_soon)
+        self._arrange_tabs()
         self.refresh()
         self.update_buttons()
 
@@ -149,16 +154,71 @@ class ModelWidget(Panel):
                 ModelCanvas(self.viewer, model, self._stage_for(model), opened) if model else None
             )
             self.job.say_if_idle(self._summary())
+        self._update_current()
         self._show_state()
-        if self._canvas and self._canvas.is_new and self.workspace.step == self.step:
-            self._canvas.draw(self._weights, self.state.coloured)
+        self._draw(only_if_changed=True)
         warnings = self.workspace.warnings_of(opened) if opened else []
         show_warnings(self.warnings, warnings)
 
     def bring_forward(self) -> None:
         super().bring_forward()
-        if self._canvas:
-            self._canvas.draw(self._weights, self.state.coloured)
+        self._draw()
+
+    def _arrange_tabs(self) -> None:
+        self.tabs, self._modes_view, views = QTabBar(), QWidget(), QWidget()
+        for name in _TABS:
+            self.tabs.addTab(name.capitalize())
+        self.tabs.setToolTip("Move through the model's modes, or ask what shape differs by.")
+        self.tabs.setDrawBase(False)
+        self.tabs.currentChanged.connect(self._on_view)
+        choices = [self.plots.choice, self.colour_by]
+        modes = [
+            self.variance,
+            line(choices[0], "Colour", choices[1], self.plots.save_button, growing=choices),
+            self.plots,
+            self._slider_form,
+            row(self.local_variance, self.reset_button),
+            row(self.fit_button, self.study_button),
+            Section("Advanced", Form(self.slider_count, self.across, self.up)),
+        ]
+        layout = stack(self._modes_view, modes)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.setStretchFactor(self.plots, 1)
+        stack(views, [self._modes_view, self.compare]).setContentsMargins(0, 0, 0, 0)
+        files = self.build_button, self.load_button, self.save_button
+        self.arrange(
+            line("Group", self.group, *files, growing=[self.group]),
+            self.warnings,
+            self.job,
+            self.tabs,
+            views,
+            growing=views,
+        )
+
+    def _update_current(self) -> None:
+        """Keep the model with today's attributes at hand; none while it is out of date."""
+        study = self.opened.study if self.opened else None
+        basis = (self.model, study and (study.members, study.options))
+        if basis != self._basis:
+            self._basis = basis
+            is_stale = self.model is None or (study is not None and study.changes())
+            self._current = None if is_stale else self._fresh_model()
+
+    def _draw(self, only_if_changed: bool = False) -> None:
+        """Put the view's layers on the canvas, if this step is on show there."""
+        if self._canvas is None:
+            return
+        means = self.compare.means if self.state.tab == "compare" else None
+        staged = means, means and theme_of(self.viewer)
+        if self._staged[0] not in (None, means):
+            self._canvas.forget(self._staged[0])
+        is_due = not only_if_changed or self._canvas.is_new or staged != self._staged
+        if is_due and self.workspace.step == self.step:
+            self._staged = staged
+            if means:
+                self._canvas.draw_means(means, self.compare.between, theme_of(self.viewer))
+            else:
+                self._canvas.draw(self._weights, self.state.coloured)
 
     @property
     def _weights(self) -> Floats:
@@ -192,7 +252,12 @@ class ModelWidget(Panel):
 
     def _summary(self) -> str:
         notes = summaries.Summary(cautions=tuple(self.opened.notes if self.opened else ()))
-        return text_of(summaries.of_model(self.model) + notes) if self.model else ""
+        if self.model is None:
+            return ""
+        # Compare needs the room for its own sentences.
+        return text_of(
+            summaries.of_model(self.model) + notes if self.state.tab == "modes" else notes
+        )
 
     def _explore(self, explored: OpenStudy | ShapeModel) -> str:
         self.workspace.explored = explored
@@ -210,7 +275,7 @@ class ModelWidget(Panel):
 
     def _load(self) -> None:
         def finish(model: ShapeModel) -> str:
-            self.workspace.memory[Explorer] = replace(self.state, weights=())
+            self.workspace.memory[Explorer] = replace(self.state, weights=(), question=None)
             return self._explore(model)
 
         if path := self.ask_file("Open a shape model", _MODEL_FILES):
@@ -229,31 +294,39 @@ class ModelWidget(Panel):
             self.job.start("Saving…", lambda _: model.save(path), lambda _: f"Saved {Path(path)}.")
 
     def _show_state(self) -> None:
-        """Set the controls and the plots."""
+        """Set the controls and the pictures."""
         state, weights = self.state, self._weights
-        if self._plotted == (self.model, state):
-            return
-        new_plots = not self._plotted or self._plotted[0] is not self.model
-        new_plots = new_plots or self._plotted[1].plotted != state.plotted
-        self._plotted = self.model, state
-        values: list[tuple[Any, Any]] = [
-            (self.slider_count, state.sliders),
-            *zip(self.sliders, weights, strict=False),
-        ]
-        values += zip((self.across, self.up), state.plotted, strict=True)
-        for box in (self.across, self.up):
+        with QSignalBlocker(self.tabs):
+            self.tabs.setCurrentIndex(_TABS.index(state.tab))
+        self._modes_view.setVisible(state.tab == "modes")
+        self.compare.setVisible(state.tab == "compare")
+        for box, mode in zip((self.across, self.up), state.plotted, strict=True):
             with box.changed.blocked():
                 box.max = max(len(weights), 2)
-        for one, value in values:
-            with one.changed.blocked():
-                one.value = min(max(value, one.min), one.max)
-        with self.local_variance.changed.blocked():
-            self.local_variance.value = state.coloured
+            set_quietly(box, mode)
+        set_quietly(self.slider_count, state.sliders)
+        set_quietly(self.local_variance, state.coloured)
         for mode, slider in enumerate(self.sliders):
+            set_quietly(slider, weights[mode : mode + 1].sum())
             self._slider_form.show_row(slider, mode < min(len(weights), state.sliders))
-        if new_plots:
-            self.plots.show_model(self.model, (self.across.value - 1, self.up.value - 1))
-        self.plots.show_weights(weights)
+        modes = self.across.value, self.up.value
+        self._show_pictures(self._current or self.model, modes)
+        is_of_scores = self.plots.choice.value in ("scores", "morphospace")
+        self.plots.show_ring(on_modes(weights[None], modes)[0] if is_of_scores else None)
+        self.compare.show_state(self._current, replace(state, plotted=modes))
+
+    def _show_pictures(self, model: ShapeModel | None, modes: tuple[int, int]) -> None:
+        state = self.state
+        if self._plotted == (plotted := (model, modes, state.colour_by, state.picture)):
+            return
+        is_new, self._plotted = self._plotted[:1] != (model,), plotted
+        names = variable_names(model) if model else []
+        offer(self.colour_by, [("None", ""), *zip(names, names, strict=True)], state.colour_by)
+        found = pictures(model, colour_by=self.colour_by.value, modes=modes) if model else {}
+        variance = found.pop("variance", None)
+        self.plots.show_pictures(found, state.picture)
+        if is_new:
+            self.variance.show_picture(variance)
 
     def _change(self, **changes: Any) -> None:
         state = replace(self.state, **changes)
@@ -264,8 +337,13 @@ class ModelWidget(Panel):
         self._show_state()
         if self.workspace.step != self.step:
             self.bring_forward()
-        elif self._canvas:
-            self._canvas.draw(self._weights, state.coloured)
+        else:
+            self._draw()
+        self.update_buttons()
+
+    def _on_view(self, index: int) -> None:
+        self._change(tab=_TABS[index])
+        self.job.say_if_idle(self._summary())
 
     def _on_controls(self) -> None:
         plotted, coloured = (self.across.value, self.up.value), self.local_variance.value
@@ -283,40 +361,16 @@ class ModelWidget(Panel):
         assert self.model is not None
         self._set_weights(self.model.scores[index])
         name = self.model.names[index]
-        if self.opened and (result := self.opened.study.shown):
-            for member in self.opened.study.cases:
-                if member.id == result.members[index].id:
-                    inspect(self.viewer, self.opened, member)
-                    name = member.contour.name
+        result = self.opened.study.shown if self.opened else None
+        if self.opened and result and (case := self.opened.study.case_of(result.members[index].id)):
+            inspect(self.viewer, self.opened, case)
+            name = case.contour.name
         self.job.say_if_idle(f"Showing {name or f'contour {index}'!r}.")
 
     def _fit(self) -> None:
         model = self._fresh_model()
         source, indices = selected_shapes(self.viewer)
-        outlines = Outlines(source)
-
-        def work(progress: Progress) -> tuple[list[ModelFit], Layer]:
-            fits, shapes = [], []
-            for done, index in enumerate(indices):
-                progress(done, len(indices))
-                contour = outlines.in_world(index, model.mean.units)
-                fits.append(model.fit(contour))
-                fitted = fits[-1].shape
-                shape = replace(
-                    contour,
-                    points=fitted.points,
-                    closed=fitted.closed,
-                    landmarks=fitted.landmarks,
-                    hidden=(),
-                )
-                shapes.append(outlines.frame.to_data(shape))
-            features = {
-                name: [getattr(fit, name) for fit in fits]
-                for name in ("residual", "overlap", "ambiguity")
-            }
-            for mode in range(min(len(model.modes), _MOST_SLIDERS)):
-                features[f"mode_{mode + 1}"] = [fit.weights[mode] for fit in fits]
-            return fits, shapes_layer(shapes, outlines.frame, _FIT, MEAN_COLOUR, features=features)
+        work = fitting(self.workspace, model, source, indices)
 
         def finish(outcome: tuple[list[ModelFit], Layer]) -> str:
             fits, layer = outcome

@@ -1,0 +1,231 @@
+"""The explorer's *Compare* view."""
+
+import re
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from magicgui.widgets import FloatSlider
+from qtpy.QtWidgets import QWidget
+
+from ....core.data.specimen import Shape
+from ....core.errors import ContourError
+from ....export.comparison import REPORT_NAME, export_comparison
+from ....model import ShapeModel
+from ....plots import pictures
+from ....plots.means import FACTORS, Means
+from ....plots.variables import telling_names
+from ....statistics import Comparison
+from ....statistics.questions import answer
+from ....statistics.tables import shown_tables
+from ....statistics.variables import variable_names
+from ....statistics.wording import sentences
+from ....study import Explorer, Question
+from ...qt.controls import Form, Section, control, row, stack
+from ...qt.jobs import JobBar, plain_label
+from ...workspace import OpenStudy
+from ..attributes import AttributeTable
+from ..panel import Panel
+from ..saving import save_button, show_warnings, warning_label
+from .choices import SHORT_WORD, line, narrow_list, offer, set_quietly
+from .picture_view import Gallery
+from .question import QuestionForm
+from .tables import TablesView
+
+_FACTORS = [("Auto", None), *((f"\N{MULTIPLICATION SIGN}{at}", at) for at in FACTORS)]
+_HINT = "Choose what shape may differ by, and press Compare."
+
+
+class _Request(NamedTuple):
+    model: ShapeModel
+    question: Question
+
+
+class CompareView(QWidget):
+    """Asks a question of the explorer's model, and shows the answer for as long as it holds.
+
+    The study keeps only the question. Its answer is worked out again whenever the model or the
+    attributes have changed, so one that is on show is never out of date.
+
+    Attributes
+    ----------
+    means : Means, optional
+        Those of the comparison on show.
+    job : JobBar
+        Its own, so that comparing again does not wipe out what the panel has just said.
+    """
+
+    def __init__(
+        self, panel: Panel, opened: Callable[[], OpenStudy | None], change: Callable[..., None]
+    ) -> None:
+        """`change` sets fields of the explorer's state, and leads to `show_state`."""
+        super().__init__()
+        self._panel, self._change = panel, change
+        self._model: ShapeModel | None = None
+        self._state = Explorer()
+        self._tried: _Request | None = None
+        self._drawn: tuple[Any, ...] = ()
+        self.means: Means | None = None
+        self.job = JobBar()
+        self.job.busy_changed.connect(panel.update_buttons)
+        self.form = QuestionForm(change)
+        self.run_button = panel.button(
+            "Compare",
+            "Test whether and where shape differs, by permutation.",
+            self._ask,
+            lambda: self._model and not self.job.busy,
+        )
+        self.attributes = AttributeTable(panel, opened)
+        self.study_button = save_button(panel, opened)
+        self.export_button = panel.button(
+            "Export…",
+            "Write this comparison's report, tables and pictures into a folder.",
+            self._export,
+            lambda: self.means,
+        )
+        self.verdict, self.sentences, self.notes = plain_label(), plain_label(), warning_label()
+        self.verdict.setStyleSheet("font-weight: bold;")
+        self.gallery = Gallery(panel, 240)
+        self.gallery.choice.changed.connect(lambda name: change(compared_picture=name))
+        self.magnify = narrow_list(
+            "Magnify",
+            "The factor on the differences between the means, here and on the canvas.",
+            choices=_FACTORS,
+        )
+        self.magnify.native.setFixedWidth(SHORT_WORD)
+        self.magnify.changed.connect(lambda factor: change(magnify=factor))
+        self.first = narrow_list("From", "The mean at the slider's left end.")
+        self.second = narrow_list("To", "The mean at the slider's right end.")
+        self.blend: Any = control(
+            FloatSlider,
+            "Between",
+            "Moves the shape on the canvas from one mean to the other.",
+            min=0,
+            max=1,
+            step=0.01,
+            readout=False,
+        )
+        for one in (self.first, self.second, self.blend):
+            one.changed.connect(self._on_blend)
+        self.tables = TablesView()
+        gallery, self._result = self.gallery, QWidget()
+        above = gallery.choice, "Magnify", self.magnify, gallery.save_button
+        result: list[QWidget] = [
+            self.verdict,
+            self.notes,
+            line(*above, growing=[gallery.choice]),
+            gallery,
+            line(
+                self.first, self.blend, self.second, growing=[self.first, self.blend, self.second]
+            ),
+            self.sentences,
+            self.tables,
+        ]
+        stack(self._result, result).setContentsMargins(0, 0, 0, 0)
+        parts = [
+            self.form,
+            row(self.run_button, self.attributes.button, self.export_button),
+            self.job,
+            self._result,
+            self.study_button,
+            Section("Advanced", Form(self.form.permutations)),
+        ]
+        layout = stack(self, parts)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.setStretchFactor(self._result, 100)
+        layout.addStretch(1)
+
+    @property
+    def between(self) -> Shape:
+        """The shape at the slider."""
+        assert self.means is not None
+        return self.means.between(self.first.value, self.second.value, self.blend.value)
+
+    def show_state(self, model: ShapeModel | None, state: Explorer) -> None:
+        """`model` has today's attributes, and is None if there is none or it is out of date."""
+        is_asked_anew = state.question != self._state.question
+        if model and (model is not self._model or is_asked_anew):
+            self._offer(model, state.question if is_asked_anew or not self._model else None)
+        self._model, self._state = model, state
+        request = _Request(model, state.question) if model and state.question else None
+        if self._tried != request:
+            self._tried = None
+            self.job.cancel()
+            self.job.say("")
+        answered, comparison = self._panel.workspace.memory.get(Comparison, (None, None))
+        if answered != request or self.form.question != state.question:
+            comparison = None
+        if request and request not in (answered, self._tried) and state.tab == "compare":
+            self._start(request)
+        self._show(comparison)
+
+    def _offer(self, model: ShapeModel, question: Question | None) -> None:
+        """List a model's names, with `question` chosen, or else what the user has chosen so far."""
+        chosen = question or self.form.question
+        if not (question or self._state.question or self.form.is_touched):
+            chosen = replace(chosen, by=next(iter(telling_names(model)), ""))
+        self.form.offer(variable_names(model), chosen)
+
+    def _ask(self) -> None:
+        if self._model is None:
+            return  # it has just gone out of date, as the panel now says
+        self._tried = None
+        self._change(question=self.form.question)
+
+    def _start(self, request: _Request) -> None:
+        def finish(comparison: Comparison) -> str:
+            self._panel.workspace.memory[Comparison] = request, comparison
+            self._panel.workspace.refresh()
+            return ""
+
+        self._tried = request
+        self.job.start("Comparing…", lambda report: answer(*request, report), finish, quiet=True)
+
+    def _show(self, comparison: Comparison | None) -> None:
+        state = self._state
+        self._result.setVisible(comparison is not None)
+        self.job.setVisible(comparison is None)
+        if comparison is None:
+            if self.job.message.text() in ("", _HINT):
+                self.job.say(_HINT * (self._model is not None))
+            self.means, self._drawn = None, ()
+            return
+        magnify = state.magnify if state.magnify in FACTORS else None
+        set_quietly(self.magnify, magnify)
+        if self.means is None or self._drawn[:2] != (comparison, magnify):
+            self.means = Means.of(comparison, magnify)
+        if self._drawn[:1] != (comparison,):
+            compared, verdict, *others = map(_unbroken, sentences(comparison))
+            self.verdict.setText(verdict)
+            self.sentences.setText(" ".join([compared, *others]))
+            show_warnings(self.notes, comparison.notes)
+            self.tables.show_tables(shown_tables(comparison))
+            entries = [(label, at) for at, label in enumerate(self.means.labels)]
+            for box, chosen in zip((self.first, self.second), state.between, strict=True):
+                offer(box, entries, chosen)
+        drawn = comparison, magnify, state.compared_picture, state.plotted
+        if self._drawn != drawn:
+            self._drawn = drawn
+            found = pictures(comparison, modes=state.plotted, magnify=magnify)
+            self.gallery.show_pictures(found, state.compared_picture)
+        set_quietly(self.blend, state.blend)
+
+    def _on_blend(self) -> None:
+        self._change(between=(self.first.value, self.second.value), blend=self.blend.value)
+
+    def _export(self) -> None:
+        if self.means is None:
+            raise ContourError("the study has changed since that comparison")
+        comparison, factor = self.means.comparison, self.means.factor
+        if folder := self._panel.ask_folder("Export the comparison"):
+            self._panel.job.start(
+                "Exporting…",
+                lambda progress: export_comparison(Path(folder), comparison, {}, progress, factor),
+                lambda _: f"Wrote {Path(folder) / REPORT_NAME}, with its tables and pictures.",
+            )
+
+
+def _unbroken(sentence: str) -> str:
+    """The dock is narrow, and would often part a figure from its name or its unit."""
+    return re.sub(r" (?=[%=≤])|(?<=[=≤]) ", "\N{NO-BREAK SPACE}", sentence)

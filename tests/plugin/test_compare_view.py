@@ -1,0 +1,191 @@
+import threading
+
+import numpy as np
+import pytest
+from matplotlib.colors import to_hex
+from napari.utils.theme import get_theme
+from plugin.driving import gap, names, world
+
+import contouralign as ca
+from contouralign.core.data.specimen import flattened
+from contouralign.plugin.layers.shapes import file_layer
+from contouralign.plugin.widgets.group.widget import GroupWidget
+from contouralign.plugin.widgets.model import compare
+from contouralign.plugin.widgets.model.widget import ModelWidget
+from contouralign.samples import cell_specimens
+from contouralign.study import Question, load_study
+
+COMPARED = {"where they differ", "means", "between the means"}
+
+
+@pytest.fixture
+def layer(viewer):
+    """Twelve cells with their nuclei, half of them treated."""
+    return viewer.add_layer(file_layer(flattened(cell_specimens()[:12]), "cells"))
+
+
+@pytest.fixture
+def group(layer, make, press):
+    widget = make(GroupWidget)
+    widget.n_points.value = "60"
+    assert press(widget, widget.run_button).startswith("Registered 12 specimens")
+    return widget
+
+
+@pytest.fixture
+def widget(group, make, press):
+    widget = make(ModelWidget)
+    press(widget, widget.build_button)
+    return widget
+
+
+@pytest.fixture
+def view(widget, press):
+    """The Compare view, with the treatments compared at their true size."""
+    widget.tabs.setCurrentIndex(1)
+    view = widget.compare
+    assert view.form.by.value == "treatment"
+    view.form.permutations.value, view.magnify.value = 99, 1
+    assert press(view, view.run_button) == ""
+    return view
+
+
+def is_answered(view):
+    shown = view.verdict.isVisibleTo(view)
+    assert shown == view.export_button.enabled == (view.means is not None)
+    return shown
+
+
+def said(label):
+    return " ".join(label.text().split())
+
+
+def points(layer):
+    return np.vstack([path[:-1, -2:] for path in layer.data])
+
+
+def test_the_answer_is_that_of_compare_in_the_dock_and_on_the_canvas(viewer, widget, view):
+    result = ca.compare(widget.model, "treatment", permutations=99, rng=0)
+    assert is_answered(view)
+    assert f"F = {result.f_statistic:.2f}" in said(view.verdict)
+    assert "Procrustes ANOVA" in view.tables.toPlainText()
+    control, treated = (mean.points for mean in result.means.values())
+    assert set(names(viewer)) >= COMPARED
+    assert "model shape" not in names(viewer)
+    np.testing.assert_allclose(points(viewer.layers["means"]), [*control, *treated], atol=1e-3)
+    marked = np.vstack([path[1:-1] for path in viewer.layers["where they differ"].data])
+    differing = (control + treated)[result.local_p <= 0.05] / 2
+    np.testing.assert_allclose(np.sort(marked, 0), np.sort(differing, 0), atol=1e-3)
+
+    view.magnify.value, view.blend.value = 3, 1
+    assert "means" not in names(viewer)
+    assert "means \N{MULTIPLICATION SIGN}3" in names(viewer)
+    between = points(viewer.layers["between the means"])
+    np.testing.assert_allclose(between, 2 * treated - control, atol=1e-3)
+
+    viewer.theme = "light"
+    light = get_theme("light")
+    assert to_hex(view.gallery.figure.get_facecolor()) == light.background.as_hex("long")
+    widget.workspace.refresh()
+    assert to_hex(viewer.layers["between the means"].edge_color[0]) == light.text.as_hex("long")
+
+    widget.tabs.setCurrentIndex(0)
+    assert not set(names(viewer)) & COMPARED
+    assert len(viewer.layers["model shape"].data) == 2
+
+
+def test_an_old_answer_is_never_on_show(viewer, layer, group, widget, view, press, settle):
+    view.form.by.value = "batch"
+    assert not is_answered(view)
+    view.form.by.value = "treatment"
+    assert is_answered(view)
+
+    layer.features.loc[layer.features["treatment"] == "treated", "treatment"] = "dosed"
+    widget.workspace.refresh()
+    assert not is_answered(view)
+    settle(view)
+    assert "dosed (6)" in view.sentences.text()
+
+    group.bring_forward()
+    layer.selected_data = {0, 1}
+    layer.remove_selected()
+    widget.workspace.refresh()
+    assert not is_answered(view)
+    assert not view.run_button.enabled
+    assert widget.warnings.text().startswith("Out of date")
+    assert not set(names(viewer)) & COMPARED
+
+    press(group, group.run_button)
+    settle(view)
+    assert view.sentences.text().startswith("Compared 11 specimens")
+    assert widget.workspace.step == "group"
+
+
+def test_an_impossible_question_gets_a_sentence_and_cancel_stops_a_run(
+    widget, view, press, monkeypatch
+):
+    view.form.kind.value = "number"
+    assert "is not a number" in press(view, view.run_button)
+    assert not is_answered(view)
+    assert view.job.message.isVisibleTo(view)
+
+    view.form.kind.value = "groups"
+    released, answer = threading.Event(), compare.answer
+    monkeypatch.setattr(compare, "answer", lambda *given: released.wait(60) and answer(*given))
+    view.run_button.native.click()
+    view.job.cancel_button.click()
+    released.set()
+    widget.workspace.refresh()
+    assert (view.job.busy, view.job.message.text()) == (False, "Cancelled.")
+    assert not is_answered(view)
+    assert press(view, view.run_button) == ""
+    assert is_answered(view)
+
+
+def test_the_question_is_saved_exported_and_reopened(
+    plugins, viewer, group, widget, view, make, press, settle, choose, tmp_path
+):
+    (size,) = [one for one in view.form.covariates.menu().actions() if one.text() == "size"]
+    size.trigger()
+    press(view, view.run_button)
+    view.gallery.choice.value, verdict = "differences", said(view.verdict)
+    choose(tmp_path / "places.svg")
+    press(widget, view.gallery.save_button)
+    assert "corrected p" in (tmp_path / "places.svg").read_text("utf-8")
+    choose(tmp_path / "compared")
+    press(widget, view.export_button)
+    assert "at their true size" in (tmp_path / "compared" / "means.svg").read_text("utf-8")
+
+    choose(tmp_path / "all")
+    press(group, group.export_button)
+    report = (tmp_path / "all" / "report.html").read_text("utf-8")
+    assert verdict.replace("'", "&#39;") in report
+    choose(path := tmp_path / "cells.contouralign")
+    press(widget, view.study_button)
+    asked = Question("treatment", covariates=("size",), permutations=99)
+    assert load_study(path).view.explorer.question == asked
+
+    viewer.layers.clear()
+    viewer.open(path, plugin="contouralign")
+    again = make(ModelWidget)
+    again.workspace.refresh()
+    settle(again.compare)
+    assert (again.compare.form.question, said(again.compare.verdict)) == (asked, verdict)
+    assert again.compare.gallery.picture.name == "differences"
+
+
+def test_specimens_are_coloured_moved_and_fitted_whole(viewer, layer, widget, press):
+    widget.colour_by.value = "batch"
+    assert [text.get_text() for text in widget.plots.figure.legends[0].get_texts()] == [*"ABC"]
+    widget.sliders[0].value = 2
+    moved = points(viewer.layers["model shape"])
+    np.testing.assert_allclose(moved, widget.model.instance([2]).points, atol=1e-3)
+    widget.plots.canvas.draw()
+    assert widget.plots.ring.get_xydata().tolist() == [[2, 0]]
+
+    viewer.layers.selection.active, layer.selected_data = layer, {3}
+    assert press(widget, widget.fit_button).startswith("Fitted 1 specimen")
+    fit = viewer.layers["model fit"]
+    assert list(fit.features["part"]) == ["cell", "nucleus"]
+    for fitted, drawn in zip(fit.data, layer.data[2:4], strict=True):
+        assert gap(world(fit, fitted), world(layer, drawn)) < 1.5
