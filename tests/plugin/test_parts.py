@@ -114,7 +114,7 @@ def test_labels_that_plainly_are_parts_are_offered(viewer, make, group, press):
     viewer.add_labels(masks(CELLS[:3]) + masks(NUCLEI), name="masks")
     extractor = make(ExtractWidget)
     press(extractor, extractor.run_button)
-    assert group.parts.note.text() == "By their labels, these are parts of specimens."
+    assert group.parts.note.text() == "By their labels, these seem to be parts of specimens."
     assert "pooled" in press(group, group.run_button)
     press(group, group.parts.offer_button)
     assert (group.parts.box.value, said(group)) == ("label", OTHER_PARTS)

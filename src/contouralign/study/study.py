@@ -108,6 +108,10 @@ class Study:
 
     def changes(self) -> list[str]:
         """Clauses that say why the results are stale; none if they are fresh, or there are none."""
+        return list(self._changes)
+
+    @cached_property  # the widgets ask every few seconds
+    def _changes(self) -> list[str]:
         return changes(self.members, self.cases, self.options, self.results) if self.results else []
 
     def with_contours(

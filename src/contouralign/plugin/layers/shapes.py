@@ -35,7 +35,7 @@ KNOWN_COLOUR = "#44dd88"
 _LANDMARK_COLOUR = "#e619c8"
 # What the parts add in turn to a colour's hue and lightness. They stay of its family, so that a
 # mean can be told from a specimen.
-_TINTS = (0.0, 0.0), (0.07, 0.12), (0.02, -0.18)
+_TINTS = (0.0, 0.0), (0.07, 0.12), (0.03, -0.26)
 _DOTS = 1500  # along an outline, enough to merge into a line
 
 

@@ -63,10 +63,13 @@ class PartsChoice:
         self.box.enabled = opened is not None
         self._list_layers(opened if parts == "layers" else None)
         evident = None if opened is None or parts or study.options.by_label else opened.evident
-        offer = f"By their {_RULES[evident]}, these are parts of specimens." if evident else ""
+        offer = (
+            f"By their {_RULES[evident]}, these seem to be parts of specimens." if evident else ""
+        )
         # Once the specimens are registered, the summary and the table tell of them.
         is_news = opened is not None and parts and (not study.results or study.changes())
         self.note.setText(self._described(opened) if opened and is_news else offer)
+        self.note.setVisible(bool(self.note.text()))
         self.offer_button.visible = bool(offer)
         self.details.setVisible(bool(self.note.text() or self._listed))
 
