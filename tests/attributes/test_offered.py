@@ -40,6 +40,22 @@ def test_time_and_the_tracked_object(tmp_path, options, step, unit):
         ]
 
 
+def test_the_intervals_of_zarr_and_nifti(tmp_path):
+    zarr, nibabel = pytest.importorskip("zarr"), pytest.importorskip("nibabel")
+    group = zarr.open_group(tmp_path / "a.zarr", mode="w", zarr_format=2)
+    group["0"] = FILM
+    axes = [{"name": "t", "type": "time", "unit": "minute"}, {"name": "y"}, {"name": "x"}]
+    scale = [{"type": "scale", "scale": [0.5, 1, 1]}]
+    level = {"path": "0", "coordinateTransformations": scale}
+    group.attrs["multiscales"] = [{"axes": axes, "datasets": [level]}]
+    image = nibabel.Nifti1Image(FILM.T[:, :, None], np.eye(4))
+    image.header.set_xyzt_units("mm", "msec")
+    image.header.set_zooms((1, 1, 1, 40))
+    image.to_filename(tmp_path / "a.nii")
+    for name, last in ("a.zarr", 60), ("a.nii", 0.08):
+        assert offered(contours_from_images(tmp_path / name))[-1]["time"] == last
+
+
 def test_seconds_and_frames_are_never_mixed(tmp_path):
     contours = film(tmp_path / "a.tif", finterval=30) + film(tmp_path / "b.tif")
     assert time_unit(contours) == "frames"

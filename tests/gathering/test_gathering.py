@@ -181,8 +181,29 @@ def test_one_animal_with_many_cells_is_no_single_specimen():
 
 def test_parts_in_different_units_make_no_specimen():
     lists = {"a": [disc(0, 9, "x")], "b": [replace(disc(30, 3), units="mm")]}
-    with pytest.raises(ca.ContourError, match="different units: 'x'"):
+    with pytest.raises(ca.ContourError, match="different units, 'mm', 'pixels'"):
         ca.gather_specimens(lists)
+    for one in lists.values():
+        one.append(disc(50 * len(one[0].name), 3, "y", slice=(1,), units="m"))
+    with pytest.warns(ca.ContourWarning, match="different units: 'x'"):
+        assert [one.name for one in ca.gather_specimens(lists)] == ["y"]
+
+
+def test_lists_whose_images_do_not_correspond_are_pointed_out():
+    contours = [disc(0, 9, image=name) for name in "ab"] + [disc(0, 3, image=n) for n in "xy"]
+    (note,) = gathered(contours, names=["cell"] * 2 + ["nucleus"] * 2).notes
+    assert "no two parts share an image" in note
+
+
+def test_a_nucleus_that_is_added_later_finds_the_cell_that_lacks_one():
+    whole = ca.Specimen({"cell": disc(0, 9), "nucleus": disc(0, 3)}, "whole")
+    bare = [ca.Specimen({"cell": disc(at, 9)}, f"at {at}") for at in (30, 60)]
+    found = ca.gather_specimens([whole, *bare, disc(61, 3, attributes={"part": "nucleus"})])
+    assert [(one.name, len(one.parts)) for one in found] == [
+        ("whole", 2),
+        ("at 30", 1),
+        ("at 60", 2),
+    ]
 
 
 @pytest.mark.parametrize(
@@ -199,6 +220,11 @@ def test_parts_in_different_units_make_no_specimen():
 def test_what_gives_no_specimen_says_why(contours, parts, cause):
     with pytest.raises(ca.ContourError, match=cause):
         ca.gather_specimens(contours, parts)
+
+
+def test_labels_that_number_objects_are_doubted_as_parts():
+    (note,) = gathered([disc(3 * label, 1, label=label) for label in range(1, 41)]).notes
+    assert "each of 40 labels" in note
 
 
 def test_typed_parts():

@@ -238,6 +238,7 @@ def test_fluoroscopy_in_each_compression(tmp_path, syntax, codec, options):
     found = contours_from_images(scans.save(tmp_path / "run.dcm", image))
     assert_same(found)
     assert (found[3].name, found[3].provenance.axes) == ("run slice 3", "T")
+    assert found[3].provenance.frame_interval == pytest.approx(0.066)
 
 
 def test_a_folder_of_two_series_and_a_radiograph(tmp_path):

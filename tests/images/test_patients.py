@@ -78,6 +78,16 @@ def test_what_build_writes_names_no_patient_but_in_the_studys_path_to_the_images
         assert b"ID4711" not in content, file
 
 
+def test_a_patients_folder_gives_only_its_alias_as_an_attribute(tmp_path):
+    for number in range(2):
+        (folder := tmp_path / "data" / f"P00{number}").mkdir(parents=True)
+        radiograph(folder / "hip.dcm", f"1.2.{number}", PatientID=f"P00{number}")
+    words = ["extract", str(tmp_path / "data"), "-o", str(tmp_path / "a.csv")]
+    assert CliRunner().invoke(app, words).exit_code == 0
+    assert len(set(re.findall(ALIAS, text := (tmp_path / "a.csv").read_text()))) == 2
+    assert "P00" not in text
+
+
 def test_a_deflated_file_is_measured_before_it_is_inflated(tmp_path, monkeypatch):
     image = scans.dataset(scans.VOXELS[0])
     image.file_meta.TransferSyntaxUID = scans.uid.DeflatedExplicitVRLittleEndian

@@ -253,7 +253,7 @@ def test_the_images_of_subfolders_open_as_one_layer(viewer, tmp_path):
         main(["build", str(tmp_path / "data"), "-o", str(tmp_path / "out"), "--points", "20"])
     viewer.open(tmp_path / "out" / "study.contouralign", plugin=None)
     assert names(viewer)[:2] == ["data", "data contours"]
-    assert np.array_equal(viewer.layers[0].data, images)
+    assert np.array_equal(np.asarray(viewer.layers[0].data), images)
     assert [vertices[0, 0] for vertices in viewer.layers[1].data] == [0, 1, 2, 3]
 
 

@@ -54,9 +54,9 @@ def specimens_of(
         each = [name for name, one in zip(names, found, strict=True) for _ in one]
         gathering = gathered([*map(_without_part, contours)], names=each)
     specimens = gathering.told()
-    if parts is None and all(len(specimen.parts) < 2 for specimen in specimens):
+    if parts is None and len({name for one in specimens for name in one.parts}) == 1:
         _warn(
-            "no specimen has more than one part. If each input is a part, say so with "
+            "the input has only one kind of part. If each input is a part, say so with "
             "--part NAME=INPUT for each"
         )
     return specimens

@@ -29,7 +29,7 @@ from ..images.folders import visible_entries
 from ..images.signatures import is_image_file
 from ..io.subfolders import in_folders
 from ..study import load_study
-from ..study.inputs import holds_images
+from ..study.inputs import concealing, holds_images
 from . import parts
 from .cluster import cluster_executor
 from .flags import flags_of, reworded
@@ -142,8 +142,9 @@ class Run:
 
 
 def _in_folders(paths: Sequence[Path], found: Sequence[list[Contour]]) -> list[Contour]:
-    if not any(map(is_study, paths)):  # which knows the folders of its contours
-        found = in_folders(paths, found)
+    if len(paths) > 1 and not any(map(is_study, paths)):  # a study knows its contours' folders
+        conceal = concealing([leaf for path in paths for leaf in expanded(path)])
+        found = in_folders(paths, found, conceal)
     return [contour for contours in found for contour in contours]
 
 

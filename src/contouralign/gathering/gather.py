@@ -110,24 +110,28 @@ def gathered(
         return Gathering([], [], ["no part, class or label says which part each contour is"])
     else:
         naming = named(contours, rule, parts)
+    if len(units := _units_apart(contours, naming)) > 1:
+        return Gathering([], [], [f"the parts are in different units, {some_of(units)}"])
     grouping = _grouping(contours, naming, rule if names is None else None)
+    is_chosen = names is not None or parts is not None
     ranks = {name: rank for rank, name in enumerate(naming.order)}
-    if names is None and parts is None and rule != "part":  # a cell comes before its nucleus
+    if not is_chosen and rule != "part":  # a cell comes before its nucleus
         ranks |= {name: len(ranks) + ranks[name] for name in grouping.parents}
-    members = []
-    mixed = []
+    members, mixed = [], []
     for group in grouping.groups:
         if len({contours[index].units for index in group}) > 1:
             mixed.append(contours[group[0]].name)
             continue
-        if names is not None or parts is not None or not _is_stated(contours[group[0]]):
+        if is_chosen or not _is_stated(contours[group[0]]):  # or else its file has the order
             group = sorted(group, key=lambda index: ranks[naming.names[index]])
         members.append({naming.names[index]: index for index in group})
     wholes = [{name: contours[index] for name, index in one.items()} for one in members]
     specimens, notes = assembled(wholes, by_label=names is None and rule == "label")
     if mixed:
         notes.append(f"left out, since their parts are in different units: {some_of(mixed, 3)}")
-    if rule == "label" and names is None and parts is None and len(ranks) > _MANY_PARTS:
+    if len({name for one in members for name in one}) > 1 and max(map(len, members)) == 1:
+        notes.append("no two parts share an image and a slice, so each specimen has only one")
+    if sum(name.startswith("label ") for name in ranks) > _MANY_PARTS:
         notes.append(
             f"each of {len(ranks):,} labels was taken for a part; if they number separate objects, "
             "give each part as an image of its own"
@@ -170,6 +174,13 @@ def _grouping(contours: Sequence[Contour], naming: Naming, rule: Rule | None) ->
     """Without a rule, each part has come as a list of its own."""
     places = [*map(place_of, contours)] if rule else places_across(contours, naming.names)
     return Grouping(contours, naming.names, places, by_columns=rule == "part")
+
+
+def _units_apart(contours: Sequence[Contour], naming: Naming) -> list[str]:
+    """The units, if each part has one throughout. Positions in different ones do not compare."""
+    pairs = zip(naming.names, contours, strict=True)
+    found = {(name, contour.units or "pixels") for name, contour in pairs if name}
+    return sorted({units for _, units in found}) if len(found) == len(naming.order) else []
 
 
 def _is_stated(contour: Contour) -> bool:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from itertools import chain
 from statistics import fmean
 
-from ..core.data.annotations import GROUP
+from ..core.data.annotations import CURVE, GROUP
 from ..core.data.contour import Contour
 from ..core.data.specimen import PART, SPECIMEN
 from ..images.folders import some_of
@@ -38,7 +38,14 @@ class Grouping:
         parts = [index for index, name in enumerate(self.names) if name]
         stated = _split(parts, lambda index: (name := self._stated(index)) and look(name))
         loose = stated.pop("", [])
+        # A nucleus that was drawn later states no specimen, and may lie in a cell that lacks one.
+        alone = {self.names[indices[0]] for indices in stated.values() if len(indices) == 1}
+        unstated = {self.names[index] for index in loose}
+        may_be_joined = bool(unstated) and len(alone) == 1 and alone.isdisjoint(unstated)
         for indices in stated.values():
+            if may_be_joined and len(indices) == 1:
+                loose += indices
+                continue
             groups = self._told_apart(indices, self._sources()) or self._repeats(indices)
             self.groups += groups
             loose += [] if groups else indices
@@ -96,10 +103,12 @@ class Grouping:
         return []
 
     def _repeats(self, indices: list[int]) -> list[list[int]]:
-        """Specimens of one name, if each lists the same parts in the same order."""
+        """TPS specimens with one ID, if each has the same curves."""
         names = [self.names[index] for index in indices]
         count = len(set(names))
-        if count < 2 or names != names[:count] * (len(names) // count):
+        if CURVE not in self.contours[indices[0]].attributes or names != names[:count] * (
+            len(names) // count
+        ):
             return []
         return [indices[start : start + count] for start in range(0, len(indices), count)]
 
@@ -123,9 +132,8 @@ class Grouping:
             self.groups += groups
             scene = [] if groups else scene
         rest = []
-        for group, indices in _split(
-            scene, lambda i: self.contours[i].attributes.get(GROUP)
-        ).items():
+        grouped = _split(scene, lambda index: self.contours[index].attributes.get(GROUP))
+        for group, indices in grouped.items():
             if group is not None and len({self.names[index] for index in indices}) > 1:
                 self.groups += filter(None, [self._single(indices, "a group")])
             else:
@@ -144,10 +152,11 @@ class Grouping:
             families = self._families(scene, inside)
             if n_outermost == 1:
                 self.groups += families.values()
-            elif heads := self._single([*families], "an image"):
+                continue
+            if heads := self._single([*families], "an image"):  # parts side by side
                 self.groups.append([index for head in heads for index in families.pop(head)])
-            for head, family in families.items() if n_outermost > 1 else ():
-                for index in family[1:]:
+            for head, *within in families.values():
+                for index in within:
                     self._leave(index, f"along with the {self.names[head]!r} round it")
 
     def _nested(

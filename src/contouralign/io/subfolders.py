@@ -30,6 +30,9 @@ def leaves(path: Path, has_contours: Callable[[Path], bool], depth: int = _DEEPE
     """
     if not (depth and path.is_dir()) or is_image_file(path):
         return [path]
+    with os.scandir(path) as scanned:  # far quicker than what follows, for thousands of files
+        if not any(entry.is_dir() for entry in scanned):
+            return [path]
     entries = visible_entries(path)
     if any(is_image_file(entry) or is_annotation_file(entry) for entry in entries):
         return [path]
@@ -58,15 +61,21 @@ def filled_subfolders(folder: Path, depth: int = _DEEPEST) -> list[Path]:
     ]
 
 
-def in_folders(paths: Sequence[Path], found: Sequence[list[Contour]]) -> list[list[Contour]]:
-    """The contours of each path, with the names of the folders that tell the paths apart."""
+def in_folders(
+    paths: Sequence[Path], found: Sequence[list[Contour]], conceal: Callable[[str], str] = str
+) -> list[list[Contour]]:
+    """The contours of each path, with the names of the folders that tell the paths apart.
+
+    `conceal` takes out of a name what must not get into results.
+    """
     holders = (p if p.is_dir() and not is_image_file(p) else p.parent for p in paths)
     folders = [Path(os.path.normpath(holder.absolute())).parts for holder in holders]
     start = n_common(folders)
     end = n_common([names[start:][::-1] for names in folders])
+    telling = [[*map(conceal, names[start : len(names) - end])] for names in folders]
     return [
-        [_in_folder(contour, names[start : len(names) - end]) for contour in contours]
-        for names, contours in zip(folders, found, strict=True)
+        [_in_folder(contour, names) for contour in contours]
+        for names, contours in zip(telling, found, strict=True)
     ]
 
 
