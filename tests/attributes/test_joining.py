@@ -84,6 +84,14 @@ def test_the_objects_of_a_file_share_its_row_unless_labels_divide_it(join):
     assert values(join(shapes, "image,v\nb.png,5\na,6\n")) == [6, 6, 5, 5]
     found = join(shapes, "label,image,v\n2,a,1\n1,a,2\n2,b,3\n")
     assert found.attributes == [{"v": 2}, {"v": 1}, {}, {"v": 3}]
+    assert values(join(shapes, "image,label,v\na,2,1\nb,1,2\n")) == [None, 1, 2, None]
+
+
+def test_slice_and_label_together(join):
+    shapes = [shape("", slice=(at,), label=n) for at in (1, 2) for n in (1, 2)]
+    assert values(join(shapes, "label,slice,v\n1,2,a\n2,1,b\n1,1,c\n")) == ["c", "b", "a", None]
+    with pytest.raises(ca.ContourError, match="count from 1"):
+        join(shapes, "slice,v\n2,a\n3,b\n")
 
 
 def test_numbers_that_match_by_chance_are_no_names(join):

@@ -12,11 +12,11 @@ from ..core.errors import ContourError, ContourWarning
 from ..files import PathLike
 from ..gathering.naming import is_heading
 from ..images.folders import some_of
-from ..io.support.numbers import is_number, whole_numbers
+from ..io.support.numbers import is_number
 from ..model import ShapeModel
-from .keys import Key, best_key, name_of, position
+from .keys import Key, best_key, name_of, narrowing_columns, rows_for
 from .rows import Row, Subject, rows_of
-from .table import PLACING, AttributeTable, Sheet, plain, promise_of, read_table
+from .table import AttributeTable, promise_of, read_table
 
 LISTED = 10  # names that match nothing
 
@@ -144,29 +144,8 @@ def _links(subject: Subject) -> set[str]:
 
 def _join(rows: list[Row], key: Key, links: set[str], notes: list[str]) -> Join:
     sheet, names = key.sheet, key.names
-    by_name = defaultdict(list)
-    for number, name in enumerate(names):
-        by_name[name].append(number)
-    # Where a name comes several times, columns such as "slice" tell its rows apart.
-    further = {
-        at: [whole_numbers(cell) for cell in sheet.cells(at)]
-        for at, heading in enumerate(sheet.headings)
-        if plain(heading) in PLACING
-        and at != key.column
-        and any(len(by_name[cell]) > 1 for cell in key.cells if cell)
-        and all(position(row, plain(heading)) is not None for row in rows)
-        and all(whole_numbers(cell) for cell in sheet.cells(at))
-    }
-    for at in (key.column, *further):
-        _check_counting(rows, sheet, at)
-    by_place = defaultdict(list)
-    for number, name in enumerate(names):
-        by_place[name, *(places[number] for places in further.values())].append(number)
-    words = [plain(sheet.headings[at]) for at in further]
-    own = [
-        by_place.get((cell, *((position(row, word),) for word in words)), []) if cell else []
-        for row, cell in zip(rows, key.cells, strict=True)
-    ]
+    further = narrowing_columns(rows, key)
+    own = rows_for(rows, key, further)
     used = {number for numbers in own for number in numbers}
     columns = {  # a row of units or of totals must not turn numbers into text
         _attribute_name(heading, links): sheet.values(at, sorted(used))
@@ -175,30 +154,16 @@ def _join(rows: list[Row], key: Key, links: set[str], notes: list[str]) -> Join:
     }
     attributes = [_merged(columns, numbers, key) for numbers in own]
     unused = [*dict.fromkeys(name for at, name in enumerate(names) if at not in used)]
-    lacking = [index for index, numbers in enumerate(own) if not numbers]
-    unmatched = [*dict.fromkeys(rows[index].folder + name_of(rows[index]) for index in lacking)]
+    shown = [row.folder + name_of(row) for row in rows]
+    unmatched = [*dict.fromkeys(name for name, its in zip(shown, own, strict=True) if not its)]
     if unmatched:
         notes.append(f"it has no row for {some_of(unmatched, LISTED)}")
-    if doubtful := [
-        *dict.fromkeys(rows[index].folder + name_of(rows[index]) for index in key.doubtful)
-    ]:
+    if doubtful := [*dict.fromkeys(shown[index] for index in key.doubtful)]:
         notes.append(f"these are too like other names to be matched: {some_of(doubtful, LISTED)}")
     if unused:
         notes.append(f"no shape is meant by its {key.heading!r} of {some_of(unused, LISTED)}")
     notes += _of_values(columns, rows, attributes)
     return Join(attributes, key.heading, unmatched, unused, notes, list(map(bool, own)))
-
-
-def _check_counting(rows: list[Row], sheet: Sheet, column: int) -> None:
-    """ImageJ counts slices from 1, and nearly every row would match its neighbour's."""
-    word = plain(sheet.headings[column])
-    ours = {position(row, word) for row in rows} if word in ("slice", "frame") else set()
-    theirs = {number for cell in sheet.cells(column) for number in whole_numbers(cell)}
-    if 0 in ours and 0 not in theirs and max(filter(None, ours), default=0) + 1 in theirs:
-        raise ContourError(
-            f"its {sheet.headings[column]!r} seems to count from 1, where slices count from 0; "
-            "take 1 from each"
-        )
 
 
 def _attribute_name(heading: str, links: set[str]) -> str:

@@ -1,6 +1,7 @@
 """Which column of a table says whose each row is, and which of its cells means each shape."""
 
 import re
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
@@ -67,7 +68,11 @@ def best_key(rows: list[Row], table: AttributeTable, on: str | None) -> Key:
     ranks = [*map(_rank, keys)]
     best, *ties = (key for key, rank in zip(keys, ranks, strict=True) if rank == max(ranks))
     for rival in ties:
-        if rival.sheet is best.sheet and _lines(rival) != _lines(best):
+        if (
+            rival.sheet is best.sheet
+            and plain(rival.heading) not in PLACING
+            and _lines(rival) != _lines(best)
+        ):
             raise ContourError(
                 f"both {best.heading!r} and {rival.heading!r} could hold the names; "
                 f'choose one, as with on="{best.heading}"'
@@ -76,6 +81,51 @@ def best_key(rows: list[Row], table: AttributeTable, on: str | None) -> Key:
     if not promise_of(best.heading) and _key(rows, header, best.column, False).count:
         raise ContourError(f"the table needs a header above its row for {best.heading!r}")
     return best
+
+
+def narrowing_columns(rows: list[Row], key: Key) -> list[int]:
+    """Those such as "slice" that tell apart the rows, or the shapes, which share a name."""
+    sheet, counts = key.sheet, Counter(key.names)
+    repeats = any(counts[cell] > 1 for cell in key.cells if cell)
+    found = []
+    for column, word in enumerate(map(plain, sheet.headings)):
+        if (
+            word in PLACING
+            and column != key.column
+            and all(map(whole_numbers, sheet.cells(column)))
+        ):
+            places = [_position(row, word) for row in rows]
+            pairs = {pair for pair in zip(key.cells, places, strict=True) if pair[0]}
+            if None not in places and (repeats or len(pairs) > key.count):
+                found.append(column)
+    return found
+
+
+def rows_for(rows: list[Row], key: Key, narrowing: list[int]) -> list[list[int]]:
+    """For each shape, the table's rows that mean it."""
+    sheet = key.sheet
+    for column in (key.column, *narrowing):
+        _check_counting(rows, sheet, column)
+    by_place = defaultdict(list)
+    for number, (name, cells) in enumerate(zip(key.names, sheet.rows, strict=True)):
+        by_place[name, *(whole_numbers(cells[column])[0] for column in narrowing)].append(number)
+    words = [plain(sheet.headings[column]) for column in narrowing]
+    return [
+        by_place.get((cell, *(_position(row, word) for word in words)), []) if cell else []
+        for row, cell in zip(rows, key.cells, strict=True)
+    ]
+
+
+def _check_counting(rows: list[Row], sheet: Sheet, column: int) -> None:
+    """ImageJ counts slices from 1, and nearly every row would match its neighbour's."""
+    word = plain(sheet.headings[column])
+    ours = {_position(row, word) for row in rows} if word in ("slice", "frame") else set()
+    theirs = {number for cell in sheet.cells(column) for number in whole_numbers(cell)}
+    if 0 not in theirs and len(ours & {number - 1 for number in theirs}) > len(ours & theirs):
+        raise ContourError(
+            f"its {sheet.headings[column]!r} seems to count from 1, where slices count from 0; "
+            "take 1 from each"
+        )
 
 
 def _is_credible(key: Key) -> bool:
@@ -125,7 +175,7 @@ def _identities(
             for row in rows
         ]
     if word in PLACING:
-        yield [str(place) if (place := position(row, word)) is not None else "" for row in rows]
+        yield [str(place) if (place := _position(row, word)) is not None else "" for row in rows]
     if word not in PLACING or not all(map(whole_numbers, cells)):  # ImageJ calls names "Label"
         # A name without a folder holds for that name in every folder.
         has_folders = any("/" in cell or "\\" in cell for cell in cells)
@@ -149,7 +199,7 @@ def name_of(row: Row) -> str:
     return str(row.attributes.get(SPECIMEN, row.name))
 
 
-def position(row: Row, word: str) -> int | None:
+def _position(row: Row, word: str) -> int | None:
     if word == "label":
         return row.label
     axis = row.axes.find("T" if word == "frame" else "Z") if len(row.slice) > 1 else 0
