@@ -16,7 +16,7 @@ from .records import Records
 from .settings import Result, Settings
 from .studies import comparison
 from .studies.data import read_studies
-from .timing import contours, csv_files, dtw, points, rivals, startup, threads, tracing
+from .timing import compare, contours, csv_files, dtw, points, rivals, startup, threads, tracing
 
 Experiment = Callable[[Settings], Result]
 
@@ -26,7 +26,7 @@ SUITES: dict[str, dict[str, Experiment]] = {
         ("accuracy", (pairs, damage, pose, landmarks, groups)),
         ("studies", (comparison,)),
         ("images", (examples,)),
-        ("timing", (dtw, rivals, points, threads, contours, csv_files, startup, tracing)),
+        ("timing", (dtw, rivals, points, threads, contours, compare, csv_files, startup, tracing)),
     )
 }
 PAGE = Path(__file__).parent.parent / "docs" / "benchmarks.md"

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core.arrays import Floats
+from ..core.errors import ContourError
 from .blocks import centred
 from .linear_model import LinearModel
 from .result import AnovaRow
@@ -55,6 +56,19 @@ class Test:
         return float((logs[0] - logs.mean()) / logs.std()) if np.ptp(logs) > TIE else 0.0
 
 
+def procrustes_anova(
+    sample: Sample, signs: bool, shuffler: Shuffler
+) -> tuple[Test, tuple[AnovaRow, ...]]:
+    fit = fit_shapes(sample, signs)
+    if not fit.testable.any():
+        raise ContourError(
+            f"no stretch of outline both varies and is in enough contours of different "
+            f"{sample.by.name!r}, so there is nothing to compare"
+        )
+    test = whole_test(fit, shuffler)
+    return test, _table(sample, fit, test.p_value)
+
+
 def fit_shapes(sample: Sample, signs: bool) -> LinearModel:
     """The fit of every coordinate."""
     seen = np.repeat(sample.observed, 2, axis=1) if sample.has_gaps else None
@@ -73,7 +87,7 @@ def share(part: Floats, whole: Floats) -> Floats:
     return np.asarray(np.divide(part, whole, out=np.zeros_like(part), where=whole > 0))
 
 
-def anova_table(sample: Sample, fit: LinearModel, p_value: float) -> tuple[AnovaRow, ...]:
+def _table(sample: Sample, fit: LinearModel, p_value: float) -> tuple[AnovaRow, ...]:
     """Sequential sums of squares: the covariates, what is tested, and the residuals."""
     design, count = sample.design, len(sample.rows)
     names = [*(each.name for each in sample.covariates), sample.by.name, "Residuals"]

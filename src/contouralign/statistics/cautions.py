@@ -1,14 +1,15 @@
 """Signs that a test cannot be made, or that its p-value does not mean what it seems to."""
 
-from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 from scipy.stats import f_oneway
 
+from ..attributes import TIME
 from ..core.arrays import Floats, Indices
 from ..core.errors import ContourError
 from ..study.wording import counted, percent
-from .anova import Test
+from .anova import Shuffler, Test, fit_shapes, whole_test
 from .blocks import block_means, centred
 from .design import design_of
 from .notes import ALPHA, Notes, p_text, quoted
@@ -18,6 +19,7 @@ from .sample import Sample, unit_of
 MAX_SHARED = 0.8  # of the tested term's variation, that the covariates may explain unremarked
 MIN_SIGNS = 6  # with fewer individuals, changes of sign cannot give a p-value below ALPHA
 SPREAD_RATIO, SPREAD_P = 1.5, 0.01  # of variances, and of the test that they are equal
+UNEQUAL_COVER = 0.2  # between the shares of the outline that two groups have
 SERIAL_CORRELATION, SERIAL_Z = 0.3, 3.0
 
 
@@ -83,17 +85,23 @@ def check_resolution(sample: Sample, test: Test, signs: bool, notes: Notes) -> N
 def check_assumptions(
     sample: Sample,
     times: Floats | None,
-    p_value: float,
+    test: Test,
     signs: bool,
-    by_signs: Callable[[], float],
+    shuffler: Shuffler,
     notes: Notes,
 ) -> None:
-    """Look at the residuals. `by_signs` gives the p-value of the test that assumes less."""
+    """Where the residuals raise a doubt, also make the test by signs, which assumes less."""
     design = sample.design
+    if sample.has_gaps:
+        _note_gaps(sample, test.p_value, notes)
     residuals = design.residuals(design.units(sample.deviations))
     if np.abs(residuals).max() <= 1e-9 * np.abs(sample.deviations).max():
         return
-    doubted = p_value <= ALPHA and not signs
+    doubted = test.p_value <= ALPHA and not signs
+
+    @cache
+    def by_signs() -> float:
+        return whole_test(fit_shapes(sample, signs=True), shuffler).p_value
 
     def remark(sentence: str, explanation: str) -> None:
         if not doubted:
@@ -123,9 +131,23 @@ def check_assumptions(
             + " If some are of one individual, say which."
             * (design.stratum == "contours")
         )
-    elif times is not None and doubted and sample.by.name == "time":
+    elif times is not None and doubted and sample.by.name == TIME:
         notes.add(
             "The test takes the frames for independent, so any slow drift counts as a change."
+        )
+
+
+def _note_gaps(sample: Sample, p_value: float, notes: Notes) -> None:
+    notes.add(
+        f"The contours lack {percent(1 - sample.observed.mean(), 1)} of their points, and the "
+        "tests use only those that were seen."
+    )
+    if (alone := np.mean(np.count_nonzero(sample.coverage, axis=0) < 2)) > 0:
+        notes.add(f"Along {percent(max(alone, 0.01))} of the outline there is nothing to compare.")
+    if p_value <= ALPHA and np.ptp(sample.coverage.mean(axis=1)) > UNEQUAL_COVER:
+        notes.add(
+            f"How complete the contours are depends on {sample.by.name!r}. Fragments are "
+            "registered less exactly, so trust a slight difference less than its p suggests."
         )
 
 

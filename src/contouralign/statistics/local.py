@@ -2,110 +2,96 @@
 
 Two things would show a difference in the wrong place. Points slide along a smooth outline without
 changing it, so only movement across it counts. And least squares shifts a whole outline to make up
-for one bump, so a point must differ also when the shapes are aligned on the places that agree.
+for one bump. So the stretch that differs most is set aside, and the shapes are aligned again on the
+rest, until that rest agrees.
 """
+
+from collections.abc import Callable
 
 import numpy as np
 
-from ..core.arrays import Complexes, Floats, Indices, to_complex
-from ..core.data.specimen import parts_of
+from ..core.arrays import Floats, to_complex
 from ..model import ShapeModel
-from ..model.deformation import landmark_vertices
 from ..model.tangent import pose_directions, to_shapes
 from .anova import Shuffler, share
 from .linear_model import LinearModel
+from .notes import ALPHA
+from .outline import components, run_through, tested_directions
 from .sample import Sample
 
-CORNER = np.radians(25)  # where the mean turns by more, a point cannot slide unnoticed
-TUKEY = 3.0  # a misfit of this many times the median has no say in the resistant alignment
-ROUNDS = 30  # of reweighting; the first half finds the least absolute misfit, as a start
+MAX_STRETCHES = 12
+MIN_BASE = 0.5  # the share of the outline that the alignment keeps, at least
+FLANK = 0.1  # a stretch reaches as far as this share of its greatest displacement
 
 
 def local_tests(
     model: ShapeModel, sample: Sample, signs: bool, shuffler: Shuffler
 ) -> tuple[Floats, Floats]:
     """(n,) p-values that control the family-wise error, and (n,) RMS displacements."""
-    points, directions = _directions(model)
-    values = _along(to_shapes(sample.deviations), points, directions)
+    design, count = sample.design, len(model.mean)
+    points, directions = tested_directions(model)
+    values = components(to_shapes(sample.deviations), points, directions)
     poses = to_shapes(pose_directions(to_complex(model.mean.points), model.scale))
+    poses = components(poses, points, directions)
     seen = sample.observed[:, points] if sample.has_gaps else None
-    realigned = _realigned(sample, values, _along(poses, points, directions), points)
-    resistant = LinearModel(sample.design, realigned, seen, signs).sums[-2]
-    fit = LinearModel(sample.design, values, seen, signs)
+    fit = LinearModel(design, values, seen, signs)
+    corrected = _correction(fit, shuffler)
+    first = p_values = corrected(fit)
+    first_squares = fit.sums[-2]
 
-    # Chance is judged under the Procrustes alignment, which owes nothing to what is tested. The
-    # resistant one does, so it may only ever lessen an effect.
-    shares = np.vstack([share(*sums).astype(np.float32) for sums in shuffler.sums(fit)])
-    found = np.minimum(shares[0], share(resistant, resistant + fit.sums[-1]), dtype=np.float32)
-    if signs:
-        usual = shares.mean(axis=0)
-        shares, found = (_standardised(each, usual, fit.df[-2]) for each in (shares, found))
-    corrected = _family_wise(found, shares.max(axis=1, where=fit.testable, initial=-np.inf))
-    p_values = np.ones(len(model.mean))
-    np.minimum.at(p_values, points[fit.testable], corrected[fit.testable])
-
-    counts = len(sample.design.blocks) if seen is None else (sample.design.units(seen) > 0).sum(0)
-    return p_values, np.sqrt(np.bincount(points, resistant / np.maximum(counts, 1)))
-
-
-def _directions(model: ShapeModel) -> tuple[Indices, Complexes]:
-    """What is tested: each point across the outline, and along it where it cannot slide."""
-    tangents, pinned = [], []
-    for part in parts_of(model.mean).values():
-        line = to_complex(part.points)
-        edges = np.diff(line, append=line[0]) if part.closed else np.diff(line)
-        before, after = np.roll(edges, 1), edges
-        if not part.closed:
-            before, after = np.append(edges[0], edges), np.append(edges, edges[-1])
-        fixed = np.abs(np.angle(after * before.conj())) > CORNER
-        if not part.closed:
-            fixed[[0, -1]] = fixed[[1, -2]] | (model.ends == "matched")
-        fixed[list(landmark_vertices(part).values())] = True
-        tangents.append(np.exp(1j * np.angle(before + after)))
-        pinned.append(fixed)
-    along, corners = np.concatenate(tangents), np.flatnonzero(np.concatenate(pinned))
-    return np.append(np.arange(len(along)), corners), np.append(1j * along, along[corners])
-
-
-def _along(displacements: Complexes, points: Indices, directions: Complexes) -> Floats:
-    """(N, c) the components of (N, n) displacements."""
-    rows, columns = displacements.real[:, points], displacements.imag[:, points]
-    return np.asarray(rows * directions.real + columns * directions.imag)
-
-
-def _realigned(sample: Sample, values: Floats, poses: Floats, points: Indices) -> Floats:
-    """(N, c) values, less the (4, c) poses that fit each contour where the effect is least."""
-    effect = sample.design.bases[-1].T @ sample.design.units(values)
-    known = sample.coverage.min(axis=0)[points]
-    known = known if np.count_nonzero(known) > 2 * len(poses) else np.ones(len(points))
-
-    def pose_fit(weights: Floats) -> Floats:
-        roots = np.sqrt(known * weights)
-        return np.asarray(roots[:, None] * np.linalg.pinv(poses * roots, rtol=1e-3))
-
-    weights = np.ones(len(points))
-    for step in range(ROUNDS):
-        misfits = np.linalg.norm(effect - effect @ pose_fit(weights) @ poses, axis=0)
-        typical = max(np.median(misfits[known > 0]), 1e-9 * misfits.max())
-        if not typical:
+    effect = change = design.bases[-1].T @ design.units(values)
+    base = known = sample.coverage.min(axis=0)[points] * fit.testable
+    for _ in range(MAX_STRETCHES):
+        differing = (p_values <= ALPHA) & (base > 0)
+        if not differing.any():
             break
-        if step < ROUNDS / 2:
-            weights = 1 / np.maximum(misfits / typical, 0.1)
-        else:
-            weights = (1 - (misfits / (TUKEY * typical)).clip(max=1) ** 2) ** 2
-    return values - values @ pose_fit(weights) @ poses
+        peak = np.argmax(differing * np.sum(change**2, axis=0))
+        alike = change[:, peak] @ change[:, :count] > FLANK * np.sum(change[:, peak] ** 2)
+        rest = base * ~run_through(model.mean, points[peak], alike & (peak < count))[points]
+        if rest.sum() < MIN_BASE * known.sum() or np.count_nonzero(rest) <= len(poses):
+            break
+        base, roots = rest, np.sqrt(rest)
+        to_pose = roots[:, None] * np.linalg.pinv(poses * roots, rtol=1e-3)
+        change = effect - effect @ to_pose @ poses
+        fit = LinearModel(design, values - values @ to_pose @ poses, seen, signs)
+        p_values = corrected(fit)
+
+    squares = fit.sums[-2]
+    if (p_values[base > 0] <= ALPHA).any():  # no rest agrees, so only what both alignments show
+        p_values, squares = np.maximum(p_values, first), np.minimum(squares, first_squares)
+    else:
+        # A stretch that has no say in the alignment varies more, which must not undo its finding.
+        stands = (base == 0) & (np.sum(effect * change, axis=0) >= np.sum(effect**2, axis=0))
+        p_values = np.where(stands, np.minimum(p_values, first), p_values)
+    by_point = np.ones(count)
+    # The data chose the later alignments, which can therefore add nothing to the evidence.
+    np.minimum.at(by_point, points, p_values.clip(first.min()))
+    units = len(design.blocks) if seen is None else (design.units(seen) > 0).sum(axis=0).clip(1)
+    return by_point, np.sqrt(np.bincount(points, squares / units))
 
 
-def _standardised(shares: Floats, usual: Floats, df: Floats) -> Floats:
-    """Shares as standard scores, so that a point that few contours have cannot drown the rest.
+def _correction(fit: LinearModel, shuffler: Shuffler) -> Callable[[LinearModel], Floats]:
+    """What gives a fit's (c,) p-values, by the greatest score in each rearrangement of this one."""
+    shares = np.vstack([share(*sums).astype(np.float32) for sums in shuffler.sums(fit)])
+    usual, variances = (
+        shares.mean(axis=0),
+        np.float32(2 / 9) / fit.df[-2].clip(1).astype(np.float32),
+    )
+    signs = fit.signs
 
-    Each is close to a multiple of chi-squared, whose cube root is normal (Wilson and Hilferty).
-    """
-    variances = (2 / (9 * df.clip(1))).astype(shares.dtype)
-    return np.asarray((np.cbrt(share(shares, usual)) - 1 + variances) / np.sqrt(variances))
+    def scores(shares: Floats) -> Floats:
+        if not signs:
+            return shares
+        # A point that few contours have must not drown the rest. Each share is near a multiple of
+        # chi-squared, whose cube root is normal (Wilson and Hilferty).
+        return np.asarray((np.cbrt(share(shares, usual)) - 1 + variances) / np.sqrt(variances))
 
+    greatest = np.sort(scores(shares).max(axis=1, where=fit.testable, initial=-np.inf))
 
-def _family_wise(found: Floats, greatest: Floats) -> Floats:
-    """(c,) the share of the rearrangements whose greatest score reaches each of those found."""
-    below = np.searchsorted(np.sort(greatest), found - 1e-5 * np.abs(found))  # a tie counts
-    return np.asarray((len(greatest) - below) / len(greatest))
+    def p_values(fit: LinearModel) -> Floats:
+        found = scores(share(fit.sums[-2], fit.sums[-2:].sum(axis=0)))
+        below = np.searchsorted(greatest, found - 1e-5 * np.abs(found))  # a tie counts
+        reached = np.maximum(len(greatest) - below, 1)
+        return np.where(fit.testable, reached / len(greatest), 1.0)
+
+    return p_values

@@ -8,7 +8,7 @@ import numpy as np
 from ..core.arrays import Complexes, Floats
 from ..core.data.annotations import Attribute
 from ..study.wording import counted, listed
-from .anova import Shuffler, fit_shapes, whole_test
+from .anova import Shuffler, Test, fit_shapes, whole_test
 from .notes import ALPHA, Notes, quoted
 from .rearrangements import needs_signs
 from .result import PairTest
@@ -21,41 +21,49 @@ def pair_tests(
     sample: Sample,
     means: Mapping[Attribute, Complexes],
     size: float,
-    p_value: float,
+    whole: Test,
     shuffler: Shuffler,
     notes: Notes,
 ) -> tuple[PairTest, ...]:
     """Each pair is tested by itself, so that what other groups do cannot sway it.
 
-    `size` is the centroid size of the model's mean, and `p_value` that of all the groups.
+    `size` is the centroid size of the model's mean, and `whole` the test of all the groups.
     """
     levels, codes = sample.groups
     if len(levels) > MAX_PAIRED_GROUPS:
         notes.add(f"Pairs are tested only among {MAX_PAIRED_GROUPS} groups or fewer.")
         return ()
-    p_values, untested = {}, []
+    tests, untested = {}, []
     for first, second in combinations(range(len(levels)), 2):
         pair = levels[first], levels[second]
         kept = (codes == first) | (codes == second)
-        p = p_value if kept.all() else _p_value(sample.subset(kept), shuffler)
-        if p is None:
-            untested.append(f"({quoted(pair)})")
+        if test := whole if kept.all() else _test(sample.subset(kept), shuffler):
+            tests[pair] = test
         else:
-            p_values[pair] = p
+            untested.append(f"({quoted(pair)})")
     if untested:
         notes.add(
             f"Not tested: {listed(untested)}, for which the covariates or the gaps leave too "
             "little to compare."
         )
-    if len(p_values) > max(ALPHA * (shuffler.count + 1), 1):
+    p_values = [test.p_value for test in tests.values()]
+    adjusted = holm(np.array(p_values)).tolist()
+    if len(tests) > max(ALPHA * (shuffler.count + 1), 1):
         notes.caution(
-            f"With {counted(shuffler.count, 'permutation')}, none of {len(p_values)} pairs can "
-            f"reach a corrected p of {ALPHA}; use at least {round(len(p_values) / ALPHA):,}."
+            f"With {counted(shuffler.count, 'permutation')}, none of {len(tests)} pairs can "
+            f"reach a corrected p of {ALPHA}; use at least {round(len(tests) / ALPHA):,}."
         )
-    adjusted = holm(np.array(list(p_values.values()))).tolist()
+    elif len(tests) > 1:
+        # Where a pair's p is the least possible and still fails, no difference could have passed.
+        results = zip(tests.values(), adjusted, strict=True)
+        if count := sum(q > ALPHA and test.p_value <= test.least_p for test, q in results):
+            notes.add(
+                f"In {counted(count, 'pair')}, p is as small as so few specimens allow, and still "
+                "too large after correction."
+            )
     return tuple(
         PairTest(first, second, float(np.linalg.norm(means[first] - means[second]) / size), p, q)
-        for ((first, second), p), q in zip(p_values.items(), adjusted, strict=True)
+        for (first, second), p, q in zip(tests, p_values, adjusted, strict=True)
     )
 
 
@@ -73,8 +81,8 @@ def holm(p_values: Floats) -> Floats:
     return adjusted.clip(max=1)
 
 
-def _p_value(pair: Sample, shuffler: Shuffler) -> float | None:
+def _test(pair: Sample, shuffler: Shuffler) -> Test | None:
     if not pair.design.df:
         return None
     fit = fit_shapes(pair, needs_signs(pair))
-    return whole_test(fit, shuffler).p_value if fit.testable.any() else None
+    return whole_test(fit, shuffler) if fit.testable.any() else None

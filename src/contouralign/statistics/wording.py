@@ -52,8 +52,8 @@ def method_sentences(result: Comparison) -> list[str]:
         said.append("Pairs of groups were tested likewise, with Holm's (1979) correction.")
     said.append(
         "Displacement across the outline was tested at each point, with the family-wise error "
-        "controlled by the maximum statistic (Westfall and Young 1993); a point had to differ "
-        "under both the Procrustes and a resistant alignment."
+        "controlled by the maximum statistic (Westfall and Young 1993), and the shapes aligned "
+        "again without the stretches that differed."
     )
     if result.confusion.size:
         said.append(

@@ -1,0 +1,94 @@
+import csv
+from pathlib import Path
+
+import numpy as np
+import planted
+import pytest
+
+import contouralign as ca
+from contouralign.study import Study, save_study
+
+COUNT = 18
+
+
+@pytest.fixture(scope="module")
+def built(tmp_path_factory):
+    """A build's folder, with a table in which 'form' follows the first planted mode."""
+    folder = tmp_path_factory.mktemp("built")
+    contours, weights = planted.outlines(np.random.default_rng(0), COUNT)
+    study = Study().with_contours(contours, [None] * COUNT).registered().modelled()
+    save_study(folder / "study.contouralign", study)
+    study.results[0].model.save(folder / "model.npz")
+    rows = [
+        f"{contour.name},{'=tall' if weight > 0 else '[b]flat'},{index % 3 + 1}"
+        for index, (contour, weight) in enumerate(zip(contours, weights[:, 0], strict=True))
+    ]
+    (folder / "table.csv").write_text("\n".join(["name,form,site", *rows[1:], "stray,=tall,1"]))
+    return folder
+
+
+def rows_of(path):
+    return list(csv.DictReader(Path(path).read_text("utf-8").splitlines()))
+
+
+def test_a_model_its_folder_and_its_study_say_the_same(shell, built):
+    options = "--by", "form", "--attributes", built / "table.csv"
+    first, *others = (
+        shell("compare", built / name, *options) for name in ("model.npz", "", "study.contouralign")
+    )
+    assert first.status == 0
+    assert [other.out for other in others] == [first.out] * 2
+    assert "Compared 17 contours by 'form', as 2 groups: =tall" in first.out
+    assert "Shape differs between the groups (p = 0.00" in first.out
+    assert "Note: Dropped: 1 contour with no value of 'form'." in first.out
+    assert "stray" in first.err
+
+
+def test_the_files_hold_the_librarys_figures_and_replace_the_last_ones(shell, built):
+    options = "--attributes", built / "table.csv", "-o", "out", "--seed", 3, "--permutations", 199
+    assert shell("compare", built, "--by", "form", "--covariate", "site", *options).status == 0
+    with pytest.warns(ca.ContourWarning):
+        model = ca.join_attributes(ca.ShapeModel.load(built / "model.npz"), built / "table.csv")
+    result = ca.compare(model, "form", covariates=["site"], permutations=199, rng=3)
+    site, form, _ = rows_of("out/anova.csv")
+    assert (float(site["df"]), site["p_value"]) == (2, "")
+    assert (float(form["r_squared"]), float(form["p_value"])) == (result.r_squared, result.p_value)
+    assert [float(row["p_value"]) for row in rows_of("out/local.csv")] == result.local_p.tolist()
+    assert rows_of("out/pairs.csv")[0]["first"] == "'=tall"  # and so never a formula
+    assert [row["used"] for row in rows_of("out/compared.csv")] == ["false"] + ["true"] * 17
+    for read, mean in zip(ca.read_contours("out/means.csv"), result.means.values(), strict=True):
+        assert read.name == mean.name
+        np.testing.assert_allclose(read.points, mean.points)
+    assert {"means.svg", "means.png", "confusion.csv"} <= {x.name for x in Path("out").iterdir()}
+    assert "seed 3" in Path("out/comparison.html").read_text("utf-8")
+
+    out = shell("compare", built, "--by", "site", "--kind", "number", *options).out
+    assert "as a number from 1 to 3" in out
+    assert "regression_score" in rows_of("out/compared.csv")[0]
+    assert not list(Path("out").glob("confusion.*"))
+
+
+def test_a_covariates_kind_and_a_warning(shell, built):
+    options = "--covariate", "site", "--kind", "site=number", "--permutations", 9
+    status, out, err = shell(
+        "compare", built, "--by", "size", "--attributes", built / "table.csv", *options
+    )
+    assert status == 0
+    assert "taken for groups" not in out
+    assert (out + err).count("Warning: With only 9 permutations") == 1
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ([], "say what to compare with --by; choose from 'size', 'log size'"),
+        (["--by", "form"], "no attribute 'form'"),
+        (["--by", "size", "--kind", "factor"], "--kind must be"),
+        (["--by", "size", "--attributes", "absent.csv"], "absent.csv"),
+    ],
+)
+def test_a_mistake_gets_a_sentence_and_writes_nothing(shell, built, options, message):
+    status, _, err = shell("compare", built, *options, "-o", "out")
+    assert status == 1
+    assert message in err
+    assert not Path("out").exists()
