@@ -102,7 +102,7 @@ def test_a_large_group_that_mostly_lacks_a_part_is_no_different(monkeypatch):
     groups = np.tile(np.repeat([0, 1], [8, 28]), STUDIES)
     part = np.arange(POINTS) < POINTS / 4  # which varies by itself, so nothing else foretells it
     lacking = (groups == 1) & (rng.random(len(groups)) < 0.85)
-    changes = variation(rng, len(groups)) + part * rng.normal(0, 0.06, (len(groups), POINTS))
+    changes = rng.normal(0, np.where(part, 0.06, 0.015), (len(groups), POINTS))
     model = model_of(changes, part & lacking[:, None], group=groups)
     assert_at_chance(results_of(model, by="group"))
 
