@@ -30,7 +30,8 @@ class ModelFit:
     ambiguity : float
         As in `Registration`.
     ambiguous : bool
-        Whether the alignment may be wrong, as in `Registration`.
+        Whether the alignment may be wrong, as in `Registration`. With parts missing, also whether
+        the others fit the mean about as well in another pose.
     converged : bool
         Whether the shape came to rest on the contour. It never has if there is a `flag`.
     flag : str

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ...core.arrays import EMPTY, Complexes, Floats, Mask
-from ..tangent import aligned, rms_radius, to_shapes, to_vectors
+from ..tangent import aligned, alignment, rms_radius, to_shapes, to_vectors
 from .missing_parts import with_predicted_parts
 from .ppca import ProbabilisticPCA, fit_ppca
 
@@ -81,13 +81,12 @@ def _with_gaps_filled(part: Complexes, rows: slice, done: Completion, scale: boo
 
 
 def _laid_on(whole: Complexes, partial: Complexes) -> Complexes:
-    """The (M, n) whole shapes, each moved by least squares onto its partial one."""
-    seen = np.isfinite(partial)
-    whole = whole - whole.mean(axis=1, keepdims=True, where=seen)
-    centres = partial.mean(axis=1, keepdims=True, where=seen)
-    turns = np.sum(whole.conj() * (partial - centres), axis=1, keepdims=True, where=seen)
-    squares = np.sum(np.abs(whole) ** 2, axis=1, keepdims=True, where=seen)
-    return np.asarray(whole * turns / squares + centres)
+    """The (M, n) whole shapes, each moved onto the points of its partial one."""
+    moved = np.empty_like(whole)
+    for index, (shape, points) in enumerate(zip(whole, partial, strict=True)):
+        r, t = alignment(shape, points, np.isfinite(points), scale=True)
+        moved[index] = r * shape + t
+    return moved
 
 
 def _through(partial: Complexes, whole: Complexes) -> Complexes:
