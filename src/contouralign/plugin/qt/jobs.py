@@ -68,6 +68,7 @@ class JobBar(QWidget):
         layout.addWidget(self.message, 1, 0, 1, 2)
 
         self._doing = ""
+        self.say("")
         self._set_worker(None)
         self.cancel_button.clicked.connect(self.cancel)
         self._advanced.connect(self._show_progress)
@@ -79,6 +80,7 @@ class JobBar(QWidget):
 
     def say(self, text: str) -> None:
         self.message.setText(text)
+        self.message.setVisible(bool(text))
 
     def say_if_idle(self, text: str) -> None:
         """Say something that must not take the place of a job's progress."""
@@ -166,7 +168,8 @@ class JobBar(QWidget):
         self._doing = doing
         self.say(doing)
         self._set_worker(worker)
-        if pool := QThreadPool.globalInstance():
+        pool: QThreadPool | None = QThreadPool.globalInstance()
+        if pool is not None:
             pool.setStackSize(max(pool.stackSize(), _STACK_SIZE))
         worker.start()
 
