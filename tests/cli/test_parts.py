@@ -90,6 +90,15 @@ def test_each_input_may_be_a_part(shell, masks):
     assert "each input needs one" in shell(*command, "--part", "cell=body.tif").err
 
 
+def test_inputs_that_number_equally_many_objects_are_still_the_parts(shell, masks):
+    pairs, numbers = np.concatenate([masks[:3], masks[3:]], axis=2), np.repeat([1, 2], 192)
+    for name, labels in ("body", (pairs > 0) * numbers), ("core", (pairs > 1) * numbers[::-1]):
+        tifffile.imwrite(f"{name}.tif", labels.astype("u1"), photometric="minisblack")
+    command = "extract", "body.tif", "core.tif", "-o", "a.csv"
+    assert "add --part body=body.tif" in shell(*command).err
+    assert "6 specimens ('body', 'core')" in shell(*command, "--parts").out
+
+
 def test_a_landmark_of_a_specimen_goes_to_its_nearest_part(shell, cells, masks):
     (specimen,) = ca.extract_contours(masks[0], parts=True)
     (y, x), (v, u) = (part.points[0] for part in specimen.parts.values())

@@ -38,7 +38,9 @@ def names_of_nested(paths: Sequence[Path], found: Sequence[list[Contour]]) -> li
     names = [image_name(path.resolve()) for path in paths]
     if len(set(names)) < len(names):
         names = [path.resolve().parent.name for path in paths]
-    if not 1 < len(set(names)) == len(names) <= MOST_LISTS or any(map(evident_rule, found)):
+    if not 1 < len(set(names)) == len(names) <= MOST_LISTS:
+        return None
+    if any(evident_rule(contours, surely=True) for contours in found):
         return None
     return names if lie_within(dict(zip(names, found, strict=True))) else None
 
@@ -54,7 +56,7 @@ def specimens_of(
         each = [name for name, one in zip(names, found, strict=True) for _ in one]
         gathering = gathered([*map(_without_part, contours)], names=each)
     specimens = gathering.told()
-    if parts is None and len({name for one in specimens for name in one.parts}) == 1:
+    if not (parts or names) and len({name for one in specimens for name in one.parts}) == 1:
         _warn(
             "the input has only one kind of part. If each input is a part, say so with "
             "--part NAME=INPUT for each"
@@ -81,23 +83,22 @@ def point_out(
 
     `found` has the `contours` of each path.
     """
-    rule = evident_rule(contours)
-    if CURVE in contours[0].attributes and rule == "label":
-        return  # the reader has said so
-    if rule:
+    if CURVE in contours[0].attributes and PART not in contours[0].attributes:
+        return  # the TPS reader has said so
+    if names := names_of_nested(paths, found):
+        pairs = (f"{name}={path}" for name, path in zip(names, paths, strict=True))
+        flags = " ".join(f"--part {shlex.quote(pair)}" for pair in pairs)
+        _warn(
+            "the outlines of one input lie inside those of another, but each was taken by itself. "
+            f"If they are parts of one shape, add {flags}"
+        )
+    elif rule := evident_rule(contours):
         order = listed([*map(repr, named(contours, rule, None).order)])
         _warn(
             f"the input seems to hold specimens with the parts {order}, but each outline was taken "
             "by itself. Join them with --parts, or confirm this with --no-parts"
             + ". For a model of each, add --by-label"
             * (rule != "part")
-        )
-    elif names := names_of_nested(paths, found):
-        pairs = (f"{name}={path}" for name, path in zip(names, paths, strict=True))
-        flags = " ".join(f"--part {shlex.quote(pair)}" for pair in pairs)
-        _warn(
-            "the outlines of one input lie inside those of another, but each was taken by itself. "
-            f"If they are parts of one shape, add {flags}"
         )
 
 

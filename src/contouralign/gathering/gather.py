@@ -139,10 +139,11 @@ def gathered(
     return Gathering(specimens, members, [*naming.notes, *grouping.notes, *notes])
 
 
-def evident_rule(contours: Sequence[Contour]) -> Rule | None:
+def evident_rule(contours: Sequence[Contour], surely: bool = False) -> Rule | None:
     """The rule by which the contours plainly are parts of specimens, if they are.
 
     Their file says so, or one kind lies inside another, or most images have the same kinds once.
+    The last is not enough for `surely`, since images may just hold equally many objects.
     """
     rule = rule_for(contours)
     naming = named(contours, rule or "label", None)
@@ -158,7 +159,7 @@ def evident_rule(contours: Sequence[Contour]) -> Rule | None:
     usual, count = Counter(tuple(sorted(one)) for one in scenes.values()).most_common(1)[0]
     is_film = "T" in contours[0].provenance.axes  # in which labels follow separate objects
     repeats = count > max(1, len(scenes) / 2) and 1 < len(usual) == len(set(usual))
-    return rule if repeats and not is_film else None
+    return rule if repeats and not (is_film or surely) else None
 
 
 def lie_within(lists: Mapping[str, Sequence[Contour]]) -> bool:
