@@ -17,7 +17,7 @@ from contouralign.plots import DARK, LIGHT, pictures, save_picture, save_picture
 from contouralign.plots.groups import group_styles
 from contouralign.plots.outlines import marked_stretches, outline_path
 
-ODD = ["_$\\nocommand$", "<b>&amp;\x07"]
+ODD = ["_$\\nocommand$", "<b>&amp;对\x07"]
 TWO_PARTS = ca.Specimen(
     {"box": ca.Contour([(0, 0), (0, 2), (2, 2), (2, 0)], True), "rod": [(9, 0), (9, 2), (9, 4)]}
 )
@@ -162,7 +162,7 @@ def test_files_hold_the_users_words_as_they_are_and_repeat_exactly(result, tmp_p
     save_pictures(tmp_path, found.values(), ["svg"])
     for name in found.keys() - {"differences"}:
         texts = ElementTree.parse(tmp_path / f"{name}.svg").getroot().itertext()
-        assert {ODD[0], "<b>&amp;"} <= {text.strip() for text in texts}
+        assert {ODD[0], "<b>&amp;对"} <= {text.strip() for text in texts}
     assert found["means"].encoded("svg") == (tmp_path / "means.svg").read_bytes()
     save_picture(tmp_path / "means.PNG", found["means"])
     assert Image.open(tmp_path / "means.PNG").size == (1680, 1260)
@@ -219,3 +219,12 @@ def test_a_wrong_argument_gets_a_sentence(model, arguments, message):
 def test_so_does_a_wrong_factor(result, magnify):
     with pytest.raises(ca.ContourError, match="magnify must be a number above 0"):
         ca.plot(result, magnify=magnify)
+
+
+@pytest.mark.filterwarnings("error:Glyph")
+def test_a_letter_that_the_usual_font_lacks_comes_from_another(model):
+    rare = "\N{MATHEMATICAL BOLD CAPITAL A}"  # which is in matplotlib's STIX fonts
+    figure = ca.plot(with_attributes(model, kind=[rare, "b"] * 20), colour_by="kind")
+    figure.draw_without_rendering()
+    (text,) = [one for one in figure.legends[0].get_texts() if one.get_text() == rare]
+    assert "Resort" not in text.get_fontfamily()[1]

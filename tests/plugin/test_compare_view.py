@@ -101,8 +101,7 @@ def test_an_old_answer_is_never_on_show(viewer, layer, group, widget, view, pres
     assert is_answered(view)
 
     layer.features.loc[layer.features["treatment"] == "treated", "treatment"] = "dosed"
-    widget.workspace.refresh()
-    assert not is_answered(view)
+    assert "has changed since" in press(widget, view.gallery.save_button)
     settle(view)
     assert "dosed (6)" in view.sentences.text()
 
@@ -112,6 +111,7 @@ def test_an_old_answer_is_never_on_show(viewer, layer, group, widget, view, pres
     widget.workspace.refresh()
     assert not is_answered(view)
     assert not view.run_button.enabled
+    assert not widget.plots.save_button.enabled
     assert widget.warnings.text().startswith("Out of date")
     assert not set(names(viewer)) & COMPARED
 
@@ -175,7 +175,9 @@ def test_the_question_is_saved_exported_and_reopened(
 
 
 def test_specimens_are_coloured_moved_and_fitted_whole(viewer, layer, widget, press):
-    widget.colour_by.value = "batch"
+    layer.features["None"] = layer.features["batch"]
+    widget.workspace.refresh()
+    widget.colour_by.value = "None"
     assert [text.get_text() for text in widget.plots.figure.legends[0].get_texts()] == [*"ABC"]
     widget.sliders[0].value = 2
     moved = points(viewer.layers["model shape"])

@@ -15,7 +15,7 @@ from .picture import Picture
 from .scores import Modes, morphospace_picture, scores_picture
 from .theme import DARK, LIGHT
 from .trends import regression_picture, size_picture, time_picture
-from .variables import compared, key_of, objects_of, time_of
+from .variables import Keys, compared
 
 _THEMES = {"light": LIGHT, "dark": DARK}
 
@@ -26,11 +26,16 @@ def pictures(
     colour_by: str | None = None,
     modes: Modes = (1, 2),
     magnify: float | None = None,
+    keys: Keys | None = None,
 ) -> dict[str, Picture]:
-    """All that apply, by name. The arguments are those of `plot`, and nothing is drawn yet."""
+    """All that apply, by name. Nothing is drawn yet.
+
+    The arguments are those of `plot`. Whoever asks often can keep the model's `keys`.
+    """
     comparison = subject if isinstance(subject, Comparison) else None
     model = subject.model if isinstance(subject, Comparison) else subject
-    colours = key_of(model, colour_by) if colour_by else None
+    keys = keys or Keys(model)
+    colours = keys[colour_by] if colour_by else None
     found = []
     if comparison:
         found += [means_picture(Means.of(comparison, magnify)), differences_picture(comparison)]
@@ -40,8 +45,8 @@ def pictures(
             found.append(confusion_picture(comparison))
         colours = colours or compared(comparison)
     found += [scores_picture(model, colours, modes), morphospace_picture(model, colours, modes)]
-    if time := time_of(model):
-        objects = objects_of(model, comparison.individual if comparison else "")
+    if time := keys.time:
+        objects = keys.objects(comparison.individual if comparison else "")
         unless_time = colours if colours and colours.name != time.name else None
         found.append(time_picture(model, time, objects, unless_time, modes))
     if not comparison:

@@ -1,6 +1,7 @@
 """How groups are told apart: by colour, and also by marker or by dashes."""
 
 from collections.abc import Mapping, Sequence
+from itertools import accumulate
 from typing import Any, NamedTuple
 
 from matplotlib.figure import Figure
@@ -51,8 +52,8 @@ def add_legend(
     """Name the styles below a picture, or beside it if they would take many rows."""
     styles = sorted(dict.fromkeys(styles), key=lambda style: style.is_faint)
     letters = int(72 * figure.get_figwidth() / (_LETTER_WIDTH * theme.font_size))
-    longest = max(len(style.label) for style in styles)
-    columns = letters // (longest + _HANDLE_LETTERS)
+    widths = sorted((len(style.label) + _HANDLE_LETTERS for style in styles), reverse=True)
+    columns = sum(width <= letters for width in accumulate(widths))
     is_beside = len(styles) > _MOST_ROWS * columns
     letters = int(_SIDE_SHARE * letters) if is_beside else letters
     handles = [

@@ -20,6 +20,7 @@ from .groups import Style, add_legend, group_styles
 from .outlines import image_axes, outline_path, vertex_pieces
 from .picture import Dots, Picture
 from .theme import Theme
+from .variables import compared
 
 FACTORS = (1, 2, 3, 5, 10, 20)
 # How far a magnified mean may stray from the middle, in RMS radii: as a whole, and at any point.
@@ -106,7 +107,7 @@ def means_picture(means: Means) -> Picture:
         axes.update_datalim(means.points.reshape(-1, 2)[:, ::-1])
         axes.autoscale_view()
         theme.title(figure, means.scale)
-        add_legend(figure, theme, styles, comparison.by, lines=True)
+        add_legend(figure, theme, styles, compared(comparison).title, lines=True)
         return []
 
     if comparison.kind == "groups":

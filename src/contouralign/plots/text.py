@@ -25,7 +25,13 @@ def keep_as_text(figure: Figure) -> None:
             text.set_parse_math(False)
             text.set_usetex(False)
         if not words.isascii():
-            text.set_fontfamily(list(dict.fromkeys([_FAMILY, *map(_family_with, sorted(words))])))
+            families = dict.fromkeys([_FAMILY, *map(_family_with, words)])
+            text.set_fontfamily(sorted(families, key=_is_last_resort))
+
+
+def _is_last_resort(family: str) -> bool:
+    """Such a font claims every letter, and draws a box."""
+    return "Resort" in family
 
 
 @cache
@@ -34,9 +40,10 @@ def _family_with(letter: str) -> str:
     usual = font_manager.findfont(font_manager.FontProperties(family=[_FAMILY]))
     fonts = [(_FAMILY, usual)] + [
         (entry.name, entry.fname)
-        for entry in font_manager.fontManager.ttflist
-        # A font of last resort claims every letter, and draws a box.
-        if (entry.weight, entry.style) == (400, "normal") and "Resort" not in entry.name
+        for entry in sorted(
+            font_manager.fontManager.ttflist, key=lambda one: _is_last_resort(one.name)
+        )
+        if (entry.weight, entry.style) == (400, "normal")
     ]
     for family, file in fonts:
         with suppress(OSError, RuntimeError):  # the list may name fonts that have since gone

@@ -1,6 +1,7 @@
 """The attributes that the pictures use, and what they are called there."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 from ..attributes import TIME, time_unit
 from ..model import ShapeModel
@@ -28,9 +29,47 @@ class Key:
         return self.variable.kind == "groups"
 
 
-def key_of(model: ShapeModel, name: str, kind: str = "auto") -> Key:
-    found = variable(model, name, kind)
-    return Key(found, _title(model, found.name))
+class Keys:
+    """A model's keys by name. Each is looked up once, which is slow for many contours."""
+
+    def __init__(self, model: ShapeModel) -> None:
+        self.model = model
+        self._found: dict[str, Key] = {}
+
+    def __getitem__(self, name: str) -> Key:
+        if name not in self._found:
+            found = variable(self.model, name)
+            self._found[name] = Key(found, _title(self.model, found.name))
+        return self._found[name]
+
+    @cached_property
+    def names(self) -> list[str]:
+        return variable_names(self.model)
+
+    @cached_property
+    def time(self) -> Key | None:
+        """Time, if the model's contours have it as a number."""
+        found = self[TIME] if TIME in self.names else None
+        is_known = found and not found.is_groups and found.variable.known[self.model.included].any()
+        return found if is_known else None
+
+    def objects(self, individual: str = "") -> Key | None:
+        """What says which contours are one object at several times, if anything does."""
+        return next((self[name] for name in (individual, OBJECT) if name in self.names), None)
+
+    @cached_property
+    def telling(self) -> list[str]:
+        """The attributes that are worth a picture: few groups, then numbers, then many groups."""
+        ranks = {}
+        for name in self.names:
+            found = None if name in (*SIZES, OBJECT) else self[name].variable
+            if found is None or (count := len(found.levels)) < 2:
+                continue
+            if found.kind == "number":
+                ranks[name] = 1
+            elif count <= found.known.sum() / 2:  # or it names the contours, and groups none
+                ranks[name] = 0 if count <= MOST_GROUPS else 2
+        return sorted(ranks, key=ranks.__getitem__)
 
 
 def compared(comparison: Comparison) -> Key:
@@ -39,37 +78,9 @@ def compared(comparison: Comparison) -> Key:
     return Key(found, _title(comparison.model, found.name), "not compared")
 
 
-def time_of(model: ShapeModel) -> Key | None:
-    """Time, if the contours have it as a number."""
-    found = key_of(model, TIME) if TIME in variable_names(model) else None
-    is_known = found and not found.is_groups and found.variable.known[model.included].any()
-    return found if is_known else None
-
-
-def objects_of(model: ShapeModel, individual: str = "") -> Key | None:
-    """What says which contours are one object at several times, if anything does."""
-    offered = variable_names(model)
-    names = [name for name in (individual, OBJECT) if name in offered]
-    return key_of(model, names[0], "groups") if names else None
-
-
-def telling_names(model: ShapeModel) -> list[str]:
-    """The attributes that are worth a picture each: few groups, then numbers, then many groups."""
-    ranks = {}
-    for name in variable_names(model):
-        found = None if name in SIZES else key_of(model, name).variable
-        if found is None or (count := len(found.levels)) < 2:
-            continue
-        if found.kind == "number":
-            ranks[name] = 1
-        elif count <= found.known.sum() / 2:  # or it names the contours, and groups none
-            ranks[name] = 0 if count <= MOST_GROUPS else 2
-    return sorted(ranks, key=ranks.__getitem__)
-
-
 def _title(model: ShapeModel, name: str) -> str:
     """A name with its unit, if that is known."""
-    if any(name in attributes for attributes in model.attributes):
+    if name not in (TIME, "size") or any(name in row for row in model.attributes):
         return name
-    units = {TIME: time_unit(model), "size": model.mean.units or "px"}.get(name)
+    units = time_unit(model) if name == TIME else model.mean.units or "px"
     return f"{name} ({units})" if units else name

@@ -1,6 +1,7 @@
 """Which pictures a page shows, as data addresses for <img> tags."""
 
 import base64
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -8,9 +9,8 @@ import numpy as np
 from ..model import ShapeModel
 from ..plots import Picture, pictures
 from ..plots.curves import curve_picture
-from ..plots.variables import telling_names
+from ..plots.variables import Keys
 from ..statistics import Comparison
-from ..statistics.variables import variable_names
 
 MAX_COLOURINGS = 4
 _DPI = 130  # of the bitmap that many dots become
@@ -31,16 +31,18 @@ def score_charts(model: ShapeModel, colour_by: str, comparison: Comparison | Non
     """The scores by each of the first few attributes, but for what the comparison has shown."""
     if not len(model.modes):
         return []
-    chosen = [colour_by] if colour_by in variable_names(model) else []
-    names = dict.fromkeys([*chosen, *telling_names(model)])
+    keys = Keys(model)
+    coloured = partial(pictures, model, keys=keys)
+    chosen = [colour_by] if colour_by in keys.names else []
+    names = dict.fromkeys([*chosen, *keys.telling])
     if comparison:
         names.pop(comparison.by, None)
-    sets = [pictures(model, colour_by=name) for name in list(names)[:MAX_COLOURINGS]]
+    sets = [coloured(colour_by=name) for name in list(names)[:MAX_COLOURINGS]]
     if comparison:
         by = comparison.by if comparison.kind == "groups" else None
-        shown = [*(one["scores"] for one in sets), pictures(model, colour_by=by)["size"]]
+        shown = [*(one["scores"] for one in sets), coloured(colour_by=by)["size"]]
     else:
-        first, *others = sets or [pictures(model)]
+        first, *others = sets or [coloured()]
         shown = [one["scores"] for one in (first, *others)]
         shown += [first[name] for name in ("morphospace", "time", "size") if name in first]
     return list(map(_chart, shown))

@@ -22,9 +22,13 @@ def narrow_list(label: str, tip: str, **options: Any) -> Any:
 
 def offer(box: Any, entries: Sequence[tuple[str, Any]], value: Any) -> None:
     """Quietly give a ComboBox its entries, and choose `value`, or else the first."""
+    distinct: dict[str, Any] = {}
+    for text, one in entries:
+        while text in distinct:  # magicgui knows an entry by its text
+            text += " "
+        distinct[text] = one
     with box.changed.blocked():
-        # napari resets the lists of a dock whenever a layer is added, to what this gives.
-        box.choices = lambda _=None: list(entries)
+        box.choices = list(distinct.items())
         values = [one for _, one in entries]
         if values:
             box.value = value if value in values else values[0]

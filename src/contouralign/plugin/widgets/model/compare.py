@@ -15,11 +15,10 @@ from ....export.comparison import REPORT_NAME, export_comparison
 from ....model import ShapeModel
 from ....plots import pictures
 from ....plots.means import FACTORS, Means
-from ....plots.variables import telling_names
+from ....plots.variables import Keys
 from ....statistics import Comparison
 from ....statistics.questions import answer
 from ....statistics.tables import shown_tables
-from ....statistics.variables import variable_names
 from ....statistics.wording import sentences
 from ....study import Explorer, Question
 from ...qt.controls import Form, Section, control, row, stack
@@ -62,7 +61,7 @@ class CompareView(QWidget):
         """`change` sets fields of the explorer's state, and leads to `show_state`."""
         super().__init__()
         self._panel, self._change = panel, change
-        self._model: ShapeModel | None = None
+        self._keys: Keys | None = None
         self._state = Explorer()
         self._tried: _Request | None = None
         self._drawn: tuple[Any, ...] = ()
@@ -74,7 +73,7 @@ class CompareView(QWidget):
             "Compare",
             "Test whether and where shape differs, by permutation.",
             self._ask,
-            lambda: self._model and not self.job.busy,
+            lambda: self._keys and not self.job.busy,
         )
         self.attributes = AttributeTable(panel, opened)
         self.study_button = save_button(panel, opened)
@@ -86,7 +85,7 @@ class CompareView(QWidget):
         )
         self.verdict, self.sentences, self.notes = plain_label(), plain_label(), warning_label()
         self.verdict.setStyleSheet("font-weight: bold;")
-        self.gallery = Gallery(panel, 240)
+        self.gallery = Gallery(panel, 240, lambda: self.means)
         self.gallery.choice.changed.connect(lambda name: change(compared_picture=name))
         self.magnify = narrow_list(
             "Magnify",
@@ -111,14 +110,13 @@ class CompareView(QWidget):
         self.tables = TablesView()
         gallery, self._result = self.gallery, QWidget()
         above = gallery.choice, "Magnify", self.magnify, gallery.save_button
+        below = self.first, self.blend, self.second
         result: list[QWidget] = [
             self.verdict,
             self.notes,
             line(*above, growing=[gallery.choice]),
             gallery,
-            line(
-                self.first, self.blend, self.second, growing=[self.first, self.blend, self.second]
-            ),
+            line(*below, growing=below),
             self.sentences,
             self.tables,
         ]
@@ -142,13 +140,13 @@ class CompareView(QWidget):
         assert self.means is not None
         return self.means.between(self.first.value, self.second.value, self.blend.value)
 
-    def show_state(self, model: ShapeModel | None, state: Explorer) -> None:
-        """`model` has today's attributes, and is None if there is none or it is out of date."""
+    def show_state(self, keys: Keys | None, state: Explorer) -> None:
+        """`keys` are those of the model with today's attributes; None if it is out of date."""
         is_asked_anew = state.question != self._state.question
-        if model and (model is not self._model or is_asked_anew):
-            self._offer(model, state.question if is_asked_anew or not self._model else None)
-        self._model, self._state = model, state
-        request = _Request(model, state.question) if model and state.question else None
+        if keys and (keys is not self._keys or is_asked_anew):
+            self._offer(keys, state.question if is_asked_anew or not self._keys else None)
+        self._keys, self._state = keys, state
+        request = _Request(keys.model, state.question) if keys and state.question else None
         if self._tried != request:
             self._tried = None
             self.job.cancel()
@@ -160,15 +158,15 @@ class CompareView(QWidget):
             self._start(request)
         self._show(comparison)
 
-    def _offer(self, model: ShapeModel, question: Question | None) -> None:
+    def _offer(self, keys: Keys, question: Question | None) -> None:
         """List a model's names, with `question` chosen, or else what the user has chosen so far."""
         chosen = question or self.form.question
         if not (question or self._state.question or self.form.is_touched):
-            chosen = replace(chosen, by=next(iter(telling_names(model)), ""))
-        self.form.offer(variable_names(model), chosen)
+            chosen = replace(chosen, by=next(iter(keys.telling), ""))
+        self.form.offer(keys.names, chosen)
 
     def _ask(self) -> None:
-        if self._model is None:
+        if self._keys is None:
             return  # it has just gone out of date, as the panel now says
         self._tried = None
         self._change(question=self.form.question)
@@ -188,7 +186,7 @@ class CompareView(QWidget):
         self.job.setVisible(comparison is None)
         if comparison is None:
             if self.job.message.text() in ("", _HINT):
-                self.job.say(_HINT * (self._model is not None))
+                self.job.say(_HINT * (self._keys is not None))
             self.means, self._drawn = None, ()
             return
         magnify = state.magnify if state.magnify in FACTORS else None
@@ -207,7 +205,7 @@ class CompareView(QWidget):
         drawn = comparison, magnify, state.compared_picture, state.plotted
         if self._drawn != drawn:
             self._drawn = drawn
-            found = pictures(comparison, modes=state.plotted, magnify=magnify)
+            found = pictures(comparison, modes=state.plotted, magnify=magnify, keys=self._keys)
             self.gallery.show_pictures(found, state.compared_picture)
         set_quietly(self.blend, state.blend)
 

@@ -1,6 +1,6 @@
 """A picture in the dock: in napari's theme, at the dock's size, and with dots to click."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +15,7 @@ from qtpy.QtCore import QTimer, Signal  # type: ignore[attr-defined]
 from qtpy.QtWidgets import QWidget
 
 from ....core.arrays import Floats
+from ....core.errors import ContourError
 from ....plots import Picture, Theme, save_picture
 from ....plots.picture import Dots
 from ...layers.shapes import MEAN_COLOUR
@@ -113,26 +114,26 @@ class PictureView(QWidget):
 class Gallery(PictureView):
     """One of several pictures, with a list to choose from and a button to save it."""
 
-    def __init__(self, panel: Panel, least_height: int) -> None:
+    def __init__(self, panel: Panel, least_height: int, is_current: Callable[[], object]) -> None:
         super().__init__(panel.viewer, least_height)
-        self._panel = panel
+        self._panel, self._is_current = panel, is_current
         self.choice = narrow_list("Picture", "Which picture to show.")
         self.save_button: Widget = panel.button(
             "Save…",
             "Save this picture as SVG or PNG, on white and at a size for print.",
             self._save,
-            lambda: self.picture,
+            is_current,
         )
 
     def show_pictures(self, pictures: Mapping[str, Picture], name: str) -> None:
         """List them, and show the one of that name, or else the first."""
         offer(self.choice, [(key.capitalize(), key) for key in pictures], name)
         self.show_picture(pictures.get(self.choice.value))
-        self._panel.update_buttons()
 
     def _save(self) -> None:
         panel, picture = self._panel, self.picture
-        assert picture is not None
+        if picture is None or not self._is_current():
+            raise ContourError("the study has changed since that picture was drawn")
         if not (chosen := panel.ask_new_file("Save", f"{picture.name}.svg", _PICTURE_FILES)):
             return
         path = Path(chosen)

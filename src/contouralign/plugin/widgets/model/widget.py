@@ -16,7 +16,7 @@ from ....core.errors import ContourError
 from ....model import ModelFit, ShapeModel
 from ....plots import pictures
 from ....plots.scores import on_modes
-from ....statistics.variables import variable_names
+from ....plots.variables import Keys
 from ....study import Explorer, Study, summaries
 from ...layers.results import remove_results, show_layers
 from ...layers.scene import Stage, right_edge
@@ -46,8 +46,9 @@ class ModelWidget(Panel):
         super().__init__(napari_viewer)
         self.model: ShapeModel | None = None
         self._canvas: ModelCanvas | None = None
-        self._current: ShapeModel | None = None
-        self._basis: tuple[object, ...] = ()  # what `_current` was made from
+        self._keys: Keys | None = None
+        self._is_current = False
+        self._basis: tuple[object, ...] = ()  # what `_keys` was made from
         self._plotted: tuple[object, ...] = ()
         self._staged: tuple[Any, ...] = (None,)
         self._listed: list[Any] = []
@@ -65,7 +66,7 @@ class ModelWidget(Panel):
         self.warnings = warning_label()
         self.variance = PictureView(self.viewer, 72)
         self.variance.setFixedHeight(72)
-        self.plots = Gallery(self, 200)
+        self.plots = Gallery(self, 200, lambda: self._is_current)
         self.plots.choice.changed.connect(lambda name: self._change(picture=name))
         self.colour_by = narrow_list(
             "Colour", "The attribute, size or time by which the dots are coloured."
@@ -154,7 +155,7 @@ class ModelWidget(Panel):
                 ModelCanvas(self.viewer, model, self._stage_for(model), opened) if model else None
             )
             self.job.say_if_idle(self._summary())
-        self._update_current()
+        self._update_keys()
         self._show_state()
         self._draw(only_if_changed=True)
         warnings = self.workspace.warnings_of(opened) if opened else []
@@ -195,14 +196,15 @@ class ModelWidget(Panel):
             growing=views,
         )
 
-    def _update_current(self) -> None:
-        """Keep the model with today's attributes at hand; none while it is out of date."""
+    def _update_keys(self) -> None:
+        """Keep today's attributes at hand, unless the model is out of date."""
         study = self.opened.study if self.opened else None
         basis = (self.model, study and (study.members, study.options))
         if basis != self._basis:
             self._basis = basis
-            is_stale = self.model is None or (study is not None and study.changes())
-            self._current = None if is_stale else self._fresh_model()
+            self._is_current = self.model is not None and not (study and study.changes())
+            model = self._fresh_model() if self._is_current else self.model
+            self._keys = model and Keys(model)
 
     def _draw(self, only_if_changed: bool = False) -> None:
         """Put the view's layers on the canvas, if this step is on show there."""
@@ -251,13 +253,12 @@ class ModelWidget(Panel):
         return Stage.around(model.mean, right_edge(self.viewer, model.mean))
 
     def _summary(self) -> str:
-        notes = summaries.Summary(cautions=tuple(self.opened.notes if self.opened else ()))
         if self.model is None:
             return ""
-        # Compare needs the room for its own sentences.
-        return text_of(
-            summaries.of_model(self.model) + notes if self.state.tab == "modes" else notes
-        )
+        summary = summaries.Summary(cautions=tuple(self.opened.notes if self.opened else ()))
+        if self.state.tab == "modes":  # the other needs the room for its own sentences
+            summary = summaries.of_model(self.model) + summary
+        return text_of(summary)
 
     def _explore(self, explored: OpenStudy | ShapeModel) -> str:
         self.workspace.explored = explored
@@ -310,19 +311,22 @@ class ModelWidget(Panel):
             set_quietly(slider, weights[mode : mode + 1].sum())
             self._slider_form.show_row(slider, mode < min(len(weights), state.sliders))
         modes = self.across.value, self.up.value
-        self._show_pictures(self._current or self.model, modes)
+        self._show_pictures(modes)
         is_of_scores = self.plots.choice.value in ("scores", "morphospace")
         self.plots.show_ring(on_modes(weights[None], modes)[0] if is_of_scores else None)
-        self.compare.show_state(self._current, replace(state, plotted=modes))
+        self.compare.show_state(
+            self._keys if self._is_current else None, replace(state, plotted=modes)
+        )
 
-    def _show_pictures(self, model: ShapeModel | None, modes: tuple[int, int]) -> None:
-        state = self.state
-        if self._plotted == (plotted := (model, modes, state.colour_by, state.picture)):
+    def _show_pictures(self, modes: tuple[int, int]) -> None:
+        state, keys = self.state, self._keys
+        if self._plotted == (plotted := (keys, modes, state.colour_by, state.picture)):
             return
-        is_new, self._plotted = self._plotted[:1] != (model,), plotted
-        names = variable_names(model) if model else []
+        is_new, self._plotted = self._plotted[:1] != (keys,), plotted
+        names = keys.names if keys else []
         offer(self.colour_by, [("None", ""), *zip(names, names, strict=True)], state.colour_by)
-        found = pictures(model, colour_by=self.colour_by.value, modes=modes) if model else {}
+        colour_by = self.colour_by.value
+        found = pictures(keys.model, colour_by=colour_by, modes=modes, keys=keys) if keys else {}
         variance = found.pop("variance", None)
         self.plots.show_pictures(found, state.picture)
         if is_new:
