@@ -2,7 +2,9 @@
 
 import errno
 import importlib.util
+import os
 import shutil
+import subprocess
 import sys
 
 import numba
@@ -92,3 +94,11 @@ def test_a_folder_that_becomes_unwritable_stops_nothing(fresh, cache):
 def test_without_any_writable_folder_kernels_still_run(fresh, monkeypatch):
     monkeypatch.setattr(caching._CacheLocator, "ensure_cache_path", disk_full)
     assert not comes_from_the_cache(fresh())
+
+
+def test_a_new_process_loads_a_kernel_without_numbas_compiler(fresh, cache, tmp_path):
+    fresh()(1)
+    script = "import sys, cached_kernel as k; print(k.doubled(21), 'scipy.linalg' in sys.modules)"
+    environment = {**os.environ, "NUMBA_CACHE_DIR": str(cache)}
+    said = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, env=environment)
+    assert said.split() == [b"42", b"False"]

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from numba.core import caching
+from numba.core.runtime import rtsys
 
 _FunctionCache: Any = caching.FunctionCache  # it has no annotations
 
@@ -14,7 +15,10 @@ class _TolerantCache(_FunctionCache):  # type: ignore[misc]
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
-            return super().load_overload(sig, target_context)
+            # Numba would first import all that it compiles with, which is most of a warm start.
+            # Compiled code needs only its memory manager, unless it were to hash text.
+            rtsys.initialize(target_context)
+            return self._load_overload(sig, target_context)
         except Exception:  # unpickling a damaged file can raise anything
             self._discard_index()
             return None
@@ -41,6 +45,7 @@ def cache_on_disk(dispatcher: Any) -> None:
 
 def awaits_caching(dispatcher: Any) -> bool:
     """Whether a kernel is neither compiled nor in the cache, though the cache could hold it."""
-    with suppress(Exception):  # as above: it may have no cache, or a damaged one
+    try:
         return not (dispatcher.overloads or dispatcher._cache._cache_file._load_index())
-    return False
+    except Exception:  # as above: it may have no cache, or a damaged one
+        return False
