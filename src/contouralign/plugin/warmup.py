@@ -1,15 +1,15 @@
 """Compiling the kernels before they are needed.
 
 Numba holds the GIL while it compiles, which would stall the window. So another process fills the
-cache, by running this module, and this one only loads from it.
+cache, and this one only loads from it.
 """
 
 import atexit
-import contextlib
 import os
 import subprocess
-import sys
 import threading
+
+from ..core.runtime.helper import started
 
 VARIABLE = "CONTOURALIGN_PRECOMPILE"  # "0" turns it off
 _ANNOUNCEMENT = "compiling"
@@ -22,16 +22,7 @@ def compile_in_background() -> None:
     if _started.is_set() or os.environ.get(VARIABLE) == "0":
         return
     _started.set()
-    with contextlib.suppress(OSError):
-        process = subprocess.Popen(
-            [sys.executable, "-P", "-m", __name__],
-            stdin=subprocess.DEVNULL,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.DEVNULL,
-            text=True,
-            env={**os.environ, "PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
-            creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
-        )
+    if process := started(fill_cache, subprocess.PIPE):
         atexit.register(process.terminate)
         threading.Thread(target=_watch, args=[process], daemon=True).start()
 
@@ -41,10 +32,10 @@ def is_compiling() -> bool:
     return _compiling.is_set()
 
 
-def _watch(process: "subprocess.Popen[str]") -> None:
+def _watch(process: subprocess.Popen[bytes]) -> None:
     with process:
         for line in process.stdout or ():
-            if line.strip() == _ANNOUNCEMENT:
+            if line.strip().decode(errors="replace") == _ANNOUNCEMENT:
                 _compiling.set()
     _compiling.clear()
 
@@ -70,7 +61,8 @@ def use_every_kernel() -> None:
     crosses_itself(contours[0])
 
 
-if __name__ == "__main__":
+def fill_cache() -> None:
+    """The other process's work. It says so if there is anything to compile."""
     from ..core.runtime.jit import on_compile
 
     with on_compile(lambda: print(_ANNOUNCEMENT, flush=True)):

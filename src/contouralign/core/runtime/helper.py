@@ -19,7 +19,7 @@ def compiling_alongside(work: Callable[[], object]) -> Iterator[None]:
 
     Whatever goes wrong with that process costs only time.
     """
-    process, collecting = _started(work), gc.isenabled()
+    process, collecting = started(work) if usable_cores() > 1 else None, gc.isenabled()
     gc.disable()  # compiling makes millions of objects, and searching them takes a tenth of it
     try:
         yield
@@ -35,16 +35,19 @@ def compiling_alongside(work: Callable[[], object]) -> Iterator[None]:
             process.wait()
 
 
-def _started(work: Callable[[], object]) -> subprocess.Popen[bytes] | None:
+def started(
+    work: Callable[[], object], output: int = subprocess.DEVNULL
+) -> subprocess.Popen[bytes] | None:
+    """A new Python that calls a module's function and prints to `output`, if one can be had."""
     # In a frozen or embedding program, the executable is that program.
-    if usable_cores() < 2 or not Path(sys.executable or "").name.lower().startswith("python"):
+    if not Path(sys.executable or "").name.lower().startswith("python"):
         return None
     code = f"import gc; gc.disable(); from {work.__module__} import {work.__name__} as f; f()"
     try:
         return subprocess.Popen(
             [sys.executable, "-P", "-c", code],
             stdin=subprocess.DEVNULL,
-            stdout=subprocess.DEVNULL,
+            stdout=output,
             stderr=subprocess.DEVNULL,
             env={**os.environ, "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
             creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
