@@ -8,6 +8,7 @@ from core.shapes import Move, apply, blob, contour, femur, leaf, pose_error, ret
 from planted import as_complex, as_points, distances_to
 
 import contouralign as ca
+from contouralign.core.registration.robust.group.occlusion import Norm
 
 
 def covered(z, start, stop, bulge):
@@ -131,3 +132,10 @@ def test_local_damage_does_not_tilt_a_pose(count):
         [contour(covered(z, 50, 110, 0.4), True)] + [contour(z, True)] * (count - 1)
     )
     assert np.abs(apply(group.poses[0], z) - apply(group.poses[1], z)).max() < 0.02 * z.std()
+
+
+def test_the_outline_beside_a_gap_is_not_taken_for_a_straight_piece():
+    circles = np.tile(np.exp(2j * np.pi * np.arange(256) / 256), (5, 1))
+    broken = circles.copy()
+    broken[:, 100:150] = complex(np.nan, np.nan)
+    assert Norm.of(circles, True).oddness(broken).max() < 1e-6

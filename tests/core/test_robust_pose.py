@@ -94,6 +94,19 @@ def test_outlier_segments(kind, swap):
     assert_found(errors(kind, with_outliers, swap))
 
 
+@pytest.mark.parametrize("seed", [16, 61, 163, 267, 317, 339])
+def test_half_of_an_outline_displaced_in_ten_places(seed):
+    # Not every such case is solved. These need the whole of the polish for rough outlines.
+    rng, z = np.random.default_rng(seed), femur(count=800)
+    spoilt = z + noise(rng, 800, 0.007 * z.std())
+    for count in rng.integers(8, 80, 10):
+        first = rng.integers(800 - count)
+        spoilt[first : first + count] += noise(rng, 1, 0.08 * z.std())
+    move = Move(rng)
+    fit = ca.register(contour(z[:680], False), contour(move(spoilt[120:]), False))
+    assert pose_error(fit.pose, move, z) < FOUND
+
+
 @pytest.mark.parametrize("swap", [False, True])
 @pytest.mark.parametrize("kind", KINDS)
 def test_gaps_where_something_hides_the_outline(kind, swap):

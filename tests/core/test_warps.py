@@ -85,7 +85,7 @@ def test_easing_keeps_order_and_span_and_smooths(seed, width, loop):
 @given(seed=SEEDS, loop=st.booleans())
 def test_a_spread_out_warp_never_stands_still(seed, loop):
     warp = staircase(seed, loop)
-    result = [1, 1j] @ warps.spread_out(rows(warp), loop)
+    result = [1, 1j] @ warps.spread_out(rows(warp), loop, 1.0)
     assert least_step(result) > 1e-3 / len(warp)
     assert result[-1] - result[0] == pytest.approx(warp[-1] - warp[0])
 

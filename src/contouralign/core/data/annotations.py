@@ -37,7 +37,7 @@ def checked_stretches(stretches: Iterable[Any], who: str) -> tuple[Stretch, ...]
         pairs = tuple((_point(start, what), _point(end, what)) for start, end in stretches)
     except (TypeError, ValueError):
         raise ContourError(f"each hidden stretch of {who} must be two (row, column)") from None
-    if np.isnan(pairs).any():
+    if pairs and np.isnan(pairs).any():
         raise ContourError(f"{what} must be two finite numbers, not NaN")
     return pairs
 

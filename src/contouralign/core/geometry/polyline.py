@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import EMPTY, Complexes, Floats, Indices
+from ..arrays import EMPTY, Complexes, Floats, Indices, to_points
 
 
 def ring_and_arc(points: Complexes, closed: bool) -> tuple[Complexes, Floats]:
@@ -30,17 +30,17 @@ def length_shares(points: Complexes, closed: bool) -> Floats:
 
 def figures(gaps: Complexes, shares: Floats | float, variance: float) -> tuple[Floats, Floats]:
     """The overlap and the residual from (..., N) gaps that stand for `shares` of the reference."""
-    seen = ~np.isnan(gaps)
-    overlap = np.minimum((shares * seen).sum(axis=-1), 1.0)
-    squares = (shares * (gaps.real**2 + gaps.imag**2)).sum(axis=-1, where=seen)
-    return overlap, np.sqrt(squares / np.where(overlap > 0, overlap, np.nan) / variance)
+    squares = gaps.real**2 + gaps.imag**2
+    overlap = np.minimum((shares * ~np.isnan(squares)).sum(axis=-1), 1.0)
+    total = (shares * np.fmax(squares, 0.0)).sum(axis=-1)
+    return overlap, np.sqrt(total / np.where(overlap > 0, overlap, np.nan) / variance)
 
 
 def shares_of(points: Complexes, closed: bool) -> Floats:
     """The share of the length up to each vertex, and if closed up to the first one again."""
     arc = ring_and_arc(points, closed)[1]
-    shares: Floats = arc / arc[-1]
-    return shares
+    arc /= arc[-1]
+    return arc
 
 
 def points_at(points: Complexes, closed: bool, shares: Floats) -> Complexes:
@@ -57,16 +57,23 @@ class Feet(NamedTuple):
     fractions: Floats  # of that edge
 
 
-def nearest(marks: Complexes, points: Complexes, closed: bool) -> Feet:
-    """The nearest place to each of a few marks. Edges with an empty end are gaps."""
+def nearest(marks: Complexes, points: Complexes, closed: bool, even: bool = False) -> Feet:
+    """The nearest place to each of a few marks. Edges with an empty end are gaps.
+
+    On a centred line of short `even` edges and no gaps, it is sought beside the nearest vertex.
+    """
     steps = np.diff(points, append=points[0] if closed else EMPTY)
     edges = np.flatnonzero(np.isfinite(steps))
+    if even:
+        nearness = to_points(marks) @ to_points(points).T - np.abs(points) ** 2 / 2
+        beside = nearness.argmax(axis=1)[:, None] - [1, 0]
+        edges = edges.take(beside, mode="wrap" if closed else "clip")
     starts, steps = points[edges], steps[edges]
     along = ((marks[:, None] - starts) * steps.conj()).real
     fractions = (along / np.where(steps == 0, 1, np.abs(steps) ** 2)).clip(0, 1)
     feet = starts + fractions * steps
     best = np.arange(len(marks)), np.abs(feet - marks[:, None]).argmin(axis=1)
-    return Feet(feet[best], edges[best[1]], fractions[best])
+    return Feet(feet[best], np.broadcast_to(edges, feet.shape)[best], fractions[best])
 
 
 def nearest_shares(marks: Complexes, points: Complexes, closed: bool) -> tuple[Floats, Floats]:

@@ -28,14 +28,15 @@ def unit(z: complex) -> complex:
 
 @inner_kernel
 def clamp(value: float, low: float, high: float) -> float:
-    return low if value < low else high if value > high else value
+    value = high if value > high else value  # one choice at a time needs no branch
+    return low if value < low else value
 
 
 @inner_kernel
 def _bracket(index: float, count: int) -> tuple[np.uint64, np.uint64, float]:
     """The two of `count` indices around a fractional one, and its share of the way between them."""
     index = clamp(index, 0.0, count - 1.0)
-    below = int(index) if index < count - 2.0 else count - 2
+    below = int(index if index < count - 2.0 else count - 2.0)
     # Unsigned indices spare Numba's test for negative ones, but are slow to make from a float.
     return np.uint64(below), np.uint64(below + 1), index - below
 

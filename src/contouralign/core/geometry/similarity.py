@@ -43,7 +43,7 @@ class Moments(NamedTuple):
     covariance: complex
 
 
-@kernel
+@inner_kernel
 def moments(reference: Complexes, target: Complexes, weights: Floats) -> Moments:
     """Of (N,) finite points, with (N,) weights that are not all 0."""
     total, reference_sum, target_sum = 0.0, 0j, 0j
@@ -62,7 +62,7 @@ def moments(reference: Complexes, target: Complexes, weights: Floats) -> Moments
     return Moments(centres[0], centres[1], variances[0], variances[1], times(product, 1 / total))
 
 
-@kernel
+@inner_kernel
 def similarity(of: Moments, scale: float) -> Similarity:
     """The best rotation and translation at this scale; no rotation if any is as good."""
     length = math.hypot(of.covariance.real, of.covariance.imag)

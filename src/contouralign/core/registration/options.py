@@ -6,7 +6,6 @@ from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 
-from ..arrays import to_complex
 from ..data.contour import Contour, describe
 from ..data.specimen import describe_part
 from ..errors import ContourError, ContourWarning
@@ -101,7 +100,7 @@ def check_same_units(contours: Iterable[Contour]) -> None:
 def warn_if_unordered(parts: Mapping[str, Contour], role: str) -> None:
     """Warn when a part's consecutive points are as far apart as random pairs would be."""
     for name, contour in parts.items():
-        points = to_complex(contour.points)
+        points = contour.points.view(complex)[:, 0]
         centred, steps = points - points.sum() / len(points), points[1:] - points[:-1]
         # Shuffled points give a ratio of 2; a regular 12-gon gives 0.27.
         if len(points) >= 12 and np.vdot(steps, steps).real > np.vdot(centred, centred).real:

@@ -55,9 +55,9 @@ def comparable_parts(
 ) -> list[Mapping[str, Contour]]:
     """Each shape's parts. A bare contour stands for the others' part, if they have only one."""
     all_parts = [parts_of(shape) for shape in shapes]
-    holders = Counter(name for parts in all_parts for name in parts)
-    if len(holders) == 1:
+    if len(set().union(*all_parts)) == 1:
         return all_parts
+    holders = Counter(name for parts in all_parts for name in parts)
     names = [name for name in holders if name]
     if len(names) == 1:
         return [dict(zip(names, parts.values(), strict=True)) for parts in all_parts]

@@ -73,6 +73,10 @@ class Candidates(NamedTuple):
         """A copy of these rows."""
         return Candidates(self.records.take(rows), self.warps.take(rows, axis=0))
 
+    def rows(self, first: int, count: int) -> "Candidates":
+        """A view of so many."""
+        return Candidates(self.records[first : first + count], self.warps[first : first + count])
+
     def pose(self, row: int) -> Similarity:
         record = self.records[row]
         return Similarity(complex(record["r"]), complex(record["t"]))

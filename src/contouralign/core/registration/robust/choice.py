@@ -65,6 +65,17 @@ class Search:
             middle.records["evidence"][rows] = judged.records["evidence"]
         return middle.take(leading(middle.records, most, most, 0.0))
 
+    def winner(self, shortlist: Candidates) -> tuple[Candidates, int]:
+        """The best of one target's shortlist at the finest level, and its row there.
+
+        That level can tell close rivals apart where the others could not.
+        """
+        evidence = shortlist.records["evidence"][: settings.FINALISTS].tolist()
+        close = sum(evidence[0] - each <= settings.CLOSE_FINISH for each in evidence)
+        finalists = self.refined(shortlist.rows(0, close), settings.FINE)
+        row = max(range(close), key=lambda k: evidence[k] + finalists.records[k]["evidence"])
+        return finalists.rows(row, 1), row
+
     def correspondence(self, index: int, variant: int, warp: Floats) -> Correspondence:
         """A warp onto a variant of a target, between the polylines and through its pins."""
         closed = bool(self.reference.closed[0]), bool(self.targets.closed[index])

@@ -5,12 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import EMPTY, Complexes, Floats, Indices
+from ...arrays import EMPTY, Complexes, Floats, Indices, to_complex
+from ...data.contour import Contour
 from ...data.correspondence import Correspondence
 from ...geometry.polyline import shares_of
 from ...geometry.scalars import lerp, locate, times
 from ...geometry.similarity import Similarity
-from ...runtime.jit import kernel
+from ...runtime.jit import finite_kernel, kernel
 from .candidates import Records
 from .curves import MIRRORED, REVERSED, Curves
 from .sampling import through_edges
@@ -35,9 +36,10 @@ def correspondence_of(
     reference: Curves, targets: Curves, index: int, variant: int, warp: Floats
 ) -> Correspondence:
     """The warp from the one reference to a variant of a target, between their polylines."""
-    on_target = 1 - warp[TARGET] if variant & REVERSED else warp[TARGET]
-    first = _shares(warp[REFERENCE], reference.edges[0], reference.closed[0])
-    return rising(first, _shares(on_target, targets.edges[index], targets.closed[index]))
+    edges = reference.edges[0], targets.edges[index]
+    closed = bool(reference.closed[0]), bool(targets.closed[index])
+    shares = _shares(warp, bool(variant & REVERSED), edges, closed)
+    return Correspondence(shares[REFERENCE], shares[TARGET])
 
 
 def pose_of(
@@ -65,15 +67,23 @@ def rising(reference: Floats, target: Floats) -> Correspondence:
     return Correspondence(reference[::-1].copy(), target[::-1].copy())
 
 
-def polyline(points: Complexes, closed: bool) -> Polyline:
-    return Polyline(points, shares_of(points, closed), closed)
+def polyline(contour: Contour) -> Polyline:
+    points = to_complex(contour.points)
+    return Polyline(points, shares_of(points, contour.closed), contour.closed)
 
 
-@kernel
-def _shares(positions: Floats, edges: Floats, closed: bool) -> Floats:
-    shares = np.empty(len(positions))
-    for k in range(len(positions)):
-        shares[k] = through_edges(positions[k], edges, closed)
+@finite_kernel
+def _shares(
+    warp: Floats, backwards: bool, edges: tuple[Floats, Floats], closed: tuple[bool, bool]
+) -> Floats:
+    """The warp's knots as shares of the polylines, in the order in which the reference's rise."""
+    shares, last = np.empty(warp.shape), warp.shape[1] - 1
+    rises = edges[REFERENCE][-1] > edges[REFERENCE][0]
+    for side in range(2):
+        cut, loop, flipped = edges[side], closed[side], backwards and side == TARGET
+        for k in range(last + 1):
+            position = 1 - warp[side, k] if flipped else warp[side, k]
+            shares[side, k if rises else last - k] = through_edges(position, cut, loop)
     return shares
 
 
@@ -81,7 +91,7 @@ def _shares(positions: Floats, edges: Floats, closed: bool) -> Floats:
 def counterparts(
     link: Correspondence, closed: bool, shares: Floats, target: Polyline
 ) -> Counterparts:
-    """Those of (P,) rising `shares` of the reference, which is `closed` or not."""
+    """Those of (P,) mostly rising `shares` of the reference, which is `closed` or not."""
     knots, points = link.reference, target.points
     first, last = knots[0], knots[-1]
     slack = min(END_SLACK, (1 - last + first) / 2) if closed else END_SLACK

@@ -11,7 +11,7 @@ from ...arrays import Complexes, Floats, Indices, Mask
 from ...data.contour import Contour
 from ...geometry.scalars import square, times
 from ...runtime.jit import finite_kernel, inner_kernel
-from .sampling import Curve, even_edges, integrate, normalise, signed_area
+from .sampling import Curve, even_edges, integrate, normalise
 from .settings import CELLS, NOISE_REACH
 
 REVERSED, MIRRORED = 1, 2  # the bits of a *variant*: a way in which a curve may match
@@ -26,6 +26,7 @@ class Curves(NamedTuple):
     edges: Floats  # (M, CELLS + 1) of the first variant's cells, as shares of the polyline
     centres: Complexes  # (M,)
     sizes: Floats  # (M,)
+    roughness: Floats  # (M,) in proportion to the length over the smoothed length
 
     def curve(self, index: int = 0) -> Curve:
         """One of them, neither reversed nor mirrored."""
@@ -33,19 +34,6 @@ class Curves(NamedTuple):
 
     def only(self, index: int) -> "Curves":
         return Curves._make([column[index : index + 1] for column in self])
-
-    def areas(self) -> Floats:
-        """Roughly the signed area inside each closed curve, and 0 for an open one."""
-        return np.array([signed_area(self.curve(index)) for index in range(len(self.closed))])
-
-    def roughness(self) -> Floats:
-        """In proportion to each curve's length over its smoothed length, however it was traced."""
-        fine, coarse = (
-            np.abs(sums[:, 2:] + sums[:, :-2] - 2 * sums[:, 1:-1]).sum(axis=1)
-            for sums in (self.integrals[:, 0, ::4], self.integrals[:, 0, ::32])
-        )
-        roughness: Floats = fine / (coarse + 1e-12)
-        return roughness
 
 
 def as_curves(contours: Sequence[Contour], mirror: bool = False) -> Curves:
@@ -80,12 +68,9 @@ def _curves(
 ) -> Curves:
     count = len(closed)
     integrals, edges = np.empty((count, variants, CELLS + 1), complex), np.empty((count, CELLS + 1))
-    curves = Curves(integrals, closed, edges, np.empty(count, complex), np.empty(count))
+    centres, sizes, roughness = np.empty(count, complex), np.empty(count), np.empty(count)
+    curves = Curves(integrals, closed, edges, centres, sizes, roughness)
     _fill(curves, points, offsets, canonical)
-    if variants > REVERSED:
-        np.negative(integrals[:, 0, ::-1], out=integrals[:, REVERSED])
-    if variants > MIRRORED:
-        np.conjugate(integrals[:, :MIRRORED], out=integrals[:, MIRRORED:])
     return curves
 
 
@@ -140,9 +125,28 @@ def _canonical_start(ring: Complexes, lengths: Floats, closed: bool) -> tuple[in
     return first, direction
 
 
+@inner_kernel
+def _length(integral: Complexes, step: int) -> float:
+    """In proportion to the length of the polyline through the means of each `step` cells."""
+    total = 0.0
+    for k in range(step, CELLS, step):
+        total += math.sqrt(square(integral[k + step] + integral[k - step] - 2 * integral[k]))
+    return total
+
+
+@inner_kernel
+def _vary(integrals: Complexes) -> None:
+    """Fill the (V, CELLS + 1) integrals of a curve's other variants from the first one."""
+    for variant in range(1, len(integrals)):
+        backwards, sign = variant & REVERSED, -1.0 if variant & MIRRORED else 1.0
+        for k in range(CELLS + 1):
+            z = -integrals[0, CELLS - k] if backwards else integrals[0, k]
+            integrals[variant, k] = complex(z.real, sign * z.imag)
+
+
 @finite_kernel
 def _fill(curves: Curves, points: Complexes, offsets: Indices, canonical: bool) -> None:
-    """Make the first variant of each polyline ``points[offsets[m]:offsets[m + 1]]``.
+    """Make a curve of each polyline ``points[offsets[m]:offsets[m + 1]]``.
 
     If `canonical`, start and direction follow from the shape, so edges may run backwards, or on
     round a closed polyline.
@@ -176,7 +180,10 @@ def _fill(curves: Curves, points: Complexes, offsets: Indices, canonical: bool) 
         even_edges(_cell_means(ring, arc, edges), closed, NOISE_REACH, edges)
         cells = _cell_means(ring, arc, edges)
         centre, size = normalise(cells)
-        integrate(cells, curves.integrals[m, 0])
+        integral = curves.integrals[m, 0]
+        integrate(cells, integral)
+        _vary(curves.integrals[m])
+        curves.roughness[m] = _length(integral, 4) / (_length(integral, 32) + 1e-12)
         curves.centres[m], curves.sizes[m] = given[0] + times(centre, extent), size * extent
         origin = arc[first_at] / arc[-1]
         for k in range(CELLS + 1):

@@ -4,6 +4,8 @@ A close runner-up is only one sign. Where even the best alignment is poor, or co
 contours, the right one may have been none of those tried.
 """
 
+import operator
+
 import numpy as np
 
 from ...arrays import Floats, Mask
@@ -11,9 +13,10 @@ from ...data.results import AMBIGUOUS_FROM
 from . import settings
 
 
-def doubtful(ambiguities: Floats, distances: Floats, warps: Floats) -> Mask:
-    """For (C,) alignments with these ambiguities, RMS distances and (C, 2, K) warps."""
-    smaller, larger = np.sort(warps[:, :, -1] - warps[:, :, 0]).T
-    signs = ambiguities, np.log(distances + 1e-9), 1 - smaller, 1 - larger
-    log_odds = np.dot(settings.DOUBT_WEIGHTS, signs)
-    return np.asarray((ambiguities >= AMBIGUOUS_FROM) | (log_odds > settings.DOUBT_FROM))
+def doubtful(ambiguities: Floats | float, distances: Floats | float, warps: Floats) -> Mask:
+    """For one alignment or (C,), with these ambiguities, RMS distances and (..., 2, K) warps."""
+    first, second = warps.T[-1] - warps.T[0]
+    middle, half = (first + second) / 2, abs(first - second) / 2
+    signs = ambiguities, np.log(distances + 1e-9), 1 - middle + half, 1 - middle - half
+    log_odds = sum(map(operator.mul, settings.DOUBT_WEIGHTS, signs))
+    return np.asarray((log_odds > settings.DOUBT_FROM) | (ambiguities >= AMBIGUOUS_FROM))

@@ -9,11 +9,11 @@ import math
 
 import numpy as np
 
-from ...arrays import Complexes, Floats, Indices, Mask
+from ...arrays import Complexes, Floats, Indices
 from ...geometry.scalars import times
 from ...runtime.jit import finite_kernel, inner_kernel
 from . import settings
-from .candidates import CANDIDATE, Candidates, Records, Targets
+from .candidates import CANDIDATE, Candidates, Records, Targets, joined
 from .sampling import Curve, signed_area, through_edges
 from .settings import SMOOTH_CELLS
 from .spans import Grid, cover_prior, grid, match_score, preshapes, smoothed
@@ -35,15 +35,13 @@ def guesses(
 ) -> Candidates:
     """The promising straight warps of every target without pins: up to `each` a variant."""
     count, variants, _ = targets.integrals.shape
-    most = each * variants
-    found = Candidates(np.zeros(count * most, CANDIDATE), np.empty((count * most, 2, 2)))
-    found.records["target"] = -1
-    closed, free = targets.priors["closed"][:, 0], ~targets.priors["pins"].any(axis=1)
-    for kind in set(closed[free].tolist()):
-        spans = grid(reference.closed, kind, starts)
+    most, parts = each * variants, []
+    for closed in set(targets.priors["closed"][:, 0].tolist()):
+        spans = grid(reference.closed, closed, starts)
+        found = Candidates(np.zeros(count * most, CANDIDATE), np.empty((count * most, 2, 2)))
         tried = np.empty(variants * len(spans.pairs), _GUESS)
-        _guess(reference, targets, spans, free & (closed == kind), tried, found)
-    return found.take(np.flatnonzero(found.records["target"] >= 0))
+        parts.append(found.rows(0, _guess(reference, targets, spans, tried, found)))
+    return joined(parts)
 
 
 @inner_kernel
@@ -120,24 +118,26 @@ def _pick(tried: Records, laps: bool, spacing: float, picks: Indices) -> int:
 
 @finite_kernel
 def _guess(
-    reference: Curve, targets: Targets, spans: Grid, wanted: Mask, tried: Records, found: Candidates
-) -> None:
-    """Fill each target's equal share of the rows of `found`, if it is `wanted`.
+    reference: Curve, targets: Targets, spans: Grid, tried: Records, found: Candidates
+) -> int:
+    """Fill the first rows of `found` for the targets that `spans` are for, and count them.
 
-    `tried` is room for a guess for each pair of spans and each variant.
+    Each may have an equal share of the rows. `tried` is room for a guess for each pair of spans
+    and each variant.
     """
     count, variants, _ = targets.integrals.shape
-    closed, picks = (
-        (reference.closed, spans.target_closed),
-        np.empty(len(found.warps) // count, np.intp),
-    )
+    closed, row = (reference.closed, spans.target_closed), 0
+    picks = np.empty(len(found.warps) // count, np.intp)
     # The reference's come last.
     integrals: Complexes = np.empty((variants + 1, SMOOTH_CELLS + 1), np.complex128)
     edges = np.empty((variants + 1, SMOOTH_CELLS + 1))
     fixed = smoothed(reference, integrals[variants], edges[variants])
     fixed_spans, area = preshapes(fixed, spans.reference_spans), signed_area(reference)
     for m in range(count):
-        if not wanted[m]:
+        pins = 0
+        for variant in range(variants):
+            pins += targets.priors[m, variant]["pins"]
+        if pins or targets.priors[m, 0]["closed"] != spans.target_closed:
             continue
         listed, top = 0, 0.0
         for variant in range(variants):
@@ -157,7 +157,7 @@ def _guess(
                     guess["score"], guess["variant"], guess["nearest"] = score, variant, 1.0
 
         for k in range(_pick(tried[:listed], closed[0] or closed[1], spans.spacing, picks)):
-            guess, row = tried[picks[k]], m * len(picks) + k
+            guess = tried[picks[k]]
             head, tail, variant = guess["head"], guess["tail"], guess["variant"]
             if not (closed[0] and closed[1]):
                 target = Curve(integrals[variant], spans.target_closed)
@@ -170,3 +170,5 @@ def _guess(
                 )
                 warp[TARGET, end] = through_edges(warp[TARGET, end], edges[variant], closed[1])
             found.records[row]["target"], found.records[row]["variant"] = m, variant
+            row += 1
+    return row

@@ -12,6 +12,7 @@ from . import settings
 from .candidates import CANDIDATE, PRIOR, Candidates, Targets
 from .curves import MIRRORED, REVERSED, Curves
 from .landmarks import Marks, in_order, out_of_order, pinned_names
+from .sampling import signed_area
 from .warps import REFERENCE, TARGET
 
 
@@ -61,14 +62,15 @@ def known(
 ) -> Known:
     """All that the search for `curves` on the one `reference` may use."""
     count, variants, _ = curves.integrals.shape
-    priors = np.zeros((variants, count), PRIOR)
+    table = np.zeros((count, variants), PRIOR)
+    priors = table.T  # a view, whose rows take one value for each target
     priors["closed"], priors["scale"] = curves.closed, curves.sizes / reference.sizes[0]
     priors["free_scale"], priors["heading"] = options.scale, facing.headings
     if facing.price:
         priors["turn_price"], priors["axial"][MIRRORED:] = facing.price, True
     matched_ends = options.ends == "matched" and not reference.closed[0]
     pins = np.zeros((count, variants, len(reference_marks) + 2 * matched_ends, 2))
-    found = Known(Targets(curves.integrals, priors.T.copy(), pins), marks, [], {}, False)
+    found = Known(Targets(curves.integrals, table, pins), marks, [], {}, False)
     if options.extent:
         _hold_in_place(found.targets.priors, reference, curves, facing.place, options.extent)
     for m in range(count) if pins.size else ():
@@ -116,7 +118,7 @@ def _ways(
     given: Floats, ends: bool, curves: Curves, index: int, reference: Curves
 ) -> dict[int, Floats]:
     """The (2, P) pins on each variant of a target that could match the reference."""
-    areas = reference.areas()[0] * curves.only(index).areas()[0]
+    areas = signed_area(reference.curve()) * signed_area(curves.curve(index))
     ways = {}
     for variant in range(curves.integrals.shape[1]):
         if areas * (-1) ** variant.bit_count() >= settings.OPPOSITE_AREAS:

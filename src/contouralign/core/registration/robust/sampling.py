@@ -23,15 +23,20 @@ class Curve(NamedTuple):
     look-ups, and sampling never aliases.
     """
 
-    integral: Complexes  # (cells + 1,)
+    integral: Complexes  # (cells + 1,) where the number of cells is a power of two
     closed: bool
 
 
 @inline_kernel
 def integral_to(curve: Curve, position: float) -> complex:
+    cells = len(curve.integral) - 1
+    if not curve.closed:
+        return point_on(curve.integral, position * cells)
     # A centred curve integrates to zero, so whole laps add nothing.
-    position -= math.floor(position) if curve.closed else 0.0
-    return point_on(curve.integral, position * (len(curve.integral) - 1))
+    below = math.floor(position * cells)
+    at = np.uint64(below & (cells - 1))
+    low: complex = curve.integral[at]
+    return low + times(curve.integral[at + np.uint64(1)] - low, position * cells - below)
 
 
 @inner_kernel

@@ -125,7 +125,7 @@ TURN_PRICE, MIRROR_PRICE = 0.005, 0.05  # where symmetry leaves a tie, users exp
 DIFFERENT_FROM = 0.2  # the RMS distance between two poses of a target that makes them two
 BEHIND_FOR_MIDDLE = 0.8  # a coarse candidate further behind the best never wins
 CLOSE_RIVAL = 0.4  # and one this near it may be the better after all
-FINALISTS, BEHIND_FOR_FINE = 3, 0.2  # in a pair, so many this near it go on to the finest level
+FINALISTS, CLOSE_FINISH = 3, 0.2  # in a pair, so many this near it go on to the finest level
 # A little of a much smoother warp is mixed in at the end, so that counterparts never pile up.
 SPREAD_SHARE, SPREAD_WIDTH = 0.15, 20.0
 
@@ -144,10 +144,15 @@ class Polish(NamedTuple):
 
 
 QUICK_POLISH = Polish(samples=128, rounds=10, reach=6, pieces=0, leniency=1.0, snap=3e-6)
-WIDE_POLISH = QUICK_POLISH._replace(reach=8, pieces=18)  # short, so that outliers spare some
-# It reaches as far along the line as the wide one, or it would lose the feet that that one found.
 FINE_POLISH = Polish(samples=384, rounds=20, reach=24, pieces=10, leniency=0.5, snap=2e-5)
 CLEAN_POLISH = FINE_POLISH._replace(reach=4, pieces=0, leniency=30.0)
+# Two fits in turn. Among outliers, the pieces of the first are short, so that some are spared, and
+# the second reaches as far along the line, or it would lose the feet that the first one found.
+ROUGH_POLISHES = QUICK_POLISH._replace(reach=8, pieces=18), FINE_POLISH
+SMOOTH_POLISHES = (
+    QUICK_POLISH._replace(reach=8, pieces=10),
+    FINE_POLISH._replace(rounds=6, reach=8, pieces=0),
+)
 NOISE_QUANTILE = 0.2  # of the squared distances: most points may be outliers
 FIRST_NOISE, LEAST_NOISE = 1e-3, 1e-8
 CUTOFF = 30.0  # a point whose squared distance is this many times the noise has a quarter weight

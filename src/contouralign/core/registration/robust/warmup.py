@@ -4,14 +4,17 @@ import threading
 
 import numpy as np
 
-from ...geometry.similarity import fit_similarity
+from ...data.contour import Contour
+from ...data.correspondence import Correspondence
+from ...geometry.point_to_line import equations
+from ...geometry.similarity import Similarity, fit_similarity
 from ...runtime.cache import awaits_caching
 from ...runtime.helper import compiling_alongside
 from . import settings
-from .alternation import alternate
+from .alternation import alternate, refined
 from .candidates import CANDIDATE, PRIOR, Candidates, Targets
 from .choice import leading
-from .counterparts import correspondence_of, counterparts, polyline
+from .counterparts import Polyline, correspondence_of, counterparts, polyline
 from .curves import as_curve
 from .detail import Detail
 from .group.averaging import aligned_at
@@ -20,7 +23,8 @@ from .pins import bend_to_pins
 from .polish import polished
 from .sampling import Curve
 from .settings import CELLS
-from .warps import ease
+from .vertex_path import vertex_path
+from .warps import spread_out
 
 _ONE_AT_A_TIME = threading.Lock()
 
@@ -29,45 +33,52 @@ def warm_up(pair: bool) -> None:
     """If the cache is empty, fill it for a `pair` or for a group. This only saves time."""
     with _ONE_AT_A_TIME:
         if awaits_caching(alternate):
-            # Each process gets about half. Only a pair needs the polish.
+            # Each process gets about half.
             with compiling_alongside(compile_search if pair else compile_passes):
-                _compile_small_kernels()
-                (_compile_polish if pair else _compile_guesses)()
+                _compile_common_kernels()
+                (_compile_for_pairs if pair else _compile_for_groups)()
 
 
 def compile_passes() -> None:
     circle, targets, found = _circles()
-    alternate(circle, targets, found.warps.copy(), found, settings.COARSE, Detail.all_of(circle))
+    refined(circle, targets, found, settings.COARSE, Detail.all_of(circle))
 
 
 def compile_search() -> None:
     compile_passes()
-    _compile_guesses()
+    guesses(*_circles()[:2], 1)
 
 
-def _compile_guesses() -> None:
-    circle, targets, _ = _circles()
-    guesses(circle, targets, 1)
-
-
-def _compile_polish() -> None:
-    polished(*_circles(), settings.QUICK_POLISH)
-
-
-def _compile_small_kernels() -> None:
+def _compile_common_kernels() -> None:
     circle, targets, found = _circles()
-    # A pass calls these last, and will find them in the cache.
-    ease(found.warps[0], 1.0, True)
-    bend_to_pins(found.warps[0], targets.pins[0, 0], (True, True))
+    # A pass calls these two, and will find them in the cache.
     Detail.of(circle, np.ones((1, 2)), np.ones(2))
+    bend_to_pins(found.warps[0], targets.pins[0, 0], (True, True))
 
-    points = np.diff(circle.integral)
-    curves, places = as_curve(points, True), np.linspace(0, 1, 4)
+    line = _outline()
+    curves = as_curve(line.points, True)
     leading(found.records, 1, 1, 0.0)
-    aligned_at(places, True, curves, found)
-    fit_similarity(points, points, 1.0, "fixed")
-    link = correspondence_of(curves, curves, 0, 0, found.warps[0])
-    counterparts(link, True, places, polyline(points, True))
+    link = correspondence_of(curves, curves, 0, 0, spread_out(found.warps[0], True, 1.0))
+    counterparts(link, True, line.shares, line)
+
+
+def _compile_for_pairs() -> None:
+    polished(*_circles(), settings.QUICK_POLISH)
+    line = _outline()
+    vertex_path(Correspondence(line.shares, line.shares), line, line, Similarity(1j, 0j), False)
+
+
+def _compile_for_groups() -> None:
+    circle, targets, found = _circles()
+    line = _outline()
+    guesses(circle, targets, 1)
+    aligned_at(line.shares, True, as_curve(line.points, True), found)
+    fit_similarity(line.points, line.points, 1.0, "fixed")
+    equations(line.points, line.points, line.points)
+
+
+def _outline() -> Polyline:
+    return polyline(Contour([(0, 0), (0, 1), (1, 0)], closed=True))
 
 
 def _circles() -> tuple[Curve, Targets, Candidates]:

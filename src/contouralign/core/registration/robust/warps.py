@@ -129,7 +129,7 @@ def complete(knots: Floats, closed: tuple[bool, bool], warp: Floats) -> None:
         warp[TARGET, k] = on_target[at] + down * share
 
 
-@finite_kernel
+@inner_kernel
 def ease(warp: Floats, width: float, loop: bool) -> None:
     """Smooth the warp's steps over `width` knots in place, between the same ends."""
     count, span = warp.shape[1] - 1, spans(warp)
@@ -174,8 +174,12 @@ def movement(before: Floats, after: Floats) -> float:
     return total
 
 
-def spread_out(warp: Floats, loop: bool, share: float = 1.0) -> Floats:
+@finite_kernel
+def spread_out(warp: Floats, loop: bool, share: float) -> Floats:
     """The warp with a little of a much smoother one mixed in, so that it never stands still."""
-    smoother = warp.copy()
-    ease(smoother, SPREAD_WIDTH, loop)
-    return warp + share * SPREAD_SHARE * (smoother - warp)
+    mixed = copy_from(warp, 0)
+    ease(mixed, SPREAD_WIDTH, loop)
+    for side in range(2):
+        for k in range(warp.shape[1]):
+            mixed[side, k] = warp[side, k] + share * SPREAD_SHARE * (mixed[side, k] - warp[side, k])
+    return mixed

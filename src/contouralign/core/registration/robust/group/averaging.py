@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....arrays import Complexes, Floats, Indices, Mask
-from ....geometry.scalars import clamp
+from ....geometry.scalars import clamp, lerp, locate
 from ....runtime.jit import finite_kernel
 from ..candidates import Candidates
 from ..curves import Curves
@@ -52,7 +52,7 @@ def aligned_at(grid: Floats, closed: bool, curves: Curves, fits: Candidates) -> 
 
 @finite_kernel
 def _fill(aligned: Aligned, grid: Floats, closed: bool, curves: Curves, fits: Candidates) -> None:
-    step = grid[1] - grid[0]
+    step, positions, indices = grid[1] - grid[0], np.empty(len(grid)), np.empty(len(grid))
     for c in range(len(fits.records)):
         record, warp = fits.records[c], fits.warps[c]
         m, knots, others = record["target"], warp[REFERENCE], warp[TARGET]
@@ -61,17 +61,16 @@ def _fill(aligned: Aligned, grid: Floats, closed: bool, curves: Curves, fits: Ca
         if not closed:
             low, high = limits(others, target.closed)
             first, last = first + (low - others[0]) / slope, last + (high - others[-1]) / slope
-        at = 0
         for k in range(len(grid)):
-            position = grid[k] + (math.ceil(first - grid[k]) if closed else 0.0)
-            at = at if knots[at] <= position else 0
-            while at < len(knots) - 2 and knots[at + 1] < position:
-                at += 1
-            width = knots[at + 1] - knots[at]
-            share = clamp((position - knots[at]) / (width + 1e-30), 0.0, 1.0)
-            counterpart = others[at] + (others[at + 1] - others[at]) * share
-            counterpart += (position - knots[at] - width * share) * slope
+            positions[k] = grid[k] + (math.ceil(first - grid[k]) if closed else 0.0)
+            indices[k] = positions[k]
+        locate(indices, knots)
+        r, t, start, stop = record["r"], record["t"], knots[0], knots[-1]
+        for k in range(len(grid)):
+            position = positions[k]
+            beyond = position - clamp(position, start, stop)
+            counterpart = lerp(others, indices[k]) + beyond * slope
             point = point_and_tangent(target, counterpart, slope * step / 2)[0]
             inside = min(position - first, last - position) + step / 2
-            weight = 1.0 if closed and target.closed else clamp(inside / TAPER, 0.0, 1.0)
-            aligned.points[c, k], aligned.weights[c, k] = record["r"] * point + record["t"], weight
+            weight = 1.0 if closed and target.closed else clamp(inside * (1 / TAPER), 0.0, 1.0)
+            aligned.points[c, k], aligned.weights[c, k] = r * point + t, weight

@@ -91,7 +91,7 @@ class Round(NamedTuple):
         turned = is_turned(fits.found.records, self.facing.headings * batch.turns)
         for k, contour in enumerate(batch.contours):
             variant = int(fits.found.records[k]["variant"])
-            warp = spread_out(fits.found.warps[k], mean.closed and contour.closed)
+            warp = spread_out(fits.found.warps[k], mean.closed and contour.closed, 1.0)
             members.append(
                 Member(
                     correspondence=search.correspondence(k, variant, warp),

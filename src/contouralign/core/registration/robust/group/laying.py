@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....arrays import EMPTY, Complexes, Floats, Mask, to_complex
+from ....arrays import EMPTY, Complexes, Floats, Mask
 from ....data.contour import Contour
 from ....data.correspondence import Correspondence
 from ....geometry.polyline import points_at
+from ....geometry.similarity import Similarity
 from ....geometry.stretches import NO_STRETCHES, within
 from .. import settings
 from ..counterparts import counterparts, polyline
@@ -49,40 +50,46 @@ class Layer(NamedTuple):
 
     def probes(self, batch: list[Given]) -> Complexes:
         """(B, P) the moved counterparts of even places on the mean, but for marked ones."""
-        probes = np.array([self._counterparts(one, self._places(), one.marked) for one in batch])
-        mirrored = np.array([one.member.mirrored for one in batch])
-        r, t = np.transpose([one.member.pose for one in batch])[..., None]
-        return np.asarray(r * np.where(mirrored[:, None], probes.conj(), probes) + t)
+        return self._moved(batch, self._counterparts(batch, self._places()))
 
     def laid(self, batch: list[Given]) -> Laid:
-        probes, few = (
-            self.probes(batch),
-            slice(None, None, settings.PROBES // settings.OUTLINE_PROBES),
-        )
-        mean = points_at(self.mean, self.closed, self._places())
-        r, t = np.transpose([one.member.pose for one in batch])
-        suspects = self._suspects(probes)
-        for b, one in enumerate(batch):
-            # A pose that landmarks have guided stays as they left it.
-            if one.member.guided or (self.norm and not len(suspects[b])):
-                continue
-            sound = np.where(within(self._places(), suspects[b], self.closed), EMPTY, probes[b])[
-                ::2
-            ]
-            step = steadied(sound, mean[::2], self.closed, self.scale)
-            if self.norm or fits_far_better(step, sound, mean[::2], self.closed):
-                r[b], t[b] = step.r * r[b], step.r * t[b] + step.t
-                probes[b] = step.r * probes[b] + step.t
-                # A tilt makes more look odd than is, and so does the sliding that undoes it.
-                (again,) = self._suspects(probes[b : b + 1])
-                suspects[b] = min(suspects[b], again, key=lambda found: np.diff(found).sum())
-
-        matched = np.array([self._counterparts(one, self.shares, one.patched) for one in batch])
+        both = self._counterparts(batch, np.concatenate([self._places(), self.shares]))
+        probes, matched = self._moved(batch, both[:, : settings.PROBES]), both[:, settings.PROBES :]
         occluded = np.zeros(matched.shape, bool)
         for b, one in enumerate(batch):
             if len(one.patched):
                 occluded[b] = self._in(one, self.shares, one.patched)
-        return Laid(matched, occluded, r, t, probes[:, few].copy(), suspects)
+        matched[occluded] = EMPTY
+
+        r, t = np.transpose([one.member.pose for one in batch])
+        suspects = self._suspects(probes)
+        # A pose that landmarks have guided stays as they left it.
+        damaged = [
+            b
+            for b, one in enumerate(batch)
+            if not one.member.guided and (len(suspects[b]) or not self.norm)
+        ]
+        if damaged:
+            turns, shifts = self._steps(probes[damaged], [suspects[b] for b in damaged])
+            r[damaged], t[damaged] = turns * r[damaged], turns * t[damaged] + shifts
+            probes[damaged] = turns[:, None] * probes[damaged] + shifts[:, None]
+            # A tilt makes more look odd than is, and so does the sliding that undoes it.
+            for b, again in zip(damaged, self._suspects(probes[damaged]), strict=True):
+                suspects[b] = min(suspects[b], again, key=lambda found: np.diff(found).sum())
+        outlines = probes[:, :: settings.PROBES // settings.OUTLINE_PROBES].copy()
+        return Laid(matched, occluded, r, t, outlines, suspects)
+
+    def _steps(self, probes: Complexes, suspects: list[Floats]) -> tuple[Complexes, Complexes]:
+        """The (D,) r and t that lay damaged contours on the mean by their sound parts."""
+        places = self._places()[::2]
+        mean = points_at(self.mean, self.closed, places)
+        odd = [within(places, stretches, self.closed) for stretches in suspects]
+        sound = np.where(odd, EMPTY, probes[:, ::2])
+        r, t = steadied(sound, mean, self.closed, self.scale)
+        for d in () if self.norm else range(len(sound)):
+            if not fits_far_better(Similarity(r[d], t[d]), sound[d], mean, self.closed):
+                r[d], t[d] = 1, 0
+        return r, t
 
     def _suspects(self, probes: Complexes) -> list[Floats]:
         return self.norm.suspects(probes) if self.norm else [NO_STRETCHES] * len(probes)
@@ -95,12 +102,24 @@ class Layer(NamedTuple):
             counterpart_shares(one.link, shares, self.closed), stretches, one.contour.closed
         )
 
-    def _counterparts(self, one: Given, shares: Floats, hidden: Floats) -> Complexes:
-        outline = polyline(to_complex(one.contour.points), one.contour.closed)
-        points = counterparts(one.link, self.closed, shares, outline).points
-        if len(hidden):
-            points[self._in(one, shares, hidden)] = EMPTY
-        return points
+    def _counterparts(self, batch: list[Given], shares: Floats) -> Complexes:
+        """(B, N) of these shares of the mean, on the contours as they were given."""
+        return np.array(
+            [
+                counterparts(one.link, self.closed, shares, polyline(one.contour)).points
+                for one in batch
+            ]
+        )
+
+    def _moved(self, batch: list[Given], found: Complexes) -> Complexes:
+        """The probes that the (B, P) counterparts of their places give."""
+        mirrored = np.array([one.member.mirrored for one in batch])
+        r, t = np.transpose([one.member.pose for one in batch])[..., None]
+        probes: Complexes = r * np.where(mirrored[:, None], found.conj(), found) + t
+        for b, one in enumerate(batch):
+            if len(one.marked):
+                probes[b, self._in(one, self._places(), one.marked)] = EMPTY
+        return probes
 
 
 _EVEN = {

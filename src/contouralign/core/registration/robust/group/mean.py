@@ -97,7 +97,11 @@ class Mean(NamedTuple):
         return Mean(points, curves, new_marks, grid, slides, detail), change
 
     def _at(self, positions: Floats, values: Floats) -> Floats:
-        return np.interp(positions, self.grid, values, period=1.0 if self.closed else None)
+        if not self.closed:
+            return np.interp(positions, self.grid, values)
+        # NumPy's own `period` takes a slow remainder.
+        lap = positions - np.floor(positions)
+        return np.interp(lap, np.append(self.grid, 1.0), np.append(values, values[0]))
 
 
 def middle_position(positions: Floats, closed: bool) -> float:

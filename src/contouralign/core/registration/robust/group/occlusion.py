@@ -62,9 +62,10 @@ class Norm(NamedTuple):
         """Each contour's (H, 2) stretches, in shares of the mean, that seem to be hidden."""
         count, scores = probes.shape[1], self.oddness(probes)
         found = [NO_STRETCHES] * len(probes)
-        for m in np.flatnonzero(scores.max(axis=1) > settings.ODD_PEAK):
-            # Where a contour is far from the mean everywhere, a stretch must stand out from that.
-            excess = max(np.quantile(scores[m], 0.25) - settings.ODD_USUAL, 0)
+        odd = np.flatnonzero(scores.max(axis=1) > settings.ODD_PEAK)
+        # Where a contour is far from the mean everywhere, a stretch must stand out from that.
+        excesses = np.quantile(scores[odd], 0.25, axis=1) - settings.ODD_USUAL
+        for m, excess in zip(odd, excesses.clip(0), strict=True):
             edge = max(settings.ODD_EDGE + excess, settings.ODD_EDGE_SHARE * scores[m].max())
             stretches = runs(scores[m] > edge, self.closed)
             peaks = [
@@ -80,8 +81,12 @@ def _chords_and_bending(probes: Complexes, closed: bool) -> tuple[Complexes, Flo
     """The chord across each probe, and the logarithm of how much the outline turns near it."""
     padded = np.pad(probes, ((0, 0), (1, 1)), "wrap" if closed else "edge")
     steps = np.diff(padded)
-    turns = np.nan_to_num(np.abs(np.angle(steps[:, 1:] * steps[:, :-1].conj() + 1e-300)))
-    bending = np.log(_smoothed(turns, settings.BENDING_WINDOW, closed).clip(0) + settings.STRAIGHT)
+    turns = np.abs(np.angle(steps[:, 1:] * steps[:, :-1].conj() + 1e-300))
+    seen = ~np.isnan(turns)
+    nearby = _smoothed(np.where(seen, turns, 0.0), settings.BENDING_WINDOW, closed).clip(0)
+    if not seen.all():  # a gap has no turns, but is no straight piece either
+        nearby /= _smoothed(seen * 1.0, settings.BENDING_WINDOW, closed).clip(1e-9)
+    bending = np.log(nearby + settings.STRAIGHT)
     return steps[:, 1:] + steps[:, :-1], np.where(np.isnan(probes), np.nan, bending)
 
 

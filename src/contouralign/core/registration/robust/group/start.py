@@ -27,7 +27,7 @@ def by_shape(contours: list[Contour], executor: Executor) -> Indices:
 
 
 def _roughness(contours: list[Contour]) -> Floats:
-    return as_curves(contours).roughness()
+    return as_curves(contours).roughness
 
 
 def spread_over(count: int, most: int) -> Indices:

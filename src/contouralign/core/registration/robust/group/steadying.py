@@ -7,6 +7,7 @@ from ....geometry.point_to_line import GAP, equations
 from ....geometry.polyline import nearest
 from ....geometry.similarity import Similarity
 from .. import settings
+from .membership import median
 
 
 def fits_far_better(step: Similarity, probes: Complexes, mean: Complexes, closed: bool) -> bool:
@@ -18,27 +19,31 @@ def fits_far_better(step: Similarity, probes: Complexes, mean: Complexes, closed
     return len(own) > 0 and bool(np.median(before) > settings.DAMAGE_GAIN * np.median(after))
 
 
-def steadied(probes: Complexes, mean: Complexes, closed: bool, scale: bool) -> Similarity:
-    """What moves one contour's (P,) probes onto the mean by their sound part. NaN do not count.
+def steadied(
+    probes: Complexes, mean: Complexes, closed: bool, scale: bool
+) -> tuple[Complexes, Complexes]:
+    """The (D,) r and t that move (D, P) probes onto the mean by their sound part. NaN do not count.
 
     Damage also drags the counterparts beside it along the outline, so the fit is point to line.
     """
     seen, centre, size = ~np.isnan(probes), mean.mean(), mean.std()
-    line, own = (mean - centre) / size, (probes[seen] - centre) / size
-    r, t = 1 + 0j, 0j
+    seen &= seen.sum(axis=1, keepdims=True) > GAP
+    line, own = (mean - centre) / size, np.where(seen, probes - centre, 0) / size
+    r, t = np.ones(len(own), complex), np.zeros(len(own), complex)
     tangents = np.exp(1j * np.angle(np.diff(line, append=line[0])))
-    for _ in range(settings.STEADY_ROUNDS if len(own) > GAP else 0):
-        points = r * own + t
-        feet = nearest(points, line, closed)
-        squares, along = np.abs(feet.points - points) ** 2, tangents[feet.edges]
-        weights = 1 / (1 + squares / (settings.STEADY_CUTOFF * np.median(squares) + 1e-12)) ** 2
-        across, sliding = (
-            equations(points, feet.points - points, 1j * along),
-            equations(points, line[seen] - points, along),
-        )
-        rows = np.hstack([across, sliding * settings.STEADY_HOLD]) * np.sqrt(np.tile(weights, 2))
+    for _ in range(settings.STEADY_ROUNDS):
+        points = r[:, None] * own + t[:, None]
+        feet = nearest(points.ravel(), line, closed, even=True)
+        gaps, along = feet.points - points.ravel(), tangents[feet.edges]
+        squares = np.where(seen, np.abs(gaps.reshape(own.shape)) ** 2, np.nan)
+        cutoffs = settings.STEADY_CUTOFF * median(squares.T)[:, None] + 1e-12
+        roots = np.where(seen, 1 / (1 + squares / cutoffs), 0)  # of the weights
+        across = equations(points.ravel(), gaps, 1j * along)
+        sliding = equations(points.ravel(), (line - points).ravel(), along) * settings.STEADY_HOLD
+        rows = np.dstack([part.reshape(-1, *own.shape) * roots for part in (across, sliding)])
         rows[0] *= scale
-        growth, angle, *shift = np.linalg.lstsq(rows[:GAP].T, rows[GAP], rcond=None)[0]
-        change = np.exp(growth + 1j * angle)
-        r, t = change * r, change * t + complex(*shift)
-    return Similarity(r, size * t + centre - r * centre)
+        systems = np.einsum("idp,jdp->dij", rows[:GAP], rows)
+        steps = np.linalg.solve(systems[..., :GAP] + 1e-9 * np.eye(GAP), systems[..., GAP:])
+        change, shift = np.ascontiguousarray(steps[..., 0]).view(complex).T
+        r, t = np.exp(change) * r, np.exp(change) * t + shift
+    return r, size * t + centre - r * centre
