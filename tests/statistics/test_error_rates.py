@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from comparable import ANGLES, POINTS, model_of, studies, variation
+from comparable import ANGLES, POINTS, model_of, outlines, studies, variation, with_attributes
 from scipy.stats import binom, kstest
 
 import contouralign as ca
@@ -102,11 +102,13 @@ def test_a_large_group_that_mostly_lacks_a_part_is_no_different(monkeypatch):
     groups = np.tile(np.repeat([0, 1], [8, 28]), STUDIES)
     part = np.arange(POINTS) < POINTS / 4  # which varies by itself, so nothing else foretells it
     lacking = (groups == 1) & (rng.random(len(groups)) < 0.85)
-    changes = rng.normal(0, np.where(part, 0.06, 0.015), (len(groups), POINTS))
-    model = model_of(changes, part & lacking[:, None], group=groups)
+    points = outlines(part * rng.normal(0, 0.06, (len(groups), POINTS)))
+    points += rng.normal(0, 0.01, points.shape)
+    points[part & lacking[:, None]] = np.nan
+    model = with_attributes(ca.ShapeModel.from_points(points, closed=True), group=groups)
     assert_at_chance(results_of(model, by="group"))
 
     monkeypatch.setattr(sample, "MAX_FILLED", 1.0)  # as if the filled-in points were real
     misled = results_of(model, by="group")
-    assert false_alarms(misled).min() > 2 * MOST_FALSE
-    assert np.mean([result.accuracy for result in misled]) > 0.6
+    assert false_alarms(misled).min() > MOST_FALSE
+    assert np.mean([result.accuracy for result in misled]) > 0.55

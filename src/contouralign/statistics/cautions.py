@@ -119,17 +119,15 @@ def check_assumptions(
     if design.stratum == "between" or (design.stratum == "within" and signs):
         return
     correlation = _serial_correlation(residuals, design.blocks, times)
-    alike = "Contours that follow each other are alike"
     if has_series(sample) and informative(design) >= MIN_SIGNS:
         if doubted:
             remark("An individual's contours may depend on each other.", "p may be too small")
     elif correlation:
+        advice = " If some are of one individual, say which." * (design.stratum == "contours")
         notes.caution(
-            f"{alike} (autocorrelation {correlation:.2f}), as in a time series or repeated "
-            "measures. The tests take them for independent, so p may be far too small and the "
-            "accuracy too high."
-            + " If some are of one individual, say which."
-            * (design.stratum == "contours")
+            f"Contours that follow each other are alike (autocorrelation {correlation:.2f}), as in "
+            "a time series or repeated measures. They are taken for independent, so p may be far "
+            f"too small{' and the accuracy too high' * (sample.by.kind == 'groups')}.{advice}"
         )
     elif times is not None and doubted and sample.by.name == TIME:
         notes.add(

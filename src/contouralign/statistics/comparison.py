@@ -169,14 +169,14 @@ def _findings(model: ShapeModel, sample: Sample, work: Work, notes: Notes) -> di
 
 
 def _times(model: ShapeModel, sample: Sample) -> Floats | None:
-    """(N,) when each contour was seen, or else the number along which it is compared."""
+    """(N,) when each contour was seen, or else the number along which individuals are followed."""
     try:
         clock = variable(model, TIME, "groups")
     except ContourError:  # they have no time
+        if sample.by.kind == "groups" or sample.design.stratum != "within":
+            return None
         clock = sample.by
-    if not clock.known[sample.rows].all() or (clock is sample.by and clock.kind == "groups"):
-        return None
-    return clock.coded(sample.rows)[1].astype(float)
+    return clock.coded(sample.rows)[1].astype(float) if clock.known[sample.rows].all() else None
 
 
 def _by_contour(model: ShapeModel, sample: Sample, codes: Indices) -> tuple[Attribute | None, ...]:
