@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from magicgui.widgets import FloatSlider
+from magicgui.widgets import FloatSlider, Widget
 from qtpy.QtWidgets import QWidget
 
 from ....core.data.specimen import Shape
@@ -121,7 +121,7 @@ class CompareView(QWidget):
             self.tables,
         ]
         stack(self._result, result).setContentsMargins(0, 0, 0, 0)
-        parts = [
+        parts: list[Widget | QWidget] = [
             self.form,
             row(self.run_button, self.attributes.button, self.export_button),
             self.job,

@@ -204,7 +204,7 @@ class ModelWidget(Panel):
             self._basis = basis
             self._is_current = self.model is not None and not (study and study.changes())
             model = self._fresh_model() if self._is_current else self.model
-            self._keys = model and Keys(model)
+            self._keys = Keys(model) if model else None
 
     def _draw(self, only_if_changed: bool = False) -> None:
         """Put the view's layers on the canvas, if this step is on show there."""
