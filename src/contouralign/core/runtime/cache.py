@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from numba.core import caching
-from numba.core.runtime import rtsys
+from numba.core.runtime.nrt import rtsys
 
 _FunctionCache: Any = caching.FunctionCache  # it has no annotations
 

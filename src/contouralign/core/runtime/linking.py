@@ -31,7 +31,7 @@ def make_linkable(function: Callable[..., Any], **options: Any) -> None:
 
     @functools.cache
     def signature(*arguments: Any) -> Any:
-        flags = compiler.Flags()
+        flags: Any = compiler.Flags()
         target.options.parse_as_flags(flags, {**options, "nopython": True})
         flags.no_compile = flags.no_cpython_wrapper = True
         context = target.target_context
