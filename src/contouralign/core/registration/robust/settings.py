@@ -209,6 +209,9 @@ BATCH = 32  # contours in a task: enough to leave the interpreter's lock free mo
 PILOT = 12  # contours that are compared with each other, to find a typical one
 SAMPLE = 64  # contours that shape the mean before the others meet it
 MAX_ROUNDS = 10
+# In a small group each contour pulls on the mean, so that the two settle only together. It gets so
+# many full rounds before its mean may be called settled, as far as so many fits allow.
+FULL_ROUNDS, FULL_FITS = 4, 256
 TOLERANCE = 0.04  # the mean's change in a round, over a typical contour's distance from it
 LEAST_CHANGE = 0.002  # and over its size: resampling alone does as much
 GROWTH = 0.25  # how far an open mean may grow at each end in one round
@@ -228,9 +231,9 @@ STEADY_CUTOFF, STEADY_HOLD, STEADY_ROUNDS = 10.0, 0.05, 8
 # The scale at which a group agrees
 
 DETAIL_WIDTHS = 0.002, 0.004, 0.008, 0.016, 0.032  # from pixel steps and teeth, to lobes
-# Agreement is pooled over few widths and over many. The first is noisy, but keeps a shared notch
-# from vouching for the chance teeth beside it, so it sets a limit of this many times its value.
-AGREE_WINDOWS, NEAR_AGREEMENT = (2.0, 8.0), 3.0
+# Agreement is pooled over this much outline. Over less it is noisy, and loses weakly shared teeth.
+# Over more, a shared notch vouches for the chance teeth beside it.
+AGREE_WINDOW = 0.06
 # The correlations at which a band starts to count, and counts in full. Chance and the choice of a
 # pose make a little agreement, and a band that counts a little soon confirms itself.
 AGREEMENT = 0.03, 0.08

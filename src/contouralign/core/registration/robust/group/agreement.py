@@ -47,9 +47,6 @@ def agreement(aligned: Aligned, width: float, closed: bool) -> Floats:
     pair_weights = aligned.weights.sum(axis=0) ** 2 - square_weights
     between = (swings.sum(axis=0) ** 2 - squares) / np.maximum(pair_weights, 1e-9)
     own = squares / np.maximum(square_weights, 1e-9)
-    near, wide = (
-        gaussian_filter1d(between, window * width, mode=mode)
-        / (gaussian_filter1d(own, window * width, mode=mode) + 1e-12)
-        for window in settings.AGREE_WINDOWS
-    )
-    return np.asarray(np.minimum(wide, settings.NEAR_AGREEMENT * near))
+    window = settings.AGREE_WINDOW * settings.MEAN_POINTS / _STRIDE
+    between, own = gaussian_filter1d([between, own], window, mode=mode)
+    return np.asarray(between / (own + 1e-12))

@@ -44,7 +44,11 @@ class Settled(NamedTuple):
 def most_fits(count: int) -> int:
     """How many times `settle` may fit a contour in a group of `count`."""
     shaping = (len(settings.DETAIL_WIDTHS) + 1) * min(count, settings.SAMPLE)
-    return shaping + (MAX_ROUNDS + 1) * count
+    return shaping + (_full_rounds(count) + MAX_ROUNDS) * count
+
+
+def _full_rounds(count: int) -> int:
+    return min(max(settings.FULL_FITS // count, 1), settings.FULL_ROUNDS)
 
 
 def settle(
@@ -80,7 +84,8 @@ def settle(
     for band in reversed(range(len(settings.DETAIL_WIDTHS))):
         rounds.shape(settings.GROUP, band)
     rounds.choose(order)
-    rounds.average(settings.GROUP)
+    for _ in range(_full_rounds(len(contours))):
+        rounds.average(settings.GROUP)
     for _ in range(MAX_ROUNDS):
         # The contours lie on the mean that a round started from.
         mean, facing = rounds.current.mean, rounds.current.facing
