@@ -7,7 +7,7 @@ from scipy import ndimage
 
 from contouralign.tracing.correspondences import corresponding
 from contouralign.tracing.examples import filled_in
-from contouralign.tracing.prior import pose_of
+from contouralign.tracing.prior import outline_of, pose_of
 
 from .data import Outlined
 
@@ -21,10 +21,12 @@ class ActiveShapeModel:
     """It has the tracer's correspondences, and starts from the examples' mean in the image."""
 
     def __init__(self, examples: Sequence[Outlined]) -> None:
-        self.curve, matched = corresponding([one.contour for one in examples], lambda *_: None)
+        parts, mean, matched = corresponding([one.contour for one in examples], lambda *_: None)
+        outline = outline_of(mean, parts)
+        self.curve = outline.curves[0]
         poses = [pose_of(shape, self.curve.points) for shape in matched]
         pairs = list(zip(matched, poses, strict=True))
-        aligned = np.array([filled_in((shape - t) / r, self.curve) for shape, (r, t) in pairs])
+        aligned = np.array([filled_in((shape - t) / r, outline) for shape, (r, t) in pairs])
         shapes = np.array([r * shape + t for shape, (r, t) in zip(aligned, poses, strict=True)])
         self.start, self.mean = shapes.mean(axis=0), aligned.mean(axis=0)
         _, spreads, axes = np.linalg.svd((aligned - self.mean).view(float), full_matrices=False)

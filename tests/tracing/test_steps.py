@@ -71,5 +71,5 @@ def test_round_objects_are_not_turned_by_their_chance_bumps():
     angles = np.linspace(0, 2 * np.pi, 90, endpoint=False)
     oval = 50 * np.cos(angles) + 44j * np.sin(angles)
     contours = [ca.Contour(to_points(oval * np.exp(1j * turn)), True) for turn in range(6)]
-    mean, matched = corresponding(contours, lambda *_: None)
-    assert max(abs(np.angle(pose_of(shape, mean.points).r)) for shape in matched) < 0.1
+    _, mean, matched = corresponding(contours, lambda *_: None)
+    assert max(abs(np.angle(pose_of(shape, mean).r)) for shape in matched) < 0.1

@@ -196,7 +196,7 @@ def test_results_repeat_whatever_came_before(tracer, femurs, tmp_path):
 
 def test_a_hidden_stretch_teaches_no_edge():
     square = [(0, 0), (0, 100), (100, 100), (100, 0)]
-    points = drawn(ca.Contour(square, closed=True, hidden=[[(0, 20), (0, 80)]]))
+    points = drawn(ca.Contour(square, closed=True, hidden=[[(0, 20), (0, 80)]]))[""]
     top = points.imag[points.real == 0]
     assert top.min() < 20 < 80 < top.max()
     assert not ((top > 21) & (top < 79)).any()

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..core.data.contour import Contour, moved
+from ..core.data.specimen import Shape, parts_of, with_parts
 from ..core.runtime.parallel import executor_or_threads, map_ordered
 from ..images.stack import ImageSlice
 from .tracer import Proposal, Tracer
@@ -23,6 +24,11 @@ LOST = 0.2  # a proposal of less confidence is no start for the next frame
 def upright(image: ImageSlice) -> NDArray[Any]:
     """Its pixels, with high values bright."""
     return -image.pixels.astype(np.float32) if image.inverted else image.pixels
+
+
+def weakest_part(proposal: Proposal) -> str:
+    """The name of the part that gives it its confidence; empty for a contour."""
+    return min(proposal.part_confidences, key=proposal.part_confidences.__getitem__, default="")
 
 
 def propose_all(
@@ -41,12 +47,13 @@ def propose_in_sequence(
     tracer: Tracer, slices: Iterable[ImageSlice], executor: Executor | None
 ) -> Iterator[tuple[ImageSlice, Proposal]]:
     """Like `propose_all`, but each starts from the last good outline in a slice of its size."""
-    starts: dict[tuple[int, ...], Contour] = {}
+    starts: dict[tuple[int, ...], Shape] = {}
     with executor_or_threads(executor) as pool:
         for image in slices:
             size = image.pixels.shape[:2]
             (proposal,) = pool.submit(_propose, tracer, starts.get(size), [image]).result()
-            if proposal.confidence >= LOST:
+            # One part that is lost does not lose the object.
+            if np.median([*proposal.part_confidences.values()] or proposal.confidence) >= LOST:
                 starts[size] = proposal.contour
             yield image, proposal
 
@@ -59,7 +66,7 @@ def _batches(slices: Iterable[ImageSlice]) -> Iterator[list[ImageSlice]]:
         yield [first, *itertools.islice(images, more)]
 
 
-def _propose(tracer: Tracer, start: Contour | None, slices: list[ImageSlice]) -> list[Proposal]:
+def _propose(tracer: Tracer, start: Shape | None, slices: list[ImageSlice]) -> list[Proposal]:
     tracer = copy.copy(tracer)  # the caller's keeps its memory of the last image
     return [_of_slice(tracer.trace(upright(image), start=start), image) for image in slices]
 
@@ -69,14 +76,17 @@ def _of_slice(proposal: Proposal, image: ImageSlice) -> Proposal:
     size, units = (
         (image.calibration.pixel_size, image.calibration.units) if image.calibration else (None, "")
     )
-    cut = proposal.contour.provenance.cut_by_border
-    contour = moved(
-        proposal.contour,
-        lambda points: points * (size or 1),
-        name=image.title,
-        slice=image.slice,
-        units=units,
-        pixel_size=size,
-        provenance=replace(image.provenance, cut_by_border=cut),
-    )
-    return replace(proposal, contour=contour)
+
+    def placed(part: Contour) -> Contour:
+        return moved(
+            part,
+            lambda points: points * (size or 1),
+            name=image.title,
+            slice=image.slice,
+            units=units,
+            pixel_size=size,
+            provenance=replace(image.provenance, cut_by_border=part.provenance.cut_by_border),
+        )
+
+    parts = {name: placed(part) for name, part in parts_of(proposal.contour).items()}
+    return replace(proposal, contour=with_parts(proposal.contour, parts, name=image.title))

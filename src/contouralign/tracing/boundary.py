@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import spatial
 
-from ..core.arrays import Complexes, Floats, Mask, to_points
+from ..core.arrays import Complexes, Mask, to_points
 from .curves import Curve
 from .lessons import Lesson
 from .network import SCHEDULE, Network, Tick, train_network
@@ -26,6 +26,7 @@ _KINDS = np.array(
 )
 
 # The layers, and where each is read: the real part is across the outline, the imaginary along it.
+# There is a region for each part, and those of all but the first follow the colours.
 _SHARP, _SOFT, _BROAD, _GRAIN, _REGION, _FIRST_COLOUR = range(6)
 _FEW = [-7, -3, -1, 1, 3, 7]
 _TAPS = [
@@ -46,7 +47,7 @@ class Layers:
     """A view as the boundary's network reads it."""
 
     view: View
-    chances: Singles  # (h, w, 1) of its region
+    chances: Singles  # (h, w, K) of each part's region
     image: Singles
 
     @classmethod
@@ -55,13 +56,15 @@ class Layers:
         grain = 2 * np.sqrt(blurred(halved(np.abs(grey - soft[..., :1])), 0.8))
         coarse = np.dstack([blurred(halved(grey), 2.0), grain, 2 * chances - 1])
         coarse = sample(coarse, shrunk(grid(*grey.shape[:2]), 2))
-        return cls(view, chances, np.dstack([grey, soft[..., :1], coarse, soft[..., 1:]]))
+        first, others = np.split(coarse, [3], axis=2)
+        return cls(view, chances, np.dstack([grey, soft[..., :1], first, soft[..., 1:], others]))
 
-    def features(self, points: Complexes, normals: Complexes, waves: Singles) -> Singles:
-        """(P, F) for (P,) points, with the `_waves` of their places."""
-        present = self.image.shape[2] > _LAYERS
-        points = points - self.view.corner
-        values = profiles(self.image, points, normals, _OFFSETS[present], _LAYERS[present])
+    def features(self, part: int, points: Complexes, normals: Complexes, waves: Singles) -> Singles:
+        """(P, F) for (P,) points of a part, with the `place_waves` of those."""
+        depth = _REGION + self.view.image.shape[2]
+        present, points = depth > _LAYERS, points - self.view.corner
+        layers = np.where(_LAYERS == _REGION, depth + part - 1, _LAYERS) if part else _LAYERS
+        values = profiles(self.image, points, normals, _OFFSETS[present], layers[present])
         # The pattern of grey counts apart from its level and its contrast.
         near, grey = (values[:, : np.sum(last >= _LAYERS)] for last in (_SOFT, _BROAD))
         level = near.mean(axis=1, keepdims=True)
@@ -71,18 +74,15 @@ class Layers:
         return np.hstack([values, level, np.log(contrast), waves])
 
 
-def _waves(curve: Curve) -> Singles:
-    """Each point's place, in a form from which a network can learn what differs by place."""
+def place_waves(prior: ShapePrior, part: int, curve: Curve) -> Singles:
+    """Each point's part and place, in a form from which a network can learn what differs by them.
+
+    All parts share the first waves, so that what is alike in them is learned once.
+    """
     phases = np.outer(curve.places, np.arange(1, HARMONICS + 1)) * np.pi * (1 + curve.closed)
-    return np.hstack([np.cos(phases), np.sin(phases)]).astype(np.float32)
-
-
-def boundary_logits(network: Network, layers: Layers, curve: Curve, offsets: Floats) -> Floats:
-    """(N, L) log-odds that the outline passes at these offsets along each point's normal."""
-    normals = np.repeat(curve.normals(), len(offsets))
-    points = curve.points[:, None] + normals.reshape(-1, len(offsets)) * offsets
-    features = layers.features(points.ravel(), normals, np.repeat(_waves(curve), len(offsets), 0))
-    return network.logits(features).reshape(points.shape).astype(float)
+    waves, code = np.hstack([np.cos(phases), np.sin(phases)]), prior.code(part)
+    own = np.column_stack([np.ones(len(waves)), waves[:, ::HARMONICS]])
+    return np.hstack([waves, np.kron(code, own)]).astype(np.float32)
 
 
 def learn_boundary(
@@ -92,18 +92,26 @@ def learn_boundary(
     rng: np.random.Generator,
     tick: Tick,
 ) -> Network:
-    points = [
-        _some_points(prior, lesson, found, SAMPLES // len(lessons), rng)
-        for lesson, found in zip(lessons, chances, strict=True)
-    ]
-    return train_network(points, HIDDEN, UPDATES, rng, tick)
+    count = round(SAMPLES * prior.effort) // sum(len(one.outline.curves) for one in lessons)
+    points = []
+    for lesson, found in zip(lessons, chances, strict=True):
+        layers = Layers.of(lesson.view, found)
+        for part in lesson.outline.curves:
+            points.append(_some_points(prior, lesson, layers, part, count, rng))
+    return train_network(points, HIDDEN, round(UPDATES * prior.effort), rng, tick)
 
 
 def _some_points(
-    prior: ShapePrior, lesson: Lesson, chances: Singles, count: int, rng: np.random.Generator
+    prior: ShapePrior,
+    lesson: Lesson,
+    layers: Layers,
+    part: int,
+    count: int,
+    rng: np.random.Generator,
 ) -> tuple[Singles, Mask]:
-    """Their features, and which are on the outline. In a decoy, they are where it would be."""
-    curve = prior.curve(prior.mean) if lesson.decoy else lesson.curve
+    """Their features, and which are on the part. In a decoy, they are where it would be."""
+    truth = lesson.outline.curves[part]
+    curve = prior.outline(prior.mean).curves[part] if lesson.decoy else truth
     chosen = rng.integers(len(curve.points), size=count)
     _, least, greatest, spread = _KINDS[rng.choice(len(_KINDS), count, p=_KINDS[:, 0])].T
     offsets = rng.uniform(least, greatest) * rng.choice([-1, 1], count)
@@ -112,6 +120,6 @@ def _some_points(
     normals *= np.exp(1j * rng.normal(0, spread))
     kept = lesson.view.shows(points)
     if lesson.decoy:
-        kept &= spatial.KDTree(to_points(lesson.curve.points)).query(to_points(points))[0] > 4
-    features = Layers.of(lesson.view, chances).features(points, normals, _waves(curve)[chosen])
+        kept &= spatial.KDTree(to_points(truth.points)).query(to_points(points))[0] > 4
+    features = layers.features(part, points, normals, place_waves(prior, part, curve)[chosen])
     return features[kept], (least[kept] == 0) & (not lesson.decoy)

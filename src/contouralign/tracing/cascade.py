@@ -4,6 +4,7 @@ After Xiong and De la Torre, "Supervised descent method and its applications to 
 CVPR 2013.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -16,12 +17,12 @@ from .lessons import Lesson
 from .network import Tick
 from .pictures import blurred, grid, halved, shrunk
 from .prior import RADIUS, ShapePrior
-from .sampling import Singles, gradient_histograms, sample
+from .sampling import BINS, Singles, gradient_histograms, sample
 from .variations import jittered, smooth_field
 from .views import View
 
 LEVELS = (2, 2, 1, 1, 0, 0)  # of each stage. Level k has cells of 4 * 2**k
-PROBES = 32  # points around which the image is read
+PROBE_STEP = 4  # the image is read around every so many points
 STARTS, START_ERROR, SCATTER = 960, 0.06, 0.2
 RANK = 40  # of each stage's steps
 RIDGE = 0.5  # times the mean square of a row of features
@@ -47,14 +48,14 @@ class Cascade:
 
 
 def _maps(view: View, chances: Singles) -> list[Singles]:
-    """For each level: the gradients in each direction, and the chance of being inside."""
+    """For each level: the gradients in each direction, and the chance of being in each part."""
     gradients = gradient_histograms(halved(blurred(view.image, 0.8)), 2)
     cells, maps = np.dstack([gradients, halved(chances)]), []
     for _ in range(max(LEVELS) + 1):
         level = blurred(cells, 0.7)
-        energy = blurred((level[..., :-1] ** 2).sum(axis=2, keepdims=True), 1.5)
-        level[..., :-1] /= np.sqrt(energy + 0.03**2)
-        level[..., -1] *= 1.5
+        energy = blurred((level[..., :BINS] ** 2).sum(axis=2, keepdims=True), 1.5)
+        level[..., :BINS] /= np.sqrt(energy + 0.03**2)
+        level[..., BINS:] *= 1.5
         maps.append(level)
         cells = halved(cells)
     return maps
@@ -63,13 +64,16 @@ def _maps(view: View, chances: Singles) -> list[Singles]:
 def _features(
     maps: list[Singles], level: int, view: View, shapes: Complexes, prior: ShapePrior
 ) -> Singles:
-    probes = shapes[:, :: shapes.shape[1] // PROBES]
-    seen = sample(maps[level], shrunk(probes - view.corner, 4 * 2**level)[..., None] + _AROUND)
+    probes = shrunk(shapes[:, ::PROBE_STEP] - view.corner, 4 * 2**level)[..., None] + _AROUND
+    seen = sample(maps[level], probes)
+    for number, part in enumerate(prior.parts):  # a probe reads the region of its own part
+        own = slice(*(math.ceil(row / PROBE_STEP) for row in (part.rows.start, part.rows.stop)))
+        seen[:, own, :, BINS] = seen[:, own, :, BINS + number]
     # With the shape itself, a stage can draw it back to the examples' where the image is silent.
     centred = shapes - shapes.mean(axis=1, keepdims=True)
     posed = np.outer(centred @ prior.mean.conj() / np.vdot(prior.mean, prior.mean), prior.mean)
     bends = np.ascontiguousarray((centred - posed)[:, ::2], np.complex64).view(np.float32)
-    return np.hstack([seen.reshape(len(shapes), -1), SHAPE_WEIGHT * bends])
+    return np.hstack([seen[..., : BINS + 1].reshape(len(shapes), -1), SHAPE_WEIGHT * bends])
 
 
 def starts_near_mean(

@@ -1,7 +1,7 @@
 """A rough map of the object's pixels in a whole image, before its pose is known."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,9 +9,11 @@ import numpy as np
 from ..core.arrays import Mask
 from .examples import Example, source_of
 from .network import Tick
+from .outlines import Outline
 from .pictures import ForegroundMap, Picture, grid, shrunk
 from .pixels import PixelClassifier, inside_of, learn_pixels, pixel_features
 from .poses import Poses
+from .prior import ShapePrior
 from .sampling import Singles
 from .variations import relit
 
@@ -43,7 +45,11 @@ def _sides(picture: Picture, step: float) -> list[int]:
 
 
 def learn_foreground(
-    examples: Sequence[Example], poses: Poses, rng: np.random.Generator, tick: Tick
+    prior: ShapePrior,
+    examples: Sequence[Example],
+    poses: Poses,
+    rng: np.random.Generator,
+    tick: Tick,
 ) -> tuple[PixelClassifier, list[Example]]:
     """Also gives the examples, each with a map by a network that has not seen it."""
     scales = [
@@ -51,9 +57,10 @@ def learn_foreground(
         for one in examples
     ]
     count, pixels, sources = max(VARIANTS, len(examples)), [], []
+    each = max(PIXELS // count, 200)
     for variant in range(count):
         index = variant % len(examples)
-        pixels.append(_some_pixels(examples[index], scales[index], max(PIXELS // count, 200), rng))
+        pixels.append(_some_pixels(prior, examples[index], scales[index], each, rng))
         sources.append(source_of(index, variant, len(examples)))
     classifier = learn_pixels(pixels, sources, UPDATES, rng, tick)
     return classifier, [
@@ -63,16 +70,24 @@ def learn_foreground(
 
 
 def _some_pixels(
-    example: Example, scale: float, count: int, rng: np.random.Generator
+    prior: ShapePrior, example: Example, scale: float, count: int, rng: np.random.Generator
 ) -> tuple[Singles, Mask]:
-    """Their features, and which are the object's: about a third."""
+    """Their features, and which lie in any part: about a third."""
     step = _step(scale * math.exp(rng.normal(0, 0.15)), example.picture)
     whole = np.array(_sides(example.picture, step))
     sides, centre = np.minimum(whole, LESSON_SIDE), example.pose.t / step
     first = np.array([centre.real, centre.imag]) - sides * rng.uniform(0.1, 0.9, 2)
     corner = complex(*first.clip(0, whole - sides))
     image = relit(example.picture.at(shrunk(corner + grid(*sides), 1 / step), step), rng)
-    inside = inside_of(shrunk(example.curve.points, step) - corner, image.shape).ravel()
+
+    def covered(outline: Outline, parts: Iterable[int]) -> Mask:
+        rings = [shrunk(outline.curves[part].points, step) - corner for part in parts]
+        return np.asarray(np.any([inside_of(ring, image.shape).ravel() for ring in rings], axis=0))
+
+    inside = covered(example.outline, example.outline.curves)
     odds = np.where(inside, 1 / (inside.sum() + 1), 2 / ((~inside).sum() + 1))
+    # A part that was not outlined may well be there, and must not be learned as ground.
+    missing = set(range(len(prior.parts))) - set(example.outline.curves)
+    odds[covered(prior.outline(example.shape), missing) & ~inside] *= 1e-6
     chosen = rng.choice(len(odds), count, p=odds / odds.sum())
     return pixel_features(image, OCTAVES).reshape(len(odds), -1)[chosen], inside[chosen]

@@ -7,8 +7,8 @@ import numpy as np
 
 from ..core.arrays import Complexes, to_points
 from ..core.geometry.similarity import Similarity
-from .curves import Curve
 from .examples import Example, source_of
+from .outlines import Outline
 from .prior import RADIUS, ShapePrior
 from .sampling import sample
 from .variations import jittered, relit, respun, smooth_field, streaks, stretch
@@ -27,7 +27,7 @@ class Lesson:
     """A view, with the outline in its frame."""
 
     view: View
-    curve: Curve
+    outline: Outline
     shape: Complexes
     source: int  # lessons of one source cannot check each other
     decoy: bool  # whether it is at a wrong pose, which the detector liked
@@ -56,8 +56,8 @@ def lessons_from(
 
 def _varied(
     example: Example, pose: Similarity, frame: Complexes, rng: np.random.Generator
-) -> tuple[View, Curve, Complexes]:
-    """A view that is bent, lit differently and perhaps streaked, with the curve and the shape."""
+) -> tuple[View, Outline, Complexes]:
+    """A view that is bent, lit differently and perhaps streaked, with its outline and shape."""
     picture, corner, knots = example.picture, frame[0, 0], frame[::_KNOTS, ::_KNOTS]
     bends = smooth_field(knots, BENDING * rng.uniform(), rng) + stretch(knots, rng)
 
@@ -71,13 +71,13 @@ def _varied(
             found = straight - between_knots(bends, found)
         return found
 
-    curve = example.curve.at(in_view(example.curve.points))
+    outline = example.outline.at(in_view(example.outline.points))
     pixels = pose.r * (frame + between_knots(bends, frame)) + pose.t
     image = relit(picture.at(pixels, abs(pose.r)), rng)
     image[..., 0] *= 1 + between_knots(smooth_field(knots, SHADING, rng), frame).real
     image = levelled(image)
     if rng.uniform() < STREAKED:
-        image[..., :1] += streaks(image.shape, curve.points - corner, rng)
+        image[..., :1] += streaks(image.shape, outline.points - corner, rng)
     image += rng.standard_normal(image.shape, np.float32) * (NOISE * rng.uniform() ** 2)
     foreground = picture.foreground(pixels[::2, ::2], abs(pose.r))
-    return View(image, foreground, corner, pose, picture.shape), curve, in_view(example.shape)
+    return View(image, foreground, corner, pose, picture.shape), outline, in_view(example.shape)

@@ -5,17 +5,19 @@ from dataclasses import replace
 import numpy as np
 from scipy import spatial
 
-from ..core.arrays import Complexes, to_points
+from ..core.arrays import Complexes, Floats, Indices, to_points
 from ..core.geometry.similarity import Similarity
 from .candidates import Candidate, candidate_at, judged
-from .curves import Curve, placed
+from .curves import placed
 from .deformation import strain
 from .detector import distinct
 from .finishing import finished
 from .foreground import marked
+from .nesting import kept_in_place
+from .outlines import NO_MARKS, Marks, Outline
 from .pictures import Picture
-from .prior import RADIUS
-from .refinement import NO_PINS, SPACING
+from .prior import RADIUS, radius_for
+from .refinement import SPACING
 from .regions import region_edge
 from .skill import Skill
 
@@ -34,7 +36,7 @@ STRAIN_WEIGHT, MENDED_MISS_WEIGHT, LEAVING_WEIGHT, ELSEWHERE = 0.3, 0.15, 0.3, 0
 class Search:
     """What is known of one image. It keeps its candidates, so that a click is answered quickly."""
 
-    def __init__(self, skill: Skill, picture: Picture, start: Complexes | None) -> None:
+    def __init__(self, skill: Skill, picture: Picture, start: Marks | None) -> None:
         self._skill, self._start = skill, start
         scales = skill.detector.poses.usual_scales(picture.shape)
         self._picture = marked(picture, skill.foreground, scales)
@@ -42,82 +44,105 @@ class Search:
         best, *others = sorted(self._first_candidates(), key=self._merit, reverse=True)
         # A view at the pose that was found is nearer to those that the models learned from.
         rivals = [best, again := self._at(skill.prior.pose(best.in_pixels))]
-        if skill.prior.closed:
-            edge = region_edge(again.view, again.refiner.layers.chances, again.curve)
-            # That it agrees with the region is no merit of its own.
-            rivals.append(replace(self._refined(again, edge, AGAIN), region=again.region))
+        if any(part.closed for part in skill.prior.parts):
+            rivals.append(self._on_region_edges(again))
         best, *rivals = sorted(rivals, key=self._merit, reverse=True)
-        self._candidates = [self._refined(best, best.curve, FINE), *rivals, *others]
+        self._candidates = [self._refined(best, best.outline, FINE), *rivals, *others]
 
-    def outline(self, pins: Complexes) -> tuple[Complexes, float]:
-        """Its points in pixels, and the confidence."""
-        best = self._through(pins) if len(pins) else self._candidates[0]
-        curve = best.view.to_picture(best.curve.resampled(SPACING / 2))
-        return finished(curve, pins, self._picture.shape), best.confidence
+    def outline(self, pins: Marks) -> tuple[list[Complexes], Floats]:
+        """The points of each part in pixels, and the confidence in each."""
+        best, parts = self._candidates[0], pins.parts
+        if len(pins.points):
+            best, parts = self._through(pins)
+        pins = Marks(pins.points, parts)
+        fine = best.view.to_picture(best.outline.changed(lambda _, one: one.resampled(SPACING / 2)))
+        curves = kept_in_place(fine, self._skill.prior.nesting, best.edges, pins).curves
+        lines = [finished(curves[part], pins.of(part), self._picture.shape) for part in curves]
+        return lines, best.confidences
+
+    def _on_region_edges(self, like: Candidate) -> Candidate:
+        """With its region's edge for each part that gains by it, or for that which loses least."""
+        chances = like.refiner.layers.chances
+        edges = like.outline.changed(
+            lambda part, one: region_edge(like.view, chances[..., part], one) if one.closed else one
+        )
+        found = self._refined(like, edges, AGAIN)
+        gains = found.edges - like.edges
+        taken = gains >= min(gains.max(), 0)
+        mixed = like.outline.changed(
+            lambda part, own: found.outline.curves[part] if taken[part] else own
+        )
+        # That it agrees with the region is no merit of its own.
+        return replace(judged(self._skill, self._picture, like.refiner, mixed), region=like.region)
 
     def _first_candidates(self) -> list[Candidate]:
         found, candidates = self._detections, []
-        if self._start is not None:
-            pose = self._pose_near(self._start)
+        if (start := self._start) is not None:
+            pose = self._pose_near(start)
             fitted = self._at(pose)
-            kept = placed(fitted.view.from_picture(self._start), fitted.curve)
+            lines = start.at(fitted.view.from_picture(start.points))
+            kept = fitted.outline.changed(
+                lambda part, own: placed(lines.of(part), own) if part in lines.parts else own
+            )
             candidates = [fitted, self._refined(fitted, kept, AGAIN)]
             found = found.among(np.abs(found.t - pose.t) < NEAR_START * RADIUS * abs(pose.r))
         found = found.among(found.scores >= found.scores.max(initial=-np.inf) - HOPELESS)
         return [*candidates, *map(self._at, distinct(found, CANDIDATES - len(candidates), APART))]
 
-    def _through(self, pins: Complexes) -> Candidate:
-        """The best of the proposal and its rivals, once each has been drawn to the pins."""
+    def _through(self, pins: Marks) -> tuple[Candidate, Indices]:
+        """The best of the proposal and its rivals, once drawn to the pins; and each pin's part."""
         proposal = self._candidates[0]
 
-        def worth(candidate: Candidate) -> tuple[float, Candidate]:
-            through = candidate.view.from_picture(pins)
-            curve = candidate.refiner.pinned(candidate.curve, through)
-            mended = self._refined(candidate, curve, PINNED, through)
+        def worth(candidate: Candidate) -> tuple[float, Candidate, Indices]:
+            through = candidate.assigned(pins)
+            outline = candidate.refiner.pinned(candidate.outline, through)
+            mended = self._refined(candidate, outline, PINNED, through)
             # Any candidate can be bent to the pins. The wrong one is then no longer of its kind.
-            cost = STRAIN_WEIGHT * strain(self._skill.prior, mended.curve)
-            cost += MENDED_MISS_WEIGHT * len(pins) * candidate.miss(pins)
+            cost = STRAIN_WEIGHT * strain(self._skill.prior, mended.outline)
+            cost += MENDED_MISS_WEIGHT * len(pins.points) * candidate.miss(pins)
             # A pin on the edge between two neighbours more often means the one that was proposed.
-            cost += LEAVING_WEIGHT * min(mended.miss(proposal.in_pixels.points[::8]), ELSEWHERE)
-            return self._merit(mended) - cost, mended
+            away = mended.miss(proposal.in_pixels.marks.thinned(8))
+            cost += LEAVING_WEIGHT * min(away, ELSEWHERE)
+            return self._merit(mended) - cost, mended, through.parts
 
         tried = [proposal]
         for candidate in self._likeliest(pins):
-            marks = candidate.in_pixels.points[::8]
+            marks = candidate.in_pixels.marks.thinned(8)
             if len(tried) <= RIVALS and all(other.miss(marks) > SAME for other in tried):
                 tried.append(candidate)
-        return max(map(worth, tried), key=lambda pair: pair[0])[1]
+        return max(map(worth, tried), key=lambda found: found[0])[1:]
 
-    def _likeliest(self, pins: Complexes) -> list[Candidate]:
+    def _likeliest(self, pins: Marks) -> list[Candidate]:
         """The candidates that suit the pins best come first, with new ones if none is near."""
+        count = len(pins.points)
 
         def merit(candidate: Candidate) -> float:
-            return self._merit(candidate) - MISS_WEIGHT * len(pins) * candidate.miss(pins)
+            return self._merit(candidate) - MISS_WEIGHT * count * candidate.miss(pins)
 
         best, poses = max(self._candidates, key=merit), []
-        if best.miss(pins) > FAR_MISS / len(pins) ** 0.5:
+        if best.miss(pins) > FAR_MISS / count**0.5:
             # The user may mean another object altogether, or this one at another pose.
-            drawn = best.refiner.pinned(best.curve, best.view.from_picture(pins))
+            drawn = best.refiner.pinned(best.outline, best.assigned(pins))
             pose = self._skill.prior.pose(best.view.to_picture(drawn))
-            poses = [*self._poses_through(pins), pose]
+            poses = [*self._poses_through(pins.points), pose]
         return sorted([*self._candidates, *map(self._at, poses)], key=merit, reverse=True)
 
     def _merit(self, candidate: Candidate) -> float:
         if self._start is None:
             return candidate.score
         # The start says more of the position than the examples do.
-        drift = candidate.miss(self._start[::8])
+        drift = candidate.miss(self._start.thinned(8))
         return replace(candidate, familiarity=0).score - DRIFT_WEIGHT * drift
 
     def _at(self, pose: Similarity) -> Candidate:
         return candidate_at(self._skill, self._picture, pose)
 
     def _refined(
-        self, like: Candidate, curve: Curve, reaches: tuple[int, ...], pins: Complexes = NO_PINS
+        self, like: Candidate, outline: Outline, reaches: tuple[int, ...], pins: Marks = NO_MARKS
     ) -> Candidate:
-        """A curve in the view of another candidate."""
-        curve = like.refiner.refined(curve, reaches, pins)
-        return judged(self._skill, self._picture, like.refiner, curve)
+        """An outline in the view of another candidate."""
+        outline = like.refiner.refined(outline, reaches, pins)
+        return judged(self._skill, self._picture, like.refiner, outline)
 
     def _poses_through(self, pins: Complexes) -> list[Similarity]:
         """The best detections whose mean shape passes near the pins."""
@@ -126,10 +151,19 @@ class Search:
         misses = mean.query(to_points((some - found.t[:, None]) / found.r[:, None]))[0] / RADIUS
         return distinct(replace(found, scores=found.scores - 4 * (misses**2).sum(axis=1)), 2, APART)
 
-    def _pose_near(self, points: Complexes) -> Similarity:
-        """At the centre and size of evenly spaced points, and at the angle that suits them best."""
+    def _pose_near(self, start: Marks) -> Similarity:
+        """At the centre and size of evenly spaced parts, and at the angle that suits them best."""
+        prior = self._skill.prior
+        whole, radius = prior.outline(prior.mean).marks, radius_for(prior.mean, prior.parts)
+        mean = whole.points[np.isin(whole.parts, start.parts)]  # of the parts that the start has
+        # Each part counts for as much as it does in the mean.
+        weights = np.bincount(whole.parts)[start.parts] / np.bincount(start.parts)[start.parts]
+        centre = np.average(start.points, weights=weights)
+        size = np.sqrt(np.average(np.abs(start.points - centre) ** 2, weights=weights))
         angles = np.add.outer(self._skill.detector.poses.angles(), np.radians([0, -6, 6])).ravel()
-        rs = points.std() / RADIUS * np.exp(1j * angles)
-        means = np.outer(rs, self._skill.prior.mean) + points.mean()
-        gaps = spatial.KDTree(to_points(points)).query(to_points(means))[0]
-        return Similarity(rs[(gaps**2).sum(axis=1).argmin()], points.mean())
+        rs = size / radius * whole.points.std() / mean.std() * np.exp(1j * angles)
+        ts = centre - rs * (mean.mean() - whole.points.mean())
+        means = np.outer(rs, mean) + ts[:, None]
+        gaps = spatial.KDTree(to_points(start.points)).query(to_points(means))[0]
+        best = (gaps**2).sum(axis=1).argmin()
+        return Similarity(rs[best], ts[best])

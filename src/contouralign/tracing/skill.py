@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..core.data.contour import Contour
+from ..core.data.specimen import Shape
 from ..core.runtime.parallel import Progress
 from . import boundary, cascade, detector, pixels
 from .examples import prepared
@@ -19,8 +19,7 @@ from .network import Network
 from .pictures import has_colour
 from .poses import Poses
 from .prior import ShapePrior
-from .regions import layout_of, learn_regions
-from .sampling import Singles
+from .regions import Layout, layouts_of, learn_regions
 
 STEPS = 2 + 2 * pixels.TICKS + detector.TICKS + cascade.TICKS + boundary.TICKS
 
@@ -38,12 +37,12 @@ class Skill:
     boundary: Network
 
     @cached_property
-    def layout(self) -> Singles:
-        return layout_of(self.prior)
+    def layouts(self) -> list[Layout]:
+        return layouts_of(self.prior)
 
 
 def learn_skill(
-    images: Sequence[NDArray[Any]], contours: Sequence[Contour], progress: Progress
+    images: Sequence[NDArray[Any]], shapes: Sequence[Shape], progress: Progress
 ) -> Skill:
     """From what `checked_examples` gives."""
     done, rng = itertools.count(1), np.random.default_rng(0)
@@ -53,10 +52,10 @@ def learn_skill(
 
     progress(0, STEPS)
     colour = all(map(has_colour, images))
-    prior, examples = prepared(images, contours, colour, lambda *_: progress(0, STEPS))
+    prior, examples = prepared(images, shapes, colour, lambda *_: progress(0, STEPS))
     tick()
     poses = Poses.of(examples)
-    foreground, examples = learn_foreground(examples, poses, rng, tick)
+    foreground, examples = learn_foreground(prior, examples, poses, rng, tick)
     finder, mistakes = detector.learn_detector(prior, poses, examples, rng, tick)
     lessons = lessons_from(examples, mistakes, prior, rng)
     tick()

@@ -5,6 +5,7 @@ version, and keep the old features for old files.
 """
 
 from dataclasses import replace
+from itertools import accumulate, pairwise, starmap
 from typing import Any
 
 import numpy as np
@@ -16,16 +17,18 @@ from ..files import PathLike
 from .cascade import Cascade
 from .curves import FEWEST_POINTS
 from .detector import Detector
+from .examples import MOST_PARTS
+from .nesting import FREE, INSIDE, OUTSIDE
 from .network import Network
 from .pictures import SMALLEST, Picture
 from .pixels import FOLDS, PixelClassifier
 from .poses import Poses
-from .prior import RADIUS, ShapePrior
+from .prior import RADIUS, Part, ShapePrior
 from .sampling import Singles
 from .search import Search
 from .skill import Skill
 
-KIND = FileKind("tracer", version=1)
+KIND = FileKind("tracer", version=2)
 LARGEST = 1e6  # of any number
 
 
@@ -44,8 +47,12 @@ def packed(skill: Skill) -> tuple[dict[str, Any], dict[str, NDArray[Any]]]:
     arrays: dict[str, NDArray[Any]] = {
         "mean": to_points(prior.mean),
         "modes": to_points(prior.modes),
-        "freedom": np.array(prior.freedom),
-        "to_border": np.array(prior.to_border),
+        "part_sizes": np.array([len(prior.mean[part.rows]) for part in prior.parts]),
+        "closed": np.array([part.closed for part in prior.parts]),
+        "freedom": prior.freedom,
+        "play": prior.play,
+        "to_border": np.array([part.to_border for part in prior.parts]),
+        "nesting": prior.nesting,
         "poses": to_points(np.column_stack([poses.r, poses.t])),
         "image_sizes": to_points(poses.sizes),
         "breadth": poses.breadth,
@@ -63,7 +70,7 @@ def packed(skill: Skill) -> tuple[dict[str, Any], dict[str, NDArray[Any]]]:
     for name, group in networks.items():
         for depth, layers in enumerate(zip(*(network.layers for network in group), strict=True)):
             arrays[f"{name}_{depth}"] = np.array(layers)
-    return {"colour": skill.colour, "closed": prior.closed}, arrays
+    return {"colour": skill.colour, "parts": [part.name for part in prior.parts]}, arrays
 
 
 def unpacked(archive: Archive) -> Skill:
@@ -87,14 +94,34 @@ def unpacked(archive: Archive) -> Skill:
 
 
 def _prior(archive: Archive) -> ShapePrior:
-    mean, freedom = _points(archive, "mean", "n"), float(_numbers(archive, "freedom", ""))
+    mean = _points(archive, "mean", "n")
     if len(mean) < FEWEST_POINTS or not RADIUS / 4 < np.abs(mean).max() < 10 * RADIUS:
         raise Damage("its mean is no shape of the right size")
-    if not 0 < freedom < 10 * RADIUS:
-        raise Damage("its 'freedom' is out of range")
-    first, last = archive.array("to_border", "b", "2").tolist()
-    modes, closed = _points(archive, "modes", "nk"), archive.value("closed", bool)
-    return ShapePrior(mean, modes, freedom, closed, (first, last))
+    if archive.value("version", int) == 1:  # of one contour
+        first, last = archive.array("to_border", "b", "2").tolist()
+        parts = [Part("", slice(0, len(mean)), archive.value("closed", bool), (first, last))]
+        freedom = _numbers(archive, "freedom", "")[None]
+        play, nesting = np.zeros(1), np.full((1, 1), FREE)
+    else:
+        parts, freedom = _parts(archive, len(mean)), _numbers(archive, "freedom", "K")
+        play, nesting = _numbers(archive, "play", "K"), archive.array("nesting", "i", "KK")
+    if not ((freedom > 0) & (play >= 0) & (freedom + play < 10 * RADIUS)).all():
+        raise Damage("its 'freedom' or 'play' is out of range")
+    if not np.isin(nesting, (FREE, INSIDE, OUTSIDE)).all() or nesting.diagonal().any():
+        raise Damage("its 'nesting' is out of range")
+    return ShapePrior(tuple(parts), mean, _points(archive, "modes", "nk"), freedom, play, nesting)
+
+
+def _parts(archive: Archive, points: int) -> list[Part]:
+    names, sizes = archive.value("parts", list), archive.array("part_sizes", "i", "K").tolist()
+    is_named = all(isinstance(name, str) and name for name in names) or names == [""]
+    if not is_named or not len(names) == len(set(names)) == len(sizes) <= MOST_PARTS:
+        raise Damage("its header has no valid 'parts'")
+    if sum(sizes) != points or min(sizes) < 3:
+        raise Damage("its parts do not make up its mean")
+    closed, ends = archive.array("closed", "b", "K"), archive.array("to_border", "b", "K2")
+    rows = starmap(slice, pairwise([0, *accumulate(sizes)]))
+    return list(map(Part, names, rows, closed.tolist(), map(tuple, ends.tolist())))
 
 
 def _detector(archive: Archive) -> Detector:

@@ -2,8 +2,8 @@
 
 import hashlib
 import warnings
-from collections.abc import Iterable, Sized
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence, Sized
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -12,17 +12,21 @@ from numpy.typing import ArrayLike, NDArray
 from ..core.arrays import Complexes, to_complex, to_points
 from ..core.data.contour import Contour, checked_points
 from ..core.data.provenance import Provenance
+from ..core.data.shared_parts import listed_parts
+from ..core.data.specimen import Shape, as_shape
 from ..core.errors import ContourError, ContourWarning
 from ..core.runtime.parallel import Progress
 from ..files import PathLike
 from ..model.blas import single_threaded_blas
-from .examples import checked_examples, drawn, on_image
+from .examples import checked_examples, drawn, on_image, part_number, shape_of
+from .outlines import ANY_PART, NO_MARKS, Marks
 from .pictures import Picture, checked_image, has_colour, within
 from .search import Search
 from .skill import Skill, learn_skill
 from .storage import load_skill, save_skill
 
-MOST_PINS = 200
+MOST_PINS = 200  # for each part
+Through = ArrayLike | Mapping[str | None, ArrayLike]
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,15 +35,19 @@ class Proposal:
 
     Attributes
     ----------
-    contour : Contour
-        In the image's pixels. It lies on the image, and does not cross itself.
+    contour : Contour or Specimen
+        Like the examples, with all their parts, in the image's pixels. It lies on the image, and
+        no part crosses itself.
     confidence : float
         From 0 to 1: how much the image along and around the outline looks like the examples'.
-        It ranks the proposals of one tracer, and is not a probability.
+        It is that of the worst part, ranks the proposals of one tracer, and is not a probability.
+    part_confidences : mapping of str to float
+        That of each part of a specimen. Empty for a contour.
     """
 
-    contour: Contour
+    contour: Shape
     confidence: float
+    part_confidences: Mapping[str, float] = field(default_factory=dict)
 
 
 class Tracer:
@@ -56,7 +64,7 @@ class Tracer:
     def learn(
         cls,
         images: Iterable[ArrayLike],
-        contours: Iterable[Contour],
+        contours: Iterable[Shape],
         progress: Progress | None = None,
     ) -> "Tracer":
         """Learn an object's shape and appearance from outlined images.
@@ -65,9 +73,9 @@ class Tracer:
         ----------
         images : iterable of (H, W) or (H, W, C) array-like
             One or more, of any sizes and any type of number. A fourth channel is ignored.
-        contours : iterable of Contour
+        contours : iterable of Contour or Specimen
             The object's outline in each image, open or closed. One with a `pixel_size` is
-            divided by it.
+            divided by it. A specimen's parts are learned as one shape, and it may lack some.
         progress : callable, optional
             Called as ``progress(done, total)`` on the caller's thread. Raise from it to cancel.
 
@@ -86,7 +94,7 @@ class Tracer:
             return cls(learn_skill(pixels, outlines, progress or (lambda done, total: None)))
 
     def trace(
-        self, image: ArrayLike, through: ArrayLike | None = None, *, start: Contour | None = None
+        self, image: ArrayLike, through: Through | None = None, *, start: Shape | None = None
     ) -> Proposal:
         """Find the object in an image, and outline it.
 
@@ -97,9 +105,10 @@ class Tracer:
         ----------
         image : (H, W) or (H, W, C) array-like
             Of any size and any type of number.
-        through : (P, 2) array-like, optional
-            Points in pixels, as (row, column), that the outline must pass.
-        start : Contour, optional
+        through : (P, 2) array-like, or mapping of str to such, optional
+            Points in pixels, as (row, column), that the outline must pass. Each acts on the part
+            that it suits best. A mapping gives points to parts by name; those under None choose.
+        start : Contour or Specimen, optional
             An outline near the object, such as that in the frame before. The search stays close.
 
         Returns
@@ -109,24 +118,31 @@ class Tracer:
         """
         skill, pixels = self._skill, checked_image(image, "the image")
         shape = pixels.shape[:2]
-        pins = _checked_pins(through, shape)
-        near = None if start is None else drawn(on_image(start, shape, "the start"))
+        names = [part.name for part in skill.prior.parts]
+        pins = _checked_pins(through, names, shape)
+        near = None if start is None else _checked_start(start, names, shape)
         if skill.colour and not has_colour(pixels):
             message = "the tracer learned from colour images, and may do worse on a grey one"
             warnings.warn(message, ContourWarning, stacklevel=2)
         with single_threaded_blas():
-            points, confidence = self._search(pixels, near).outline(pins)
-        provenance = Provenance(
-            image_height=shape[0], image_width=shape[1], cut_by_border=any(skill.prior.to_border)
-        )
-        contour = Contour(to_points(points), skill.prior.closed, provenance=provenance)
-        return Proposal(contour, confidence)
+            lines, confidences = self._search(pixels, near).outline(pins)
+        whole, parts = Provenance(image_height=shape[0], image_width=shape[1]), {}
+        for part, points in zip(skill.prior.parts, lines, strict=True):
+            provenance = replace(whole, cut_by_border=any(part.to_border))
+            parts[part.name] = Contour(to_points(points), part.closed, provenance=provenance)
+        each = {name: one for name, one in zip(names, confidences.tolist(), strict=True) if name}
+        return Proposal(shape_of(parts), float(confidences.min()), each)
 
-    def _search(self, pixels: NDArray[Any], start: Complexes | None) -> Search:
+    @property
+    def parts(self) -> tuple[str, ...]:
+        """The names of the parts that it proposes. Empty if it learned from contours."""
+        return tuple(part.name for part in self._skill.prior.parts if part.name)
+
+    def _search(self, pixels: NDArray[Any], start: Marks | None) -> Search:
         """The last one again, if it was of the same pixels from the same start."""
         digest = hashlib.sha256(repr((pixels.shape, pixels.dtype.str)).encode())
         digest.update(np.ascontiguousarray(pixels).data)
-        digest.update(b"" if start is None else start.tobytes())
+        digest.update(b"" if start is None else start.points.tobytes() + start.parts.tobytes())
         skill, last = self._skill, self._last
         if last is None or last[0] != digest.digest():
             finest = skill.detector.poses.scales(pixels.shape[:2]).min()
@@ -165,11 +181,25 @@ class Tracer:
 
     def __repr__(self) -> str:
         count, kind = len(self._skill.detector.poses.r), "colour" if self._skill.colour else "grey"
-        return f"Tracer({count} {kind} example{'s' * (count > 1)})"
+        parts = f", with {listed_parts([*self.parts])}" if self.parts else ""
+        return f"Tracer({count} {kind} example{'s' * (count > 1)}{parts})"
 
 
-def _checked_pins(through: ArrayLike | None, shape: tuple[int, int]) -> Complexes:
+def _checked_start(start: Shape, names: Sequence[str], shape: tuple[int, int]) -> Marks:
+    lines = drawn(on_image(as_shape(start, "the start"), names, shape, "the start"))
+    return Marks.joined({part: lines[name] for part, name in enumerate(names) if name in lines})
+
+
+def _checked_pins(through: Through | None, names: Sequence[str], shape: tuple[int, int]) -> Marks:
     """In an order of their own, so that the order of the clicks does not count."""
+    pins = {}
+    for name, points in (through if isinstance(through, Mapping) else {None: through}).items():
+        part = ANY_PART if name is None else part_number(name, names, "through")
+        pins[part] = _checked_points(points, shape)
+    return Marks.joined(dict(sorted(pins.items()))) if pins else NO_MARKS
+
+
+def _checked_points(through: ArrayLike | None, shape: tuple[int, int]) -> Complexes:
     if through is None or (isinstance(through, Sized) and not len(through)):
         return np.empty(0, complex)
     pins = np.unique(to_complex(checked_points(through, "through")))

@@ -30,14 +30,20 @@ def respun(example: Example, prior: ShapePrior, rng: np.random.Generator) -> Exa
     """Now and then, a round object as if it had been imaged at another angle."""
     if not prior.closed or rng.uniform() > RESPUN:
         return example
-    steps = int(rng.integers(len(prior.mean)))
-    rolled = np.roll(prior.mean, -steps)
-    r, t = pose_of(rolled, prior.mean)
-    if np.std(rolled - r * prior.mean - t) > ALIKE * RADIUS:
+    share = int(rng.integers(len(prior.mean))) / len(prior.mean)
+    rows = [np.arange(len(prior.mean))[part.rows] for part in prior.parts]
+    steps = [round(share * len(own)) for own in rows]
+    order = np.concatenate([np.roll(own, -step) for own, step in zip(rows, steps, strict=True)])
+    r, t = pose_of(prior.mean[order], prior.mean)
+    if np.std(prior.mean[order] - r * prior.mean - t) > ALIKE * RADIUS:
         return example
-    shape, places = np.roll(example.shape, -steps), example.curve.places - steps / len(rolled)
-    curve = replace(example.curve, places=places % 1)
-    return Example(example.picture, curve, shape, pose_of(shape, prior.mean))
+    outline = example.outline.changed(
+        lambda part, curve: replace(
+            curve, places=(curve.places - steps[part] / len(rows[part])) % 1
+        )
+    )
+    shape = example.shape[order]
+    return Example(example.picture, outline, shape, pose_of(shape, prior.mean))
 
 
 def stretch(points: Complexes, rng: np.random.Generator) -> Complexes:

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..core.arrays import Complexes, Mask
 from ..core.geometry.similarity import Similarity
-from .curves import Curve
+from .outlines import Outline
 from .pictures import Picture, grid, within
 from .prior import RADIUS, ShapePrior
 from .sampling import Singles
@@ -25,8 +25,8 @@ class View:
     pose: Similarity  # from that frame to the picture
     shape: tuple[int, int]  # of the picture
 
-    def to_picture(self, curve: Curve) -> Curve:
-        return curve.at(self.pose.r * curve.points + self.pose.t)
+    def to_picture(self, outline: Outline) -> Outline:
+        return outline.at(self.pose.r * outline.points + self.pose.t)
 
     def from_picture(self, points: Complexes) -> Complexes:
         return np.asarray((points - self.pose.t) / self.pose.r)
