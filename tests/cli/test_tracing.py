@@ -9,6 +9,8 @@ from hurried import hurried
 from PIL import Image
 
 import contouralign as ca
+from contouralign import samples
+from contouralign.annotation.edits import distance_to
 from contouralign.cli.tracing.pairing import paired
 from contouralign.core.data.provenance import Provenance
 from contouralign.images.folders import open_images
@@ -50,6 +52,32 @@ def test_learn_and_trace(shell, femurs):
     tiles = np.array_split(np.asarray(Image.open("out/contact_sheet.png")), 3, axis=1)
     assert all((tile == (255, 176, 0)).all(axis=2).any() for tile in tiles)
     assert [np.median(tile[20:100, 20:100]) == 0 for tile in tiles] == [True, False, False]
+
+
+def test_labels_are_learned_and_traced_as_parts(shell):
+    images, masks = samples.cells()
+    saved("images", **{f"c{at}": images[at] for at in range(4)})
+    saved("masks", c0=masks[0], c1=masks[1], c2=masks[2].clip(0, 1))
+    status, _, err = shell("learn", "images", "masks", "-o", "cells.tracer")
+    assert (status, "with --parts" in err) == (1, True)
+    parts = ["--part", "cell=1", "--part", "nucleus=2"]
+    with hurried():
+        status, out, _ = shell("learn", "images", "masks", "-o", "cells.tracer", *parts)
+    assert (status, out.split("examples")[1].split()[:4]) == (0, ["cell", "3", "nucleus", "2"])
+
+    status, out, _ = shell("trace", "cells.tracer", "images/c3.png", "-o", "out")
+    (found,), truth = ca.read_contours("out/traced.csv", parts=True), samples.cell_specimens()[3]
+    assert (status, found.name, [*found.parts]) == (0, "c3", ["cell", "nucleus"])
+    for name, part in truth.parts.items():
+        assert distance_to(found.parts[name], part.points).mean() < 1
+    (row,) = csv.DictReader(Path("out/confidences.csv").read_text("utf-8-sig").splitlines())
+    weakest = min(found.parts, key=lambda name: float(row[f"confidence_{name}"]))
+    assert (row["confidence"], out.splitlines()[2].split()[-1]) == (
+        row[f"confidence_{weakest}"],
+        weakest,
+    )
+    sheet = np.asarray(Image.open("out/contact_sheet.png"))
+    assert all((sheet == one).all(axis=2).any() for one in ((255, 176, 0), (86, 180, 233)))
 
 
 def test_a_sequence_stays_with_its_object_and_keeps_the_calibration(shell, femurs):

@@ -185,25 +185,29 @@ class FileOptions:
     ] = None
 
 
+Parts = Annotated[
+    bool | None,
+    _known(
+        "--parts/--no-parts",
+        show_default=False,
+        help="The labels, classes or curves of an image are the parts of one specimen.",
+    ),
+]
+Part = Annotated[
+    list[str] | None,
+    _known(
+        metavar="NAME=WHICH",
+        help="Name a part by its label, class or input, as cell=1. Repeat it for each.",
+    ),
+]
+
+
 @dataclass(frozen=True)
 class SpecimenOptions:
     """Which contours make up a specimen, and what is known of it."""
 
-    parts: Annotated[
-        bool | None,
-        _known(
-            "--parts/--no-parts",
-            show_default=False,
-            help="The labels, classes or curves of an image are the parts of one specimen.",
-        ),
-    ] = None
-    part: Annotated[
-        list[str] | None,
-        _known(
-            metavar="NAME=WHICH",
-            help="Name a part by its label, class or input, as cell=1. Repeat it for each.",
-        ),
-    ] = None
+    parts: Parts = None
+    part: Part = None
     attributes: Attributes = None
     on: On = None
 

@@ -47,10 +47,16 @@ def export_proposals(
         contours = [proposal.contour for proposal in proposals]
         export_contours(stage / files.contours.name, contours, format, None)
         rows = (
-            [index, one.contour.name, " ".join(map(str, one.contour.slice)), one.confidence]
+            [
+                index,
+                one.contour.name,
+                " ".join(map(str, one.contour.slice)),
+                one.confidence,
+                *one.part_confidences.values(),
+            ]
             for index, one in worst_first(proposals)
         )
-        write_table(
-            stage / files.confidences.name, ["contour", "name", "slice", "confidence"], rows
-        )
+        of_parts = [f"confidence_{part}" for part in proposals[0].part_confidences]
+        header = ["contour", "name", "slice", "confidence", *of_parts]
+        write_table(stage / files.confidences.name, header, rows)
         sheet.save(stage / files.sheet.name)

@@ -8,15 +8,16 @@ import numpy as np
 from matplotlib import font_manager
 from PIL import Image, ImageDraw, ImageFont
 
+from ..core.data.specimen import part_slices, parts_of
 from ..files import atomic_write
 from ..images.stack import ImageSlice
 from ..tracing import Proposal
-from ..tracing.batches import upright
+from ..tracing.batches import upright, weakest_part
 from ..tracing.pictures import checked_image
 
 TILE, CAPTION, COLUMNS, MOST_TILES = 240, 22, 6, 120
 CONTEXT = 1.7  # a tile's side over the outline's
-OUTLINE, PAPER, INK = "#ffb000", "#202020", "#f0f0f0"
+OUTLINE, OTHER_PARTS, PAPER, INK = "#ffb000", "#56b4e9", "#202020", "#f0f0f0"
 _OVERSAMPLING = 2  # Pillow does not smooth its lines
 
 
@@ -70,6 +71,10 @@ def _picture(image: ImageSlice, proposal: Proposal) -> Image.Image:
     zoom = TILE * _OVERSAMPLING / sides.max()
     width, height = np.maximum(sides[::-1] * zoom, 1).round().astype(int).tolist()
     picture = Image.fromarray(colours).resize((width, height), Image.Resampling.BILINEAR)
-    line = (np.vstack([points, points[: int(contour.closed)]]) + 0.5 - first)[:, ::-1] * zoom
-    ImageDraw.Draw(picture).line(line.ravel().tolist(), OUTLINE, 3, "curve")
+    lines, weakest = (points + 0.5 - first)[:, ::-1] * zoom, weakest_part(proposal)
+    # The part that the confidence speaks of lies on top.
+    for name, rows in sorted(part_slices(contour).items(), key=lambda part: part[0] == weakest):
+        line = np.vstack([lines[rows], lines[rows][: int(parts_of(contour)[name].closed)]])
+        colour = OUTLINE if name == weakest else OTHER_PARTS
+        ImageDraw.Draw(picture).line(line.ravel().tolist(), colour, 3, "curve")
     return picture.reduce(_OVERSAMPLING)

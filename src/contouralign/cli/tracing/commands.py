@@ -11,7 +11,10 @@ from ..options import (
     FileOptions,
     FormatOrSuffix,
     ImageOptions,
+    Part,
+    Parts,
     Scheduler,
+    SpecimenOptions,
     with_input_options,
 )
 
@@ -27,6 +30,8 @@ def learn(
         Path, Argument(help="Masks or contour files for some of them, paired by name and slice.")
     ],
     output: Annotated[Path, Option("--output", "-o", metavar="FILE", help="For the tracer.")],
+    parts: Parts = None,
+    part: Part = None,
     images: ImageOptions,
     files: FileOptions,
 ) -> None:
@@ -36,7 +41,13 @@ def learn(
 
     # --channel chooses among the images' channels; their masks have just one.
     with running(
-        context, [source, outlines], replace(images, channel=None), files, None, None
+        context,
+        [source, outlines],
+        replace(images, channel=None),
+        files,
+        None,
+        None,
+        SpecimenOptions(parts, part),
     ) as run:
         learn_tracer(run, source, outlines, output, images.channel)
 

@@ -4,12 +4,12 @@ import re
 import warnings
 from collections import defaultdict
 from collections.abc import Sequence
-from pathlib import Path, PureWindowsPath
 
-from ...core.data.contour import Contour
+from ...core.data.specimen import Shape
 from ...core.errors import ContourError, ContourWarning
+from ...gathering.places import file_stem
 from ...images.folders import some_of
-from ...images.stack import ImageStack, Index, image_name
+from ...images.stack import ImageStack, Index
 
 Place = tuple[ImageStack, Index]
 # Words that say what a file holds, and not of which specimen.
@@ -19,16 +19,16 @@ _ROLES = re.compile(
 )
 
 
-def paired(stacks: Sequence[ImageStack], contours: Sequence[Contour]) -> dict[Place, Contour]:
+def paired(stacks: Sequence[ImageStack], contours: Sequence[Shape]) -> dict[Place, Shape]:
     """The outlined slices. It goes by names and slices, and never guesses from the order."""
     places = [(stack, index) for stack in stacks for index in stack.indices()]
     by_name: dict[str, list[Place]] = defaultdict(list)
     for stack, index in places:
         files = stack.holders.get(index, stack.file), stack.image(index)  # the second is concealed
-        for name in {stack.title(index), stack.name, *map(_stem, files)}:
+        for name in {stack.title(index), stack.name, *map(file_stem, files)}:
             for key in {name, _plain(name)} - {""}:
                 by_name[key].append((stack, index))
-    found: dict[Place, list[Contour]] = defaultdict(list)
+    found: dict[Place, list[Shape]] = defaultdict(list)
     strays = []
     for number, contour in enumerate(contours):
         named = next((by_name[key] for key in _keys(contour) if key in by_name), [])
@@ -43,25 +43,21 @@ def paired(stacks: Sequence[ImageStack], contours: Sequence[Contour]) -> dict[Pl
     return {place: outlines[0] for place, outlines in found.items()}
 
 
-def _keys(contour: Contour) -> list[str]:
+def _keys(contour: Shape) -> list[str]:
     """What its image may be called, most likely first. Its own name may end in more words."""
     words = contour.name.split(" ")
     names = [
-        _stem(contour.provenance.image),
+        file_stem(contour.provenance.image),
         *(" ".join(words[:end]) for end in range(len(words), 0, -1)),
     ]
     return [*names, *map(_plain, names)]
-
-
-def _stem(file: str) -> str:
-    return image_name(Path(PureWindowsPath(file).name))  # which takes both kinds of slash
 
 
 def _plain(name: str) -> str:
     return " ".join(re.findall(r"[^\W_]+", _ROLES.sub(" ", name.lower())))
 
 
-def _check(found: dict[Place, list[Contour]], strays: list[str], titles: list[str]) -> None:
+def _check(found: dict[Place, list[Shape]], strays: list[str], titles: list[str]) -> None:
     if not found:
         raise ContourError(
             f"no outline belongs to one image by its name or its slice: the outlines are "
@@ -71,7 +67,8 @@ def _check(found: dict[Place, list[Contour]], strays: list[str], titles: list[st
         if len(outlines) > 1:
             raise ContourError(
                 f"{stack.title(index)!r} has {len(outlines)} outlines, and a tracer learns one in "
-                "each image; choose it with --label or --largest, or join labels with --kind mask"
+                "each image; choose it with --label or --largest, join labels with --kind mask, or "
+                "learn them as the parts of one object with --parts"
             )
     if strays:
         message = f"left out, since they belong to no one image: {some_of(strays)}"

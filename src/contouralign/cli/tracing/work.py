@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from ...core.data.contour import Contour
+from ...core.data.specimen import Shape, parts_of
 from ...core.errors import ContourError, ContourWarning
 from ...export.contours import check_destination
 from ...export.proposals import export_proposals, proposal_files, worst_first
@@ -17,7 +17,7 @@ from ...images.stack import ImageSlice, ImageStack
 from ...report.contact_sheet import ContactSheet
 from ...study.wording import counted
 from ...tracing import Tracer
-from ...tracing.batches import propose_all, propose_in_sequence, upright
+from ...tracing.batches import propose_all, propose_in_sequence, upright, weakest_part
 from ...tracing.pictures import checked_image
 from ..run import Run
 from .pairing import paired
@@ -31,7 +31,7 @@ def learn_tracer(run: Run, images: Path, outlines: Path, output: Path, channel: 
     check_spared(output)
     check_writable(output.parent)
     stacks = _open(images, channel, run.images.plane)
-    examples = paired(stacks, run.read([outlines]))
+    examples = paired(stacks, run.read([outlines], "apart"))
     pixels = []
     for (stack, index), contour in examples.items():
         _check_size(contour, stack)
@@ -42,6 +42,11 @@ def learn_tracer(run: Run, images: Path, outlines: Path, output: Path, channel: 
     output.parent.mkdir(parents=True, exist_ok=True)
     tracer.save(output)
     run.terminal.say(f"Learned from {count}, of {sum(map(len, stacks)):,} in {images}.")
+    if tracer.parts:
+        counts = (sum(part in parts_of(one) for one in examples.values()) for part in tracer.parts)
+        run.terminal.table(
+            [*zip(tracer.parts, map(str, counts), strict=True)], ["part", "examples"]
+        )
     run.terminal.say(f"The tracer is in {output}")
 
 
@@ -77,8 +82,9 @@ def trace_images(
         f"Traced {traced}, with a median confidence of {median:.2f}. Check these first:"
     )
     worst = worst_first(proposals)[:LISTED]
-    rows = [[one.contour.name, f"{one.confidence:.2f}"] for _, one in worst]
-    run.terminal.table(rows, ["image", "confidence"])
+    header = ["image", "confidence", "in the part"][: 2 + bool(tracer.parts)]
+    rows = [[one.contour.name, f"{one.confidence:.2f}", weakest_part(one)] for _, one in worst]
+    run.terminal.table([row[: len(header)] for row in rows], header)
     run.terminal.say(f"The outlines are in {files.contours}")
     run.terminal.say(f"Look at {files.sheet}; {files.confidences} lists them all")
 
@@ -93,11 +99,13 @@ def _open(path: Path, channel: int | None, plane: str | None) -> list[ImageStack
     return stacks
 
 
-def _check_size(contour: Contour, stack: ImageStack) -> None:
+def _check_size(contour: Shape, stack: ImageStack) -> None:
     """An outline from a mask of another size would teach the wrong pixels, without a sign."""
-    drawn = contour.provenance.image_height, contour.provenance.image_width
-    if any(side and side != own for side, own in zip(drawn, stack.slice_shape, strict=False)):
-        rows, columns = stack.slice_shape[:2]
+    rows, columns = stack.slice_shape[:2]
+    drawn = [part.provenance for part in parts_of(contour).values()]
+    if any(
+        (one.image_height or rows, one.image_width or columns) != (rows, columns) for one in drawn
+    ):
         raise ContourError(
             f"the outline {contour.name!r} was drawn on an image of another size than "
             f"{stack.file}, which has {rows} rows and {columns} columns"
