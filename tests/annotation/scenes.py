@@ -8,6 +8,7 @@ from contouralign.annotation.images import Images, Page
 from contouralign.annotation.records import Annotation
 from contouralign.annotation.session import Session
 from contouralign.core.data.provenance import Provenance
+from contouralign.core.data.specimen import Specimen
 
 CENTRE = np.array([50.0, 60.0])
 
@@ -58,15 +59,28 @@ def session_of(outlines=(), count=5):
 
 
 class CircleTracer:
-    """Learns at once, and proposes a circle of radius 28. The corner pixel is its confidence."""
+    """Learns at once, and proposes a circle of radius 28, or one for each part in `radii`.
 
-    def __init__(self):
-        self.starts = []
+    The corner pixel is its confidence, and each further part has half that of the one before.
+    """
+
+    def __init__(self, radii=None):
+        self.starts, self.throughs, self._radii = [], [], radii or {"": 28}
+        self.parts = tuple(radii or ())
 
     def trace(self, image, through=None, *, start=None):
         self.starts.append(start)
-        contour = Contour(circle(radius=28).points, True)
-        for pin in () if through is None else through:
-            grip = CENTRE + 28 * (pin - CENTRE) / np.hypot(*(pin - CENTRE))
-            contour = dragged(contour, grip, pin - grip, 0.05)
-        return Proposal(contour, float(image[0, 0]) / 100)
+        self.throughs.append(through)
+        parts = {
+            name: Contour(circle(radius=one).points, True) for name, one in self._radii.items()
+        }
+        for given, pins in (through if isinstance(through, dict) else {None: through}).items():
+            for pin in () if pins is None else pins:
+                away = np.hypot(*(pin - CENTRE))
+                name = given or min(parts, key=lambda name: abs(self._radii[name] - away))
+                grip = CENTRE + self._radii[name] * (pin - CENTRE) / away
+                parts[name] = dragged(parts[name], grip, pin - grip, 0.05)
+        each = {name: float(image[0, 0]) / 100 / 2**at for at, name in enumerate(parts)}
+        if not self.parts:
+            return Proposal(parts[""], each[""])
+        return Proposal(Specimen(parts), min(each.values()), each)

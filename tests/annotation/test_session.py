@@ -7,7 +7,7 @@ import pytest
 from annotation.scenes import CircleTracer, ListStore, circle, disc, images_of, session_of
 
 from contouralign import ContourError, ContourWarning
-from contouralign.annotation.proposing import Lesson, proposals
+from contouralign.annotation.proposing import Lesson, Request, proposals
 from contouralign.annotation.session import Session
 
 CONFIDENCES = {1: 0.9, 2: 0.2, 3: 0.5, 4: 0.7}
@@ -135,9 +135,9 @@ def test_a_time_lapse_is_followed_away_from_its_outlines():
             starts.append(start.name)
             return super().trace(image)
 
-    images, slices = session_of().images, [(4,), (0,), (3,), (1,)]
+    images, slices = session_of().images, [Request((at,)) for at in (4, 0, 3, 1)]
     found = proposals(Recording(), images, slices, {(2,): circle(2)}, lambda done: None)
-    assert [contour.slice for contour, _ in found] == [(3,), (4,), (1,), (0,)]
+    assert [offer.contour.slice for offer in found] == [(3,), (4,), (1,), (0,)]
     assert starts == ["slice 2", "slice 3", "slice 2", "slice 1"]
 
 
@@ -150,6 +150,7 @@ def test_a_slice_that_cannot_be_read_costs_only_itself():
                 raise ContourError("it is damaged")
             return disc()
 
+    slices = [Request((at,)) for at in range(3)]
     with pytest.warns(ContourWarning, match="1 of 3, such as 'slice 1': it is damaged"):
-        found = list(proposals(CircleTracer(), images_of(Stack()), [(0,), (1,), (2,)], None, int))
+        found = list(proposals(CircleTracer(), images_of(Stack()), slices, None, int))
     assert len(found) == 2

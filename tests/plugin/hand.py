@@ -49,6 +49,11 @@ class Hand:
         QTest.keyClick(self._window.windowHandle(), getattr(Qt.Key, f"Key_{name}"), modifier)
         self._done()
 
+    def type(self, text):
+        for letter in text:
+            QTest.keyClick(self._window.windowHandle(), letter)
+        self._done()
+
     def undo(self):
         self.key("Z", CONTROL)
 

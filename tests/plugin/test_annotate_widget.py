@@ -7,9 +7,9 @@ import pytest
 from annotation.scenes import CircleTracer, circle, disc, off_circle, on_circle
 from PIL import Image
 from plugin.driving import add_outlines, docked, names
-from plugin.hand import Hand
+from plugin.hand import CONTROL, SHIFT, Hand
 
-from contouralign import Tracer, samples
+from contouralign import Specimen, Tracer, samples
 from contouralign.annotation.edits import distance_to
 from contouralign.plugin.layers.shapes import file_layer
 from contouralign.plugin.qt.docks import open_widget
@@ -17,6 +17,7 @@ from contouralign.plugin.widgets.annotate.widget import AnnotateWidget
 from contouralign.study import load_study
 
 CONFIDENCES = [99, 80, 20, 50, 70]
+RADII = {"cell": 28, "nucleus": 12}
 
 
 @pytest.fixture
@@ -34,10 +35,11 @@ def lessons(monkeypatch):
         may_end = threading.Event()
 
     def learn(images, contours, progress):
+        contours = list(contours)
         found.append([contour.name for contour in contours])
         while not found.may_end.wait(0.01):
             progress(0, 1)
-        return CircleTracer()
+        return CircleTracer(RADII if isinstance(contours[0], Specimen) else None)
 
     found = Lessons()
     found.may_end.set()
@@ -118,6 +120,56 @@ def test_from_the_first_click_to_a_group(window, lessons, idle):
     assert len(group.opened.study.members) == 2
     assert "2 proposals, still to be accepted" in group.warnings.text()
     assert not window.layers["annotating"].visible
+
+
+def test_from_named_parts_to_a_group_of_specimens(window, lessons, idle):
+    window.add_image(discs(), name="discs")
+    widget, hand = begin(window)
+    for name, radius in RADII.items():
+        hand.press(widget.part)
+        hand.key("A", CONTROL)
+        hand.type(name)
+        hand.key("Return")
+        assert repr(name) in widget.hint.text()
+        for degrees in (0, 120, 240):
+            hand.click(on_circle(degrees, radius), SHIFT)
+        hand.key("Return")
+    hand.press(widget.propose_button)
+    idle(widget)
+    assert (widget.count.text(), lessons) == ("1 accepted, 4 to check", [["slice 0"]])
+    hand.key("Return")
+    assert widget.state.text() == "This slice: proposal, confidence 0.10 (nucleus)"
+    hand.click(on_circle(90, 16))
+    cell, nucleus = line(widget).parts.values()
+    assert off_circle(cell.points, 28) < 0.01
+    assert off_circle(nucleus.points, 12) == pytest.approx(4, abs=0.3)
+    hand.key("Return")
+    hand.move(on_circle(0, 12))
+    assert widget.hint.text().startswith("This is 'nucleus'")
+    hand.key("Delete")
+    hand.key("Return")
+    hand.press(widget.next_button)
+    cases = docked(window, "Register a group").opened.study.cases
+    assert {case.contour.name: [*case.parts] for case in cases} == {
+        "slice 0": ["cell", "nucleus"],
+        "slice 2": ["cell", "nucleus"],
+        "slice 3": ["cell"],
+    }
+
+
+def test_outlines_are_named_afterwards(window):
+    window.add_image(discs())
+    widget, hand = begin(window)
+    desk = widget._take()
+    for contour in (circle(0), circle(0, 12), circle(1)):
+        desk.session.draw(contour)
+    widget.part.setEditText("cell")
+    hand.press(widget.name_button)  # slice 0 has two, and must be pointed at
+    for name, radius in (("Cell ", 30), ("nucleus", 12)):
+        widget.part.setEditText(name)
+        hand.move(on_circle(0, radius))
+        hand.key("N")
+    assert [[*case.parts] for case in desk.opened.study.cases] == [["cell", "nucleus"], ["cell"]]
 
 
 def test_an_extracted_outline_is_dragged_and_redrawn(window, press):

@@ -6,9 +6,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from annotation.scenes import ListStore, circle, session_of
+from annotation.scenes import CircleTracer, ListStore, circle, session_of
 
 from contouralign import ContourError
+from contouralign.annotation.proposing import Request, traced
 from contouralign.annotation.session import Session
 from contouralign.study import Placement, Study, View, load_study, save_study
 
@@ -54,6 +55,23 @@ def test_the_work_goes_on_from_its_file(is_old, tmp_path):
     assert session.tally() == (1, 4, 0, 0, 0)
     np.testing.assert_allclose(session.proposal((2,)).contour.points, circle(2, 28).points)
     assert (session.undo().title, session.tally()) == ("the proposals", (1, 0, 0, 0, 4))
+
+
+def test_proposals_of_parts_are_kept(tmp_path):
+    session, radii = session_of(count=3), {"cell": 28, "nucleus": 10, "nucleolus": 3}
+    for part, radius in radii.items():
+        session.draw(circle(0, radius), part)
+    session.offer(*traced(CircleTracer(radii), session.images, Request((1,))))
+    session.drop(session.proposal((1,)).contour.parts["nucleus"])
+    study = replace(annotated_study(), annotation=session.annotation)
+    save_study(path := tmp_path / "study.contouralign", study.with_contours(session.outlines()))
+    session.store.annotation = load_study(path).annotation
+    draft = session.proposal((1,))
+    assert [*draft.contour.parts] == ["cell", "nucleolus"]
+    assert (draft.weakest, draft.lacking) == ("nucleolus", ("nucleus",))
+    session.undo()
+    nucleus = session.proposal((1,)).contour.parts["nucleus"]
+    np.testing.assert_allclose(nucleus.points, circle(1, 10).points)
 
 
 @pytest.mark.parametrize(

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from ..core.arrays import Floats
 from ..core.data.contour import Contour
 from ..core.data.provenance import Provenance
+from ..core.data.specimen import Shape, each_part
 from .records import Index
 
 ON_BORDER = 1.0  # pixels from the centres of the outermost ones
@@ -62,9 +63,11 @@ class Images:
     def from_pixels(self, pixels: Floats) -> Floats:
         return np.asarray((pixels - self.matrix[:2, 2]) @ np.linalg.inv(self.matrix[:2, :2]).T)
 
-    def in_pixels(self, contour: Contour) -> Contour:
-        """A contour's bare line, as the tracer takes it."""
-        return Contour(self.to_pixels(contour.points), contour.closed, contour.name)
+    def in_pixels(self, shape: Shape) -> Shape:
+        """A shape's bare lines, as the tracer takes them."""
+        return each_part(
+            shape, lambda one: Contour(self.to_pixels(one.points), one.closed, one.name)
+        )
 
     def on_border(self, points: Floats, index: Index) -> NDArray[np.bool_]:
         """Which of some points lie on a slice's border, or beyond it."""

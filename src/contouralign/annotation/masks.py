@@ -1,8 +1,9 @@
 """Outlines as pixels."""
 
+import itertools
 import warnings
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from ..core.arrays import Floats
 from ..core.data.contour import Contour
 from ..core.errors import ContourError, ContourWarning
 from .images import Images
+from .parts import part_names, part_of
 from .records import Index
 
 MOST_LABEL = 65_535  # what a PNG file holds
@@ -24,7 +26,7 @@ def masks(
     """The labels of each slice that has outlines, and of the `blank` ones, all of one type.
 
     A pixel is inside if its centre is. An outline with no label takes the lowest that is free in
-    its slice, and a small one lies over a large one.
+    its slice, or for a part in all slices. A small one lies over a large one.
     """
     slices: dict[Index, list[Contour]] = defaultdict(list, {index: [] for index in blank})
     for contour in outlines:
@@ -32,7 +34,8 @@ def masks(
             slices[contour.slice].append(contour)
     if not any(slices.values()):
         raise ContourError("no accepted outline lies on the images yet")
-    labels = {index: _labels(group) for index, group in slices.items()}
+    of_parts = _part_labels(outlines)
+    labels = {index: _labels(group, of_parts) for index, group in slices.items()}
     highest = max(max(each, default=0) for each in labels.values())
     loose = 0
     for index, group in sorted(slices.items()):
@@ -51,10 +54,18 @@ def masks(
         warnings.warn(message, ContourWarning, stacklevel=2)
 
 
-def _labels(contours: Sequence[Contour]) -> list[int]:
-    taken = {contour.label for contour in contours}
-    free = (label for label in range(1, len(contours) + 1) if label not in taken)
-    labels = [contour.label or next(free) for contour in contours]
+def _part_labels(outlines: Sequence[Contour]) -> dict[str, int]:
+    """For each part, the label that its outlines have, or else one that none has."""
+    own = {part_of(one): one.label for one in outlines if one.label}
+    taken = {one.label for one in outlines}
+    free = (label for label in itertools.count(1) if label not in taken)
+    return {part: own.get(part) or next(free) for part in part_names(outlines)}
+
+
+def _labels(contours: Sequence[Contour], of_parts: Mapping[str, int]) -> list[int]:
+    taken = {*(contour.label for contour in contours), *of_parts.values()}
+    free = (label for label in itertools.count(1) if label not in taken)
+    labels = [one.label or of_parts.get(part_of(one)) or next(free) for one in contours]
     if wrong := [label for label in labels if not 0 < label <= MOST_LABEL]:
         raise ContourError(f"a mask holds labels from 1 to {MOST_LABEL:,}, not {wrong[0]}")
     return labels

@@ -3,14 +3,19 @@
 All points are in the data coordinates of the contours' layer.
 """
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
+from ..core.arrays import Floats
 from ..core.data.contour import Contour
 from ..core.data.provenance import IMAGE_PLANE
+from ..core.data.specimen import Shape, parts_of
+from .parts import joined, part_names, part_of
 
 Index = tuple[int, ...]
+Pins = Mapping[str | None, Floats]  # (P, 2) points by their part; None leaves that to the tracer
 
 
 class Place(NamedTuple):
@@ -23,29 +28,55 @@ class Place(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Draft:
-    """What a slice holds in place of an accepted outline.
+    """What a slice holds in place of accepted outlines, or of the parts that they do not cover.
 
     Attributes
     ----------
-    contour : Contour, optional
-        The proposal. None if the user has said that the slice lacks the object.
+    contour : Contour or Specimen, optional
+        The proposal. None if the user has said that the slice lacks the object, or some parts.
     confidence : float
         The tracer's.
     pins : tuple of (row, column)
         Where the user has put the outline, by a click or another correction.
     skipped : int
         0, or its turn among the skipped ones.
+    weakest : str
+        The part that has that confidence.
+    lacking : tuple of str
+        The parts that the user has said are not there.
     """
 
-    contour: Contour | None
+    contour: Shape | None
     confidence: float = 0.0
     pins: tuple[tuple[float, float], ...] = ()
     skipped: int = 0
+    weakest: str = ""
+    lacking: tuple[str, ...] = ()
+
+    @property
+    def outlines(self) -> list[Contour]:
+        """The proposal's parts."""
+        return [] if self.contour is None else [*parts_of(self.contour).values()]
 
     @property
     def is_users(self) -> bool:
         """Whether it holds work, which no new proposal may replace."""
-        return self.contour is None or bool(self.pins)
+        return bool(self.pins) or (self.contour is None and not self.lacking)
+
+    def holding(self, outlines: Sequence[Contour]) -> "Draft":
+        """The same with other parts, or with none."""
+        if not outlines:
+            return Draft(None, lacking=self.lacking)
+        weakest = self.weakest * (self.weakest in part_names(outlines))
+        return replace(self, contour=joined(outlines), weakest=weakest)
+
+    def beside(self, accepted: Sequence[Contour]) -> "Draft | None":
+        """What a slice's accepted outlines leave of it. They overrule it, however they came."""
+        if not accepted:
+            return None if self.contour is None and self.lacking else self
+        done = set(map(part_of, accepted))
+        left = [one for one in self.outlines if part_of(one) not in {"", *done}]
+        return self.holding(left) if left and "" not in done else None
 
 
 class Swap(NamedTuple):
@@ -109,9 +140,9 @@ class Annotation:
 
     def waiting(self, accepted: Iterable[Contour]) -> int:
         """How many proposals, of any label, are still to be checked."""
-        done = {
-            Place(one.slice, label, one.provenance.current.plane)
-            for one in accepted
-            for label in (None, one.label)
-        }
-        return sum(one.contour is not None and at not in done for at, one in self.drafts.items())
+        done = defaultdict(list)
+        for one in accepted:
+            for label in {None, one.label}:
+                done[Place(one.slice, label, one.provenance.current.plane)].append(one)
+        left = (draft.beside(done[place]) for place, draft in self.drafts.items())
+        return sum(bool(draft and draft.outlines) for draft in left)

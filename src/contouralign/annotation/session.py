@@ -6,14 +6,17 @@ from dataclasses import replace
 from typing import NamedTuple, Protocol
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..core.arrays import Floats
 from ..core.data.contour import Contour
 from ..core.data.provenance import IMAGE_PLANE
+from ..core.data.specimen import SPECIMEN, Shape, parts_of
 from ..core.errors import ContourError
 from .edits import distance_to
 from .history import Edit, made, swaps_between, with_undo
 from .images import Images
+from .parts import as_part, is_one_object, part_names, part_of
 from .records import Annotation, Draft, Index, Place, Step, Swap
 
 PROPOSING = "the proposals"  # the title of that step
@@ -48,6 +51,7 @@ class Session:
         self.store, self.images, self.plane = store, images, IMAGE_PLANE
         self._seen = store.outlines()
         self._sorted: tuple[object, Place, dict[Index, list[Contour]]] = None, Place(()), {}
+        self._parts: list[str] = []
 
     @property
     def annotation(self) -> Annotation:
@@ -71,15 +75,26 @@ class Session:
                 if kind.label in (None, contour.label):
                     found[contour.slice].append(contour)
             self._sorted = outlines, kind, dict(found)
+            self._parts = part_names(one for group in found.values() for one in group)
         return self._sorted[2]
 
+    def parts(self) -> list[str]:
+        """The names of the parts among those."""
+        self.accepted()
+        return self._parts
+
+    def missing(self, index: Index) -> list[str]:
+        """The parts that a slice has no accepted outline of, and is not known to lack."""
+        done = {*map(part_of, self.accepted().get(index, ())), *self._stored(index).lacking}
+        return [part for part in self.parts() if part not in done]
+
     def drafts(self) -> dict[Index, Draft]:
-        """Those of the chosen label. An accepted outline overrules one, however it came there."""
+        """Those of the chosen label, as far as no accepted outline overrules them."""
         accepted, kind = self.accepted(), self._place(())[1:]
         return {
-            place.slice: draft
+            place.slice: left
             for place, draft in self.annotation.drafts.items()
-            if place[1:] == kind and place.slice not in accepted
+            if place[1:] == kind and (left := draft.beside(accepted.get(place.slice, ())))
         }
 
     def proposal(self, index: Index) -> Draft | None:
@@ -99,15 +114,15 @@ class Session:
         return indices
 
     def open_slices(self) -> list[Index]:
-        """Those that hold no work of the user's, and so may be given a proposal."""
-        taken = {*self.accepted(), *(at for at, one in self.drafts().items() if one.is_users)}
-        return [index for index in self.slices() if index not in taken]
+        """Those that lack an outline or a part, and hold no proposal of the user's making."""
+        drafts = self.drafts()
+        return [index for index in self.slices() if self._is_open(index, drafts.get(index))]
 
     def tally(self) -> Tally:
         accepted, drafts = self.accepted(), self.drafts()
         waiting = [draft for draft in drafts.values() if draft.contour is not None]
         return Tally(
-            len(accepted),
+            len(accepted.keys() - drafts.keys()),
             len(waiting),
             sum(draft.skipped > 0 for draft in waiting),
             len(drafts) - len(waiting),
@@ -130,23 +145,45 @@ class Session:
         gaps = np.abs(np.array(left)[:, None] - np.array(list(done))).sum(axis=2).min(axis=1)
         return left[int(gaps.argmax())]
 
-    def draw(self, contour: Contour) -> None:
-        """Accept an outline that the user drew, in place of the slice's proposal."""
-        swap = Swap(None, self._adopted(contour))
-        self._do("the drawing", contour.slice, [swap], {contour.slice: None})
+    def draw(self, contour: Contour, part: str = "") -> None:
+        """Accept an outline that the user drew, in place of the slice's proposal of that part."""
+        index, draft = contour.slice, self._stored(contour.slice)
+        swap = Swap(None, self._adopted(as_part(contour, part)))
+        others = [one for one in draft.outlines if part and part_of(one) not in ("", part)]
+        draft = replace(draft, lacking=tuple(one for one in draft.lacking if one != part))
+        self._do("the drawing", index, [swap], {index: _or_none(draft.holding(others))})
 
     def accept(self, indices: Sequence[Index]) -> int:
         """Accept the proposals in those slices, and count them."""
         drafts = self.drafts()
-        found = [one for at in indices if at in drafts and (one := drafts[at].contour) is not None]
+        found = {at: drafts[at] for at in indices if at in drafts and drafts[at].outlines}
         if found:
             self._do(
                 "accepting" + f" {len(found):,} proposals" * (len(found) > 1),
-                found[0].slice if len(found) == 1 else None,
-                [Swap(None, self._adopted(contour)) for contour in found],
-                {contour.slice: None for contour in found},
+                next(iter(found)) if len(found) == 1 else None,
+                [
+                    Swap(None, self._adopted(one))
+                    for each in found.values()
+                    for one in each.outlines
+                ],
+                {at: _or_none(draft.holding([])) for at, draft in found.items()},
             )
         return len(found)
+
+    def name(self, outlines: Sequence[Contour], part: str) -> None:
+        """Make accepted outlines that part. Proposals follow once no nameless outline is left."""
+        swaps = []
+        for old in outlines:
+            title = old.name.removesuffix(f" {part_of(old)}") + f" {part}"
+            swaps += [Swap(old, None), Swap(None, replace(as_part(old, part), name=title))]
+        drafts = {}
+        if {one for one in self.outlines() if not part_of(one)} <= set(outlines):
+            drafts = {
+                at: draft.holding([as_part(draft.contour, part)])
+                for at, draft in self.drafts().items()
+                if isinstance(draft.contour, Contour)
+            }
+        self._do("the naming", outlines[0].slice if len(outlines) == 1 else None, swaps, drafts)
 
     def skip(self, index: Index) -> None:
         """Put a slice's proposal behind all others."""
@@ -156,34 +193,51 @@ class Session:
 
     def mark_empty(self, index: Index) -> None:
         """Drop a slice's proposal, and propose none there again."""
-        self._do("marking the slice as empty", index, [], {index: Draft(None)})
+        lacking = (*self._stored(index).lacking, *self.missing(index))
+        draft = Draft(None, lacking=lacking if index in self.accepted() else ())
+        self._do("marking the slice as empty", index, [], {index: draft})
+
+    def drop(self, contour: Contour) -> None:
+        """Take one of several parts out of a proposal, and never propose it there again."""
+        index, draft = contour.slice, self.drafts()[contour.slice]
+        draft = replace(draft, lacking=(*draft.lacking, part_of(contour)))
+        left = draft.holding([one for one in draft.outlines if one is not contour])
+        self._do("dropping the part", index, [], {index: _on_its_pins(left, left.pins)})
 
     def remove(self, contour: Contour) -> None:
         """Delete an accepted outline."""
-        self._do("deleting", contour.slice, [Swap(contour, None)], {contour.slice: None})
+        index = contour.slice
+        left = self.proposal(index) or _or_none(self._stored(index).holding([]))
+        self._do("deleting", index, [Swap(contour, None)], {index: left})
 
     def correct(self, title: str, old: Contour, new: Contour, pins: Floats) -> None:
-        """Replace an accepted outline or a proposal. A later click keeps a proposal on `pins`."""
+        """Replace an accepted outline or a proposed one. A later click keeps that on `pins`."""
         draft = self.proposal(old.slice)
         if draft is None or any(old is one for one in self.outlines()):
             self._do(title, old.slice, [Swap(old, new)], {})
-            return
-        pins = np.vstack([np.reshape(draft.pins, (-1, 2)), pins])
-        is_met = distance_to(new, pins) < 0.005 * np.ptp(new.points, axis=0).max()
-        kept = tuple(dict.fromkeys(map(tuple, pins[is_met].tolist())))
-        self._do(title, old.slice, [], {old.slice: replace(draft, contour=new, pins=kept)})
+        else:
+            self.amend(title, [new], pins)
+
+    def amend(self, title: str, outlines: Sequence[Contour], pins: Floats) -> None:
+        """Replace some or all parts of a slice's proposal, which then passes `pins`."""
+        index, new = outlines[0].slice, {part_of(one): one for one in outlines}
+        draft = self.drafts()[index]
+        draft = draft.holding([new.get(part_of(one), one) for one in draft.outlines])
+        self._do(title, index, [], {index: _on_its_pins(draft, [*draft.pins, *pins])})
 
     def begin_proposals(self) -> None:
         """Have all the proposals that follow undone as one step."""
-        drafts = self.drafts()
-        self._do(PROPOSING, None, [], {index: drafts.get(index) for index in self.open_slices()})
+        drafts = {at: self.annotation.drafts.get(self._place(at)) for at in self.open_slices()}
+        self._do(PROPOSING, None, [], drafts)
 
-    def offer(self, contour: Contour, confidence: float) -> None:
+    def offer(self, contour: Shape, confidence: float, weakest: str = "") -> None:
         """Take a proposal, unless the user has worked on its slice in the meantime."""
-        earlier = self.drafts().get(contour.slice)
-        if contour.slice not in self.accepted() and not (earlier and earlier.is_users):
-            draft = Draft(contour, confidence, skipped=earlier.skipped if earlier else 0)
-            drafts = {**self.annotation.drafts, self._place(contour.slice): draft}
+        index = contour.slice
+        earlier = self._stored(index)
+        left = [one for name, one in parts_of(contour).items() if name not in earlier.lacking]
+        if left and self._is_open(index, self.drafts().get(index)):
+            draft = replace(earlier, confidence=confidence, pins=(), weakest=weakest).holding(left)
+            drafts = {**self.annotation.drafts, self._place(index): draft}
             self.store.annotation = replace(self.annotation, drafts=drafts)
 
     @property
@@ -240,13 +294,43 @@ class Session:
     def _place(self, index: Index) -> Place:
         return Place(index, self.annotation.label, self.plane)
 
+    def _stored(self, index: Index) -> Draft:
+        """A slice's draft, even if it is overruled; or a blank."""
+        return self.annotation.drafts.get(self._place(index), Draft(None))
+
+    def _is_open(self, index: Index, draft: Draft | None) -> bool:
+        if draft and draft.is_users:
+            return False
+        own = self.accepted().get(index)
+        return not own or bool(part_of(own[0]) and is_one_object(own) and self.missing(index))
+
     def _adopted(self, contour: Contour) -> Contour:
         """A new outline with the label of its like, and a name that no other in its slice has."""
-        outlines, label = self.outlines(), self.annotation.label
-        if label is None and len(labels := {one.label for one in outlines}) == 1:
+        outlines, label, part = self.outlines(), self.annotation.label, part_of(contour)
+        labels = {one.label for one in outlines if not part or part_of(one) == part}
+        if label is None and len(labels) == 1:
             label = labels.pop()
         stem = contour.name + f" label {label}" * (self.annotation.label is not None)
-        name, taken = stem, {one.name for one in outlines if one.slice == contour.slice}
+        stem += f" {part}" * bool(part)
+        beside = [one for one in outlines if one.slice == contour.slice]
+        name, taken = stem, {one.name for one in beside}
         for number in range(2, len(taken) + 2):
             name = f"{stem} object {number}" if name in taken else name
-        return replace(contour, name=name, label=label)
+        # Where a file has named the slice's specimen, a further part must join that.
+        wholes = {one.attributes[SPECIMEN] for one in beside if SPECIMEN in one.attributes}
+        whole = {SPECIMEN: wholes.pop()} if part and len(wholes) == 1 else {}
+        return replace(contour, name=name, label=label, attributes={**contour.attributes, **whole})
+
+
+def _or_none(draft: Draft) -> Draft | None:
+    """None in place of a draft with nothing in it, which would mark its slice as empty."""
+    return draft if draft.outlines or draft.lacking else None
+
+
+def _on_its_pins(draft: Draft, pins: ArrayLike) -> Draft:
+    """The draft, with those of the pins that it passes."""
+    points = np.reshape(pins, (-1, 2))
+    is_met = np.zeros(len(points), bool)
+    for one in draft.outlines:
+        is_met |= distance_to(one, points) < 0.005 * np.ptp(one.points, axis=0).max()
+    return replace(draft, pins=tuple(dict.fromkeys(map(tuple, points[is_met].tolist()))))

@@ -2,16 +2,19 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from itertools import compress
 from typing import Literal
 
 import numpy as np
 
 from ..core.arrays import Floats
 from ..core.data.contour import Contour
+from ..core.data.specimen import Shape, parts_of
 from ..core.errors import ContourError
 from ..extract.polylines import evenly_spaced
 from .edits import crosses_itself, distance_to, dragged, foot_on, neighbourhood, redrawn, tidied
-from .records import Index
+from .parts import part_of
+from .records import Draft, Index, Pins
 from .session import Session
 from .stroke import Stroke
 
@@ -42,13 +45,18 @@ class Tools:
         The share of an outline's length that follows a drag, on either side.
     leave_open : bool
         Whether finishing a drawing leaves its ends apart.
+    part : str
+        The name that a drawing gets; empty if the object has no parts.
+    pointed : str
+        That of the part under the mouse.
     """
 
-    def __init__(self, session: Session, retrace: Callable[[Index, Floats], Contour]) -> None:
+    def __init__(self, session: Session, retrace: Callable[[Index, Pins], Shape]) -> None:
         self.session, self._retrace = session, retrace
         self.tool: Tool = "correct"
         self.slice: Index = ()
         self.dot, self.reach, self.leave_open = 1.0, 0.06, False
+        self.part = self.pointed = ""
         self.cursor: Floats | None = None
         self._stroke: Stroke | None = None
         self._held: Contour | None = None  # the outline that is being dragged or redrawn
@@ -70,11 +78,14 @@ class Tools:
             self.tool = tool
 
     def go_to(self, index: Index) -> None:
-        """Work in another slice, with the tool that suits it."""
+        """Work in another slice, with the tool and the part that suit it."""
         self.cancel()
-        self.slice = index
-        if index not in self.session.accepted() and not self.session.proposal(index):
-            self.tool = "draw" if self.session.images else self.tool
+        self.slice, session = index, self.session
+        missing, draft = session.missing(index), session.drafts().get(index)
+        if missing and self.part in ("", *session.parts()):  # a new name waits for its drawing
+            self.part = missing[0]
+        if not (draft and draft.outlines) and (missing or index not in session.accepted()):
+            self.tool = "draw" if session.images else self.tool
         elif self.tool == "draw":
             self.tool = "correct"
 
@@ -85,8 +96,8 @@ class Tools:
     def under(self, point: Floats) -> Contour | None:
         """The nearest outline, accepted or proposed, if the point is on it."""
         outlines = [one for one in self.session.outlines() if one.slice == self.slice]
-        if (draft := self.session.proposal(self.slice)) and draft.contour is not None:
-            outlines.append(draft.contour)
+        if draft := self.session.proposal(self.slice):
+            outlines += draft.outlines
         near = GRIP * self.dot
         gaps = {
             one: distance_to(one, point[None])[0]
@@ -98,15 +109,16 @@ class Tools:
 
     def hover(self, point: Floats, straight: bool = False) -> None:
         """Follow the mouse while no button is down."""
-        self.cursor = point
+        self.cursor, under = point, None if self._stroke else self.under(point)
+        self.pointed = "" if under is None else part_of(under)
         if self._stroke is not None:
             goal = self._goal(point)
             self._preview = self._stroke.leg(
                 point if goal is None else goal, straight, goal is not None
             )
-        elif self.tool != "draw" and (contour := self.under(point)) is not None:
+        elif self.tool != "draw" and under is not None:
             reach = self.reach if self.tool == "correct" else 0.004
-            self._preview = neighbourhood(contour, point, reach)
+            self._preview = neighbourhood(under, point, reach)
         else:
             self._preview = None
 
@@ -132,10 +144,10 @@ class Tools:
         self.session.correct("the drag", held, new, foot_on(new, point)[None])
 
     def click(self, point: Floats, straight: bool = False) -> None:
-        """A press and release in one place."""
+        """A press and release in one place. In correcting, a `straight` one is for `part`."""
         if self.tool == "correct":
             self.cancel()
-            self._pass_through(point)
+            self._pass_through(point, self.part if straight else "")
         elif (stroke := self._stroke) is None:
             self._begin(point, straight)
         else:
@@ -176,17 +188,17 @@ class Tools:
             points = stroke.points
             if closed and (stroke.end != points[0]).any():
                 points = np.vstack([points, stroke.leg(points[0], False, True)])
-            self.session.draw(
-                self.session.images.outline(tidied(points, closed), closed, self.slice)
-            )
-            self.tool = "correct"
+            drawn = self.session.images.outline(tidied(points, closed), closed, self.slice)
+            self.session.draw(drawn, self.part)
+            self.go_to(self.slice)
         self.cancel()
 
     def sketch(self) -> Sketch:
         """What the outlines' own layer does not show."""
         sketch = Sketch(live=[] if self._preview is None else [self._preview])
-        if (draft := self.session.proposal(self.slice)) and draft.contour is not None:
-            sketch.proposed, sketch.dots = [_path(draft.contour)], np.reshape(draft.pins, (-1, 2))
+        if draft := self.session.proposal(self.slice):
+            sketch.proposed = [*map(_path, draft.outlines)]
+            sketch.dots = np.reshape(draft.pins, (-1, 2))
         if self._stroke is not None:
             sketch.live.append(self._stroke.points)
             sketch.dots = self._stroke.clicks
@@ -234,9 +246,9 @@ class Tools:
                 pixels[:, axis] = pixels[:, axis].clip(low, high)
         return replace(new, points=images.from_pixels(pixels))
 
-    def _pass_through(self, point: Floats) -> None:
+    def _pass_through(self, point: Floats, part: str) -> None:
         draft, images = self.session.proposal(self.slice), self.session.images
-        if draft is None or draft.contour is None:
+        if draft is None:
             raise ContourError(
                 "a click moves only proposals: drag an accepted outline, or redraw a stretch"
             )
@@ -245,9 +257,27 @@ class Tools:
             if np.abs(pixel - pixel.clip(0, last)).max() > 1:
                 raise ContourError("that click is outside the image")
             point = images.from_pixels(pixel.clip(0, last))
+        names = [part_of(one) for one in draft.outlines]
+        if part and part not in names:
+            raise ContourError(f"the part {part!r} is not proposed here: choose another under Part")
+        if len(names) < len(self.session.parts()):  # the tracer might choose one that is not
+            part = part or _owners(draft, point[None])[0]
         pins = np.reshape(draft.pins, (-1, 2))
-        pins = np.vstack([pins[np.hypot(*(pins - point).T) > 2 * GRIP * self.dot], point])
-        self.session.correct("the click", draft.contour, self._retrace(self.slice, pins), pins)
+        is_kept = np.hypot(*(pins - point).T) > 2 * GRIP * self.dot
+        owners = [*compress(_owners(draft, pins), is_kept), part]
+        pins = np.vstack([pins[is_kept], point])
+        through = {name or None: pins[np.array(owners) == name] for name in dict.fromkeys(owners)}
+        traced = parts_of(self._retrace(self.slice, through))
+        # A part that the user has corrected stays as it is, unless this click is for it.
+        clicked = min(traced, key=lambda name: distance_to(traced[name], point[None])[0])
+        new = [one for name, one in traced.items() if name == clicked or name not in owners]
+        self.session.amend("the click", new, pins)
+
+
+def _owners(draft: Draft, points: Floats) -> list[str]:
+    """The proposed part that is nearest to each point."""
+    nearest = np.argmin([distance_to(one, points) for one in draft.outlines], axis=0)
+    return [part_of(draft.outlines[at]) for at in nearest]
 
 
 def _path(contour: Contour) -> Floats:

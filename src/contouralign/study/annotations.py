@@ -3,6 +3,7 @@
 from dataclasses import asdict, dataclass
 from typing import TypeVar
 
+from ..annotation.parts import is_one_object, joined
 from ..annotation.records import Annotation, Draft, Index, Place, Step, Swap
 from ..archive import Archive, Damage
 from ..core.data.contour import Contour
@@ -13,10 +14,13 @@ _Item = TypeVar("_Item")
 
 @dataclass(frozen=True)
 class _Draft:
-    contour: int | None  # here and below, an index in the part's own list
+    contour: int | None  # here and below, an index in the file's own list
     confidence: float
     pins: tuple[tuple[float, float], ...]
     skipped: int
+    further: tuple[int, ...] = ()  # the proposal's parts after the first
+    weakest: str = ""
+    lacking: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -55,8 +59,10 @@ def pack_annotation(annotation: Annotation) -> Packed:
     def entry(place: Place, draft: Draft | None) -> _Entry:
         if draft is None:
             return _Entry(*place, None)
-        stored = _Draft(number(draft.contour), draft.confidence, draft.pins, draft.skipped)
-        return _Entry(*place, stored)
+        parts = [numbers.setdefault(one, len(numbers)) for one in draft.outlines]
+        first, further = next(iter(parts), None), tuple(parts[1:])
+        state = draft.confidence, draft.pins, draft.skipped
+        return _Entry(*place, _Draft(first, *state, further, draft.weakest, draft.lacking))
 
     def step(one: Step) -> _Step:
         swaps = tuple((number(old), number(new)) for old, new in one.swaps)
@@ -94,7 +100,9 @@ def unpack_annotation(archive: Archive, axes: int | None) -> Annotation:
     def draft(one: _Draft | None) -> Draft | None:
         if one is None:
             return None
-        return Draft(contour(one.contour), one.confidence, one.pins, one.skipped)
+        parts = [*filter(None, map(contour, (one.contour, *one.further)))]
+        proposal = joined(sound(parts, is_one_object(parts))) if parts else None
+        return Draft(proposal, one.confidence, one.pins, one.skipped, one.weakest, one.lacking)
 
     def drafts(entries: tuple[_Entry, ...]) -> dict[Place, Draft | None]:
         return {Place(index(one.slice), one.label, one.plane): draft(one.draft) for one in entries}

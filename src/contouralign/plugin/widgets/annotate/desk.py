@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from napari.layers import Image, Labels
 
+from ....annotation.parts import part_of
 from ....annotation.records import Index, Step
 from ....annotation.session import PROPOSING, Session
 from ....annotation.tools import Tool, Tools
@@ -22,7 +23,7 @@ from .store import StudyStore, images_under
 
 
 class Desk:
-    """Annotating one study.
+    """Annotating one study. It calls `on_pointing` when the mouse comes to another part.
 
     Attributes
     ----------
@@ -30,9 +31,12 @@ class Desk:
         Why the chosen images cannot be used.
     """
 
-    def __init__(self, panel: Panel, opened: OpenStudy, proposer: Proposer) -> None:
+    def __init__(
+        self, panel: Panel, opened: OpenStudy, proposer: Proposer, on_pointing: Callable[[], object]
+    ) -> None:
         self._viewer, self._say, self._proposer = panel.viewer, panel.job.say_if_idle, proposer
         self._attempt: Attempt = panel.attempt
+        self._on_pointing = on_pointing
         self.opened, self.store = opened, StudyStore(panel.workspace, opened)
         self.session = Session(self.store)
         self.tools = Tools(self.session, proposer.retrace)
@@ -51,6 +55,7 @@ class Desk:
             "Control-Shift-Z": self.redo,
             "D": lambda: self.tools.use("draw"),
             "C": lambda: self.tools.use("correct"),
+            "N": self.name_pointed,
             "R": lambda: self.tools.use("redraw"),
         }
 
@@ -83,7 +88,7 @@ class Desk:
 
     def follow_sliders(self) -> None:
         index = slice_on_show(self._viewer, self.opened.frame, self.session.plane)
-        at = index, self.session.proposal(index) is not None, index in self.session.accepted()
+        at = index, bool(self.session.proposal(index)), len(self.session.accepted().get(index, ()))
         # A proposal that arrives changes the tool too, but does not end a drawing.
         if at != self._was_at and not (self.tools.is_busy and index == self.tools.slice):
             self.tools.go_to(index)
@@ -97,7 +102,9 @@ class Desk:
         """Have the mouse and the keys work here."""
         if self.overlay is None:
             frame = self.opened.frame
-            self.overlay = Overlay(self._viewer, frame, self.tools, self._attempt, self.keys)
+            self.overlay = Overlay(
+                self._viewer, frame, self.tools, self._attempt, self.keys, self._on_pointing
+            )
         self.overlay.activate()
         self.opened.layer.visible = True
         self.tools.use(tool or self.tools.tool)
@@ -128,8 +135,8 @@ class Desk:
         self.go_on()
 
     def delete(self) -> None:
-        """Take back a click; or delete the outline under the mouse; or reject the proposal."""
-        tools = self.tools
+        """Take back a click; or delete what is under the mouse; or reject the proposal."""
+        tools, draft = self.tools, self.session.proposal(self.tools.slice)
         under = None if tools.cursor is None else tools.under(tools.cursor)
         if tools.is_busy:
             tools.back()
@@ -137,16 +144,55 @@ class Desk:
             tools.cancel()
             self.session.remove(under)
             self._say(f"Deleted {under.name!r}.")
-        elif self.session.proposal(tools.slice):
+        elif under is not None and draft and len(draft.outlines) > 1:
+            tools.cancel()
+            self.session.drop(under)
+            self._say(f"Dropped the part {part_of(under)!r} from this slice.")
+        elif draft:
             self.reject()
         else:
             raise ContourError("to delete an outline, point at it and press Delete")
 
+    def can_reject(self) -> bool:
+        session, index = self.session, self.tools.slice
+        return bool(session.images and (index not in session.accepted() or session.missing(index)))
+
+    def parts_on_show(self) -> list[str]:
+        """Those that the slice has an outline or a proposal of."""
+        index, draft = self.tools.slice, self.session.proposal(self.tools.slice)
+        accepted = self.session.accepted().get(index, ())
+        return [*map(part_of, [*accepted, *(draft.outlines if draft else ())])]
+
     def reject(self) -> None:
-        """Mark the slice as one that lacks the object, and go on."""
+        """Mark the slice as one that lacks the object or its other parts, and go on."""
         self.tools.cancel()
         self.session.mark_empty(self.tools.slice)
         self.go_on()
+
+    def nameless(self) -> list[Contour]:
+        """The accepted outlines that alone can be the chosen part in their slices."""
+        accepted = self.session.accepted().values()
+        groups = [group for group in accepted if self.tools.part not in map(part_of, group)]
+        bare = ([one for one in group if not part_of(one)] for group in groups)
+        return [own[0] for own in bare if len(own) == 1]
+
+    def name_all(self) -> None:
+        """Make those the chosen part."""
+        self._name(self.nameless())
+
+    def name_pointed(self) -> None:
+        """Make the accepted outline under the mouse the chosen part."""
+        under = None if self.tools.cursor is None else self.tools.under(self.tools.cursor)
+        if under is None or under not in self.session.outlines():
+            raise ContourError("to name an accepted outline, point at it and press N")
+        self._name([under])
+
+    def _name(self, outlines: list[Contour]) -> None:
+        if not (part := self.tools.part):
+            raise ContourError("type the name under Part first")
+        self.tools.cancel()
+        self.session.name(outlines, part)
+        self._say(f"Named {counted(len(outlines), 'outline')} {part!r}.")
 
     def undo(self) -> None:
         if self.tools.is_busy:

@@ -43,9 +43,10 @@ class Overlay:
         tools: Tools,
         attempt: Attempt,
         keys: Mapping[str, Callable[[], object]],
+        on_pointing: Callable[[], object],
     ) -> None:
         self._viewer, self._tools, self._attempt = viewer, tools, attempt
-        self.frame = frame
+        self.frame, self._on_pointing = frame, on_pointing
         self.layer = Vectors(
             ndim=frame.ndim, name=NAME, vector_style="line", opacity=1.0, **frame.placement
         )
@@ -119,8 +120,11 @@ class Overlay:
 
     def _on_move(self, layer: Vectors, event: Any) -> None:
         if self.is_active:
+            pointed = self._tools.pointed
             self._tools.hover(self._point(event), "Shift" in event.modifiers)
             self.draw()
+            if self._tools.pointed != pointed:
+                self._on_pointing()
 
     def _on_press(self, layer: Vectors, event: Any) -> Iterator[None]:
         if not self.is_active or event.button != 1 or "Alt" in event.modifiers:

@@ -6,11 +6,20 @@ from typing import Any
 
 from qtpy.QtCore import QCoreApplication, QTimer, Signal  # type: ignore[attr-defined]
 
-from ....annotation.proposing import NEWS, Lesson, lines_of, proposals, start_for, traced
-from ....annotation.records import Index
+from ....annotation.parts import part_of
+from ....annotation.proposing import (
+    NEWS,
+    Lesson,
+    Offer,
+    Request,
+    lines_of,
+    proposals,
+    start_for,
+    traced,
+)
+from ....annotation.records import Index, Pins
 from ....annotation.tools import Tools
-from ....core.arrays import Floats
-from ....core.data.contour import Contour
+from ....core.data.specimen import Shape
 from ....core.errors import ContourError
 from ....core.runtime.parallel import Progress
 from ....study.wording import counted
@@ -26,7 +35,7 @@ class Proposer(JobBar):
     """A job bar of its own, so that it holds up nothing else. It works for the `tools`' session."""
 
     offered = Signal()
-    _traced = Signal(object, object, float)
+    _traced = Signal(object, object)
     _learned = Signal(object, object, object)
 
     def __init__(self) -> None:
@@ -95,14 +104,18 @@ class Proposer(JobBar):
         assert self.tools is not None
         return self._learner(Lesson.of(self.tools.session))
 
-    def retrace(self, index: Index, pins: Floats) -> Contour:
+    def retrace(self, index: Index, pins: Pins) -> Shape:
         """A slice's proposal through some points."""
         assert self.tools is not None
-        if self.tracer is None:
+        session = self.tools.session
+        proposed = {*map(part_of, session.drafts()[index].outlines)}
+        if self._lesson is None or not proposed <= self._lesson.parts:
             if not self.busy:
-                self._start(Lesson.of(self.tools.session), [])
+                if not proposed <= (lesson := Lesson.of(session)).parts:
+                    raise ContourError("no example has this proposal's parts: press Propose")
+                self._start(lesson, [])
             raise ContourError("the tracer is still learning: click again when it has, or drag")
-        return self._tracing(index, pins)()[0]
+        return self._tracing(index, pins)().contour
 
     def linger(self) -> None:
         """Note that the user has come to another slice."""
@@ -112,14 +125,15 @@ class Proposer(JobBar):
         if self.tracer and self.tools and self.tools.session.proposal(self.tools.slice):
             _READIER.submit(self._tracing(self.tools.slice, None))
 
-    def _tracing(self, index: Index, pins: Floats | None) -> Callable[[], tuple[Contour, float]]:
+    def _tracing(self, index: Index, pins: Pins | None) -> Callable[[], Offer]:
         assert self.tools is not None
         session, tracer = self.tools.session, self.tracer
         images = session.images
         assert tracer is not None
         assert images is not None
         start = start_for(images, index, lines_of(session)) if session.annotation.follow else None
-        return lambda: traced(tracer, images, index, pins, start)
+        request = Request.of(session, index)
+        return lambda: traced(tracer, images, request, pins, start)
 
     def _learner(self, lesson: Lesson) -> Callable[[Progress], Tracer]:
         if (tracer := self.tracer) and self._lesson and not lesson.news_since(self._lesson):
@@ -132,7 +146,7 @@ class Proposer(JobBar):
         drafts, wanted = session.drafts(), set(slices)
         # The slice on show comes first, then those with nothing, then the next to be checked.
         slices.sort(key=lambda at: (at != asked_in, drafts[at].confidence if at in drafts else -1))
-        settled = None
+        requests, settled = [Request.of(session, at) for at in slices], None
         if session.annotation.follow:
             settled = {at: one for at, one in lines_of(session).items() if at not in wanted}
         run, share = object(), _LEARNING if slices else 100
@@ -144,15 +158,15 @@ class Proposer(JobBar):
             def report(done: int) -> None:
                 progress(share + (100 - share) * done // len(slices), 100)
 
-            for contour, confidence in proposals(tracer, lesson.images, slices, settled, report):
-                self._traced.emit(run, contour, confidence)
+            for offer in proposals(tracer, lesson.images, requests, settled, report):
+                self._traced.emit(run, offer)
 
         def finish(_: None) -> str:
             self._paused = False
             QTimer.singleShot(0, self.keep_up)
             return f"Learned from {examples}."
 
-        examples = counted(lesson.size, "outline")
+        examples = counted(len(lesson.chosen), "specimen" if any(lesson.parts) else "outline")
         doing = f"Learning from {examples}{', and proposing' * bool(slices)}…"
         self.start(doing, work, finish, compiled=True)
         # Until it has ended well: a failure must not be tried again at every key.
@@ -163,14 +177,15 @@ class Proposer(JobBar):
             self.tracer, self._lesson = tracer, lesson
             self.linger()
 
-    def _offer(self, run: object, contour: Contour, confidence: float) -> None:
+    def _offer(self, run: object, offer: Offer) -> None:
         if run is not self._run or (tools := self.tools) is None:
             return
         # The user must accept what they saw, and not what came a moment before the key.
-        is_seen = contour.slice == tools.slice and tools.session.proposal(tools.slice)
-        if is_seen and (tools.is_busy or contour.slice != self._asked_in):
+        index = offer.contour.slice
+        is_seen = index == tools.slice and tools.session.proposal(tools.slice)
+        if is_seen and (tools.is_busy or index != self._asked_in):
             return
-        tools.session.offer(contour, confidence)
+        tools.session.offer(*offer)
         self.offered.emit()
 
     def _on_cancel(self) -> None:

@@ -23,6 +23,7 @@ from ..saving import save_button, show_warnings, warning_label
 from . import status
 from .desk import Desk
 from .exporting import Exporting
+from .part_choice import PartChoice
 from .proposer import Proposer
 from .store import outlines_layer
 
@@ -61,6 +62,13 @@ class AnnotateWidget(Panel):
         )
         self.label = control(
             ComboBox, "Label", "Which outlines teach, and get proposals.", choices=self._labels
+        )
+        self.part = PartChoice(self._on_part, lambda: self.attempt(self._take_part))
+        self.name_button = self._action(
+            "Name",
+            "Make the outlines that have no name this part. Key N: the one under the mouse.",
+            Desk.name_all,
+            lambda desk: desk.tools.part and desk.nameless(),
         )
         self.tool_buttons = {tool: self._tool_button(tool) for tool in _TOOLS}
         self.hint = plain_label()
@@ -103,9 +111,9 @@ class AnnotateWidget(Panel):
         )
         self.reject_button = self._action(
             "No object",
-            "This slice lacks the object: propose nothing here, and go on. Key: Delete",
+            "This slice lacks the object or its other parts: propose none, and go on. Key: Delete",
             Desk.reject,
-            lambda desk: desk.session.images and desk.tools.slice not in desk.session.accepted(),
+            Desk.can_reject,
         )
         self.undo_button = self.button(
             "Undo",
@@ -131,6 +139,9 @@ class AnnotateWidget(Panel):
             lambda: self.desk and len(self.desk.store.outlines()) > 1,
         )
         self._form = Form(self.image.box, self.outlines.box, self.label)
+        naming = row(self.part, self.name_button)
+        naming.setToolTip(self.part.toolTip())
+        self._form.add("Part", naming)
         self.arrange(
             self._form,
             self.warnings,
@@ -232,7 +243,9 @@ class AnnotateWidget(Panel):
         self._leave()
         if opened is not None:
             opened.read()
-            self.desk = Desk(self, opened, self.proposer)
+            self.desk = Desk(self, opened, self.proposer, self._show)
+            if left is None:  # the name was typed for this work
+                self.desk.tools.part = self.part.part
             self.desk.keys |= {"[": partial(self._widen, -1), "]": partial(self._widen, 1)}
             if outlines := self.desk.store.outlines():
                 self.leave_open.value = not any(contour.closed for contour in outlines)
@@ -261,6 +274,7 @@ class AnnotateWidget(Panel):
         if desk is not None:
             desk.tools.reach, desk.tools.leave_open = self.reach.value / 100, self.leave_open.value
             desk.follow_sliders()
+            self.part.show_parts(desk.session.parts(), desk.tools.part)
         for tool, button in self.tool_buttons.items():
             button.native.setChecked(bool(desk and desk.is_active and desk.tools.tool == tool))
         idle = status.RESUME if desk and desk.store.outlines() else status.BEGIN
@@ -345,6 +359,16 @@ class AnnotateWidget(Panel):
             self.proposer.reset(desk.tools)
         desk.session.choose(self.label.value, self.follow.value)
         self._show()
+
+    def _on_part(self) -> None:
+        if self.desk is not None:
+            self.desk.tools.part = self.part.part
+            self._show()
+
+    def _take_part(self) -> None:
+        """Go back to the canvas: to draw the part, unless the slice has it or a proposal of it."""
+        desk = self._take()
+        desk.tools.use("correct" if desk.tools.part in desk.parts_on_show() else "draw")
 
     def _on_sliders(self) -> None:
         if self.desk is not None and self.desk.opened.frame.ndim <= self.viewer.dims.ndim:
