@@ -8,8 +8,8 @@ from pathlib import Path
 
 from . import machine, page, tables
 from .accuracy import damage, groups, landmarks, pairs, pose, summary
-from .images import examples
-from .images.data import read_images
+from .images import examples, parts
+from .images.data import read_images, read_labelled
 from .methods import RIVAL_PACKAGES, missing_packages
 from .outlines import OutlineSets, read_set, read_sets, sample_sets
 from .records import Records
@@ -26,6 +26,7 @@ SUITES: dict[str, dict[str, Experiment]] = {
         ("accuracy", (pairs, damage, pose, landmarks, groups)),
         ("studies", (comparison,)),
         ("images", (examples,)),
+        ("specimens", (parts,)),
         ("timing", (dtw, rivals, points, threads, contours, compare, csv_files, startup, tracing)),
     )
 }
@@ -69,6 +70,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--without", nargs="+", choices=RIVAL_PACKAGES, default=[], help="rivals to leave out")
     add("--studies", type=Path, metavar="FOLDER", help="whole studies as .npz files")
     add("--images", type=Path, nargs="+", default=[], metavar="FOLDER", help="outlined images")
+    add("--specimens", type=Path, nargs="+", default=[], metavar="FOLDER", help="labels as parts")
     add("--hands", type=Path, metavar="FILE", help="detailed outlines to time (default: samples)")
     add("--cells", type=Path, metavar="FILE", help="small outlines to time (default: samples)")
     add("--seed", type=int, default=0, help="of the random cases (default: 0)")
@@ -98,6 +100,7 @@ def _settings(options: argparse.Namespace) -> Settings:
         without=frozenset(missing_packages() | set(options.without)),
         studies=read_studies(options.studies) if options.studies else {},
         images={folder.name: read_images(folder) for folder in options.images},
+        specimens={folder.name: read_labelled(folder) for folder in options.specimens},
         cache=options.output / "cache",
     )
 

@@ -30,6 +30,7 @@ class Settings:
     without: frozenset[str] = frozenset()
     studies: dict[str, Study] = field(default_factory=dict)
     images: dict[str, list[Outlined]] = field(default_factory=dict)
+    specimens: dict[str, list[Outlined]] = field(default_factory=dict)
     cache: Path | None = None
 
     def rng(self, *purpose: str) -> np.random.Generator:

@@ -7,6 +7,7 @@ import numpy as np
 from PIL import Image
 
 import contouralign as ca
+from contouralign.samples import cells
 from contouralign.samples.leaf import leaves
 
 
@@ -20,13 +21,20 @@ class Outlined(NamedTuple):
 
 
 def read_images(folder: Path) -> list[Outlined]:
-    """From its `images` and `masks`, whose files have the same names. All but 0 is the object."""
+    """Like `read_labelled`, but all but 0 is the object."""
+    return [Outlined(image, mask > 0) for image, mask in read_labelled(folder)]
+
+
+def read_labelled(folder: Path) -> list[Outlined]:
+    """From its `images` and `masks`, whose files have the same names."""
     return [
-        Outlined(
-            np.asarray(Image.open(path)), np.asarray(Image.open(folder / "masks" / path.name)) > 0
-        )
+        Outlined(np.asarray(Image.open(path)), np.asarray(Image.open(folder / "masks" / path.name)))
         for path in sorted((folder / "images").iterdir())
     ]
+
+
+def sample_specimens() -> dict[str, list[Outlined]]:
+    return {"sample_cells": [*map(Outlined, *cells())]}
 
 
 def sample_images() -> dict[str, list[Outlined]]:
