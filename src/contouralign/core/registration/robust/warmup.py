@@ -34,19 +34,26 @@ def warm_up(pair: bool) -> None:
     with _ONE_AT_A_TIME:
         if awaits_caching(alternate):
             # Each process gets about half.
-            with compiling_alongside(compile_search if pair else compile_passes):
+            with compiling_alongside(help_pair if pair else help_group):
                 _compile_common_kernels()
                 (_compile_for_pairs if pair else _compile_for_groups)()
 
 
-def compile_passes() -> None:
+def help_pair() -> None:
+    _compile_passes()
+    guesses(*_circles()[:2], 1)
+
+
+def help_group() -> None:
+    points = _outline().points
+    fit_similarity(points, points, 1.0, "fixed")
+    equations(points, points, points)
+    _compile_passes()
+
+
+def _compile_passes() -> None:
     circle, targets, found = _circles()
     refined(circle, targets, found, settings.COARSE, Detail.all_of(circle))
-
-
-def compile_search() -> None:
-    compile_passes()
-    guesses(*_circles()[:2], 1)
 
 
 def _compile_common_kernels() -> None:
@@ -73,8 +80,6 @@ def _compile_for_groups() -> None:
     line = _outline()
     guesses(circle, targets, 1)
     aligned_at(line.shares, True, as_curve(line.points, True), found)
-    fit_similarity(line.points, line.points, 1.0, "fixed")
-    equations(line.points, line.points, line.points)
 
 
 def _outline() -> Polyline:
