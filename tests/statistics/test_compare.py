@@ -116,7 +116,7 @@ def test_contours_that_cannot_be_used_are_dropped_and_counted(model):
     result = ca.compare(lacking, sexes, covariates={"age": [1.0, np.nan, *AGE[2:]]}, rng=0)
     assert result.notes == (
         "Dropped: 1 contour that the model left out.",
-        "Dropped: 3 contours with no value of 'by'.",
+        "Dropped: 3 contours with no value of 'value'.",
         "Dropped: 1 contour with no value of 'age'.",
     )
     assert np.flatnonzero(~result.used).tolist() == [0, 1, 33, 34, 35]
@@ -133,7 +133,7 @@ def test_contours_that_cannot_be_used_are_dropped_and_counted(model):
         ({"by": 3}, "must be an attribute's name"),
         ({"by": [[1, 2]] * COUNT}, "must be text, a number or a truth value"),
         ({"by": [None] * COUNT}, "none of the contours to compare has a value"),
-        ({"by": ["a"] + ["b"] * 35}, "only one contour where 'by' is 'a', which is too few"),
+        ({"by": ["a"] + ["b"] * 35}, "only one contour where 'value' is 'a', which is too few"),
         ({"by": [1.5, 2.5] + [None] * 34, "kind": "number"}, "2 contours are too few"),
         ({"by": "sex", "individual": SEX}, "only one individual where 'sex' is 'F' and 'M'"),
         ({"by": "sex", "covariates": {"male": SEX == "M"}}, "'sex' is confounded with 'male'"),

@@ -18,7 +18,7 @@ def terms(
     kind: str | Mapping[str, str],
 ) -> list[Variable]:
     """What is tested, and then each covariate."""
-    named = [(_name_for(by, "by"), by)]
+    named = [(_name_for(by, "value"), by)]
     if isinstance(covariates, Mapping):
         named += [(str(name), source) for name, source in covariates.items()]
     else:

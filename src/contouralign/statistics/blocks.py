@@ -15,8 +15,8 @@ def block_sums(values: Floats | Mask, blocks: Indices) -> Floats:
 def block_means(values: Floats | Mask, blocks: Indices, seen: Mask | None = None) -> Floats:
     """(B, c) means of the values that were `seen`, and 0 where none was."""
     if seen is None:
-        return block_sums(values, blocks) / np.bincount(blocks).clip(1)[:, None]
-    return block_sums(values * seen, blocks) / block_sums(seen, blocks).clip(1)
+        return np.asarray(block_sums(values, blocks) / np.bincount(blocks).clip(1)[:, None])
+    return np.asarray(block_sums(values * seen, blocks) / block_sums(seen, blocks).clip(1))
 
 
 def centred(values: Floats, blocks: Indices, seen: Mask | None = None) -> Floats:
@@ -25,6 +25,12 @@ def centred(values: Floats, blocks: Indices, seen: Mask | None = None) -> Floats
     if seen is not None:
         differences *= seen
     return differences
+
+
+def individuals_in(codes: Indices, individuals: Indices, groups: int = 0) -> Indices:
+    """(G,) how many individuals each group has, of at least so many `groups`."""
+    count = individuals.max(initial=0) + 1
+    return np.bincount(np.unique(codes * count + individuals) // count, minlength=groups)
 
 
 def renumbered(blocks: Indices) -> Indices:

@@ -10,7 +10,7 @@ from ..core.arrays import Floats, Indices
 from ..core.errors import ContourError
 from ..study.wording import counted, percent
 from .anova import Shuffler, Test, fit_shapes, whole_test
-from .blocks import block_means, centred
+from .blocks import block_means, centred, individuals_in
 from .design import design_of
 from .notes import ALPHA, Notes, p_text, quoted
 from .rearrangements import has_series, informative
@@ -170,7 +170,7 @@ def _note_unused_variation(sample: Sample, tested: Floats, notes: Notes) -> None
 def _fewest_individuals(sample: Sample) -> int:
     if sample.by.kind == "number" or sample.design.stratum == "within":
         return informative(sample.design)
-    return int(np.bincount(np.unique([sample.groups[1], sample.individuals], axis=1)[0]).min())
+    return int(individuals_in(sample.groups[1], sample.individuals).min())
 
 
 def _unequal_spread(sample: Sample, residuals: Floats) -> str:

@@ -11,13 +11,14 @@ from ..core.arrays import Floats, Indices, Mask, to_complex
 from ..model import ShapeModel
 from ..model.tangent import aligned, to_shapes, to_vectors
 from ..study.wording import counted, percent
-from .blocks import block_means, block_sums
+from .blocks import block_means, block_sums, individuals_in
 from .notes import Notes
 from .sample import Sample
 
 FOLDS = 5
 KEPT_VARIANCE = 0.99
 CONTOURS_PER_COMPONENT = 3  # fewer leave the covariance within the groups ill determined
+TELLING = 0.05  # the accuracy beyond chance from which the gaps give the group away
 MIN_SHARED_POINTS = 3
 UNCLASSIFIED = -1
 
@@ -113,21 +114,22 @@ def _predicted(known: Floats, codes: Indices, unknown: Floats) -> Indices:
     most = max((len(known) - len(groups)) // CONTOURS_PER_COMPONENT, 1)
     axes = pca.components_[: min(wanted, most)].T
     discriminants = LinearDiscriminantAnalysis(priors=np.full(len(groups), 1 / len(groups)))
-    return np.asarray(discriminants.fit(known @ axes, codes).predict(unknown @ axes))
+    with np.errstate(invalid="ignore"):  # where the covariates leave the groups' means equal
+        return np.asarray(discriminants.fit(known @ axes, codes).predict(unknown @ axes))
 
 
 def _has_enough(sample: Sample, kept: Mask) -> bool:
     """Whether each group would have an individual to learn from, while another is tried."""
     levels, codes = sample.groups
-    groups = np.unique([codes[kept], sample.individuals[kept]], axis=1)[0]
-    return bool(np.bincount(groups, minlength=len(levels)).min() > 1)
+    return bool(individuals_in(codes[kept], sample.individuals[kept], len(levels)).min() > 1)
 
 
 def _gaps_tell_the_group(sample: Sample, rng: np.random.Generator) -> bool:
     """Filled-in points lie closer to the mean than real ones, by which a classifier knows them."""
     codes = sample.groups[1]
     predicted = _cross_validated(sample, sample.observed.astype(float), rng)
-    return balanced_accuracy(confusion_matrix(codes, predicted)) > 1 / (codes.max() + 1) + 0.05
+    confusion = confusion_matrix(codes, predicted)
+    return balanced_accuracy(confusion) > 1 / len(confusion) + TELLING
 
 
 def _shared_stretch(sample: Sample) -> tuple[Mask, Mask]:

@@ -6,8 +6,10 @@ one matrix product.
 """
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..core.arrays import Floats, Mask
 from . import rearrangements
@@ -46,11 +48,11 @@ class LinearModel:
         fitted = self._whitened((basis.T @ residuals)[:, None])[:, 0]
         terms = np.repeat(np.arange(len(sizes)), sizes) == np.arange(len(sizes))[:, None]
         last = slice(basis.shape[1] - sum(sizes), None)  # without the mean
-        if self._whitening is None:
-            ranks, counts = np.ones_like(fitted), np.bincount(design.blocks)[:, None]
-        else:
-            ranks, counts = self._whitening.any(axis=1).T, block_sums(seen, design.blocks)
-        df, sums = terms @ ranks[last].astype(float), terms @ fitted[last] ** 2
+        ranks = np.ones_like(fitted)
+        if self._whitening is not None:
+            ranks *= np.any(self._whitening, axis=1).T
+        counts = block_sums(np.ones((len(basis), 1)) if seen is None else seen, design.blocks)
+        df, sums = terms @ ranks[last], terms @ fitted[last] ** 2
         self.df = np.vstack([df, (counts - 1).clip(0).sum(axis=0) - df.sum(axis=0)])
 
         if design.held.size:
@@ -59,7 +61,7 @@ class LinearModel:
         self.testable = (self.df[-2:] > 0).all(axis=0) & (self._total > floor)
         self.sums = np.vstack([sums, (self._total - sums[-1]).clip(0)]) * self.testable
         precision = np.float64 if len(basis) <= MAX_DOUBLE_UNITS else np.float32
-        self._residuals = residuals.astype(precision, copy=False)
+        self._residuals: NDArray[np.floating[Any]] = residuals.astype(precision, copy=False)
 
     def rearranged(self, count: int, rng: np.random.Generator) -> Iterator[tuple[Floats, Floats]]:
         """Batches of the (B, c) sums of squares that the tested term explains, and could explain.
@@ -78,7 +80,7 @@ class LinearModel:
                 orders = rearrangements.permutations(self.design.blocks, size, rng)
                 yield self._sums(basis.take(orders, axis=1))
 
-    def _sums(self, bases: Floats) -> tuple[Floats, Floats]:
+    def _sums(self, bases: NDArray[np.floating[Any]]) -> tuple[Floats, Floats]:
         products = bases.reshape(-1, bases.shape[2]) @ self._residuals
         squares = self._whitened(products.reshape(*bases.shape[:2], -1).astype(float)) ** 2
         explained, held = squares[self._held :].sum(axis=0), squares[: self._held].sum(axis=0)
@@ -94,7 +96,7 @@ class LinearModel:
         """(p, c) the coefficients of the basis in the fit of the covariates alone."""
         held = fitted * (np.arange(len(fitted)) < self._held)[:, None]
         if self._whitening is None:
-            return held
+            return np.asarray(held)
         return np.asarray(np.einsum("ckl,lc->kc", self._whitening, held))
 
     def _whitening_for(self, seen: Mask) -> Floats:

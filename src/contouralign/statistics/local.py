@@ -31,8 +31,8 @@ def local_tests(
     design, count = sample.design, len(model.mean)
     points, directions = tested_directions(model)
     values = components(to_shapes(sample.deviations), points, directions)
-    poses = to_shapes(pose_directions(to_complex(model.mean.points), model.scale))
-    poses = components(poses, points, directions)
+    moves = to_shapes(pose_directions(to_complex(model.mean.points), model.scale))
+    poses = components(moves, points, directions)
     seen = sample.observed[:, points] if sample.has_gaps else None
     fit = LinearModel(design, values, seen, signs)
     corrected = _correction(fit, shuffler)
@@ -72,12 +72,8 @@ def local_tests(
 
 def _correction(fit: LinearModel, shuffler: Shuffler) -> Callable[[LinearModel], Floats]:
     """What gives a fit's (c,) p-values, by the greatest score in each rearrangement of this one."""
-    shares = np.vstack([share(*sums).astype(np.float32) for sums in shuffler.sums(fit)])
-    usual, variances = (
-        shares.mean(axis=0),
-        np.float32(2 / 9) / fit.df[-2].clip(1).astype(np.float32),
-    )
-    signs = fit.signs
+    shares = np.vstack([share(*sums) for sums in shuffler.sums(fit)])
+    usual, variances, signs = shares.mean(axis=0), 2 / (9 * fit.df[-2].clip(1)), fit.signs
 
     def scores(shares: Floats) -> Floats:
         if not signs:

@@ -9,6 +9,7 @@ model", NeuroImage 92, 2014.
 import numpy as np
 
 from ..core.arrays import Floats, Indices
+from .blocks import individuals_in
 from .design import Design
 from .sample import Sample
 
@@ -24,8 +25,8 @@ def has_series(sample: Sample) -> bool:
     """Whether individuals are followed along a number, or measured again within a group."""
     if sample.design.stratum != "within":
         return False
-    cells = np.unique([sample.groups[1], sample.individuals], axis=1)
-    return sample.by.kind == "number" or cells.shape[1] < len(sample.rows)
+    cells = individuals_in(sample.groups[1], sample.individuals).sum()
+    return sample.by.kind == "number" or bool(cells < len(sample.rows))
 
 
 def informative(design: Design) -> int:

@@ -11,7 +11,7 @@ from ..core.data.annotations import Attribute
 from ..core.errors import ContourError
 from ..model import ShapeModel
 from ..study.wording import counted
-from .blocks import block_sums, renumbered
+from .blocks import block_sums, individuals_in, renumbered
 from .design import Design, Stratum, design_of, stratum_of
 from .notes import Notes, quoted
 from .variables import Variable
@@ -126,8 +126,8 @@ def _in_groups_of_several(by: Variable, rows: Indices, individuals: Indices, not
     """One specimen says nothing of how its group varies."""
     levels, codes = by.coded(rows)
     stratum = stratum_of(by.columns(rows), individuals)
-    units = np.unique([codes, individuals], axis=1)[0] if stratum == "between" else codes
-    several = np.bincount(units) > 1
+    counts = individuals_in(codes, individuals) if stratum == "between" else np.bincount(codes)
+    several = counts > 1
     if not several.all():
         single = quoted(level for level, kept in zip(levels, several, strict=True) if not kept)
         unit = unit_of(stratum)

@@ -133,7 +133,7 @@ def _plain(value: Any, name: str) -> Attribute | None:
     value = value.item() if isinstance(value, np.generic) else value
     if isinstance(value, str):
         return value.strip() or None
-    if isinstance(value, Attribute):
+    if isinstance(value, int | float):
         return value if math.isfinite(value) else None
     if value is None or value is np.ma.masked or str(value) in ("<NA>", "NaT"):  # pandas' gaps
         return None
