@@ -234,6 +234,9 @@ DETAIL_WIDTHS = 0.002, 0.004, 0.008, 0.016, 0.032  # from pixel steps and teeth,
 # Agreement is pooled over this much outline. Over less it is noisy, and loses weakly shared teeth.
 # Over more, a shared notch vouches for the chance teeth beside it.
 AGREE_WINDOW = 0.06
+# A coarse band has few bumps in that, so it is pooled over this many of its widths, and the nearer
+# figure only sets a limit of this many times its value.
+AGREE_WIDTHS, NEAR_AGREEMENT = 8.0, 3.0
 # The correlations at which a band starts to count, and counts in full. Chance and the choice of a
 # pose make a little agreement, and a band that counts a little soon confirms itself.
 AGREEMENT = 0.03, 0.08

@@ -48,5 +48,9 @@ def agreement(aligned: Aligned, width: float, closed: bool) -> Floats:
     between = (swings.sum(axis=0) ** 2 - squares) / np.maximum(pair_weights, 1e-9)
     own = squares / np.maximum(square_weights, 1e-9)
     window = settings.AGREE_WINDOW * settings.MEAN_POINTS / _STRIDE
-    between, own = gaussian_filter1d([between, own], window, mode=mode)
-    return np.asarray(between / (own + 1e-12))
+    near, wide = (
+        gaussian_filter1d(between, sigma, mode=mode)
+        / (gaussian_filter1d(own, sigma, mode=mode) + 1e-12)
+        for sigma in (window, max(window, settings.AGREE_WIDTHS * width))
+    )
+    return np.asarray(np.minimum(wide, settings.NEAR_AGREEMENT * near))
