@@ -282,6 +282,7 @@ ODD_WINDOW = 0.08  # anything shorter is a feature, or does little harm
 ODD_USUAL, ODD_EDGE, ODD_PEAK = 0.3, 0.65, 1.3  # a sound outline's median, 90th and 99.5th centile
 ODD_EDGE_SHARE = 0.35  # of the peak: among very alike contours, a little sliding looks odd too
 MOST_OCCLUDED = 0.6  # with more, too little is left to tell what is the object
+SPARED_END = 0.02  # enough of an open contour to hang a patch on
 OCCLUSION_ATTEMPTS = 3  # to find it roughly, to find it again when patched, and to do without it
 
 # What a group is told about itself

@@ -67,7 +67,9 @@ def align_group(
         )
         hidden = marked
         if options.occlusion:
-            hidden = list(map(_hidden, given, laid.suspects))
+            # A hidden end is cut off, not patched, and so could not be judged again.
+            spared = settings.SPARED_END * (attempt < attempts - 2)
+            hidden = [_hidden(*each, spared) for each in zip(given, laid.suspects, strict=True)]
         if attempt == attempts - 1 or not any(map(len, hidden)):
             break
         patches = _patches(contours, hidden, group, turns, options, executor)
@@ -126,8 +128,11 @@ def _laid(given: list[Given], group: Settled, layer: Layer, executor: Executor) 
     return Laid._make([*map(np.concatenate, arrays), [one for batch in suspects for one in batch]])
 
 
-def _hidden(given: Given, suspects: Floats) -> Floats:
-    """The marked stretches of a contour, and its counterparts of the suspect ones of the mean."""
+def _hidden(given: Given, suspects: Floats, spared: float) -> Floats:
+    """The marked stretches of a contour, and its counterparts of the suspect ones of the mean.
+
+    The latter leave out so much of each end of an open contour.
+    """
     contour, _, link, marked, _ = given
     if not len(suspects):
         return marked
@@ -139,6 +144,7 @@ def _hidden(given: Given, suspects: Floats) -> Floats:
             np.append(target, target + target[-1] - target[0]),
         )
     found = np.sort(np.interp(suspects, reference, target))
+    found = found if contour.closed else found.clip(spared, 1 - spared)
     return merged([*found, *marked], contour.closed)
 
 
