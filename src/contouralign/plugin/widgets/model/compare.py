@@ -12,6 +12,7 @@ from qtpy.QtWidgets import QWidget
 from ....core.data.specimen import Shape
 from ....core.errors import ContourError
 from ....export.comparison import REPORT_NAME, export_comparison
+from ....export.study import settings_of
 from ....model import ShapeModel
 from ....plots import pictures
 from ....plots.means import FACTORS, Means
@@ -60,7 +61,7 @@ class CompareView(QWidget):
     ) -> None:
         """`change` sets fields of the explorer's state, and leads to `show_state`."""
         super().__init__()
-        self._panel, self._change = panel, change
+        self._panel, self._opened, self._change = panel, opened, change
         self._keys: Keys | None = None
         self._state = Explorer()
         self._tried: _Request | None = None
@@ -216,10 +217,14 @@ class CompareView(QWidget):
         if self.means is None:
             raise ContourError("the study has changed since that comparison")
         comparison, factor = self.means.comparison, self.means.factor
+        opened = self._opened()
+        settings = settings_of(opened.study.shown) if opened and opened.study.shown else {}
         if folder := self._panel.ask_folder("Export the comparison"):
             self._panel.job.start(
                 "Exporting…",
-                lambda progress: export_comparison(Path(folder), comparison, {}, progress, factor),
+                lambda progress: export_comparison(
+                    Path(folder), comparison, settings, progress, factor
+                ),
                 lambda _: f"Wrote {Path(folder) / REPORT_NAME}, with its tables and pictures.",
             )
 
