@@ -32,6 +32,14 @@ def test_thousands_of_nuclei_find_their_cells_in_any_order():
     assert [order[one["nucleus"] - len(cells)] for one in found.members] == [*range(len(cells))]
 
 
+def test_a_cell_that_was_moved_is_not_taken_for_what_it_was():
+    cells, nucleus = [disc(0, 10, label=1), disc(30, 10, label=1)], disc(2, 3, label=2)
+    parts = {"cell": 1, "nucleus": 2}
+    assert gathered([*cells, nucleus], parts=parts).members[0] == {"cell": 0, "nucleus": 2}
+    cells = [replace(cell, points=cell.points - (30, 0)) for cell in cells]
+    assert gathered([*cells, nucleus], parts=parts).members[1] == {"cell": 1, "nucleus": 2}
+
+
 def test_leftovers_are_named_and_never_paired():
     cells = [disc(0, 10, "whole"), disc(30, 10, "empty"), disc(60, 10, "twins")]
     cells += [disc(100, 10, "left"), disc(108, 10, "right")]

@@ -3,7 +3,7 @@
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
+from copy import copy
 from itertools import accumulate
 
 import numpy as np
@@ -78,7 +78,9 @@ def _own(name: str, whole: Loose, shared: set[str], bearers: Mapping[str, list[s
         }
     if (attributes, landmarks) == (part.attributes, part.landmarks):
         return part
-    return replace(part, attributes=attributes, landmarks=landmarks)
+    own = copy(part)  # `replace` would copy and check the points, which is most of the work here
+    vars(own).update(attributes=attributes, landmarks=landmarks)
+    return own
 
 
 def _repeats_landmarks(whole: Loose) -> bool:

@@ -1,6 +1,7 @@
 """Which outlines lie inside which."""
 
 from collections.abc import Sequence
+from weakref import WeakKeyDictionary, ref
 
 import numpy as np
 
@@ -13,14 +14,16 @@ _SAMPLES = 24
 _SHRINK = 0.95  # so that an outline which runs along its container's counts as inside there
 _WIDEST_GAP = 0.25  # of its length, for an open outline to enclose anything
 
+# A study is gathered again after each edit, when all its contours but one are the very same.
+_sizes: WeakKeyDictionary[Contour, float] = WeakKeyDictionary()
+_shares: WeakKeyDictionary[Contour, dict[ref[Contour], float]] = WeakKeyDictionary()
+
 
 def shares_inside(contours: Sequence[Contour]) -> list[dict[int, float]]:
     """For each contour, the larger ones that it reaches into, with its share inside each.
 
     They come from the smallest up.
     """
-    from skimage.measure import points_in_poly  # slow to import
-
     found: list[dict[int, float]] = [{} for _ in contours]
     if len(contours) < 2:
         return found
@@ -30,20 +33,32 @@ def shares_inside(contours: Sequence[Contour]) -> list[dict[int, float]]:
     by_row = np.argsort(centres[:, 0])
     rows = centres[by_row, 0]
     firsts, lasts = np.searchsorted(rows, low[:, 0]), np.searchsorted(rows, high[:, 0], "right")
-    samples: dict[int, Floats] = {}
     for outer in np.argsort(sizes, kind="stable").tolist():
         near = by_row[firsts[outer] : lasts[outer]]
         columns = centres[near, 1]
         within = (low[outer, 1] <= columns) & (columns <= high[outer, 1])
         for inner in near[within & (sizes[near] < sizes[outer])].tolist():
-            if inner not in samples:
-                samples[inner] = _samples(contours[inner])
-            found[inner][outer] = points_in_poly(samples[inner], contours[outer].points).mean()
+            found[inner][outer] = _share_inside(contours[inner], contours[outer])
     return found
 
 
 def size_of(contour: Contour) -> float:
     """The area that it encloses, which is none for a line."""
+    if (size := _sizes.get(contour)) is None:
+        size = _sizes[contour] = _enclosed(contour)
+    return size
+
+
+def _share_inside(inner: Contour, outer: Contour) -> float:
+    from skimage.measure import points_in_poly  # slow to import
+
+    known = _shares.setdefault(inner, {})
+    if (key := ref(outer)) not in known:
+        known[key] = float(points_in_poly(_samples(inner), outer.points).mean())
+    return known[key]
+
+
+def _enclosed(contour: Contour) -> float:
     if not (contour.closed or contour.provenance.cut_by_border):
         points = to_complex(contour.points)
         if abs(points[-1] - points[0]) > _WIDEST_GAP * ring_and_arc(points, False)[1][-1]:

@@ -114,12 +114,12 @@ def _mends_differ(old: Sequence[Case], new: Sequence[Case]) -> bool:
 
 def _same_outline(old: Contour, new: Contour) -> bool:
     same_kind = (old.closed, old.units) == (new.closed, new.units)
-    return old is new or (same_kind and _same_points(old.points, new.points))
+    return same_kind and (old.points is new.points or _same_points(old.points, new.points))
 
 
 def _same_marks(old: Contour, new: Contour) -> bool:
     names = list(old.landmarks)
-    return old is new or (
+    return (old.landmarks, old.hidden) == (new.landmarks, new.hidden) or (
         old.landmarks.keys() == new.landmarks.keys()
         and _same_points([old.landmarks[n] for n in names], [new.landmarks[n] for n in names])
         and _same_points(old.hidden, new.hidden)

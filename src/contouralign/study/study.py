@@ -265,6 +265,8 @@ class Study:
 
 
 def _continued(member: Member, contour: Contour) -> Member:
+    if contour is member.contour:
+        return member
     # A mend's pins are places along the outline, which mean nothing on one that was traced anew.
     kept = member.mend if len(contour) == len(member.contour) else None
     return replace(member, contour=contour, mend=kept)

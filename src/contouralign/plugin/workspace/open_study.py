@@ -188,10 +188,10 @@ class OpenStudy:
         study = replace(self.study, members=tuple(known.values())).with_contours(
             found.values(), [indices.get(key) for key in found]
         )
-        members = {
-            key: replace(member, layer=self.sources.index(key[0]))
-            for key, member in zip(found, study.members, strict=True)
-        }
+        members = dict(zip(found, study.members, strict=True))
+        for key, member in members.items():
+            if member.layer != (layer := self.sources.index(key[0])):
+                members[key] = replace(member, layer=layer)
         self._keys = {member.id: key for key, member in members.items()}
         self._set_aside = {
             (source, key): member
