@@ -171,5 +171,5 @@ def test_a_workbook_gives_specimens_and_a_saved_model_the_same(tmp_path):
         assert [str(warning.message).partition("xlsx: ")[2] for warning in told] == [
             "only its sheet 'mice' was used",
             "it has no row for '003'",
-            "no shape is meant by its 'id' of '9'",
+            "in its column 'id', no shape matches '9'",
         ]

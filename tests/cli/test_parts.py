@@ -38,7 +38,7 @@ def test_build_then_fit_and_convert_its_study(shell, cells):
     assert status == 0
     assert "6 specimens" in out
     assert "t.csv: it has no row for 'cells slice 5'" in err
-    assert "no shape is meant by its 'slice' of '9'" in err
+    assert "in its column 'slice', no shape matches '9'" in err
     model = ca.ShapeModel.load("out/model.npz")
     assert [*model.mean.parts] == ["cell", "nucleus"]
     assert model.names[0] == "cells slice 0"

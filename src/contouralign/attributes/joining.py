@@ -161,7 +161,7 @@ def _join(rows: list[Row], key: Key, links: set[str], notes: list[str]) -> Join:
     if doubtful := [*dict.fromkeys(shown[index] for index in key.doubtful)]:
         notes.append(f"these are too like other names to be matched: {some_of(doubtful, LISTED)}")
     if unused:
-        notes.append(f"no shape is meant by its {key.heading!r} of {some_of(unused, LISTED)}")
+        notes.append(f"in its column {key.heading!r}, no shape matches {some_of(unused, LISTED)}")
     notes += _of_values(columns, rows, attributes)
     return Join(attributes, key.heading, unmatched, unused, notes, list(map(bool, own)))
 
