@@ -1,6 +1,9 @@
 """Specimens of several parts, from each place that parts can come from."""
 
+import json
+
 import numpy as np
+import openpyxl
 import pytest
 from plugin.driving import (
     add_outlines,
@@ -20,8 +23,8 @@ from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QMessageBox
 from skimage import measure
 
-from contouralign import ContourError, read_contours
-from contouralign.plugin.contributions import samples
+from contouralign import ContourError, ContourWarning, read_contours
+from contouralign.plugin.contributions import reader, samples
 from contouralign.plugin.layers.shapes import file_layer
 from contouralign.plugin.widgets.extract.widget import ExtractWidget
 from contouralign.plugin.widgets.group.widget import GroupWidget
@@ -285,6 +288,43 @@ def test_labels_are_extracted_as_named_parts_with_their_features(viewer, make, g
     assert (group.parts.box.value, len(group.opened.study.cases)) == ("", 6)
 
 
+def test_qupath_s_nuclei_are_read_as_a_dropped_file_advises(
+    viewer, make, group, press, choose, tmp_path
+):
+    def polygon(points):
+        return {"type": "Polygon", "coordinates": [np.vstack([points, points[:1]]).tolist()]}
+
+    cells = [
+        {"type": "Feature", "geometry": polygon(cell), "nucleusGeometry": polygon(nucleus)}
+        for cell, nucleus in zip(CELLS, NUCLEI, strict=False)
+    ]
+    (path := tmp_path / "cells.geojson").write_text(json.dumps(cells))
+    with pytest.warns(ContourWarning, match="3 nucleus.*'Labels are parts' in Extract contours"):
+        viewer.add_layer(*reader.read(str(path)))
+    extractor = make(ExtractWidget)  # whose only layer to offer is that of the cells
+    assert not extractor.as_parts.native.isHidden()
+    extractor.as_parts.value = True
+    choose(path)
+    press(extractor, extractor.file_button)
+    assert group.parts.note.text() == "3 specimens of 'cell', 'nucleus'."
+
+
+def test_classes_are_parts_and_a_workbook_describes_them(viewer, group, press, choose, tmp_path):
+    features = {"class": ["body"] * 4 + ["core"] * 3, "name": [*"abcd", *"abc"]}
+    viewer.add_shapes(paths(CELLS) + paths(NUCLEI), shape_type="path", features=features)
+    group.workspace.refresh()
+    group.parts.box.value = "class"
+    assert group.opened.study.part_names == ["body", "core"]
+    book = openpyxl.Workbook()
+    for cells in ("Name", "dose"), ("b", 2.5), ("d", 0):
+        book.active.append(cells)
+    book.save(tmp_path / "doses.xlsx")
+    choose(tmp_path / "doses.xlsx")
+    press(group, group.attributes.button)
+    doses = [case.contour.attributes.get("dose") for case in group.opened.study.cases]
+    assert doses == [None, 2.5, None, 0]
+
+
 def test_a_table_reaches_every_layer_and_the_model_without_a_run(
     group, layered, press, choose, tmp_path
 ):
@@ -318,10 +358,26 @@ def test_every_name_that_matches_nothing_is_listed(group, featured, press, choos
     assert lines[-30:] == [f"other {at}" for at in range(30)]
 
 
-def test_the_sample_of_cells_is_ready_to_register(viewer, group):
+def test_the_sample_of_cells_is_ready_to_register(viewer, group, press):
     for data, options, kind in samples.cells():
         getattr(viewer, f"add_{kind}")(data, **options)
     group.workspace.refresh()
     assert group.parts.note.text() == "24 specimens of 'cell', 'nucleus'."
     treatments = [case.contour.attributes["treatment"] for case in group.opened.study.cases]
     assert treatments == ["control", "treated"] * 12
+    group.n_points.value = ""
+    assert "⚠" not in press(group, group.run_button)
+
+
+def test_a_long_summary_leaves_the_table_its_rows_and_the_way_on(viewer, group, press, qtbot):
+    add_outlines(viewer, blobs(10))
+    group.resize(360, 500)
+    group.show()
+    press(group, group.run_button)
+    bar = group.verticalScrollBar()
+    qtbot.waitUntil(lambda: bar.value() == bar.maximum() > 0)
+    assert not group.next_button.native.visibleRegion().isEmpty()
+    assert not group.run_button.native.visibleRegion().isEmpty()
+    group.job.say("A caution.\n" * 12)
+    qtbot.waitUntil(lambda: group.job.height() > 12 * group.fontMetrics().height() - 12)
+    assert group.table.viewport().height() >= 8 * group.table.rowHeight(0)

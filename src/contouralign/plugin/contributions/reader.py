@@ -1,5 +1,6 @@
 """Opening contour files by drag and drop."""
 
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -17,10 +18,15 @@ def get_reader(path: str | list[str]) -> Callable[[str | list[str]], list[Any]] 
 def read(path: str | list[str]) -> list[Any]:
     """One Shapes layer of the contours in a file, or in files that are opened as a stack."""
     from ..layers.shapes import file_layer
+    from ..widgets.advice import reworded
     from ..workspace import Workspace
 
     paths = _listed(path)
-    files = numbered_alike([read_contours(one) for one in paths])
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        files = numbered_alike([read_contours(one) for one in paths])
+    for warning in caught:  # napari shows them to people who have controls, not arguments
+        warnings.warn(reworded(str(warning.message)), warning.category, stacklevel=2)
     contours = [contour for file in files for contour in file]
     name = format_of(paths[0])[1] if len(paths) == 1 else paths[0].parent.name
     Workspace.begin()

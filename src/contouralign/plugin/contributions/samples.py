@@ -25,7 +25,7 @@ def cells() -> list[Any]:
     from ..layers.shapes import file_layer
 
     images, masks = samples.cells()
-    specimens = extract_contours(masks, parts={"cell": 1, "nucleus": 2})
+    specimens = extract_contours(masks, parts={"cell": 1, "nucleus": 2}, smoothing=1.5)
     described = zip(specimens, samples.cell_attributes(), strict=True)
     contours = flattened(replace(one, attributes=attributes) for one, attributes in described)
     outlines = file_layer(contours, "cell contours")

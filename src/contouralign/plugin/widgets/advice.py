@@ -10,7 +10,7 @@ REMEDIES = Remedies(
 )
 _CONTROLS = {
     "mirror=True": "'Allow mirroring'",
-    "parts=True": "'Labels are parts'",
+    "parts=True": "'Labels are parts' in Extract contours",
     "occlusion=True": "'Leave out occluded stretches'",
     'ends="matched"': "'Ends: Matched'",
     'ends="free"': "'Ends: Free'",

@@ -18,6 +18,7 @@ from .advice import reworded
 from .recovery import RecoveryBar
 
 _DOCK_SIZE = QSize(360, 600)
+_LAYOUT_MS = 1000  # within which a new message has been laid out, in several rounds
 _SETTINGS = CheckBox | ComboBox | FloatSpinBox | LineEdit | SpinBox
 
 
@@ -37,6 +38,11 @@ class Panel(QScrollArea):
         self.job.busy_changed.connect(self.update_buttons)
         self._buttons: list[tuple[PushButton, Callable[[], object]]] = []
         self._dock: QDockWidget | None = None
+        self._scrolled_to: QWidget = self
+        self._scrolling = QTimer(self)
+        self._scrolling.setSingleShot(True)
+        self._bar: Any = self.verticalScrollBar()
+        self._bar.rangeChanged.connect(self._scroll)
         self.recovery = RecoveryBar(self.workspace, self.job)
         self.setWidgetResizable(True)
         self.setFrameShape(QFrame.Shape.NoFrame)
@@ -91,6 +97,12 @@ class Panel(QScrollArea):
         except (ContourError, OSError) as error:
             self.job.say(sentence(error))
 
+    def scroll_to(self, part: Widget) -> None:
+        """Bring as much as fits of what follows one of the arranged parts into sight, with it."""
+        self._scrolled_to = part.native
+        self._scrolling.start(_LAYOUT_MS)
+        self._scroll()
+
     def update_buttons(self) -> None:
         for made, when in self._buttons:
             made.enabled = bool(when()) and not self.job.busy
@@ -116,6 +128,10 @@ class Panel(QScrollArea):
     def bring_forward(self) -> None:
         """Show this step's layers, and hide those of the others."""
         self.workspace.go_to(self.step)
+
+    def _scroll(self) -> None:
+        if self._scrolling.isActive():
+            self._bar.setValue(self._scrolled_to.y())
 
     def _join_tabs(self) -> None:
         if docked := dock_of(self):

@@ -17,7 +17,7 @@ from ....extract.labels import checked_labels, parsed_labels
 from ....extract.options import MIN_SIZE, Options
 from ....gathering import Parts, parsed_parts
 from ....study.inputs import holds_images
-from ....study.wording import counted
+from ....study.wording import counted, listed
 from ...layers.features import label_attributes
 from ...layers.frames import Frame
 from ...layers.outlines import Outlines, holds_contours, is_thinned
@@ -77,7 +77,7 @@ class ExtractWidget(Panel):
             "Labels are parts",
             "Take the labels of a slice for the parts of one specimen, such as a cell and its "
             "nucleus. An outline then also goes round the labels inside it. In a file of contours, "
-            "the classes or curves are the parts.",
+            "the classes, the curves or QuPath's cells and nuclei are the parts.",
         )
         self.parts = control(
             LineEdit,
@@ -195,7 +195,7 @@ class ExtractWidget(Panel):
 
     @property
     def _may_have_parts(self) -> bool:
-        return self._kind_of(self.source.layer) in ("auto", "labels")
+        return self._kind_of(self.source.layer) in ("auto", "labels", "shapes", "points")
 
     @property
     def _has_parts(self) -> bool:
@@ -219,6 +219,11 @@ class ExtractWidget(Panel):
             (self.distance, kind == "shapes" and self.snap_to.layer is not None),
         ):
             self._form.show_row(option, applies)
+        # Drawn shapes have no use for it, but a file can be read whichever layer is chosen.
+        of_files = kind in ("shapes", "points")
+        self.as_parts.native.setText(
+            "Labels in files are parts" if of_files else "Labels are parts"
+        )
         self.advanced.setVisible(has_objects)
         self.level.enabled = kind in ("auto", "grey")
         self.dark.enabled = kind != "labels"
@@ -306,8 +311,14 @@ class ExtractWidget(Panel):
         closed = int(layer.features["closed"].sum())
         note = " They are drawn with fewer points; all are used." * is_thinned(layer)
         opened = self.workspace.study_of(layer)
-        if self._may_have_parts and opened.evident == "label" and opened.source.traced is not None:
+        if (
+            self._may_have_parts
+            and opened.evident == "label"
+            and isinstance(origin, Image | Labels)
+        ):
             replaced += " If the labels make up specimens, extract them with 'Labels are parts'."
+        if names := opened.study.part_names:
+            note = f" They are the parts {listed(list(map(repr, names)))}.{note}"
         return (
             f"Found {counted(layer.nshapes, 'contour')}: {closed:,} closed, "
             f"{layer.nshapes - closed:,} open.{note}{replaced}"

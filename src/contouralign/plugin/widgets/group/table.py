@@ -29,6 +29,7 @@ _COLUMNS = {
     ),
 }
 _NAMES = list(_COLUMNS)
+_FEWEST_ROWS, _ROWS_IN_SIGHT = 3, 8  # that it has room for: when empty, and when it has as many
 
 
 @dataclass(frozen=True)
@@ -178,19 +179,20 @@ class QualityTable(QTableView):
         self.setHorizontalScrollMode(QAbstractItemView.ScrollMode.ScrollPerPixel)
         self.setShowGrid(False)
         self.setWordWrap(False)
-        self.setMinimumHeight(110)
         self.setSizeAdjustPolicy(QAbstractItemView.SizeAdjustPolicy.AdjustIgnored)
         rows, columns = self.verticalHeader(), self.horizontalHeader()
         assert rows is not None
         assert columns is not None
         rows.hide()
         rows.setDefaultSectionSize(self.fontMetrics().height() + 6)
-        columns.setDefaultSectionSize(self.fontMetrics().horizontalAdvance("Ambig.") + 12)
+        for at, (title, _) in enumerate(_COLUMNS.values()):
+            self.setColumnWidth(at, self._widest([title, "100 %"]) + 10)
         columns.setHighlightSections(False)
         columns.setSectionResizeMode(QHeaderView.ResizeMode.Fixed)
         columns.sectionPressed.disconnect()  # it would select every row
         columns.sectionClicked.connect(self._on_header)
         self._rows.ticked.connect(self._on_tick)
+        self._keep_room()
 
     @property
     def rows(self) -> list[Row]:
@@ -253,7 +255,16 @@ class QualityTable(QTableView):
             self._rows.endResetModel()
             if current in ids:
                 self.selectRow(ids.index(current))
+        self._keep_room()
         self._share_width()
+
+    def _keep_room(self) -> None:
+        """A long summary must make the panel scroll, and not squeeze the rows out of sight."""
+        rows = self.verticalHeader()
+        assert rows is not None
+        count = min(max(len(self.rows), _FEWEST_ROWS), _ROWS_IN_SIGHT)
+        # The header takes one more, and the scroll bar another.
+        self.setMinimumHeight((count + 2) * rows.defaultSectionSize())
 
     def _share_width(self) -> None:
         """Give the names and the notes all that they need, and the names what is left."""

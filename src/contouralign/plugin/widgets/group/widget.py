@@ -256,6 +256,7 @@ class GroupWidget(Panel):
             show_result(self.viewer, opened, outcome[1])
             self.workspace.show_marks(opened)
             self.workspace.go_to(self.step)
+            self.scroll_to(self.run_button)
             return self.summary()
 
         self.job.start("Registering…", work, finish, compiled=True)
