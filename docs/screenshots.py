@@ -20,7 +20,7 @@ from contouralign.plugin.qt.docks import open_widget
 from contouralign.plugin.workspace.display import Display
 
 FOLDER = Path(__file__).parent / "images"
-WINDOW = 1280, 760
+WINDOW = 1366, 740  # what a screen of 1366 by 768 leaves
 
 
 def settle(widget=None):
@@ -38,10 +38,20 @@ def press(widget, button):
     settle(widget)
 
 
-def save(viewer, name, folder=FOLDER):
+def grab(viewer):
     settle()
-    picture = Image.fromarray(viewer.screenshot(canvas_only=False, flash=False)).convert("RGB")
-    picture.save(folder / f"{name}.png", optimize=True)
+    return Image.fromarray(viewer.screenshot(canvas_only=False, flash=False)).convert("RGB")
+
+
+def save(viewer, name):
+    grab(viewer).save(FOLDER / f"{name}.png", optimize=True)
+
+
+def play(*scenes):
+    for scene in scenes:
+        with tempfile.TemporaryDirectory() as unsaved:  # so that no earlier work is offered
+            os.environ["CONTOURALIGN_AUTOSAVE"] = unsaved
+            scene()
 
 
 def new_viewer(sample=None):
@@ -60,6 +70,21 @@ def extracted(viewer):
     press(extract, extract.run_button)
     viewer.reset_view()
     return extract
+
+
+def explored(group):
+    press(group, group.next_button)
+    explorer = open_widget(group.viewer, "Explore a shape model")
+    settle(explorer)
+    return explorer
+
+
+def compared(explorer):
+    explorer.tabs.setCurrentIndex(1)
+    view = explorer.compare
+    view.form.by.value = "treatment"
+    press(view, view.run_button)
+    return view
 
 
 def stack_to_model():
@@ -84,12 +109,21 @@ def stack_to_model():
 
     for name in ("marks", "landmarks"):
         viewer.layers.remove(name)
-    press(group, group.next_button)
-    explorer = open_widget(viewer, "Explore a shape model")
-    settle(explorer)
+    explorer = explored(group)
     explorer.local_variance.value = True
     explorer.plots.picked.emit(int(np.nanargmax(explorer.model.scores[:, 0])))
     save(viewer, "model")
+    viewer.close()
+
+
+def question():
+    viewer = new_viewer("cells")
+    viewer.layers["cell masks"].visible = False
+    group = open_widget(viewer, "Register a group")
+    press(group, group.run_button)
+    viewer.dims.set_current_step(0, 1)  # a treated cell
+    compared(explored(group))
+    save(viewer, "compare")
     viewer.close()
 
 
@@ -144,7 +178,4 @@ def annotating():
 
 if __name__ == "__main__":
     FOLDER.mkdir(exist_ok=True)
-    for scene in (stack_to_model, pair, snapping, annotating):
-        with tempfile.TemporaryDirectory() as unsaved:  # so that no earlier work is offered
-            os.environ["CONTOURALIGN_AUTOSAVE"] = unsaved
-            scene()
+    play(stack_to_model, question, pair, snapping, annotating)

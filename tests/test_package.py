@@ -162,6 +162,6 @@ def test_a_release_gets_absolute_links(tmp_path):
     subprocess.run([sys.executable, script, home, "v1"], cwd=tmp_path, check=True)
     targets = re.findall(r"\]\(([^)]+)\)", (tmp_path / "README.md").read_text("utf-8"))
     assert all(target.startswith(("https://", "#")) for target in targets)
-    assert {f"{home}/raw/v1/docs/images/group.png", f"{home}/blob/v1/LICENSE"} <= set(targets)
+    assert {f"{home}/raw/v1/docs/images/tour.gif", f"{home}/blob/v1/LICENSE"} <= set(targets)
     project = tomllib.loads((tmp_path / "pyproject.toml").read_text("utf-8"))["project"]
     assert project["urls"]["Source Code"] == home

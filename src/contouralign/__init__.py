@@ -1,4 +1,4 @@
-"""Register 2-D contours and build shape models without landmarks.
+"""Register 2-D contours, model their shape and compare groups, without landmarks.
 
 The names in this namespace are the public API; every submodule is private. They are listed in
 ``__init__.pyi`` and load on first use, so that importing the package stays quick.
