@@ -235,6 +235,13 @@ def test_a_misspelt_or_unusable_part_is_named(cells):
     assert np.isnan(group.matched[1:3]).all()
 
 
+def test_a_specimen_with_many_parts_of_its_own_does_not_start_the_mean(cells):
+    loner = specimen(SHAPES["equal ovals"])
+    with pytest.warns(ca.ContourWarning):
+        group = ca.register_group([loner, *cells[2:4]])
+    assert group.included.tolist() == [False, True, True]
+
+
 @pytest.mark.parametrize(
     ("call", "cause"),
     [

@@ -5,7 +5,7 @@ every part is registered as a group of its own, near where the layouts have put 
 """
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
 from functools import partial
@@ -108,8 +108,9 @@ class _Group(NamedTuple):
         return Layouts.joined(batches)
 
     def typical(self) -> int:
-        """Of those with the most parts, the one that the others fit best."""
-        counts = np.array([len(shape) for shape in self.shapes])
+        """Of those that share the most parts, the one that the others fit best."""
+        shared = _shared_names(self.shapes)
+        counts = np.array([len(shape.keys() & shared) for shape in self.shapes])
         fullest = np.flatnonzero(counts == counts.max())
         fullest = fullest[spread_over(len(fullest), settings.PART_SEEDS)]
         pilot, scores = self.take(spread_over(len(counts), settings.PILOT)), []
@@ -139,11 +140,7 @@ class _Group(NamedTuple):
         """
         poses = {int(found.found.records["target"][row]): found.pose(row) for row in found.best()}
         near = {m: placed(self.shapes[m], *pose) for m, pose in poses.items()}
-        if counts is None:
-            holders = Counter(name for shape in near.values() for name in shape)
-            counts = {name: settings.DEFAULT_POINTS for name in holders if holders[name] > 1}
-        if not counts:
-            raise ContourError("no two of the specimens have a part of the same name")
+        counts = counts or dict.fromkeys(_shared_names(near.values()), settings.DEFAULT_POINTS)
         parts = {}
         for k, (name, count) in enumerate(counts.items()):
             rows = np.array([m for m in near if name in near[m]])
@@ -195,6 +192,12 @@ def _stage(progress: Progress, start: float, stop: float) -> Progress:
 def _part_names(shapes: Sequence[Parts]) -> list[str]:
     """In the order that the first of those with the most parts has them."""
     return list(dict.fromkeys(name for shape in [max(shapes, key=len), *shapes] for name in shape))
+
+
+def _shared_names(shapes: Iterable[Parts]) -> list[str]:
+    """The parts that at least two have."""
+    holders = Counter(name for shape in shapes for name in shape)
+    return [name for name, count in holders.items() if count > 1]
 
 
 def _sample(shapes: Sequence[Parts], order: Indices) -> Indices:
