@@ -7,6 +7,8 @@ from typing import Any
 from numba.core import caching
 from numba.core.runtime.nrt import rtsys
 
+from .versions import is_tried
+
 _FunctionCache: Any = caching.FunctionCache  # it has no annotations
 
 
@@ -15,6 +17,8 @@ class _TolerantCache(_FunctionCache):  # type: ignore[misc]
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
+            if not is_tried():
+                return super().load_overload(sig, target_context)
             # Numba would first import all that it compiles with, which is most of a warm start.
             # Compiled code needs only its memory manager, unless it were to hash text.
             rtsys.initialize(target_context)

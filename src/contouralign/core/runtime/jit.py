@@ -8,9 +8,10 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.extending import register_jitable
 
 from .cache import cache_on_disk
-from .linking import make_linkable
+from .versions import is_tried
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -53,6 +54,17 @@ def _compiled(function: _Function, fastmath: set[str] | bool) -> _Function:
     return cast(_Function, dispatcher)
 
 
+def _linked(function: _Function, **private: bool) -> _Function:
+    _stamp(function)
+    if is_tried():
+        from .linking import make_linkable
+
+        make_linkable(function, fastmath=_FINITE, **private, **_OPTIONS)
+    else:
+        register_jitable(fastmath=_FINITE, error_model="numpy")(function)
+    return function
+
+
 def kernel(function: _Function) -> _Function:
     """Compile on first call, without the GIL, and cache on disk."""
     return _compiled(function, False)  # left unset, fastmath would follow the first caller
@@ -68,9 +80,7 @@ def inner_kernel(function: _Function) -> _Function:
 
     It compiles much faster, but takes no keyword arguments and no defaults.
     """
-    _stamp(function)
-    make_linkable(function, fastmath=_FINITE, **_OPTIONS)
-    return function
+    return _linked(function)
 
 
 def inline_kernel(function: _Function) -> _Function:
@@ -78,9 +88,7 @@ def inline_kernel(function: _Function) -> _Function:
 
     It counts no references, so it must neither make an array nor return one.
     """
-    _stamp(function)
-    make_linkable(function, fastmath=_FINITE, forceinline=True, _nrt=False, **_OPTIONS)
-    return function
+    return _linked(function, forceinline=True, _nrt=False)
 
 
 class _CompileListener(event.Listener):
