@@ -14,7 +14,7 @@ from screenshots import FOLDER, compared, explored, grab, new_viewer, play, pres
 from contouralign import samples
 from contouralign.plugin.qt.docks import dock_of, open_widget
 
-WINDOW = 964, 690  # about napari's narrowest, so that GitHub hardly shrinks it
+WINDOW = 964, 724  # about napari's narrowest, so that GitHub hardly shrinks it
 MENU, STATUS, TITLE = 22, 24, 40  # heights: napari's two bars are cut off, and a title is added
 STEPS = {
     "Outline": "along the edge, or from masks",

@@ -5,7 +5,7 @@ from typing import Any
 
 from magicgui.widgets import CheckBox, ComboBox, FloatSpinBox, LineEdit, PushButton, SpinBox, Widget
 from napari.components import ViewerModel
-from qtpy.QtCore import QSize, QTimer
+from qtpy.QtCore import QCoreApplication, QEvent, QSize, QTimer
 from qtpy.QtGui import QShowEvent
 from qtpy.QtWidgets import QDockWidget, QFileDialog, QFrame, QScrollArea, QWidget
 
@@ -18,7 +18,7 @@ from .advice import reworded
 from .recovery import RecoveryBar
 
 _DOCK_SIZE = QSize(360, 600)
-_LAYOUT_MS = 1000  # within which a new message has been laid out, in several rounds
+_LAYOUT_DEPTH = 5  # more than the layouts between a message and its panel
 _SETTINGS = CheckBox | ComboBox | FloatSpinBox | LineEdit | SpinBox
 
 
@@ -39,10 +39,6 @@ class Panel(QScrollArea):
         self._buttons: list[tuple[PushButton, Callable[[], object]]] = []
         self._dock: QDockWidget | None = None
         self._scrolled_to: QWidget = self
-        self._scrolling = QTimer(self)
-        self._scrolling.setSingleShot(True)
-        self._bar: Any = self.verticalScrollBar()
-        self._bar.rangeChanged.connect(self._scroll)
         self.recovery = RecoveryBar(self.workspace, self.job)
         self.setWidgetResizable(True)
         self.setFrameShape(QFrame.Shape.NoFrame)
@@ -100,8 +96,7 @@ class Panel(QScrollArea):
     def scroll_to(self, part: Widget) -> None:
         """Bring as much as fits of what follows one of the arranged parts into sight, with it."""
         self._scrolled_to = part.native
-        self._scrolling.start(_LAYOUT_MS)
-        self._scroll()
+        QTimer.singleShot(0, self._scroll)  # after the message of the job that is ending
 
     def update_buttons(self) -> None:
         for made, when in self._buttons:
@@ -130,8 +125,10 @@ class Panel(QScrollArea):
         self.workspace.go_to(self.step)
 
     def _scroll(self) -> None:
-        if self._scrolling.isActive():
-            self._bar.setValue(self._scrolled_to.y())
+        for _ in range(_LAYOUT_DEPTH):  # each layout asks for that of its parent
+            QCoreApplication.sendPostedEvents(None, QEvent.Type.LayoutRequest)
+        if (bar := self.verticalScrollBar()) is not None:
+            bar.setValue(self._scrolled_to.y())
 
     def _join_tabs(self) -> None:
         if docked := dock_of(self):

@@ -34,7 +34,7 @@ from .question import QuestionForm
 from .tables import TablesView
 
 _FACTORS = [("Auto", None), *((f"\N{MULTIPLICATION SIGN}{at}", at) for at in FACTORS)]
-_HINT = "Choose what shape may differ by, and press Compare."
+_HINT = "Choose what shape may differ by, and press Compare. Attributes… adds a table of yours."
 
 
 class _Request(NamedTuple):
@@ -163,7 +163,10 @@ class CompareView(QWidget):
         """List a model's names, with `question` chosen, or else what the user has chosen so far."""
         chosen = question or self.form.question
         if not (question or self._state.question or self.form.is_touched):
-            chosen = replace(chosen, by=next(iter(keys.telling), ""))
+            # A stack's slices mostly just number the specimens.
+            chosen = replace(
+                chosen, by=next((one for one in keys.telling if one != "slice"), "size")
+            )
         self.form.offer(keys.names, chosen)
 
     def _ask(self) -> None:
