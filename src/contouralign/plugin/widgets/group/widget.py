@@ -125,6 +125,7 @@ class GroupWidget(Panel):
         self.table.selected.connect(self._select)
         self.table.ticked.connect(self._on_ticks)
         self.table.sorted.connect(self._on_sorted)
+        self.transferring.section.toggle.toggled.connect(lambda: self.scroll_to(self.run_button))
         self.options.on_change(self._on_options)
         self.by_label.changed.connect(self._on_options)
         self.n_points.changed.connect(self._on_options)
