@@ -31,7 +31,10 @@ def test_a_planted_bump_is_found_through_registration():
     assert result.p_value == 0.001
     assert (result.local_p[away < 0.15] == 0.001).all()
     assert (result.local_p[away > 0.55] > 0.05).all()
-    assert away[result.local_effect.argmax()] < 0.1
+    # The bump is radial and lies on a slope, so it moves the outline furthest beside its centre.
+    z = planted.mean_at(angles)
+    across = np.abs((bump(2.2, angles) * z * np.exp(-1j * np.angle(np.gradient(z)))).imag)
+    assert abs(np.angle(on_plain[result.local_effect.argmax()] / z[across.argmax()])) < 0.1
     assert result.accuracy > 0.9
 
 

@@ -35,7 +35,7 @@ def _reshaped_part(contour: Contour, points: Complexes) -> Contour:
         marks = deformed(marks, outline, points, feet.points, along(points, *feet[1:]))
         followed = dict(zip(contour.landmarks, marks, strict=True))
         followed |= {name: points[vertex] for name, vertex in landmark_vertices(contour).items()}
-    landmarks = {name: to_points(mark) for name, mark in followed.items()}
+    landmarks = {name: (mark.real, mark.imag) for name, mark in followed.items()}
     return replace(contour, points=to_points(points), landmarks=landmarks)
 
 

@@ -57,7 +57,7 @@ def transfer_landmarks(
         if not len(rows):
             continue
         marks = _anchored(group, source, part, given[rows])
-        named = {row: names[row] for row in rows if row in names}
+        named = {row: names[row] for row in rows.tolist() if row in names}
         lost += len(set(rows if marks is None else rows[marks.beyond]) - set(named))
         for index, shape in enumerate(group.contours):
             if (contour := _parts(group, shape).get(part)) is None:

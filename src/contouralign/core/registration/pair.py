@@ -83,6 +83,7 @@ def register(
 
     Examples
     --------
+    >>> from contouralign import Contour
     >>> ell = [(0, 0), (9, 0), (9, 5), (7, 5), (7, 2), (0, 2)]
     >>> turned = [(-2 * column, 2 * row) for row, column in reversed(ell)]
     >>> fit = register(Contour(ell, closed=True), Contour(turned, closed=True))
