@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from matplotlib.colors import to_hex
 from napari.utils.theme import get_theme
-from plugin.driving import gap, names, world
+from plugin.driving import add_outlines, blobs, gap, names, world
 
 import contouralign as ca
 from contouralign.core.data.specimen import flattened
@@ -191,3 +191,15 @@ def test_specimens_are_coloured_moved_and_fitted_whole(viewer, layer, widget, pr
     assert list(fit.features["part"]) == ["cell", "nucleus"]
     for fitted, drawn in zip(fit.data, layer.data[2:4], strict=True):
         assert gap(world(fit, fitted), world(layer, drawn)) < 1.5
+
+
+def test_without_attributes_the_first_question_is_size_and_not_the_slice(viewer, make, press):
+    add_outlines(viewer, blobs())
+    group = make(GroupWidget)
+    group.n_points.value = "60"
+    press(group, group.run_button)
+    widget = make(ModelWidget)
+    press(widget, widget.build_button)
+    widget.tabs.setCurrentIndex(1)
+    assert "slice" in widget.compare.form.by.choices
+    assert widget.compare.form.by.value == "size"

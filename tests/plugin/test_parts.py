@@ -305,7 +305,7 @@ def test_qupath_s_nuclei_are_read_as_a_dropped_file_advises(
     assert not extractor.as_parts.native.isHidden()
     extractor.as_parts.value = True
     choose(path)
-    press(extractor, extractor.file_button)
+    assert "They are the parts 'cell' and 'nucleus'." in press(extractor, extractor.file_button)
     assert group.parts.note.text() == "3 specimens of 'cell', 'nucleus'."
 
 

@@ -94,7 +94,7 @@ class Panel(QScrollArea):
             self.job.say(sentence(error))
 
     def scroll_to(self, part: Widget) -> None:
-        """Bring as much as fits of what follows one of the arranged parts into sight, with it."""
+        """Scroll down as far as keeps one of the arranged parts in sight."""
         self._scrolled_to = part.native
         QTimer.singleShot(0, self._scroll)  # after the message of the job that is ending
 

@@ -317,7 +317,7 @@ class ExtractWidget(Panel):
             and isinstance(origin, Image | Labels)
         ):
             replaced += " If the labels make up specimens, extract them with 'Labels are parts'."
-        if names := opened.study.part_names:
+        if opened.study.options.parts == "part" and (names := opened.study.part_names):
             note = f" They are the parts {listed(list(map(repr, names)))}.{note}"
         return (
             f"Found {counted(layer.nshapes, 'contour')}: {closed:,} closed, "
