@@ -8,6 +8,7 @@ from core.shapes import Move, apply, blob, contour, femur, leaf, pose_error, ret
 from planted import as_complex, as_points, distances_to
 
 import contouralign as ca
+from contouralign import samples
 from contouralign.core.registration.robust.group.occlusion import Norm
 
 
@@ -139,3 +140,8 @@ def test_the_outline_beside_a_gap_is_not_taken_for_a_straight_piece():
     broken = circles.copy()
     broken[:, 100:150] = complex(np.nan, np.nan)
     assert Norm.of(circles, True).oddness(broken).max() < 1e-6
+
+
+def test_a_mask_that_runs_along_its_pixels_is_not_occluded():
+    nuclei = ca.extract_contours(samples.cells()[1] == 2)
+    assert not ca.register_group(nuclei).occluded.any()

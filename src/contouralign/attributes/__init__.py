@@ -1,7 +1,7 @@
 """What is known of each shape: from a user's table, and from its place in a stack."""
 
+from .implied import NOMINAL, TIME, offered, time_unit
 from .joining import Join, join_attributes, joined
-from .offered import NOMINAL, TIME, offered, time_unit
 from .table import AttributeTable, read_table
 
 __all__ = [

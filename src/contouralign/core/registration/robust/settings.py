@@ -278,6 +278,8 @@ FEWEST_FOR_OCCLUSION = 5  # contours, to tell what is usual
 LEAST_DISTANCE, LEAST_ANGLE, LEAST_BENDING = 0.005, 0.02, 0.15  # deviations that any tracing has
 BENDING_WINDOW, STRAIGHT = 0.055, 0.01  # a few teeth; and the turn at a probe that is only noise
 ODD_WEIGHTS = 0.25, 0.25, 0.5  # of place, direction and lost bends, which alone tell best
+# Times the other two signs. A mask's outline also loses its bends where it runs along the pixels.
+MOST_FROM_BENDS = 1.5
 ODD_WINDOW = 0.08  # anything shorter is a feature, or does little harm
 ODD_USUAL, ODD_EDGE, ODD_PEAK = 0.3, 0.65, 1.3  # a sound outline's median, 90th and 99.5th centile
 ODD_EDGE_SHARE = 0.35  # of the peak: among very alike contours, a little sliding looks odd too

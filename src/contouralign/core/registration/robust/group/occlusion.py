@@ -53,10 +53,14 @@ class Norm(NamedTuple):
             np.angle(chords * self.directions.conj()) / self.angles,
             np.minimum(bending - self.bending, 0) / self.bendings,
         )
-        total = sum(
-            weight * np.log1p(z * z) for weight, z in zip(settings.ODD_WEIGHTS, signs, strict=True)
+        place, direction, bends = (
+            weight * np.nan_to_num(np.log1p(z * z))
+            for weight, z in zip(settings.ODD_WEIGHTS, signs, strict=True)
         )
-        return _smoothed(np.nan_to_num(total), settings.ODD_WINDOW, self.closed)
+        astray, plain = (
+            _smoothed(each, settings.ODD_WINDOW, self.closed) for each in (place + direction, bends)
+        )
+        return astray + np.minimum(plain, settings.MOST_FROM_BENDS * astray)
 
     def suspects(self, probes: Complexes) -> list[Floats]:
         """Each contour's (H, 2) stretches, in shares of the mean, that seem to be hidden."""
