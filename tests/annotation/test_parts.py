@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from annotation.scenes import CircleTracer, circle, off_circle, on_circle, session_of
 
-from contouralign import ContourError, gather_specimens
+from contouralign import ContourError, ContourWarning, gather_specimens
 from contouralign.annotation.masks import masks
 from contouralign.annotation.parts import as_part, part_of
 from contouralign.annotation.proposing import Lesson, Request, traced
@@ -143,3 +143,11 @@ def test_a_part_has_one_label_in_all_masks():
     outlines = [part("cell"), part("nucleus"), part("nucleus", 1), part("cell", 2)]
     found = [mask for _, mask in masks(session_of().images, outlines)]
     assert [np.unique(mask).tolist() for mask in found] == [[0, 1, 2], [0, 2], [0, 1]]
+
+
+def test_parts_that_share_a_label_are_said_to_merge():
+    outlines = [part("cell", label=3), part("nucleus", label=3)]
+    outlines += [part("cell", 1, label=3), part("nucleus", 1, label=4), part("nucleus", 2, label=3)]
+    with pytest.warns(ContourWarning, match="the parts 'cell' and 'nucleus' .* in 1 of 3 masks"):
+        found = [mask for _, mask in masks(session_of().images, outlines)]
+    assert [np.unique(mask).tolist() for mask in found] == [[0, 3], [0, 3, 4], [0, 3]]

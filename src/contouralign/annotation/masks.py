@@ -12,6 +12,7 @@ from skimage.measure import grid_points_in_poly
 
 from ..core.arrays import Floats
 from ..core.data.contour import Contour
+from ..core.data.shared_parts import listed_parts
 from ..core.errors import ContourError, ContourWarning
 from .images import Images
 from .parts import part_names, part_of
@@ -37,6 +38,7 @@ def masks(
     of_parts = _part_labels(outlines)
     labels = {index: _labels(group, of_parts) for index, group in slices.items()}
     highest = max(max(each, default=0) for each in labels.values())
+    _warn_of_merged_parts([_sharing(group, labels[index]) for index, group in slices.items()])
     loose = 0
     for index, group in sorted(slices.items()):
         mask = np.zeros(images.page(index).shape, np.min_scalar_type(highest))
@@ -69,6 +71,25 @@ def _labels(contours: Sequence[Contour], of_parts: Mapping[str, int]) -> list[in
     if wrong := [label for label in labels if not 0 < label <= MOST_LABEL]:
         raise ContourError(f"a mask holds labels from 1 to {MOST_LABEL:,}, not {wrong[0]}")
     return labels
+
+
+def _sharing(contours: Sequence[Contour], labels: Sequence[int]) -> set[str]:
+    """The parts of a slice that have the label of another part."""
+    holders = defaultdict(set)
+    for contour, label in zip(contours, labels, strict=True):
+        if part := part_of(contour):
+            holders[label].add(part)
+    return {part for parts in holders.values() if len(parts) > 1 for part in parts}
+
+
+def _warn_of_merged_parts(by_slice: Sequence[set[str]]) -> None:
+    if parts := sorted(set().union(*by_slice)):
+        warnings.warn(
+            f"{listed_parts(parts)} share a label in {sum(map(bool, by_slice)):,} of "
+            f"{len(by_slice):,} masks, which cannot tell them apart; give each its own label",
+            ContourWarning,
+            stacklevel=3,
+        )
 
 
 def _fill(mask: NDArray[Any], ring: Floats, label: int) -> None:
