@@ -2,6 +2,7 @@
 
 import json
 import pickle
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -36,6 +37,7 @@ def test_it_joins_its_parts_in_order_and_keeps_their_landmarks_apart(specimen):
         ({1: CELL, "1": CELL}, "name of its own"),
         ({"a": [(0, np.nan)]}, "part 'a' of a specimen has a NaN"),
         ({"a": ca.Specimen({"b": CELL})}, "one outline, not a specimen"),
+        ({"a": Path("cell.csv")}, "must be real numbers"),
         ({"a": CELL, "b": ca.Contour(CELL.points, units="mm")}, r"different units \(mm, pixels\)"),
     ],
 )

@@ -149,7 +149,7 @@ def checked_points(points: ArrayLike, who: str) -> Floats:
 
 def as_contour(contour: ContourLike, role: str = "contour") -> Contour:
     """The contour itself, or an open one from an array. `role` names it in errors."""
-    if hasattr(contour, "parts"):
+    if isinstance(getattr(contour, "parts", None), Mapping):  # a path has `parts` too
         raise ContourError(f"{role} must be one outline, not a specimen; take one of its parts")
     return contour if isinstance(contour, Contour) else Contour(checked_points(contour, role))
 
