@@ -82,11 +82,11 @@ def on_image(shape: Shape, names: Sequence[str], size: tuple[int, int], role: st
     for name in parts:
         part_number(name, names, who)
     parts = {name: _in_pixels(one, size, describe_part(who, name)) for name, one in parts.items()}
-    placed = replace(shape_of(parts), name=shape.name)
-    for name, points in drawn(placed).items():
+    in_pixels = replace(shape_of(parts), name=shape.name)
+    for name, points in drawn(in_pixels).items():
         if len(points) < FEWEST_POINTS:
             raise ContourError(f"nearly all of {describe_part(who, name)} is marked as hidden")
-    return placed
+    return in_pixels
 
 
 def part_number(name: str, names: Sequence[str], who: str) -> int:

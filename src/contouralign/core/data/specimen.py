@@ -178,7 +178,7 @@ def shape_placed_in(
     shape: SomeShape, move: Callable[[Floats], ArrayLike], frame: Shape
 ) -> SomeShape:
     """The shape with each part `placed_in` the coordinates of `frame`."""
-    first = next(iter(parts_of(frame).values()))
+    first = first_part(frame)
     parts = {name: placed_in(part, move, first) for name, part in parts_of(shape).items()}
     return with_parts(shape, parts)
 
