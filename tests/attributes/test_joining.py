@@ -173,3 +173,13 @@ def test_a_workbook_gives_specimens_and_a_saved_model_the_same(tmp_path):
             "it has no row for '003'",
             "in its column 'id', no shape matches '9'",
         ]
+
+
+@pytest.mark.parametrize(("heading", "start"), [("image,", "a,"), ("", "")])
+def test_a_slice_of_two_numbers_is_the_whole_place_in_a_4d_stack(join, heading, start):
+    source = Provenance(image="a.tif", axes="TZ")
+    places = [(0, 0), (0, 1), (1, 0), (1, 1)]
+    shapes = [ca.Contour(WEDGE, slice=place, provenance=source) for place in places]
+    rows = "".join(f"{start}{t} {z},{('early', 'late')[t]}\n" for t, z in places)
+    found = join(shapes, f"{heading}slice,v\n{rows}")
+    assert (values(found), found.notes) == (["early", "early", "late", "late"], [])

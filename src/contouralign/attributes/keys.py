@@ -94,9 +94,9 @@ def narrowing_columns(rows: list[Row], key: Key) -> list[int]:
             and column != key.column
             and all(map(whole_numbers, sheet.cells(column)))
         ):
-            places = [_position(row, word) for row in rows]
+            places = _places(rows, word, sheet.cells(column))
             pairs = {pair for pair in zip(key.cells, places, strict=True) if pair[0]}
-            if None not in places and (repeats or len(pairs) > key.count):
+            if all(places) and (repeats or len(pairs) > key.count):
                 found.append(column)
     return found
 
@@ -108,18 +108,17 @@ def rows_for(rows: list[Row], key: Key, narrowing: list[int]) -> list[list[int]]
         _check_counting(rows, sheet, column)
     by_place = defaultdict(list)
     for number, (name, cells) in enumerate(zip(key.names, sheet.rows, strict=True)):
-        by_place[name, *(whole_numbers(cells[column])[0] for column in narrowing)].append(number)
-    words = [plain(sheet.headings[column]) for column in narrowing]
-    return [
-        by_place.get((cell, *(_position(row, word) for word in words)), []) if cell else []
-        for row, cell in zip(rows, key.cells, strict=True)
-    ]
+        by_place[name, *(whole_numbers(cells[column]) for column in narrowing)].append(number)
+    places = [_places(rows, plain(sheet.headings[at]), sheet.cells(at)) for at in narrowing]
+    return [by_place.get(own, []) if own[0] else [] for own in zip(key.cells, *places, strict=True)]
 
 
 def _check_counting(rows: list[Row], sheet: Sheet, column: int) -> None:
     """ImageJ counts slices from 1, and nearly every row would match its neighbour's."""
     word = plain(sheet.headings[column])
-    ours = {_position(row, word) for row in rows} if word in ("slice", "frame") else set()
+    if word not in ("slice", "frame"):
+        return
+    ours = {number for place in _places(rows, word, sheet.cells(column)) for number in place}
     theirs = {number for cell in sheet.cells(column) for number in whole_numbers(cell)}
     if 0 not in theirs and len(ours & {number - 1 for number in theirs}) > len(ours & theirs):
         raise ContourError(
@@ -175,7 +174,7 @@ def _identities(
             for row in rows
         ]
     if word in PLACING:
-        yield [str(place) if (place := _position(row, word)) is not None else "" for row in rows]
+        yield [" ".join(map(str, place)) for place in _places(rows, word, cells)]
     if word not in PLACING or not all(map(whole_numbers, cells)):  # ImageJ calls names "Label"
         # A name without a folder holds for that name in every folder.
         has_folders = any("/" in cell or "\\" in cell for cell in cells)
@@ -197,6 +196,13 @@ def _names(rows: list[Row], sheet: Sheet, column: int) -> list[str]:
 def name_of(row: Row) -> str:
     """A loose part goes by the name of its specimen."""
     return str(row.attributes.get(SPECIMEN, row.name))
+
+
+def _places(rows: list[Row], word: str, cells: list[str]) -> list[tuple[int, ...]]:
+    """Each shape's numbers for a column: one, or its whole slice if a cell is like "2 15"."""
+    if word == "slice" and any(len(whole_numbers(cell)) > 1 for cell in cells):
+        return [row.slice for row in rows]
+    return [() if (at := _position(row, word)) is None else (at,) for row in rows]
 
 
 def _position(row: Row, word: str) -> int | None:
