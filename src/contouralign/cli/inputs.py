@@ -95,7 +95,7 @@ def _read_files(path: Path, options: FileOptions, for_parts: bool) -> list[Conto
         with warnings.catch_warnings():
             if unordered:
                 warnings.simplefilter("ignore", OrderWarning)
-            contours = read_flat(path, **arguments, nuclei=for_parts)
+            contours = read_flat(path, **arguments, for_parts=for_parts)
     except ContourError as error:
         raise ContourError(f"{error}{_subfolder_hint(path)}") from None
     return [_ordered(contour) for contour in contours] if unordered else contours

@@ -113,10 +113,11 @@ def read_contours(
     ...     read_contours(path)
     [Contour('wedge', 3 points, closed)]
     """
+    for_parts = parts is not False
     contours = read_flat(
-        path, closed=closed, encoding=encoding, image_height=image_height, nuclei=parts is not False
+        path, closed=closed, encoding=encoding, image_height=image_height, for_parts=for_parts
     )
-    if parts is False:
+    if not for_parts:
         return contours
     return gathered(contours, parts=None if parts is True else parts).told(f"{path}: ")
 
@@ -127,9 +128,9 @@ def read_flat(
     closed: bool | None = None,
     encoding: str | None = None,
     image_height: int | None = None,
-    nuclei: bool = False,
+    for_parts: bool = False,
 ) -> list[Contour]:
-    """Like `read_contours`, with parts as loose contours. `nuclei`: they are to be gathered."""
+    """Like `read_contours`, with parts as loose contours. `for_parts`: they will be gathered."""
     path = Path(path)
     if not path.exists():
         raise FileNotFoundError(errno.ENOENT, os.strerror(errno.ENOENT), str(path))
@@ -138,7 +139,7 @@ def read_flat(
     paths = leaves(path, has_contours)
     found = []
     for one in paths:
-        found.append(_read_path(one, closed, encoding, image_height, nuclei))
+        found.append(_read_path(one, closed, encoding, image_height, for_parts))
     return [
         contour for contours in in_folders(paths, numbered_alike(found)) for contour in contours
     ]
