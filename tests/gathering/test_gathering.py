@@ -255,3 +255,20 @@ def test_parts_are_evident_only_where_labels_are_not_separate_objects():
     assert [*map(evident_rule, (slices([3, 5, 2]), slices([4]), slices([1, 1]), film))] == [
         None
     ] * 4
+
+
+def test_a_few_labels_that_look_alike_may_be_separate_objects():
+    def stack(radii, stretch=1):
+        discs = [
+            disc(100 * label, radius, label=label, slice=(at,))
+            for at in range(2)
+            for label, radius in enumerate(radii, 1)
+        ]
+        return [replace(c, points=c.points * (stretch, 1)) if c.label == 1 else c for c in discs]
+
+    (note,) = gathered(stack([9, 10, 12, 8])).notes
+    assert "each of 4 labels was taken for a part, though they look alike" in note
+    assert not gathered(stack([9, 10, 12]), parts={"a": 1, "b": 2, "c": 3}).notes
+    assert not gathered(stack([10, 10])).notes  # a left and a right
+    assert not gathered(stack([4, 10, 25])).notes
+    assert not gathered(stack([5, 10, 10], stretch=4)).notes

@@ -6,9 +6,13 @@ from collections.abc import Iterable, Mapping, Sequence
 from statistics import fmean
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from ..core.arrays import to_complex
 from ..core.data.contour import Contour, as_contour
 from ..core.data.specimen import SPECIMEN, Shape, Specimen, flattened
 from ..core.errors import ContourError, ContourWarning
+from ..core.geometry.polyline import ring_and_arc
 from ..images.folders import some_of
 from .assembly import assembled
 from .grouping import Grouping
@@ -17,6 +21,7 @@ from .nesting import size_of
 from .places import place_of, places_across
 
 _MANY_PARTS = 32  # a full set of teeth; more labels than this are likelier to number objects
+_ALIKE = 0.5, 0.15  # standard deviations between parts, of log area and of log roundness
 _FAR_SMALLER = 0.6  # in area; of two groups that were imaged alike, one is always a little smaller
 
 
@@ -131,10 +136,16 @@ def gathered(
         notes.append(f"left out, since their parts are in different units: {some_of(mixed, 3)}")
     if len({name for one in members for name in one}) > 1 and max(map(len, members)) == 1:
         notes.append("no two parts share an image and a slice, so each specimen has only one")
-    if sum(name.startswith("label ") for name in ranks) > _MANY_PARTS:
+    labels = [name for name in ranks if name.startswith("label ")]
+    if len(labels) > _MANY_PARTS:
         notes.append(
             f"each of {len(ranks):,} labels was taken for a part; if they number separate objects, "
             "give each part as an image of its own"
+        )
+    elif not grouping.parents and _look_alike(wholes, labels):
+        notes.append(
+            f"each of {len(labels)} labels was taken for a part, though they look alike; if they "
+            "number separate objects, do not take them for parts, and otherwise name them"
         )
     return Gathering(specimens, members, [*naming.notes, *grouping.notes, *notes])
 
@@ -182,6 +193,22 @@ def _units_apart(contours: Sequence[Contour], naming: Naming) -> list[str]:
     pairs = zip(naming.names, contours, strict=True)
     found = {(name, contour.units or "pixels") for name, contour in pairs if name}
     return sorted({units for _, units in found}) if len(found) == len(naming.order) else []
+
+
+def _look_alike(wholes: Sequence[Mapping[str, Contour]], names: Sequence[str]) -> bool:
+    """Whether three or more parts usually agree in area and roundness. Two may be a pair."""
+    if len(names) < 3:
+        return False
+    usual = []
+    for name in names:
+        outlines = [whole[name] for whole in wholes if name in whole and size_of(whole[name])]
+        if measures := [(size_of(one), size_of(one) / _rim(one) ** 2) for one in outlines]:
+            usual.append(np.median(np.log(measures), axis=0))
+    return len(usual) > 2 and bool((np.std(usual, axis=0) < _ALIKE).all())
+
+
+def _rim(contour: Contour) -> float:
+    return float(ring_and_arc(to_complex(contour.points), True)[1][-1])
 
 
 def _is_stated(contour: Contour) -> bool:
