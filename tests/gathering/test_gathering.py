@@ -272,3 +272,17 @@ def test_a_few_labels_that_look_alike_may_be_separate_objects():
     assert not gathered(stack([10, 10])).notes  # a left and a right
     assert not gathered(stack([4, 10, 25])).notes
     assert not gathered(stack([5, 10, 10], stretch=4)).notes
+
+
+def test_names_that_were_swapped_in_tracing_are_not_swapped_back():
+    swap = {"left": "right", "right": "left"}
+    segments = [
+        disc(0, 5, attributes={"class": "left"}),
+        disc(30, 9, attributes={"class": "right"}),
+    ]
+    traced = [
+        replace(one, attributes={**one.attributes, "part": part})
+        for one, part in zip(segments, ["right", "left"], strict=True)
+    ]
+    for contours in segments, traced:
+        assert gathered(contours, parts=swap).members == [{"left": 1, "right": 0}]

@@ -135,7 +135,9 @@ def _chosen(
     for contour, name in zip(contours, own, strict=True):
         sources = name, contour.attributes.get(CLASS), contour.label
         keys = (form(one) for one in sources if one not in (None, "") for form in (str, look))
-        names.append(next((owners[key] for key in keys if key in owners), ""))
+        claims = [owners[key] for key in keys if key in owners]
+        # Tracing may have given it its name already, which may also be another part's source.
+        names.append(name if name in claims else next(iter(claims), ""))
     notes = []
     others = sorted({was for was, now in zip(own, names, strict=True) if not now}, key=natural_key)
     if absent := [name for name in parts if name not in names]:
