@@ -117,7 +117,7 @@ def read_contours(
     contours = read_flat(
         path, closed=closed, encoding=encoding, image_height=image_height, for_parts=for_parts
     )
-    if not for_parts:
+    if parts is False:
         return contours
     return gathered(contours, parts=None if parts is True else parts).told(f"{path}: ")
 
