@@ -14,7 +14,8 @@ from contouralign.statistics.tables import shown_tables
 from contouralign.statistics.variables import variable, variable_names
 from contouralign.statistics.wording import method_sentences, sentences
 
-pytestmark = pytest.mark.filterwarnings("error")
+# The fixtures of napari import it for the first test of a run, and pydantic then warns.
+pytestmark = pytest.mark.filterwarnings("error", "ignore:::pydantic._internal._generate_schema")
 
 COUNT = 36
 SEX = np.tile(["F", "M"], COUNT // 2)
@@ -239,6 +240,24 @@ def test_a_result_repeats_from_its_seed(model):
         f"999 random permutations (Winkler et al. 2014; seed {first.seed})"
         in method_sentences(first)[0]
     )
+
+
+@pytest.mark.parametrize(("lacking", "fate"), [(1, "were filled in"), (12, "were left out")])
+def test_the_method_says_what_became_of_missing_points(lacking, fate):
+    # Series have their signs changed whether or not they have gaps.
+    missing = np.s_[:lacking, :3]
+    model = model_of(variation(np.random.default_rng(2), COUNT), missing)
+    owners, days = np.divmod(np.arange(COUNT), 3)
+    result = ca.compare(model, days, kind="number", individual=owners, rng=0)
+    assert result.sign_flips
+    assert f"points {fate}" in " ".join(method_sentences(result))
+
+
+@pytest.mark.parametrize(("by", "differs"), [("sex", True), ("site", False)])
+def test_the_method_tells_of_aligning_again_only_if_a_stretch_differs(model, by, differs):
+    result = ca.compare(model, by, rng=0)
+    assert (result.local_p <= 0.05).any() == differs
+    assert ("aligned again" in " ".join(method_sentences(result))) == differs
 
 
 def test_progress_rises_to_its_total_and_can_cancel(model):

@@ -119,6 +119,7 @@ def compare(
         stratum=sample.design.stratum,
         permutations=permutations,
         seed=seed,
+        _gaps_left_out=sample.has_gaps,
     )
 
 

@@ -67,7 +67,8 @@ class Comparison:
         For each point of the model's mean, corrected for the number of points. It is 1 where
         there is nothing to compare.
     local_effect : (n,) array
-        The RMS displacement across the outline that `by` explains, in the mean's units.
+        The RMS displacement across the outline that `by` explains, in the mean's units. At
+        corners, landmarks and matched ends, that along the outline counts too.
     regression_scores : (M,) array
         Each contour along the direction in which shape changes with a number. NaN for groups.
     accuracy : float
@@ -130,6 +131,7 @@ class Comparison:
     sign_flips: bool
     permutations: int
     seed: int
+    _gaps_left_out: bool = False  # or else the tests used the filled-in points
 
     def __post_init__(self) -> None:
         arrays = self.local_p, self.local_effect, self.regression_scores, self.confusion, self.used

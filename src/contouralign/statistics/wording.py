@@ -8,6 +8,7 @@ import numpy as np
 from ..core.data.specimen import part_slices
 from ..study.wording import counted, listed, percent
 from .classification import FOLDS, KEPT_VARIANCE
+from .local import MIN_BASE
 from .notes import ALPHA, label, p_text, quoted
 from .result import Comparison
 
@@ -45,16 +46,21 @@ def method_sentences(result: Comparison) -> list[str]:
     if not result.model.observed[result.used].all():
         said.append(
             "Missing points were left out of the tests."
-            if result.sign_flips
+            if result._gaps_left_out
             else "The few missing points were filled in by probabilistic PCA."
         )
     if len(result.pairs) > 1:
         said.append("Pairs of groups were tested likewise, with Holm's (1979) correction.")
     said.append(
-        "Displacement across the outline was tested at each point, with the family-wise error "
-        "controlled by the maximum statistic (Westfall and Young 1993), and the shapes aligned "
-        "again without the stretches that differed."
+        "Displacement across the outline was tested at each point, and along it at any corners, "
+        "landmarks and matched ends, with the family-wise error controlled by the maximum "
+        "statistic (Westfall and Young 1993)."
     )
+    if (result.local_p <= ALPHA).any():
+        said.append(
+            "The shapes were aligned again without each stretch that differed, provided that "
+            f"{percent(MIN_BASE)} of the outline remained."
+        )
     if result.confusion.size:
         said.append(
             f"Groups were classified by linear discriminant analysis, with equal priors, of the "
