@@ -186,3 +186,5 @@ def test_a_comparison_has_a_page_without_its_group():
     assert "&lt;script&gt;" in html
     assert "Procrustes ANOVA" in html
     assert "time warping" not in html  # its points were given
+    assert "learned from the group" not in html
+    assert "Points on the mean" in html

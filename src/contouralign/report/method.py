@@ -32,18 +32,26 @@ _FACING = {
 }
 
 
-def all_settings(model: ShapeModel, given: Mapping[str, object]) -> dict[str, object]:
+def all_settings(
+    model: ShapeModel, given: Mapping[str, object], group: GroupRegistration | None = None
+) -> dict[str, object]:
     """The `given` ones, then the options that the model's contours were registered with."""
     libraries = (f"{name} {version(name)}" for name in ("numpy", "scipy", "numba", "scikit-image"))
-    return {
-        **given,
-        "Method": model.method,
+    of_any_model = {
         "Points on the mean": len(model.mean),
         "Size": "taken out" if model.scale else "kept",
+    }
+    of_registration = {
+        "Method": model.method,
+        **of_any_model,
         "Mirroring": "allowed" if model.mirror else "not allowed",
         "Orientation": _ORIENTATIONS.get(model.orientation, model.orientation),
         "Ends of open contours": model.ends,
         "Occluded stretches": "left out" if model.occlusion else "kept",
+    }
+    return {
+        **given,
+        **(of_registration if _was_registered(model, group) else of_any_model),
         "Units": model.mean.units or "pixels",
         "Version": f"contouralign {__version__}",
         "Running on": ", ".join([f"Python {platform.python_version()}", *libraries]),
@@ -60,11 +68,15 @@ def method_paragraph(
     libraries = [f"{name} {version(name)}" for name in ("NumPy", "SciPy", "Numba")]
     software = ", ".join([f"Python {platform.python_version()}", *libraries])
     said = [f"Shapes were analysed with contouralign {__version__} ({software})."]
-    # A model of given points was never registered, and only its lack of names shows that.
-    if group is not None or any(model.names):
+    if _was_registered(model, group):
         said += _registration(model, MENDED in settings)
     said += _model(model)
     return " ".join([*said, *(method_sentences(comparison) if comparison else ())])
+
+
+def _was_registered(model: ShapeModel, group: GroupRegistration | None) -> bool:
+    """A model of given points never was, and only its lack of names shows that."""
+    return group is not None or any(model.names)
 
 
 def _registration(model: ShapeModel, was_mended: bool) -> list[str]:

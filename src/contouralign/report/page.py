@@ -96,7 +96,7 @@ def render_report(
         flagged=_listing(group, flagged),
         occluded=_listing(group, most_occluded[((occluded > 0) | hidden)[most_occluded]]),
         worst=_listing(group, worst_first[:WORST_DRAWN]),
-        settings=all_settings(model, settings),
+        settings=all_settings(model, settings, group),
         method=method_paragraph(model, comparison, settings, group),
     )
 
