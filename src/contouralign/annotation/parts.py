@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 from ..core.data.contour import Contour
-from ..core.data.specimen import PART, Shape, Specimen
+from ..core.data.specimen import PART, Shape, shape_of
 from ..gathering.naming import is_heading, own_name
 
 
@@ -31,5 +31,4 @@ def is_one_object(outlines: Sequence[Contour]) -> bool:
 
 def joined(outlines: Sequence[Contour], name: str = "") -> Shape:
     """The one object that they are. The parts of a specimen are these very contours."""
-    parts = {part_of(one): one for one in outlines}
-    return parts[""] if "" in parts else Specimen(parts, name)
+    return shape_of({part_of(one): one for one in outlines}, name)

@@ -1,7 +1,6 @@
 """Landmarks marked once, carried to every contour of a group."""
 
 import warnings
-from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +10,7 @@ from ..core.arrays import Complexes, Floats, Indices, Mask, to_complex, to_point
 from ..core.data.contour import Contour, checked_points, describe, moved
 from ..core.data.pose import Pose
 from ..core.data.results import GroupRegistration
+from ..core.data.shared_parts import parts_as_in
 from ..core.data.specimen import Shape, part_slices, parts_of
 from ..core.errors import ContourError, ContourWarning
 from ..core.geometry.polyline import nearest
@@ -52,7 +52,7 @@ def transfer_landmarks(
     owners, names = _owners(given, origin)
     result = np.full((len(group.contours), len(given), 2), np.nan)
     lost = 0
-    for owner, part in enumerate(_parts(group, origin)):
+    for owner, part in enumerate(parts_as_in(group.mean, origin)):
         rows = np.flatnonzero(owners == owner)
         if not len(rows):
             continue
@@ -60,7 +60,7 @@ def transfer_landmarks(
         named = {row: names[row] for row in rows.tolist() if row in names}
         lost += len(set(rows if marks is None else rows[marks.beyond]) - set(named))
         for index, shape in enumerate(group.contours):
-            if (contour := _parts(group, shape).get(part)) is None:
+            if (contour := parts_as_in(group.mean, shape).get(part)) is None:
                 continue
             if marks is not None:
                 result[index, rows] = _carried(
@@ -107,12 +107,6 @@ def _source(group: GroupRegistration, source: int) -> Shape:
     return shape
 
 
-def _parts(group: GroupRegistration, shape: Shape) -> Mapping[str, Contour]:
-    """Its parts as the mean names them: a bare contour may stand for the only one."""
-    parts, names = parts_of(shape), list(parts_of(group.mean))
-    return {names[0]: parts[""]} if "" in parts and len(names) == 1 else parts
-
-
 def _has_an_edge(line: Complexes) -> bool:
     return bool(np.isfinite(np.diff(line)).any())
 
@@ -141,7 +135,7 @@ def _anchored(
         drawn, marks, anchors = mean, to_complex(given), to_complex(mean.points)
     else:
         move = group.poses[source].apply
-        drawn = moved(_parts(group, group.contours[source])[part], move)
+        drawn = moved(parts_as_in(group.mean, group.contours[source])[part], move)
         marks, anchors = to_complex(move(given)), to_complex(move(group.matched[source, rows]))
     if not _has_an_edge(anchors):
         return None

@@ -54,7 +54,8 @@ def scores_picture(model: ShapeModel, colour_by: Key | None, modes: Modes) -> Pi
 def morphospace_picture(model: ShapeModel, colour_by: Key | None, modes: Modes) -> Picture:
     def paint(figure: Figure, theme: Theme) -> list[Dots]:
         dots, _ = _scatter(figure, theme, model, colour_by, modes, opacity=0.85)
-        _add_shapes(figure, dots, theme, model, modes)
+        if modes[0] != modes[1]:  # or most places would stand for no shape
+            _add_shapes(figure, dots, theme, model, modes)
         return [dots]
 
     caption = "The model's shape at each place, with all the other modes at 0."

@@ -9,7 +9,8 @@ from ..core.arrays import Complexes, Indices, to_complex, to_points
 from ..core.data.contour import Contour, describe
 from ..core.data.specimen import Shape, describe_part, part_slices, parts_of, with_parts
 from ..core.errors import ContourError
-from ..core.geometry.polyline import resample, ring_and_arc
+from ..core.geometry.outlines import length_of
+from ..core.geometry.polyline import resample
 from ..core.registration.group import register_group
 from ..core.registration.screening import role_in_group
 from ..core.runtime.parallel import Progress
@@ -65,7 +66,7 @@ def _parts(mean: Shape) -> list[Part]:
 def _resampled(shape: Shape, count: int) -> Shape:
     """With about so many points in all, at equal steps."""
     lines = {name: (to_complex(one.points), one.closed) for name, one in parts_of(shape).items()}
-    lengths = np.array([ring_and_arc(*line)[1][-1] for line in lines.values()])
+    lengths = np.array([length_of(part) for part in parts_of(shape).values()])
     counts = np.maximum(count * lengths / lengths.sum(), FEWEST).round().astype(int)
     parts = {
         name: Contour(to_points(resample(points, closed, own)), closed)

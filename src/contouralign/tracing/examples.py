@@ -1,6 +1,6 @@
 """Outlined images, checked and brought into correspondence."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from ..core.arrays import Complexes, to_complex
 from ..core.data.contour import Contour, as_usable, describe, moved
 from ..core.data.shared_parts import listed_parts
-from ..core.data.specimen import Shape, ShapeLike, Specimen, as_shape, describe_part, parts_of
+from ..core.data.specimen import Shape, ShapeLike, as_shape, describe_part, parts_of, shape_of
 from ..core.errors import ContourError
 from ..core.geometry import stretches
 from ..core.geometry.polyline import resample, ring_and_arc
@@ -64,11 +64,6 @@ def checked_examples(
         on_image(shape, named or names, pixels[index].shape[:2], role_in_group(shape, index))
         for index, shape in enumerate(shapes)
     ]
-
-
-def shape_of(parts: Mapping[str, Contour]) -> Shape:
-    """The inverse of `parts_of`."""
-    return parts[""] if "" in parts else Specimen(parts)
 
 
 def on_image(shape: Shape, names: Sequence[str], size: tuple[int, int], role: str) -> Shape:

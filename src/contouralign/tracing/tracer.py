@@ -13,12 +13,12 @@ from ..core.arrays import Complexes, to_complex, to_points
 from ..core.data.contour import Contour, checked_points
 from ..core.data.provenance import Provenance
 from ..core.data.shared_parts import listed_parts
-from ..core.data.specimen import Shape, as_shape
+from ..core.data.specimen import Shape, as_shape, shape_of
 from ..core.errors import ContourError, ContourWarning
 from ..core.runtime.parallel import Progress
 from ..files import PathLike
 from ..model.blas import single_threaded_blas
-from .examples import checked_examples, drawn, on_image, part_number, shape_of
+from .examples import checked_examples, drawn, on_image, part_number
 from .outlines import ANY_PART, NO_MARKS, Marks
 from .pictures import Picture, checked_image, has_colour, within
 from .search import Search

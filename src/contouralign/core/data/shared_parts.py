@@ -1,5 +1,7 @@
 """Which parts of two shapes correspond."""
 
+from collections.abc import Mapping
+
 from ..errors import ContourError
 from .contour import Contour, as_usable, describe
 from .specimen import Shape, ShapeLike, as_shape, describe_part, parts_of
@@ -43,3 +45,9 @@ def listed_parts(names: list[str]) -> str:
     """How messages refer to parts: "the parts 'cell' and 'nucleus'"."""
     *first, last = map(repr, names)
     return f"the parts {', '.join(first)} and {last}" if first else f"the part {last}"
+
+
+def parts_as_in(mean: Shape, shape: Shape) -> Mapping[str, Contour]:
+    """A shape's parts as its mean names them: a bare contour may stand for the only one."""
+    parts, names = parts_of(shape), list(parts_of(mean))
+    return {names[0]: parts[""]} if "" in parts and len(names) == 1 else parts

@@ -134,6 +134,11 @@ def parts_of(shape: Shape) -> Mapping[str, Contour]:
     return shape.parts if isinstance(shape, Specimen) else {"": shape}
 
 
+def shape_of(parts: Mapping[str, Contour], name: str = "") -> Shape:
+    """The inverse of `parts_of`. A specimen gets this `name`, and a contour keeps its own."""
+    return parts[""] if "" in parts else Specimen(parts, name)
+
+
 def part_slices(shape: Shape) -> dict[str, slice]:
     """Each part's rows of ``shape.points``."""
     parts = parts_of(shape)
@@ -142,7 +147,7 @@ def part_slices(shape: Shape) -> dict[str, slice]:
 
 
 def with_parts(like: SomeShape, parts: Mapping[str, Contour], **changes: Any) -> SomeShape:
-    """The inverse of `parts_of`. `changes` may give it another name or other attributes."""
+    """The shape with other parts. `changes` may give it another name or other attributes."""
     whole: Any = like
     if isinstance(like, Specimen):
         whole = replace(like, parts=parts, **changes)

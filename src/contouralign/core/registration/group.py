@@ -15,7 +15,7 @@ from ..data.contour import Contour, describe
 from ..data.pose import pose_from_complex
 from ..data.provenance import Provenance
 from ..data.results import GroupRegistration
-from ..data.specimen import Shape, ShapeLike, Specimen
+from ..data.specimen import Shape, ShapeLike, shape_of
 from ..dtw.exact import check_matrix_size
 from ..errors import ContourError, ContourWarning
 from ..geometry.outlines import overlaps_and_residuals
@@ -209,5 +209,4 @@ def _mean_shape(found: GroupAlignment, outlines: list[Contour]) -> Shape:
         "pixel_size": pixel_sizes.pop() if len(pixel_sizes) == 1 else None,
         "provenance": Provenance(patient_plane=planes[0] if all(planes) else None),
     }
-    parts = {name: replace(part, **details) for name, part in found.mean.items()}
-    return parts[""] if "" in parts else Specimen(parts, "mean")
+    return shape_of({name: replace(part, **details) for name, part in found.mean.items()}, "mean")

@@ -14,6 +14,7 @@ from ..data.contour import Contour, checked_points, describe
 from ..data.correspondence import Correspondence
 from ..data.pose import pose_from_complex
 from ..data.results import GroupRegistration
+from ..data.shared_parts import parts_as_in
 from ..data.specimen import Shape, parts_of
 from ..errors import ContourError, ContourWarning
 from ..geometry.outlines import overlaps_and_residuals
@@ -173,9 +174,7 @@ def _mendable(group: GroupRegistration, index: int) -> Parts:
 
 
 def _parts(group: GroupRegistration, index: int) -> Parts:
-    """A shape's parts, of which a bare contour is the mean's only one."""
-    parts = parts_of(group.contours[index])
-    return dict.fromkeys(parts_of(group.mean), parts[""]) if "" in parts else parts
+    return parts_as_in(group.mean, group.contours[index])
 
 
 def _who(group: GroupRegistration, index: int) -> str:

@@ -42,7 +42,7 @@ def mark_of(table: Table, numbers: list[Column] | None = None) -> str:
     return decimal_mark(cells, commas_expected=table.delimiter in "; ")
 
 
-def shape_of(title: str) -> str:
+def pattern_of(title: str) -> str:
     """What titles such as "Cell 1" and "Cell 2" have in common."""
     return re.sub(r"[\W\d]+", " ", title).strip()
 
@@ -130,7 +130,7 @@ def _title(table: Table, row: list[str], line: int, places: list[int]) -> Title 
     if table.has_header and filled == [c.heading for c in table.columns if c.heading]:
         return Title(line, "", True)
     first = " ".join(split(table.title, table.delimiter)).strip()
-    if first and shape_of(text) == shape_of(first) and (shape_of(first) or len(filled) == 1):
+    if first and pattern_of(text) == pattern_of(first) and (pattern_of(first) or len(filled) == 1):
         return (
             Title(line, text, False)
             if len(places) > 1 and (len(filled) == 1 or not table.has_header)

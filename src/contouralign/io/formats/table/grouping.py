@@ -15,7 +15,7 @@ from ...support import limits
 from ...support.numbers import whole_numbers
 from ...support.source import Source
 from ...support.text import at_line, quoted
-from .cells import shape_of
+from .cells import pattern_of
 from .columns import Column
 from .junctions import junctions, roughness
 from .layout import shown
@@ -206,7 +206,7 @@ def _at_gaps(
         cut = _cuts(source, rows.values, starts, resumed, respelt, gap)
     for row, one in titles.items():
         if not one.is_comment and not cut[row] and row not in starts:
-            if not shape_of(one.text) or shape_of(one.text) != shape_of(title):
+            if not pattern_of(one.text) or pattern_of(one.text) != pattern_of(title):
                 raise at_line(one.line, f"expected numbers, but found {quoted(one.text)}")
             cut[row] = True
     cut[starts] = True

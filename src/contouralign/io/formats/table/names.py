@@ -3,7 +3,7 @@
 import re
 
 from ...support.numbers import whole_numbers
-from .cells import shape_of
+from .cells import pattern_of
 from .columns import Column
 from .grouping import NAMING, Grouped
 
@@ -23,7 +23,7 @@ def names_of(grouped: Grouped, cells: dict[Column, list[str]], stem: str, title:
         found = map(grouped.rows.titles.get, grouped.rows.lines[grouped.starts].tolist())
         titles = [one.text if one else "" for one in found]
         titles[0] = titles[0] or title
-        if len(set(titles)) == count and all(map(shape_of, titles)):
+        if len(set(titles)) == count and all(map(pattern_of, titles)):
             return titles
     names = []
     for index in range(count):
