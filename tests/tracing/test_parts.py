@@ -56,6 +56,12 @@ def test_nested_touching_and_open_parts_are_proposed_together(tracer):
         assert not proposal.contour.parts["left"].provenance.cut_by_border
 
 
+def test_a_click_on_one_part_costs_the_others_nothing(tracer):
+    before = tracer.trace(IMAGE).part_confidences
+    after = tracer.trace(IMAGE, {"left": TRUTH.parts["left"].points[:1] + 4}).part_confidences
+    assert all(after[name] >= before[name] for name in ("right", "yolk", "ground"))
+
+
 def test_the_confidence_is_that_of_the_worst_part(tracer):
     whole, lacking = tracer.trace(IMAGE), tracer.trace(eggs(10, yolk=False)[0])
     others = [one for name, one in lacking.part_confidences.items() if name != "yolk"]

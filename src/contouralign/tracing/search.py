@@ -51,14 +51,21 @@ class Search:
 
     def outline(self, pins: Marks) -> tuple[list[Complexes], Floats]:
         """The points of each part in pixels, and the confidence in each."""
-        best, parts = self._candidates[0], pins.parts
+        best = proposal = self._candidates[0]
+        parts = pins.parts
         if len(pins.points):
             best, parts = self._through(pins)
         pins = Marks(pins.points, parts)
-        fine = best.view.to_picture(best.outline.changed(lambda _, one: one.resampled(SPACING / 2)))
-        curves = kept_in_place(fine, self._skill.prior.nesting, best.edges, pins).curves
+        # Correcting one part must not spoil another that was right, unless another object is meant.
+        kept = proposal.confidences > best.confidences
+        kept[parts] = False
+        if kept.any():
+            kept &= best.miss(proposal.in_pixels.marks.thinned(8)) < ELSEWHERE
+        fine = _fine(best).changed(lambda k, one: _fine(proposal).curves[k] if kept[k] else one)
+        edges = np.where(kept, proposal.edges, best.edges)
+        curves = kept_in_place(fine, self._skill.prior.nesting, edges, pins).curves
         lines = [finished(curves[part], pins.of(part), self._picture.shape) for part in curves]
-        return lines, best.confidences
+        return lines, np.where(kept, proposal.confidences, best.confidences)
 
     def _on_region_edges(self, like: Candidate) -> Candidate:
         """With its region's edge for each part that gains by it, or for that which loses least."""
@@ -167,3 +174,9 @@ class Search:
         gaps = spatial.KDTree(to_points(start.points)).query(to_points(means))[0]
         best = (gaps**2).sum(axis=1).argmin()
         return Similarity(rs[best], ts[best])
+
+
+def _fine(candidate: Candidate) -> Outline:
+    """Its outline in the picture, with the spacing of a proposal."""
+    outline = candidate.outline.changed(lambda _, one: one.resampled(SPACING / 2))
+    return candidate.view.to_picture(outline)
