@@ -10,6 +10,7 @@ from planted import as_complex, as_points, distances_to
 import contouralign as ca
 from contouralign import samples
 from contouralign.core.registration.robust.group.occlusion import Norm
+from contouralign.core.registration.robust.group.steadying import steadied
 
 
 def covered(z, start, stop, bulge):
@@ -145,3 +146,10 @@ def test_the_outline_beside_a_gap_is_not_taken_for_a_straight_piece():
 def test_a_mask_that_runs_along_its_pixels_is_not_occluded():
     nuclei = ca.extract_contours(samples.cells()[1] == 2)
     assert not ca.register_group(nuclei).occluded.any()
+
+
+def test_steadying_never_shrinks_an_unlike_contour_to_a_point():
+    along = np.linspace(0, 1, 128)
+    arc, hooks = np.exp(1.5j * along), np.exp(1j * np.outer([5, 8, 11], along)) * (0.2 + along)
+    r, _ = steadied(arc.mean() + 0.5 * hooks, arc, closed=False, scale=True)
+    assert (np.abs(r) > 0.5).all()

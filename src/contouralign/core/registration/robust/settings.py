@@ -227,6 +227,7 @@ AGAIN = GROUP._replace(passes=1, band=GROUP.later_band)  # once the mean hardly 
 DAMAGE_GAIN = 2.0  # where no norm tells damage, a pose must bring most points this much nearer
 # A damaged contour's pose ignores what is this many median squares away, and hardly minds sliding.
 STEADY_CUTOFF, STEADY_HOLD, STEADY_ROUNDS = 10.0, 0.05, 8
+STEADY_LIMIT = 0.6  # on the logarithm of its r: damage neither tilts nor scales a pose so far
 
 # The scale at which a group agrees
 

@@ -46,4 +46,7 @@ def steadied(
         steps = np.linalg.solve(systems[..., :GAP] + 1e-9 * np.eye(GAP), systems[..., GAP:])
         change, shift = np.ascontiguousarray(steps[..., 0]).view(complex).T
         r, t = np.exp(change) * r, np.exp(change) * t + shift
+    # Any contour lies on the line once it has shrunk to a point, and an unlike one gets there.
+    lost = ~(np.abs(np.log(r + 1e-300)) < settings.STEADY_LIMIT)
+    r[lost], t[lost] = 1, 0
     return r, size * t + centre - r * centre
