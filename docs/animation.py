@@ -12,7 +12,7 @@ from qtpy.QtWidgets import QDockWidget
 from screenshots import FOLDER, compared, explored, grab, new_viewer, play, press, settle
 
 from contouralign import samples
-from contouralign.plugin.qt.docks import dock_of, open_widget
+from contouralign.plugin.qt.docks import find_dock, open_widget
 
 WINDOW = 964, 724  # about napari's narrowest, so that GitHub hardly shrinks it
 MENU, STATUS, TITLE = 22, 24, 40  # heights: napari's two bars are cut off, and a title is added
@@ -61,15 +61,15 @@ def outline(film):
     ready = viewer.layers.pop("cell contours")
     viewer.layers.remove("cell masks")
     widget = open_widget(viewer, "Annotate")
-    dock, window = dock_of(widget)
+    dock, window = find_dock(widget)
     for other in window.findChildren(QDockWidget):
         other.setVisible(other is dock)
     viewer.window.resize(*WINDOW)
     press(widget, widget.tool_buttons["draw"])
     viewer.reset_view()
-    tools, edge = widget.desk.tools, samples.cell_specimens()[0].parts["cell"].points
+    tools, edge = widget.controller.tools, samples.cell_specimens()[0].parts["cell"].points
     for at in range(0, len(edge), 30):
-        widget.attempt(partial(tools.hover if at % 60 else tools.click, edge[at]))
+        widget.run_action(partial(tools.hover if at % 60 else tools.click, edge[at]))
         film.take("Outline", 0.16)
     viewer.window.remove_dock_widget(widget)
     settle()

@@ -6,13 +6,12 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import contouralign as ca
-from contouralign.core.registration.options import Options
-from contouralign.core.registration.robust import settings
-from contouralign.core.registration.robust.choice import search_between
-from contouralign.core.registration.robust.curves import points_of
-from contouralign.core.registration.robust.guesses import guesses
-from contouralign.core.registration.robust.knowledge import Facing
-from contouralign.core.registration.robust.sampling import Curve
+from contouralign.registration.checks import AlignmentOptions
+from contouralign.registration.robust import settings
+from contouralign.registration.robust.constraints import OrientationPrior
+from contouralign.registration.robust.curves import Curve, curve_points_at
+from contouralign.registration.robust.guesses import find_guesses
+from contouralign.registration.robust.search import search_on_contour
 from contouralign.samples import leaf_outlines
 
 REFERENCE, TARGET, LINES = "#0077bb", "#ee7733", "#777777"
@@ -34,18 +33,18 @@ def draw_candidate(axes, title, search, found, lines):
     fixed, (r, t) = search.reference.curve(), found.pose(0)
     moving = Curve(search.targets.integrals[0, found.records[0]["variant"]], True)
     knots = found.warps[0][:, np.linspace(0, found.warps.shape[2] - 1, lines).astype(int)]
-    pairs = points_of(fixed, knots[0]), r * points_of(moving, knots[1]) + t
-    draw(axes, title, points_of(fixed, ROUND), r * points_of(moving, ROUND) + t, pairs)
+    pairs = curve_points_at(fixed, knots[0]), r * curve_points_at(moving, knots[1]) + t
+    draw(axes, title, curve_points_at(fixed, ROUND), r * curve_points_at(moving, ROUND) + t, pairs)
 
 
 def main():
     first, second = leaf_outlines(2)
-    search = search_between(first, [second], Options(), Facing())
+    search = search_on_contour(first, [second], AlignmentOptions(), OrientationPrior())
     figure = Figure(figsize=(12.5, 3.2), layout="constrained")
     panels = figure.subplots(1, 5)
-    curves = (points_of(one.curve(), ROUND) for one in (search.reference, search.targets))
+    curves = (curve_points_at(one.curve(), ROUND) for one in (search.reference, search.targets))
     draw(panels[0], "1. Curves", *curves)
-    guessed = guesses(search.reference.curve(), search.known.targets, 2)
+    guessed = find_guesses(search.reference.curve(), search.known.targets, 2)
     unwarped = search.refined(guessed, settings.COARSE._replace(passes=0))
     draw_candidate(panels[1], "2. One of the guesses", search, unwarped.take([1]), 41)
     shortlist = search.shortlist()

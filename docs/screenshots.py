@@ -17,7 +17,7 @@ from qtpy.QtWidgets import QApplication
 
 from contouralign import samples
 from contouralign.plugin.qt.docks import open_widget
-from contouralign.plugin.workspace.display import Display
+from contouralign.plugin.workspace.group_display import GroupDisplay
 
 FOLDER = Path(__file__).parent / "images"
 WINDOW = 1366, 740  # what a screen of 1366 by 768 leaves
@@ -101,7 +101,7 @@ def stack_to_model():
 
     group.transferring.section.toggle.click()
     press(group, group.transferring.mark_button)
-    mean = Display.of(group.opened).drawn_mean.points
+    mean = GroupDisplay.of(group.opened).drawn_mean.points
     marks = mean[(np.array([0.25, 0.42, 0.55, 0.7]) * len(mean)).astype(int)]
     group.transferring.marks.layer.add(np.insert(marks, 0, viewer.dims.point[0], axis=1))
     press(group, group.transferring.transfer_button)
@@ -159,19 +159,19 @@ def annotating():
     widget = open_widget(viewer, "Annotate")
     press(widget, widget.tool_buttons["draw"])
     viewer.reset_view()
-    tools, outlines = widget.desk.tools, samples.femur_outlines()
+    tools, outlines = widget.controller.tools, samples.femur_outlines()
     for _ in range(3):
         points = outlines[tools.slice[0]].points
         for click in points[np.linspace(0, len(points) - 1, 9).astype(int)]:
-            widget.attempt(partial(tools.click, click))
-        widget.attempt(widget.desk.accept)
+            widget.run_action(partial(tools.click, click))
+        widget.run_action(widget.controller.accept)
     press(widget, widget.propose_button)
     while widget.proposer.busy:
         settle()
     press(widget, widget.skip_button)
     points = outlines[tools.slice[0]].points
-    widget.attempt(partial(tools.click, points[len(points) // 3]))
-    widget.attempt(partial(tools.hover, points[len(points) // 2]))
+    widget.run_action(partial(tools.click, points[len(points) // 3]))
+    widget.run_action(partial(tools.hover, points[len(points) // 2]))
     save(viewer, "annotate")
     viewer.close()
 

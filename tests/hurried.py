@@ -4,12 +4,19 @@ from contextlib import contextmanager
 
 import pytest
 
-from contouralign.tracing import boundary, cascade, detector, foreground, lessons, regions
+from contouralign.outlining.tracer import (
+    augmentation,
+    boundary,
+    cascade,
+    detector,
+    foreground,
+    regions,
+)
 
 LESS = {
     foreground: {"VARIANTS": 6, "PIXELS": 9000, "UPDATES": 80},
     detector: {"POSITIVES": 100, "NEGATIVES": 100, "MISTAKES": 60, "SEARCHED": 2},
-    lessons: {"LESSONS": 18},
+    augmentation: {"LESSONS": 18},
     regions: {"PIXELS": 15_000, "UPDATES": 120},
     cascade: {"STARTS": 200, "RANK": 12},
     boundary: {"SAMPLES": 30_000, "UPDATES": 500},

@@ -92,7 +92,7 @@ def test_no_imports_go_in_a_circle():
         module: {name if name in files else name.rpartition(".")[0] for name in imports_in(path)}
         for module, path in files.items()
     }
-    assert "contouralign.model.storage" in graph["contouralign.model.shape_model"]
+    assert "contouralign.model.model_file" in graph["contouralign.model.shape_model"]
     graphlib.TopologicalSorter(graph).prepare()  # its CycleError lists the circle
 
 
@@ -103,7 +103,7 @@ def test_only_the_plugin_imports_napari_or_qt():
 def test_loading_every_public_name_and_the_shell_loads_neither_napari_nor_qt():
     code = "import sys, contouralign.cli.app; from contouralign import *; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
-    assert "contouralign.core.registration.pair" in loaded
+    assert "contouralign.registration.pairwise" in loaded
     assert not GUI & set(loaded)
 
 

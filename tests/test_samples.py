@@ -3,11 +3,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 import tifffile
-from extract.figures import mean_error
+from outlining.extract.figures import mean_error
 
 import contouralign as ca
 from contouralign import samples
-from contouralign.extract.polylines import arc_lengths
+from contouralign.outlining.polylines import arc_lengths
 from contouralign.samples.__main__ import write_samples
 
 

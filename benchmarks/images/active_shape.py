@@ -5,9 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import ndimage
 
-from contouralign.tracing.correspondences import corresponding
-from contouralign.tracing.examples import filled_in
-from contouralign.tracing.prior import outline_of, pose_of
+from contouralign.outlining.tracer.examples import fill_missing_points, find_correspondences
+from contouralign.outlining.tracer.shape_prior import fit_mean_pose, split_into_curves
 
 from .data import Outlined
 
@@ -21,12 +20,16 @@ class ActiveShapeModel:
     """It has the tracer's correspondences, and starts from the examples' mean in the image."""
 
     def __init__(self, examples: Sequence[Outlined]) -> None:
-        parts, mean, matched = corresponding([one.contour for one in examples], lambda *_: None)
-        outline = outline_of(mean, parts)
+        parts, mean, matched = find_correspondences(
+            [one.contour for one in examples], lambda *_: None
+        )
+        outline = split_into_curves(mean, parts)
         self.curve = outline.curves[0]
-        poses = [pose_of(shape, self.curve.points) for shape in matched]
+        poses = [fit_mean_pose(shape, self.curve.points) for shape in matched]
         pairs = list(zip(matched, poses, strict=True))
-        aligned = np.array([filled_in((shape - t) / r, outline) for shape, (r, t) in pairs])
+        aligned = np.array(
+            [fill_missing_points((shape - t) / r, outline) for shape, (r, t) in pairs]
+        )
         shapes = np.array([r * shape + t for shape, (r, t) in zip(aligned, poses, strict=True)])
         self.start, self.mean = shapes.mean(axis=0), aligned.mean(axis=0)
         _, spreads, axes = np.linalg.svd((aligned - self.mean).view(float), full_matrices=False)
@@ -66,7 +69,7 @@ class ActiveShapeModel:
     def _allowed(self, shape: np.ndarray) -> np.ndarray:
         model = self.mean
         for _ in range(3):
-            r, t = pose_of(shape, model)
+            r, t = fit_mean_pose(shape, model)
             weights = self.axes @ ((shape - t) / r - self.mean).view(float)
             model = self.mean + (weights.clip(-self.limits, self.limits) @ self.axes).view(complex)
         return r * model + t

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from contouralign.files import atomic_write
+from contouralign.core.files import atomic_write
 
 from ..cases import Pair
 from ..fits import Fit

@@ -5,73 +5,73 @@ contributions:
   commands:
     - id: contouralign.extract
       title: Extract contours
-      python_name: contouralign.plugin.widgets.extract.widget:ExtractWidget
+      python_name: contouralign.plugin.widgets.extract:ExtractWidget
     - id: contouralign.annotate
       title: Annotate
-      python_name: contouralign.plugin.widgets.annotate.widget:AnnotateWidget
+      python_name: contouralign.plugin.widgets.annotate.annotate_widget:AnnotateWidget
     - id: contouralign.pair
       title: Register a pair
-      python_name: contouralign.plugin.widgets.pair.widget:PairWidget
+      python_name: contouralign.plugin.widgets.pair_widget:PairWidget
     - id: contouralign.group
       title: Register a group
-      python_name: contouralign.plugin.widgets.group.widget:GroupWidget
+      python_name: contouralign.plugin.widgets.group.group_widget:GroupWidget
     - id: contouralign.model
       title: Explore a shape model
-      python_name: contouralign.plugin.widgets.model.widget:ModelWidget
+      python_name: contouralign.plugin.widgets.explorer.model_widget:ModelWidget
     - id: contouralign.femurs
       title: Open the synthetic femurs
-      python_name: contouralign.plugin.contributions.samples:femurs
+      python_name: contouralign.plugin.sample_data:open_femurs
     - id: contouralign.leaves
       title: Open the synthetic leaves
-      python_name: contouralign.plugin.contributions.samples:leaves
+      python_name: contouralign.plugin.sample_data:open_leaves
     - id: contouralign.cells
       title: Open the synthetic cells
-      python_name: contouralign.plugin.contributions.samples:cells
+      python_name: contouralign.plugin.sample_data:open_cells
     - id: contouralign.read
       title: Read contours
-      python_name: contouralign.plugin.contributions.reader:get_reader
+      python_name: contouralign.plugin.file_menu:get_contour_reader
     - id: contouralign.read_images
       title: Read medical images and folders
-      python_name: contouralign.plugin.contributions.image_reader:get_reader
+      python_name: contouralign.plugin.file_menu:get_image_reader
     - id: contouralign.read_study
       title: Open a study
-      python_name: contouralign.plugin.contributions.study_file:get_reader
+      python_name: contouralign.plugin.file_menu:get_study_reader
     - id: contouralign.write_study
       title: Save a study
-      python_name: contouralign.plugin.contributions.study_file:write
+      python_name: contouralign.plugin.file_menu:write_study
     - id: contouralign.write_tsv
       title: Write Contour table
-      python_name: contouralign.plugin.contributions.writer:write_tsv
+      python_name: contouralign.plugin.file_menu:write_tsv
     - id: contouralign.write_tps
       title: Write tpsDig outlines
-      python_name: contouralign.plugin.contributions.writer:write_tps
+      python_name: contouralign.plugin.file_menu:write_tps
     - id: contouralign.write_imagej
       title: Write ImageJ RoiSet
-      python_name: contouralign.plugin.contributions.writer:write_imagej
+      python_name: contouralign.plugin.file_menu:write_imagej
     - id: contouralign.write_roi
       title: Write ImageJ ROI
-      python_name: contouralign.plugin.contributions.writer:write_roi
+      python_name: contouralign.plugin.file_menu:write_roi
     - id: contouralign.write_slicer
       title: Write 3D Slicer curves
-      python_name: contouralign.plugin.contributions.writer:write_slicer
+      python_name: contouralign.plugin.file_menu:write_slicer
     - id: contouralign.write_geojson
       title: Write QuPath GeoJSON
-      python_name: contouralign.plugin.contributions.writer:write_geojson
+      python_name: contouralign.plugin.file_menu:write_geojson
     - id: contouralign.write_xlsx
       title: Write Excel workbook
-      python_name: contouralign.plugin.contributions.writer:write_xlsx
+      python_name: contouralign.plugin.file_menu:write_xlsx
     - id: contouralign.write_labelme
       title: Write LabelMe shapes
-      python_name: contouralign.plugin.contributions.writer:write_labelme
+      python_name: contouralign.plugin.file_menu:write_labelme
     - id: contouralign.write_coco
       title: Write COCO annotations
-      python_name: contouralign.plugin.contributions.writer:write_coco
+      python_name: contouralign.plugin.file_menu:write_coco
     - id: contouralign.write_pts
       title: Write menpo points
-      python_name: contouralign.plugin.contributions.writer:write_pts
+      python_name: contouralign.plugin.file_menu:write_pts
     - id: contouralign.write_particles
       title: Write ShapeWorks particles
-      python_name: contouralign.plugin.contributions.writer:write_particles
+      python_name: contouralign.plugin.file_menu:write_particles
   widgets:
     - command: contouralign.extract
       display_name: Extract contours

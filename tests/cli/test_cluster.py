@@ -37,7 +37,7 @@ def small_cluster(tmp_path):
 
 
 def test_a_cluster_gives_the_local_result(shell, femur_masks, cluster):
-    tracer = Path(__file__).parent.parent / "tracing" / "femur_v1.tracer"
+    tracer = Path(__file__).parent.parent / "outlining" / "tracer" / "femur_v1.tracer"
     tifffile.imwrite("two.tif", tifffile.imread(femur_masks.with_name("femur_images.tif"))[:2])
     for folder, where in (("local", []), ("remote", ["--scheduler", cluster.scheduler_address])):
         assert shell("build", femur_masks, "-o", folder, *where).status == 0

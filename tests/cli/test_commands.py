@@ -8,8 +8,8 @@ import pytest
 from PIL import Image
 
 import contouralign as ca
-from contouralign.cli.options import FormatName
-from contouralign.io.registry import FORMATS
+from contouralign.cli.shared_arguments import FormatName
+from contouralign.io.registry import CONTOUR_FORMATS
 
 ELL = np.array([(0, 0), (90, 0), (90, 50), (70, 50), (70, 20), (0, 20)], dtype=float)
 
@@ -121,10 +121,12 @@ def test_extract_passes_its_options_on(shell):
 
 
 def test_the_shell_offers_every_format():
-    assert sorted(get_args(FormatName)) == sorted(FORMATS)
+    assert sorted(get_args(FormatName)) == sorted(CONTOUR_FORMATS)
 
 
-@pytest.mark.parametrize("format", [name for name in FORMATS if FORMATS[name].reader])
+@pytest.mark.parametrize(
+    "format", [name for name in CONTOUR_FORMATS if CONTOUR_FORMATS[name].reader]
+)
 def test_convert_goes_there_and_back(shell, blobs, format):
     assert shell("convert", blobs, "-o", "there", "--format", format).status == 0
     assert shell("convert", "there", "-o", "back.csv").status == 0

@@ -6,7 +6,8 @@ import planted
 import pytest
 
 import contouralign as ca
-from contouralign.study import Study, save_study
+from contouralign.study.study import Study
+from contouralign.study.study_file import save_study
 
 COUNT = 18
 
@@ -16,7 +17,7 @@ def built(tmp_path_factory):
     """A build's folder, with a table in which 'form' follows the first planted mode."""
     folder = tmp_path_factory.mktemp("built")
     contours, weights = planted.outlines(np.random.default_rng(0), COUNT)
-    study = Study().with_contours(contours, [None] * COUNT).registered().modelled()
+    study = Study().with_contours(contours, [None] * COUNT).register().learn_models()
     save_study(folder / "study.contouralign", study)
     study.results[0].model.save(folder / "model.npz")
     rows = [

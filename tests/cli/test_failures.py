@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from contouralign.cli import view
-from contouralign.study import load_study
+from contouralign.study.study_file import load_study
 
 
 def contents(folder):
@@ -58,7 +58,7 @@ def fail(*_):
 def test_a_stopped_run_leaves_earlier_results_whole(
     shell, blobs, monkeypatch, stop, status, message
 ):
-    report = "contouralign.export.training_set.render_report"  # the last file to be written
+    report = "contouralign.output.export.training_set.render_report"  # the last file to be written
     monkeypatch.setattr(report, lambda *_: "earlier")
     shell("build", blobs, "-o", "out", "--points", 30)
     Path("out/notes.txt").write_text("mine")
@@ -101,7 +101,7 @@ class TestView:
     def build(self, shell, blobs, monkeypatch):
         monkeypatch.setenv("DISPLAY", "pretend")
         monkeypatch.delenv("QT_QPA_PLATFORM")
-        monkeypatch.setattr("contouralign.export.training_set.render_report", lambda *_: "")
+        monkeypatch.setattr("contouralign.output.export.training_set.render_report", lambda *_: "")
 
         def run():
             status, _, err = shell("build", blobs, "-o", "out", "--points", 30, "--view")

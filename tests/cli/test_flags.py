@@ -5,7 +5,7 @@ import typer
 
 from contouralign.cli.app import app
 from contouralign.cli.flags import flags_of, reworded
-from contouralign.cli.repeats import merged
+from contouralign.cli.terminal import merged
 
 COMMANDS = typer.main.get_command(app).commands
 

@@ -3,7 +3,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import tifffile
-from extract.figures import disc
+from outlining.extract.figures import disc
 
 import contouralign as ca
 

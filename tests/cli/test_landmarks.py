@@ -6,7 +6,7 @@ import openpyxl
 import pytest
 
 import contouralign as ca
-from contouralign.cli.landmarks import with_landmarks
+from contouralign.io.landmark_table import join_landmarks
 
 SQUARE = ca.Contour([(0, 0), (0, 10), (10, 10), (10, 0)], True, "a", landmarks={"old": (0, 0)})
 CONTOURS = [SQUARE, replace(SQUARE, name="=b", units="mm", pixel_size=(0.5, 0.25))]
@@ -15,7 +15,7 @@ CONTOURS = [SQUARE, replace(SQUARE, name="=b", units="mm", pixel_size=(0.5, 0.25
 def marked(tmp_path, text, contours=CONTOURS, encoding="utf-8"):
     path = tmp_path / "marks.csv"
     path.write_text(text, encoding)
-    return [dict(contour.landmarks) for contour in with_landmarks(contours, path, None)]
+    return [dict(contour.landmarks) for contour in join_landmarks(contours, path, None)]
 
 
 @pytest.mark.parametrize(
@@ -54,7 +54,7 @@ def test_a_workbook_is_a_table_too(tmp_path):
     for row in ["name", "landmark", "x", "y"], ["a", 1, 1.5, 2]:
         book.active.append(row)
     book.save(tmp_path / "marks.xlsx")
-    assert with_landmarks(CONTOURS, tmp_path / "marks.xlsx", None)[0].landmarks["1"] == (2, 1.5)
+    assert join_landmarks(CONTOURS, tmp_path / "marks.xlsx", None)[0].landmarks["1"] == (2, 1.5)
 
 
 def test_names_that_look_alike_are_alike(tmp_path):

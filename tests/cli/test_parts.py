@@ -9,7 +9,7 @@ import tifffile
 
 import contouralign as ca
 from contouralign import samples
-from contouralign.study import load_study
+from contouralign.study.study_file import load_study
 
 NAMED = ("--part", "cell=1", "--part", "nucleus=2")
 
@@ -58,7 +58,7 @@ def test_a_study_takes_parts_and_tables_later(shell, cells):
     assert shell("build", cells, "--by-label", "-o", "first", "--points", 20).status == 0
     more = "--parts", "--no-by-label", "--attributes", "t.csv", "--landmarks", "marks.csv"
     assert shell("build", "first/study.contouralign", *more, "-o", "second").status == 0
-    second = load_study("second/study.contouralign").cases[1].contour
+    second = load_study("second/study.contouralign").specimen_entries[1].contour
     assert (second.attributes, second.landmarks) == ({"dose": 2}, {"label 2/spot": (96, 96)})
 
 

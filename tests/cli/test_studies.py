@@ -11,15 +11,15 @@ import tifffile
 from skimage.draw import polygon2mask
 
 import contouralign as ca
-from contouralign.core.registration.mending import runner_up
-from contouralign.study import load_study, save_study
+from contouralign.registration.mending import mend_with_runner_up
+from contouralign.study.study_file import load_study, save_study
 
 STUDY = Path("out/study.contouralign")
 
 
 @pytest.fixture(autouse=True)
 def _no_report(monkeypatch):
-    monkeypatch.setattr("contouralign.export.training_set.render_report", lambda *_: "")
+    monkeypatch.setattr("contouralign.output.export.training_set.render_report", lambda *_: "")
 
 
 @pytest.fixture
@@ -38,7 +38,7 @@ def two_structures(shell):
 
 def untick_first(path):
     study = load_study(path)
-    save_study(path, study.with_ticks([study.members[0].id], False))
+    save_study(path, study.with_ticks([study.contour_entries[0].id], False))
 
 
 def test_the_study_holds_the_results_and_finds_its_image_after_a_move(shell, two_structures):
@@ -81,13 +81,16 @@ def test_a_study_keeps_its_ticks_marks_and_options(shell, blobs):
     assert (len(model.mean), model.mirror, model.scale) == (30, True, True)
     assert (model.names[0], model.attributes[0]) == ("blob 1", {"a": 1})
     assert not model.observed[0].all()
-    assert [one.ticked for one in load_study("again" / Path(STUDY.name)).members[:2]] == [0, 1]
+    assert [one.ticked for one in load_study("again" / Path(STUDY.name)).contour_entries[:2]] == [
+        0,
+        1,
+    ]
 
 
 def test_a_study_keeps_its_mends(shell, blobs):
     shell("build", blobs, "-o", "out", "--points", 60)
     study = load_study(STUDY)
-    mended = study.mended(study.members[2].id, runner_up)
+    mended = study.apply_mend(study.contour_entries[2].id, mend_with_runner_up)
     save_study(STUDY, mended)
     assert shell("build", STUDY, "-o", "again").status == 0
     again = load_study("again" / Path(STUDY.name))
@@ -115,7 +118,7 @@ def test_building_again_keeps_a_study_only_if_it_was_edited(shell, blobs):
     assert "study-edited-1.contouralign" in shell(*build).err
     shell(*build)
     assert [path.read_bytes() for path in Path("out").glob("study-*")] == [edited]
-    assert load_study(STUDY).members[0].ticked
+    assert load_study(STUDY).contour_entries[0].ticked
 
 
 @pytest.mark.parametrize(

@@ -10,12 +10,12 @@ from PIL import Image
 
 import contouralign as ca
 from contouralign import samples
-from contouralign.annotation.edits import distance_to
-from contouralign.cli.tracing.pairing import paired
 from contouralign.core.data.provenance import Provenance
-from contouralign.images.folders import open_images
+from contouralign.images.image_files import open_images
+from contouralign.io.image_pairing import pair_outlines_with_images
+from contouralign.outlining.annotation.editing import distance_to
 
-TRACER = Path(__file__).parent.parent / "tracing" / "femur_v1.tracer"
+TRACER = Path(__file__).parent.parent / "outlining" / "tracer" / "femur_v1.tracer"
 
 
 @pytest.fixture
@@ -129,7 +129,9 @@ def test_outlines_find_their_images_by_file_name_own_name_or_slice(tmp_path):
     tifffile.imwrite(folder / "film.tif", np.array([blank] * 5))
 
     def title(stacks, name="", **details):
-        ((stack, index),) = paired(stacks, [ca.Contour(np.eye(3, 2), name=name, **details)])
+        ((stack, index),) = pair_outlines_with_images(
+            stacks, [ca.Contour(np.eye(3, 2), name=name, **details)]
+        )
         return stack.title(index)
 
     stacks = open_images(folder)

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import contouralign as ca
-from contouralign.core.data.contour import moved
+from contouralign.core.data.contour import transform_contour
 
 WEDGE = [(0, 0), (0, 4), (3, 4)]
 MARKS = {
@@ -88,7 +88,7 @@ def test_copies_keep_the_marks():
 
 def test_marks_move_with_the_points():
     contour = ca.Contour(WEDGE, True, **MARKS)
-    after = moved(contour, lambda points: points[:, ::-1] * 2 + (10, 0), name="moved")
+    after = transform_contour(contour, lambda points: points[:, ::-1] * 2 + (10, 0), name="moved")
     assert after.points.tolist() == [[10, 0], [18, 0], [18, 6]]
     assert after.landmarks == {"tip": (10, 0), "eye": (16, 2)}
     assert after.hidden == (((12, 0), (16, 0)), ((18, 2), (18, 4)))
@@ -97,7 +97,7 @@ def test_marks_move_with_the_points():
 
 
 def test_what_is_given_to_moved_wins_over_what_it_moves():
-    after = moved(ca.Contour(WEDGE, **MARKS), np.negative, points=WEDGE[:2], hidden=())
+    after = transform_contour(ca.Contour(WEDGE, **MARKS), np.negative, points=WEDGE[:2], hidden=())
     assert after.points.tolist() == [[0, 0], [0, 4]]
     assert after.hidden == ()
     assert after.landmarks["eye"] == (-1, -3)

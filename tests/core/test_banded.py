@@ -6,10 +6,10 @@ from core.kernels import compiled
 from hypothesis import given
 from hypothesis import strategies as st
 
-from contouralign.core.dtw import banded
-from contouralign.core.dtw.banded import FEATURES, UNWEIGHTED
+from contouralign.core.geometry import banded_dtw
+from contouralign.core.geometry.banded_dtw import N_FEATURES, N_UNWEIGHTED
 
-banded_path = compiled(banded.banded_path)
+banded_path = compiled(banded_dtw.banded_path)
 
 
 def least_cost(costs, low, high, bend, skip):
@@ -38,11 +38,13 @@ def least_cost(costs, low, high, bend, skip):
 )
 def test_the_path_is_legal_and_the_cheapest(rows, columns, band, bend, skip, seed):
     rng = np.random.default_rng(seed)
-    a, b = rng.normal(size=(FEATURES, rows)), rng.normal(size=(FEATURES, columns))
+    a, b = rng.normal(size=(N_FEATURES, rows)), rng.normal(size=(N_FEATURES, columns))
     middle = np.sort(rng.integers(0, columns, rows + 1))
     low, high = (middle[:-1] - band).clip(0), (middle[1:] + band).clip(max=columns)
     squares, weights = (a[:, :, None] - b[:, None]) ** 2, rng.random(rows)
-    costs = squares[:UNWEIGHTED].sum(axis=0) + weights[:, None] * squares[UNWEIGHTED:].sum(axis=0)
+    costs = squares[:N_UNWEIGHTED].sum(axis=0) + weights[:, None] * squares[N_UNWEIGHTED:].sum(
+        axis=0
+    )
 
     i, j = banded_path(a, b, weights, low, high, bend, skip).T
     path = i + 1j * j
@@ -56,7 +58,7 @@ def test_the_path_is_legal_and_the_cheapest(rows, columns, band, bend, skip, see
 
 
 def test_ends_without_a_partner_are_skipped():
-    line = np.random.default_rng(0).normal(size=(FEATURES, 50))
+    line = np.random.default_rng(0).normal(size=(N_FEATURES, 50))
     path = banded_path(
         line[:, :40].copy(),
         line[:, 10:].copy(),

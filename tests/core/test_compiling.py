@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 from core.kernels import compiled
 
-from contouralign.core.runtime import helper, jit, versions
+from contouralign.core.runtime import jit, parallel, versions
 
 LIMIT = 1.0
 
@@ -20,13 +20,13 @@ def leave_a_mark():
 @pytest.fixture
 def mark(tmp_path, monkeypatch):
     monkeypatch.setenv("MARK", str(tmp_path / "mark"))
-    monkeypatch.setattr(helper, "usable_cores", lambda: 2)
+    monkeypatch.setattr(parallel, "usable_cores", lambda: 2)
     monkeypatch.setattr(leave_a_mark, "__module__", "core.test_compiling")
     return tmp_path / "mark"
 
 
 def test_the_work_is_done_elsewhere_by_the_end_of_the_block(mark):
-    with helper.compiling_alongside(leave_a_mark):
+    with parallel.compile_alongside(leave_a_mark):
         pass
     assert int(mark.read_text()) != os.getpid()
     assert gc.isenabled()
@@ -35,7 +35,7 @@ def test_the_work_is_done_elsewhere_by_the_end_of_the_block(mark):
 @pytest.mark.parametrize("executable", ["/no/such/python", "/opt/Slicer", ""])
 def test_without_a_python_to_start_the_block_runs_alone(mark, monkeypatch, executable):
     monkeypatch.setattr(sys, "executable", executable)
-    with helper.compiling_alongside(leave_a_mark):
+    with parallel.compile_alongside(leave_a_mark):
         pass
     assert not mark.exists()
 

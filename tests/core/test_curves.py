@@ -6,9 +6,14 @@ from core.shapes import Move, contour, noise, retraced, steps, subdivided
 from hypothesis import given
 from hypothesis import strategies as st
 
-from contouralign.core.registration.robust.curves import MIRRORED, REVERSED, as_curves
-from contouralign.core.registration.robust.sampling import Curve, sample
-from contouralign.core.registration.robust.settings import CELLS
+from contouralign.registration.robust.curves import (
+    MIRRORED,
+    REVERSED,
+    Curve,
+    as_curves,
+    sample_curve,
+)
+from contouralign.registration.robust.settings import CELLS
 
 polylines = given(seed=st.integers(0, 2**32), count=st.integers(4, 60), closed=st.booleans())
 
@@ -76,5 +81,5 @@ def test_samples_are_means_of_cells_and_go_on_round_a_loop(seed, count, closed):
     values = curve_of(z, closed)[0][0]
     first = rng.integers(-2 * CELLS, 2 * CELLS) if closed else rng.integers(CELLS - 700)
     expected = cells(values).take(first + np.arange(700), mode="wrap").reshape(100, 7).mean(axis=1)
-    found = sample(Curve(values, closed), first / CELLS, 7 / CELLS, 100)
+    found = sample_curve(Curve(values, closed), first / CELLS, 7 / CELLS, 100)
     np.testing.assert_allclose(found, expected, atol=1e-9)

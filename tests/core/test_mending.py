@@ -8,7 +8,7 @@ from core.shapes import TURN, angles, contour, femur
 from planted import as_complex
 
 import contouralign as ca
-from contouralign.core.registration.mending import Mend, mended, pinned, runner_up
+from contouralign.registration.mending import Mend, apply_mends, mend_with_pin, mend_with_runner_up
 
 
 @pytest.fixture(scope="module")
@@ -28,7 +28,7 @@ def test_runners_up_go_round_and_change_no_other_row(triangles):
     group = first = ca.register_group(triangles)
     seen = []
     for _ in range(3):
-        group = mended(group, {2: runner_up(group, 2)})
+        group = apply_mends(group, {2: mend_with_runner_up(group, 2)})
         seen.append(np.degrees(np.angle(turn_between(group, 2, 0) / turn_between(first, 2, 0))))
         assert not group.ambiguous[2]
         assert group.residuals[2] < 0.06
@@ -38,9 +38,9 @@ def test_runners_up_go_round_and_change_no_other_row(triangles):
 
 def test_a_choice_holds_in_a_run_with_other_members_and_points(triangles):
     group = ca.register_group(triangles)
-    mend = Mend.from_json(json.loads(json.dumps(runner_up(group, 2).to_json())))
-    chosen = turn_between(mended(group, {2: mend}), 2, 5)
-    later = mended(ca.register_group(triangles[:1:-1], n_points=77), {6: mend})
+    mend = Mend.from_json(json.loads(json.dumps(mend_with_runner_up(group, 2).to_json())))
+    chosen = turn_between(apply_mends(group, {2: mend}), 2, 5)
+    later = apply_mends(ca.register_group(triangles[:1:-1], n_points=77), {6: mend})
     assert abs(turn_between(later, 6, 3) - chosen) < 0.1
 
 
@@ -49,8 +49,8 @@ def test_clicked_pins_are_met_and_add_up():
     places = {60: group.matched[1, 66], 140: group.matched[1, 133]}
     mend = None
     for vertex, place in places.items():
-        mend = pinned(group, 1, group.mean.points[vertex], place, mend)
-    found = mended(group, {1: mend}).matched[1, list(places)]
+        mend = mend_with_pin(group, 1, group.mean.points[vertex], place, mend)
+    found = apply_mends(group, {1: mend}).matched[1, list(places)]
     assert np.abs(as_complex(found - list(places.values()))).max() < 0.5
 
 
@@ -58,15 +58,15 @@ def test_crossed_pins_are_refused():
     group = ca.register_group([contour(femur(k)) for k in range(4)])
     mend = None
     for vertex, other in (40, 40), (100, 150), (150, 100):
-        mend = pinned(group, 1, group.mean.points[vertex], group.matched[1, other], mend)
+        mend = mend_with_pin(group, 1, group.mean.points[vertex], group.matched[1, other], mend)
     with pytest.raises(ca.ContourError, match="impossible order"):
-        mended(group, {1: mend})
+        apply_mends(group, {1: mend})
 
 
 def test_a_choice_without_witnesses_says_so(triangles):
-    mend = runner_up(ca.register_group(triangles[:4]), 0)
+    mend = mend_with_runner_up(ca.register_group(triangles[:4]), 0)
     with pytest.warns(ca.ContourWarning, match="has to be mended again"):
-        later = mended(ca.register_group([triangles[0], *triangles[4:]]), {0: mend})
+        later = apply_mends(ca.register_group([triangles[0], *triangles[4:]]), {0: mend})
     assert later.ambiguous[0]
 
 

@@ -9,8 +9,8 @@ from planted import as_complex, as_points, distances_to
 
 import contouralign as ca
 from contouralign import samples
-from contouralign.core.registration.robust.group.occlusion import Norm
-from contouralign.core.registration.robust.group.steadying import steadied
+from contouralign.registration.robust.group.occlusion import OcclusionBaseline
+from contouralign.registration.robust.group.robust_pose import fit_robust_pose
 
 
 def covered(z, start, stop, bulge):
@@ -140,7 +140,7 @@ def test_the_outline_beside_a_gap_is_not_taken_for_a_straight_piece():
     circles = np.tile(np.exp(2j * np.pi * np.arange(256) / 256), (5, 1))
     broken = circles.copy()
     broken[:, 100:150] = complex(np.nan, np.nan)
-    assert Norm.of(circles, True).oddness(broken).max() < 1e-6
+    assert OcclusionBaseline.of(circles, True).oddness(broken).max() < 1e-6
 
 
 def test_a_mask_that_runs_along_its_pixels_is_not_occluded():
@@ -151,5 +151,5 @@ def test_a_mask_that_runs_along_its_pixels_is_not_occluded():
 def test_steadying_never_shrinks_an_unlike_contour_to_a_point():
     along = np.linspace(0, 1, 128)
     arc, hooks = np.exp(1.5j * along), np.exp(1j * np.outer([5, 8, 11], along)) * (0.2 + along)
-    r, _ = steadied(arc.mean() + 0.5 * hooks, arc, closed=False, scale=True)
+    r, _ = fit_robust_pose(arc.mean() + 0.5 * hooks, arc, closed=False, scale=True)
     assert (np.abs(r) > 0.5).all()

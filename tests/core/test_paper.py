@@ -7,8 +7,7 @@ from planted import as_complex, as_points, distances_to
 from scipy.stats import chi2
 
 import contouralign as ca
-from contouralign.core.registration.paper import counterparts, inner_span
-from contouralign.core.registration.weights import chi_squared_weights
+from contouralign.registration.paper import chi_squared_weights, inner_span, select_counterparts
 
 
 def nudge(z):
@@ -71,7 +70,7 @@ def test_the_soft_boundary_cuts_runs_at_the_ends_only(reference, target, kept):
     ids=["middle of a run", "repeated inside", "empty at the ends", "longer target cut"],
 )
 def test_the_three_rules(reference, target, expected):
-    matched = counterparts(np.column_stack([reference, target]), np.arange(6) + 0j, False)
+    matched = select_counterparts(np.column_stack([reference, target]), np.arange(6) + 0j, False)
     np.testing.assert_array_equal(matched.real, expected)
 
 

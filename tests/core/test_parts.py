@@ -11,7 +11,7 @@ from planted import as_complex, as_points
 
 import contouralign as ca
 from contouralign.core.data.specimen import part_slices
-from contouralign.core.registration.mending import Mend, mended, pinned, runner_up
+from contouralign.registration.mending import Mend, apply_mends, mend_with_pin, mend_with_runner_up
 
 RING = np.exp(1j * angles(160))
 OVAL = 30 * RING.real + 10j * RING.imag
@@ -296,10 +296,10 @@ def test_a_row_steps_to_its_runner_up_and_takes_a_pin_on_any_part():
     group = ca.register_group(shapes)
     vertex = part_slices(group.mean)["inner"].start + 5
     opposite = vertex + len(group.mean.parts["inner"]) // 2
-    pin = pinned(group, 2, group.mean.points[vertex], group.matched[2, opposite])
-    for mend in runner_up(group, 2), Mend.from_json(pin.to_json()):
-        turned = mended(group, {2: mend})
+    pin = mend_with_pin(group, 2, group.mean.points[vertex], group.matched[2, opposite])
+    for mend in mend_with_runner_up(group, 2), Mend.from_json(pin.to_json()):
+        turned = apply_mends(group, {2: mend})
         assert np.cos(turned.poses[2].angle - group.poses[2].angle) < -0.99
     assert np.abs(turned.matched[2, vertex] - group.matched[2, opposite]).max() < 0.5
     with pytest.raises(ca.ContourError, match="join one part to itself"):
-        pinned(group, 2, group.mean.points[vertex], group.matched[2, 0])
+        mend_with_pin(group, 2, group.mean.points[vertex], group.matched[2, 0])

@@ -10,9 +10,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import contouralign as ca
-from contouralign.core.data.contour import placed_in
-from contouralign.core.data.details import contour_from_json, details_to_json
+from contouralign.core.data.contour import transform_contour_to_frame
 from contouralign.core.data.provenance import Provenance
+from contouralign.core.data.serialization import contour_from_json, contour_to_json
 
 WEDGE = [(0, 0), (0, 4), (3, 4)]
 CORONAL = ((0.0, 12.0, 0.0), (0.0, 0.0, -1.0), (1.0, 0.0, 0.0))
@@ -40,7 +40,7 @@ WHOLE = ca.Contour(
     provenance=TRACED,
 )
 FRAME = ca.Contour(WEDGE, units="mm", pixel_size=(2, 2), provenance=Provenance(image="b.jpg"))
-REGISTERED = placed_in(WHOLE, np.negative, FRAME)
+REGISTERED = transform_contour_to_frame(WHOLE, np.negative, FRAME)
 DETAILS = [field.name for field in fields(ca.Contour) if field.name != "points"]
 
 
@@ -49,7 +49,7 @@ def details_of(contour):
 
 
 def through_json(contour):
-    return contour_from_json(contour.points, json.loads(json.dumps(details_to_json(contour))))
+    return contour_from_json(contour.points, json.loads(json.dumps(contour_to_json(contour))))
 
 
 def test_the_record_follows_the_contours_calibration():
@@ -66,9 +66,12 @@ def test_a_placed_contour_knows_both_its_origin_and_its_present_frame():
 
 
 def test_frames_do_not_pile_up():
-    onto_registered = placed_in(ca.Contour(WEDGE), np.negative, REGISTERED)
+    onto_registered = transform_contour_to_frame(ca.Contour(WEDGE), np.negative, REGISTERED)
     assert onto_registered.provenance.registered_to == FRAME.provenance
-    assert placed_in(REGISTERED, np.negative, WHOLE).provenance.registered_to == WHOLE.provenance
+    assert (
+        transform_contour_to_frame(REGISTERED, np.negative, WHOLE).provenance.registered_to
+        == WHOLE.provenance
+    )
 
 
 def test_the_older_names_fill_the_record_and_can_be_read():
@@ -102,7 +105,7 @@ def test_every_detail_comes_back_from_json(contour):
 
 
 def test_json_holds_neither_defaults_nor_the_users_metadata():
-    assert details_to_json(ca.Contour(WEDGE, metadata={"mine": object()})) == {}
+    assert contour_to_json(ca.Contour(WEDGE, metadata={"mine": object()})) == {}
 
 
 def test_details_from_a_later_version_are_ignored():
@@ -144,10 +147,10 @@ ANY_JSON = st.recursive(
 )
 
 
-@pytest.mark.parametrize("name", [*details_to_json(WHOLE), *vars(TRACED)])
+@pytest.mark.parametrize("name", [*contour_to_json(WHOLE), *vars(TRACED)])
 @given(value=ANY_JSON)
 def test_any_value_is_refused_or_gives_a_contour_that_can_be_saved_again(name, value):
-    details = details_to_json(WHOLE)
+    details = contour_to_json(WHOLE)
     (details if name in details else details["provenance"])[name] = value
     try:
         contour = contour_from_json(WEDGE, details)

@@ -8,9 +8,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from contouralign.core.geometry import scalars
-from contouralign.core.geometry.polyline import nearest, resample
+from contouralign.core.geometry.polyline import project_points, resample
 
-locate = compiled(scalars.locate)
+locate = compiled(scalars.to_fractional_indices)
 
 
 @given(seed=st.integers(0, 2**32), count=st.integers(2, 50))
@@ -27,7 +27,10 @@ def test_on_an_even_line_the_nearest_place_is_beside_the_nearest_vertex(closed):
     line = resample(blob()[: None if closed else 300], closed, 128)
     line = (line - line.mean()) / line.std()
     marks = np.tile(line, 3) + noise(np.random.default_rng(0), 3 * 128, 0.02)
-    quick, plain = nearest(marks, line, closed, even=True), nearest(marks, line, closed)
+    quick, plain = (
+        project_points(marks, line, closed, even=True),
+        project_points(marks, line, closed),
+    )
     np.testing.assert_allclose(quick.points, plain.points, atol=1e-12)
     ahead = np.roll(line, -1)[quick.edges] - line[quick.edges]
     np.testing.assert_allclose(

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import contouralign as ca
-from contouralign.core.data.details import shape_from_json, shape_to_json
-from contouralign.core.data.specimen import flattened, part_slices
+from contouralign.core.data.serialization import shape_from_json, shape_to_json
+from contouralign.core.data.specimen import flatten_shapes, part_slices
 
 CELL = ca.Contour([(0, 0), (0, 9), (9, 9), (9, 0)], closed=True, landmarks={"tip": (0, 0)})
 NUCLEUS = ca.Contour([(2, 2), (2, 5), (5, 3)], landmarks={"tip": (2, 2)})
@@ -56,6 +56,6 @@ def test_it_comes_back_from_json_and_from_another_process(specimen):
 
 
 def test_specimens_of_one_name_stay_apart_when_flattened(specimen):
-    loose = flattened([specimen, specimen])
+    loose = flatten_shapes([specimen, specimen])
     assert [one.attributes["part"] for one in loose] == ["cell", "nucleus"] * 2
     assert len({one.attributes["specimen"] for one in loose}) == 2

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.ndimage import gaussian_filter1d
 
-from contouralign.core.registration.robust import warps
+from contouralign.registration.robust import warps
 
 SEEDS = st.integers(0, 2**32)
 ROUNDING = 1e-9
@@ -31,12 +31,12 @@ def rows(knots):
 
 def completed(knots, a_closed, b_closed, count):
     warp = np.empty((2, count + 1))
-    warps.complete(rows(knots), (a_closed, b_closed), warp)
+    warps.resample_warp(rows(knots), (a_closed, b_closed), warp)
     return [1, 1j] @ warp
 
 
 def eased(knots, width, loop):
-    warps.ease(warp := rows(knots), width, loop)
+    warps.smooth_warp(warp := rows(knots), width, loop)
     return [1, 1j] @ warp
 
 
@@ -85,7 +85,7 @@ def test_easing_keeps_order_and_span_and_smooths(seed, width, loop):
 @given(seed=SEEDS, loop=st.booleans())
 def test_a_spread_out_warp_never_stands_still(seed, loop):
     warp = staircase(seed, loop)
-    result = [1, 1j] @ warps.spread_out(rows(warp), loop, 1.0)
+    result = [1, 1j] @ warps.regularize_warp(rows(warp), loop, 1.0)
     assert least_step(result) > 1e-3 / len(warp)
     assert result[-1] - result[0] == pytest.approx(warp[-1] - warp[0])
 
@@ -94,7 +94,7 @@ def test_a_spread_out_warp_never_stands_still(seed, loop):
 def test_moving_the_seam_keeps_the_loop(seed):
     warp = staircase(seed, loop=True)
     shift = (len(warp) - 1) // 3
-    moved = [1, 1j] @ warps.copy_from(rows(warp), shift)
+    moved = [1, 1j] @ warps.copy_warp(rows(warp), shift)
     np.testing.assert_allclose(np.diff(moved), np.roll(np.diff(warp), -shift), atol=ROUNDING)
     laps = moved[0] - warp[shift]
     assert laps == pytest.approx(np.round(laps))
@@ -108,7 +108,7 @@ def test_moving_the_seam_keeps_the_loop(seed):
 )
 def test_a_window_holds_its_span_and_stays_on_the_curve(first, length, closed, margin):
     last = first + length if closed else min(first + length, 1.0)
-    start, step, count = warps.window(np.array([first, last]), closed, 40, margin)
+    start, step, count = warps.build_window(np.array([first, last]), closed, 40, margin)
     stop = start + step * count
     assert start - ROUNDING <= first < last <= stop + ROUNDING
     assert step == pytest.approx((last - first) / 40, rel=0.02)
@@ -129,5 +129,5 @@ def test_knots_are_found_as_by_interpolation(seed):
 def test_smoothing_is_close_to_a_gaussian_filter(width):
     step = (np.arange(300) < 100) * (1 + 2j)
     expected = gaussian_filter1d(step, width, mode="wrap")
-    warps.smooth(values := rows(step), width, True, False)
+    warps.smooth_rows(values := rows(step), width, True, False)
     np.testing.assert_allclose([1, 1j] @ values, expected, atol=0.05 * abs(1 + 2j))

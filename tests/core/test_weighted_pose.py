@@ -6,14 +6,14 @@ from core.shapes import blob, noise
 from hypothesis import given
 from hypothesis import strategies as st
 
-from contouralign.core.registration.robust import evidence
-from contouralign.core.registration.robust.candidates import PRIOR
+from contouralign.registration.robust import candidates
+from contouralign.registration.robust.candidates import PRIOR_DTYPE
 
 
 def weighted_pose(a, b, ratio):
-    (prior,) = np.zeros(1, PRIOR)
+    (prior,) = np.zeros(1, PRIOR_DTYPE)
     prior["scale"], prior["free_scale"], prior["heading"] = ratio, not ratio, 1
-    pose, size = evidence.weighted_pose(np.array([a, b]), prior)
+    pose, size = candidates.fit_weighted_pose(np.array([a, b]), prior)
     return *pose, size
 
 

@@ -5,7 +5,7 @@ import itertools
 import nibabel
 import nrrd
 import numpy as np
-from extract.figures import letter_l
+from outlining.extract.figures import letter_l
 from pydicom import Dataset, FileMetaDataset, uid
 
 L, P, S = np.eye(3)

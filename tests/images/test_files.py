@@ -3,11 +3,12 @@ import warnings
 import numpy as np
 import pytest
 import tifffile
-from extract.figures import disc, distances, letter_l, mean_error
+from outlining.extract.figures import disc, distances, letter_l, mean_error
 from PIL import Image
 
 import contouralign as ca
-from contouralign.extract import contours_from_images, is_image_file
+from contouralign.images.image_files import is_image_file
+from contouralign.outlining.extract.stacks import contours_from_images
 
 MASK = letter_l() * np.uint8(255)
 STACK = np.array([np.roll(MASK, shift, axis=1) for shift in range(6)])

@@ -6,12 +6,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from extract.figures import disc, letter_l
+from outlining.extract.figures import disc, letter_l
 from scipy.spatial.transform import Rotation
 
 import contouralign as ca
-from contouralign.extract import contours_from_images
-from contouralign.images.folders import open_images
+from contouralign.images.image_files import open_images
+from contouralign.outlining.extract.stacks import contours_from_images
 
 nibabel, nrrd, pydicom = map(pytest.importorskip, ("nibabel", "nrrd", "pydicom"))
 scans = pytest.importorskip("images.scans")

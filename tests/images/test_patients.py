@@ -9,9 +9,9 @@ from typer.testing import CliRunner
 
 from contouralign import ContourError, ContourWarning
 from contouralign.cli.app import app
-from contouralign.extract import contours_from_images
 from contouralign.images import limits
-from contouralign.images.album import Album
+from contouralign.images.collection import ImageCollection
+from contouralign.outlining.extract.stacks import contours_from_images
 
 scans = pytest.importorskip("images.scans")
 ALIAS = "patient-[0-9a-f]{8}"
@@ -58,7 +58,7 @@ def test_a_series_in_its_patients_folder_is_still_found_again(tmp_path):
     with pytest.warns(ContourWarning, match="kept out"):
         contours = contours_from_images(folder)
     assert b"Roe" not in pickle.dumps(contours)
-    assert [Album.open(folder).slice_of(c) for c in contours] == [(z,) for z in range(4)]
+    assert [ImageCollection.open(folder).slice_of(c) for c in contours] == [(z,) for z in range(4)]
 
 
 def test_what_build_writes_names_no_patient_but_in_the_studys_path_to_the_images(tmp_path):

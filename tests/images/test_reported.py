@@ -5,10 +5,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 import tifffile
-from extract.figures import signed_area
+from outlining.extract.figures import signed_area
 
 import contouralign as ca
-from contouralign.extract import contours_from_images
+from contouralign.outlining.extract.stacks import contours_from_images
 
 FILES = Path(__file__).parent / "reported"
 pytestmark = pytest.mark.filterwarnings("error::contouralign.ContourWarning")

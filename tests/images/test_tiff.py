@@ -4,12 +4,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 import tifffile
-from extract.figures import disc, letter_l
+from outlining.extract.figures import disc, letter_l
 from PIL import Image
 
 import contouralign as ca
-from contouralign.extract import contours_from_images
-from contouralign.images.folders import open_images
+from contouralign.images.image_files import open_images
+from contouralign.outlining.extract.stacks import contours_from_images
 
 MASK = letter_l() * np.uint8(255)
 (OUTLINE,) = ca.extract_contours(MASK)

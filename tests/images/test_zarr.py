@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 import tifffile
-from extract.figures import letter_l
+from outlining.extract.figures import letter_l
 
 import contouralign as ca
-from contouralign.extract import contours_from_images
+from contouralign.outlining.extract.stacks import contours_from_images
 
 zarr = pytest.importorskip("zarr")
 pytestmark = pytest.mark.filterwarnings("error::contouralign.ContourWarning")

@@ -11,8 +11,8 @@ from PIL import Image
 
 from contouralign import Contour, ContourError, ContourWarning, read_contours, write_contours
 from contouralign.core.data.provenance import Provenance
-from contouralign.io import is_annotation_file
-from contouralign.io.support.classes import numbered_alike
+from contouralign.io.registry import is_annotation_file
+from contouralign.io.support.classes import unify_class_labels
 
 SQUARE = np.array([(10, 10), (30, 10), (30, 30), (10, 30)])
 BLOCK = [(1.5, 2.5), (5.5, 6.5)]  # the corners of rows 2 to 5 and columns 3 to 6
@@ -79,7 +79,7 @@ def test_a_class_has_one_label_in_all_files(read, tmp_path):
         read("b.json", labelme(shape("leaf", SQUARE), shape("stem", SQUARE))),
     ]
     assert [c.label for c in read_contours(tmp_path)] == [2, 1, 2]
-    assert [c.label for file in numbered_alike(files) for c in file] == [2, 1, 2]
+    assert [c.label for file in unify_class_labels(files) for c in file] == [2, 1, 2]
 
 
 def test_a_class_changed_in_labelme_wins_over_the_note(read, tmp_path):

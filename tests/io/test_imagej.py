@@ -12,7 +12,7 @@ from skimage.measure import grid_points_in_poly
 
 from contouralign import Contour, ContourError, ContourWarning, read_contours, write_contours
 from contouralign.core.data.provenance import Provenance
-from contouralign.io import is_contour_file
+from contouralign.io.registry import is_contour_file
 from contouralign.io.support import limits
 
 XY = np.array([(10, 10), (60, 5), (70, 50), (30, 35), (12, 60)])

@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from contouralign import Contour, ContourWarning, Specimen, read_contours, write_contours
-from contouralign.io.registry import FORMATS
+from contouralign.io.registry import CONTOUR_FORMATS
 
 SQUARE = np.array([(0, 0), (0, 1), (1, 1), (1, 0)], float)
 SCALE = {"units": "µm", "pixel_size": (0.5, 0.5)}
@@ -20,7 +20,7 @@ SPECIMENS = [
     Specimen({"cell": CELL}, "2", {"sex": "M"}),
     Specimen({"cell": replace(CELL, hidden=[[(4, 10), (4, 24)]]), "Kern =1": CORE}, "3"),
 ]
-WHOLE = [entry for entry in FORMATS.values() if entry.holds_parts]
+WHOLE = [entry for entry in CONTOUR_FORMATS.values() if entry.holds_parts]
 
 
 def assert_whole(found):
@@ -58,7 +58,9 @@ def test_a_file_for_each_part_is_named_after_both(tmp_path):
     assert (found.name, {*found.parts}) == ("Bär", {"cell", "Kern =1"})
 
 
-@pytest.mark.parametrize("name", [name for name in FORMATS if FORMATS[name] not in WHOLE])
+@pytest.mark.parametrize(
+    "name", [name for name in CONTOUR_FORMATS if CONTOUR_FORMATS[name] not in WHOLE]
+)
 def test_a_format_that_cannot_hold_them_says_so(tmp_path, name):
     with pytest.warns(ContourWarning, match="cannot say whose part"):
         write_contours(tmp_path, Specimen({"a": SQUARE, "b": SQUARE + 3}), name)

@@ -15,10 +15,10 @@ from numpy.testing import assert_allclose
 
 from contouralign import Contour, ContourError, ContourWarning, read_contours, write_contours
 from contouralign.core.data.provenance import Provenance
-from contouralign.io.registry import FORMATS
+from contouralign.io.registry import CONTOUR_FORMATS
 
 INPUTS = Path(__file__).with_name("inputs")
-READABLE = [name for name, entry in FORMATS.items() if entry.reader]
+READABLE = [name for name, entry in CONTOUR_FORMATS.items() if entry.reader]
 TEXT = st.text(st.characters(exclude_categories=["Cs"], exclude_characters="\0"), min_size=1)
 NAMES = TEXT | st.text("=+-@'\",;# \t\r\nxy1", min_size=1, max_size=8)
 KEYS = NAMES | st.sampled_from(["sex", "id", "x", "X", "name", "frame", "hidden", "group_id", "z"])
@@ -99,10 +99,12 @@ def in_a_workbook(attributes, number):
 
 
 def written(folder, contours, format):
-    path = folder / f"a{FORMATS[format].suffixes[0]}"
+    path = folder / f"a{CONTOUR_FORMATS[format].suffixes[0]}"
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", EXPECTED)
-        write_contours(path, contours if FORMATS[format].holds_many else contours[:1], format)
+        write_contours(
+            path, contours if CONTOUR_FORMATS[format].holds_many else contours[:1], format
+        )
     return path
 
 
@@ -112,7 +114,7 @@ def test_round_trip(folder, format, contours):
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", EXPECTED)
         found = read_contours(written(folder, contours, format))
-    assert len(found) == (len(contours) if FORMATS[format].holds_many else 1)
+    assert len(found) == (len(contours) if CONTOUR_FORMATS[format].holds_many else 1)
     for before, after in zip(contours, found, strict=False):
         if format in ("pts", "napari"):  # they have no room for a note
             assert after.closed == before.closed

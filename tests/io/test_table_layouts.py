@@ -8,8 +8,8 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from contouralign import ContourError, ContourWarning
-from contouralign.io.formats.table import cells
 from contouralign.io.support import source
+from contouralign.io.tables import cells
 
 
 def blob(count, centre):
@@ -139,7 +139,7 @@ def test_a_large_table_is_not_read_row_by_row(read, monkeypatch):
         rows.replace("oak", f"oak{n}").replace("ash", f"ash{n}").replace("elm", f"elm{n}")
         for n in range(1200)
     )
-    assert len(text) > source.LARGE
+    assert len(text) > source.LARGE_FILE_BYTES
     contours = read("a.csv", "Leaves\nname;x;y\n" + text)
     assert len(contours) == 3600
     assert_array_equal(contours[-1].points[:, ::-1], APART[-1])

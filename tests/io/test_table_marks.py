@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from contouralign import Contour, read_contours, write_contours
-from contouralign.io.support.hidden import hidden_vertices
+from contouralign.io.support.coordinates import hidden_vertices
 
 ANGLES = np.linspace(0, 2 * np.pi, 20, endpoint=False)
 RING = np.column_stack([np.sin(ANGLES), np.cos(ANGLES)]).round(3) * 10

@@ -6,10 +6,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from contouralign import Contour, ContourError, ContourWarning, read_contours, write_contours
-from contouralign.files.staging import staged
-from contouralign.io.registry import FORMATS
+from contouralign.core.files import stage_files
+from contouralign.io.registry import CONTOUR_FORMATS
 from contouralign.io.support.filenames import distinct_file_names, name_from_file, safe_file_name
-from contouralign.io.support.spreadsheet import write_table
+from contouralign.io.tables.spreadsheet import write_csv
 
 WEDGE = [(0, 0), (0, 4), (3, 4)]
 AWKWARD = [
@@ -27,7 +27,9 @@ AWKWARD = [
 ]
 
 
-@pytest.mark.parametrize("format", [name for name, entry in FORMATS.items() if entry.reader])
+@pytest.mark.parametrize(
+    "format", [name for name, entry in CONTOUR_FORMATS.items() if entry.reader]
+)
 def test_awkward_names_stay_in_the_folder_and_read_back(tmp_path, format):
     folder = tmp_path / "out"
     write_contours(folder, [Contour(WEDGE, name=name) for name in AWKWARD], format)
@@ -36,7 +38,7 @@ def test_awkward_names_stay_in_the_folder_and_read_back(tmp_path, format):
 
 
 def test_a_spreadsheet_gets_text_as_text_and_numbers_as_numbers(tmp_path):
-    write_table(tmp_path / "a.csv", ["=h"], [["=1+1", "\t+1", 'a,"b"', -1.5, np.int8(-2), np.nan]])
+    write_csv(tmp_path / "a.csv", ["=h"], [["=1+1", "\t+1", 'a,"b"', -1.5, np.int8(-2), np.nan]])
     write_contours(tmp_path / "b.csv", Contour(WEDGE, name="=1+1", units="@mm"))
     assert list(csv.reader((tmp_path / "a.csv").read_text("utf-8").splitlines())) == [
         ["'=h"],
@@ -130,7 +132,7 @@ def test_a_folder_can_be_filled_batch_by_batch_or_one_by_one(tmp_path):
 
 def test_a_warning_names_the_real_path_and_its_reason_once(tmp_path):
     marked = [Contour(WEDGE, name=name, landmarks={"tip": (0, 0)}) for name in "ab"]
-    with pytest.warns(ContourWarning) as caught, staged(tmp_path) as stage:
+    with pytest.warns(ContourWarning) as caught, stage_files(tmp_path) as stage:
         write_contours(stage / "out", marked, "pts")
     (message,) = (str(item.message) for item in caught)
     assert message.startswith(f"{tmp_path / 'out'}: contour 'a' and 1 more: a file of menpo")

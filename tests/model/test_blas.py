@@ -1,6 +1,6 @@
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from contouralign.model.blas import single_threaded_blas
+from contouralign.core.runtime.blas import single_threaded_blas
 
 
 def threads():

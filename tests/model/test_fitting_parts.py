@@ -6,7 +6,7 @@ import pytest
 from planted_cells import known_group, parts_at, specimen
 
 import contouralign as ca
-from contouralign.model.many_fits import fit_all
+from contouralign.model.batch_fitting import fit_contours
 
 pytestmark = pytest.mark.filterwarnings("error::contouralign.ContourWarning")
 TURN = 2 * np.exp(2.2j)
@@ -120,7 +120,7 @@ def test_a_landmark_pins_its_own_part(model):
 def test_many_fits_are_as_single_ones(model):
     given = [ca.Specimen({"cell": CELL, "tail": TAIL}), CELL]
     with pytest.warns(ca.ContourWarning, match="left out: .* contour 1 is a bare contour"):
-        fits = fit_all(model, given, None, None, None, lambda *_: None)
+        fits = fit_contours(model, given, None, None, None, lambda *_: None)
     assert list(fits) == [0]
     np.testing.assert_allclose(fits[0].weights, model.fit(given[0]).weights, atol=1e-6)
 

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 import contouralign as ca
 from contouralign.core.data.provenance import Provenance
 from contouralign.core.data.specimen import parts_of
-from contouralign.model import storage
+from contouralign.model import model_file
 
 # Never regenerate these files: every later version must open them as they are.
 VERSION_1 = Path(__file__).with_name("model_v1.npz")
@@ -56,8 +56,8 @@ def test_a_model_survives_a_round_trip(tmp_path):
 def test_numpy_alone_can_read_it(tmp_path):
     ca.ShapeModel.load(VERSION_1).save(tmp_path / "model.npz")
     with np.load(tmp_path / "model.npz", allow_pickle=False) as archive:
-        assert json.loads(archive["header"].item())["version"] == storage.MODEL_FILE.version
-        assert all(archive[key].size for key in storage.ARRAYS)
+        assert json.loads(archive["header"].item())["version"] == model_file.MODEL_FILE.version
+        assert all(archive[key].size for key in model_file.ARRAYS)
 
 
 def test_a_failed_save_leaves_the_earlier_file(tmp_path, monkeypatch):
@@ -105,7 +105,7 @@ def test_a_declared_shape_sizes_no_allocation(tmp_path):
 
 
 def test_a_file_beyond_the_limit_is_refused(monkeypatch):
-    monkeypatch.setattr("contouralign.archive.MAX_BYTES", 100)
+    monkeypatch.setattr("contouralign.core.archive.MAX_BYTES", 100)
     with pytest.raises(ca.ContourError, match="limit"):
         ca.ShapeModel.load(VERSION_1)
 
@@ -266,7 +266,7 @@ def test_bad_details_get_a_clear_error(tmp_path, header, message):
 
 def test_a_model_that_could_not_be_opened_is_not_saved(tmp_path, monkeypatch):
     model = ca.ShapeModel.load(VERSION_1)
-    monkeypatch.setattr("contouralign.archive.MAX_BYTES", 100)
+    monkeypatch.setattr("contouralign.core.archive.MAX_BYTES", 100)
     with pytest.raises(ca.ContourError, match=r"was not written.*limit"):
         model.save(tmp_path / "model.npz")
     assert not list(tmp_path.iterdir())

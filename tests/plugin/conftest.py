@@ -13,7 +13,7 @@ def unsaved(tmp_path_factory, monkeypatch):
     monkeypatch.setenv("CONTOURALIGN_AUTOSAVE", str(folder))
     monkeypatch.setenv("CONTOURALIGN_PRECOMPILE", "0")
     yield folder
-    from contouralign.plugin.workspace import Workspace
+    from contouralign.plugin.workspace.workspace import Workspace
 
     for workspace in Workspace.all():  # or its timers would run on into later tests
         workspace.close()

@@ -58,9 +58,9 @@ def reopen(path):
 
 
 def crash():
-    from contouralign.plugin.widgets.group.widget import GroupWidget
+    from contouralign.plugin.widgets.group.group_widget import GroupWidget
     from contouralign.plugin.workspace import autosave
-    from contouralign.study import load_study
+    from contouralign.study.study_file import load_study
 
     _application, viewer = QApplication([]), ViewerModel()
     add_outlines(viewer, blobs(), name="drawn")
@@ -68,7 +68,7 @@ def crash():
     group.run_button.native.click()
     wait_until(lambda: not group.job.busy)
     tick(group, "shape 3", False)
-    files = autosave.folder().glob
+    files = autosave.autosave_folder().glob
     wait_until(lambda: any(load_study(path).changes() for path in files("*.contouralign")))
     print(json.dumps(table(group)), flush=True)
     os._exit(9)

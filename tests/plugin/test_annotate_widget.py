@@ -4,17 +4,17 @@ import threading
 
 import numpy as np
 import pytest
-from annotation.scenes import CircleTracer, circle, disc, off_circle, on_circle
+from outlining.annotation.scenes import CircleTracer, circle, disc, off_circle, on_circle
 from PIL import Image
 from plugin.driving import add_outlines, docked, names
 from plugin.hand import CONTROL, SHIFT, Hand
 
 from contouralign import Specimen, Tracer, samples
-from contouralign.annotation.edits import distance_to
-from contouralign.plugin.layers.shapes import file_layer
+from contouralign.outlining.annotation.editing import distance_to
+from contouralign.plugin.layers.builders import make_file_layer
 from contouralign.plugin.qt.docks import open_widget
-from contouralign.plugin.widgets.annotate.widget import AnnotateWidget
-from contouralign.study import load_study
+from contouralign.plugin.widgets.annotate.annotate_widget import AnnotateWidget
+from contouralign.study.study_file import load_study
 
 CONFIDENCES = [99, 80, 20, 50, 70]
 RADII = {"cell": 28, "nucleus": 12}
@@ -72,7 +72,7 @@ def begin(window):
 
 def line(widget):
     """The outline in the slice on show."""
-    session, index = widget.desk.session, widget.desk.tools.slice
+    session, index = widget.controller.session, widget.controller.tools.slice
     draft = session.proposal(index)
     return draft.contour if draft else session.accepted()[index][0]
 
@@ -82,7 +82,7 @@ def passes(widget, point):
 
 
 def accepted(widget):
-    return [contour.slice[0] for contour in widget.desk.opened.study.contours]
+    return [contour.slice[0] for contour in widget.controller.opened.study.contours]
 
 
 def test_from_the_first_click_to_a_group(window, lessons, idle):
@@ -117,7 +117,7 @@ def test_from_the_first_click_to_a_group(window, lessons, idle):
 
     hand.press(widget.next_button)
     group = docked(window, "Register a group")
-    assert len(group.opened.study.members) == 2
+    assert len(group.opened.study.contour_entries) == 2
     assert "2 proposals, still to be accepted" in group.warnings.text()
     assert not window.layers["annotating"].visible
 
@@ -149,7 +149,7 @@ def test_from_named_parts_to_a_group_of_specimens(window, lessons, idle):
     hand.key("Delete")
     hand.key("Return")
     hand.press(widget.next_button)
-    cases = docked(window, "Register a group").opened.study.cases
+    cases = docked(window, "Register a group").opened.study.specimen_entries
     assert {case.contour.name: [*case.parts] for case in cases} == {
         "slice 0": ["cell", "nucleus"],
         "slice 2": ["cell", "nucleus"],
@@ -169,7 +169,10 @@ def test_outlines_are_named_afterwards(window):
         widget.part.setEditText(name)
         hand.move(on_circle(0, radius))
         hand.key("N")
-    assert [[*case.parts] for case in desk.opened.study.cases] == [["cell", "nucleus"], ["cell"]]
+    assert [[*case.parts] for case in desk.opened.study.specimen_entries] == [
+        ["cell", "nucleus"],
+        ["cell"],
+    ]
 
 
 def test_an_extracted_outline_is_dragged_and_redrawn(window, press):
@@ -245,7 +248,7 @@ def test_the_work_outlasts_the_widget_its_layers_and_the_window(
     window, lessons, idle, unsaved, qtbot
 ):
     window.add_image(discs(), name="discs")
-    layer = window.add_layer(file_layer([circle(0), circle(1)], "mine"))
+    layer = window.add_layer(make_file_layer([circle(0), circle(1)], "mine"))
     widget, hand = begin(window)
     hand.press(widget.propose_button)
     idle(widget)
@@ -288,7 +291,7 @@ def test_ones_own_shapes_keep_their_features_and_a_new_one_invents_none(viewer, 
     layer = viewer.add_shapes(
         corners, shape_type="polygon", features=features, edge_color=["red", "blue"]
     )
-    desk = make(AnnotateWidget).desk
+    desk = make(AnnotateWidget).controller
     desk.session.draw(circle(1))
     desk.session.correct("the drag", desk.session.outlines()[2], circle(2), np.empty((0, 2)))
     assert [contour.attributes for contour in desk.opened.study.contours] == [
@@ -302,7 +305,7 @@ def test_ones_own_shapes_keep_their_features_and_a_new_one_invents_none(viewer, 
 
 def test_deleted_images_are_not_replaced_by_others(viewer, make):
     images = viewer.add_image(discs(), name="discs")
-    viewer.add_layer(file_layer([circle(0), circle(1)], "mine"))
+    viewer.add_layer(make_file_layer([circle(0), circle(1)], "mine"))
     widget = make(AnnotateWidget)
     widget.follow.value = True
     viewer.add_image(discs(), name="others")
@@ -320,12 +323,12 @@ def test_labels_and_masks_are_those_of_the_images(viewer, make, press, lessons, 
     viewer.open(folder, plugin="contouralign")
     widget = make(AnnotateWidget)
     press(widget, widget.tool_buttons["draw"])
-    session = widget.desk.session
+    session = widget.controller.session
     session.draw(session.images.outline(circle().points, True, (1,)))
     session.mark_empty((0,))
     session.offer(circle(2), 0.5)
     widget.workspace.refresh()
-    assert widget.desk.opened.study.contours[0].provenance.image == "b.png"
+    assert widget.controller.opened.study.contours[0].provenance.image == "b.png"
     assert "Left out 1 proposal" in press(widget, widget.exporting.labels_button)
     assert viewer.layers["images labels"].data[:, 50, 60].tolist() == [0, 1, 0]
     choose(folder)

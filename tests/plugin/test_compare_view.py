@@ -7,13 +7,14 @@ from napari.utils.theme import get_theme
 from plugin.driving import add_outlines, blobs, gap, names, world
 
 import contouralign as ca
-from contouralign.core.data.specimen import flattened
-from contouralign.plugin.layers.shapes import file_layer
-from contouralign.plugin.widgets.group.widget import GroupWidget
-from contouralign.plugin.widgets.model import compare
-from contouralign.plugin.widgets.model.widget import ModelWidget
+from contouralign.core.data.specimen import flatten_shapes
+from contouralign.plugin.layers.builders import make_file_layer
+from contouralign.plugin.widgets.explorer import analysis_view
+from contouralign.plugin.widgets.explorer.model_widget import ModelWidget
+from contouralign.plugin.widgets.group.group_widget import GroupWidget
 from contouralign.samples import cell_specimens
-from contouralign.study import Question, load_study
+from contouralign.study.study_file import load_study
+from contouralign.study.view_state import ComparisonQuestion
 
 COMPARED = {"where they differ", "means", "between the means"}
 
@@ -21,7 +22,7 @@ COMPARED = {"where they differ", "means", "between the means"}
 @pytest.fixture
 def layer(viewer):
     """Twelve cells with their nuclei, half of them treated."""
-    return viewer.add_layer(file_layer(flattened(cell_specimens()[:12]), "cells"))
+    return viewer.add_layer(make_file_layer(flatten_shapes(cell_specimens()[:12]), "cells"))
 
 
 @pytest.fixture
@@ -130,8 +131,10 @@ def test_an_impossible_question_gets_a_sentence_and_cancel_stops_a_run(
     assert view.job.message.isVisibleTo(view)
 
     view.form.kind.value = "groups"
-    released, answer = threading.Event(), compare.answer
-    monkeypatch.setattr(compare, "answer", lambda *given: released.wait(60) and answer(*given))
+    released, answer = threading.Event(), analysis_view.answer_question
+    monkeypatch.setattr(
+        analysis_view, "answer", lambda *given: released.wait(60) and answer(*given)
+    )
     view.run_button.native.click()
     view.job.cancel_button.click()
     released.set()
@@ -162,7 +165,7 @@ def test_the_question_is_saved_exported_and_reopened(
     assert verdict.replace("'", "&#39;") in report
     choose(path := tmp_path / "cells.contouralign")
     press(widget, view.study_button)
-    asked = Question("treatment", covariates=("size",), permutations=99)
+    asked = ComparisonQuestion("treatment", covariates=("size",), permutations=99)
     assert load_study(path).view.explorer.question == asked
 
     viewer.layers.clear()

@@ -4,13 +4,13 @@ import npe2
 import numpy as np
 import pytest
 import tifffile
-from extract.figures import disc, letter_l
+from outlining.extract.figures import disc, letter_l
 from PIL import Image
 
 import contouralign as ca
-from contouralign.extract import contours_from_images
-from contouralign.plugin.layers.outlines import Outlines
-from contouralign.plugin.widgets.extract.widget import ExtractWidget
+from contouralign.outlining.extract.stacks import contours_from_images
+from contouralign.plugin.layers.snapshot import ShapesSnapshot
+from contouralign.plugin.widgets.extract import ExtractWidget
 
 scans = pytest.importorskip("images.scans")
 SPOTS = sum(label * disc(centre=(30, 18 * label), radius=6) for label in (1, 2, 3))
@@ -30,8 +30,8 @@ def found(widget, press):
     def pressed(button=None):
         said = press(widget, button or widget.run_button)
         assert said.startswith("Found"), said
-        outlines = Outlines(widget.output)
-        return [outlines.in_world(index) for index in range(len(outlines))]
+        outlines = ShapesSnapshot(widget.output)
+        return [outlines.read_in_world(index) for index in range(len(outlines))]
 
     return pressed
 

@@ -5,8 +5,8 @@ from plugin.driving import blob, blobs, gap, in_slice, masks, names, state, worl
 from scipy.ndimage import gaussian_filter
 from skimage.segmentation import find_boundaries
 
-from contouralign.plugin.layers.outlines import Outlines
-from contouralign.plugin.widgets.extract.widget import ExtractWidget
+from contouralign.plugin.layers.snapshot import ShapesSnapshot
+from contouralign.plugin.widgets.extract import ExtractWidget
 
 
 @pytest.fixture
@@ -139,7 +139,7 @@ def test_a_csv_file_and_a_folder_of_them(viewer, widget, press, choose, tmp_path
     np.testing.assert_array_equal(viewer.layers["a"].data[0], [(0, 0), (0, 4), (3, 4)])
     choose(tmp_path)
     press(widget, widget.folder_button)
-    assert [c.name for c in Outlines(widget.output).all_in_data().values()] == ["a", "b"]
+    assert [c.name for c in ShapesSnapshot(widget.output).read_all().values()] == ["a", "b"]
     choose(tmp_path / "gone.csv")
     assert "No such file" in press(widget, widget.file_button)
 

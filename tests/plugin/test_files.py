@@ -9,9 +9,9 @@ from napari.layers import Shapes
 from plugin.driving import blob, gap, world
 
 from contouralign import Contour, read_contours, write_contours
-from contouralign.io.registry import FORMATS
-from contouralign.plugin.contributions.reader import get_reader
-from contouralign.plugin.layers.shapes import file_layer
+from contouralign.io.registry import CONTOUR_FORMATS
+from contouralign.plugin.file_menu import get_contour_reader
+from contouralign.plugin.layers.builders import make_file_layer
 
 OUTLINE = blob().round(2)
 BOTH_WAYS = [".tps", ".zip", ".roi", ".mrk.json", ".geojson", ".pts", ".json", ".tsv", ".xlsx"]
@@ -36,7 +36,7 @@ def test_a_file_opens_and_saves_unchanged(viewer, tmp_path, suffix):
 def test_every_format_but_csv_is_offered(plugins):
     contributions = plugins.get_manifest("contouralign").contributions
     written = {suffix for writer in contributions.writers for suffix in writer.filename_extensions}
-    formats = {entry.suffixes[0] for entry in FORMATS.values()} - {".csv"}
+    formats = {entry.suffixes[0] for entry in CONTOUR_FORMATS.values()} - {".csv"}
     assert written == {*formats, ".contouralign"}
     assert set(contributions.readers[0].filename_patterns) == {
         f"*{end}" for end in (*BOTH_WAYS, "_cp_outlines.txt")
@@ -60,7 +60,7 @@ def test_csv_stays_naparis_own(plugins):
 def test_a_zip_of_something_else_is_declined(tmp_path):
     with zipfile.ZipFile(tmp_path / "images.zip", "w") as archive:
         archive.writestr("a.png", "")
-    assert get_reader(str(tmp_path / "images.zip")) is None
+    assert get_contour_reader(str(tmp_path / "images.zip")) is None
 
 
 def test_several_files_open_as_one_layer(viewer, tmp_path):
@@ -82,7 +82,7 @@ def test_a_slicer_curve_goes_back_into_its_plane(viewer, real_data, tmp_path):
 def test_a_napari_csv_from_another_plane_has_each_vertex_where_it_was(tmp_path):
     vertices = np.insert(OUTLINE, 1, 7, axis=1)
     Shapes([vertices], shape_type="polygon").save(str(tmp_path / "a.csv"))
-    layer = file_layer(read_contours(tmp_path / "a.csv"), "a")
+    layer = make_file_layer(read_contours(tmp_path / "a.csv"), "a")
     np.testing.assert_allclose(layer.data[0][: len(vertices)], vertices, atol=1e-4)
 
 
@@ -111,14 +111,14 @@ def test_image_formats_get_pixels_and_tables_get_the_world(tmp_path):
 
 
 def test_a_thinned_layer_is_saved_whole(tmp_path):
-    layer = file_layer([Contour(blob(count=160_000), True)], "dense")
+    layer = make_file_layer([Contour(blob(count=160_000), True)], "dense")
     assert len(layer.data[0]) < 160_000
     layer.save(str(tmp_path / "dense.tsv"))
     assert len(read_contours(tmp_path / "dense.tsv")[0]) == 160_000
 
 
 def test_several_contours_in_a_single_contour_format_go_to_a_new_folder(tmp_path):
-    layer = file_layer([Contour(OUTLINE, True, name) for name in ("a", "../b")], "two")
+    layer = make_file_layer([Contour(OUTLINE, True, name) for name in ("a", "../b")], "two")
     assert layer.save(str(tmp_path / "set.v2.roi")) == [str(tmp_path / "set.v2")]
     assert {one.name for one in read_contours(tmp_path / "set.v2")} == {"a", "../b"}
     with pytest.raises(OSError, match="exists"):

@@ -20,9 +20,9 @@ from plugin.driving import (
 from qtpy.QtCore import Qt
 
 from contouralign import Contour, ShapeModel, read_contours
-from contouralign.plugin.layers.shapes import file_layer
-from contouralign.plugin.widgets.extract.widget import ExtractWidget
-from contouralign.plugin.widgets.group.widget import GroupWidget
+from contouralign.plugin.layers.builders import make_file_layer
+from contouralign.plugin.widgets.extract import ExtractWidget
+from contouralign.plugin.widgets.group.group_widget import GroupWidget
 
 PLACEMENT = {"scale": (3, 2, 0.5), "translate": (6, 100, -40), "units": ("mm", "mm", "mm")}
 
@@ -237,7 +237,7 @@ def test_thinned_contours_are_registered_and_exported_whole(
     viewer, widget, press, choose, tmp_path
 ):
     contours = [Contour(blob(bulge, count=60_000), True) for bulge in (0, 0.03, 0.06)]
-    layer = viewer.add_layer(file_layer(contours, "dense"))
+    layer = viewer.add_layer(make_file_layer(contours, "dense"))
     press(widget, widget.run_button)
     drawn = layer.data + viewer.layers["registered contours"].data
     assert max(map(len, drawn)) <= 50_000

@@ -2,11 +2,11 @@ import copy
 
 import numpy as np
 import pytest
-from extract.figures import disc, letter_l
+from outlining.extract.figures import disc, letter_l
 from PIL import Image
 
 import contouralign as ca
-from contouralign.extract import contours_from_images
+from contouralign.outlining.extract.stacks import contours_from_images
 from contouralign.plugin.layers.frames import Frame
 
 scans = pytest.importorskip("images.scans")
@@ -75,8 +75,8 @@ def test_a_cropped_mask_lies_on_its_image_and_stays_in_its_place(
 
     traced = contours_from_images(paths[1])[0]
     frame = Frame.of(mask)
-    shown = frame.to_world(frame.only_scaled().to_data(traced))
-    for contour in shown, frame.only_scaled().to_world(frame.to_data(shown)):
+    shown = frame.to_world(frame.scale_only().to_data(traced))
+    for contour in shown, frame.scale_only().to_world(frame.to_data(shown)):
         assert np.allclose(in_patient(contour), in_patient(traced))
 
 

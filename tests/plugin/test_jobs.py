@@ -7,7 +7,7 @@ from qtpy.QtCore import QEvent, QObject, Qt, QThreadPool
 
 from contouralign import ContourError, ContourWarning
 from contouralign.plugin import warmup
-from contouralign.plugin.qt.jobs import COMPILING, JobBar
+from contouralign.plugin.qt.jobs import COMPILING_MESSAGE, JobBar
 from contouralign.plugin.widgets.panel import Panel
 
 
@@ -86,7 +86,7 @@ def test_compiling_is_announced(panel, qtbot, settle):
     kernel.__module__ = "contouralign.new_kernel"
     seen = threading.Event()
     panel.job.start("Working…", lambda _: (numba.njit(kernel)(), seen.wait(60)), lambda _: "Done.")
-    qtbot.waitUntil(lambda: panel.job.message.text() == COMPILING, timeout=60_000)
+    qtbot.waitUntil(lambda: panel.job.message.text() == COMPILING_MESSAGE, timeout=60_000)
     seen.set()
     assert settle(panel) == "Done."
 
@@ -166,6 +166,6 @@ def test_work_that_needs_the_kernels_waits_for_the_background(panel, qtbot, sett
     compiling = [True]
     monkeypatch.setattr(warmup, "is_compiling", lambda: compiling[0])
     panel.job.start("Working…", lambda _: compiling[0], str, compiled=True)
-    qtbot.waitUntil(lambda: panel.job.message.text() == COMPILING)
+    qtbot.waitUntil(lambda: panel.job.message.text() == COMPILING_MESSAGE)
     compiling[0] = False
     assert settle(panel) == "False"

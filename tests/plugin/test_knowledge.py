@@ -7,9 +7,9 @@ import pytest
 from plugin.driving import add_outlines, blob, blobs, cell, gap, group_of, in_slice, row_of, tick
 
 from contouralign import Contour
-from contouralign.plugin.layers.shapes import file_layer
-from contouralign.plugin.widgets.group.widget import GroupWidget
-from contouralign.plugin.widgets.pair.widget import PairWidget
+from contouralign.plugin.layers.builders import make_file_layer
+from contouralign.plugin.widgets.group.group_widget import GroupWidget
+from contouralign.plugin.widgets.pair_widget import PairWidget
 
 TURN = np.linspace(0, 2 * np.pi, 100, endpoint=False)
 
@@ -71,7 +71,7 @@ def test_occluded_stretches_are_pointed_out_and_hidden_ones_are_not(viewer, widg
     outlines = [blob(bulge) for bulge in np.linspace(-0.1, 0.1, 16)]
     outlines[5][20:40] += 9 * np.sin(np.linspace(0, np.pi, 20))[:, None] * (0, 1)
     contours = [Contour(one, True, f"blob {at}", slice=(at,)) for at, one in enumerate(outlines)]
-    layer = viewer.add_layer(file_layer(contours, "blobs"))
+    layer = viewer.add_layer(make_file_layer(contours, "blobs"))
     said = press(widget, widget.run_button)
     assert "Stretches of 1 contour may be occluded" in said
     assert f"'{widget.options.occlusion.label}'" in said
@@ -148,6 +148,6 @@ def test_ambiguous_rows_lead_whatever_their_residual(viewer, widget, press):
     last, opened = widget.table.rows[-1], widget.opened
     (result,) = opened.study.results
     group = replace(result.group, ambiguous=np.arange(6) == last.position)
-    widget.workspace.take_results(opened, (replace(result, group=group),))
+    widget.workspace.set_results(opened, (replace(result, group=group),))
     widget.workspace.refresh()
     assert (cell(widget, 0), cell(widget, 0, 4)) == (last.name, "ambiguous")

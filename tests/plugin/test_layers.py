@@ -4,12 +4,12 @@ from napari.layers import Shapes
 from plugin.driving import blob, gap, in_slice, world
 
 from contouralign import Contour, ContourError, ContourWarning
-from contouralign.core.data.details import details_to_json
 from contouralign.core.data.provenance import Provenance
-from contouralign.core.geometry.polyline import area
-from contouralign.plugin.layers.frames import Frame, in_plane, plane_of
-from contouralign.plugin.layers.outlines import Outlines, is_thinned
-from contouralign.plugin.layers.shapes import file_layer, shapes_layer
+from contouralign.core.data.serialization import contour_to_json
+from contouralign.core.geometry.polyline import polygon_area
+from contouralign.plugin.layers.builders import make_file_layer, make_shapes_layer
+from contouralign.plugin.layers.frames import Frame, plane_of, with_plane
+from contouralign.plugin.layers.snapshot import ShapesSnapshot, is_thinned
 
 SQUARE = np.array([(0, 0), (0, 40), (40, 40), (40, 0)], dtype=float)
 HOLE = np.array([(10, 10), (20, 10), (20, 20), (10, 20)], dtype=float)
@@ -17,7 +17,7 @@ FLAT = Frame.from_matrix(np.eye(3), ["", ""])
 
 
 def only(vertices, shape_type, **options):
-    return Outlines(Shapes([vertices], shape_type=shape_type, **options)).in_world(0)
+    return ShapesSnapshot(Shapes([vertices], shape_type=shape_type, **options)).read_in_world(0)
 
 
 def ring(points):
@@ -85,10 +85,10 @@ def test_a_polygon_in_the_zx_plane_is_read_in_that_plane():
 )
 def test_world_coordinates_are_naparis_own(placement):
     layer = Shapes([blob()], shape_type="path", **placement)
-    outlines = Outlines(layer)
-    contour = outlines.in_world(0)
+    outlines = ShapesSnapshot(layer)
+    contour = outlines.read_in_world(0)
     np.testing.assert_allclose(contour.points, world(layer, layer.data[0]), atol=1e-9)
-    again = shapes_layer([outlines.frame.to_data(contour)], outlines.frame, "again", "red")
+    again = make_shapes_layer([outlines.frame.to_data(contour)], outlines.frame, "again", "red")
     np.testing.assert_allclose(world(again, again.data[0]), contour.points, atol=1e-4)
 
 
@@ -104,14 +104,14 @@ def test_a_layer_tilted_out_of_its_plane_is_refused():
     with pytest.warns(UserWarning, match="orthogonal"):
         layer = Shapes([in_slice(SQUARE, 0)], shape_type="path", rotate=tilt)
     with pytest.raises(ContourError, match="tilted"):
-        Outlines(layer).in_world(0)
+        ShapesSnapshot(layer).read_in_world(0)
 
 
 def test_a_path_through_several_slices_is_left_out_with_a_warning():
     helix = in_slice(SQUARE, np.arange(4))
     layer = Shapes([helix, in_slice(SQUARE, 2)], shape_type="path", name="drawn")
     with pytest.warns(ContourWarning, match="shape 0 of 'drawn' does not lie in one slice"):
-        assert list(Outlines(layer).all_in_data()) == [1]
+        assert list(ShapesSnapshot(layer).read_all()) == [1]
 
 
 class TestThinning:
@@ -125,16 +125,16 @@ class TestThinning:
 
     @pytest.fixture
     def layer(self, contours):
-        return shapes_layer(contours, FLAT, "thin", "red", budget=205)
+        return make_shapes_layer(contours, FLAT, "thin", "red", budget=205)
 
     def edited(self, layer, vertices):
         layer.data = [vertices, *layer.data[1:]]
-        return Outlines(layer).in_world(0)
+        return ShapesSnapshot(layer).read_in_world(0)
 
     def test_fewer_points_are_drawn_and_all_are_read(self, layer, contours):
         assert [len(vertices) for vertices in layer.data] == [100, 100, 5]
         assert is_thinned(layer)
-        for read, given in zip(Outlines(layer).all_in_data().values(), contours, strict=True):
+        for read, given in zip(ShapesSnapshot(layer).read_all().values(), contours, strict=True):
             np.testing.assert_array_equal(read.points, given.points)
             assert (read.name, read.closed) == (given.name, given.closed)
             assert read.metadata == given.metadata
@@ -156,21 +156,27 @@ class TestThinning:
 
     def test_deleting_a_shape_leaves_the_others_whole(self, layer, contours):
         layer.remove([0])
-        np.testing.assert_array_equal(Outlines(layer).in_world(0).points, contours[1].points)
+        np.testing.assert_array_equal(
+            ShapesSnapshot(layer).read_in_world(0).points, contours[1].points
+        )
 
     def test_a_new_shape_is_not_taken_for_the_one_whose_features_it_copies(self, layer):
         layer.selected_data = {0}
         layer.add_polygons([HOLE])
-        contour = Outlines(layer).in_world(3)
-        assert (contour.name, area(contour.points), contour.metadata) == ("shape 3", 100, {})
+        contour = ShapesSnapshot(layer).read_in_world(3)
+        assert (contour.name, polygon_area(contour.points), contour.metadata) == (
+            "shape 3",
+            100,
+            {},
+        )
 
     def test_a_duplicated_layer_has_all_the_points(self, layer):
-        assert len(Outlines(layer.__copy__()).in_world(0)) == 1700
+        assert len(ShapesSnapshot(layer.__copy__()).read_in_world(0)) == 1700
 
 
 def test_results_keep_the_unit_of_a_time_axis():
-    outlines = Outlines(Shapes([in_slice(SQUARE, 2)], units=("s", "mm", "um")))
-    frame = outlines.frame.with_plane(outlines.in_world(0), np.eye(3))
+    outlines = ShapesSnapshot(Shapes([in_slice(SQUARE, 2)], units=("s", "mm", "um")))
+    frame = outlines.frame.with_plane(outlines.read_in_world(0), np.eye(3))
     assert [str(unit) for unit in frame.placement["units"]] == ["second"] + ["micrometer"] * 2
 
 
@@ -179,9 +185,9 @@ def test_results_keep_the_unit_of_a_time_axis():
 )
 def test_contours_from_a_file_keep_their_calibration(units, pixel_size):
     given = Contour(SQUARE, True, "a", slice=(3,), units=units, pixel_size=pixel_size)
-    layer = file_layer([given], "file")
+    layer = make_file_layer([given], "file")
     np.testing.assert_allclose(layer.data[0][:4], in_slice(SQUARE / (pixel_size or 1), 3))
-    read = Outlines(layer).in_world(0)
+    read = ShapesSnapshot(layer).read_in_world(0)
     np.testing.assert_allclose(read.points, SQUARE)
     assert (read.units, read.pixel_size, read.slice) == (units, pixel_size, (3,))
 
@@ -207,23 +213,23 @@ class TestWhatContoursCarry:
         ]
 
     def read(self, layer):
-        outlines = Outlines(layer)
-        return [outlines.in_world(index) for index in range(len(outlines))]
+        outlines = ShapesSnapshot(layer)
+        return [outlines.read_in_world(index) for index in range(len(outlines))]
 
     def test_it_all_comes_back_from_a_layer_and_from_its_copy(self, contours):
-        contours[0] = in_plane(contours[0], (-2, -1))
-        layer = file_layer(contours, "file")
+        contours[0] = with_plane(contours[0], (-2, -1))
+        layer = make_file_layer(contours, "file")
         for copy in (layer, Shapes(layer.data, **layer.as_layer_data_tuple()[1])):
             for read, given in zip(self.read(copy), contours, strict=True):
-                assert repr(details_to_json(read)) == repr(details_to_json(given))
+                assert repr(contour_to_json(read)) == repr(contour_to_json(given))
 
     def test_the_plane_comes_back(self, contours):
-        layer = shapes_layer(contours[:1], Frame.from_matrix(np.eye(4), [""] * 3), "zx", "red")
+        layer = make_shapes_layer(contours[:1], Frame.from_matrix(np.eye(4), [""] * 3), "zx", "red")
         assert np.ptp(layer.data[0], axis=0)[1] == 0
         assert self.read(layer)[0].provenance.plane == (-3, -1)
 
     def test_attributes_are_columns_that_can_be_edited_and_added(self, contours):
-        layer = file_layer(contours, "file")
+        layer = make_file_layer(contours, "file")
         assert list(layer.features["sex"]) == ["F", ""]
         assert layer.features["length"][0] > 100 > layer.features["attribute length"][0]
         layer.features.loc[1, ["sex", "label"]] = "M", 5
@@ -233,7 +239,7 @@ class TestWhatContoursCarry:
         assert first.attributes == contours[0].attributes
 
     def test_marks_move_with_a_dragged_shape_and_a_new_shape_gets_nothing(self, contours):
-        layer = file_layer([in_plane(contours[0], (-2, -1))], "file")
+        layer = make_file_layer([with_plane(contours[0], (-2, -1))], "file")
         layer.data = [layer.data[0] + (0, 8, 8)]
         layer.add_polygons([in_slice(SQUARE, 0)])
         dragged, new = self.read(layer)
@@ -242,7 +248,7 @@ class TestWhatContoursCarry:
         assert (new.landmarks, new.hidden, new.attributes, new.label) == ({}, (), {}, None)
 
     def test_a_mistyped_mark_is_named(self, contours):
-        layer = file_layer(contours, "file")
+        layer = make_file_layer(contours, "file")
         layer.features.loc[0, "landmarks"] = '{"tip": [1, 2'
         with pytest.warns(ContourWarning, match="'landmarks' of shape 0 of 'file' is not valid"):
-            Outlines(layer).all_in_data()
+            ShapesSnapshot(layer).read_all()

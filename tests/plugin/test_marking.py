@@ -5,10 +5,10 @@ import pytest
 from plugin.driving import add_outlines, blob, blobs, gap, in_slice, names
 
 from contouralign import Contour, read_contours
-from contouralign.plugin.layers.outlines import Outlines
-from contouralign.plugin.layers.shapes import file_layer
-from contouralign.plugin.widgets.group.widget import GroupWidget
-from contouralign.plugin.widgets.pair.widget import PairWidget
+from contouralign.plugin.layers.builders import make_file_layer
+from contouralign.plugin.layers.snapshot import ShapesSnapshot
+from contouralign.plugin.widgets.group.group_widget import GroupWidget
+from contouralign.plugin.widgets.pair_widget import PairWidget
 
 OUTLINES = blobs(4)
 
@@ -37,7 +37,7 @@ def click(viewer, widget):
 
 
 def landmarks(layer):
-    return [contour.landmarks for contour in Outlines(layer).all_in_data().values()]
+    return [contour.landmarks for contour in ShapesSnapshot(layer).read_all().values()]
 
 
 def test_landmarks_are_named_moved_renamed_and_deleted(viewer, source, widget, press, click):
@@ -101,7 +101,7 @@ def test_named_points_are_taken_from_a_layer_of_ones_own(viewer, source, widget,
 @pytest.mark.usefixtures("plugins")
 def test_where_outlines_overlap_the_chosen_one_gets_the_mark(viewer, make, press, tmp_path):
     contours = [Contour(blob(bulge), True, f"blob {bulge}") for bulge in (0, 0.02)]
-    layer = viewer.add_layer(file_layer(contours, "file"))
+    layer = viewer.add_layer(make_file_layer(contours, "file"))
     pair = make(PairWidget)
     pair.marking.name.value, pair.marked.value = "tip", "target"
     press(pair, pair.marking.place_button)

@@ -6,8 +6,8 @@ from napari.utils.theme import get_theme
 from plugin.driving import add_outlines, blob, blobs, gap, in_slice, names, world
 
 from contouralign import ShapeModel
-from contouralign.plugin.widgets.group.widget import GroupWidget
-from contouralign.plugin.widgets.model.widget import ModelWidget
+from contouralign.plugin.widgets.explorer.model_widget import ModelWidget
+from contouralign.plugin.widgets.group.group_widget import GroupWidget
 
 
 @pytest.fixture

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from plugin.driving import add_outlines, blob, gap, in_slice, masks, names, state, world
 
-from contouralign.plugin.widgets.pair.widget import PairWidget
+from contouralign.plugin.widgets.pair_widget import PairWidget
 
 REFERENCE = blob()
 TARGET = blob(centre=(45, 70), radius=40, angle=100)[::-1]

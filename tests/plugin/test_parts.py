@@ -24,14 +24,14 @@ from qtpy.QtWidgets import QMessageBox
 from skimage import measure
 
 from contouralign import ContourError, ContourWarning, read_contours
-from contouralign.plugin.contributions import reader, samples
-from contouralign.plugin.layers.shapes import file_layer
-from contouralign.plugin.widgets.extract.widget import ExtractWidget
-from contouralign.plugin.widgets.group.widget import GroupWidget
-from contouralign.plugin.widgets.pair.widget import PairWidget
-from contouralign.plugin.workspace.autosave import leftovers
-from contouralign.plugin.workspace.display import Display
-from contouralign.plugin.workspace.specimens import specimens_at
+from contouralign.plugin import file_menu, sample_data
+from contouralign.plugin.layers.builders import make_file_layer
+from contouralign.plugin.widgets.extract import ExtractWidget
+from contouralign.plugin.widgets.group.group_widget import GroupWidget
+from contouralign.plugin.widgets.pair_widget import PairWidget
+from contouralign.plugin.workspace.autosave import find_unsaved_studies
+from contouralign.plugin.workspace.group_display import GroupDisplay
+from contouralign.plugin.workspace.workspace import read_specimen_shapes
 
 CELLS = blobs(4)
 NUCLEI = [blob(-0.1, centre=(47 + 2 * at, 60), radius=9, count=40) for at in range(3)]
@@ -108,7 +108,7 @@ def test_the_feature_may_be_renamed_but_not_dealt_out_anew(group, featured):
     assert said(group) == OTHER_PARTS
     featured.features.loc[4:, "part"] = "vacuole"
     assert said(group) == ""
-    assert list(group.opened.study.fresh().shown.group.mean.parts) == ["cell", "vacuole"]
+    assert list(group.opened.study.require_current().shown.group.mean.parts) == ["cell", "vacuole"]
     featured.features = featured.features.drop(columns="part")
     assert said(group) == OTHER_PARTS
 
@@ -126,7 +126,7 @@ def test_labels_that_plainly_are_parts_are_offered(viewer, make, group, press):
     extractor.as_parts.value, extractor.parts.value = True, "cell=1, nucleus=2"
     press(extractor, extractor.run_button)
     assert (group.parts.box.value, said(group)) == ("part", "")
-    assert list(group.opened.study.fresh().shown.group.mean.parts) == ["cell", "nucleus"]
+    assert list(group.opened.study.require_current().shown.group.mean.parts) == ["cell", "nucleus"]
 
 
 def test_many_cells_in_one_image_get_the_nuclei_inside_them(viewer, group):
@@ -137,12 +137,12 @@ def test_many_cells_in_one_image_get_the_nuclei_inside_them(viewer, group):
     group.source.layer = viewer.add_shapes(cells, shape_type="polygon", name="cells")
     group.parts.box.value = "layers"
     assert "for lying in no 'cells': 'shape 3'" in group.parts.note.text()
-    for case, nucleus in zip(group.opened.study.cases, nuclei, strict=True):
+    for case, nucleus in zip(group.opened.study.specimen_entries, nuclei, strict=True):
         np.testing.assert_allclose(case.contour.parts["nuclei"].points, nucleus, atol=1e-4)
-    (chosen,) = specimens_at(group.workspace, viewer.layers["nuclei"], [0])
+    (chosen,) = read_specimen_shapes(group.workspace, viewer.layers["nuclei"], [0])
     np.testing.assert_allclose(chosen.parts["cells"].points, cells[2], atol=1e-4)
     with pytest.raises(ContourError, match="no parts of a specimen"):
-        specimens_at(group.workspace, viewer.layers["nuclei"], [3])
+        read_specimen_shapes(group.workspace, viewer.layers["nuclei"], [3])
 
 
 def test_each_of_several_layers_is_followed(viewer, group, layered):
@@ -153,7 +153,7 @@ def test_each_of_several_layers_is_followed(viewer, group, layered):
 
     nuclei.name = "core"
     assert said(group) == ""
-    assert list(group.opened.study.fresh().shown.group.mean.parts) == ["cells", "core"]
+    assert list(group.opened.study.require_current().shown.group.mean.parts) == ["cells", "core"]
     group.parts.layers.item(0).setCheckState(Qt.CheckState.Unchecked)
     assert "3 contours were deleted" in said(group)
     group.parts.layers.item(0).setCheckState(Qt.CheckState.Checked)
@@ -175,7 +175,7 @@ def test_several_layers_are_one_study_that_opens_as_it_was(
     choose(tmp_path / "cells.contouralign")
     press(group, group.save_button)
     group.workspace.close()
-    assert not leftovers()
+    assert not find_unsaved_studies()
     viewer.layers.clear()
     press(group, group.open_button)
     assert (names(viewer)[:2], table(group), said(group)) == (["nuclei", "cells"], rows, "")
@@ -208,7 +208,7 @@ def test_unsaved_work_on_several_layers_is_offered_once_and_whole(viewer, group)
         group.workspace.keep()
     group.parts.box.value = "layers"
     group.workspace.close()
-    (left,) = leftovers()
+    (left,) = find_unsaved_studies()
     assert left.title.endswith("cells, 7 contours")
 
 
@@ -217,7 +217,7 @@ def test_marks_go_to_the_chosen_layer(viewer, group, layered, press):
     press(group, group.marking.place_button)
     viewer.layers["named landmarks"].add(in_slice(NUCLEI[1][:1] / 2, 1))
     assert "the landmarks or hidden stretches have changed" in said(group)
-    assert list(group.opened.study.cases[1].contour.landmarks) == ["nuclei/landmark 1"]
+    assert list(group.opened.study.specimen_entries[1].contour.landmarks) == ["nuclei/landmark 1"]
 
 
 def test_a_row_is_mended_by_a_pin_on_one_part(viewer, group, featured, press, settle):
@@ -226,7 +226,7 @@ def test_a_row_is_mended_by_a_pin_on_one_part(viewer, group, featured, press, se
     vertex = len(before.mean.parts["cell"]) + 3
     place = before.matched[1, vertex + 1]
     press(group, group.mending.pin_button)
-    for point in (Display.of(group.opened).drawn_mean.points[vertex], place):
+    for point in (GroupDisplay.of(group.opened).drawn_mean.points[vertex], place):
         viewer.layers["click here"].add(in_slice([point], 1))
         group.workspace.refresh()
     assert settle(group).startswith("Mended 'b'")
@@ -237,7 +237,7 @@ def test_a_row_is_mended_by_a_pin_on_one_part(viewer, group, featured, press, se
 
 def test_a_mark_on_the_mean_s_nucleus_reaches_every_nucleus(viewer, group, featured, press):
     press(group, group.transferring.mark_button)
-    mark = Display.of(group.opened).drawn_mean.parts["nucleus"].points[5]
+    mark = GroupDisplay.of(group.opened).drawn_mean.parts["nucleus"].points[5]
     viewer.layers["marks"].add(in_slice([mark], 0))
     press(group, group.transferring.transfer_button)
     landmarks = viewer.layers["landmarks"]
@@ -265,9 +265,9 @@ def test_a_pair_of_specimens(viewer, make, group, layered, press):
 def test_registered_specimens_are_written_and_read_as_specimens(viewer, group, featured, tmp_path):
     path = tmp_path / "registered.tsv"
     viewer.layers["registered contours"].save(str(path), plugin="contouralign")
-    group.source.layer = viewer.add_layer(file_layer(read_contours(path), "read"))
+    group.source.layer = viewer.add_layer(make_file_layer(read_contours(path), "read"))
     group.workspace.refresh()
-    found = {case.contour.name: list(case.parts) for case in group.opened.study.cases}
+    found = {case.contour.name: list(case.parts) for case in group.opened.study.specimen_entries}
     assert found == {name: ["cell", "nucleus"] for name in "abc"} | {"d": ["cell"]}
 
 
@@ -278,14 +278,14 @@ def test_labels_are_extracted_as_named_parts_with_their_features(viewer, make, g
     extractor = make(ExtractWidget)
     extractor.as_parts.value, extractor.parts.value = True, "cell=1+2, nucleus=2"
     press(extractor, extractor.run_button)
-    assert (group.parts.box.value, len(group.opened.study.cases)) == ("part", 3)
-    first = group.opened.study.cases[0].contour
+    assert (group.parts.box.value, len(group.opened.study.specimen_entries)) == ("part", 3)
+    first = group.opened.study.specimen_entries[0].contour
     assert first.parts["nucleus"].attributes == {"stain": "DAPI"}
     assert measure.points_in_poly([rim[0].mean(axis=0)], first.parts["cell"].points).all()
     extractor.as_parts.value = False
     press(extractor, extractor.run_button)
     assert "part" not in group.opened.layer.features
-    assert (group.parts.box.value, len(group.opened.study.cases)) == ("", 6)
+    assert (group.parts.box.value, len(group.opened.study.specimen_entries)) == ("", 6)
 
 
 def test_qupath_s_nuclei_are_read_as_a_dropped_file_advises(
@@ -300,7 +300,7 @@ def test_qupath_s_nuclei_are_read_as_a_dropped_file_advises(
     ]
     (path := tmp_path / "cells.geojson").write_text(json.dumps(cells))
     with pytest.warns(ContourWarning, match="3 nucleus.*'Labels are parts' in Extract contours"):
-        viewer.add_layer(*reader.read(str(path)))
+        viewer.add_layer(*file_menu.read_contour_files(str(path)))
     extractor = make(ExtractWidget)  # whose only layer to offer is that of the cells
     assert not extractor.as_parts.native.isHidden()
     extractor.as_parts.value = True
@@ -321,14 +321,14 @@ def test_classes_are_parts_and_a_workbook_describes_them(viewer, group, press, c
     book.save(tmp_path / "doses.xlsx")
     choose(tmp_path / "doses.xlsx")
     press(group, group.attributes.button)
-    doses = [case.contour.attributes.get("dose") for case in group.opened.study.cases]
+    doses = [case.contour.attributes.get("dose") for case in group.opened.study.specimen_entries]
     assert doses == [None, 2.5, None, 0]
 
 
 def test_a_table_reaches_every_layer_and_the_model_without_a_run(
     group, layered, press, choose, tmp_path
 ):
-    study = group.opened.study = group.opened.study.modelled()
+    study = group.opened.study = group.opened.study.learn_models()
     choose(path := tmp_path / "doses.csv")
     path.write_text("name,dose,site\nshape 0,1.5,a\nshape 1,2.5,b\nshape 3,,b\nlost,4,c\n")
     text = press(group, group.attributes.button)
@@ -340,7 +340,7 @@ def test_a_table_reaches_every_layer_and_the_model_without_a_run(
     press(group, group.attributes.button)
     layered[0].features["weight"] = [7, 8, 9, 10]
     assert said(group) == ""
-    model = group.opened.study.fresh().shown.model
+    model = group.opened.study.require_current().shown.model
     assert model.modes is study.shown.model.modes
     assert model.attributes[:3] == (
         {"site": "a", "weight": 7},
@@ -359,11 +359,13 @@ def test_every_name_that_matches_nothing_is_listed(group, featured, press, choos
 
 
 def test_the_sample_of_cells_is_ready_to_register(viewer, group, press):
-    for data, options, kind in samples.cells():
+    for data, options, kind in sample_data.open_cells():
         getattr(viewer, f"add_{kind}")(data, **options)
     group.workspace.refresh()
     assert group.parts.note.text() == "24 specimens of 'cell', 'nucleus'."
-    treatments = [case.contour.attributes["treatment"] for case in group.opened.study.cases]
+    treatments = [
+        case.contour.attributes["treatment"] for case in group.opened.study.specimen_entries
+    ]
     assert treatments == ["control", "treated"] * 12
     group.n_points.value = ""
     assert "⚠" not in press(group, group.run_button)
@@ -378,6 +380,6 @@ def test_a_long_summary_leaves_the_table_its_rows_and_the_way_on(viewer, group, 
     qtbot.waitUntil(lambda: bar.value() == bar.maximum() > 0)
     assert not group.next_button.native.visibleRegion().isEmpty()
     assert not group.run_button.native.visibleRegion().isEmpty()
-    group.job.say("A caution.\n" * 12)
+    group.job.show_message("A caution.\n" * 12)
     qtbot.waitUntil(lambda: group.job.height() > 12 * group.fontMetrics().height() - 12)
     assert group.table.viewport().height() >= 8 * group.table.rowHeight(0)

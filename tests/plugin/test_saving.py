@@ -17,15 +17,18 @@ from plugin.reopen import EXPLORER, GROUP, described
 
 from contouralign import Contour
 from contouralign.cli import main
-from contouralign.extract import contours_from_images
-from contouralign.plugin.contributions import image_reader
+from contouralign.outlining.extract.stacks import contours_from_images
+from contouralign.plugin import file_menu
 from contouralign.plugin.qt.docks import open_widget
-from contouralign.plugin.widgets.extract.widget import ExtractWidget
-from contouralign.plugin.widgets.group.widget import GroupWidget
-from contouralign.plugin.widgets.model.widget import ModelWidget
-from contouralign.plugin.workspace import Workspace, images
-from contouralign.plugin.workspace.autosave import leftovers
-from contouralign.study import ImageSource, Study, load_study, save_study
+from contouralign.plugin.widgets.explorer.model_widget import ModelWidget
+from contouralign.plugin.widgets.extract import ExtractWidget
+from contouralign.plugin.widgets.group.group_widget import GroupWidget
+from contouralign.plugin.workspace import study_images
+from contouralign.plugin.workspace.autosave import find_unsaved_studies
+from contouralign.plugin.workspace.workspace import Workspace
+from contouralign.study.study import Study
+from contouralign.study.study_file import load_study, save_study
+from contouralign.study.view_state import ImageSource
 
 pytestmark = pytest.mark.usefixtures("plugins")
 
@@ -130,7 +133,7 @@ def test_painted_masks_and_stacks_of_files_come_back(viewer, group, again, tmp_p
     for path, mask in zip(paths, masks(blobs(3)), strict=True):
         Image.fromarray(mask).save(path)
     viewer.open(paths[:2], stack=True, plugin="napari", name="two")
-    viewer.add_layer(*image_reader.read(paths[1:]))
+    viewer.add_layer(*file_menu.read_images(paths[1:]))
     (painted,) = viewer.open(paths[0], plugin="napari", layer_type="labels")
     painted.paint((5, 5), 9)
     add_outlines(viewer, blobs(3))
@@ -143,7 +146,7 @@ def test_painted_masks_and_stacks_of_files_come_back(viewer, group, again, tmp_p
 
 
 def test_an_image_beyond_the_limit_is_named(viewer, group, press, choose, tmp_path, monkeypatch):
-    monkeypatch.setattr(images, "MOST_HELD_BYTES", 1000)
+    monkeypatch.setattr(study_images, "MOST_HELD_BYTES", 1000)
     viewer.add_image(masks(blobs()), name="large")
     add_outlines(viewer, blobs())
     choose(tmp_path / "study.contouralign")
@@ -184,7 +187,7 @@ def test_work_is_offered_back_after_a_crash(viewer, make, press, choose, tmp_pat
     group.recovery.restore_button.click()
     assert [list(row) for row in table(group)] == json.loads(crashed.stdout)
     assert not group.recovery.isVisibleTo(group)
-    assert (leftovers(), len(list(unsaved.glob("*.contouralign")))) == ([], 1)
+    assert (find_unsaved_studies(), len(list(unsaved.glob("*.contouralign")))) == ([], 1)
     choose(tmp_path / "safe.contouralign")
     press(group, group.save_button)
     Workspace.of(viewer).close()
@@ -196,11 +199,11 @@ def test_only_work_is_autosaved_and_it_can_be_discarded(viewer, group, press, un
     extractor = ExtractWidget(viewer)
     press(extractor, extractor.run_button)
     viewer.layers.remove("masks contours")
-    assert leftovers() == []
+    assert find_unsaved_studies() == []
     press(extractor, extractor.run_button)
     viewer.layers["masks contours"].features.loc[0, "name"] = "oak"
     viewer.layers.remove("masks contours")
-    (leftover,) = leftovers()
+    (leftover,) = find_unsaved_studies()
     assert load_study(leftover.path).contours[0].name == "oak"
     old = shutil.copy(leftover.path, leftover.path.with_stem("0" * 32))
     os.utime(old, (time.time() - 31 * 86_400,) * 2)
@@ -229,7 +232,7 @@ def test_the_shells_images_are_found_even_after_a_save_without_them(
     paths = [tmp_path / name for name in inputs]
     study = Study(images=tuple(ImageSource(name=path.name, path=path) for path in paths))
     study = study.with_contours(one for path in paths for one in contours_from_images(path))
-    save_study(tmp_path / "shell.contouralign", study.registered())
+    save_study(tmp_path / "shell.contouralign", study.register())
     (tmp_path / "a").rename(tmp_path / "away")
     choose(tmp_path / "shell.contouralign")
     assert "'a' is not shown: there is nothing at" in press(group, group.open_button)

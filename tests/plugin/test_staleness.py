@@ -17,10 +17,10 @@ from plugin.driving import (
 from qtpy.QtCore import QPoint, Qt
 
 from contouralign import ShapeModel
-from contouralign.plugin.widgets.extract.widget import ExtractWidget
-from contouralign.plugin.widgets.group.widget import GroupWidget
-from contouralign.plugin.widgets.model.widget import ModelWidget
-from contouralign.plugin.widgets.pair.widget import PairWidget
+from contouralign.plugin.widgets.explorer.model_widget import ModelWidget
+from contouralign.plugin.widgets.extract import ExtractWidget
+from contouralign.plugin.widgets.group.group_widget import GroupWidget
+from contouralign.plugin.widgets.pair_widget import PairWidget
 
 
 @pytest.fixture

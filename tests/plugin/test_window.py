@@ -14,13 +14,15 @@ from plugin.driving import blobs, docked, gap, group_of, in_slice, masks, names,
 from qtpy.QtWidgets import QAbstractButton, QAbstractSpinBox, QComboBox, QSlider, QTableView
 
 from contouralign import Contour
-from contouralign.extract import contours_from_images
-from contouralign.plugin.layers.shapes import file_layer
+from contouralign.outlining.extract.stacks import contours_from_images
+from contouralign.plugin.layers.builders import make_file_layer
 from contouralign.plugin.qt.controls import Section
 from contouralign.plugin.qt.docks import open_widget
-from contouralign.plugin.workspace import Workspace
-from contouralign.plugin.workspace.opening import study_layers
-from contouralign.study import ImageSource, Options, Study
+from contouralign.plugin.workspace.opening import make_study_layers
+from contouralign.plugin.workspace.workspace import Workspace
+from contouralign.study.entries import StudyOptions
+from contouralign.study.study import Study
+from contouralign.study.view_state import ImageSource
 
 WIDGETS = [
     "Extract contours",
@@ -34,9 +36,11 @@ WIDGETS = [
 def present(window, contours, source=None, **options):
     """Open what the shell would save."""
     images = (ImageSource(name=source.name, path=source),) if source else ()
-    study = Study(name="blobs", options=Options(**options), images=images).with_contours(contours)
-    study = study.registered().modelled()
-    Workspace.of(window).open(study_layers(study, None))
+    study = Study(name="blobs", options=StudyOptions(**options), images=images).with_contours(
+        contours
+    )
+    study = study.register().learn_models()
+    Workspace.of(window).open(make_study_layers(study, None))
     return study.shown.group
 
 
@@ -82,7 +86,7 @@ def test_every_control_has_a_tooltip_and_the_widget_fits_a_laptop(window, name):
             assert part is not widget
     for section in widget.findChildren(Section):
         section.toggle.click()
-    widget.job.say("a/path/with/no/spaces/" * 9)
+    widget.job.show_message("a/path/with/no/spaces/" * 9)
     assert widget.widget().minimumSizeHint().width() <= 400
     assert widget.minimumSizeHint().height() < 200
 
@@ -178,7 +182,7 @@ def test_a_job_outlives_its_closed_widget(window, settle):
 
 
 def test_outlines_keep_their_width_on_the_screen_unless_it_is_set(window, qtbot):
-    layer = file_layer([Contour(blobs()[0], True, units="mm", pixel_size=(0.1, 0.1))], "small")
+    layer = make_file_layer([Contour(blobs()[0], True, units="mm", pixel_size=(0.1, 0.1))], "small")
     Workspace.of(window).add_contours(layer)
     for zoom in (0.01, 40):
         window.scene.camera.zoom = zoom

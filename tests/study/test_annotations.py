@@ -6,12 +6,14 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from annotation.scenes import CircleTracer, ListStore, circle, session_of
+from outlining.annotation.scenes import CircleTracer, ListStore, circle, session_of
 
 from contouralign import ContourError
-from contouralign.annotation.proposing import Request, traced
-from contouralign.annotation.session import Session
-from contouralign.study import Placement, Study, View, load_study, save_study
+from contouralign.outlining.annotation.proposing import ProposalRequest, propose_slice
+from contouralign.outlining.annotation.session import AnnotationSession
+from contouralign.study.study import Study
+from contouralign.study.study_file import load_study, save_study
+from contouralign.study.view_state import Placement, ViewState
 
 FIXTURE = Path(__file__).with_name("annotated_v1.contouralign")
 
@@ -29,7 +31,7 @@ def annotated_study():
     session.mark_empty((4,))
     session.remove(session.outlines()[0])
     session.undo()
-    view = View(placement=Placement(tuple(map(tuple, np.eye(4).tolist())), ("",) * 3))
+    view = ViewState(placement=Placement(tuple(map(tuple, np.eye(4).tolist())), ("",) * 3))
     study = Study(name="discs", view=view, annotation=replace(session.annotation, image="stack"))
     return study.with_contours(session.outlines())
 
@@ -44,7 +46,7 @@ def test_the_work_goes_on_from_its_file(is_old, tmp_path):
     annotation, store = study.annotation, ListStore(study.contours)
     assert (annotation.image, annotation.label, annotation.follow) == ("stack", 2, True)
     store.annotation = annotation
-    session = Session(store, session_of().images)
+    session = AnnotationSession(store, session_of().images)
     assert (study.waiting, session.tally()) == (2, (2, 2, 1, 1, 0))
     draft = session.proposal((2,))
     assert (draft.confidence, draft.pins) == (0.2, ((81.0, 60.0),))
@@ -61,7 +63,7 @@ def test_proposals_of_parts_are_kept(tmp_path):
     session, radii = session_of(count=3), {"cell": 28, "nucleus": 10, "nucleolus": 3}
     for part, radius in radii.items():
         session.draw(circle(0, radius), part)
-    session.offer(*traced(CircleTracer(radii), session.images, Request((1,))))
+    session.offer(*propose_slice(CircleTracer(radii), session.images, ProposalRequest((1,))))
     session.drop(session.proposal((1,)).contour.parts["nucleus"])
     study = replace(annotated_study(), annotation=session.annotation)
     save_study(path := tmp_path / "study.contouralign", study.with_contours(session.outlines()))

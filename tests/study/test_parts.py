@@ -6,11 +6,13 @@ from study.examples import cells, outline
 
 from contouralign import Contour, ContourError, ContourWarning, gather_specimens, register_group
 from contouralign.core.data.specimen import part_slices
-from contouralign.core.registration.mending import pinned
-from contouralign.study import Options, Study, summaries
-from contouralign.study.stretches import occluded_paths, seems_occluded, snapped
+from contouralign.registration.mending import mend_with_pin
+from contouralign.study import summaries
+from contouralign.study.entries import StudyOptions
+from contouralign.study.outline_positions import occluded_mask, occluded_paths, snap_to_shape
+from contouralign.study.study import Study
 
-OPTIONS = Options(n_points=60, parts="part")
+OPTIONS = StudyOptions(n_points=60, parts="part")
 
 
 def named(contours, outer="cell", inner="nucleus"):
@@ -30,7 +32,7 @@ def with_rule(study, parts):
 
 @pytest.fixture(scope="module")
 def study():
-    return Study(options=OPTIONS).with_contours(named(cells())).registered().modelled()
+    return Study(options=OPTIONS).with_contours(named(cells())).register().learn_models()
 
 
 def test_a_study_registers_specimens_as_the_library_does(study):
@@ -40,7 +42,7 @@ def test_a_study_registers_specimens_as_the_library_does(study):
         {"cell": 6, "nucleus": 7},
         {"cell": 8},
     ]
-    text = summaries.of_result(study.shown).text
+    text = summaries.summarize_result(study.shown).text
     assert text.startswith("Registered 5 specimens")
     assert "Parts: 'cell', 'nucleus' (missing in 1)." in text
     assert "pooled" not in text
@@ -72,11 +74,11 @@ def test_a_change_to_any_part_makes_the_results_stale(study, change, said):
 
 def test_a_tick_is_for_all_parts_and_for_one_that_is_drawn_later(study):
     unticked = study.with_ticks({2, 8}, False)
-    assert [one.id for one in unticked.members if not one.ticked] == [2, 3, 8]
+    assert [one.id for one in unticked.contour_entries if not one.ticked] == [2, 3, 8]
     nucleus = replace(study.contours[7], slice=(4,))
     later = unticked.with_contours([*study.contours, nucleus], [*range(9), None])
-    assert [(case.parts, case.ticked) for case in later.cases[4:]] == [
-        ({"cell": 8, "nucleus": later.members[9].id}, False)
+    assert [(case.parts, case.ticked) for case in later.specimen_entries[4:]] == [
+        ({"cell": 8, "nucleus": later.contour_entries[9].id}, False)
     ]
 
 
@@ -86,7 +88,7 @@ def test_parts_are_renamed_without_a_run(study):
         (swapped, ["nucleus", "cell"]),
         (with_rule(study, "label"), ["label 1", "label 2"]),
     ]:
-        (result,), (before,) = renamed.fresh().results, study.results
+        (result,), (before,) = renamed.require_current().results, study.results
         assert list(result.model.mean.parts) == list(result.group.contours[0].parts) == names
         assert result.model.modes is before.model.modes
         link = result.group._correspondences[0][names[1]]
@@ -96,7 +98,7 @@ def test_parts_are_renamed_without_a_run(study):
 def test_attributes_reach_every_part_and_the_model(study):
     described = study.with_attributes({2: {"dose": 5}})
     assert [one.attributes.get("dose") for one in described.contours[1:5]] == [None, 5, 5, None]
-    assert described.fresh().shown.model.attributes[:2] == ({}, {"dose": 5})
+    assert described.require_current().shown.model.attributes[:2] == ({}, {"dose": 5})
 
 
 def test_a_contour_that_is_in_no_specimen_is_named_and_its_edits_do_not_count(study):
@@ -104,15 +106,15 @@ def test_a_contour_that_is_in_no_specimen_is_named_and_its_edits_do_not_count(st
     more = study.with_contours([*study.contours, stray], [*range(9), None])
     assert more.changes() == []
     with pytest.warns(ContourWarning, match="they have no part: 'stray'"):
-        more.registered()
+        more.register()
 
 
 def test_what_cannot_be_registered_says_why():
     study = Study(options=OPTIONS).with_contours(cells())
     with pytest.raises(ContourError, match=r"at least 2 specimens.*has 0.*they have no part"):
-        study.registered()
+        study.register()
     with pytest.raises(ContourError, match="not one for each label"):
-        replace(study, options=Options(parts="label", by_label=True)).registered()
+        replace(study, options=StudyOptions(parts="label", by_label=True)).register()
 
 
 def test_stretches_and_places_stay_on_their_own_part(study):
@@ -121,22 +123,22 @@ def test_stretches_and_places_stay_on_their_own_part(study):
     joint = rows["nucleus"].start
     occluded[0, joint - 3 : joint + 3] = True
     group = replace(group, occluded=occluded)
-    assert seems_occluded(group, 0).sum() == 6
+    assert occluded_mask(group, 0).sum() == 6
     paths = occluded_paths(group, 0)
     for path, part in zip(paths, group.contours[0].parts.values(), strict=True):
-        np.testing.assert_allclose(snapped(part, path.points), path.points, atol=1e-9)
+        np.testing.assert_allclose(snap_to_shape(part, path.points), path.points, atol=1e-9)
     cell, nucleus = (part.points for part in group.contours[0].parts.values())
     middle = (cell[-1] + nucleus[0]) / 2
-    np.testing.assert_array_equal(snapped(group.contours[0], [middle], within=1), [middle])
+    np.testing.assert_array_equal(snap_to_shape(group.contours[0], [middle], within=1), [middle])
 
 
 class TestMends:
     @pytest.fixture(scope="class")
-    def mended(self, study):
+    def apply_mend(self, study):
         vertex = part_slices(study.shown.group.mean)["nucleus"].start + 4
         place = study.shown.group.matched[1, vertex + 1]
-        done = study.mended(
-            2, lambda group, at: pinned(group, at, group.mean.points[vertex], place)
+        done = study.apply_mend(
+            2, lambda group, at: mend_with_pin(group, at, group.mean.points[vertex], place)
         )
         return done, vertex, place
 
@@ -145,18 +147,27 @@ class TestMends:
         mark = study.shown.group.mean.points[vertex]
         order = [1, 0, 3, 2, 5, 4, 7, 6, 8]
         turned = study.with_contours([study.contours[at] for at in order], order)
-        assert (list(turned.cases[0].parts), turned.changes()) == (["nucleus", "cell"], [])
-        group = turned.registered().shown.group
+        assert (list(turned.specimen_entries[0].parts), turned.changes()) == (
+            ["nucleus", "cell"],
+            [],
+        )
+        group = turned.register().shown.group
         nearest = np.linalg.norm(group.mean.points - mark, axis=1).argmin()
         assert np.linalg.norm(group.matched[1, nearest] - place) < 0.5
 
     def test_one_is_only_for_the_parts_that_it_was_made_for(self, mended):
         study = mended[0]
-        assert [bool(case.mend) for case in study.cases] == [False, True, False, False, False]
+        assert [bool(case.mend) for case in study.specimen_entries] == [
+            False,
+            True,
+            False,
+            False,
+            False,
+        ]
         retraced = replace(study.contours[3], points=study.contours[3].points[::2])
         for other in (
             changed(study, {3: None}),
             changed(study, {3: retraced}),
             with_rule(study, None),
         ):
-            assert not any(case.mend for case in other.cases)
+            assert not any(case.mend for case in other.specimen_entries)

@@ -7,22 +7,21 @@ import numpy as np
 import pytest
 from study.examples import annotated, cells
 
-from contouralign import Contour, ContourError, archive
-from contouralign.core.registration.mending import pinned
-from contouralign.study import (
-    Explorer,
+from contouralign import Contour, ContourError
+from contouralign.core import archive
+from contouralign.registration.mending import mend_with_pin
+from contouralign.study import summaries
+from contouralign.study.entries import ContourEntry, StudyOptions
+from contouralign.study.study import Study
+from contouralign.study.study_file import load_study, save_study
+from contouralign.study.view_state import (
+    ComparisonQuestion,
+    ExplorerState,
     ImageSource,
-    Member,
-    Options,
     PartLayer,
     Placement,
     PointSet,
-    Question,
-    Study,
-    View,
-    load_study,
-    save_study,
-    summaries,
+    ViewState,
 )
 
 PLACE = Placement(((2, 0, 0, 1), (0, 0.5, 0, 0), (0, 0, 0.5, 0), (0, 0, 0, 1)), ("s", "mm", "mm"))
@@ -33,13 +32,16 @@ def full_study(folder):
     contours = [*annotated(), Contour([(0, 0), (1, 1)], name="stub \udce9", units="mm")]
     with pytest.warns(UserWarning, match="too few points"):
         study = (
-            Study(name="leaves", options=Options(n_points=30))
+            Study(name="leaves", options=StudyOptions(n_points=30))
             .with_contours(contours)
             .with_ticks({4}, False)
-            .registered()
-            .modelled()
-            .mended(
-                3, lambda group, at: pinned(group, at, group.mean.points[9], group.matched[at, 9])
+            .register()
+            .learn_models()
+            .apply_mend(
+                3,
+                lambda group, at: mend_with_pin(
+                    group, at, group.mean.points[9], group.matched[at, 9]
+                ),
             )
         )
     contours[2] = replace(contours[2], points=contours[2].points[::2])
@@ -61,12 +63,12 @@ def full_study(folder):
                 role="marks", points=((0, 1, 2),), placement=PLACE, size=3, columns={"a": [1]}
             ),
         ),
-        view=View(
+        view=ViewState(
             placement=PLACE,
             sorted_by="overlap",
             current=3,
             edge=99.5,
-            explorer=Explorer(weights=(1.5, -1), sliders=2, plotted=(2, 1), coloured=True),
+            explorer=ExplorerState(weights=(1.5, -1), sliders=2, plotted=(2, 1), coloured=True),
         ),
     )
 
@@ -74,23 +76,26 @@ def full_study(folder):
 def study_of_parts():
     """Cells and nuclei in two layers, with a mend, attributes and a comparison."""
     nuclei = PartLayer(name="nuclei", placement=PLACE, traced="masks", repainted=True)
-    members = [Member(at, one, layer=one.label - 1) for at, one in enumerate(cells())]
+    members = [ContourEntry(at, one, layer=one.label - 1) for at, one in enumerate(cells())]
 
     def on_nucleus(group, at):
-        return pinned(group, at, group.mean.points[-3], group.matched[at, -3])
+        return mend_with_pin(group, at, group.mean.points[-3], group.matched[at, -3])
 
     return (
         Study(
             name="cells",
-            members=tuple(members),
+            contour_entries=tuple(members),
             layers=(nuclei,),
-            options=Options(n_points=40, parts="layers"),
-            view=View(placement=PLACE, explorer=Explorer(tab="compare", question=Question("dose"))),
+            options=StudyOptions(n_points=40, parts="layers"),
+            view=ViewState(
+                placement=PLACE,
+                explorer=ExplorerState(tab="compare", question=ComparisonQuestion("dose")),
+            ),
         )
         .with_attributes({2 * at: {"dose": 1.5 * at} for at in range(5)})
-        .registered()
-        .modelled()
-        .mended(2, on_nucleus)
+        .register()
+        .learn_models()
+        .apply_mend(2, on_nucleus)
     )
 
 
@@ -148,7 +153,7 @@ def test_every_field_comes_back_and_stale_results_stay_stale(saved):
 def test_specimens_come_back_with_their_layers_and_mends(saved_parts):
     loaded = load_study(saved_parts[0])
     assert_same(loaded, saved_parts[1])
-    assert loaded.fresh().results == loaded.results
+    assert loaded.require_current().results == loaded.results
 
 
 def test_a_study_with_nothing_in_it(tmp_path):
@@ -205,9 +210,9 @@ def opens_or_is_refused(path):
         assert str(path) in str(error)  # noqa: PT017
         return False
     if study.results and not study.changes():
-        study.fresh()
+        study.require_current()
     for result in study.results:
-        summaries.of_result(result)
+        summaries.summarize_result(result)
     return True
 
 
@@ -267,8 +272,8 @@ def test_a_file_of_version_1_opens_whole():
     """It was saved from `full_study`, and must never be written again."""
     folder = Path(__file__).resolve().parent
     study = load_study(folder / "study_v1.contouralign")
-    assert (study.name, study.options) == ("leaves", Options(n_points=30))
-    assert [(one.id, one.ticked, bool(one.mend)) for one in study.members] == [
+    assert (study.name, study.options) == ("leaves", StudyOptions(n_points=30))
+    assert [(one.id, one.ticked, bool(one.mend)) for one in study.contour_entries] == [
         (at, at != 4, at == 3) for at in range(6)
     ]
     assert study.changes() == ["1 contour was edited"]
@@ -287,7 +292,7 @@ def test_a_file_of_version_1_opens_whole():
     assert np.nanmax(np.abs(group.aligned_matched[:4] - group.mean.points)) < 3
     np.testing.assert_allclose(model.project(group.matched[0]), model.scores[0], atol=0.05)
     with pytest.warns(UserWarning, match="too few points") as caught:
-        study.registered()
+        study.register()
     assert len(caught) == 1  # none says that the mend has lost its place
 
     on_disk, painted = study.images
@@ -295,7 +300,7 @@ def test_a_file_of_version_1_opens_whole():
     assert (painted.pixels.ravel().tolist(), painted.placement) == (list(range(24)), PLACE)
     assert (study.points[0].points, study.points[0].columns) == (((0, 1, 2),), {"a": [1]})
     assert (study.view.sorted_by, study.view.current, study.view.edge) == ("overlap", 3, 99.5)
-    assert study.view.explorer == Explorer(
+    assert study.view.explorer == ExplorerState(
         weights=(1.5, -1), sliders=2, plotted=(2, 1), coloured=True
     )
 
@@ -303,14 +308,14 @@ def test_a_file_of_version_1_opens_whole():
 def test_a_file_of_version_2_opens_whole():
     """It was saved from `study_of_parts`, and must never be written again."""
     study = load_study(Path(__file__).parent / "study_v2.contouralign")
-    assert (study.options, study.changes()) == (Options(n_points=40, parts="layers"), [])
+    assert (study.options, study.changes()) == (StudyOptions(n_points=40, parts="layers"), [])
     assert study.layers == (
         PartLayer(name="nuclei", placement=PLACE, traced="masks", repainted=True),
     )
-    for member, expected in zip(study.members, cells(), strict=True):
+    for member, expected in zip(study.contour_entries, cells(), strict=True):
         np.testing.assert_allclose(member.contour.points, expected.points)
         assert member.layer == expected.label - 1
-    assert study.view.explorer == Explorer(tab="compare", question=Question("dose"))
+    assert study.view.explorer == ExplorerState(tab="compare", question=ComparisonQuestion("dose"))
 
     (result,) = study.results
     group, model = result.group, result.model
@@ -320,4 +325,4 @@ def test_a_file_of_version_2_opens_whole():
     assert list(model.mean.parts) == ["cells", "nuclei"]
     assert model.observed.sum(axis=1).tolist() == [40] * 4 + [len(group.mean.parts["cells"])]
     assert [one["dose"] for one in model.attributes] == [0, 1.5, 3, 4.5, 6]
-    assert study.registered().shown.is_mended(1)
+    assert study.register().shown.is_mended(1)

@@ -5,17 +5,20 @@ import pytest
 from study.examples import annotated, outline, specimens
 
 from contouralign import Contour, ContourError, ContourWarning, register_group
-from contouralign.core.data.contour import moved
-from contouralign.core.registration.mending import pinned
-from contouralign.study import Options, Study
-from contouralign.study.succession import predecessors
+from contouralign.core.data.contour import transform_contour
+from contouralign.registration.mending import mend_with_pin
+from contouralign.study.changes import match_edited_contours
+from contouralign.study.entries import StudyOptions
+from contouralign.study.study import Study
 
-OPTIONS = Options(n_points=40)
+OPTIONS = StudyOptions(n_points=40)
 
 
 @pytest.fixture(scope="module")
 def study():
-    return Study(name="leaves", options=OPTIONS).with_contours(annotated()).registered().modelled()
+    return (
+        Study(name="leaves", options=OPTIONS).with_contours(annotated()).register().learn_models()
+    )
 
 
 def with_second(study, contour):
@@ -24,7 +27,7 @@ def with_second(study, contour):
 
 
 def test_a_study_registers_its_ticked_contours_as_the_library_does(study):
-    (result,) = study.with_ticks({1}, False).registered().results
+    (result,) = study.with_ticks({1}, False).register().results
     expected = register_group([study.contours[at] for at in (0, 2, 3, 4)], 40)
     np.testing.assert_array_equal(result.group.matched, expected.matched)
     assert (result.index_of(2), result.index_of(1), result.model) == (1, None, None)
@@ -47,7 +50,10 @@ def test_a_study_registers_its_ticked_contours_as_the_library_does(study):
         (lambda s: with_second(s, replace(s.contours[1], landmarks={})), "the landmarks or"),
         (lambda s: with_second(s, replace(s.contours[1], hidden=())), "the landmarks or"),
         (lambda s: replace(s, options=replace(OPTIONS, mirror=True)), "the options have changed"),
-        (lambda s: replace(s, members=s.members[::-1]), "the contours' labels or order"),
+        (
+            lambda s: replace(s, contour_entries=s.contour_entries[::-1]),
+            "the contours' labels or order",
+        ),
     ],
 )
 def test_whatever_registration_reads_makes_the_results_stale(study, change, said):
@@ -55,25 +61,28 @@ def test_whatever_registration_reads_makes_the_results_stale(study, change, said
     (reason,) = changed.changes()
     assert reason.startswith(said)
     with pytest.raises(ContourError, match=f"out of date, as {said}.*: press Register"):
-        changed.modelled("press Register")
-    assert changed.registered().changes() == []
+        changed.learn_models("press Register")
+    assert changed.register().changes() == []
 
 
 def test_undoing_a_change_makes_them_fresh_again(study):
-    assert study.with_ticks({3}, False).with_ticks({3}, True).fresh().results == study.results
+    assert (
+        study.with_ticks({3}, False).with_ticks({3}, True).require_current().results
+        == study.results
+    )
 
 
 def test_what_registration_does_not_read_leaves_them_fresh(study):
-    there_and_back = moved(study.contours[1], lambda points: points / 0.3 * 0.3)
+    there_and_back = transform_contour(study.contours[1], lambda points: points / 0.3 * 0.3)
     assert (there_and_back.points != study.contours[1].points).any()
     assert with_second(study, there_and_back).changes() == []
-    without = study.with_ticks({1}, False).registered()
+    without = study.with_ticks({1}, False).register()
     assert with_second(without, Contour(outline())).changes() == []
 
 
 def test_names_and_attributes_pass_into_the_results_without_a_run(study):
     renamed = with_second(study, replace(study.contours[1], name="oak", attributes={"age": 9}))
-    (result,) = renamed.fresh().results
+    (result,) = renamed.require_current().results
     assert result.group.matched is study.results[0].group.matched
     assert result.group.contours[1].attributes == result.model.attributes[1] == {"age": 9}
     assert result.model.names[1] == "oak"
@@ -94,7 +103,7 @@ class TestLabels:
 
     def test_each_gets_its_own_model_in_one_run(self, study):
         steps = []
-        done = study.registered(progress=lambda *step: steps.append(step)).modelled()
+        done = study.register(progress=lambda *step: steps.append(step)).learn_models()
         assert [(one.title, len(one.model.scores)) for one in done.results] == [
             ("label 2", 4),
             ("label 7", 3),
@@ -106,43 +115,43 @@ class TestLabels:
 
     def test_one_that_is_alone_is_named_and_spoils_nothing(self, study):
         with pytest.warns(ContourWarning, match="whose label no other has: label 7"):
-            done = study.with_ticks({0, 1}, False).registered()
+            done = study.with_ticks({0, 1}, False).register()
         assert ([one.label for one in done.results], done.changes()) == ([2], [])
 
     def test_all_alone_is_an_error(self, study):
         with pytest.raises(ContourError, match="no two contours share a label"):
-            study.with_ticks({0, 1, 3, 4, 5}, False).registered()
+            study.with_ticks({0, 1, 3, 4, 5}, False).register()
 
 
 def test_contours_are_known_again_after_deleting_editing_and_adding():
     old = [*specimens(3), Contour(outline(centre=(50, 200)), True, slice=(2,))]
     edited = replace(old[3], points=outline(0.1, centre=(52, 200)))
     elsewhere = replace(old[0], points=old[0].points + 100)
-    assert predecessors(old, [edited, old[2], old[2], elsewhere]) == [3, 2, None, None]
+    assert match_edited_contours(old, [edited, old[2], old[2], elsewhere]) == [3, 2, None, None]
 
 
 class TestMends:
     @pytest.fixture(scope="class")
-    def mended(self):
+    def apply_mend(self):
         def slid(group, at):
-            return pinned(group, at, group.mean.points[10], group.matched[at, 12])
+            return mend_with_pin(group, at, group.mean.points[10], group.matched[at, 12])
 
-        study = Study(options=OPTIONS).with_contours(specimens()).registered().modelled()
-        return study, study.mended(1, slid)
+        study = Study(options=OPTIONS).with_contours(specimens()).register().learn_models()
+        return study, study.apply_mend(1, slid)
 
     def test_one_changes_its_row_and_the_model_and_holds_in_the_next_run(self, mended):
         (before,), (after,) = (study.results for study in mended)
         assert mended[1].changes() == []
         assert after.model.variances.sum() > before.model.variances.sum()
-        for group in (after.group, mended[1].registered().shown.group):
+        for group in (after.group, mended[1].register().shown.group):
             np.testing.assert_allclose(group.matched[1, 10], before.group.matched[1, 12], atol=0.1)
 
     def test_a_method_that_takes_none_says_so(self, mended):
-        study = replace(mended[1], options=Options(method="paper"))
+        study = replace(mended[1], options=StudyOptions(method="paper"))
         with pytest.warns(ContourWarning, match="'leaf 1' was not mended"):
-            study.registered()
+            study.register()
 
     def test_one_does_not_pass_to_an_outline_that_was_traced_anew(self, mended):
         again = with_second(mended[1], Contour(outline(count=70), True))
-        assert again.members[1].mend is None
+        assert again.contour_entries[1].mend is None
         assert again.changes() == ["1 contour was edited"]

@@ -1,18 +1,23 @@
-"""The commands: each turns its arguments into a few calls of the library."""
+"""MERGED: write one docstring.
+
+--help, without Python's names for types.
+
+The commands: each turns its arguments into a few calls of the library.
+"""
 
 import shlex
 import sys
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 from typer import Argument, Option
+from typer.core import TyperCommand, TyperGroup
 
 from .. import __version__
-from .compare.command import compare
-from .help import Command, Group
-from .options import (
+from .analysis_commands import compare
+from .shared_arguments import (
     INPUT_HELP,
     ByLabel,
     Ends,
@@ -34,7 +39,26 @@ from .options import (
     is_given,
     with_input_options,
 )
-from .tracing.commands import learn, trace
+from .tracer_arguments import learn, trace
+
+
+def _hide_type_names(parameters: list[Any]) -> list[Any]:
+    """Typer shows "<bool>" beside a switch, and "<list[Path]>" beside an argument."""
+    for parameter in parameters:
+        if parameter.param_type_name == "argument" or parameter.is_flag:
+            parameter.display_type_rich = lambda ctx: None
+    return parameters
+
+
+class Command(TyperCommand):
+    def get_params(self, ctx: Any) -> list[Any]:
+        return _hide_type_names(super().get_params(ctx))
+
+
+class Group(TyperGroup):
+    def get_params(self, ctx: Any) -> list[Any]:
+        return _hide_type_names(super().get_params(ctx))
+
 
 app = typer.Typer(
     cls=Group,
@@ -92,9 +116,9 @@ def build(
     files: FileOptions,
 ) -> None:
     """Register a group of contours, and write its mean, shape model, report and study."""
-    from ..export.study import STUDY_NAME
-    from .build import build_study
-    from .run import running
+    from ..output.export.training_set import STUDY_FILE_NAME
+    from .build_command import build_study
+    from .run import start_run
     from .view import show_in_napari
 
     # A study keeps its own options, but for those on the command line.
@@ -102,10 +126,10 @@ def build(
     options = {name: context.params[name] for name in plain if is_given(context, name)}
     options |= {"n_points": points} if points else {}
     options |= {"scale": not no_scale} if is_given(context, "no_scale") else {}
-    with running(context, inputs, images, files, scheduler, landmarks, specimens) as run:
+    with start_run(context, inputs, images, files, scheduler, landmarks, specimens) as run:
         build_study(run, inputs, options, output, format, command=context.obj)
     if view:
-        show_in_napari(run.terminal, output / STUDY_NAME)
+        show_in_napari(run.terminal, output / STUDY_FILE_NAME)
 
 
 @app.command(cls=Command)
@@ -134,25 +158,25 @@ def register(
     files: FileOptions,
 ) -> None:
     """Register one contour to another, and show the pose and how well they fit."""
-    from ..core.registration import pair
-    from ..export.pair import export_pair
-    from . import summaries
-    from .inputs import choose_one
-    from .run import check_output_folder, running
+    from ..output.export.alignments import export_pair
+    from ..registration import pairwise
+    from . import printing
+    from .input_files import choose_one
+    from .run import check_output_folder, start_run
 
-    with running(context, [reference, target], images, files, None, landmarks, specimens) as run:
+    with start_run(context, [reference, target], images, files, None, landmarks, specimens) as run:
         if output:
             check_output_folder(output, [reference, target])
         first, second = run.read_each([reference, target])
         fixed = choose_one(first, reference, reference_index, "--reference-index")
         moving = choose_one(second, target, target_index, "--target-index")
         with run.terminal.task("Registering"):
-            found = pair.register(
+            found = pairwise.register(
                 fixed, moving, method, not no_scale, mirror, orientation=orientation, ends=ends
             )
         if output:
             export_pair(output, fixed, moving, found, format)
-        summaries.of_pair(run.terminal, fixed, moving, found, output)
+        printing.print_pair(run.terminal, fixed, moving, found, output)
 
 
 @app.command(cls=Command)
@@ -176,26 +200,26 @@ def fit(
 ) -> None:
     """Fit a saved shape model to new contours, completing fragments and hidden parts."""
     from ..core.data.specimen import parts_of
-    from ..export.fits import export_fits
-    from ..model.many_fits import fit_all
-    from . import summaries
-    from .parts import check_fit
-    from .run import check_output_folder, running
-    from .studies import load_model, model_file
+    from ..model.batch_fitting import fit_contours
+    from ..output.export.alignments import export_fits
+    from . import printing
+    from .input_files import find_model_file, load_model
+    from .part_flags import check_parts_match_model
+    from .run import check_output_folder, start_run
 
-    with running(context, inputs, images, files, scheduler, landmarks, specimens) as run:
-        loaded = load_model(run.spare(model_file(model)))
+    with start_run(context, inputs, images, files, scheduler, landmarks, specimens) as run:
+        loaded = load_model(run.protect(find_model_file(model)))
         if output:
             check_output_folder(output, inputs)
         contours = run.read(inputs, "parts" if len(parts_of(loaded.mean)) > 1 else "pooled")
-        check_fit(loaded.mean, contours)
+        check_parts_match_model(loaded.mean, contours)
         mirroring = mirror if is_given(context, "mirror") else None  # or else the model's
         with run.terminal.task("Fitting the model") as progress:
-            fits = fit_all(loaded, contours, modes, mirroring, run.executor, progress)
+            fits = fit_contours(loaded, contours, modes, mirroring, run.executor, progress)
         if output:
             with run.terminal.task("Writing the results"):
                 export_fits(output, fits, format)
-        summaries.of_fits(run.terminal, fits, output)
+        printing.print_fits(run.terminal, fits, output)
 
 
 @app.command(
@@ -221,19 +245,19 @@ def rewrite(
     files: FileOptions,
 ) -> None:
     """Both commands take any input and write any format, so they differ only in their help."""
-    from ..export.contours import check_destination, export_contours
-    from . import summaries
-    from .inputs import expanded
-    from .run import running
+    from ..output.export.outline_files import check_destination, export_contours
+    from . import printing
+    from .input_files import expand_path
+    from .run import start_run
 
-    with running(context, inputs, images, files, scheduler, landmarks, specimens) as run:
+    with start_run(context, inputs, images, files, scheduler, landmarks, specimens) as run:
         check_destination(
-            output, format, [*inputs, *(one for path in inputs for one in expanded(path))]
+            output, format, [*inputs, *(one for path in inputs for one in expand_path(path))]
         )
         contours = run.read(inputs)
         with run.terminal.task("Writing the contours"):
             export_contours(output, contours, format, files.image_height)
-        summaries.of_contours(run.terminal, contours, output)
+        printing.print_contours(run.terminal, contours, output)
 
 
 app.command(cls=Command)(compare)

@@ -31,7 +31,7 @@ def cluster_executor(address: str | None, terminal: Terminal) -> Iterator[Execut
         client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise ContourError(f"no Dask scheduler answers at {address!r}: {error}") from None
-    with _without_tracebacks(), client, _watching(client, terminal):
+    with _without_tracebacks(), client, _watch_cluster(client, terminal):
         try:
             yield client.get_executor(pure=False)  # pure tasks would each be hashed first
         except KilledWorker:
@@ -49,18 +49,18 @@ def cluster_executor(address: str | None, terminal: Terminal) -> Iterator[Execut
 
 
 @contextmanager
-def _watching(client: Any, terminal: Terminal) -> Iterator[None]:
+def _watch_cluster(client: Any, terminal: Terminal) -> Iterator[None]:
     """Within the block, say so whenever the cluster cannot work, and when it can again."""
     done = threading.Event()
 
     def watch(last: str) -> None:
         while not done.wait(POLL_SECONDS) and client.status == "running":
             with suppress(Exception):  # a lost scheduler ends the run by itself
-                if (now := _obstacle(client)) != last and not done.is_set():
+                if (now := _find_obstacle(client)) != last and not done.is_set():
                     terminal.note(now or "the cluster is working again")
                     last = now
 
-    if obstacle := _obstacle(client):
+    if obstacle := _find_obstacle(client):
         terminal.note(obstacle)
     threading.Thread(target=watch, args=[obstacle], name="contouralign-watch", daemon=True).start()
     try:
@@ -69,7 +69,7 @@ def _watching(client: Any, terminal: Terminal) -> Iterator[None]:
         done.set()
 
 
-def _obstacle(client: Any) -> str:
+def _find_obstacle(client: Any) -> str:
     try:
         workers = client.sync(client.scheduler.ncores, callback_timeout=CONNECT_SECONDS)
     except TimeoutError:

@@ -15,28 +15,25 @@ from typing import Literal
 
 import typer
 
-from ..attributes import AttributeTable, joined, read_table
-from ..attributes.rows import Subject, rows_of
-from ..core.data.annotations import Attribute
-from ..core.data.contour import Contour
+from ..core.data.contour import Attribute, Contour
 from ..core.data.specimen import Shape
 from ..core.errors import ContourError, ContourWarning
+from ..core.files import check_writable, protect_inputs
 from ..core.runtime.jit import on_compile
-from ..files import sparing
-from ..files.staging import check_writable
-from ..gathering import Parts
-from ..images.folders import visible_entries
-from ..images.signatures import is_image_file
-from ..io.subfolders import in_folders
-from ..study import load_study
-from ..study.inputs import concealing, holds_images
-from . import parts
+from ..images.image_files import is_image_file, list_visible_entries
+from ..io.attributes.attribute_table import AttributeTable, read_attribute_table
+from ..io.attributes.derived import ShapesOrModel, shape_records
+from ..io.attributes.table_join import match_attributes
+from ..io.input_paths import holds_images, make_patient_redactor
+from ..io.landmark_table import join_landmarks
+from ..io.subfolders import add_folder_attributes
+from ..outlining.gathering.part_naming import PartSelection
+from ..study.study_file import load_study
+from . import part_flags
 from .cluster import cluster_executor
 from .flags import flags_of, reworded
-from .inputs import expanded, read_inputs
-from .landmarks import with_landmarks
-from .options import FileOptions, ImageOptions, SpecimenOptions
-from .studies import is_study, ticked_contours
+from .input_files import expand_path, is_study, read_inputs, read_ticked_contours
+from .shared_arguments import FileOptions, ImageOptions, SpecimenOptions
 from .terminal import Terminal
 
 COMPILING = "compiling the fast routines. This happens once, and takes up to a minute"
@@ -44,7 +41,7 @@ DEBUG_VARIABLE = "CONTOURALIGN_TRACEBACK"
 
 # What a command does with contours that are parts: it would pool them as if they were alike, keeps
 # them apart, or needs them gathered.
-Use = Literal["pooled", "apart", "parts"]
+PartHandling = Literal["pooled", "apart", "parts"]
 
 
 @dataclass(frozen=True)
@@ -60,98 +57,104 @@ class Run:
     table: AttributeTable | None
     _cleanup: ExitStack
 
-    def spare(self, path: Path) -> Path:
+    def protect(self, path: Path) -> Path:
         """From now on, refuse to overwrite this file."""
-        self._cleanup.enter_context(sparing([path]))
+        self._cleanup.enter_context(protect_inputs([path]))
         return path
 
-    def read(self, paths: Sequence[Path], use: Use = "pooled") -> list[Shape]:
+    def read(self, paths: Sequence[Path], use: PartHandling = "pooled") -> list[Shape]:
         """The shapes in all the paths, with what the tables say of them."""
-        return self._annotated(self.read_bare(paths, use))
+        return self._join_tables(self.read_without_tables(paths, use))
 
     def read_each(self, paths: Sequence[Path]) -> list[list[Shape]]:
         """Like `read`, for inputs that make no specimen together."""
         as_parts = self._wants_parts(paths, "pooled")
-        chosen = parts.parsed(self.specimens.part or [], [])[0]
+        chosen = part_flags.parse_part_flags(self.specimens.part or [], [])[0]
         found: list[Sequence[Shape]] = []
-        for contours in self._loose(paths, chosen or as_parts, as_parts):
-            found.append(parts.specimens_of([contours], chosen, None) if as_parts else contours)
-        shapes = iter(self._annotated([shape for one in found for shape in one]))
+        for contours in self._read_contours(paths, chosen or as_parts, as_parts):
+            found.append(
+                part_flags.gather_inputs([contours], chosen, None) if as_parts else contours
+            )
+        shapes = iter(self._join_tables([shape for one in found for shape in one]))
         return [list(islice(shapes, len(one))) for one in found]
 
-    def read_bare(self, paths: Sequence[Path], use: Use = "pooled") -> Sequence[Shape]:
+    def read_without_tables(
+        self, paths: Sequence[Path], use: PartHandling = "pooled"
+    ) -> Sequence[Shape]:
         """The contours in all the paths, or their specimens."""
         if not self._wants_parts(paths, use):
-            found = self._loose(paths, False, False)
+            found = self._read_contours(paths, False, False)
             filed = _in_folders(paths, found)
             if use == "pooled" and self.specimens.parts is None and not self.images.labels:
-                parts.point_out(paths, found, filed)
+                part_flags.warn_of_ungathered_parts(paths, found, filed)
             return filed
-        chosen, names = parts.parsed(self.specimens.part or [], paths)
-        if names or (not chosen and 1 < len(paths) <= parts.MOST_LISTS):
-            found = self._loose(paths, False, True)
-            if names := names or parts.names_of_nested(paths, found):
-                return parts.specimens_of(found, None, names)
-        found = self._loose(paths, chosen or True, True)
-        return parts.specimens_of([_in_folders(paths, found)], chosen, None)
+        chosen, names = part_flags.parse_part_flags(self.specimens.part or [], paths)
+        if names or (not chosen and 1 < len(paths) <= part_flags.MAX_PART_INPUTS):
+            found = self._read_contours(paths, False, True)
+            if names := names or part_flags.name_nested_inputs(paths, found):
+                return part_flags.gather_inputs(found, None, names)
+        found = self._read_contours(paths, chosen or True, True)
+        return part_flags.gather_inputs([_in_folders(paths, found)], chosen, None)
 
-    def marked(self, shapes: Sequence[Shape]) -> list[Shape]:
+    def add_landmarks(self, shapes: Sequence[Shape]) -> list[Shape]:
         """The shapes with the landmarks of --landmarks."""
         if self.landmarks is None:
             return list(shapes)
-        return with_landmarks(shapes, self.landmarks, self.files.encoding)
+        return join_landmarks(shapes, self.landmarks, self.files.encoding)
 
-    def attributes_of(self, shapes: Subject) -> list[dict[str, Attribute]]:
+    def attributes_of(self, shapes: ShapesOrModel) -> list[dict[str, Attribute]]:
         """What --attributes gives each shape, or each row of a model."""
         if self.table is None:
-            return [{} for _ in rows_of(shapes)]
-        join = joined(shapes, self.table, self.specimens.on)
+            return [{} for _ in shape_records(shapes)]
+        join = match_attributes(shapes, self.table, self.specimens.on)
         for note in join.notes:
             self.terminal.warn(f"{self.table.path}: {note}")
         return join.attributes
 
-    def _annotated(self, shapes: Sequence[Shape]) -> list[Shape]:
+    def _join_tables(self, shapes: Sequence[Shape]) -> list[Shape]:
         return [
             replace(shape, attributes={**shape.attributes, **new}) if new else shape
-            for shape, new in zip(self.marked(shapes), self.attributes_of(shapes), strict=True)
+            for shape, new in zip(
+                self.add_landmarks(shapes), self.attributes_of(shapes), strict=True
+            )
         ]
 
-    def _wants_parts(self, paths: Sequence[Path], use: Use) -> bool:
+    def _wants_parts(self, paths: Sequence[Path], use: PartHandling) -> bool:
         if self.specimens.parts is None and not self.specimens.part:
             return use == "parts" or any(load_study(p).options.parts for p in paths if is_study(p))
         return self.specimens.parts is not False
 
-    def _loose(
-        self, paths: Sequence[Path], of_images: Parts | bool, for_parts: bool
+    def _read_contours(
+        self, paths: Sequence[Path], of_images: PartSelection | bool, for_parts: bool
     ) -> list[list[Contour]]:
         """The contours in each path, or in its subfolders."""
-        within = {path: expanded(path) for path in paths if not is_study(path)}
+        within = {path: expand_path(path) for path in paths if not is_study(path)}
         if self.images.labels and any(map(is_study, paths)):
             raise ContourError("--label cannot choose within a study; build has --by-label")
         leaves = [leaf for path in paths for leaf in within.get(path, [])]
-        self._cleanup.enter_context(sparing(_files_read(leaves)))
+        self._cleanup.enter_context(protect_inputs(_files_read(leaves)))
         with self.terminal.task("Reading the input") as progress:
             options = self.images, self.files, of_images, for_parts
             found = iter(read_inputs(leaves, *options, self.executor, progress))
             return [
                 _in_folders(within[path], [*islice(found, len(within[path]))])
                 if path in within
-                else ticked_contours(path)
+                else read_ticked_contours(path)
                 for path in paths
             ]
 
 
 def _in_folders(paths: Sequence[Path], found: Sequence[list[Contour]]) -> list[Contour]:
     if len(paths) > 1 and not any(map(is_study, paths)):  # a study knows its contours' folders
-        conceal = concealing([leaf for path in paths for leaf in expanded(path)])
-        found = in_folders(paths, found, conceal)
+        conceal = make_patient_redactor([leaf for path in paths for leaf in expand_path(path)])
+        found = add_folder_attributes(paths, found, conceal)
     return [contour for contours in found for contour in contours]
 
 
 def check_output_folder(folder: Path, inputs: Sequence[Path]) -> None:
     """Refuse, before any work is done, a folder where the results cannot or must not go."""
     check_writable(folder)
-    sources = (source for path in inputs for source in (path, *expanded(path)))
+    sources = (source for path in inputs for source in (path, *expand_path(path)))
     if folder.exists() and any(source.exists() and source.samefile(folder) for source in sources):
         raise ContourError(
             f"{folder} is also the input, so the next run would read the results as contours; "
@@ -160,7 +163,7 @@ def check_output_folder(folder: Path, inputs: Sequence[Path]) -> None:
 
 
 @contextmanager
-def running(
+def start_run(
     context: typer.Context,
     inputs: Sequence[Path],
     images: ImageOptions,
@@ -178,8 +181,8 @@ def running(
     offered, known = flags_of([context.command]), flags_of(commands)
     terminal = Terminal(partial(reworded, offered=offered, known=known))
     with (
-        sentences(terminal),
-        sparing(_files_read([*inputs, *filter(None, [landmarks, specimens.attributes])])),
+        report_problems(terminal),
+        protect_inputs(_files_read([*inputs, *filter(None, [landmarks, specimens.attributes])])),
         ExitStack() as cleanup,
         _terminate_as_interrupt(),
         on_compile(lambda: terminal.note(COMPILING)),
@@ -190,12 +193,16 @@ def running(
         if specimens.on and not specimens.attributes:
             raise ContourError("--on names a column of --attributes, which is missing")
         # Read first, so that a fault in it shows before the work.
-        table = read_table(specimens.attributes, files.encoding) if specimens.attributes else None
+        table = (
+            read_attribute_table(specimens.attributes, files.encoding)
+            if specimens.attributes
+            else None
+        )
         yield Run(terminal, executor, images, files, specimens, landmarks, table, cleanup)
 
 
 @contextmanager
-def sentences(terminal: Terminal) -> Iterator[None]:
+def report_problems(terminal: Terminal) -> Iterator[None]:
     """Show warnings and errors without file names, line numbers or tracebacks."""
     try:
         with warnings.catch_warnings():
@@ -211,7 +218,7 @@ def sentences(terminal: Terminal) -> Iterator[None]:
     except Exception as error:
         if os.environ.get(DEBUG_VARIABLE):
             raise
-        terminal.error(_explained(error))
+        terminal.error(_explain_error(error))
         raise typer.Exit(1) from None
 
 
@@ -219,12 +226,12 @@ def _files_read(paths: Sequence[Path]) -> Iterator[Path]:
     """Of a folder of images only the images, so that a table beside them can be written again."""
     for path in paths:
         if path.is_dir() and not is_image_file(path) and holds_images(path):
-            yield from filter(is_image_file, visible_entries(path))
+            yield from filter(is_image_file, list_visible_entries(path))
         else:
             yield path
 
 
-def _explained(error: Exception) -> str:
+def _explain_error(error: Exception) -> str:
     if isinstance(error, ContourError):
         return str(error)
     if isinstance(error, OSError):

@@ -1,7 +1,13 @@
-"""What the user sees: results on standard output, and all else on standard error."""
+"""MERGED: write one docstring.
 
+Warnings that differ only in the contour or file that they are about, as one.
+
+What the user sees: results on standard output, and all else on standard error.
+"""
+
+import re
 import unicodedata
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
 from rich import progress
@@ -10,7 +16,30 @@ from rich.table import Table
 from rich.text import Text
 
 from ..core.runtime.parallel import Progress
-from .repeats import merged
+from ..core.text import format_list
+
+_NAME = r"""(?:'[^']*'|"[^"]*")"""
+_SUBJECT = re.compile(
+    rf"""\b(?:contour|target)(?:[ ]\d+[ ]{_NAME}|[ ]\d+|[ ]{_NAME})
+    | (?:^|(?<=:[ ]))(?:(?!:[ ]).)+?\.[A-Za-z]\w{{1,6}}(?=[:,]?[ ])  # a path that starts a clause
+    """,
+    re.VERBOSE,
+)
+
+
+def merged(sentences: Iterable[str]) -> list[str]:
+    """The first sentence of each kind, which then names the subjects of the others."""
+    kinds: dict[str, list[tuple[str, str]]] = {}
+    for sentence in dict.fromkeys(sentences):
+        subject = match[0] if (match := _SUBJECT.search(sentence)) else ""
+        kind = sentence.replace(subject, "\0") if subject else sentence
+        kinds.setdefault(kind, []).append((sentence, subject))
+    return [
+        f"{first.removesuffix('.')}. The same goes for {format_list([name for _, name in others])}"
+        if others
+        else first
+        for (first, _), *others in kinds.values()
+    ]
 
 
 class Terminal:

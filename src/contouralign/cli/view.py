@@ -6,7 +6,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from .run import sentences
+from .run import report_problems
 from .terminal import Terminal
 
 _START_QT = "from qtpy.QtWidgets import QApplication; QApplication([])"
@@ -14,17 +14,17 @@ _START_QT = "from qtpy.QtWidgets import QApplication; QApplication([])"
 
 def show_in_napari(terminal: Terminal, study: Path) -> None:
     """Open a study in a window, or say why that cannot be done. Neither is a failure."""
-    if obstacle := _obstacle():
+    if obstacle := _find_obstacle():
         terminal.note(f"napari was not opened, because {obstacle}. The results are written")
         return
     from ..plugin import show_study
 
     terminal.note("opening napari; close its window to finish")
-    with sentences(terminal):
+    with report_problems(terminal):
         show_study(study)
 
 
-def _obstacle() -> str | None:
+def _find_obstacle() -> str | None:
     displays = os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")
     if (sys.platform == "linux" and not displays) or os.environ.get("QT_QPA_PLATFORM") in (
         "offscreen",

@@ -12,7 +12,7 @@ Mask = NDArray[np.bool_]
 
 _Array = TypeVar("_Array", bound=NDArray[Any])
 
-EMPTY = complex(np.nan, np.nan)  # a point with no counterpart
+NAN_POINT = complex(np.nan, np.nan)  # a point with no counterpart
 
 
 def to_complex(points: ArrayLike) -> Complexes:
@@ -25,7 +25,7 @@ def to_points(values: ArrayLike) -> Floats:
     return np.array(values, dtype=np.complex128, order="C")[..., None].view(np.float64)
 
 
-def read_only(array: _Array) -> _Array:
+def freeze(array: _Array) -> _Array:
     """The same array, locked, as befits a field of a frozen dataclass."""
     array.flags.writeable = False
     return array

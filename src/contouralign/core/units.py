@@ -38,7 +38,7 @@ _SECONDS = {
 }
 
 
-def unit_name(text: str) -> str:
+def normalize_unit(text: str) -> str:
     """Our name for a unit: "µm" for "Microns", "" for "px". An unknown one keeps its own.
 
     >>> unit_name("Microns"), unit_name("pixels"), unit_name("furlong")
@@ -52,9 +52,9 @@ def unit_name(text: str) -> str:
     return _NAMES.get(spelling, text)
 
 
-def millimetres(unit: str) -> float | None:
+def millimetres_per_unit(unit: str) -> float | None:
     """The length of a unit in any spelling; None for pixels and for what is no known length."""
-    return _MILLIMETRES.get(unit_name(unit))
+    return _MILLIMETRES.get(normalize_unit(unit))
 
 
 def unit_factor(old: str, new: str) -> float | None:
@@ -63,19 +63,19 @@ def unit_factor(old: str, new: str) -> float | None:
     >>> unit_factor("cm", "millimetres"), unit_factor("px", ""), unit_factor("mm", "")
     (10.0, 1.0, None)
     """
-    if unit_name(old) == unit_name(new):
+    if normalize_unit(old) == normalize_unit(new):
         return 1.0
-    before, after = millimetres(old), millimetres(new)
+    before, after = millimetres_per_unit(old), millimetres_per_unit(new)
     return before / after if before and after else None
 
 
-def seconds(duration: object, unit: object) -> float | None:
+def parse_duration(duration: object, unit: object) -> float | None:
     """A duration that a file states; None if it is none, or its unit is no known time.
 
     >>> seconds("1.5", "Minutes"), seconds(0, "s"), seconds(2, "frame")
     (90.0, None, None)
     """
-    name = unit_name(str(unit)).lower()
+    name = normalize_unit(str(unit)).lower()
     try:
         length = float(str(duration)) * (_SECONDS.get(name) or _SECONDS[name.removesuffix("s")])
     except (KeyError, ValueError):

@@ -9,11 +9,11 @@ from ..core.errors import ContourError
 MAX_PIXELS = 500_000_000  # in one slice
 MAX_SLICES = 1_000_000  # in one stack
 MAX_BYTES = 4_000_000_000  # of what has to be decoded in one piece
-MAX_INFLATED = 500_000_000  # of a file whose size shows only by inflating it
-_BEST_DEFLATE = 1032  # no data shrink by more
+MAX_INFLATED_BYTES = 500_000_000  # of a file whose size shows only by inflating it
+_MAX_DEFLATE_RATIO = 1032  # no data shrink by more
 
 
-def check_sizes(sizes: Sequence[int], slice_shape: Sequence[int], who: str) -> None:
+def check_stack_size(sizes: Sequence[int], slice_shape: Sequence[int], who: str) -> None:
     """Refuse a stack that is too large, or whose slices are no images."""
     if len(slice_shape) < 2 or min(slice_shape[:2]) < 3 or min(sizes, default=1) < 1:
         raise ContourError(
@@ -29,7 +29,7 @@ def check_sizes(sizes: Sequence[int], slice_shape: Sequence[int], who: str) -> N
         raise ContourError(f"{who} has {count:,} slices; the limit is {MAX_SLICES:,}")
 
 
-def check_bytes(count: int, who: str) -> None:
+def check_decoded_size(count: int, who: str) -> None:
     """Refuse a piece of a file that could only be decoded whole, and is too large for that."""
     if count > MAX_BYTES:
         raise ContourError(
@@ -37,7 +37,7 @@ def check_bytes(count: int, who: str) -> None:
         )
 
 
-def check_stored(path: Path, count: int, gzipped: bool) -> None:
+def check_file_size(path: Path, count: int, gzipped: bool) -> None:
     """Refuse a file that is too small for the bytes that its header declares."""
-    if count > path.stat().st_size * (_BEST_DEFLATE if gzipped else 1):
+    if count > path.stat().st_size * (_MAX_DEFLATE_RATIO if gzipped else 1):
         raise ContourError(f"{path} is cut short: it cannot hold the {count:,} bytes it declares")

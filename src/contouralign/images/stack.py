@@ -1,4 +1,9 @@
-"""A stack of 2-D images of any origin, of which only the slices in use are in memory."""
+"""MERGED: write one docstring.
+
+The size of an image's pixels.
+
+A stack of 2-D images of any origin, of which only the slices in use are in memory.
+"""
 
 import math
 import threading
@@ -10,11 +15,54 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from ..core.data.provenance import UNKNOWN, Provenance, Vector
-from .calibration import Calibration
+from ..core.data.provenance import UNKNOWN_PROVENANCE, Provenance, Vector
+from ..core.errors import ContourError
+from ..core.units import normalize_unit, unit_factor
+
+PixelSize = float | tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """A pixel's height and width, and their unit."""
+
+    pixel_size: tuple[float, float]
+    units: str
+
+
+def validate_calibration(pixel_size: PixelSize | None, units: str) -> Calibration | None:
+    """The calibration that a caller asked for, if any."""
+    if pixel_size is None:
+        if units:
+            raise ContourError(f"units of {units!r} need a pixel size")
+        return None
+    problem = f"pixel_size must be a positive number or (height, width), not {pixel_size!r}"
+    try:
+        height, width = np.broadcast_to(np.asarray(pixel_size, dtype=float), 2).tolist()
+    except (TypeError, ValueError):
+        raise ContourError(problem) from None
+    if not (0 < height < np.inf and 0 < width < np.inf):
+        raise ContourError(problem)
+    return Calibration((height, width), units)
+
+
+def calibration_from_header(
+    height: float, height_unit: str, width: float, unit: str
+) -> Calibration | None:
+    """The calibration that a file states, in the unit of the width; None if it says nothing."""
+    unit = normalize_unit(unit)
+    if not (0 < height < np.inf and 0 < width < np.inf):
+        return None
+    factor = unit_factor(height_unit, unit)
+    if factor is None:
+        raise ValueError(f"its pixels are measured in both {height_unit!r} and {unit!r}")
+    if not unit and height == width == 1:
+        return None
+    return Calibration((float(height * factor), float(width)), unit)
+
 
 Pixels = NDArray[Any]
-Index = tuple[int, ...]
+SliceIndex = tuple[int, ...]
 PatientPlane = tuple[Vector, Vector, Vector]
 
 _Key = TypeVar("_Key", bound=Hashable)
@@ -28,9 +76,9 @@ class ImageSlice:
 
     pixels: Pixels
     title: str = ""  # such as "femurs slice 3"; empty for a lone image with no name
-    slice: Index = ()
+    slice: SliceIndex = ()
     calibration: Calibration | None = None
-    provenance: Provenance = UNKNOWN
+    provenance: Provenance = UNKNOWN_PROVENANCE
     label_names: Mapping[int, str] | None = None
     inverted: bool = False
 
@@ -76,53 +124,53 @@ class ImageStack:
         Takes the patient's name and id out of a text. `name` is without them, and `file` is not.
     """
 
-    sizes: Index
-    slice_shape: Index
+    sizes: SliceIndex
+    slice_shape: SliceIndex
     dtype: np.dtype[Any]
-    read: Callable[[Index], Pixels]
-    forget: Callable[[], None] = lambda: None
-    numbering: Callable[[Index], Index] = lambda index: index
+    read: Callable[[SliceIndex], Pixels]
+    clear_cache: Callable[[], None] = lambda: None
+    numbering: Callable[[SliceIndex], SliceIndex] = lambda index: index
     axes: str = ""
     name: str = ""
     file: str = ""
-    holders: Mapping[Index, str] = field(default_factory=dict)
+    slice_files: Mapping[SliceIndex, str] = field(default_factory=dict)
     companions: frozenset[str] = frozenset()
-    absent: frozenset[Index] = frozenset()
+    absent: frozenset[SliceIndex] = frozenset()
     calibration: Calibration | None = None
     depth: float | None = None
     frame_interval: float | None = None
-    patient_plane: Callable[[Index], PatientPlane | None] = lambda index: None
+    patient_plane: Callable[[SliceIndex], PatientPlane | None] = lambda index: None
     label_names: Mapping[int, str] | None = None
     inverted: bool = False
-    conceal: Callable[[str], str] = lambda text: text
+    anonymize: Callable[[str], str] = lambda text: text
 
     def __len__(self) -> int:
         return math.prod(self.sizes) - len(self.absent)
 
     @property
-    def letters(self) -> str:
+    def axis_letters(self) -> str:
         """A letter for each of `sizes`."""
         return self.axes[len(self.axes) - len(self.sizes) :] if self.axes else "Q" * len(self.sizes)
 
-    def indices(self) -> Iterator[Index]:
+    def indices(self) -> Iterator[SliceIndex]:
         """Those of the slices that it has, with the last axis changing fastest."""
         return (index for index in np.ndindex(self.sizes) if index not in self.absent)
 
-    def title(self, index: Index) -> str:
+    def title(self, index: SliceIndex) -> str:
         """What names a slice, and starts the names of its contours."""
         name, numbers = self.name, self.numbering(index)
-        if holder := self.holders.get(index):
+        if holder := self.slice_files.get(index):
             name = name.removesuffix(image_name(Path(self.file))) + image_name(Path(holder))
-            if len(self.holders) == len(self.companions) + 1:  # a file for each slice
+            if len(self.slice_files) == len(self.companions) + 1:  # a file for each slice
                 return name
         place = f"slice {'-'.join(map(str, numbers))}" if numbers else ""
         return f"{name} {place}".strip()
 
-    def image(self, index: Index) -> str:
+    def image(self, index: SliceIndex) -> str:
         """What results call the file that holds a slice."""
-        return self.conceal(self.holders.get(index, self.file))
+        return self.anonymize(self.slice_files.get(index, self.file))
 
-    def provenance(self, index: Index) -> Provenance:
+    def provenance(self, index: SliceIndex) -> Provenance:
         """That of the contours in a slice."""
         return Provenance(
             image=self.image(index),
@@ -147,20 +195,20 @@ class ImageStack:
                     self.inverted,
                 )
         finally:
-            self.forget()
+            self.clear_cache()
 
 
-def in_series(stack: ImageStack, number: int) -> ImageStack:
+def number_as_series(stack: ImageStack, number: int) -> ImageStack:
     """The stack as one of several in its file: its number goes before those of its slices."""
     return replace(
         stack, axes=f"R{stack.axes}", numbering=lambda index: (number, *stack.numbering(index))
     )
 
 
-def concealed(text: str, stacks: Iterable[ImageStack]) -> str:
+def anonymize_text(text: str, stacks: Iterable[ImageStack]) -> str:
     """The text without the name or id of any of the stacks' patients."""
     for stack in stacks:
-        text = stack.conceal(text)
+        text = stack.anonymize(text)
     return text
 
 
@@ -171,7 +219,7 @@ def image_name(path: Path) -> str:
     return stem[:-4] if stem.lower().endswith(_COMPOUND_SUFFIXES) else stem
 
 
-class LastRead(Generic[_Key, _Value]):
+class LastValueCache(Generic[_Key, _Value]):
     """Keeps the last piece of a file that was decoded, for the other slices in it."""
 
     def __init__(self, decode: Callable[[_Key], _Value]) -> None:
@@ -186,6 +234,6 @@ class LastRead(Generic[_Key, _Value]):
                 self._kept[key] = self._decode(key)
             return self._kept[key]
 
-    def forget(self) -> None:
+    def clear_cache(self) -> None:
         with self._lock:
             self._kept.clear()

@@ -6,14 +6,14 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ..core.arrays import Complexes, Floats, to_complex
-from ..core.data.contour import Contour, describe
+from ..core.data.contour import Contour, describe_shape
 from ..core.errors import ContourWarning
 
 _MIN_ZIGZAG = 16  # fewer points make a plausible polygon in any order
 _LONG = 4  # times the diagonal of its box; a circle is 2.2 times that
 _MIN_PIECE = 4
-_MIN_STRAY = 12  # points, for the others to show where the outline lies
-_MOST_STRAYS = 0.1  # of the points
+_MIN_POINTS_FOR_OUTLIER = 12  # points, for the others to show where the outline lies
+_MAX_OUTLIER_FRACTION = 0.1  # of the points
 _BATCH = 64
 _JUMP = 3  # times the longest step of the loop before it
 _LEAP = 10  # times every other step, where no loop bears it out
@@ -23,19 +23,19 @@ class OrderWarning(ContourWarning):
     """Points that seem to be in no order. Whoever is about to order them can ignore it."""
 
 
-def doubts(contours: Sequence[Contour]) -> Iterator[tuple[int, ContourWarning]]:
+def check_point_order(contours: Sequence[Contour]) -> Iterator[tuple[int, ContourWarning]]:
     """At most one warning of each kind, with the index of the first contour that it is about."""
     zigzags, jumps, strays = [], [], []
     with np.errstate(all="ignore"):
-        for index in _suspects(contours):
+        for index in _screen_contours(contours):
             contour = contours[index]
             points = to_complex(contour.points)
             steps = np.abs(points[1:] - points[:-1])
-            if _zigzags(points, steps):
+            if _is_zigzag(points, steps):
                 zigzags.append(index)
-            elif (step := _jump(points, steps, contour.closed)) is not None:
+            elif (step := _find_jump(points, steps, contour.closed)) is not None:
                 jumps.append((index, step))
-            elif (place := _stray(points, steps)) is not None:
+            elif (place := _find_outlier(points, steps)) is not None:
                 strays.append((index, place))
     if zigzags:
         yield (
@@ -65,7 +65,7 @@ def doubts(contours: Sequence[Contour]) -> Iterator[tuple[int, ContourWarning]]:
         )
 
 
-def _suspects(contours: Sequence[Contour]) -> Iterator[int]:
+def _screen_contours(contours: Sequence[Contour]) -> Iterator[int]:
     """The contours that are long for their size, or have a long step. Many are sifted at once."""
     for first in range(0, len(contours), _BATCH):
         batch = contours[first : first + _BATCH]
@@ -84,15 +84,15 @@ def _suspects(contours: Sequence[Contour]) -> Iterator[int]:
         )
         size = np.hypot(*extents)
         doubtful = (length > _LONG * size) | (longest > _JUMP * early)
-        doubtful |= (sizes >= _MIN_STRAY) & (longest > size / 2)
+        doubtful |= (sizes >= _MIN_POINTS_FOR_OUTLIER) & (longest > size / 2)
         yield from (first + np.flatnonzero(doubtful)).tolist()
 
 
 def _who(contour: Contour, count: int) -> str:
-    return describe(contour, "contour") + (f" and {count - 1:,} more" if count > 1 else "")
+    return describe_shape(contour, "contour") + (f" and {count - 1:,} more" if count > 1 else "")
 
 
-def _zigzags(points: Complexes, steps: Floats) -> bool:
+def _is_zigzag(points: Complexes, steps: Floats) -> bool:
     """Whether the path crosses the shape again and again, past points that are much nearer."""
     if len(points) < _MIN_ZIGZAG:
         return False
@@ -117,16 +117,18 @@ def _zigzags(points: Complexes, steps: Floats) -> bool:
     return bool(length > (1.5 if in_rows else 2.2) * needed)
 
 
-def _jump(points: Complexes, steps: Floats, closed: bool) -> int | None:
+def _find_jump(points: Complexes, steps: Floats, closed: bool) -> int | None:
     """The step that leads from one outline to another. A long straight side is none."""
     if len(points) < 2 * _MIN_PIECE:
         return None
     if not steps.max() * len(steps) > 2 * steps.sum():
         return None
-    for end in _leaps(steps)[:3]:
+    for end in _long_steps(steps)[:3]:
         if _is_loop(points[: end + 1], steps[:end]):
             rest, later = points[end + 1 :], steps[end + 1 :]
-            if any(_is_loop(rest[: k + 1], later[:k]) for k in [*_leaps(later)[:3], len(later)]):
+            if any(
+                _is_loop(rest[: k + 1], later[:k]) for k in [*_long_steps(later)[:3], len(later)]
+            ):
                 return end
     # Open curves, one after another. If the whole returns to its start, they are its sides.
     if closed or abs(points[-1] - points[0]) < (reach := math.hypot(*_extent(points)) / 4):
@@ -137,21 +139,21 @@ def _jump(points: Complexes, steps: Floats, closed: bool) -> int | None:
     return int(leaps[0]) if steps[leaps].min() > _LEAP * np.delete(steps, leaps).max() else None
 
 
-def _stray(points: Complexes, steps: Floats) -> int | None:
+def _find_outlier(points: Complexes, steps: Floats) -> int | None:
     """A point, or a few in one place, further from the outline than that is wide."""
-    if len(points) < _MIN_STRAY or not steps.max() > math.hypot(*_extent(points)) / 2:
+    if len(points) < _MIN_POINTS_FOR_OUTLIER or not steps.max() > math.hypot(*_extent(points)) / 2:
         return None
     middle = complex(np.median(points.real), np.median(points.imag))
     far = int(np.abs(points - middle).argmax())
     rest = points[points != points[far]]
-    if len(rest) < (1 - _MOST_STRAYS) * len(points):
+    if len(rest) < (1 - _MAX_OUTLIER_FRACTION) * len(points):
         return None
     gap = np.abs(rest - points[far]).min()
     is_far = gap > max(math.hypot(*_extent(rest)), _LEAP * np.median(np.abs(np.diff(rest))))
     return far if is_far else None
 
 
-def _leaps(steps: Floats) -> list[int]:
+def _long_steps(steps: Floats) -> list[int]:
     """The steps that are far longer than any before them."""
     (found,) = (steps[1:] > _JUMP * np.maximum.accumulate(steps)[:-1]).nonzero()
     return [index + 1 for index in found.tolist() if index + 2 >= _MIN_PIECE]

@@ -1,4 +1,9 @@
-"""The table of formats. To add one, write a module with `read` and `write`, and list it here."""
+"""MERGED: write one docstring.
+
+Several tools save ".json", and only the content tells their files apart.
+
+The table of formats. To add one, write a module with `read` and `write`, and list it here.
+"""
 
 import re
 import zipfile
@@ -10,24 +15,49 @@ from pathlib import Path
 from typing import BinaryIO
 
 from ..core.data.contour import Contour
-from ..files import PathLike
-from .formats import any_json, geojson, labelme, particles, pts
-from .formats.coco import write as coco
-from .formats.imagej import rois
-from .formats.slicer import fcsv, markups
-from .formats.table import napari_csv, workbook
-from .formats.table.read import read as read_table
-from .formats.table.wide import CELLPOSE
-from .formats.table.write import write as write_table
-from .formats.tps import write as tps
-from .formats.tps.read import read as read_tps
-from .support.source import Source
+from ..core.files import PathLike
+from .formats import (
+    coco,
+    excel,
+    fcsv,
+    geojson,
+    imagej,
+    labelme,
+    napari_csv,
+    particles,
+    pts,
+    slicer,
+    tps,
+)
+from .formats.text_table import read_text_table as read_table
+from .formats.text_table import write_text_table as write_table
+from .formats.tps import read_tps
+from .support import json_documents
+from .support.source import NoContoursError, SourceFile
+from .tables.wide_layout import CELLPOSE_SUFFIX
 
-Reader = Callable[[Source], list[Contour]]
+# GeoJSON comes last, because others have a "type" too.
+_JSON_READERS = (
+    (slicer.is_markups, slicer.read_markups),
+    (coco.is_coco, coco.read_coco),
+    (labelme.is_labelme, labelme.read_labelme),
+    (geojson.is_geojson, geojson.read_geojson),
+)
+
+
+def _read_json(source: SourceFile) -> list[Contour]:
+    document = json_documents.load_json(source)
+    for recognises, read_document in _JSON_READERS:
+        if recognises(document):
+            return read_document(source, document)
+    raise NoContoursError("it is JSON, but neither GeoJSON, LabelMe, COCO nor 3D Slicer markups")
+
+
+Reader = Callable[[SourceFile], list[Contour]]
 
 
 @dataclass(frozen=True)
-class Format:
+class ContourFormat:
     """A file format. Its first suffix is the one to write."""
 
     name: str
@@ -43,79 +73,93 @@ class Format:
     file_stem: Callable[[Contour], str] = lambda contour: ""  # shared by a file's, in a folder
 
 
-_on_image = partial(Format, in_pixels=True)
+_pixel_format = partial(ContourFormat, in_pixels=True)
 
 # Where formats share a suffix, the first has it.
-FORMATS = {
+CONTOUR_FORMATS = {
     entry.name: entry
     for entry in (
-        Format("csv", "Text table", (".csv",), read_table, write_table),
-        Format(
+        ContourFormat("csv", "Text table", (".csv",), read_table, write_table),
+        ContourFormat(
             "tsv",
             "Text table with tabs",
             (".tsv", ".txt"),
             read_table,
             partial(write_table, delimiter="\t"),
         ),
-        Format("xlsx", "Excel workbook", (".xlsx",), workbook.read, workbook.write),
-        _on_image(
+        ContourFormat(
+            "xlsx", "Excel workbook", (".xlsx",), excel.read_workbook, excel.write_workbook
+        ),
+        _pixel_format(
             "napari",
             "napari shapes",
             (".csv",),
             read_table,
-            napari_csv.write,
+            napari_csv.write_napari_shapes,
             holds_marks=False,
             holds_parts=False,
         ),
-        _on_image("tps", "tpsDig", (".tps",), read_tps, tps.write, cautions=tps.cautions),
-        _on_image("imagej", "ImageJ RoiSet", (".zip",), rois.read_set, rois.write_set),
-        _on_image("roi", "ImageJ ROI", (".roi",), rois.read_roi, rois.write_roi, holds_many=False),
-        Format("slicer", "3D Slicer markups", (".mrk.json",), markups.read, markups.write),
-        _on_image(
-            "coco", "COCO", (".coco.json",), any_json.read, coco.write, cautions=coco.cautions
+        _pixel_format("tps", "tpsDig", (".tps",), read_tps, tps.write_tps, cautions=tps.check_tps),
+        _pixel_format(
+            "imagej", "ImageJ RoiSet", (".zip",), imagej.read_roi_set, imagej.write_roi_set
         ),
-        _on_image("geojson", "QuPath GeoJSON", (".geojson", ".json"), any_json.read, geojson.write),
-        _on_image(
+        _pixel_format(
+            "roi", "ImageJ ROI", (".roi",), imagej.read_roi, imagej.write_roi, holds_many=False
+        ),
+        ContourFormat(
+            "slicer",
+            "3D Slicer markups",
+            (".mrk.json",),
+            slicer.read_markups_file,
+            slicer.write_markups,
+        ),
+        _pixel_format(
+            "coco", "COCO", (".coco.json",), _read_json, coco.write_coco, cautions=coco.check_coco
+        ),
+        _pixel_format(
+            "geojson", "QuPath GeoJSON", (".geojson", ".json"), _read_json, geojson.write_geojson
+        ),
+        _pixel_format(
             "labelme",
             "LabelMe",
             (".json",),
-            any_json.read,
-            labelme.write,
-            cautions=labelme.cautions,
-            file_stem=labelme.file_stem,
+            _read_json,
+            labelme.write_labelme,
+            cautions=labelme.check_labelme,
+            file_stem=labelme.labelme_file_stem,
         ),
-        _on_image(
+        _pixel_format(
             "pts",
             "menpo points",
             (".pts",),
-            pts.read,
-            pts.write,
+            pts.read_pts,
+            pts.write_pts,
             holds_many=False,
             holds_marks=False,
             holds_parts=False,
         ),
-        Format(
+        ContourFormat(
             "particles",
             "ShapeWorks particles",
             (".particles",),
             None,
-            particles.write,
+            particles.write_particles,
             holds_many=False,
             holds_parts=False,
         ),
     )
 }
 # Files that hold only landmarks, for the contours beside them.
-POINT_LISTS: dict[str, Reader] = {".fcsv": fcsv.read}
+POINT_LISTS: dict[str, Reader] = {".fcsv": fcsv.read_fcsv}
 
 _GENERAL_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".json")  # notes and metadata come in these
-_ANNOTATED = re.compile(rb'"(?:markups|shapes|segmentation|annotations|geometry)"\s*:\s*[\[{]')
-_GLANCE = 2**16  # bytes
+_ANNOTATION_KEY = re.compile(rb'"(?:markups|shapes|segmentation|annotations|geometry)"\s*:\s*[\[{]')
+_SNIFF_BYTES = 2**16  # bytes
 
 
-def format_of(path: Path) -> tuple[Format | None, str]:
+def split_format_suffix(path: Path) -> tuple[ContourFormat | None, str]:
     """The format that a file's suffix stands for, in any letter case, and the name before it."""
-    for entry in FORMATS.values():
+    for entry in CONTOUR_FORMATS.values():
         for suffix in entry.suffixes:
             if path.name.lower().endswith(suffix):
                 return entry, path.name[: -len(suffix)]
@@ -125,7 +169,7 @@ def format_of(path: Path) -> tuple[Format | None, str]:
 def is_contour_file(path: PathLike) -> bool:
     """Whether `read_contours` has a reader for a file: by its suffix, and a zip by its members."""
     path = Path(path)
-    entry, _ = format_of(path)
+    entry, _ = split_format_suffix(path)
     if entry is None or entry.reader is None or path.is_dir():
         return False
     if path.suffix.lower() == ".zip":  # could be images instead
@@ -143,12 +187,14 @@ def is_annotation_file(path: PathLike) -> bool:
     if not is_contour_file(path):
         return False
     name = path.name.lower()
-    if not name.endswith(_GENERAL_SUFFIXES) or name.endswith((".mrk.json", ".coco.json", CELLPOSE)):
+    if not name.endswith(_GENERAL_SUFFIXES) or name.endswith(
+        (".mrk.json", ".coco.json", CELLPOSE_SUFFIX)
+    ):
         return True
     if name.endswith(".json") and path.is_file():
         with suppress(OSError), path.open("rb") as file:
-            start = file.read(_GLANCE)
-            return bool(_ANNOTATED.search(start)) or (
+            start = file.read(_SNIFF_BYTES)
+            return bool(_ANNOTATION_KEY.search(start)) or (
                 b'"images"' in start and b'"file_name"' in start
             )
     return False

@@ -7,16 +7,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.arrays import Floats, Mask, read_only
-from .blas import single_threaded_blas
-from .sampling import subsample
-from .subspace import Subspace
-from .tangent import centroid_size, pose_directions
+from ..core.arrays import Floats, Mask, freeze
+from ..core.runtime.blas import single_threaded_blas
+from .tangent_space import Subspace, centroid_size, pose_directions, subsample_indices
 
 MAX_LEFT_OUT = 200
 RELEARNED_MODES = 150  # leaving one shape out turns the leading modes only within these
-SAMPLES = 1000
-BATCH = 2000
+SPECIFICITY_SAMPLES = 1000
+TRAINING_BATCH = 2000
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -62,7 +60,7 @@ def measure_quality(subspace: Subspace, n_modes: int) -> ModelQuality:
     deviations = np.linalg.norm(subspace.loadings, axis=1)
     spreads = deviations / centroid_size(subspace.mean)
     training = scores * spreads
-    left_out = subsample(len(training), MAX_LEFT_OUT)
+    left_out = subsample_indices(len(training), MAX_LEFT_OUT)
     errors = np.zeros((len(left_out), n_modes))
     if n_modes:
         leading = training[:, :RELEARNED_MODES]
@@ -70,18 +68,18 @@ def measure_quality(subspace: Subspace, n_modes: int) -> ModelQuality:
         modes = subspace.loadings / deviations[:, None]
         poses = pose_directions(subspace.mean, subspace.scale)
         for row, index in enumerate(left_out):
-            errors[row] = _left_out_errors(
+            errors[row] = _leave_one_out_errors(
                 modes, poses, training[index], observed[index], scatter, len(training), n_modes
             )
     return ModelQuality(
-        compactness=read_only(np.cumsum(spreads[:n_modes] ** 2)),
-        generalisation=read_only(errors.mean(axis=0)),
-        specificity=read_only(_specificity(training, spreads[:n_modes])),
+        compactness=freeze(np.cumsum(spreads[:n_modes] ** 2)),
+        generalisation=freeze(errors.mean(axis=0)),
+        specificity=freeze(_specificity(training, spreads[:n_modes])),
         n_left_out=len(left_out),
     )
 
 
-def _left_out_errors(
+def _leave_one_out_errors(
     modes: Floats,
     poses: Floats,
     shape: Floats,
@@ -107,11 +105,14 @@ def _left_out_errors(
 
 def _specificity(training: Floats, spreads: Floats) -> Floats:
     # Drawn mode by mode, so that a curve does not depend on how far it is followed.
-    samples = np.random.default_rng(0).standard_normal((len(spreads), SAMPLES)) * spreads[:, None]
+    samples = (
+        np.random.default_rng(0).standard_normal((len(spreads), SPECIFICITY_SAMPLES))
+        * spreads[:, None]
+    )
     nearest = np.full(samples.shape, np.inf)
-    for start in range(0, len(training), BATCH):
-        batch = training[start : start + BATCH]
-        distances = np.tile(np.sum(batch**2, axis=1), (SAMPLES, 1))
+    for start in range(0, len(training), TRAINING_BATCH):
+        batch = training[start : start + TRAINING_BATCH]
+        distances = np.tile(np.sum(batch**2, axis=1), (SPECIFICITY_SAMPLES, 1))
         for mode, values in enumerate(samples):
             distances += values[:, None] * (values[:, None] - 2 * batch[:, mode])
             nearest[mode] = np.minimum(nearest[mode], distances.min(axis=1))

@@ -9,30 +9,26 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..archive import open_archive, write_archive
-from ..core.arrays import Complexes, Floats, Mask, read_only, to_complex, to_points
-from ..core.data.annotations import Attribute, Point
-from ..core.data.contour import Contour
+from ..core.archive import open_archive, write_archive
+from ..core.arrays import Complexes, Floats, Mask, freeze, to_complex, to_points
+from ..core.data.contour import Attribute, Contour, Point
 from ..core.data.provenance import Provenance
-from ..core.data.results import GroupRegistration
 from ..core.data.specimen import Shape, ShapeLike, first_part, part_slices, parts_of
 from ..core.errors import ContourError, ContourWarning
-from ..core.registration.options import Method
-from ..core.registration.screening import registrable
-from ..files import PathLike
-from .deformation import reshaped
-from .fitting.prediction import in_parts_with, with_missing_parts
-from .fitting.result import ModelFit
-from .fitting.search import fit_contour
-from .fitting.targets import TargetFinder
-from .fitting.weights import projected
-from .given_points import checked_shapes, corresponding_points, named_like, rough_mean
-from .learning.pca import principal_modes
+from ..core.files import PathLike
+from ..registration.checks import Method
+from ..registration.results import GroupRegistration
+from ..registration.screening import as_registrable_shape
+from .deformation import with_vertices
+from .estimation import expand_to_whole_parts, predict_missing_weights, project_onto_modes
+from .fitting import ModelFit, TargetFinder, fit_contour
+from .input_shapes import as_complex_shapes, corresponding_points, initial_mean, match_parts_to_mean
+from .model_file import MODEL_FILE, pack_model, unpack_model
+from .pca import fit_principal_modes
 from .quality import ModelQuality, measure_quality
-from .storage import MODEL_FILE, packed, unpacked
-from .subspace import Subspace, modes_for_share
+from .tangent_space import Subspace, count_modes_for_variance
 
-_BLANKS: dict[str, Callable[[], object]] = {
+_ROW_DEFAULTS: dict[str, Callable[[], object]] = {
     "landmarks": dict,
     "attributes": dict,
     "provenance": Provenance,
@@ -41,7 +37,7 @@ _BLANKS: dict[str, Callable[[], object]] = {
 }
 
 
-def row_fields(shapes: Sequence[Shape]) -> dict[str, Any]:
+def per_shape_fields(shapes: Sequence[Shape]) -> dict[str, Any]:
     """The fields of a model that only pass on what its shapes carry."""
     return {
         "names": tuple(shape.name for shape in shapes),
@@ -121,9 +117,9 @@ class ShapeModel:
 
     def __post_init__(self) -> None:
         for array in (self.modes, self.variances, self.scores, self.centroid_sizes, self.observed):
-            read_only(array)
+            freeze(array)
         # A program may build a model without these, or replace its other rows only.
-        for name, blank in _BLANKS.items():
+        for name, blank in _ROW_DEFAULTS.items():
             if len(getattr(self, name)) != len(self.names):
                 object.__setattr__(self, name, tuple(blank() for _ in self.names))
 
@@ -160,7 +156,7 @@ class ShapeModel:
         return cls._learn(
             shapes,
             group.mean,
-            **row_fields(group.contours),
+            **per_shape_fields(group.contours),
             method=group.method,
             scale=bool(group.scale),
             mirror=bool(group.mirror),
@@ -187,10 +183,10 @@ class ShapeModel:
         ShapeModel
             In the pose of the most complete shape.
         """
-        shapes = checked_shapes(points, ndim=3)
+        shapes = as_complex_shapes(points, ndim=3)
         if len(shapes) < 2:
             raise ContourError(f"a shape model needs at least 2 shapes, not {len(shapes)}")
-        start = Contour(to_points(rough_mean(shapes)), closed, "mean")
+        start = Contour(to_points(initial_mean(shapes)), closed, "mean")
         names = ("",) * len(shapes)
         return cls._learn(shapes, start, bool(scale), names=names, method="robust", mirror=False)
 
@@ -200,12 +196,12 @@ class ShapeModel:
         included = observed.any(axis=1)
         shapes = shapes[included]
         parts = list(part_slices(start).values())
-        learned = principal_modes(shapes, to_complex(start.points), parts, scale)
+        learned = fit_principal_modes(shapes, to_complex(start.points), parts, scale)
         scores = np.full((len(observed), len(learned.modes)), np.nan)
         sizes = np.full(len(observed), np.nan)
         scores[included], sizes[included] = learned.scores, learned.sizes
         return cls(
-            mean=reshaped(start, learned.mean),
+            mean=with_vertices(start, learned.mean),
             modes=to_points(learned.modes),
             variances=learned.variances,
             scores=scores,
@@ -252,7 +248,7 @@ class ShapeModel:
             )
         used = slice(len(values))
         change = np.tensordot(values * np.sqrt(self.variances[used]), self.modes[used], 1)
-        return reshaped(self.mean, to_complex(self.mean.points + change), name="instance")
+        return with_vertices(self.mean, to_complex(self.mean.points + change), name="instance")
 
     def sample(self, count: int, *, rng: int | np.random.Generator | None = None) -> list[Shape]:
         """Random shapes from the model's Gaussian.
@@ -292,8 +288,10 @@ class ShapeModel:
             In standard deviations. With points missing, the most probable given the others.
         """
         subspace, shape = self._subspace(), corresponding_points(self.mean, points)
-        seen = in_parts_with(subspace, np.isfinite(shape))
-        return with_missing_parts(subspace, projected(subspace, shape, self.mirror), seen)
+        seen = expand_to_whole_parts(subspace, np.isfinite(shape))
+        return predict_missing_weights(
+            subspace, project_onto_modes(subspace, shape, self.mirror), seen
+        )
 
     def fit(
         self, contour: ShapeLike, *, n_modes: int | None = None, mirror: bool | None = None
@@ -360,7 +358,7 @@ class ShapeModel:
         path : str or path
             No suffix is added. An earlier file stays whole if writing fails.
         """
-        write_archive(path, MODEL_FILE, *packed(vars(self)))
+        write_archive(path, MODEL_FILE, *pack_model(vars(self)))
 
     @classmethod
     def load(cls, path: PathLike) -> Self:
@@ -377,13 +375,13 @@ class ShapeModel:
             As it was saved.
         """
         with open_archive(path, MODEL_FILE) as archive:
-            return cls(**unpacked(archive))
+            return cls(**unpack_model(archive))
 
     def _fit(
         self, given: ShapeLike, n_modes: int | None, mirror: bool | None, role: str = "contour"
     ) -> ModelFit:
-        shape = named_like(self.mean, registrable(given, role), role)
-        wanted = modes_for_share(self.variances, 0.999) if n_modes is None else n_modes
+        shape = match_parts_to_mean(self.mean, as_registrable_shape(given, role), role)
+        wanted = count_modes_for_variance(self.variances, 0.999) if n_modes is None else n_modes
         mirror = self.mirror if mirror is None else mirror
         # Where the image's border cut a contour, its ends are not anatomical points.
         cut = any(part.provenance.cut_by_border for part in parts_of(shape).values())
@@ -410,7 +408,11 @@ class ShapeModel:
 
     def __repr__(self) -> str:
         count = len(self.modes)
-        share = f", 95% of the variance in {modes_for_share(self.variances, 0.95)}" if count else ""
+        share = (
+            f", 95% of the variance in {count_modes_for_variance(self.variances, 0.95)}"
+            if count
+            else ""
+        )
         parts = len(parts_of(self.mean))
         rows = f"specimens of {parts} parts" if parts > 1 else "contours"
         return (

@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from ..files import PathLike
-from ..study import load_study
+from ..core.files import PathLike
+from ..study.study_file import load_study
 
 
 def show_study(path: PathLike) -> None:
@@ -14,10 +14,10 @@ def show_study(path: PathLike) -> None:
     """
     import napari
 
-    from .workspace import Workspace
-    from .workspace.opening import study_layers
+    from .workspace.opening import make_study_layers
+    from .workspace.workspace import Workspace
 
     study = load_study(path)
     viewer = napari.Viewer(title="contouralign")
-    Workspace.of(viewer).open(study_layers(study, Path(path)))
+    Workspace.of(viewer).open(make_study_layers(study, Path(path)))
     napari.run()

@@ -9,9 +9,9 @@ import os
 import subprocess
 import threading
 
-from ..core.runtime.helper import started
+from ..core.runtime.parallel import start_python_process
 
-VARIABLE = "CONTOURALIGN_PRECOMPILE"  # "0" turns it off
+PRECOMPILE_VARIABLE = "CONTOURALIGN_PRECOMPILE"  # "0" turns it off
 _ANNOUNCEMENT = "compiling"
 
 _started, _compiling = threading.Event(), threading.Event()
@@ -19,12 +19,12 @@ _started, _compiling = threading.Event(), threading.Event()
 
 def compile_in_background() -> None:
     """Start the other process, once. If it fails, the first run compiles as it would have."""
-    if _started.is_set() or os.environ.get(VARIABLE) == "0":
+    if _started.is_set() or os.environ.get(PRECOMPILE_VARIABLE) == "0":
         return
     _started.set()
-    if process := started(fill_cache, subprocess.PIPE):
+    if process := start_python_process(fill_cache, subprocess.PIPE):
         atexit.register(process.terminate)
-        threading.Thread(target=_watch, args=[process], daemon=True).start()
+        threading.Thread(target=_follow_output, args=[process], daemon=True).start()
 
 
 def is_compiling() -> bool:
@@ -32,7 +32,7 @@ def is_compiling() -> bool:
     return _compiling.is_set()
 
 
-def _watch(process: subprocess.Popen[bytes]) -> None:
+def _follow_output(process: subprocess.Popen[bytes]) -> None:
     with process:
         for line in process.stdout or ():
             if line.strip().decode(errors="replace") == _ANNOUNCEMENT:
@@ -44,11 +44,11 @@ def use_every_kernel() -> None:
     """Do on tiny outlines what the widgets do."""
     import numpy as np
 
-    from ..annotation.edits import crosses_itself
     from ..core.data.contour import Contour
-    from ..core.registration.group import register_group
-    from ..core.registration.pair import register
-    from ..model import ShapeModel
+    from ..model.shape_model import ShapeModel
+    from ..outlining.annotation.editing import crosses_itself
+    from ..registration.groupwise import register_group
+    from ..registration.pairwise import register
 
     turn = np.linspace(0, 2 * np.pi, 60, endpoint=False)
     circle = np.column_stack([np.cos(turn), np.sin(turn)])

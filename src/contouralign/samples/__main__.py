@@ -5,8 +5,8 @@ from pathlib import Path
 
 import tifffile
 
-from ..files import atomic_write
-from ..io.support.spreadsheet import write_table
+from ..core.files import atomic_write
+from ..io.tables.spreadsheet import write_csv
 from . import cell_attributes, cells, femurs, leaves
 
 
@@ -23,7 +23,7 @@ def write_samples(folder: Path) -> None:
                 tifffile.imwrite(file, stack, imagej=True, compression="zlib", metadata=metadata)
     rows = cell_attributes()
     numbered = ([index, *row.values()] for index, row in enumerate(rows))
-    write_table(folder / "cell_attributes.csv", ["slice", *rows[0]], numbered)
+    write_csv(folder / "cell_attributes.csv", ["slice", *rows[0]], numbered)
 
 
 if __name__ == "__main__":

@@ -4,10 +4,9 @@ import numpy as np
 from scipy import ndimage
 
 from ..core.arrays import Complexes, Floats, to_points
-from ..core.data.annotations import Attribute
-from ..core.data.contour import Contour
+from ..core.data.contour import Attribute, Contour
 from ..core.data.specimen import Specimen
-from .drawing import Bytes, as_stacks, fill, mottle
+from .drawing import Bytes, as_stacks, rasterize_polygon, smooth_noise
 
 SIZE = 192
 # What the treatment does, in body radii. Nothing else differs between the groups.
@@ -77,7 +76,10 @@ def _micrograph(
     cell: Complexes, nucleus: Complexes, rng: np.random.Generator
 ) -> tuple[Floats, Bytes]:
     """A grainy, fluorescent cell with a brighter nucleus."""
-    (in_cell, body), (in_nucleus, core) = fill(cell, SIZE), fill(nucleus, SIZE)
-    light = body * (rng.uniform(0.28, 0.36) + 0.03 * mottle(rng, 3, SIZE))
-    light += core * (rng.uniform(0.35, 0.45) + 0.04 * mottle(rng, 1.5, SIZE))
+    (in_cell, body), (in_nucleus, core) = (
+        rasterize_polygon(cell, SIZE),
+        rasterize_polygon(nucleus, SIZE),
+    )
+    light = body * (rng.uniform(0.28, 0.36) + 0.03 * smooth_noise(rng, 3, SIZE))
+    light += core * (rng.uniform(0.35, 0.45) + 0.04 * smooth_noise(rng, 1.5, SIZE))
     return ndimage.gaussian_filter(0.06 + light, 0.8), in_cell.astype(np.uint8) + in_nucleus

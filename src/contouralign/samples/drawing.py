@@ -13,7 +13,7 @@ Bytes = NDArray[np.uint8]
 _SUBPIXELS = 3  # odd, so that one of them lies at the pixel's centre
 
 
-def fill(polygon: Complexes, size: int) -> tuple[Mask, Floats]:
+def rasterize_polygon(polygon: Complexes, size: int) -> tuple[Mask, Floats]:
     """The pixels whose centres a polygon holds, and the share of each pixel that it covers."""
     fine = size * _SUBPIXELS
     start = polygon * _SUBPIXELS + (_SUBPIXELS // 2) * (1 + 1j)
@@ -29,7 +29,7 @@ def fill(polygon: Complexes, size: int) -> tuple[Mask, Floats]:
     return parts[len(parts) // 2], np.mean(parts, axis=0)
 
 
-def strokes(lines: Iterable[Complexes], width: float, size: int) -> Floats:
+def draw_strokes(lines: Iterable[Complexes], width: float, size: int) -> Floats:
     """Soft lines of brightness about 1, from polylines with vertices under a pixel apart."""
     ink = np.zeros((size, size))
     for line in lines:
@@ -38,12 +38,12 @@ def strokes(lines: Iterable[Complexes], width: float, size: int) -> Floats:
     return soft
 
 
-def grid(size: int) -> Complexes:
+def pixel_grid(size: int) -> Complexes:
     """The position of every pixel."""
     return np.asarray(np.add.outer(np.arange(size), 1j * np.arange(size)))
 
 
-def mottle(rng: np.random.Generator, grain: float, size: int) -> Floats:
+def smooth_noise(rng: np.random.Generator, grain: float, size: int) -> Floats:
     """Smooth noise of unit variance."""
     noise: Floats = ndimage.gaussian_filter(rng.normal(size=(size, size)), grain, mode="wrap")
     return noise / float(noise.std())

@@ -12,10 +12,10 @@ import numpy as np
 from scipy import ndimage
 from scipy.special import expit
 
-from ..core.arrays import Complexes, Floats, Mask, read_only, to_complex, to_points
+from ..core.arrays import Complexes, Floats, Mask, freeze, to_complex, to_points
 from ..core.data.contour import Contour
-from ..extract.polylines import evenly_spaced, smoothed
-from .drawing import Bytes, as_stacks, fill, grid, mottle
+from ..outlining.polylines import resample_by_spacing, smooth_polyline
+from .drawing import Bytes, as_stacks, pixel_grid, rasterize_polygon, smooth_noise
 
 SIZE = 320
 
@@ -61,7 +61,9 @@ def femur_outlines(count: int = 16, seed: int = 0) -> list[Contour]:
 def _template() -> Complexes:
     """The tracing without its pixel steps, both sides continued down the shaft."""
     with resources.files(__package__).joinpath("paper_femur.csv").open(encoding="utf-8") as file:
-        tracing = to_complex(smoothed(np.loadtxt(file, delimiter=",")[:, ::-1], 7, closed=False))
+        tracing = to_complex(
+            smooth_polyline(np.loadtxt(file, delimiter=",")[:, ::-1], 7, closed=False)
+        )
 
     def continued(side: Complexes) -> Complexes:
         heading = (side[-1] - side[-20]) / abs(side[-1] - side[-20])
@@ -70,10 +72,10 @@ def _template() -> Complexes:
         return np.asarray(side[-1] + np.cumsum(steps))
 
     whole = np.concatenate([continued(tracing[::-1])[::-1], tracing, continued(tracing)])
-    return read_only(to_complex(evenly_spaced(to_points(whole), 1, closed=False)))
+    return freeze(to_complex(resample_by_spacing(to_points(whole), 1, closed=False)))
 
 
-def _deformed(points: Complexes, weights: Floats) -> Complexes:
+def _deform(points: Complexes, weights: Floats) -> Complexes:
     """Points moved by six anatomical modes, whose weights are in standard deviations."""
     angle, length, head, greater, lesser, width = weights
     neck = (HEAD - NECK_BASE) / abs(HEAD - NECK_BASE)
@@ -97,8 +99,8 @@ def _deformed(points: Complexes, weights: Floats) -> Complexes:
 def _random_femur(rng: np.random.Generator) -> _Femur:
     weights = rng.normal(size=6).clip(-2, 2)
     pose = rng.uniform(0.54, 0.68) * np.exp(1j * rng.uniform(-0.55, 0.25))
-    outline = pose * _deformed(_template(), weights)
-    head, shaft = pose * _deformed(np.array([HEAD, SHAFT]), weights)
+    outline = pose * _deform(_template(), weights)
+    head, shaft = pose * _deform(np.array([HEAD, SHAFT]), weights)
     traced = to_points(outline[SHAFT_EXTENSION:-SHAFT_EXTENSION])
     shift = complex(*rng.uniform(30 - traced.min(axis=0), SIZE - traced.max(axis=0) - (12, 35)))
     radius = abs(pose) * HEAD_RADIUS * (1 + 0.045 * weights[2])
@@ -108,8 +110,8 @@ def _random_femur(rng: np.random.Generator) -> _Femur:
 
 def _radiograph(femur: _Femur, rng: np.random.Generator) -> tuple[Floats, Mask]:
     """X-rays through bone, hip socket and thigh. As on a C-arm's screen, dense is dark."""
-    mask, coverage = fill(femur.outline, SIZE)
-    pixels = grid(SIZE)
+    mask, coverage = rasterize_polygon(femur.outline, SIZE)
+    pixels = pixel_grid(SIZE)
     along_shaft = (pixels - femur.shaft) / femur.down
     from_head = (pixels - femur.head) / femur.down
 
@@ -117,16 +119,18 @@ def _radiograph(femur: _Femur, rng: np.random.Generator) -> tuple[Floats, Mask]:
     in_shaft = expit((along_shaft.real + 25) / 14)
     cortex = (0.07 + 0.3 * in_shaft) * np.exp(-(((depth - 4) / 4.5) ** 2))
     ball = np.sqrt(np.clip(1 - np.abs(from_head / femur.head_radius) ** 2, 0, None))
-    trabeculae = 0.025 * mottle(rng, 1.3, SIZE) * (1 - in_shaft)
+    trabeculae = 0.025 * smooth_noise(rng, 1.3, SIZE) * (1 - in_shaft)
     bone = coverage * (0.16 + 0.24 * (1 - np.exp(-depth / 9)) + cortex + 0.14 * ball + trabeculae)
 
     beyond_joint = np.abs(from_head) - femur.head_radius - 6
     facing_pelvis = expit((np.cos(np.angle(from_head * np.exp(2.2j))) - 0.35) * 7)
     socket = expit(beyond_joint) * (0.15 + 0.2 * np.exp(-np.abs(beyond_joint) / 7))
-    pelvis = facing_pelvis * socket * (1 + 0.25 * mottle(rng, 7, SIZE))
-    thigh = 0.4 * np.exp(-(((along_shaft.imag + 45) / 150) ** 2)) + 0.03 * mottle(rng, 14, SIZE)
+    pelvis = facing_pelvis * socket * (1 + 0.25 * smooth_noise(rng, 7, SIZE))
+    thigh = 0.4 * np.exp(-(((along_shaft.imag + 45) / 150) ** 2)) + 0.03 * smooth_noise(
+        rng, 14, SIZE
+    )
 
     vignette = 1 - 0.45 * np.abs((pixels - SIZE / 2 * (1 + 1j)) / (0.7 * SIZE)) ** 3
     exposure = rng.uniform(1.0, 1.15) * vignette
     light = exposure * np.exp(-ndimage.gaussian_filter(bone + pelvis + thigh, 0.9))
-    return light + 0.03 * np.sqrt(light) * mottle(rng, 0.6, SIZE), mask
+    return light + 0.03 * np.sqrt(light) * smooth_noise(rng, 0.6, SIZE), mask

@@ -8,7 +8,7 @@ from scipy.interpolate import BPoly
 
 from ..core.arrays import Complexes, Floats, Mask, to_points
 from ..core.data.contour import Contour
-from .drawing import Bytes, as_stacks, fill, mottle, strokes
+from .drawing import Bytes, as_stacks, draw_strokes, rasterize_polygon, smooth_noise
 
 SIZE = 256
 _ALONG = np.linspace(0, 1, 80, endpoint=False)  # where each side of a lobe is sampled
@@ -100,8 +100,10 @@ def _random_leaf(rng: np.random.Generator) -> _Leaf:
 
 def _photograph(leaf: _Leaf, rng: np.random.Generator) -> tuple[Floats, Mask]:
     """A pale, veined blade on a dark cloth."""
-    mask, coverage = fill(leaf.outline, SIZE)
-    veins = np.maximum(strokes(leaf.ribs, 0.9, SIZE), 0.5 * strokes(leaf.veins, 0.7, SIZE))
-    blade = rng.uniform(0.52, 0.62) + 0.025 * mottle(rng, 12, SIZE) + 0.3 * veins.clip(0, 1)
-    blade += 0.012 * mottle(rng, 1, SIZE)
+    mask, coverage = rasterize_polygon(leaf.outline, SIZE)
+    veins = np.maximum(
+        draw_strokes(leaf.ribs, 0.9, SIZE), 0.5 * draw_strokes(leaf.veins, 0.7, SIZE)
+    )
+    blade = rng.uniform(0.52, 0.62) + 0.025 * smooth_noise(rng, 12, SIZE) + 0.3 * veins.clip(0, 1)
+    blade += 0.012 * smooth_noise(rng, 1, SIZE)
     return ndimage.gaussian_filter(0.08 + coverage * (blade - 0.08), 0.5), mask

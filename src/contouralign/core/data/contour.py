@@ -1,5 +1,11 @@
-"""The contour type, and the checks that a contour can be registered."""
+"""MERGED: write one docstring.
 
+What users know about a contour: its landmarks, hidden stretches and attributes.
+
+The contour type, and the checks that a contour can be registered.
+"""
+
+import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Protocol
@@ -7,17 +13,81 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Floats, read_only, to_complex
+from ..arrays import Floats, freeze, to_complex
 from ..errors import ContourError
-from .annotations import (
-    Attribute,
-    Point,
-    Stretch,
-    checked_attributes,
-    checked_landmarks,
-    checked_stretches,
+from .provenance import (
+    UNKNOWN_PROVENANCE,
+    Provenance,
+    reconcile_aliases,
+    replace_current_provenance,
 )
-from .provenance import UNKNOWN, Provenance, reconciled, with_current
+
+Point = tuple[float, float]
+Stretch = tuple[Point, Point]
+Attribute = str | bool | int | float
+
+# Attributes that the readers give.
+CLASS_ATTRIBUTE = "class"  # the name of a label, or an annotation tool's class
+CURVE_ATTRIBUTE = "curve"  # the number of a curve within its TPS specimen
+FOLDER_ATTRIBUTE = "folder"  # the subfolder that it came from
+GROUP_ATTRIBUTE = "group_id"  # shared by the outlines of one object
+
+
+def validate_landmarks(landmarks: Mapping[str, Any], who: str) -> dict[str, Point]:
+    """Named points as floats, without those that are NaN, which stands for missing."""
+    if not isinstance(landmarks, Mapping):
+        raise ContourError(f"the landmarks of {who} must map names to (row, column)")
+    points = {
+        str(name): _validate_point(point, f"landmark {str(name)!r} of {who}")
+        for name, point in landmarks.items()
+    }
+    return {name: point for name, point in points.items() if not math.isnan(sum(point))}
+
+
+def validate_stretches(stretches: Iterable[Any], who: str) -> tuple[Stretch, ...]:
+    """Pairs of finite points as floats."""
+    what = f"each end of a hidden stretch of {who}"
+    try:
+        pairs = tuple(
+            (_validate_point(start, what), _validate_point(end, what)) for start, end in stretches
+        )
+    except (TypeError, ValueError):
+        raise ContourError(f"each hidden stretch of {who} must be two (row, column)") from None
+    if pairs and np.isnan(pairs).any():
+        raise ContourError(f"{what} must be two finite numbers, not NaN")
+    return pairs
+
+
+def validate_attributes(attributes: Mapping[str, Any], who: str) -> dict[str, Attribute]:
+    """Plain values, which every file can hold. None and NaN stand for missing, and are dropped."""
+    if not isinstance(attributes, Mapping):
+        raise ContourError(f"the attributes of {who} must map names to values")
+    checked: dict[str, Attribute] = {}
+    for name, given in attributes.items():
+        value = given.item() if isinstance(given, np.generic) else given
+        if value is None or (isinstance(value, float) and math.isnan(value)):
+            continue
+        if not isinstance(value, Attribute):
+            raise ContourError(
+                f"attribute {str(name)!r} of {who} must be text, a number or a truth value, "
+                f"not {type(value).__name__}"
+            )
+        infinite = isinstance(value, float) and math.isinf(value)  # JSON has no such number
+        checked[str(name)] = str(value) if infinite else value
+    return checked
+
+
+def _validate_point(point: Any, what: str) -> Point:
+    try:
+        if isinstance(point, str):
+            raise TypeError
+        row, column = map(float, point)
+    except (TypeError, ValueError, OverflowError):
+        raise ContourError(f"{what} must be two numbers, (row, column)") from None
+    if math.isinf(row) or math.isinf(column):
+        raise ContourError(f"{what} has an infinite coordinate")
+    return row, column
+
 
 MAX_POINTS = 2_000_000
 MAX_COORDINATE = 1e100
@@ -72,7 +142,7 @@ class Contour:
     landmarks: Mapping[str, Point] = field(default_factory=dict)
     hidden: tuple[Stretch, ...] = ()
     attributes: Mapping[str, Attribute] = field(default_factory=dict)
-    provenance: Provenance = UNKNOWN
+    provenance: Provenance = UNKNOWN_PROVENANCE
 
     def __init__(
         self,
@@ -88,12 +158,12 @@ class Contour:
         landmarks: Mapping[str, ArrayLike] | None = None,
         hidden: Iterable[ArrayLike] | None = None,
         attributes: Mapping[str, Any] | None = None,
-        provenance: Provenance = UNKNOWN,
+        provenance: Provenance = UNKNOWN_PROVENANCE,
     ) -> None:
         who = f"contour {name!r}" if name else "contour"
-        provenance, metadata = reconciled(provenance, metadata or {})
+        provenance, metadata = reconcile_aliases(provenance, metadata or {})
         vars(self).update(
-            points=read_only(checked_points(points, who)),
+            points=freeze(validate_points(points, who)),
             closed=bool(closed),
             name=str(name),
             slice=tuple(int(index) for index in slice),
@@ -101,10 +171,12 @@ class Contour:
             units=units,
             pixel_size=pixel_size,
             metadata=metadata,
-            landmarks={} if landmarks is None else checked_landmarks(landmarks, who),
-            hidden=() if hidden is None else checked_stretches(hidden, who),
-            attributes={} if attributes is None else checked_attributes(attributes, who),
-            provenance=with_current(provenance, units=units, pixel_size=_calibration(pixel_size)),
+            landmarks={} if landmarks is None else validate_landmarks(landmarks, who),
+            hidden=() if hidden is None else validate_stretches(hidden, who),
+            attributes={} if attributes is None else validate_attributes(attributes, who),
+            provenance=replace_current_provenance(
+                provenance, units=units, pixel_size=_normalize_pixel_size(pixel_size)
+            ),
         )
 
     def __len__(self) -> int:
@@ -118,7 +190,7 @@ class Contour:
 ContourLike = Contour | ArrayLike
 
 
-def _calibration(pixel_size: ArrayLike | None) -> tuple[float, ...] | None:
+def _normalize_pixel_size(pixel_size: ArrayLike | None) -> tuple[float, ...] | None:
     """A pixel's height and width as floats, if they are a size at all."""
     if pixel_size is None:
         return None
@@ -126,7 +198,7 @@ def _calibration(pixel_size: ArrayLike | None) -> tuple[float, ...] | None:
     return sizes if all(0 < size < np.inf for size in sizes) else None
 
 
-def checked_points(points: ArrayLike, who: str) -> Floats:
+def validate_points(points: ArrayLike, who: str) -> Floats:
     """A float64 copy of finite (N, 2) points, or an error that starts with `who`."""
     try:
         given = np.asarray(points)
@@ -151,7 +223,7 @@ def as_contour(contour: ContourLike, role: str = "contour") -> Contour:
     """The contour itself, or an open one from an array. `role` names it in errors."""
     if isinstance(getattr(contour, "parts", None), Mapping):  # a path has `parts` too
         raise ContourError(f"{role} must be one outline, not a specimen; take one of its parts")
-    return contour if isinstance(contour, Contour) else Contour(checked_points(contour, role))
+    return contour if isinstance(contour, Contour) else Contour(validate_points(contour, role))
 
 
 class _Named(Protocol):
@@ -159,15 +231,15 @@ class _Named(Protocol):
     def name(self) -> str: ...
 
 
-def describe(shape: _Named, role: str) -> str:
+def describe_shape(shape: _Named, role: str) -> str:
     """How messages refer to a contour or a specimen: "target 'left femur'"."""
     return f"{role} {shape.name!r}" if shape.name else role
 
 
-def as_usable(contour: ContourLike, role: str = "contour") -> Contour:
+def as_usable_contour(contour: ContourLike, role: str = "contour") -> Contour:
     """Like `as_contour`, but the contour must also have a shape to register."""
     contour = as_contour(contour, role)
-    who = describe(contour, role)
+    who = describe_shape(contour, role)
     if len(contour) < 3:
         raise ContourError(f"{who} has too few points: {len(contour)}, where 3 are needed")
     largest = float(np.abs(contour.points).max())
@@ -185,7 +257,9 @@ def as_usable(contour: ContourLike, role: str = "contour") -> Contour:
     return contour
 
 
-def moved(contour: Contour, move: Callable[[Floats], ArrayLike], **changes: Any) -> Contour:
+def transform_contour(
+    contour: Contour, move: Callable[[Floats], ArrayLike], **changes: Any
+) -> Contour:
     """The contour with `move` applied to its points, its landmarks and its hidden stretches.
 
     Every change of coordinates goes through here: `replace` alone would leave the marks behind.
@@ -199,9 +273,11 @@ def moved(contour: Contour, move: Callable[[Floats], ArrayLike], **changes: Any)
     return replace(contour, **{"points": move(contour.points), **changes})
 
 
-def placed_in(contour: Contour, move: Callable[[Floats], ArrayLike], frame: Contour) -> Contour:
-    """The contour, `moved` into the coordinates of `frame`. It keeps its own provenance."""
+def transform_contour_to_frame(
+    contour: Contour, move: Callable[[Floats], ArrayLike], frame: Contour
+) -> Contour:
+    """The contour, `transform_contour` into the coordinates of `frame`. It keeps its own provenance."""
     provenance = replace(contour.provenance, registered_to=frame.provenance.current)
-    return moved(
+    return transform_contour(
         contour, move, units=frame.units, pixel_size=frame.pixel_size, provenance=provenance
     )

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Floats, read_only
+from ..arrays import Floats, freeze
 from ..errors import ContourError
 
 
@@ -35,7 +35,7 @@ class Pose:
         matrix = np.array(self.matrix, dtype=np.float64)
         if matrix.shape != (3, 3):
             raise ContourError(f"a pose's matrix must have shape (3, 3), not {matrix.shape}")
-        object.__setattr__(self, "matrix", read_only(matrix))
+        object.__setattr__(self, "matrix", freeze(matrix))
 
     @property
     def scale(self) -> float:

@@ -59,10 +59,10 @@ class Provenance:
         return self.registered_to or self
 
 
-UNKNOWN = Provenance()
+UNKNOWN_PROVENANCE = Provenance()
 
 
-def with_current(provenance: Provenance, **changes: Any) -> Provenance:
+def replace_current_provenance(provenance: Provenance, **changes: Any) -> Provenance:
     """The record, with changes to its `current` part."""
     if changes.items() <= vars(provenance.current).items():
         return provenance
@@ -73,7 +73,9 @@ def with_current(provenance: Provenance, **changes: Any) -> Provenance:
 def provenance_to_json(provenance: Provenance) -> dict[str, Any]:
     """The fields that are not at their defaults, as plain values."""
     values = {
-        name: value for name, value in vars(provenance).items() if value != getattr(UNKNOWN, name)
+        name: value
+        for name, value in vars(provenance).items()
+        if value != getattr(UNKNOWN_PROVENANCE, name)
     }
     if provenance.registered_to:
         values["registered_to"] = provenance_to_json(provenance.registered_to)
@@ -85,16 +87,16 @@ def provenance_from_json(values: object) -> Provenance:
     if not isinstance(values, Mapping):
         raise ContourError("a contour's provenance must be a table of named values")
     checked = {}
-    for name in vars(UNKNOWN):
+    for name in vars(UNKNOWN_PROVENANCE):
         if values.get(name) is not None:
             try:
-                checked[name] = _checked(name, values[name])
+                checked[name] = _validate_field(name, values[name])
             except (TypeError, ValueError, OverflowError, RecursionError):
                 raise ContourError(f"a contour's provenance has no valid {name!r}") from None
     return Provenance(**checked)
 
 
-def _checked(name: str, value: Any) -> Any:
+def _validate_field(name: str, value: Any) -> Any:
     if name == "registered_to":
         return provenance_from_json(value)
     if name in ("image_height", "image_width"):
@@ -129,16 +131,16 @@ class _WithAliases(dict[str, Any]):
     """Metadata whose aliases were copied from a provenance, and so must not overrule one."""
 
 
-def reconciled(
+def reconcile_aliases(
     provenance: Provenance, metadata: Mapping[str, Any]
 ) -> tuple[Provenance, Mapping[str, Any]]:
     """Both, so that the provenance has what the aliases give, and the aliases what it has."""
-    if provenance is UNKNOWN and not metadata:
+    if provenance is UNKNOWN_PROVENANCE and not metadata:
         return provenance, _WithAliases()
     given = {
         name: metadata[alias] for alias, name in _ALIASES.items() if metadata.get(alias) is not None
     }
-    if given and (provenance is UNKNOWN or not isinstance(metadata, _WithAliases)):
+    if given and (provenance is UNKNOWN_PROVENANCE or not isinstance(metadata, _WithAliases)):
         checked = provenance_from_json(
             {name: value for name, value in given.items() if name != "image_height" or value}
         )
@@ -148,14 +150,14 @@ def reconciled(
             for name in given
             if getattr(checked, name) != getattr(provenance, name)
         }
-        provenance = with_current(replace(provenance, **changes), **changes)
-    aliased = _WithAliases(own_metadata(metadata))
+        provenance = replace_current_provenance(replace(provenance, **changes), **changes)
+    aliased = _WithAliases(strip_aliases(metadata))
     for alias, name in _ALIASES.items():
         if value := getattr(provenance, name):
             aliased[alias] = list(map(list, value)) if name == "patient_plane" else value
     return provenance, aliased
 
 
-def own_metadata(metadata: Mapping[str, Any]) -> dict[str, Any]:
+def strip_aliases(metadata: Mapping[str, Any]) -> dict[str, Any]:
     """What a user put into `metadata`, without the aliases."""
     return {key: value for key, value in metadata.items() if key not in _ALIASES}

@@ -1,4 +1,9 @@
-"""Shapes of several parts. Code that serves both kinds sees a contour as one unnamed part."""
+"""MERGED: write one docstring.
+
+Shapes of several parts. Code that serves both kinds sees a contour as one unnamed part.
+
+Which parts of two shapes correspond.
+"""
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
@@ -9,13 +14,26 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Floats, read_only
+from ..arrays import Floats, freeze
 from ..errors import ContourError
-from .annotations import Attribute, Point, checked_attributes
-from .contour import Contour, ContourLike, as_contour, moved, placed_in
+from .contour import (
+    Attribute,
+    Contour,
+    ContourLike,
+    Point,
+    as_contour,
+    as_usable_contour,
+    describe_shape,
+    transform_contour,
+    transform_contour_to_frame,
+    validate_attributes,
+)
 from .provenance import Provenance
 
-SPECIMEN, PART = "specimen", "part"  # the attributes by which a loose contour says where it belongs
+SPECIMEN_ATTRIBUTE, PART_ATTRIBUTE = (
+    "specimen",
+    "part",
+)  # the attributes by which a loose contour says where it belongs
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
@@ -54,15 +72,15 @@ class Specimen:
     ) -> None:
         who = f"specimen {name!r}" if name else "a specimen"
         vars(self).update(
-            parts=_checked_parts(parts, who),
+            parts=_validate_parts(parts, who),
             name=str(name),
-            attributes={} if attributes is None else checked_attributes(attributes, who),
+            attributes={} if attributes is None else validate_attributes(attributes, who),
         )
 
     @property
     def points(self) -> Floats:
         """(N, 2) the vertices of all parts, in their order. Results have a row for each."""
-        return read_only(np.concatenate([part.points for part in self.parts.values()]))
+        return freeze(np.concatenate([part.points for part in self.parts.values()]))
 
     @property
     def landmarks(self) -> Mapping[str, Point]:
@@ -107,10 +125,10 @@ class Specimen:
 
 Shape = Contour | Specimen
 ShapeLike = Specimen | ContourLike
-SomeShape = TypeVar("SomeShape", bound=Shape)
+ShapeT = TypeVar("ShapeT", bound=Shape)
 
 
-def _checked_parts(parts: Mapping[str, ContourLike], who: str) -> dict[str, Contour]:
+def _validate_parts(parts: Mapping[str, ContourLike], who: str) -> dict[str, Contour]:
     if not isinstance(parts, Mapping) or not parts:
         raise ContourError(f"the parts of {who} must map one or more names to contours")
     checked = {str(key): as_contour(part, f"part {key!r} of {who}") for key, part in parts.items()}
@@ -134,7 +152,7 @@ def parts_of(shape: Shape) -> Mapping[str, Contour]:
     return shape.parts if isinstance(shape, Specimen) else {"": shape}
 
 
-def shape_of(parts: Mapping[str, Contour], name: str = "") -> Shape:
+def shape_from_parts(parts: Mapping[str, Contour], name: str = "") -> Shape:
     """The inverse of `parts_of`. A specimen gets this `name`, and a contour keeps its own."""
     return parts[""] if "" in parts else Specimen(parts, name)
 
@@ -146,7 +164,7 @@ def part_slices(shape: Shape) -> dict[str, slice]:
     return {name: slice(*rows) for name, rows in zip(parts, limits, strict=True)}
 
 
-def with_parts(like: SomeShape, parts: Mapping[str, Contour], **changes: Any) -> SomeShape:
+def replace_parts(like: ShapeT, parts: Mapping[str, Contour], **changes: Any) -> ShapeT:
     """The shape with other parts. `changes` may give it another name or other attributes."""
     whole: Any = like
     if isinstance(like, Specimen):
@@ -154,7 +172,7 @@ def with_parts(like: SomeShape, parts: Mapping[str, Contour], **changes: Any) ->
     else:
         (whole,) = parts.values()
         whole = replace(whole, **changes) if changes else whole
-    result: SomeShape = whole
+    result: ShapeT = whole
     return result
 
 
@@ -163,9 +181,9 @@ def first_part(shape: Shape) -> Contour:
     return next(iter(parts_of(shape).values()))
 
 
-def each_part(shape: SomeShape, change: Callable[[Contour], Contour]) -> SomeShape:
+def map_parts(shape: ShapeT, change: Callable[[Contour], Contour]) -> ShapeT:
     """The shape with each part changed so."""
-    return with_parts(shape, {name: change(part) for name, part in parts_of(shape).items()})
+    return replace_parts(shape, {name: change(part) for name, part in parts_of(shape).items()})
 
 
 def describe_part(who: str, name: str) -> str:
@@ -173,22 +191,27 @@ def describe_part(who: str, name: str) -> str:
     return f"part {name!r} of {who}" if name else who
 
 
-def moved_shape(shape: SomeShape, move: Callable[[Floats], ArrayLike], **changes: Any) -> SomeShape:
-    """The shape with each part `moved`, and changed so."""
-    parts = {name: moved(part, move, **changes) for name, part in parts_of(shape).items()}
-    return with_parts(shape, parts)
+def transform_shape(shape: ShapeT, move: Callable[[Floats], ArrayLike], **changes: Any) -> ShapeT:
+    """The shape with each part `transform_contour`, and changed so."""
+    parts = {
+        name: transform_contour(part, move, **changes) for name, part in parts_of(shape).items()
+    }
+    return replace_parts(shape, parts)
 
 
-def shape_placed_in(
-    shape: SomeShape, move: Callable[[Floats], ArrayLike], frame: Shape
-) -> SomeShape:
-    """The shape with each part `placed_in` the coordinates of `frame`."""
+def transform_shape_to_frame(
+    shape: ShapeT, move: Callable[[Floats], ArrayLike], frame: Shape
+) -> ShapeT:
+    """The shape with each part `transform_contour_to_frame` the coordinates of `frame`."""
     first = first_part(frame)
-    parts = {name: placed_in(part, move, first) for name, part in parts_of(shape).items()}
-    return with_parts(shape, parts)
+    parts = {
+        name: transform_contour_to_frame(part, move, first)
+        for name, part in parts_of(shape).items()
+    }
+    return replace_parts(shape, parts)
 
 
-def flattened(shapes: Iterable[Shape]) -> list[Contour]:
+def flatten_shapes(shapes: Iterable[Shape]) -> list[Contour]:
     """Loose contours, as files and layers hold them. A part's attributes say where it belongs.
 
     A specimen that has no name of its own is told from the others by its number.
@@ -204,6 +227,57 @@ def flattened(shapes: Iterable[Shape]) -> list[Contour]:
         if not key or counts[key] > 1:
             key = f"{key} #{number}".strip()
         for name, part in shape.parts.items():
-            attributes = {**part.attributes, **shape.attributes, SPECIMEN: key, PART: name}
+            attributes = {
+                **part.attributes,
+                **shape.attributes,
+                SPECIMEN_ATTRIBUTE: key,
+                PART_ATTRIBUTE: name,
+            }
             loose.append(replace(part, name=part.name or shape.name, attributes=attributes))
     return loose
+
+
+def as_usable_shape(given: ShapeLike, role: str = "contour") -> Shape:
+    """Like `as_shape`, but each part must also have a shape to register."""
+    shape = as_shape(given, role)
+    for name, part in parts_of(shape).items():
+        as_usable_contour(part, describe_part(describe_shape(shape, role), name) if name else role)
+    return shape
+
+
+def pair_shared_parts(
+    first: Shape, second: Shape, roles: tuple[str, str] = ("reference", "target")
+) -> dict[str, tuple[Contour, Contour]]:
+    """The pairs of parts of equal names, as `first` names and orders them. There is at least one.
+
+    A bare contour corresponds to the part of a shape that has only one.
+    """
+    ours, theirs = parts_of(first), parts_of(second)
+    if "" in {*ours, *theirs} and len(ours) == len(theirs):
+        theirs = dict(zip(ours, theirs.values(), strict=True))
+    if pairs := {name: (part, theirs[name]) for name, part in ours.items() if name in theirs}:
+        return pairs
+    one, other = describe_shape(first, roles[0]), describe_shape(second, roles[1])
+    if "" in ours:
+        one, other, ours, theirs = other, one, theirs, ours
+    if "" in theirs:
+        raise ContourError(
+            f"{one} has {describe_parts(list(ours))}, and {other} is a bare contour; say which "
+            f"part it is, as in Specimen({{{next(iter(ours))!r}: contour}})"
+        )
+    raise ContourError(
+        f"{one} has {describe_parts(list(ours))}, and {other} has {describe_parts(list(theirs))}, so "
+        "they share none"
+    )
+
+
+def describe_parts(names: list[str]) -> str:
+    """How messages refer to parts: "the parts 'cell' and 'nucleus'"."""
+    *first, last = map(repr, names)
+    return f"the parts {', '.join(first)} and {last}" if first else f"the part {last}"
+
+
+def name_parts_like_mean(mean: Shape, shape: Shape) -> Mapping[str, Contour]:
+    """A shape's parts as its mean names them: a bare contour may stand for the only one."""
+    parts, names = parts_of(shape), list(parts_of(mean))
+    return {names[0]: parts[""]} if "" in parts and len(names) == 1 else parts

@@ -5,8 +5,7 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Floats
 from ..data.contour import Contour
-from ..data.shared_parts import shared_parts, usable_shape
-from ..data.specimen import ShapeLike
+from ..data.specimen import ShapeLike, as_usable_shape, pair_shared_parts
 from ..errors import ContourError
 
 _SCAN_LINES = 2048
@@ -41,7 +40,7 @@ def d_test(reference: ShapeLike, target: ShapeLike) -> float:
     from scipy.spatial import KDTree  # slow to import, and registration does not need it
 
     distances = [
-        KDTree(one.points).query(other.points)[0] for one, other in _pairs(reference, target)
+        KDTree(one.points).query(other.points)[0] for one, other in _pair_parts(reference, target)
     ]
     return float(np.concatenate(distances).mean())
 
@@ -73,7 +72,10 @@ def iou(reference: ShapeLike, target: ShapeLike) -> float:
     >>> round(iou([(0, 0), (0, 2), (1, 2), (1, 0)], [(0, 1), (0, 3), (1, 3), (1, 1)]), 3)
     0.333
     """
-    areas = [_areas(one.points, other.points) for one, other in _pairs(reference, target)]
+    areas = [
+        _intersection_and_union(one.points, other.points)
+        for one, other in _pair_parts(reference, target)
+    ]
     intersection, union = np.sum(areas, axis=0)
     return float(intersection / union) if union > 0 else float("nan")
 
@@ -117,16 +119,16 @@ def total_variance(shapes: ArrayLike) -> float:
     return float(np.nanvar(points[:, seen_twice], axis=0, ddof=1).sum())
 
 
-def _pairs(reference: ShapeLike, target: ShapeLike) -> list[tuple[Contour, Contour]]:
-    shapes = usable_shape(reference, "reference"), usable_shape(target, "target")
-    return list(shared_parts(*shapes).values())
+def _pair_parts(reference: ShapeLike, target: ShapeLike) -> list[tuple[Contour, Contour]]:
+    shapes = as_usable_shape(reference, "reference"), as_usable_shape(target, "target")
+    return list(pair_shared_parts(*shapes).values())
 
 
-def _areas(*rings: Floats) -> tuple[float, float]:
+def _intersection_and_union(*rings: Floats) -> tuple[float, float]:
     """Those of the intersection and of the union of two rings."""
     top, bottom = min(ring[:, 0].min() for ring in rings), max(ring[:, 0].max() for ring in rings)
     rows = top + (np.arange(_SCAN_LINES) + 0.5) * (bottom - top) / _SCAN_LINES
-    first, second = (_crossings(ring, rows) for ring in rings)
+    first, second = (_scan_line_crossings(ring, rows) for ring in rings)
     crossings = np.concatenate([first, second])
     order = np.lexsort((crossings[:, 1], crossings[:, 0]))
     # A ring crosses each line an even number of times, so the parity resets between lines.
@@ -136,7 +138,7 @@ def _areas(*rings: Floats) -> tuple[float, float]:
     return strips[in_first & in_second].sum(), strips[in_first | in_second].sum()
 
 
-def _crossings(ring: Floats, rows: Floats) -> Floats:
+def _scan_line_crossings(ring: Floats, rows: Floats) -> Floats:
     """(line index, column) wherever an edge of the ring crosses one of the sorted `rows`."""
     start, stop = ring, np.roll(ring, -1, axis=0)
     lines_above = np.searchsorted(rows, [start[:, 0], stop[:, 0]])

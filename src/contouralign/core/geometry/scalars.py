@@ -9,7 +9,7 @@ from ..runtime.jit import inline_kernel, inner_kernel
 
 
 @inner_kernel
-def square(z: complex) -> float:
+def abs2(z: complex) -> float:
     """The squared length."""
     return z.real * z.real + z.imag * z.imag
 
@@ -21,9 +21,9 @@ def times(z: complex, factor: float) -> complex:
 
 
 @inner_kernel
-def unit(z: complex) -> complex:
+def unit_vector(z: complex) -> complex:
     """The direction; 0 for 0."""
-    return times(z, 1 / math.sqrt(square(z) + 1e-60))
+    return times(z, 1 / math.sqrt(abs2(z) + 1e-60))
 
 
 @inner_kernel
@@ -49,7 +49,7 @@ def lerp(values: Floats, index: float) -> float:
 
 
 @inline_kernel
-def point_on(points: Complexes, index: float) -> complex:
+def lerp_points(points: Complexes, index: float) -> complex:
     """`lerp` for (N,) points."""
     below, above, share = _bracket(index, len(points))
     low: complex = points[below]
@@ -57,7 +57,7 @@ def point_on(points: Complexes, index: float) -> complex:
 
 
 @inner_kernel
-def locate(values: Floats, rising: Floats) -> None:
+def to_fractional_indices(values: Floats, rising: Floats) -> None:
     """Replace (P,) values with their fractional indices among (N,) `rising` ones, held at the ends.
 
     Each is sought from the one before, so they should mostly follow each other.

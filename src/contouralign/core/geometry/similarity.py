@@ -1,4 +1,6 @@
-"""The weighted similarity fit ``reference ~ r * target + t`` of corresponding points.
+"""MERGED: write one docstring.
+
+The weighted similarity fit ``reference ~ r * target + t`` of corresponding points.
 
 The rotation and the translation are always those of least squares. There is a choice of scale:
 
@@ -10,6 +12,10 @@ tangent
     Leaves the difference from the reference orthogonal to it, as a shape model needs.
 fixed
     1.
+
+The point-to-line fit (Chen and Medioni, 1992): a pose that lets points slide along a line.
+
+It is linear in a small step of the pose, which is (growth, angle, shift of rows, shift of columns).
 """
 
 import math
@@ -20,7 +26,7 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Complexes, Floats, Mask
 from ..runtime.jit import inner_kernel, kernel
-from .scalars import square, times
+from .scalars import abs2, times, unit_vector
 
 Scaling = Literal["least_squares", "symmetric", "tangent", "fixed"]
 _SCALINGS = get_args(Scaling)
@@ -44,7 +50,7 @@ class Moments(NamedTuple):
 
 
 @inner_kernel
-def moments(reference: Complexes, target: Complexes, weights: Floats) -> Moments:
+def weighted_moments(reference: Complexes, target: Complexes, weights: Floats) -> Moments:
     """Of (N,) finite points, with (N,) weights that are not all 0."""
     total, reference_sum, target_sum = 0.0, 0j, 0j
     for k in range(len(weights)):
@@ -55,15 +61,15 @@ def moments(reference: Complexes, target: Complexes, weights: Floats) -> Moments
     reference_squares, target_squares, product = 0.0, 0.0, 0j
     for k in range(len(weights)):
         here, there = reference[k] - centres[0], target[k] - centres[1]
-        reference_squares += square(here) * weights[k]
-        target_squares += square(there) * weights[k]
+        reference_squares += abs2(here) * weights[k]
+        target_squares += abs2(there) * weights[k]
         product += times(here * there.conjugate(), weights[k])
     variances = reference_squares / total, target_squares / total
     return Moments(centres[0], centres[1], variances[0], variances[1], times(product, 1 / total))
 
 
 @inner_kernel
-def similarity(of: Moments, scale: float) -> Similarity:
+def similarity_from_moments(of: Moments, scale: float) -> Similarity:
     """The best rotation and translation at this scale; no rotation if any is as good."""
     length = math.hypot(of.covariance.real, of.covariance.imag)
     r = times(of.covariance, scale / length) if length > 0 else complex(scale, 0.0)
@@ -71,7 +77,7 @@ def similarity(of: Moments, scale: float) -> Similarity:
 
 
 @inner_kernel
-def pooled(first: Moments, second: Moments, weight: float) -> Moments:
+def pool_moments(first: Moments, second: Moments, weight: float) -> Moments:
     """The moments of two sets of pairs together. The second has `weight` beside the first's 1."""
     share = weight / (1 + weight)
     here, there = (
@@ -82,19 +88,19 @@ def pooled(first: Moments, second: Moments, weight: float) -> Moments:
     return Moments(
         first.reference_centre + times(here, share),
         first.target_centre + times(there, share),
-        (1 - share) * (first.reference_variance + share * square(here))
+        (1 - share) * (first.reference_variance + share * abs2(here))
         + share * second.reference_variance,
-        (1 - share) * (first.target_variance + share * square(there))
+        (1 - share) * (first.target_variance + share * abs2(there))
         + share * second.target_variance,
         times(first.covariance, 1 - share) + times(second.covariance + between, share),
     )
 
 
 @inner_kernel
-def mean_square(of: Moments, pose: Similarity) -> float:
+def mean_squared_error(of: Moments, pose: Similarity) -> float:
     """The mean squared distance that a pose leaves between the pairs."""
-    spread = of.reference_variance + square(pose.r) * of.target_variance
-    between = square(of.reference_centre - pose.r * of.target_centre - pose.t)
+    spread = of.reference_variance + abs2(pose.r) * of.target_variance
+    between = abs2(of.reference_centre - pose.r * of.target_centre - pose.t)
     return between + spread - 2 * (of.covariance * pose.r.conjugate()).real
 
 
@@ -107,7 +113,7 @@ def fit_similarity(
     reference: Complexes, target: Complexes, weights: ArrayLike, scaling: Scaling
 ) -> Similarity | None:
     """The fit of (N,) points; None if they do not determine one. Those of no weight may be NaN."""
-    r, t, determined = _fits(reference, target[None], weights, scaling)
+    r, t, determined = _fit_copies(reference, target[None], weights, scaling)
     return Similarity(complex(r[0]), complex(t[0])) if determined[0] else None
 
 
@@ -115,10 +121,10 @@ def fit_similarities(
     reference: Complexes, targets: Complexes, weights: ArrayLike, scaling: Scaling
 ) -> tuple[Complexes, Complexes]:
     """The (M,) r and t of (M, N) targets. One that determines no fit is only shifted."""
-    return _fits(reference, targets, weights, scaling)[:2]
+    return _fit_copies(reference, targets, weights, scaling)[:2]
 
 
-def _fits(
+def _fit_copies(
     reference: Complexes, targets: Complexes, weights: ArrayLike, scaling: Scaling
 ) -> tuple[Complexes, Complexes, Mask]:
     # Copies, since each layout and each locked array would be compiled for anew.
@@ -145,11 +151,84 @@ def _fit_rows(
                 used += 1
         for k in range(used):
             row[k] /= largest
-        of = moments(kept[:used], target[:used], row[:used])
+        of = weighted_moments(kept[:used], target[:used], row[:used])
         determined[m] = distinct and of.covariance != 0 and of.target_variance != 0
         r[m], t[m] = 1.0, of.reference_centre - of.target_centre if used else 0j
         if determined[m]:
             length = abs(of.covariance)
             least_squares, tangent = length / of.target_variance, of.reference_variance / length
-            r[m], t[m] = similarity(of, (least_squares, symmetric_scale(of), tangent, 1.0)[scaling])
+            r[m], t[m] = similarity_from_moments(
+                of, (least_squares, symmetric_scale(of), tangent, 1.0)[scaling]
+            )
     return r, t, determined
+
+
+POSE_UNKNOWNS = 4
+RHS = 4  # the row of the equations, and the column of their normal form, after the unknowns
+MAX_POSE_STEP = 0.15  # in growth, radians or sizes: beyond this, the linear equations mislead
+
+
+@kernel
+def point_to_line_equations(levers: Complexes, gaps: Complexes, directions: Complexes) -> Floats:
+    """(5, N): how far each unknown moves a point along its direction, and the gap along that.
+
+    All three are (N,). `levers` are the points, from the centre of growth and rotation.
+    `directions` have unit length: normals for the point-to-line fit, or tangents to hold it.
+    """
+    rows = np.empty((RHS + 1, len(levers)))
+    for k in range(len(levers)):
+        back = directions[k].conjugate()
+        lever = levers[k] * back
+        rows[0, k], rows[1, k] = lever.real, -lever.imag
+        rows[2, k], rows[3, k] = back.real, -back.imag
+        rows[RHS, k] = (gaps[k] * back).real
+    return rows
+
+
+@inner_kernel
+def add_normal_equations(
+    system: Floats, rows: Floats, weights: Floats, span: range, share: float
+) -> None:
+    """Add a `span` of (5, N) `point_to_line_equations`, by `share` of their (N,) weights, to a (4, 5) system."""
+    # The system is symmetric, and only its upper half is filled. Sums in names stay in registers.
+    s00 = s01 = s02 = s03 = s04 = s11 = s12 = s13 = s14 = s22 = s23 = s24 = s33 = s34 = 0.0
+    for k in range(np.uint64(span.start), np.uint64(span.stop)):
+        r0, r1, r2, r3, gap = rows[0, k], rows[1, k], rows[2, k], rows[3, k], rows[RHS, k]
+        w0, w1, w2, w3 = weights[k] * r0, weights[k] * r1, weights[k] * r2, weights[k] * r3
+        s00, s01, s02, s03 = s00 + w0 * r0, s01 + w0 * r1, s02 + w0 * r2, s03 + w0 * r3
+        s11, s12, s13 = s11 + w1 * r1, s12 + w1 * r2, s13 + w1 * r3
+        s22, s23, s33 = s22 + w2 * r2, s23 + w2 * r3, s33 + w3 * r3
+        s04, s14, s24, s34 = s04 + w0 * gap, s14 + w1 * gap, s24 + w2 * gap, s34 + w3 * gap
+    sums, at = (s00, s01, s02, s03, s04, s11, s12, s13, s14, s22, s23, s24, s33, s34), 0
+    for i in range(POSE_UNKNOWNS):
+        for j in range(i, RHS + 1):
+            system[i, j] += share * sums[at]
+            at += 1
+
+
+@inner_kernel
+def solve_normal_equations(system: Floats, free_scale: bool) -> float:
+    """Replace the last column of a (4, 5) system with its solution, and return that's length."""
+    system[0, 0] += 0.0 if free_scale else 1e30
+    for i in range(POSE_UNKNOWNS):
+        system[i, i] += 1e-7
+        for row in range(i + 1, POSE_UNKNOWNS):
+            factor = system[i, row] / system[i, i]
+            for column in range(row, RHS + 1):
+                system[row, column] -= factor * system[i, column]
+    length = 0.0
+    for i in range(POSE_UNKNOWNS - 1, -1, -1):
+        for column in range(i + 1, POSE_UNKNOWNS):
+            system[i, RHS] -= system[i, column] * system[column, RHS]
+        system[i, RHS] /= system[i, i]
+        length += system[i, RHS] * system[i, RHS]
+    return math.sqrt(length)
+
+
+@inner_kernel
+def apply_pose_step(pose: Similarity, solved: Floats, length: float) -> Similarity:
+    """The pose after the step that `solve_normal_equations` found."""
+    share = min(1.0, MAX_POSE_STEP / (length + 1e-30))
+    change = times(unit_vector(complex(1, share * solved[1, RHS])), 1 + share * solved[0, RHS])
+    shift = times(complex(solved[2, RHS], solved[3, RHS]), share)
+    return Similarity(change * pose.r, change * pose.t + shift)

@@ -8,24 +8,24 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Complexes, Floats, Indices, Mask, to_complex
 from ..data.contour import Contour
-from .polyline import nearest_shares, points_at, shares_of
+from .polyline import arc_fractions, points_at, project_to_arc_fractions
 
 NO_STRETCHES = np.empty((0, 2))
 
 
 def hidden_stretches(contour: Contour) -> Floats:
-    """The stretches that are marked as hidden, `merged`."""
+    """The stretches that are marked as hidden, `merge_stretches`."""
     if not contour.hidden:
         return NO_STRETCHES
     ends = to_complex(contour.hidden).ravel()
-    places = nearest_shares(ends, to_complex(contour.points), contour.closed)[0]
+    places = project_to_arc_fractions(ends, to_complex(contour.points), contour.closed)[0]
     stretches = np.sort(places.reshape(-1, 2))
     over_the_start = contour.closed & (stretches[:, 1] - stretches[:, 0] > 0.5)
     stretches[over_the_start] = stretches[over_the_start, ::-1] + (0, 1)
-    return merged(stretches, contour.closed)
+    return merge_stretches(stretches, contour.closed)
 
 
-def merged(stretches: ArrayLike, closed: bool) -> Floats:
+def merge_stretches(stretches: ArrayLike, closed: bool) -> Floats:
     """The stretches in order, with those that meet joined, and those of no length dropped."""
     given = np.reshape(stretches, (-1, 2))
     given = given - np.floor(given[:, :1]) if closed else given.clip(0, 1)
@@ -40,8 +40,8 @@ def merged(stretches: ArrayLike, closed: bool) -> Floats:
     return np.reshape(joined, (-1, 2))
 
 
-def between(stretches: Floats, closed: bool) -> Floats:
-    """The stretches that `merged` ones leave."""
+def complement_stretches(stretches: Floats, closed: bool) -> Floats:
+    """The stretches that `merge_stretches` ones leave."""
     if closed and len(stretches):
         ends = np.append(stretches.ravel()[1:], stretches[0, 0] + 1)
     else:
@@ -50,7 +50,7 @@ def between(stretches: Floats, closed: bool) -> Floats:
     return rest[rest[:, 1] - rest[:, 0] > 1e-9]
 
 
-def within(shares: Floats, stretches: Floats, closed: bool) -> Mask:
+def in_stretches(shares: Floats, stretches: Floats, closed: bool) -> Mask:
     """Which shares lie inside any of the stretches, and not at its very end."""
     inside = np.zeros(np.shape(shares), bool)
     for start, stop in stretches:
@@ -62,7 +62,7 @@ def within(shares: Floats, stretches: Floats, closed: bool) -> Mask:
     return inside
 
 
-def runs(mask: Mask, closed: bool) -> Indices:
+def find_runs(mask: Mask, closed: bool) -> Indices:
     """The first index of each run of True, and the one after its last, which may go round."""
     found = np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
     if closed and len(found) > 1 and mask[0] and mask[-1]:
@@ -71,9 +71,11 @@ def runs(mask: Mask, closed: bool) -> Indices:
     return found
 
 
-def cut_out(points: Complexes, closed: bool, start: float, stop: float) -> tuple[Complexes, Floats]:
+def cut_stretch(
+    points: Complexes, closed: bool, start: float, stop: float
+) -> tuple[Complexes, Floats]:
     """The vertices of one stretch with its two ends, and their shares."""
-    vertices = shares_of(points, closed)
+    vertices = arc_fractions(points, closed)
     if closed:
         vertices = np.append(vertices[:-1], vertices + 1) + np.floor(start)
     shares = np.array([start, *vertices[(start < vertices) & (vertices < stop)], stop])

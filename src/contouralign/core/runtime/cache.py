@@ -47,7 +47,7 @@ def cache_on_disk(dispatcher: Any) -> None:
         dispatcher._cache = _TolerantCache(dispatcher.py_func)
 
 
-def awaits_caching(dispatcher: Any) -> bool:
+def needs_compiling(dispatcher: Any) -> bool:
     """Whether a kernel is neither compiled nor in the cache, though the cache could hold it."""
     try:
         return not (dispatcher.overloads or dispatcher._cache._cache_file._load_index())

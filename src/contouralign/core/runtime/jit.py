@@ -41,21 +41,21 @@ def _fingerprint(function: Callable[..., Any]) -> str:
     ).hexdigest()[:8]
 
 
-def _stamp(function: Callable[..., Any]) -> None:
+def _add_fingerprint_to_name(function: Callable[..., Any]) -> None:
     # Numba's cache notices edits to a kernel's own file, but not to what it uses from others.
     # Cache files are named after the function, so the name carries the state of those.
     function.__qualname__ += "_" + _fingerprint(function)
 
 
-def _compiled(function: _Function, fastmath: set[str] | bool) -> _Function:
-    _stamp(function)
+def _make_kernel(function: _Function, fastmath: set[str] | bool) -> _Function:
+    _add_fingerprint_to_name(function)
     dispatcher = numba.njit(fastmath=fastmath, **_OPTIONS)(function)
     cache_on_disk(dispatcher)
     return cast(_Function, dispatcher)
 
 
-def _linked(function: _Function, **private: bool) -> _Function:
-    _stamp(function)
+def _make_inner_kernel(function: _Function, **private: bool) -> _Function:
+    _add_fingerprint_to_name(function)
     if is_tried():
         from .linking import make_linkable
 
@@ -67,12 +67,12 @@ def _linked(function: _Function, **private: bool) -> _Function:
 
 def kernel(function: _Function) -> _Function:
     """Compile on first call, without the GIL, and cache on disk."""
-    return _compiled(function, False)  # left unset, fastmath would follow the first caller
+    return _make_kernel(function, False)  # left unset, fastmath would follow the first caller
 
 
 def finite_kernel(function: _Function) -> _Function:
     """A `kernel` that never meets NaN or infinity, and so needs no branches for them."""
-    return _compiled(function, _FINITE)
+    return _make_kernel(function, _FINITE)
 
 
 def inner_kernel(function: _Function) -> _Function:
@@ -80,7 +80,7 @@ def inner_kernel(function: _Function) -> _Function:
 
     It compiles much faster, but takes no keyword arguments and no defaults.
     """
-    return _linked(function)
+    return _make_inner_kernel(function)
 
 
 def inline_kernel(function: _Function) -> _Function:
@@ -88,7 +88,7 @@ def inline_kernel(function: _Function) -> _Function:
 
     It counts no references, so it must neither make an array nor return one.
     """
-    return _linked(function, forceinline=True, _nrt=False)
+    return _make_inner_kernel(function, forceinline=True, _nrt=False)
 
 
 class _CompileListener(event.Listener):

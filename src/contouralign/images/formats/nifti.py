@@ -12,11 +12,11 @@ from numpy.lib.recfunctions import structured_to_unstructured
 
 from ...core.arrays import Floats
 from ...core.errors import ContourWarning
-from ...core.units import millimetres, seconds
-from ..anatomy import AnatomicalPlane, Volume, volume_stack
-from ..arrays import as_pixels
-from ..limits import check_bytes, check_stored
-from ..stack import ImageStack, Index, LastRead, Pixels
+from ...core.units import millimetres_per_unit, parse_duration
+from ..anatomy import AnatomicalPlane, Volume, slice_volume
+from ..axes import as_pixels
+from ..limits import check_decoded_size, check_file_size
+from ..stack import ImageStack, LastValueCache, Pixels, SliceIndex
 
 _RAS_TO_LPS = np.diag([-1.0, -1.0, 1.0, 1.0])
 _LABEL_INTENT = 1002
@@ -31,19 +31,19 @@ def open_stacks(path: Path, plane: AnatomicalPlane | None) -> list[ImageStack]:
     shape, stored = full[:3], header.get_data_dtype()
     is_scaled = (voxels.slope, voxels.inter) != (1, 0)
     dtype = np.dtype("u1" if stored.names else "f4" if is_scaled else stored).newbyteorder("=")
-    check_bytes(math.prod(shape) * max(stored.itemsize, dtype.itemsize), str(path))
-    check_stored(path, math.prod(full) * stored.itemsize, path.suffix.lower() == ".gz")
+    check_decoded_size(math.prod(shape) * max(stored.itemsize, dtype.itemsize), str(path))
+    check_file_size(path, math.prod(full) * stored.itemsize, path.suffix.lower() == ".gz")
     extra = [axis for axis in range(3, len(full)) if full[axis] != 1]
 
-    def decode(index: Index) -> Pixels:
+    def decode(index: SliceIndex) -> Pixels:
         at = dict(zip(extra, index, strict=True))
         key = [slice(None) if axis < 3 else at.get(axis, 0) for axis in range(len(image.shape))]
         values = voxels[tuple(key)].reshape(shape)
         values = structured_to_unstructured(values) if stored.names else values
         return as_pixels(values, str(path)).astype(dtype, copy=False)
 
-    volumes = LastRead(decode)
-    affine = _affine(header, path)
+    volumes = LastValueCache(decode)
+    affine = _read_affine(header, path)
     volume = Volume(
         shape=shape,
         steps=affine[:, :3].T,
@@ -55,13 +55,15 @@ def open_stacks(path: Path, plane: AnatomicalPlane | None) -> list[ImageStack]:
         axes="".join("TCQQ"[axis - 3] for axis in extra),
     )
     labels: dict[int, str] | None = {} if header["intent_code"] == _LABEL_INTENT else None
-    stack = volume_stack(volume, plane, str(path))
+    stack = slice_volume(volume, plane, str(path))
     unit = {8: "s", 16: "ms", 24: "us"}.get(int(header["xyzt_units"]) & 56)
-    interval = seconds(header["pixdim"][4], unit)
-    return [replace(stack, forget=volumes.forget, label_names=labels, frame_interval=interval)]
+    interval = parse_duration(header["pixdim"][4], unit)
+    return [
+        replace(stack, clear_cache=volumes.clear_cache, label_names=labels, frame_interval=interval)
+    ]
 
 
-def _affine(header: Any, path: Path) -> Floats:
+def _read_affine(header: Any, path: Path) -> Floats:
     """(3, 4), from voxel indices to LPS in millimetres. The sform comes first, as in nibabel."""
     forms = [header.get_sform(coded=True)[0], header.get_qform(coded=True)[0]]
     given = [form for form in forms if form is not None]
@@ -75,4 +77,4 @@ def _affine(header: Any, path: Path) -> Floats:
         message = f"{path} {doubt}, so its contours may be mirror images"
         warnings.warn(message, ContourWarning, stacklevel=2)
     unit = {1: "m", 3: "um"}.get(int(header["xyzt_units"]) & 7, "mm")
-    return np.asarray((_RAS_TO_LPS @ given[0])[:3] * (millimetres(unit) or 1))
+    return np.asarray((_RAS_TO_LPS @ given[0])[:3] * (millimetres_per_unit(unit) or 1))

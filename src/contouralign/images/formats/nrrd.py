@@ -13,33 +13,32 @@ import nrrd
 import numpy as np
 
 from ...core.arrays import Floats
-from ...core.units import millimetres
-from ..anatomy import AnatomicalPlane, Volume, volume_stack
-from ..arrays import guessed_axes, lettered_stack
-from ..calibration import stated_calibration
-from ..limits import check_bytes, check_stored
-from ..stack import ImageStack, Index, LastRead, Pixels
+from ...core.units import millimetres_per_unit
+from ..anatomy import AnatomicalPlane, Volume, slice_volume
+from ..axes import guess_axes, stack_from_axes
+from ..limits import check_decoded_size, check_file_size
+from ..stack import ImageStack, LastValueCache, Pixels, SliceIndex, calibration_from_header
 
 Header = Mapping[str, Any]
 
 MAX_HEADER_BYTES = 16_000_000
 _TO_LPS = {"ras": (-1, -1, 1), "las": (1, -1, 1), "3lh": (1, 1, -1)}  # by a space's initials
-_SPATIAL = ("domain", "space", "none", "???")
+_SPATIAL_KINDS = ("domain", "space", "none", "???")
 _UNZIP: dict[str, Callable[..., Any]] = {"gz": gzip.open, "bz": bz2.open}
-_WIDTHS = {"char|8": 1, "short|16": 2, "long ?long|64": 8, "int|32": 4}
+_INTEGER_WIDTHS = {"char|8": 1, "short|16": 2, "long ?long|64": 8, "int|32": 4}
 
 
 def open_stacks(path: Path, plane: AnatomicalPlane | None) -> list[ImageStack]:
     """One stack, or one for each layer of a segmentation."""
-    header, start = _header(path)
-    shape, dtype = tuple(map(int, header["sizes"])), _dtype(header["type"])
-    check_bytes(count := math.prod(shape) * dtype.itemsize, str(path))
+    header, start = _read_header(path)
+    shape, dtype = tuple(map(int, header["sizes"])), _parse_dtype(header["type"])
+    check_decoded_size(count := math.prod(shape) * dtype.itemsize, str(path))
     detached = header.get("data file", header.get("datafile"))
     source = path.parent / detached if detached else path
     if not source.is_file():
         raise ValueError(f"its data file {detached!r} is not there")
     if header["encoding"] in ("raw", "gz", "gzip"):
-        check_stored(source, count, header["encoding"] != "raw")
+        check_file_size(source, count, header["encoding"] != "raw")
 
     def decode(_: None) -> Pixels:
         _check_unzipped(header, source, 0 if detached else start, count)
@@ -47,18 +46,22 @@ def open_stacks(path: Path, plane: AnatomicalPlane | None) -> list[ImageStack]:
             file.seek(start)
             return np.asarray(nrrd.read_data(dict(header), file, str(path)), dtype)
 
-    whole = LastRead(decode)
+    whole = LastValueCache(decode)
     if "space directions" in header:
         stack = _volume_stack(header, lambda: whole(None), dtype, plane, str(path))
     else:
         stack = _plain_stack(header, lambda: whole(None), dtype, str(path))
-    stack = replace(stack, forget=whole.forget, companions=frozenset({source.name} - {path.name}))
+    stack = replace(
+        stack, clear_cache=whole.clear_cache, companions=frozenset({source.name} - {path.name})
+    )
     return (
-        _layers(stack, header) if "Segment0_ID" in header or "Segment0_Name" in header else [stack]
+        _split_layers(stack, header)
+        if "Segment0_ID" in header or "Segment0_Name" in header
+        else [stack]
     )
 
 
-def _header(path: Path) -> tuple[Header, int]:
+def _read_header(path: Path) -> tuple[Header, int]:
     """The fields, and where the data start."""
     with path.open("rb") as file:
         lines = []
@@ -74,10 +77,10 @@ def _header(path: Path) -> tuple[Header, int]:
         return header, file.tell()
 
 
-def _dtype(name: str) -> np.dtype[Any]:
+def _parse_dtype(name: str) -> np.dtype[Any]:
     if name in ("float", "double"):
         return np.dtype("f4" if name == "float" else "f8")
-    for pattern, width in _WIDTHS.items():
+    for pattern, width in _INTEGER_WIDTHS.items():
         if re.search(pattern, name):
             return np.dtype(f"{'u' if name.startswith('u') else 'i'}{width}")
     raise ValueError(f"its values are of type {name!r}")
@@ -95,7 +98,7 @@ def _check_unzipped(header: Header, source: Path, start: int, count: int) -> Non
                     raise ValueError(f"it does not hold the {count:,} bytes that it declares")
 
 
-def _other_letter(kind: str, size: int, dtype: np.dtype[Any]) -> str:
+def _non_spatial_letter(kind: str, size: int, dtype: np.dtype[Any]) -> str:
     # ITK writes colours as vectors.
     is_colour = "color" in kind.lower() or (kind == "vector" and dtype == np.uint8)
     return "S" if is_colour and size in (3, 4) else "T" if kind == "time" else "C"
@@ -115,7 +118,9 @@ def _volume_stack(
     if len(spatial) not in (2, 3) or len(vectors) != len(shape):
         raise ValueError(f"it has {len(spatial)} axes in space, where 2 or 3 are needed")
     letters = {
-        axis: "T" if kinds[axis] in _SPATIAL else _other_letter(kinds[axis], size, dtype)
+        axis: "T"
+        if kinds[axis] in _SPATIAL_KINDS
+        else _non_spatial_letter(kinds[axis], size, dtype)
         for axis, size in enumerate(shape)
         if axis not in spatial and size != 1
     }
@@ -126,12 +131,12 @@ def _volume_stack(
     grid = (*(shape[axis] for axis in spatial), 1)[:3]
     samples = tuple(shape[axis] for axis in colour)
 
-    steps = [_in_lps(vectors[axis], header) for axis in spatial]
+    steps = [_to_lps(vectors[axis], header) for axis in spatial]
     if len(steps) == 2:
         steps.append(np.cross(steps[0], steps[1]))
-    origin = _in_lps(np.nan_to_num(header.get("space origin", np.zeros(3)))[:3], header)
+    origin = _to_lps(np.nan_to_num(header.get("space origin", np.zeros(3)))[:3], header)
 
-    def cut(index: Index, axis: int, at: int) -> Pixels:
+    def cut(index: SliceIndex, axis: int, at: int) -> Pixels:
         return np.asarray(values().transpose(order)[index].reshape(grid + samples).take(at, axis))
 
     volume = Volume(
@@ -144,16 +149,16 @@ def _volume_stack(
         sizes=tuple(shape[axis] for axis in others),
         axes="".join(letters[axis] for axis in others),
     )
-    return volume_stack(volume, plane, who)
+    return slice_volume(volume, plane, who)
 
 
-def _in_lps(vector: Floats, header: Header) -> Floats:
+def _to_lps(vector: Floats, header: Header) -> Floats:
     """In millimetres, which ITK and Slicer mean when they name no unit."""
     words = str(header.get("space", "")).lower().split("-")
     initials = (words[0] if len(words) == 1 else "".join(word[0] for word in words))[:3]
     unit = next(iter(header.get("space units", [])), "mm")
     padded = np.pad(vector, (0, 3 - len(vector)))
-    return np.asarray(padded * _TO_LPS.get(initials, 1) * (millimetres(unit) or 1.0))
+    return np.asarray(padded * _TO_LPS.get(initials, 1) * (millimetres_per_unit(unit) or 1.0))
 
 
 def _plain_stack(
@@ -161,21 +166,21 @@ def _plain_stack(
 ) -> ImageStack:
     """A file that lies in no space: its fastest axis is x, as in any picture."""
     shape = tuple(map(int, header["sizes"]))[::-1]
-    axes = guessed_axes(shape)
+    axes = guess_axes(shape)
     if kinds := header.get("kinds"):
         spatial = iter("XYZ")
         axes = "".join(
-            next(spatial, "Q") if kind in _SPATIAL else _other_letter(kind, size, dtype)
+            next(spatial, "Q") if kind in _SPATIAL_KINDS else _non_spatial_letter(kind, size, dtype)
             for kind, size in zip(kinds, shape[::-1], strict=True)
         )[::-1]
-    stack = lettered_stack(lambda key: values().T[key], shape, dtype, axes, who, squeeze=True)
+    stack = stack_from_axes(lambda key: values().T[key], shape, dtype, axes, who, squeeze=True)
     lengths = dict(zip(axes[::-1], np.abs(header.get("spacings", [])), strict=False))
     units = dict(zip(axes[::-1], header.get("units", []), strict=False))
     height, width = ((lengths.get(letter, 0), units.get(letter, "")) for letter in "YX")
-    return replace(stack, calibration=stated_calibration(*height, *width))
+    return replace(stack, calibration=calibration_from_header(*height, *width))
 
 
-def _layers(stack: ImageStack, header: Header) -> list[ImageStack]:
+def _split_layers(stack: ImageStack, header: Header) -> list[ImageStack]:
     """Segments that overlap lie in different layers, where Slicer gives them the same values."""
     numbers = sorted(
         {int(found[1]) for key in header if (found := re.match(r"Segment(\d+)_", key))}
@@ -198,14 +203,16 @@ def _layers(stack: ImageStack, header: Header) -> list[ImageStack]:
         free += taken
     if is_layered and not all(0 <= layer < stack.sizes[0] for layer in layers):
         raise ValueError("a segment lies in a layer that it does not have")
-    return [_layer(stack, (layer,) * is_layered, layers[layer]) for layer in sorted(layers)]
+    return [_layer_stack(stack, (layer,) * is_layered, layers[layer]) for layer in sorted(layers)]
 
 
-def _layer(stack: ImageStack, at: Index, segments: Mapping[int, tuple[int, str]]) -> ImageStack:
+def _layer_stack(
+    stack: ImageStack, at: SliceIndex, segments: Mapping[int, tuple[int, str]]
+) -> ImageStack:
     top = max(label for label, _ in segments.values())
     dtype = np.promote_types(stack.dtype, np.min_scalar_type(top))
 
-    def read(index: Index) -> Pixels:
+    def read(index: SliceIndex) -> Pixels:
         stored = stack.read(at + index)
         labels = stored.astype(dtype)
         for value, (label, _) in segments.items():

@@ -6,9 +6,9 @@ import imagecodecs
 import numpy as np
 from PIL import Image
 
-from ..labels import through_palette
-from ..limits import check_sizes
-from ..stack import ImageStack, Index, LastRead, Pixels
+from ..label_images import apply_palette
+from ..limits import check_stack_size
+from ..stack import ImageStack, LastValueCache, Pixels, SliceIndex
 
 _FORMATS = ("PNG", "JPEG", "BMP", "GIF", "WEBP", "PPM")
 _GREY_TYPES = {"1": "?", "L": "u1", "P": "u1", "I;16": "u2", "I": "i4", "F": "f4"}
@@ -21,25 +21,29 @@ def open_stacks(path: Path) -> list[ImageStack]:
         mode, shape = image.mode, (image.height, image.width)
         is_deep = count == 1 and image.format == "PNG" and _has_16_bit_colours(path)
     sizes = (count,) if count > 1 else ()
-    check_sizes(sizes, shape, str(path))
+    check_stack_size(sizes, shape, str(path))
     # An animation's frame builds on the one before, so it stays open while it is read.
-    opened: LastRead[None, Image.Image] = LastRead(lambda _: Image.open(path, formats=_FORMATS))
-    frames: LastRead[int, Pixels] = LastRead(lambda number: _frame(opened(None), number))
+    opened: LastValueCache[None, Image.Image] = LastValueCache(
+        lambda _: Image.open(path, formats=_FORMATS)
+    )
+    frames: LastValueCache[int, Pixels] = LastValueCache(
+        lambda number: _read_frame(opened(None), number)
+    )
 
-    def read(index: Index) -> Pixels:
+    def read(index: SliceIndex) -> Pixels:
         if is_deep:  # Pillow would keep only the high byte
             samples: Pixels = imagecodecs.png_decode(path.read_bytes())
             return samples[..., [0, 0, 0, 1]] if samples.shape[2] == 2 else samples
         if sizes:
             return frames(index[0])
         with Image.open(path, formats=_FORMATS) as image:
-            return _frame(image, 0)
+            return _read_frame(image, 0)
 
     def forget() -> None:
         if sizes:
             opened(None).close()
-            opened.forget()
-            frames.forget()
+            opened.clear_cache()
+            frames.clear_cache()
 
     return [
         ImageStack(
@@ -47,7 +51,7 @@ def open_stacks(path: Path) -> list[ImageStack]:
             slice_shape=shape if mode in _GREY_TYPES else (*shape, 3 if mode == "RGB" else 4),
             dtype=np.dtype("u2" if is_deep else _GREY_TYPES.get(mode, "u1")),
             read=read,
-            forget=forget,
+            clear_cache=forget,
             axes="I" * len(sizes),
         )
     ]
@@ -59,11 +63,11 @@ def _has_16_bit_colours(png: Path) -> bool:
     return depth == 16 and colour_type != 0
 
 
-def _frame(image: Image.Image, number: int) -> Pixels:
+def _read_frame(image: Image.Image, number: int) -> Pixels:
     image.seek(number)
     if image.mode == "P":
         swatches = image.crop((0, 0, 256, 1))  # keeps the palette and its transparency
         swatches.frombytes(bytes(range(256)))
-        return through_palette(np.asarray(image), np.asarray(swatches.convert("RGBA"))[0])
+        return apply_palette(np.asarray(image), np.asarray(swatches.convert("RGBA"))[0])
     as_it_is = image.mode in (*_GREY_TYPES, "RGB", "RGBA")
     return np.asarray(image if as_it_is else image.convert("RGBA"))

@@ -18,20 +18,26 @@ import tifffile
 from tifffile import TiffFile, TiffPage, TiffPageSeries
 
 from ...core.errors import ContourWarning
-from ..arrays import Key, guessed_axes, lettered_stack
-from ..limits import check_bytes
-from ..stack import ImageStack, Index, LastRead, Pixels, in_series
-from .tiff_calibration import frame_interval, ome_images, spacing
-from .tiff_samples import are_one_picture, interpreted, unused_samples
+from ..axes import ArrayKey, guess_axes, stack_from_axes
+from ..limits import check_decoded_size
+from ..stack import ImageStack, LastValueCache, Pixels, SliceIndex, number_as_series
+from .tiff_tags import (
+    apply_photometric,
+    count_unused_samples,
+    read_frame_interval,
+    read_ome_pixels,
+    read_spacing,
+    samples_are_colours,
+)
 
 _SLIDE_EXTRAS = ("Thumbnail", "Label", "Macro")  # what slide scanners add to the image
-_OPENING = threading.Lock()  # the series of a file share its handle
+_FILE_LOCK = threading.Lock()  # the series of a file share its handle
 
 
 def open_stacks(path: Path) -> list[ImageStack]:
     """A stack for each series, or for each run of like pages."""
-    with _logged_faults() as faults, TiffFile(path) as file:
-        ome, companion = ome_images(file, path)
+    with _capture_logged_errors() as faults, TiffFile(path) as file:
+        ome, companion = read_ome_pixels(file, path)
         series = _described_series(file, faults)
         stacks = _series_stacks(series, ome, path) if series else _page_stacks(file, ome, path)
     if not stacks:
@@ -50,7 +56,7 @@ def _warn(message: str) -> None:
 
 
 @contextmanager
-def _logged_faults() -> Iterator[list[str]]:
+def _capture_logged_errors() -> Iterator[list[str]]:
     """tifffile reads what it can of a file that was cut short, and tells only its log."""
     faults: list[str] = []
     thread = threading.get_ident()
@@ -116,8 +122,10 @@ def _series_stacks(
 ) -> list[ImageStack]:
     stacks = []
     for number, one in series.items():
-        stack = _series_stack(one, _axes(one), ome[number] if number < len(ome) else None, path)
-        stacks.append(in_series(stack, number) if len(series) > 1 else stack)
+        stack = _series_stack(
+            one, _series_axes(one), ome[number] if number < len(ome) else None, path
+        )
+        stacks.append(number_as_series(stack, number) if len(series) > 1 else stack)
     return stacks
 
 
@@ -134,7 +142,7 @@ def _page_stacks(file: TiffFile, ome: Sequence[Element], path: Path) -> list[Ima
         size = {"SizeX": str(first.imagewidth), "SizeY": str(first.imagelength)}.items()
         fitting = next((pixels for pixels in ome if size <= pixels.attrib.items()), None)
         stack = _series_stack(series, axes, fitting, path)
-        stacks.append(_by_page(stack, [page.index for page in run]) if count else stack)
+        stacks.append(_number_by_page(stack, [page.index for page in run]) if count else stack)
     return stacks
 
 
@@ -142,11 +150,11 @@ def _palette(page: TiffPage) -> bytes:
     return b"" if page.colormap is None else page.colormap.tobytes()
 
 
-def _by_page(stack: ImageStack, numbers: Sequence[int]) -> ImageStack:
+def _number_by_page(stack: ImageStack, numbers: Sequence[int]) -> ImageStack:
     return replace(stack, numbering=lambda index: (numbers[index[0]], *index[1:]))
 
 
-def _axes(series: TiffPageSeries) -> str:
+def _series_axes(series: TiffPageSeries) -> str:
     """The series' letters. Where tifffile wrote a bare array, its tags are its own guesses."""
     page, axes = series.keyframe, series.axes
     if series.kind != "shaped":
@@ -156,37 +164,39 @@ def _axes(series: TiffPageSeries) -> str:
         return axes[:-1] + "S" if interleaved and axes.endswith("YXC") else axes
     if page.axes == "SYX":  # how it stores a stack of 3 or 4 slices
         return axes.replace("S", "Q")
-    if page.samplesperpixel == 1 and not guessed_axes(series.shape).endswith("YX"):
-        return guessed_axes(series.shape).replace("S", "C")
+    if page.samplesperpixel == 1 and not guess_axes(series.shape).endswith("YX"):
+        return guess_axes(series.shape).replace("S", "C")
     return axes
 
 
 def _series_stack(series: TiffPageSeries, axes: str, ome: Element | None, path: Path) -> ImageStack:
     page, shape = series.keyframe, series.shape
-    if "S" in axes and (shape[axes.index("S")] == 1 or not are_one_picture(page)):
+    if "S" in axes and (shape[axes.index("S")] == 1 or not samples_are_colours(page)):
         axes = axes.replace("S", "Q" if "C" in axes else "C")
-    elif "S" in axes and (unused := unused_samples(page)):
+    elif "S" in axes and (unused := count_unused_samples(page)):
         _warn(f"{path} has {unused} channels beside its colours, which are ignored")
     # A block is the least run of values that holds whole slices; a piece, whole blocks and pages.
     lead = min((axes.index(letter) for letter in "YXS" if letter in axes), default=0)
     block = math.prod(shape[lead:])
     piece = math.lcm(block, page.size)
-    pieces = LastRead(partial(_decoded, series, piece // page.size))
+    pieces = LastValueCache(partial(_decode_pages, series, piece // page.size))
 
-    def take(key: Key) -> Pixels:
-        number, start = divmod(_flat(key[:lead], shape) * block, piece)
+    def take(key: ArrayKey) -> Pixels:
+        number, start = divmod(_flat_index(key[:lead], shape) * block, piece)
         values: Pixels = pieces(number)[start : start + block].reshape(shape[lead:])[key[lead:]]
         return values
 
-    stack = lettered_stack(take, shape, series.dtype, axes, str(path))
-    check_bytes(piece * series.dtype.itemsize, str(path))
-    calibration, depth = spacing(page, ome)
-    stack = replace(stack, forget=pieces.forget, calibration=calibration, depth=depth)
-    stack = replace(stack, frame_interval=frame_interval(page, ome))
-    return interpreted(_with_holders(stack, series) if series.kind == "ome" else stack, page)
+    stack = stack_from_axes(take, shape, series.dtype, axes, str(path))
+    check_decoded_size(piece * series.dtype.itemsize, str(path))
+    calibration, depth = read_spacing(page, ome)
+    stack = replace(stack, clear_cache=pieces.clear_cache, calibration=calibration, depth=depth)
+    stack = replace(stack, frame_interval=read_frame_interval(page, ome))
+    return apply_photometric(
+        _attach_slice_files(stack, series) if series.kind == "ome" else stack, page
+    )
 
 
-def _flat(index: Key, shape: Index) -> int:
+def _flat_index(index: ArrayKey, shape: SliceIndex) -> int:
     number = 0
     for position, size in zip(index, shape, strict=False):
         assert not isinstance(position, slice)
@@ -194,7 +204,7 @@ def _flat(index: Key, shape: Index) -> int:
     return number
 
 
-def _with_holders(stack: ImageStack, series: TiffPageSeries) -> ImageStack:
+def _attach_slice_files(stack: ImageStack, series: TiffPageSeries) -> ImageStack:
     """An OME series may be spread over several files, of which some may be missing."""
     names = [None if page is None else page.parent.filehandle.name for page in series]
     own = series.parent.filehandle.name if series.parent else None
@@ -205,20 +215,20 @@ def _with_holders(stack: ImageStack, series: TiffPageSeries) -> ImageStack:
     others = frozenset(name for name in names if name and name != own)
     return replace(
         stack,
-        holders={index: name for index, name in held.items() if name and others},
+        slice_files={index: name for index, name in held.items() if name and others},
         companions=others,
         absent=frozenset(index for index, name in held.items() if name is None),
     )
 
 
-def _decoded(series: TiffPageSeries, pages: int, piece: int) -> Pixels:
-    parts = [_page_values(series, number) for number in range(piece * pages, (piece + 1) * pages)]
+def _decode_pages(series: TiffPageSeries, pages: int, piece: int) -> Pixels:
+    parts = [_decode_page(series, number) for number in range(piece * pages, (piece + 1) * pages)]
     return parts[0] if pages == 1 else np.concatenate(parts)
 
 
-def _page_values(series: TiffPageSeries, number: int) -> Pixels:
+def _decode_page(series: TiffPageSeries, number: int) -> Pixels:
     first = series.keyframe
-    with _opened(first.parent) as handle:
+    with _open_handle(first.parent) as handle:
         # ImageJ describes only the first page of a stack over 4 GB.
         if series.is_truncated:
             handle.seek(first.dataoffsets[0] + number * first.nbytes)
@@ -228,15 +238,15 @@ def _page_values(series: TiffPageSeries, number: int) -> Pixels:
         if series.kind != "ome":
             raise ValueError("one of its pages is missing")
         return np.zeros(first.size, series.dtype)
-    with _opened(page.parent):
+    with _open_handle(page.parent):
         return page.asarray().ravel()
 
 
 @contextmanager
-def _opened(file: TiffFile) -> Iterator[tifffile.FileHandle]:
+def _open_handle(file: TiffFile) -> Iterator[tifffile.FileHandle]:
     """Files are open only while they are read, since a folder may hold thousands."""
     handle = file.filehandle
-    with _OPENING:
+    with _FILE_LOCK:
         handle.open()
         try:
             yield handle

@@ -11,15 +11,14 @@ import numpy as np
 import zarr
 
 from ...core.errors import ContourError, ContourWarning
-from ...core.units import seconds, unit_factor
-from ..arrays import guessed_axes, lettered_stack
-from ..calibration import stated_calibration
-from ..limits import check_bytes
-from ..signatures import is_zarr_store
-from ..stack import ImageStack, in_series
+from ...core.units import parse_duration, unit_factor
+from ..axes import guess_axes, stack_from_axes
+from ..image_files import is_zarr_store
+from ..limits import check_decoded_size
+from ..stack import ImageStack, calibration_from_header, number_as_series
 
-_LETTERS = {"time": "T", "channel": "C", **{name: name.upper() for name in "tczyx"}}
-_DEEPEST = 4  # a plate, its well, the well's image
+_AXIS_LETTERS = {"time": "T", "channel": "C", **{name: name.upper() for name in "tczyx"}}
+_MAX_GROUP_DEPTH = 4  # a plate, its well, the well's image
 
 
 def open_stacks(path: Path) -> list[ImageStack]:
@@ -33,9 +32,9 @@ def open_stacks(path: Path) -> list[ImageStack]:
                     if Path(dataset["path"]) == level:
                         return [_level_stack(group, pyramid, dataset, path)]
         return [_plain_stack(node, path)]
-    stacks = [_image_stack(image, path) for image in _images(node, _DEEPEST)]
+    stacks = [_image_stack(image, path) for image in _find_images(node, _MAX_GROUP_DEPTH)]
     if len(stacks) > 1:
-        return [in_series(stack, number) for number, stack in enumerate(stacks)]
+        return [number_as_series(stack, number) for number, stack in enumerate(stacks)]
     if not stacks and len(names := list(node.array_keys())) != 1:
         raise ContourError(f"{path} holds {len(names)} arrays: give the folder of one")
     if "labels" in node and (labels := _metadata(node["labels"]).get("labels")):
@@ -49,17 +48,17 @@ def _metadata(node: Any) -> Mapping[str, Any]:
     return values
 
 
-def _images(group: Any, depth: int) -> Iterator[Any]:
+def _find_images(group: Any, depth: int) -> Iterator[Any]:
     """The groups with a pyramid that a group is or lists."""
     metadata = _metadata(group)
     if metadata.get("multiscales"):
         yield group
     elif depth:
-        for name in _members(group, metadata):
-            yield from _images(group[name], depth - 1)
+        for name in _member_paths(group, metadata):
+            yield from _find_images(group[name], depth - 1)
 
 
-def _members(group: Any, metadata: Mapping[str, Any]) -> list[str]:
+def _member_paths(group: Any, metadata: Mapping[str, Any]) -> list[str]:
     for kind, members in (("plate", "wells"), ("well", "images")):
         if kind in metadata:
             return [member["path"] for member in metadata[kind][members]]
@@ -81,8 +80,8 @@ def _level_stack(
     # Up to version 0.2 the axes were always five, and in 0.3 they were bare names.
     listed = pyramid.get("axes") or ("tczyx" if array.ndim == 5 else "")
     axes = [{"name": axis} if isinstance(axis, str) else axis for axis in listed]
-    letters = _letters(axes, array.shape)
-    stack = _stack(array, letters, path, squeeze=bool(axes))
+    letters = _axis_letters(axes, array.shape)
+    stack = _array_stack(array, letters, path, squeeze=bool(axes))
     scale = np.ones(array.ndim)
     for owner in (dataset, pyramid):
         for transform in owner.get("coordinateTransformations") or []:
@@ -92,36 +91,38 @@ def _level_stack(
     depth, depth_unit = steps.get("Z", (0, ""))
     return replace(
         stack,
-        calibration=stated_calibration(*steps["Y"], *steps["X"]),
+        calibration=calibration_from_header(*steps["Y"], *steps["X"]),
         depth=depth * (unit_factor(depth_unit, steps["X"][1]) or 0) or None,
-        frame_interval=seconds(*steps.get("T", (0, ""))),
+        frame_interval=parse_duration(*steps.get("T", (0, ""))),
         label_names={} if "image-label" in _metadata(group) else None,
     )
 
 
 def _plain_stack(array: Any, path: Path) -> ImageStack:
     names = getattr(array.metadata, "dimension_names", None) or array.attrs.get("_ARRAY_DIMENSIONS")
-    return _stack(array, _letters([{"name": name} for name in names or []], array.shape), path)
+    return _array_stack(
+        array, _axis_letters([{"name": name} for name in names or []], array.shape), path
+    )
 
 
-def _letters(axes: list[Mapping[str, Any]], shape: tuple[int, ...]) -> str:
+def _axis_letters(axes: list[Mapping[str, Any]], shape: tuple[int, ...]) -> str:
     if axes and len(axes) != len(shape):
         raise ValueError(f"it names {len(axes)} axes for an array of {len(shape)}")
     letters = [
-        _LETTERS.get(axis.get("type", "")) or _LETTERS.get(str(axis["name"]).lower(), "Q")
+        _AXIS_LETTERS.get(axis.get("type", "")) or _AXIS_LETTERS.get(str(axis["name"]).lower(), "Q")
         for axis in axes
     ]
     if not {"Y", "X"} <= set(letters):
         spatial = [number for number, axis in enumerate(axes) if axis.get("type") == "space"]
         if len(spatial) < 2:
-            return guessed_axes(shape)
+            return guess_axes(shape)
         for number, letter in zip(reversed(spatial), "XYZ", strict=False):
             letters[number] = letter
     return "".join(letters)
 
 
-def _stack(array: Any, axes: str, path: Path, squeeze: bool = False) -> ImageStack:
+def _array_stack(array: Any, axes: str, path: Path, squeeze: bool = False) -> ImageStack:
     who = str(path)
-    stack = lettered_stack(array.__getitem__, array.shape, array.dtype, axes, who, squeeze=squeeze)
-    check_bytes(math.prod(array.chunks) * array.dtype.itemsize, f"a chunk of {path}")
+    stack = stack_from_axes(array.__getitem__, array.shape, array.dtype, axes, who, squeeze=squeeze)
+    check_decoded_size(math.prod(array.chunks) * array.dtype.itemsize, f"a chunk of {path}")
     return stack

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from typing import BinaryIO
 
 from ...core.data.contour import Contour
-from ..support.text import encode
+from ..support.plaintext import encode_text
 
 
-def write(file: BinaryIO, contours: Sequence[Contour]) -> None:
+def write_particles(file: BinaryIO, contours: Sequence[Contour]) -> None:
     (contour,) = contours
-    file.write(encode("".join(f"{x} {y} 0.0\n" for y, x in contour.points.tolist())))
+    file.write(encode_text("".join(f"{x} {y} 0.0\n" for y, x in contour.points.tolist())))

@@ -7,16 +7,14 @@ from typing import BinaryIO
 import numpy as np
 
 from ...core.data.contour import Contour
-from ..support.numbers import parse_count, parse_pair
-from ..support.outlines import ends_meet, with_repeat, without_repeat
-from ..support.pixels import in_pixels
-from ..support.source import NoContoursError, Source
-from ..support.text import at_line, encode, quoted
+from ..support.coordinates import add_closing_point, drop_closing_point, ends_meet, points_in_pixels
+from ..support.plaintext import encode_text, line_error, parse_count, parse_pair, quote
+from ..support.source import NoContoursError, SourceFile
 
 _COUNT = re.compile(r"n_points\s*:?(.*)", re.IGNORECASE)
 
 
-def read(source: Source) -> list[Contour]:
+def read_pts(source: SourceFile) -> list[Contour]:
     lines = source.filled_lines()
     for count_line, text in lines:
         if match := _COUNT.match(text):
@@ -31,18 +29,24 @@ def read(source: Source) -> list[Contour]:
         if text.endswith("}"):
             break
     else:
-        raise at_line(count_line, f"the file ends after {len(xy):,} points, with no closing brace")
+        raise line_error(
+            count_line, f"the file ends after {len(xy):,} points, with no closing brace"
+        )
     if len(xy) != declared:
-        raise at_line(count_line, f"{declared:,} points are declared, but {len(xy):,} follow")
+        raise line_error(count_line, f"{declared:,} points are declared, but {len(xy):,} follow")
     for line, text in lines:
-        raise at_line(line, f"found {quoted(text)} after the closing brace")
+        raise line_error(line, f"found {quote(text)} after the closing brace")
     points = np.array(xy).reshape(-1, 2)[:, ::-1] - 1
-    return [Contour(without_repeat(points), ends_meet(points), source.name)]
+    return [Contour(drop_closing_point(points), ends_meet(points), source.name)]
 
 
-def write(file: BinaryIO, contours: Sequence[Contour]) -> None:
+def write_pts(file: BinaryIO, contours: Sequence[Contour]) -> None:
     (contour,) = contours
     # The format has no comments, so a closed outline says so by returning to its start.
-    points = with_repeat(in_pixels(contour)) if contour.closed else in_pixels(contour)
+    points = (
+        add_closing_point(points_in_pixels(contour))
+        if contour.closed
+        else points_in_pixels(contour)
+    )
     rows = "".join(f"{x} {y}\n" for y, x in (points + 1).tolist())
-    file.write(encode(f"version: 1\nn_points: {len(points)}\n{{\n{rows}}}\n"))
+    file.write(encode_text(f"version: 1\nn_points: {len(points)}\n{{\n{rows}}}\n"))

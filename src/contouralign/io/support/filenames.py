@@ -25,7 +25,7 @@ def safe_file_name(name: str) -> str:
     '%2E.%2Fx'
     """
     name = name[:_MAX_BYTES] or "contour"
-    while len((safe := _UNSAFE.sub(_escaped, name)).encode()) > _MAX_BYTES:
+    while len((safe := _UNSAFE.sub(_percent_encode, name)).encode()) > _MAX_BYTES:
         name = name[:-1]
     return safe
 
@@ -42,18 +42,18 @@ def distinct_file_names(names: Iterable[str]) -> list[str]:
     stems = []
     for name in names:
         stem = safe = safe_file_name(name)
-        while folded(stem) in counts:
-            counts[folded(safe)] += 1
-            stem = f"{safe} ({counts[folded(safe)]})"
-        counts[folded(stem)] = 1
+        while fold_file_name(stem) in counts:
+            counts[fold_file_name(safe)] += 1
+            stem = f"{safe} ({counts[fold_file_name(safe)]})"
+        counts[fold_file_name(stem)] = 1
         stems.append(stem)
     return stems
 
 
-def folded(stem: str) -> str:
+def fold_file_name(stem: str) -> str:
     """A name as file systems compare it that ignore case and the form of accents."""
     return unicodedata.normalize("NFC", stem).casefold()
 
 
-def _escaped(match: re.Match[str]) -> str:
+def _percent_encode(match: re.Match[str]) -> str:
     return "".join(f"%{byte:02X}" for byte in match[0].encode(errors="surrogatepass"))

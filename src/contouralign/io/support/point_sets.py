@@ -9,22 +9,21 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...core.arrays import Floats, to_complex, to_points
-from ...core.data.annotations import Point
-from ...core.data.contour import Contour
+from ...core.data.contour import Contour, Point
 from ...core.geometry.polyline import resample
 
 _SAMPLES = 256  # along an outline, to measure how far a point is from it
 _MAJORITY = 0.75  # if this share of a set is nearest to one outline, the rest are its too
 
 
-class Space(NamedTuple):
+class CoordinateSpace(NamedTuple):
     """The coordinates in which a format gives its points."""
 
     from_contour: Callable[[Contour, Floats], Floats]
     to_contour: Callable[[Contour, Floats], Floats]  # NaN for points that are not in its plane
 
 
-PIXELS = Space(
+PIXELS = CoordinateSpace(
     lambda contour, points: points / (contour.pixel_size or 1),
     lambda contour, positions: positions * (contour.pixel_size or 1),
 )
@@ -36,17 +35,17 @@ class PointSet:
     labels: Sequence[str | None]  # points without one are numbered
     name: str = ""
     slice: tuple[int, ...] = ()
-    space: Space = PIXELS
+    space: CoordinateSpace = PIXELS
     owners: tuple[int, ...] = ()  # of the file's contours, if the file says whose they are
 
 
-class Attached(NamedTuple):
+class Attachment(NamedTuple):
     contours: list[Contour]
     n_left_out: int
     guessed: bool  # whether nearness had to choose between outlines
 
 
-def attached(contours: Sequence[Contour], point_sets: Sequence[PointSet]) -> Attached:
+def attach_point_sets(contours: Sequence[Contour], point_sets: Sequence[PointSet]) -> Attachment:
     """The contours with the points as landmarks.
 
     Points go to the outline that the file names, or that their set is named after, or else to the
@@ -59,13 +58,17 @@ def attached(contours: Sequence[Contour], point_sets: Sequence[PointSet]) -> Att
     n_left_out, guessed = 0, False
 
     @cache
-    def finder(owners: tuple[int, ...], slice_: tuple[int, ...], space: Space) -> _Finder:
+    def finder(
+        owners: tuple[int, ...], slice_: tuple[int, ...], space: CoordinateSpace
+    ) -> _NearestOutline:
         chosen = owners or [
             index
             for index, contour in enumerate(contours)
             if len(contour) > 1 and (contour.slice == slice_ or not (contour.slice and slice_))
         ]
-        return _Finder({index: contours[index] for index in chosen}, space, bounded=not owners)
+        return _NearestOutline(
+            {index: contours[index] for index in chosen}, space, bounded=not owners
+        )
 
     for points in point_sets:
         owners = points.owners or _named_after(points.name, by_name)
@@ -76,23 +79,25 @@ def attached(contours: Sequence[Contour], point_sets: Sequence[PointSet]) -> Att
             point = points.space.to_contour(contours[index], position) if index >= 0 else [np.nan]
             if np.isfinite(point).all():
                 landmarks = found.setdefault(index, dict(contours[index].landmarks))
-                landmarks[_free_name(label, landmarks)] = point[0], point[1]
+                landmarks[_unused_name(label, landmarks)] = point[0], point[1]
             else:
                 n_left_out += 1
     marked = [replace(c, landmarks=found[i]) if i in found else c for i, c in enumerate(contours)]
-    return Attached(marked, n_left_out, guessed and bool(found))
+    return Attachment(marked, n_left_out, guessed and bool(found))
 
 
-class _Finder:
+class _NearestOutline:
     """Which of some outlines is nearest to a point."""
 
-    def __init__(self, contours: dict[int, Contour], space: Space, bounded: bool) -> None:
+    def __init__(self, contours: dict[int, Contour], space: CoordinateSpace, bounded: bool) -> None:
         self.contours = contours
         self.tree: Any = None
         if len(contours) > 1 or (contours and bounded):
             from scipy.spatial import KDTree  # slow to import
 
-            outlines = np.array([space.from_contour(c, _samples(c)) for c in contours.values()])
+            outlines = np.array(
+                [space.from_contour(c, _sample_outline(c)) for c in contours.values()]
+            )
             outlines = np.nan_to_num(outlines).clip(-1e100, 1e100)
             self.tree = KDTree(np.concatenate(outlines))
             sizes = np.linalg.norm(np.ptp(outlines, axis=1), axis=1)
@@ -112,7 +117,7 @@ class _Finder:
         return list(found.tolist())
 
 
-def _samples(contour: Contour) -> Floats:
+def _sample_outline(contour: Contour) -> Floats:
     return to_points(resample(to_complex(contour.points), contour.closed, _SAMPLES))
 
 
@@ -126,7 +131,7 @@ def _named_after(name: str, by_name: dict[str, list[int]]) -> tuple[int, ...]:
     return ()
 
 
-def _free_name(label: str | None, taken: dict[str, Point]) -> str:
+def _unused_name(label: str | None, taken: dict[str, Point]) -> str:
     if label is not None and label not in taken:
         return label
     names = (f"{label} {n}" for n in count(2)) if label else map(str, count(len(taken) + 1))

@@ -1,10 +1,18 @@
-"""What a reader is handed: one file, and somewhere to say what it left out."""
+"""MERGED: write one docstring.
+
+What a reader is handed: one file, and somewhere to say what it left out.
+
+Zip archives, as ImageJ and Excel write them. Nothing is unpacked to disk.
+"""
 
 import codecs
 import io
 import os
+import zipfile
+import zlib
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import islice
@@ -13,11 +21,13 @@ from typing import BinaryIO
 
 from ...core.errors import ContourError
 from . import limits
-from .filenames import folded
+from .filenames import fold_file_name
+from .plaintext import decode_text, split_lines
 from .point_sets import PointSet
-from .text import decode, split_lines
 
-LARGE = 2**21  # bytes; for less, importing a fast reader takes longer than reading without
+LARGE_FILE_BYTES = (
+    2**21
+)  # bytes; for less, importing a fast reader takes longer than reading without
 
 
 class NoContoursError(ContourError):
@@ -25,7 +35,7 @@ class NoContoursError(ContourError):
 
 
 @dataclass
-class Source:
+class SourceFile:
     """A file being read. Readers raise errors without its name; `read_contours` adds that."""
 
     path: Path
@@ -44,16 +54,16 @@ class Source:
 
     @cached_property
     def text(self) -> str:
-        text, self.guessed_encoding = decode(self.read_bytes(), self.encoding)
+        text, self.guessed_encoding = decode_text(self.read_bytes(), self.encoding)
         return text
 
     @cached_property
     def head(self) -> str:
         """The first lines of a large UTF-8 file, which may then never need decoding as a whole."""
-        if "text" in vars(self) or self.encoding or self.path.stat().st_size <= LARGE:
+        if "text" in vars(self) or self.encoding or self.path.stat().st_size <= LARGE_FILE_BYTES:
             return ""
         with self.path.open("rb") as file:
-            data = file.read(LARGE // 4)
+            data = file.read(LARGE_FILE_BYTES // 4)
         try:
             return "" if b"\0" in data else data[: data.rfind(b"\n") + 1].decode()
         except UnicodeDecodeError:
@@ -92,7 +102,7 @@ class Source:
 
     def neighbour(self, name: str) -> Path | None:
         """The file of this name beside this one, in any letter case, as Windows would find it."""
-        return self._neighbours.get(name) or self._neighbours.get(folded(name))
+        return self._neighbours.get(name) or self._neighbours.get(fold_file_name(name))
 
     @cached_property
     def _neighbours(self) -> dict[str, Path]:
@@ -101,7 +111,7 @@ class Source:
                 files = {entry.name: Path(entry) for entry in entries if entry.is_file()}
         except OSError:
             return {}
-        return {folded(name): path for name, path in files.items()} | files
+        return {fold_file_name(name): path for name, path in files.items()} | files
 
     def check_size(self, limit: int) -> None:
         limits.check_size(self.path.stat().st_size, limit, "the file")
@@ -121,10 +131,36 @@ class Source:
         return self.name if total == 1 else f"{self.name} {index + 1}"
 
 
-def counted(counts: Counter[str]) -> str:
+def format_skipped(counts: Counter[str]) -> str:
     """Such as "3 points, 1 angle"."""
     phrases = []
     for noun, count in counts.items():
         head, _, tail = noun.partition("|")
         phrases.append(f"{count:,} {head}{'' if count == 1 else 's'}{tail}")
     return ", ".join(phrases)
+
+
+_ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, OSError, ValueError, NotImplementedError)
+
+
+@contextmanager
+def open_zip(source: SourceFile) -> Iterator[zipfile.ZipFile]:
+    data = io.BytesIO(source.read_bytes())
+    try:
+        with zipfile.ZipFile(data) as archive:
+            yield archive
+    except ContourError:
+        raise
+    except _ZIP_ERRORS as error:
+        raise ContourError(f"not a sound zip archive ({error})") from None
+
+
+def check_zip_members(members: Sequence[zipfile.ZipInfo], tool: str) -> None:
+    """Refuse members that cannot be unpacked within the limit."""
+    for info in members:
+        if info.flag_bits & 1:
+            raise ContourError("the archive is encrypted")
+        if info.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+            raise ContourError(f"the archive is compressed in a way that {tool} does not use")
+    unpacked = sum(info.file_size for info in members)
+    limits.check_size(unpacked, limits.MAX_UNPACKED_BYTES, "its unpacked size")

@@ -11,16 +11,16 @@ _MAX_ROUNDS = 40
 
 def slicer_spline(knots: Floats, closed: bool) -> Floats:
     """The points of Slicer's default curve: a cubic in the knots' index, at rest at open ends."""
-    return _spline(knots, closed, np.ones(len(knots) - (not closed)), "clamped")
+    return _sample_spline(knots, closed, np.ones(len(knots) - (not closed)), "clamped")
 
 
 def imagej_spline(knots: Floats, closed: bool) -> Floats:
     """Points on ImageJ's "Fit Spline": a natural cubic in the square root of the knots' spacing."""
-    chords = np.linalg.norm(np.diff(_around(knots, closed), axis=0), axis=1)
-    return _spline(knots, closed, np.maximum(np.sqrt(chords), 0.001), "natural")
+    chords = np.linalg.norm(np.diff(_close_ring(knots, closed), axis=0), axis=1)
+    return _sample_spline(knots, closed, np.maximum(np.sqrt(chords), 0.001), "natural")
 
 
-def own_knots(points: Floats, closed: bool) -> Floats | None:
+def recover_slicer_knots(points: Floats, closed: bool) -> Floats | None:
     """The control points of a curve that came from Slicer, wherever it has been moved since."""
     knots = points[::_STEPS]
     if len(knots) < 3 or len(points) % _STEPS != (not closed):
@@ -34,8 +34,8 @@ def polygon_knots(points: Floats, closed: bool) -> tuple[Floats, Mask]:
     size = float(np.linalg.norm(np.ptp(points, axis=0)))
     knots, added = points, np.zeros(len(points), bool)
     for _ in range(_MAX_ROUNDS):
-        ends = _around(knots, closed)
-        straying = np.flatnonzero(_bulges(knots, closed) > _TOLERANCE * size)
+        ends = _close_ring(knots, closed)
+        straying = np.flatnonzero(_edge_deviations(knots, closed) > _TOLERANCE * size)
         if not len(straying):
             break
         # A long edge makes the spline overshoot on a short neighbour, so halve the longest.
@@ -48,9 +48,9 @@ def polygon_knots(points: Floats, closed: bool) -> tuple[Floats, Mask]:
     return knots, added
 
 
-def _bulges(knots: Floats, closed: bool) -> Floats:
+def _edge_deviations(knots: Floats, closed: bool) -> Floats:
     """The greatest distance of Slicer's spline from each edge."""
-    ends = _around(knots, closed)
+    ends = _close_ring(knots, closed)
     edges = np.diff(ends, axis=0)[:, None]
     spline = slicer_spline(knots, closed)[: len(edges) * _STEPS]
     offsets = spline.reshape(len(edges), _STEPS, 2) - ends[:-1, None]
@@ -59,14 +59,14 @@ def _bulges(knots: Floats, closed: bool) -> Floats:
     return np.asarray(np.linalg.norm(offsets - along[..., None] * edges, axis=2).max(axis=1))
 
 
-def _spline(knots: Floats, closed: bool, spacing: Floats, ends: str) -> Floats:
+def _sample_spline(knots: Floats, closed: bool, spacing: Floats, ends: str) -> Floats:
     from scipy.interpolate import CubicSpline  # slow to import, and most files need none
 
     times = np.concatenate([[0], np.cumsum(spacing)])
-    spline = CubicSpline(times, _around(knots, closed), bc_type="periodic" if closed else ends)
+    spline = CubicSpline(times, _close_ring(knots, closed), bc_type="periodic" if closed else ends)
     points = spline((times[:-1, None] + spacing[:, None] * np.arange(_STEPS) / _STEPS).ravel())
     return np.asarray(points) if closed else np.vstack([points, knots[-1:]])
 
 
-def _around(knots: Floats, closed: bool) -> Floats:
+def _close_ring(knots: Floats, closed: bool) -> Floats:
     return np.vstack([knots, knots[:1]]) if closed else knots

@@ -1,86 +1,107 @@
-"""Image files as layers, which remember the files and read a slice when it is shown."""
+"""MERGED: write one docstring.
+
+Image files as layers, which remember the files and read a slice when it is shown.
+
+Laying a medical mask on its image, though one of them was cropped.
+
+The slices of Image and Labels layers.
+"""
 
 import math
 import uuid
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import dask.array
 import numpy as np
+from napari.components import ViewerModel
 from napari.layers import Image, Labels, Layer
+from numpy.typing import NDArray
 
-from ...images.album import Album, conformed
-from ...images.folders import is_folder, some_of
-from ...images.labels import looks_like_labels
+from ...core.arrays import Floats
+from ...core.data.contour import Contour
+from ...core.data.provenance import IMAGE_PLANE
+from ...core.data.specimen import Shape
+from ...core.errors import ContourError
+from ...images.collection import ImageCollection, conform_slice
+from ...images.image_files import format_names, is_plain_folder
+from ...images.label_images import looks_like_labels
 from ...images.stack import ImageStack, Pixels
-from .frames import Frame
-from .units import layer_unit
+from .frames import Frame, Plane, layer_unit, plane_of, slice_axes_of, viewer_unit_factors
 
-ALBUM = "contouralign_album"  # in a layer's metadata
-MOST_PAINTABLE_BYTES = 1 << 29  # labels up to this size are held in memory, to be painted on
+COLLECTION_KEY = "contouralign_album"  # in a layer's metadata
+MAX_PAINTABLE_BYTES = 1 << 29  # labels up to this size are held in memory, to be painted on
 _ARRAY_NAME = "contouralign-album-"
 
 
-def image_layers(album: Album) -> list[Image | Labels]:
+def image_layers(album: ImageCollection) -> list[Image | Labels]:
     """One layer for a folder of images, and otherwise one for each series or layer of segments."""
     path = album.path
-    if is_folder(path) and any(part.file != path.resolve().name for part in album.parts):
+    if is_plain_folder(path) and any(part.file != path.resolve().name for part in album.stacks):
         return [image_layer(album)]
-    layers = [image_layer(Album(path, (part,))) for part in album.parts]
-    for layer, part in zip(layers, album.parts, strict=True):
+    layers = [image_layer(ImageCollection(path, (part,))) for part in album.stacks]
+    for layer, part in zip(layers, album.stacks, strict=True):
         if len(layers) > 1 and part.label_names:
-            layer.name = f"{part.name}: {some_of(list(part.label_names.values()), 2)}".replace(
+            layer.name = f"{part.name}: {format_names(list(part.label_names.values()), 2)}".replace(
                 "'", ""
             )
     return layers
 
 
-def image_layer(album: Album) -> Image | Labels:
+def image_layer(album: ImageCollection) -> Image | Labels:
     """The album's stack, with its pixel size and units."""
     stack = album.stack
     indices = list(stack.indices())
     places = sorted({len(indices) * quarter // 4 for quarter in (1, 2, 3)})
-    samples = [conformed(stack.read(indices[at]), stack.slice_shape, stack.dtype) for at in places]
-    album = Album(Path(album.path).absolute(), album.parts)
-    common = {"name": stack.name, "metadata": {ALBUM: album}, **_frame(stack).placement}
-    data = _lazy(stack)
+    samples = [
+        conform_slice(stack.read(indices[at]), stack.slice_shape, stack.dtype) for at in places
+    ]
+    album = ImageCollection(Path(album.path).absolute(), album.stacks)
+    common = {
+        "name": stack.name,
+        "metadata": {COLLECTION_KEY: album},
+        **_stack_frame(stack).placement,
+    }
+    data = _lazy_array(stack)
     if _holds_labels(album, samples):
-        is_small = math.prod(data.shape) * stack.dtype.itemsize <= MOST_PAINTABLE_BYTES
+        is_small = math.prod(data.shape) * stack.dtype.itemsize <= MAX_PAINTABLE_BYTES
         return Labels(data.compute(scheduler="synchronous") if is_small else data, **common)
     in_colour = len(stack.slice_shape) == 3
     limits = None if in_colour and stack.dtype == np.uint8 else _value_range(samples)
     return Image(data, rgb=in_colour, contrast_limits=limits, **common)
 
 
-def album_of(layer: Layer) -> Album | None:
+def collection_of(layer: Layer) -> ImageCollection | None:
     """The files that a layer was opened from, if it still has their shape."""
-    album = layer.metadata.get(ALBUM)
-    if not isinstance(album, Album) or layer.multiscale:
+    album = layer.metadata.get(COLLECTION_KEY)
+    if not isinstance(album, ImageCollection) or layer.multiscale:
         return None
     return album if layer.data.shape == (*album.stack.sizes, *album.stack.slice_shape) else None
 
 
-def is_unchanged(data: Any) -> bool:
+def is_file_backed(data: Any) -> bool:
     """Whether a layer's data are still just what its album's files hold."""
     return isinstance(data, dask.array.Array) and data.name.startswith(_ARRAY_NAME)
 
 
-def _frame(stack: ImageStack) -> Frame:
+def _stack_frame(stack: ImageStack) -> Frame:
     calibration = stack.calibration
     size, unit = (
         (calibration.pixel_size, layer_unit(calibration.units)) if calibration else ((1, 1), "")
     )
-    is_deep = [bool(stack.depth and unit) and letter == "Z" for letter in stack.letters]
+    is_deep = [bool(stack.depth and unit) and letter == "Z" for letter in stack.axis_letters]
     steps = [stack.depth if deep else 1 for deep in is_deep]
     units = [unit if deep else "" for deep in is_deep]
     return Frame.from_matrix(np.diag(np.array([*steps, *size, 1], float)), [*units, unit, unit])
 
 
-def _lazy(stack: ImageStack) -> Any:
+def _lazy_array(stack: ImageStack) -> Any:
     count = len(stack.sizes)
 
     def block(block_id: tuple[int, ...]) -> Pixels:
-        pixels = conformed(stack.read(block_id[:count]), stack.slice_shape, stack.dtype)
+        pixels = conform_slice(stack.read(block_id[:count]), stack.slice_shape, stack.dtype)
         return pixels[(None,) * count]
 
     chunks = [*((1,) * size for size in stack.sizes), *((size,) for size in stack.slice_shape)]
@@ -93,9 +114,9 @@ def _lazy(stack: ImageStack) -> Any:
     )
 
 
-def _holds_labels(album: Album, samples: list[Pixels]) -> bool:
+def _holds_labels(album: ImageCollection, samples: list[Pixels]) -> bool:
     """Medical masks seldom say what they are, but always have a ground of 0."""
-    stack, first = album.stack, album.parts[0]
+    stack, first = album.stack, album.stacks[0]
     if stack.dtype.kind not in "bui" or len(stack.slice_shape) == 3:
         return False
     if stack.label_names is not None:
@@ -110,3 +131,92 @@ def _value_range(samples: list[Pixels]) -> tuple[float, float]:
     known = np.concatenate([pixels[np.isfinite(pixels)] for pixels in samples])
     low, high = (float(known.min()), float(known.max())) if len(known) else (0.0, 0.0)
     return low, high if high > low else low + 1
+
+
+_DIRECTION_TOLERANCE = 1e-3
+
+
+def align_with_anatomy(layer: Image | Labels, others: Sequence[Layer]) -> None:
+    """Shift a mask onto the topmost image of the same anatomy, or an image under such a mask."""
+    partner = Image if isinstance(layer, Labels) else Labels
+    if (own := _patient_frame(layer)) is None:
+        return
+    for other in reversed(others):
+        place = _patient_frame(other) if isinstance(other, partner) else None
+        if place is None or not np.allclose(own[1:], place[1:], atol=_DIRECTION_TOLERANCE):
+            continue
+        count = min(3, layer.ndim, other.ndim)
+        shift = (place[1:] @ (own[0] - place[0]))[-count:].round(4)
+        length, other_length = (
+            (np.array(one.data.shape[: one.ndim]) * one.scale)[-count:] for one in (layer, other)
+        )
+        if (shift < other_length).all() and (shift + length > 0).all():
+            layer.translate = [*layer.translate[:-count], *(other.translate[-count:] + shift)]
+            return
+
+
+def _patient_frame(layer: Layer) -> Floats | None:
+    """The first voxel in the patient, and the directions onward, down and right."""
+    album = collection_of(layer)
+    if album is None or len(album.stacks) > 1:
+        return None
+    stack = album.stack
+    plane = stack.patient_plane((0,) * len(stack.sizes))
+    linear = Frame.of(layer).matrix[:-1, :-1]
+    if plane is None or not np.allclose(linear, np.diag(layer.scale)):
+        return None
+    if stack.sizes and not stack.axis_letters.endswith("Z"):
+        return None
+    origin, down, right = np.array(plane)
+    return np.array([origin, np.cross(right, down), down, right])
+
+
+class ImageSnapshot:
+    """What a worker needs of an Image or Labels layer. It reads only the slices it is asked for."""
+
+    def __init__(self, layer: Image | Labels, viewer: ViewerModel) -> None:
+        self.name = str(layer.name)
+        self.frame = Frame.of(layer)
+        self._data = layer.data[0] if layer.multiscale else layer.data
+        self._position = viewer.dims.point[-layer.ndim :] / viewer_unit_factors(
+            self.frame.units, viewer
+        )
+        self._kind = type(layer)
+        self._style = {"colormap": layer.colormap}
+        if isinstance(layer, Image):
+            self._style |= {"rgb": layer.rgb, "contrast_limits": layer.contrast_limits}
+
+    def stack(self, plane: Plane) -> Any:
+        """The data, lazily, with the plane after the axes that number its slices."""
+        if plane == IMAGE_PLANE:
+            return self._data
+        ndim = self.frame.ndim
+        axes = [axis + ndim for axis in (*slice_axes_of(plane, ndim), *plane)]
+        array: Any = self._data
+        if not isinstance(array, np.ndarray | dask.array.Array):
+            array = dask.array.from_array(array)
+        return array.transpose([*axes, *range(ndim, array.ndim)])
+
+    def slice_under(self, contour: Contour, frame: Frame) -> tuple[Contour, NDArray[Any]]:
+        """A contour of another layer's `frame`, numbered by this layer's slices, and its slice.
+
+        Along axes that the other layer lacks, the slice is the one that was on show.
+        """
+        plane, ndim = plane_of(contour), self.frame.ndim
+        missing = ContourError(f"{self.name!r} has no image under {contour.name!r}")
+        if plane[0] < -ndim:
+            raise missing
+        index = self.frame.slice_at(frame, contour, self._position)
+        stack = self.stack(plane)
+        if not all(0 <= at < size for at, size in zip(index, stack.shape, strict=False)):
+            raise missing
+        return replace(contour, slice=index), np.asarray(stack[(*index, ...)])
+
+    def slice_layer(self, pixels: NDArray[Any], on: Shape, frame: Frame, name: str) -> Layer:
+        """A layer that shows one of the slices in `frame`, in the slice of a contour."""
+        others = np.add(slice_axes_of(plane_of(on), frame.ndim), frame.ndim).astype(int)
+        matrix = frame.matrix.copy()
+        matrix[others, -1] = frame.origin(on)[others]
+        placement = Frame.from_matrix(matrix, frame.units).placement
+        data = np.expand_dims(pixels.copy(), tuple(others))
+        return self._kind(data, name=name, opacity=0.5, **self._style, **placement)

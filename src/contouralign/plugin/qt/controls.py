@@ -19,35 +19,35 @@ from qtpy.QtWidgets import (
 )
 
 from ...core.errors import ContourError
-from ..layers.results import is_result
+from ..layers.step_layers import is_result
 
 _Control = TypeVar("_Control", bound=Widget)
 _Number = TypeVar("_Number", int, float)
 
 
-def tooltip(text: str) -> str:
+def format_tooltip(text: str) -> str:
     """Text as a tooltip that wraps, and shows any markup in it as it is."""
     return f"<p>{html.escape(text)}</p>"
 
 
-def control(kind: type[_Control], label: str, tip: str, **options: Any) -> _Control:
+def make_control(kind: type[_Control], label: str, tip: str, **options: Any) -> _Control:
     """A magicgui control with a label and a tooltip."""
-    made = kind(label=label, tooltip=tooltip(tip), **options)
+    made = kind(label=label, tooltip=format_tooltip(tip), **options)
     made.native.setToolTip(made.tooltip)  # or a slider's number and label would have none
     if isinstance(made.native, QComboBox):
         keep_narrow(made.native)
     return made
 
 
-def optional_number(label: str, tip: str) -> LineEdit:
+def make_number_field(label: str, tip: str) -> LineEdit:
     """A field for a number, which is found automatically if it is left empty."""
-    field = control(LineEdit, label, tip)
+    field = make_control(LineEdit, label, tip)
     field.native.setPlaceholderText("automatic")
     return field
 
 
-def number_in(field: LineEdit, kind: type[_Number]) -> _Number | None:
-    """What an `optional_number` holds."""
+def read_number_field(field: LineEdit, kind: type[_Number]) -> _Number | None:
+    """What an `make_number_field` holds."""
     text = field.value.strip()
     try:
         return kind(text) if text else None
@@ -88,7 +88,7 @@ class Form(QWidget):
         self._layout.setRowVisible(one.native, shown)
 
 
-def row(*parts: Widget | QWidget) -> QWidget:
+def make_row(*parts: Widget | QWidget) -> QWidget:
     """Controls side by side."""
     holder = QWidget()
     layout = QHBoxLayout(holder)
@@ -111,8 +111,8 @@ class Section(QWidget):
         self.toggle.setStyleSheet("background: transparent; border: none;")
         self.toggle.setIconSize(QSize(9, 9))
         self._body = QWidget()
-        stack(self._body, parts).setContentsMargins(0, 0, 0, 0)
-        stack(self, [self.toggle, self._body]).setContentsMargins(0, 0, 0, 0)
+        lay_out_column(self._body, parts).setContentsMargins(0, 0, 0, 0)
+        lay_out_column(self, [self.toggle, self._body]).setContentsMargins(0, 0, 0, 0)
         self.toggle.toggled.connect(self._unfold)
         self._unfold(False)
 
@@ -143,7 +143,7 @@ class LayerChoice:
         self._chosen: Layer | None = None
         self._announced: Layer | None = None
         self._listeners: list[Callable[[], object]] = []
-        self.box = control(ComboBox, label, tip, choices=self._entries)
+        self.box = make_control(ComboBox, label, tip, choices=self._entries)
         self.box.changed.connect(self._on_choice)
         events = viewer.layers.events
         for event in (events.inserted, events.removed, events.renamed):
@@ -164,7 +164,7 @@ class LayerChoice:
         """Whether the layer was chosen, and did not just come up."""
         return self._chosen is not None and self._chosen is self.layer
 
-    def required(self, advice: str) -> Any:
+    def require_layer(self, advice: str) -> Any:
         """The layer, or an error that says how to get one."""
         if self.layer is None:
             raise ContourError(advice)
@@ -202,7 +202,7 @@ class LayerChoice:
                 listener()
 
 
-def selected_shapes(viewer: ViewerModel) -> tuple[Shapes, list[int]]:
+def require_selected_shapes(viewer: ViewerModel) -> tuple[Shapes, list[int]]:
     """The shapes that are selected on the canvas, and their layer."""
     layer = viewer.layers.selection.active
     if not isinstance(layer, Shapes) or not layer.selected_data:
@@ -218,7 +218,7 @@ def _native(part: Widget | QWidget) -> QWidget:
     return native
 
 
-def stack(parent: QWidget, parts: Sequence[Widget | QWidget]) -> QVBoxLayout:
+def lay_out_column(parent: QWidget, parts: Sequence[Widget | QWidget]) -> QVBoxLayout:
     """Lay out the parts of a widget from top to bottom."""
     layout = QVBoxLayout(parent)
     layout.setSpacing(5)

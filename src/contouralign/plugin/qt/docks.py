@@ -4,7 +4,11 @@ from typing import Any
 
 from qtpy.QtWidgets import QDockWidget, QMainWindow, QWidget
 
-ANNOTATE, GROUP, EXPLORER = "Annotate", "Register a group", "Explore a shape model"
+ANNOTATE_WIDGET, GROUP_WIDGET, EXPLORER_WIDGET = (
+    "Annotate",
+    "Register a group",
+    "Explore a shape model",
+)
 
 
 def open_widget(viewer: Any, name: str) -> Any:
@@ -15,7 +19,7 @@ def open_widget(viewer: Any, name: str) -> Any:
     return widget
 
 
-def dock_of(widget: QWidget) -> tuple[QDockWidget, QMainWindow] | None:
+def find_dock(widget: QWidget) -> tuple[QDockWidget, QMainWindow] | None:
     """The dock that a widget is in, and that one's window."""
     dock = widget.parentWidget()
     window = dock.parentWidget() if dock else None

@@ -12,12 +12,12 @@ from qtpy.QtWidgets import QGridLayout, QLabel, QProgressBar, QPushButton, QWidg
 from ...core.errors import ContourError, ContourWarning
 from ...core.runtime.jit import on_compile
 from ...core.runtime.parallel import Progress
-from ...study.wording import capitalised
+from ...core.text import format_sentence
 from .. import warmup
 
 _Result = TypeVar("_Result")
 
-COMPILING = "Compiling. This happens only once, and can take half a minute."
+COMPILING_MESSAGE = "Compiling. This happens only once, and can take half a minute."
 _WARNINGS_SHOWN = 3
 # Bytes, as Python gives its own threads on macOS. Qt's get 512 KB there, which OpenBLAS overflows.
 _STACK_SIZE = 2**24
@@ -27,16 +27,16 @@ class _CancelledError(Exception):
     pass
 
 
-def sentence(problem: BaseException | str) -> str:
+def format_error(problem: BaseException | str) -> str:
     """An error or a warning as it is shown to the user."""
     if isinstance(problem, OSError) and problem.filename:
         return f"Cannot use {problem.filename}: {problem.strerror}."
     if isinstance(problem, MemoryError):
         return "There is not enough memory for this."
-    return capitalised(str(problem) or type(problem).__name__)
+    return format_sentence(str(problem) or type(problem).__name__)
 
 
-def plain_label(text: str = "") -> QLabel:
+def make_plain_label(text: str = "") -> QLabel:
     """A wrapping label that never takes its text for markup, nor widens its dock."""
     label = QLabel(text)
     label.setTextFormat(Qt.TextFormat.PlainText)
@@ -57,7 +57,7 @@ class JobBar(QWidget):
         """`reword` is applied to warnings."""
         super().__init__()
         self._reword = reword
-        self.message = plain_label()
+        self.message = make_plain_label()
         self.bar = QProgressBar()
         self.cancel_button = QPushButton("Cancel")
         self.cancel_button.setToolTip("Stop, and keep the earlier results.")
@@ -68,7 +68,7 @@ class JobBar(QWidget):
         layout.addWidget(self.message, 1, 0, 1, 2)
 
         self._doing = ""
-        self.say("")
+        self.show_message("")
         self._set_worker(None)
         self.cancel_button.clicked.connect(self.cancel)
         self._advanced.connect(self._show_progress)
@@ -78,14 +78,14 @@ class JobBar(QWidget):
     def busy(self) -> bool:
         return self._worker is not None
 
-    def say(self, text: str) -> None:
+    def show_message(self, text: str) -> None:
         self.message.setText(text)
         self.message.setVisible(bool(text))
 
-    def say_if_idle(self, text: str) -> None:
+    def show_message_if_idle(self, text: str) -> None:
         """Say something that must not take the place of a job's progress."""
         if not self.busy:
-            self.say(text)
+            self.show_message(text)
 
     def start(
         self,
@@ -127,7 +127,7 @@ class JobBar(QWidget):
 
         def warned(details: tuple[Any, ...]) -> None:
             if issubclass(details[1], ContourWarning):
-                notes.append(self._reword(sentence(details[0])))
+                notes.append(self._reword(format_error(details[0])))
             else:
                 warnings.showwarning(*details)
 
@@ -136,9 +136,9 @@ class JobBar(QWidget):
                 return
             (result,) = outcome
             try:
-                text = sentence(result) if isinstance(result, Exception) else finish(result)
+                text = format_error(result) if isinstance(result, Exception) else finish(result)
             except (ContourError, OSError, MemoryError) as error:
-                text = sentence(error)
+                text = format_error(error)
             except Exception as error:
                 failed(error)
                 raise
@@ -148,17 +148,17 @@ class JobBar(QWidget):
             unique = [note for note in dict.fromkeys(notes) if not quiet and note not in text]
             if more := unique[_WARNINGS_SHOWN:]:
                 unique[_WARNINGS_SHOWN:] = [f"And {len(more)} more warnings."]
-            self.say("\n".join([text, *unique]).strip())
+            self.show_message("\n".join([text, *unique]).strip())
 
         def failed(error: Exception) -> None:  # a bug: napari offers its traceback
             if worker is self._worker:
                 self._set_worker(None)
-                self.say(f"Unexpected {type(error).__name__}: {error}")
+                self.show_message(f"Unexpected {type(error).__name__}: {error}")
 
         def ended() -> None:
             if worker is self._worker:  # napari's worker reports some failures in no other way
                 self._set_worker(None)
-                self.say("The job stopped with no result.")
+                self.show_message("The job stopped with no result.")
 
         worker = create_worker(guarded, _start_thread=False)
         worker.warned.connect(warned)
@@ -166,7 +166,7 @@ class JobBar(QWidget):
         worker.errored.connect(failed)
         worker.finished.connect(ended)
         self._doing = doing
-        self.say(doing)
+        self.show_message(doing)
         self._set_worker(worker)
         pool: QThreadPool | None = QThreadPool.globalInstance()
         if pool is not None:
@@ -178,7 +178,7 @@ class JobBar(QWidget):
         if self._worker is not None:
             self._worker.quit()
             self._set_worker(None)
-            self.say("Cancelled.")
+            self.show_message("Cancelled.")
 
     def _set_worker(self, worker: Any) -> None:
         self._worker = worker
@@ -198,8 +198,8 @@ class JobBar(QWidget):
     def _show_progress(self, worker: Any, percent: int) -> None:
         if worker is self._worker and percent > 0:
             self._set_bar(percent, 100)
-            self.say(self._doing)
+            self.show_message(self._doing)
 
     def _show_compiling(self, worker: Any) -> None:
         if worker is self._worker:
-            self.say(COMPILING)
+            self.show_message(COMPILING_MESSAGE)

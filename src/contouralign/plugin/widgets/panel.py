@@ -1,4 +1,9 @@
-"""What every widget is: a dock that runs jobs on the viewer's workspace."""
+"""MERGED: write one docstring.
+
+The offer of work that an earlier window left unsaved.
+
+What every widget is: a dock that runs jobs on the viewer's workspace.
+"""
 
 from collections.abc import Callable
 from typing import Any
@@ -7,15 +12,84 @@ from magicgui.widgets import CheckBox, ComboBox, FloatSpinBox, LineEdit, PushBut
 from napari.components import ViewerModel
 from qtpy.QtCore import QCoreApplication, QEvent, QSize, QTimer
 from qtpy.QtGui import QShowEvent
-from qtpy.QtWidgets import QDockWidget, QFileDialog, QFrame, QScrollArea, QWidget
+from qtpy.QtWidgets import (
+    QComboBox,
+    QDockWidget,
+    QFileDialog,
+    QFrame,
+    QPushButton,
+    QScrollArea,
+    QWidget,
+)
 
 from ...core.errors import ContourError
-from ..qt.controls import control, stack
-from ..qt.docks import dock_of, join_tabs
-from ..qt.jobs import JobBar, sentence
-from ..workspace import Workspace
-from .advice import reworded
-from .recovery import RecoveryBar
+from ...study.study_file import load_study
+from ..messages import reworded
+from ..qt.controls import format_tooltip, keep_narrow, lay_out_column, make_control, make_row
+from ..qt.docks import find_dock, join_tabs
+from ..qt.jobs import JobBar, format_error, make_plain_label
+from ..workspace.autosave import AutosaveFile, find_unsaved_studies
+from ..workspace.opening import make_study_layers
+from ..workspace.workspace import Workspace
+
+
+class RecoveryBar(QWidget):
+    """Hidden unless there is such work. Only the first widget of a viewer makes the offer."""
+
+    def __init__(self, workspace: Workspace, job: JobBar) -> None:
+        super().__init__()
+        self._workspace, self._job = workspace, job
+        self._offers = workspace.memory.setdefault(RecoveryBar, id(self)) == id(self)
+        self.choice = QComboBox()
+        self.choice.setToolTip(
+            format_tooltip("Work that was not saved when napari closed or crashed.")
+        )
+        keep_narrow(self.choice)
+        buttons = []
+        for text, tip, action in (
+            ("Restore", "Open this work as it was.", self._restore),
+            ("Discard", "Delete this work for good.", self._discard),
+            ("Later", "Keep it, and ask again the next time that napari starts.", self.hide),
+        ):
+            buttons.append(button := QPushButton(text))
+            button.setToolTip(format_tooltip(tip))
+            button.clicked.connect(action)
+        self.restore_button, self.discard_button, _ = buttons
+        parts = (
+            make_plain_label("There is unsaved work from earlier:"),
+            self.choice,
+            make_row(*buttons),
+        )
+        lay_out_column(self, parts).setContentsMargins(0, 0, 0, 10)
+
+    def refresh(self) -> None:
+        self.choice.clear()
+        for leftover in find_unsaved_studies() if self._offers else ():
+            self.choice.addItem(leftover.title, leftover.path)
+        self.setVisible(self.choice.count() > 0)
+
+    def _claimed(self) -> AutosaveFile | None:
+        autosave = AutosaveFile(self.choice.currentData())
+        if autosave.claim():
+            return autosave
+        self._job.show_message("Another window has restored that work.")
+        return None
+
+    def _restore(self) -> None:
+        if autosave := self._claimed():
+            try:
+                self._workspace.open(make_study_layers(load_study(autosave.path), None), autosave)
+            except (ContourError, OSError) as error:
+                autosave.release()
+                self._job.show_message(format_error(error))
+        self.refresh()
+
+    def _discard(self) -> None:
+        if autosave := self._claimed():
+            autosave.discard()
+            autosave.release()
+        self.refresh()
+
 
 _DOCK_SIZE = QSize(360, 600)
 _LAYOUT_DEPTH = 5  # more than the layouts between a message and its panel
@@ -60,7 +134,7 @@ class Panel(QScrollArea):
     def arrange(self, *parts: Widget | QWidget, growing: QWidget | None = None) -> None:
         """Lay out the panel from top to bottom. Spare height goes to `growing`."""
         content = QWidget()
-        layout = stack(content, [self.recovery, *parts])
+        layout = lay_out_column(content, [self.recovery, *parts])
         layout.setContentsMargins(6, 4, 6, 4)
         if growing is None:
             layout.addStretch()
@@ -80,18 +154,18 @@ class Panel(QScrollArea):
         when: Callable[[], object] = lambda: True,
     ) -> PushButton:
         """A button that is enabled `when` it applies and no job runs."""
-        made = control(PushButton, text, tip)
-        made.clicked.connect(lambda: self.attempt(action))
+        made = make_control(PushButton, text, tip)
+        made.clicked.connect(lambda: self.run_action(action))
         self._buttons.append((made, when))
         return made
 
-    def attempt(self, action: Callable[[], object]) -> None:
+    def run_action(self, action: Callable[[], object]) -> None:
         """Do what the user asked for, on the layers as they are now, or say why not."""
         try:
             self.workspace.refresh()
             action()
         except (ContourError, OSError) as error:
-            self.job.say(sentence(error))
+            self.job.show_message(format_error(error))
 
     def scroll_to(self, part: Widget) -> None:
         """Scroll down as far as keeps one of the arranged parts in sight."""
@@ -113,7 +187,7 @@ class Panel(QScrollArea):
 
     def showEvent(self, event: QShowEvent | None) -> None:
         super().showEvent(event)
-        if self._dock is None and (docked := dock_of(self)):
+        if self._dock is None and (docked := find_dock(self)):
             self._dock, window = docked
             # napari's title, which names the plugin too, is cut to a few letters on a tab.
             self._dock.setWindowTitle(self.step.capitalize())
@@ -122,7 +196,7 @@ class Panel(QScrollArea):
 
     def bring_forward(self) -> None:
         """Show this step's layers, and hide those of the others."""
-        self.workspace.go_to(self.step)
+        self.workspace.go_to_step(self.step)
 
     def _scroll(self) -> None:
         for _ in range(_LAYOUT_DEPTH):  # each layout asks for that of its parent
@@ -131,7 +205,7 @@ class Panel(QScrollArea):
             bar.setValue(self._scrolled_to.y())
 
     def _join_tabs(self) -> None:
-        if docked := dock_of(self):
+        if docked := find_dock(self):
             join_tabs(*docked, Panel)
 
     def _on_tab(self, dock: QDockWidget) -> None:

@@ -1,7 +1,13 @@
-"""All that the plugin knows about one viewer. It outlives the widgets."""
+"""MERGED: write one docstring.
+
+All that the plugin knows about one viewer. It outlives the widgets.
+
+The specimens in any layer, for the steps that take some rather than a whole group.
+"""
 
 import re
 import weakref
+from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, ClassVar
@@ -11,26 +17,33 @@ from napari.components import ViewerModel
 from napari.layers import Labels, Layer, Points, Shapes
 from qtpy.QtCore import QCoreApplication, QObject, QTimer, Signal  # type: ignore[attr-defined]
 
+from ...core.data.specimen import PART_ATTRIBUTE, Shape
 from ...core.errors import ContourError
-from ...model import ShapeModel
-from ...study import Explorer, Result
-from ...study.wording import capitalised, counted, listed
-from ..layers.outlines import Outlines
-from ..layers.results import assign, is_result, remove_results, show_layers, show_step, subject_of
-from ..layers.widths import fit_widths
-from ..qt.docks import ANNOTATE, EXPLORER, GROUP, open_widget
-from ..qt.opengl import use_canvas_context
+from ...core.text import format_count, format_list, format_sentence
+from ...model.shape_model import ShapeModel
+from ...study.entries import SpecimenEntry, StudyResult
+from ...study.view_state import ExplorerState
+from ..layers.builders import fit_line_widths
+from ..layers.snapshot import ShapesSnapshot
+from ..layers.step_layers import (
+    add_results,
+    assign_to_steps,
+    is_result,
+    remove_results,
+    show_step,
+    subject_of,
+)
+from ..napari_private import make_canvas_context_current
+from ..qt.docks import ANNOTATE_WIDGET, EXPLORER_WIDGET, GROUP_WIDGET, open_widget
 from ..warmup import compile_in_background
-from .autosave import Autosave
-from .carry_over import carry_over
-from .display import TRANSFERRED, edge_for, show_result
-from .keeping import Keeper
-from .marks import HIDDEN, NAMED, Marks
-from .open_study import OpenStudy
-from .opening import ARRIVING, Arrival, points_of
-from .origin import Origin
+from .autosave import AutosaveFile, ChangeTracker
+from .group_display import TRANSFERRED_LAYER, find_right_edge, show_result
+from .mark_layers import HIDDEN_LAYER, LANDMARKS_LAYER, MarkLayers
+from .open_study import OpenStudy, replace_study_layer
+from .opening import PENDING_STUDY_KEY, PendingStudy, restore_points_layer
+from .tracked_layer import ContourOrigin
 
-_SETTLING_MS = 150  # after the last event of an edit or a zoom
+_DEBOUNCE_MS = 150  # after the last event of an edit or a zoom
 _POLLING_MS = 3000  # for autosaving, and for edits that napari does not announce
 
 
@@ -63,7 +76,7 @@ class Workspace(QObject):
         return cls._all[viewer]
 
     @classmethod
-    def begin(cls) -> None:
+    def attach_to_current_viewer(cls) -> None:
         """Get the window in front ready for contours that no widget is adding."""
         if (viewer := napari.current_viewer()) is not None:
             cls.of(viewer)
@@ -77,13 +90,13 @@ class Workspace(QObject):
     def __init__(self, viewer: ViewerModel) -> None:
         super().__init__()
         self._viewer = weakref.ref(viewer)
-        self.keepers: dict[OpenStudy, Keeper] = {}
+        self.trackers: dict[OpenStudy, ChangeTracker] = {}
         self.current: OpenStudy | None = None
         self.explored: OpenStudy | ShapeModel | None = None
         self.step = ""
         self.memory: dict[Any, Any] = {}
-        self._marks: dict[OpenStudy, Marks] = {}
-        self.ended: dict[OpenStudy, Keeper] = {}  # the last one, which can be brought back
+        self._marks: dict[OpenStudy, MarkLayers] = {}
+        self.ended: dict[OpenStudy, ChangeTracker] = {}  # the last one, which can be brought back
         self._settling = QTimer(self)
         self._settling.setSingleShot(True)
         self._settling.timeout.connect(self.refresh)
@@ -105,14 +118,14 @@ class Workspace(QObject):
 
     @property
     def studies(self) -> list[OpenStudy]:
-        return list(self.keepers)
+        return list(self.trackers)
 
     def study_of(self, layer: Shapes) -> OpenStudy:
         """The study of a layer's contours, which is begun if there is none."""
-        found = [opened for opened in self.keepers if opened.layer is layer]
+        found = [opened for opened in self.trackers if opened.layer is layer]
         if found:
             return found[0]
-        arrival: Arrival | None = layer.metadata.get(ARRIVING)
+        arrival: PendingStudy | None = layer.metadata.get(PENDING_STUDY_KEY)
         if arrival is None:
             return self._begin(OpenStudy(layer))
         others = [self.study_of(other).source for other in arrival.part_layers]
@@ -120,17 +133,17 @@ class Workspace(QObject):
 
     def owner_of(self, layer: Shapes) -> OpenStudy:
         """The study in whose specimens a layer's contours are parts, or else the layer's own."""
-        owners = [one for one in self.keepers if one.sources[1:] and layer in one.layers]
+        owners = [one for one in self.trackers if one.sources[1:] and layer in one.layers]
         return self.current if self.current in owners else (owners or [self.study_of(layer)])[0]
 
     def lenders_to(self, opened: OpenStudy) -> list[OpenStudy]:
         """The study itself, and those of the layers that hold its further parts."""
-        return [one for source in opened.sources for one in self.keepers if one.source is source]
+        return [one for source in opened.sources for one in self.trackers if one.source is source]
 
     def study_among(self, layers: list[Layer]) -> OpenStudy:
         """The one study that some layers hold the contours or the results of."""
         subjects = set(map(subject_of, layers))
-        found = [one for one in self.keepers if one.layer in layers or one.identity in subjects]
+        found = [one for one in self.trackers if one.layer in layers or one.identity in subjects]
         drawn = [one for one in layers if isinstance(one, Shapes) and not is_result(one)]
         # A layer of parts is saved with the specimens that it belongs to.
         found = [
@@ -145,9 +158,9 @@ class Workspace(QObject):
         self.refresh()
         return found[0]
 
-    def marks_of(self, opened: OpenStudy) -> Marks:
+    def marks_of(self, opened: OpenStudy) -> MarkLayers:
         """The layers in which a study's landmarks and hidden stretches are edited."""
-        return self._marks.setdefault(opened, Marks(opened.layer, opened.identity))
+        return self._marks.setdefault(opened, MarkLayers(opened.layer, opened.identity))
 
     def show_marks(self, opened: OpenStudy) -> None:
         """Show the marks of all a study's layers."""
@@ -155,7 +168,7 @@ class Workspace(QObject):
             self.marks_of(one).show(self.viewer)
 
     def refresh_soon(self) -> None:
-        self._settling.start(_SETTLING_MS)
+        self._settling.start(_DEBOUNCE_MS)
 
     def refresh(self) -> None:
         """Bring every study up to date with its layer, and the widgets with the studies.
@@ -166,24 +179,24 @@ class Workspace(QObject):
         if (viewer := self.viewer) is None:
             return
         for layer in list(viewer.layers):
-            if ARRIVING in layer.metadata:
-                self._show(self.study_of(layer), layer.metadata.pop(ARRIVING))
+            if PENDING_STUDY_KEY in layer.metadata:
+                self._show(self.study_of(layer), layer.metadata.pop(PENDING_STUDY_KEY))
         for marks in self._marks.values():
             marks.sync(viewer)
             if note := marks.note:
                 marks.note = ""
-                self.noted.emit(capitalised(note))
-        for opened in self.keepers:
+                self.noted.emit(format_sentence(note))
+        for opened in self.trackers:
             opened.source.read()
-        for opened in self.keepers:
+        for opened in self.trackers:
             opened.catch_up()
-        fit_widths(viewer)
+        fit_line_widths(viewer)
         self.changed.emit()
 
     def keep(self) -> None:
         """Autosave the studies that have changed."""
         self.refresh()
-        for opened, keeper in self.keepers.items() if self.viewer is not None else ():
+        for opened, keeper in self.trackers.items() if self.viewer is not None else ():
             if self._is_kept_by_another(opened):
                 keeper.hand_over()
             else:
@@ -197,7 +210,7 @@ class Workspace(QObject):
         self._polling.stop()
         self._settling.stop()
 
-    def go_to(self, step: str, keep: tuple[Layer, ...] = ()) -> None:
+    def go_to_step(self, step: str, keep: tuple[Layer, ...] = ()) -> None:
         """Show the layers of a step, and hide those of the others."""
         self.step = step
         subject = self.explored if step == "model" else self.current if step == "group" else None
@@ -209,27 +222,29 @@ class Workspace(QObject):
         show_step(self.viewer, step, about, keep)
         self.refresh()
 
-    def take_results(self, opened: OpenStudy, results: tuple[Result, ...], **view: Any) -> None:
+    def set_results(self, opened: OpenStudy, results: tuple[StudyResult, ...], **view: Any) -> None:
         """Give a study other results, and change its view. What came of the old ones goes."""
         opened.study = replace(opened.study, results=results)
         opened.set_view(explorer=replace(opened.study.view.explorer, weights=()), **view)
-        remove_results(self.viewer, [TRANSFERRED], opened.identity)
+        remove_results(self.viewer, [TRANSFERRED_LAYER], opened.identity)
 
     def show_label(self, opened: OpenStudy, label: int | None) -> None:
         """Show another of a study's results."""
         if opened.study.shown is not None and opened.study.shown.label != label:
-            self.take_results(opened, opened.study.results, label=label, current=None)
+            self.set_results(opened, opened.study.results, label=label, current=None)
             show_result(self.viewer, opened)
 
     def warnings_of(self, opened: OpenStudy) -> list[str]:
         """What must stay in sight while it holds."""
         found = []
         if changes := opened.study.changes():
-            found.append(f"out of date, as {listed(changes)}. Press Register")
+            found.append(f"out of date, as {format_list(changes)}. Press Register")
         found += [*opened.unpaired, *opened.origin_warnings()]
         if waiting := opened.study.waiting:
-            found.append(f"not in the group: {counted(waiting, 'proposal')}, still to be accepted")
-        if error := self.keepers[opened].autosave.error:
+            found.append(
+                f"not in the group: {format_count(waiting, 'proposal')}, still to be accepted"
+            )
+        if error := self.trackers[opened].autosave.error:
             found.append(f"your work is not being saved as you go: {error}")
         return found
 
@@ -241,43 +256,43 @@ class Workspace(QObject):
         viewer, note = self.viewer, ""
         origin = Path(origin) if isinstance(origin, str) else origin
         self.refresh()
-        opened = next((one for one in self.keepers if self._is_redone(one, layer, origin)), None)
+        opened = next((one for one in self.trackers if self._is_redone(one, layer, origin)), None)
         if opened is None:
             opened = self._begin(OpenStudy(layer))
         else:
             earlier = opened.layer
-            carry_over(opened, layer)
+            replace_study_layer(opened, layer)
             self._marks.pop(opened, None)
-            remove_results(viewer, [NAMED, HIDDEN], opened.identity)
+            remove_results(viewer, [LANDMARKS_LAYER, HIDDEN_LAYER], opened.identity)
             note = " They replace the earlier ones."
-            if Outlines(earlier).is_edited() or opened.study.annotation:
+            if ShapesSnapshot(earlier).is_edited() or opened.study.annotation:
                 earlier.name, earlier.visible = f"{earlier.name} (edited)", False
                 note = f" The earlier ones, which you edited, are hidden in {earlier.name!r}."
             else:
                 viewer.layers.remove(earlier)
-        opened.source.origin = None if origin is None else Origin(origin, layer.name)
+        opened.source.origin = None if origin is None else ContourOrigin(origin, layer.name)
         self.current = self.owner_of(layer)
         viewer.add_layer(layer)
-        self.go_to("extract")
+        self.go_to_step("extract")
         self.keep()
         compile_in_background()
         return note
 
-    def open(self, layers: list[Layer], autosave: Autosave | None = None) -> None:
+    def open(self, layers: list[Layer], autosave: AutosaveFile | None = None) -> None:
         """Add the `study_layers` of a study, which may come from an autosave."""
         for layer in layers:
             self.viewer.add_layer(layer)
         self.refresh()
         if autosave is not None:
-            self.keepers[self.study_of(layers[-1])].mark_unsaved(autosave)
+            self.trackers[self.study_of(layers[-1])].mark_unsaved(autosave)
 
-    def bring_back(self, opened: OpenStudy) -> OpenStudy:
+    def reopen_study(self, opened: OpenStudy) -> OpenStudy:
         """Go on with a study whose layer was deleted."""
-        self.keepers[opened] = self.ended.pop(opened)
+        self.trackers[opened] = self.ended.pop(opened)
         self.viewer.add_layer(opened.layer)
         return opened
 
-    def _show(self, opened: OpenStudy, arrival: Arrival) -> None:
+    def _show(self, opened: OpenStudy, arrival: PendingStudy) -> None:
         viewer, study = self.viewer, opened.study
         opened.path, self.current = arrival.path, opened
         opened.missing, opened.notes = tuple(arrival.images.missing), arrival.images.notes
@@ -287,43 +302,49 @@ class Workspace(QObject):
         opened.read()
         if study.results:
             if study.view.edge is None:
-                opened.set_view(edge=edge_for(viewer, opened))
+                opened.set_view(edge=find_right_edge(viewer, opened))
             show_result(viewer, opened)
         for stored in study.points:
-            layer = opened.point_layers[stored.role] = points_of(stored)
+            layer = opened.point_layers[stored.role] = restore_points_layer(stored)
             if stored.role == "transferred":
-                show_layers(viewer, [layer], ["group"], opened.identity)
+                add_results(viewer, [layer], ["group"], opened.identity)
             else:
-                assign(viewer.add_layer(layer), ["group"], opened.identity)
+                assign_to_steps(viewer.add_layer(layer), ["group"], opened.identity)
         self.show_marks(opened)
         has_model = study.shown is not None and study.shown.model is not None
         self.explored = opened if has_model else self.explored
         step = study.view.step if has_model else "group"
-        self.keepers[opened].mark_saved(self.keepers[opened].work(viewer))
-        names = [GROUP, *[EXPLORER] * has_model, GROUP if step == "group" else EXPLORER]
+        self.trackers[opened].mark_saved(self.trackers[opened].work(viewer))
+        names = [
+            GROUP_WIDGET,
+            *[EXPLORER_WIDGET] * has_model,
+            GROUP_WIDGET if step == "group" else EXPLORER_WIDGET,
+        ]
         is_annotating = study.annotation is not None and not study.results
         if is_annotating or study.waiting:
-            names.append(ANNOTATE)
+            names.append(ANNOTATE_WIDGET)
         if hasattr(viewer, "window"):
             for name in names[-1:] if is_annotating else names:
                 open_widget(viewer, name)
-        self.go_to("annotate" if ANNOTATE in names else step)
+        self.go_to_step("annotate" if ANNOTATE_WIDGET in names else step)
         compile_in_background()
 
     def _begin(self, opened: OpenStudy) -> OpenStudy:
-        self.keepers[opened] = Keeper(opened)
+        self.trackers[opened] = ChangeTracker(opened)
         return opened
 
     def _is_kept_by_another(self, opened: OpenStudy) -> bool:
         """Whether a study is nothing but a layer of parts in another's specimens."""
-        is_lent = any(opened.source in one.sources[1:] and not one.unpaired for one in self.keepers)
+        is_lent = any(
+            opened.source in one.sources[1:] and not one.unpaired for one in self.trackers
+        )
         return is_lent and not (
             opened.sources[1:] or opened.study.results or opened.study.annotation
         )
 
     def _end(self, opened: OpenStudy, keep: bool = True) -> None:
         opened.read()
-        keeper = self.keepers.pop(opened)
+        keeper = self.trackers.pop(opened)
         if keep:
             keeper.keep(self.viewer, last=True)
         else:
@@ -335,9 +356,9 @@ class Workspace(QObject):
         if self.explored is opened:
             # The model outlives its study, unless nothing would then say that it is out of date.
             is_fresh = opened.study.results and not opened.study.changes()
-            shown = opened.study.fresh().shown if is_fresh else None
+            shown = opened.study.require_current().shown if is_fresh else None
             self.explored = shown.model if shown else None
-            self.memory[Explorer] = opened.study.view.explorer
+            self.memory[ExplorerState] = opened.study.view.explorer
 
     def _is_redone(self, opened: OpenStudy, layer: Shapes, origin: Layer | Path | None) -> bool:
         """Whether a study's layer came of what made `layer`, and was not renamed to keep it."""
@@ -369,10 +390,10 @@ class Workspace(QObject):
         for opened in self.studies:
             if opened.layer is layer:
                 self._end(opened)
-        for opened in (*self.keepers, *self.ended):
+        for opened in (*self.trackers, *self.ended):
             if layer in opened.layers[1:]:
                 opened.set_parts("layers", [s for s in opened.sources[1:] if s.layer is not layer])
-        use_canvas_context(self.viewer)
+        make_canvas_context_current(self.viewer)
         self.refresh_soon()
 
     def _on_shapes(self, event: Any) -> None:
@@ -384,8 +405,48 @@ class Workspace(QObject):
 
     def _on_edited(self, event: Any) -> None:
         layer = event.source
-        for opened, keeper in self.keepers.items():
+        for opened, keeper in self.trackers.items():
             keeper.strokes += isinstance(layer, Labels)
             if (origin := opened.source.origin) and origin.source is layer:
                 origin.edited = True
         self.refresh_soon()
+
+
+def may_have_parts(workspace: Workspace, layer: Shapes) -> bool:
+    """Whether a layer is one of several of a study, or has a feature that could name parts."""
+    shared = any(one.sources[1:] and layer in one.layers for one in workspace.studies)
+    return shared or bool({PART_ATTRIBUTE, "class", "label"} & set(layer.features))
+
+
+def list_specimens(workspace: Workspace, layer: Shapes) -> tuple[SpecimenEntry, ...]:
+    """Those of the layer's study. Where that has no parts, those that it would have."""
+    study = workspace.owner_of(layer).read()
+    return replace(
+        study, options=replace(study.options, parts=study.options.parts or "auto")
+    ).specimen_entries
+
+
+def find_specimens(
+    workspace: Workspace, layer: Shapes, indices: Collection[int]
+) -> list[SpecimenEntry]:
+    """The specimens that some shapes of a layer are parts of."""
+    cases, places = list_specimens(workspace, layer), workspace.owner_of(layer).places
+    wanted = {(layer, index) for index in indices}
+    found = [one for one in cases if any(places[key] in wanted for key in one.parts.values())]
+    if not found:
+        raise ContourError(
+            f"the selected shapes of {layer.name!r} are no parts of a specimen: say where the "
+            "parts come from under 'Parts' in Register a group"
+        )
+    return found
+
+
+def read_specimen_shapes(
+    workspace: Workspace, layer: Shapes, indices: Collection[int], units: str = ""
+) -> list[Shape]:
+    """The same as shapes in the world, converted to `units` if they can be."""
+    frame = workspace.owner_of(layer).frame
+    return [
+        frame.convert_units(case.contour, units)
+        for case in find_specimens(workspace, layer, indices)
+    ]

@@ -6,7 +6,7 @@ from qtpy.QtCore import Qt
 from qtpy.QtGui import QKeyEvent
 from qtpy.QtWidgets import QComboBox, QSizePolicy
 
-from ...qt.controls import keep_narrow, tooltip
+from ...qt.controls import format_tooltip, keep_narrow
 
 
 class PartChoice(QComboBox):
@@ -21,7 +21,7 @@ class PartChoice(QComboBox):
         self.setInsertPolicy(QComboBox.InsertPolicy.NoInsert)
         self.setCompleter(None)  # or "tooth 1" could not be typed beside "tooth 10"
         self.setToolTip(
-            tooltip(
+            format_tooltip(
                 "For an object of several outlines, such as a cell and its nucleus: type the name"
                 " of the part that you draw next. All parts are learned and proposed together."
             )

@@ -6,24 +6,23 @@ from typing import Any
 
 from qtpy.QtCore import QCoreApplication, QTimer, Signal  # type: ignore[attr-defined]
 
-from ....annotation.parts import part_of
-from ....annotation.proposing import (
-    NEWS,
-    Lesson,
-    Offer,
-    Request,
-    lines_of,
-    proposals,
-    start_for,
-    traced,
-)
-from ....annotation.records import Index, Pins
-from ....annotation.tools import Tools
 from ....core.data.specimen import Shape
 from ....core.errors import ContourError
 from ....core.runtime.parallel import Progress
-from ....study.wording import counted
-from ....tracing.tracer import Tracer
+from ....core.text import format_count
+from ....outlining.annotation.mouse_tools import MouseTools
+from ....outlining.annotation.proposing import (
+    NEWS,
+    ProposalRequest,
+    SliceProposal,
+    TrainingSet,
+    lines_of,
+    propose_slice,
+    propose_slices,
+    start_for,
+)
+from ....outlining.annotation.state import Pins, SliceIndex, part_of
+from ....outlining.tracer.tracer import Tracer
 from ...qt.jobs import JobBar
 
 _LEARNING = 40  # of the progress bar's 100, where there are slices to propose too
@@ -40,11 +39,11 @@ class Proposer(JobBar):
 
     def __init__(self) -> None:
         super().__init__()
-        self.tools: Tools | None = None
+        self.tools: MouseTools | None = None
         self.tracer: Tracer | None = None
-        self._lesson: Lesson | None = None  # the tracer's, or what its proposals came from
+        self._lesson: TrainingSet | None = None  # the tracer's, or what its proposals came from
         self._run: object = None  # tells the present job from those that were cancelled
-        self._asked_in: Index | None = None
+        self._asked_in: SliceIndex | None = None
         self._paused = False
         self.cancel_button.setToolTip("Stop, and keep the proposals that there are.")
         self.cancel_button.clicked.connect(self._on_cancel)
@@ -57,11 +56,11 @@ class Proposer(JobBar):
         if application is not None:
             application.aboutToQuit.connect(self.stop)
 
-    def reset(self, tools: Tools | None) -> None:
+    def reset(self, tools: MouseTools | None) -> None:
         """Forget the tracer, as the outlines, their label or their images are others now."""
         self.stop()
         self.tools, self.tracer, self._lesson, self._paused = tools, None, None, False
-        self.say("")
+        self.show_message("")
 
     def stop(self) -> None:
         """Cancel, and start nothing until the user asks."""
@@ -72,7 +71,7 @@ class Proposer(JobBar):
         """Give every slice that holds no work a new proposal."""
         assert self.tools is not None
         session = self.tools.session
-        lesson = Lesson.of(session)
+        lesson = TrainingSet.of(session)
         if not session.open_slices():
             raise ContourError("no slice is left to propose an outline in")
         session.begin_proposals()
@@ -87,11 +86,11 @@ class Proposer(JobBar):
         if self.busy and not (tally.waiting or tally.untouched):  # the user has overtaken it
             self.stop()
             self._paused = False
-            self.say("")
+            self.show_message("")
         if self.busy or self._paused or not tally.waiting:
             return
         try:
-            lesson = Lesson.of(session)
+            lesson = TrainingSet.of(session)
         except ContourError:  # nothing was asked for, so nothing needs saying
             return
         if self._lesson is None:
@@ -102,16 +101,16 @@ class Proposer(JobBar):
     def learner(self) -> Callable[[Progress], Tracer]:
         """What gives a worker the tracer of all that is accepted now."""
         assert self.tools is not None
-        return self._learner(Lesson.of(self.tools.session))
+        return self._learner(TrainingSet.of(self.tools.session))
 
-    def retrace(self, index: Index, pins: Pins) -> Shape:
+    def retrace(self, index: SliceIndex, pins: Pins) -> Shape:
         """A slice's proposal through some points."""
         assert self.tools is not None
         session = self.tools.session
         proposed = {*map(part_of, session.drafts()[index].outlines)}
         if self._lesson is None or not proposed <= self._lesson.parts:
             if not self.busy:
-                if not proposed <= (lesson := Lesson.of(session)).parts:
+                if not proposed <= (lesson := TrainingSet.of(session)).parts:
                     raise ContourError("no example has this proposal's parts: press Propose")
                 self._start(lesson, [])
             raise ContourError("the tracer is still learning: click again when it has, or drag")
@@ -125,28 +124,30 @@ class Proposer(JobBar):
         if self.tracer and self.tools and self.tools.session.proposal(self.tools.slice):
             _READIER.submit(self._tracing(self.tools.slice, None))
 
-    def _tracing(self, index: Index, pins: Pins | None) -> Callable[[], Offer]:
+    def _tracing(self, index: SliceIndex, pins: Pins | None) -> Callable[[], SliceProposal]:
         assert self.tools is not None
         session, tracer = self.tools.session, self.tracer
         images = session.images
         assert tracer is not None
         assert images is not None
         start = start_for(images, index, lines_of(session)) if session.annotation.follow else None
-        request = Request.of(session, index)
-        return lambda: traced(tracer, images, request, pins, start)
+        request = ProposalRequest.of(session, index)
+        return lambda: propose_slice(tracer, images, request, pins, start)
 
-    def _learner(self, lesson: Lesson) -> Callable[[Progress], Tracer]:
+    def _learner(self, lesson: TrainingSet) -> Callable[[Progress], Tracer]:
         if (tracer := self.tracer) and self._lesson and not lesson.news_since(self._lesson):
             return lambda _: tracer
         return lesson.learn
 
-    def _start(self, lesson: Lesson, slices: list[Index], asked_in: Index | None = None) -> None:
+    def _start(
+        self, lesson: TrainingSet, slices: list[SliceIndex], asked_in: SliceIndex | None = None
+    ) -> None:
         assert self.tools is not None
         session, learn = self.tools.session, self._learner(lesson)
         drafts, wanted = session.drafts(), set(slices)
         # The slice on show comes first, then those with nothing, then the next to be checked.
         slices.sort(key=lambda at: (at != asked_in, drafts[at].confidence if at in drafts else -1))
-        requests, settled = [Request.of(session, at) for at in slices], None
+        requests, settled = [ProposalRequest.of(session, at) for at in slices], None
         if session.annotation.follow:
             settled = {at: one for at, one in lines_of(session).items() if at not in wanted}
         run, share = object(), _LEARNING if slices else 100
@@ -158,7 +159,7 @@ class Proposer(JobBar):
             def report(done: int) -> None:
                 progress(share + (100 - share) * done // len(slices), 100)
 
-            for offer in proposals(tracer, lesson.images, requests, settled, report):
+            for offer in propose_slices(tracer, lesson.images, requests, settled, report):
                 self._traced.emit(run, offer)
 
         def finish(_: None) -> str:
@@ -166,18 +167,18 @@ class Proposer(JobBar):
             QTimer.singleShot(0, self.keep_up)
             return f"Learned from {examples}."
 
-        examples = counted(len(lesson.chosen), "specimen" if any(lesson.parts) else "outline")
+        examples = format_count(len(lesson.chosen), "specimen" if any(lesson.parts) else "outline")
         doing = f"Learning from {examples}{', and proposing' * bool(slices)}…"
         self.start(doing, work, finish, compiled=True)
         # Until it has ended well: a failure must not be tried again at every key.
         self._run, self._asked_in, self._paused = run, asked_in, True
 
-    def _adopt(self, run: object, tracer: Tracer, lesson: Lesson) -> None:
+    def _adopt(self, run: object, tracer: Tracer, lesson: TrainingSet) -> None:
         if run is self._run:
             self.tracer, self._lesson = tracer, lesson
             self.linger()
 
-    def _offer(self, run: object, offer: Offer) -> None:
+    def _offer(self, run: object, offer: SliceProposal) -> None:
         if run is not self._run or (tools := self.tools) is None:
             return
         # The user must accept what they saw, and not what came a moment before the key.
@@ -190,4 +191,4 @@ class Proposer(JobBar):
 
     def _on_cancel(self) -> None:
         self.stop()
-        self.say("Cancelled. It learns again when you press Propose.")
+        self.show_message("Cancelled. It learns again when you press Propose.")

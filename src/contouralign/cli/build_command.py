@@ -1,0 +1,117 @@
+"""What `build` does: make a study, register it, and write it out."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from ..core.data.specimen import flatten_shapes, parts_of
+from ..core.errors import ContourError
+from ..core.files import check_not_input
+from ..core.text import format_count, shape_noun
+from ..io.input_paths import holds_images, make_patient_redactor
+from ..outlining.gathering.part_naming import choose_part_rule
+from ..output.export.training_set import STUDY_FILE_NAME, export_study
+from ..registration.checks import check_method_options
+from ..study.study import Study
+from ..study.study_file import load_study
+from ..study.view_state import ImageSource
+from . import printing
+from .input_files import expand_path, is_study
+from .run import Run, check_output_folder
+
+
+def build_study(
+    run: Run,
+    inputs: Sequence[Path],
+    options: Mapping[str, Any],
+    folder: Path,
+    format: str,
+    command: str,
+) -> None:
+    """The first study among the inputs keeps its ticks, marks and mends, and the rest join it."""
+    check_output_folder(folder, inputs)
+    check_not_input(folder / STUDY_FILE_NAME)
+    first = next(filter(is_study, inputs), None)
+    conceal = make_patient_redactor([leaf for path in inputs for leaf in expand_path(path)])
+    study = load_study(first) if first else Study(name=conceal(inputs[0].resolve().stem))
+    study = replace(study, options=replace(study.options, **options))
+    check_method_options(study.options.method, study.options.mirror)
+    if first and run.images.labels:
+        raise ContourError("--label cannot choose within a study; use --by-label")
+    study = _apply_part_flags(run, study)
+    if paths := [path for path in inputs if path != first]:
+        study = _add_inputs(run, study, paths, conceal)
+    elif run.specimens.part:
+        raise ContourError("--part cannot name the parts within a study; --parts takes them all")
+    study = _join_tables(run, study)
+
+    shapes = [case.contour for case in study.specimen_entries if case.ticked]
+    with run.terminal.task(
+        f"Registering {format_count(len(shapes), shape_noun(shapes))}"
+    ) as progress:
+        study = study.register(run.executor, progress)
+    with run.terminal.task("Learning the model"):
+        study = study.learn_models()
+    settings = {"Input": ", ".join(map(str, inputs)), "Command": command}
+    if run.terminal.warnings:
+        settings["Warnings"] = "\n".join(run.terminal.warnings)
+    settings = {key: conceal(text) for key, text in settings.items()}
+    with run.terminal.task("Writing the results") as progress:
+        export_study(folder, study, format, settings, run.terminal.reword, progress)
+    printing.print_build(run.terminal, study, folder)
+
+
+def _apply_part_flags(run: Run, study: Study) -> Study:
+    """The study with parts or without, if the command line says which."""
+    rule = study.options.parts
+    if run.specimens.parts is False:
+        rule = None
+    elif run.specimens.parts or run.specimens.part:
+        rule = rule or choose_part_rule(study.contours) or "part"
+        if study.options.by_label:
+            raise ContourError("specimens of several parts have one model, so drop --by-label")
+    return replace(study, options=replace(study.options, parts=rule))
+
+
+def _add_inputs(
+    run: Run, study: Study, paths: Sequence[Path], conceal: Callable[[str], str]
+) -> Study:
+    """The study with the contours of more inputs, and the images that they were traced on."""
+    options = study.options
+    if options.parts == "layers":
+        raise ContourError("the study's parts are layers, so further inputs must join it in napari")
+    shapes = run.read_without_tables(
+        paths, "parts" if options.parts else "apart" if options.by_label else "pooled"
+    )
+    if not options.parts and shape_noun(shapes) == "specimen":  # those of a second study
+        raise ContourError("only some of the inputs have parts; give --parts or --no-parts")
+    new = flatten_shapes(shapes)
+    images = (
+        ImageSource(name=conceal(leaf.resolve().name), path=leaf, plane=run.images.plane)
+        for path in paths
+        for leaf in expand_path(path)
+        if not is_study(leaf) and holds_images(leaf)
+    )
+    earlier = [*range(len(study.contour_entries)), *[None] * len(new)]
+    study = replace(study, images=(*study.images, *images))
+    return study.with_contours([*study.contours, *new], earlier)
+
+
+def _join_tables(run: Run, study: Study) -> Study:
+    """The study with what the tables of landmarks and attributes say."""
+    cases = study.specimen_entries
+    shapes = [case.contour for case in cases]
+    if run.landmarks:
+        marks = {
+            case.parts[name]: part.landmarks
+            for case, shape in zip(cases, run.add_landmarks(shapes), strict=True)
+            for name, part in parts_of(shape).items()
+        }
+        contours = [
+            replace(one.contour, landmarks=marks[one.id]) if one.id in marks else one.contour
+            for one in study.contour_entries
+        ]
+        study = study.with_contours(contours, range(len(contours)))
+    pairs = zip(cases, run.attributes_of(shapes), strict=True)
+    return study.with_attributes({case.id: new for case, new in pairs}) if run.table else study

@@ -1,1 +1,0 @@
-"""The command that compares the shapes of a model."""

@@ -1,0 +1,82 @@
+"""Their arguments. What they do is imported only when they run, which keeps --help quick."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+from typer import Argument, Option
+
+from .shared_arguments import (
+    FileOptions,
+    FormatOrSuffix,
+    ImageOptions,
+    Part,
+    Parts,
+    Scheduler,
+    SpecimenOptions,
+    with_input_options,
+)
+
+IMAGES_HELP = "An image, a stack, a medical image, or a folder of them."
+
+
+@with_input_options
+def learn(
+    *,
+    context: typer.Context,
+    source: Annotated[Path, Argument(metavar="IMAGES", help=IMAGES_HELP)],
+    outlines: Annotated[
+        Path, Argument(help="Masks or contour files for some of them, paired by name and slice.")
+    ],
+    output: Annotated[Path, Option("--output", "-o", metavar="FILE", help="For the tracer.")],
+    parts: Parts = None,
+    part: Part = None,
+    images: ImageOptions,
+    files: FileOptions,
+) -> None:
+    """Learn to outline an object, from a few images in which it is outlined."""
+    from .run import start_run
+    from .tracer_commands import learn_tracer
+
+    # --channel chooses among the images' channels; their masks have just one.
+    with start_run(
+        context,
+        [source, outlines],
+        replace(images, channel=None),
+        files,
+        None,
+        None,
+        SpecimenOptions(parts, part),
+    ) as run:
+        learn_tracer(run, source, outlines, output, images.channel)
+
+
+def trace(
+    *,
+    context: typer.Context,
+    tracer: Annotated[Path, Argument(metavar="FILE", help="A tracer from learn.")],
+    images: Annotated[Path, Argument(help=IMAGES_HELP)],
+    output: Annotated[
+        Path, Option("--output", "-o", metavar="PATH", help="A folder, or the contours' file.")
+    ],
+    format: FormatOrSuffix = None,
+    sequence: Annotated[
+        bool, Option("--sequence", help="A time-lapse: start each frame from the one before.")
+    ] = False,
+    channel: Annotated[
+        int | None, Option(metavar="N", min=0, help="Only this channel, counted from 0.")
+    ] = None,
+    plane: Annotated[
+        Literal["axial", "coronal", "sagittal"] | None,
+        Option(help="How to slice medical volumes. By default, as they were taken."),
+    ] = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Outline the object in new images, and list them with the least confident first."""
+    from .run import start_run
+    from .tracer_commands import trace_images
+
+    options = ImageOptions(channel=channel, plane=plane)
+    with start_run(context, [tracer, images], options, FileOptions(), scheduler, None) as run:
+        trace_images(run, tracer, images, output, format, sequence)

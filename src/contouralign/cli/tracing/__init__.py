@@ -1,1 +1,0 @@
-"""The commands `learn` and `trace`."""

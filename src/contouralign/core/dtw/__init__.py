@@ -1,1 +1,0 @@
-"""Dynamic time warping: exact on the full matrix, and within a band."""

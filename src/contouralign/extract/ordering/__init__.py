@@ -1,1 +1,0 @@
-"""Loose points, put in order along the outline that they sample."""

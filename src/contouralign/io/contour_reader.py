@@ -1,0 +1,304 @@
+"""Reading a file or a folder, and telling the user what was left out."""
+
+import errno
+import os
+import warnings
+from collections import Counter
+from contextlib import suppress
+from dataclasses import replace
+from functools import cache, partial
+from itertools import islice
+from pathlib import Path
+from typing import Literal, NamedTuple, TypedDict, Unpack, overload
+
+import numpy as np
+
+from ..core.data.contour import Contour
+from ..core.data.specimen import Specimen
+from ..core.errors import ContourError, ContourWarning
+from ..core.files import PathLike, natural_key
+from ..outlining.gathering.gather import gather_contours
+from ..outlining.gathering.part_naming import PartSelection
+from .plausibility import check_point_order
+from .registry import CONTOUR_FORMATS, POINT_LISTS, is_contour_file, split_format_suffix
+from .subfolders import add_folder_attributes, expand_subfolders
+from .support import limits
+from .support.classes import assign_class_labels, unify_class_labels
+from .support.filenames import name_from_file
+from .support.plaintext import quote
+from .support.point_sets import PointSet, attach_point_sets
+from .support.source import NoContoursError, SourceFile, format_skipped
+from .tables.coordinate_columns import GUESSED_COLUMNS
+
+_SAVE_AGAIN = "this kind of workbook is not read; save it as .xlsx or CSV"
+_ADVICE = {
+    ".particles": "ShapeWorks particles are written, but not read",
+    ".xls": _SAVE_AGAIN,
+    ".ods": _SAVE_AGAIN,
+}
+
+
+class _FileContours(NamedTuple):
+    source: SourceFile
+    contours: list[Contour]
+
+
+class _Keywords(TypedDict, total=False):
+    closed: bool | None
+    encoding: str | None
+    image_height: int | None
+
+
+@overload
+def read_contours(
+    path: PathLike, *, parts: Literal[False] = False, **others: Unpack[_Keywords]
+) -> list[Contour]: ...
+@overload
+def read_contours(
+    path: PathLike, *, parts: PartSelection | Literal[True], **others: Unpack[_Keywords]
+) -> list[Specimen]: ...
+def read_contours(
+    path: PathLike,
+    *,
+    closed: bool | None = None,
+    encoding: str | None = None,
+    image_height: int | None = None,
+    parts: PartSelection | bool = False,
+) -> list[Contour] | list[Specimen]:
+    """Read the contours in a file, or in all the files of a folder.
+
+    The suffix gives the format: a table, napari's shapes or Cellpose's outlines (.csv, .tsv, .txt,
+    .xlsx), tpsDig (.tps), ImageJ (.roi, .zip), 3D Slicer (.mrk.json), QuPath (.geojson), LabelMe or
+    COCO (.json), or menpo (.pts). Points that come with the outlines become their landmarks.
+
+    Parameters
+    ----------
+    path : str or path
+        A file, or a folder, whose files are read in natural order: "leaf2" before "leaf10".
+        One without contour files stands for its subfolders, which give the attribute "folder".
+    closed : bool, optional
+        Make every contour closed, or open, whatever the file says. Many files cannot say.
+    encoding : str, optional
+        The code page of text without a byte-order mark, such as "cp1251". By default UTF-8, or
+        failing that Windows-1252.
+    image_height : int, optional
+        For TPS files, whose y points up: the image's height in pixels. By default that of the
+        image if it lies beside the file; without either, rows are negative.
+    parts : bool, or mapping of str to label or class
+        Take the contours for parts, and return specimens as `gather_specimens` does, whose
+        `parts` a mapping is. QuPath's cells then have their nuclei.
+
+    Returns
+    -------
+    list of Contour, or with `parts` of Specimen
+        At least one. Points are (row, column), with whole numbers at pixel centres, and in the
+        file's units if it has any.
+
+    Raises
+    ------
+    ContourError
+        If a file is damaged, ambiguous or too large, or there is no contour.
+
+    Warns
+    -----
+    ContourWarning
+        With a count of whatever was left out, such as angles, holes and stray files; for each
+        guess; and for outlines that jump or zigzag.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "wedge.csv")
+    ...     _ = path.write_text("x,y\\n0,0\\n4,0\\n4,3\\n0,0\\n")
+    ...     read_contours(path)
+    [Contour('wedge', 3 points, closed)]
+    """
+    for_parts = parts is not False
+    contours = read_ungrouped_contours(
+        path, closed=closed, encoding=encoding, image_height=image_height, for_parts=for_parts
+    )
+    if parts is False:
+        return contours
+    return gather_contours(contours, parts=None if parts is True else parts).specimens_or_raise(
+        f"{path}: "
+    )
+
+
+def read_ungrouped_contours(
+    path: PathLike,
+    *,
+    closed: bool | None = None,
+    encoding: str | None = None,
+    image_height: int | None = None,
+    for_parts: bool = False,
+) -> list[Contour]:
+    """Like `read_contours`, with parts as loose contours. `for_parts`: they will be gathered."""
+    path = Path(path)
+    if not path.exists():
+        raise FileNotFoundError(errno.ENOENT, os.strerror(errno.ENOENT), str(path))
+    if image_height is not None and not image_height > 0:
+        raise ContourError(f"image_height must be positive, not {image_height}")
+    paths = expand_subfolders(path, folder_has_contours)
+    found = []
+    for one in paths:
+        found.append(_read_path(one, closed, encoding, image_height, for_parts))
+    return [
+        contour
+        for contours in add_folder_attributes(paths, unify_class_labels(found))
+        for contour in contours
+    ]
+
+
+def folder_has_contours(folder: Path) -> bool:
+    """Whether any of a folder's own files has contours, and not just two columns of numbers."""
+    for file in _list_folder(folder)[0]:
+        source = SourceFile(file, file.stem)
+        with suppress(ContourError):
+            if _read_file(source) and not any(
+                GUESSED_COLUMNS in remark for remark in source.remarks
+            ):
+                return True
+    return False
+
+
+def _read_path(
+    path: Path, closed: bool | None, encoding: str | None, image_height: int | None, for_parts: bool
+) -> list[Contour]:
+    files, strays = _list_folder(path) if path.is_dir() else ([path], [])
+    read = []
+    for file in files:
+        source = SourceFile(
+            file, name_from_file(split_format_suffix(file)[1]), encoding, image_height, for_parts
+        )
+        try:
+            contours = _read_file(source)
+        except ContourError as error:
+            if file == path or not isinstance(error, NoContoursError):
+                raise ContourError(f"{file}: {error}") from None
+            contours, source.remarks, source.skipped = [], [f"passed over: {error}"], Counter()
+        source.forget_text()  # a folder's texts need not be in memory together
+        read.append(_FileContours(source, contours))
+    _share_point_lists(read)
+    _number_classes(read)
+    for one in read:
+        _record_file_name(one)
+    remarks = {"passed over, as no format of contours": strays} if strays else {}
+    for source, _ in read:
+        for remark in source.remarks:
+            remarks.setdefault(remark, []).append(source.path)
+    messages = [f"{_some(paths)}: {remark}" for remark, paths in remarks.items()]
+    contours = [contour for one in read for contour in one.contours]
+    if not contours:
+        raise ContourError("; ".join([f"{path}: the folder holds no contours", *messages[:3]]))
+    if skipped := sum((one.source.skipped for one in read), Counter[str]()):
+        messages.append(f"{path}: left out {format_skipped(skipped)}")
+    for message in messages:
+        warnings.warn(message, ContourWarning, stacklevel=4)
+    if closed is not None:
+        contours = [replace(contour, closed=closed) for contour in contours]
+    origins = [one.source.path for one in read for _ in one.contours]
+    for index, doubt in check_point_order(contours):
+        warnings.warn(f"{origins[index]}: {doubt}", type(doubt), stacklevel=4)
+    return contours
+
+
+def _list_folder(folder: Path) -> tuple[list[Path], list[Path]]:
+    """A folder's contour files, and whatever else the user can see in it."""
+    files: list[Path] = []
+    strays: list[Path] = []
+    for path in sorted(
+        folder.iterdir(), key=lambda p: (natural_key(split_format_suffix(p)[1]), p.name)
+    ):
+        if not path.name.startswith((".", "~$")) and path.name not in ("Thumbs.db", "desktop.ini"):
+            readable = is_contour_file(path) or path.suffix.lower() in POINT_LISTS
+            (files if path.is_file() and readable else strays).append(path)
+    return files, strays
+
+
+def _read_file(source: SourceFile) -> list[Contour]:
+    entry, _ = split_format_suffix(source.path)
+    reader = entry.reader if entry else POINT_LISTS.get(source.path.suffix.lower())
+    if reader is None:
+        suffixes = dict.fromkeys(
+            s for f in CONTOUR_FORMATS.values() if f.reader for s in f.suffixes
+        )
+        unknown = f"not a format of contours; those are {', '.join(suffixes)}"
+        raise ContourError(_ADVICE.get(source.path.suffix.lower(), unknown))
+    if not source.path.is_file():
+        raise ContourError("not an ordinary file")
+    source.check_size(limits.MAX_FILE_BYTES)
+    with np.errstate(all="ignore"):  # what overflows, Contour refuses
+        found = reader(source)
+    found = _attach_landmarks(source, found, source.point_sets)
+    contours = [contour for contour in found if len(contour) >= limits.MIN_POINTS]
+    source.skip(f"outline| of fewer than {limits.MIN_POINTS} points", len(found) - len(contours))
+    if not contours:
+        only = f", only {format_skipped(source.skipped)}" if source.skipped else ""
+        raise NoContoursError(f"it holds no contours{only}")
+    if source.guessed_encoding:
+        texts = (
+            str(text).removeprefix(source.name)
+            for c in contours
+            for text in (c.name, c.units, *c.landmarks, *c.attributes, *c.attributes.values())
+        )
+        if doubtful := next((text for text in texts if not text.isascii()), None):
+            source.remark(
+                f"the text is not UTF-8, and was read as Windows-1252; if {quote(doubtful)} "
+                "looks wrong, give the encoding"
+            )
+    return contours
+
+
+def _attach_landmarks(
+    source: SourceFile, contours: list[Contour], point_sets: list[PointSet]
+) -> list[Contour]:
+    if not point_sets:
+        return contours
+    with np.errstate(all="ignore"):
+        result = attach_point_sets(contours, point_sets)
+    source.skip("point| away from every outline" if contours else "point", result.n_left_out)
+    if result.guessed:
+        source.remark("points were taken as landmarks of the outlines nearest to them")
+    return result.contours
+
+
+def _share_point_lists(files: list[_FileContours]) -> None:
+    """Slicer and ImageJ save points in files of their own, beside those of the outlines."""
+    for suffixes in (".json", ".fcsv"), (".roi",):
+        alike = [one for one in files if one.source.path.suffix.lower() in suffixes]
+        lists = [one.source for one in alike if not one.contours and one.source.point_sets]
+        lists = [source for source in lists if not source.has_classes]  # those of another image
+        curves = [one for one in alike if one.contours and not one.source.has_classes]
+        if lists and curves:
+            for source in lists:
+                source.remarks = []
+            point_sets = [points for source in lists for points in source.point_sets]
+            contours = [contour for one in curves for contour in one.contours]
+            _replace_contours(curves, _attach_landmarks(lists[0], contours, point_sets))
+
+
+def _number_classes(files: list[_FileContours]) -> None:
+    """A class has the same label in every file of a folder."""
+    classed = [one for one in files if one.source.has_classes]
+    _replace_contours(
+        classed, assign_class_labels([contour for one in classed for contour in one.contours])
+    )
+
+
+def _record_file_name(file: _FileContours) -> None:
+    """Most formats name no image, and then only the file says which contours lie together."""
+    noted = cache(partial(replace, file=file.source.path.name))
+    for contour in file.contours:  # no one else has them yet, and copying all would be slow
+        vars(contour)["provenance"] = noted(contour.provenance)
+
+
+def _replace_contours(files: list[_FileContours], contours: list[Contour]) -> None:
+    changed = iter(contours)
+    for one in files:
+        one.contours[:] = islice(changed, len(one.contours))
+
+
+def _some(paths: list[Path]) -> str:
+    others = len(paths) - 1
+    return f"{paths[0]} and {others:,} more" if others else str(paths[0])

@@ -1,1 +1,0 @@
-"""Fitting a model: find target points, update the weights towards them, and repeat."""

@@ -1,1 +1,0 @@
-"""Learning a model from corresponding points, of which some may be missing."""

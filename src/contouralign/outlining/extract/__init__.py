@@ -1,0 +1,1 @@
+"""From images, masks and loose points to contours."""

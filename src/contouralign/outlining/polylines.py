@@ -1,0 +1,45 @@
+"""Spacing and smoothing (N, 2) polylines in pixel coordinates."""
+
+import numpy as np
+from scipy import ndimage
+
+from ..core.arrays import Floats, to_complex, to_points
+from ..core.geometry.polyline import resample, vertices_and_arc_lengths
+
+
+def arc_lengths(points: Floats) -> Floats:
+    """The distance along the line from its first vertex to each."""
+    return vertices_and_arc_lengths(to_complex(points), closed=False)[1]
+
+
+def remove_repeated_points(points: Floats, closed: bool) -> Floats:
+    """The vertices that differ from the one before them."""
+    keep = np.ones(len(points), dtype=bool)
+    keep[1:] = (points[1:] != points[:-1]).any(axis=1)
+    points = points[keep]
+    return points[:-1] if closed and len(points) > 1 and (points[0] == points[-1]).all() else points
+
+
+def resample_by_spacing(points: Floats, spacing: float, closed: bool) -> Floats:
+    """At least 4 vertices at equal distances along the line, about `spacing` apart."""
+    line = to_complex(points)
+    count = max(round(vertices_and_arc_lengths(line, closed)[1][-1] / spacing), 4) + (not closed)
+    return to_points(resample(line, closed, count))
+
+
+def smooth_polyline(points: Floats, sigma: float, closed: bool) -> Floats:
+    """The line without detail finer than `sigma` pixels, a vertex a pixel. Open ends stay put."""
+    if sigma == 0:
+        return points
+    points = resample_by_spacing(points, 1.0, closed)
+    sigma = min(sigma, len(points) / 12)  # more would collapse a small object
+    # Smoothing what was lost and adding it back undoes a Gaussian's shrinking of convex parts.
+    once = _gaussian_filter_points(points, sigma, closed)
+    return once + _gaussian_filter_points(points - once, sigma, closed)
+
+
+def _gaussian_filter_points(points: Floats, sigma: float, closed: bool) -> Floats:
+    margin = 0 if closed else int(4 * sigma + 1)
+    padded = np.pad(points, ((margin, margin), (0, 0)), mode="reflect", reflect_type="odd")
+    blurred: Floats = ndimage.gaussian_filter(padded, (sigma, 0), mode="wrap")
+    return blurred[margin : margin + len(points)]

@@ -1,0 +1,1 @@
+"""Learning from a few outlined images to outline others; docs/tracing.md has the method."""

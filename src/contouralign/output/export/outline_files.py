@@ -1,0 +1,67 @@
+"""MERGED: write one docstring.
+
+Plain contours, to a file or to a folder of files.
+
+Masks as a folder of PNG files.
+"""
+
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+from numpy.typing import NDArray
+from PIL import Image
+
+from ...core.data.specimen import Shape
+from ...core.errors import ContourError
+from ...core.files import check_writable, files_written_by, stage_files
+from ...io.contour_writer import write_contours
+from ...io.registry import CONTOUR_FORMATS, split_format_suffix
+from ...io.support.filenames import distinct_file_names
+
+
+def check_destination(path: Path, format: str | None, inputs: Sequence[Path]) -> None:
+    """Refuse, before any work is done, a place where the contours cannot or must not go."""
+    if path.exists() and any(source.exists() and source.samefile(path) for source in inputs):
+        raise ContourError(f"{path} is also the input; choose another output")
+    check_writable(path if _is_folder(path) else path.parent)
+    if not (_is_folder(path) or format or split_format_suffix(path)[0]):
+        suffixes = dict.fromkeys(entry.suffixes[0] for entry in CONTOUR_FORMATS.values())
+        raise ContourError(f"{path} ends in none of {', '.join(suffixes)}, so give --format")
+
+
+def export_contours(
+    path: Path, contours: Sequence[Shape], format: str | None, image_height: int | None
+) -> None:
+    """Like `write_contours`, but a folder gets CSV by default, and a file's folder is made."""
+    if _is_folder(path):
+        write_contours(path, contours, format or "csv", image_height=image_height)
+    else:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        write_contours(path, contours, format, image_height=image_height)
+
+
+def _is_folder(path: Path) -> bool:
+    return path.is_dir() or not path.suffix
+
+
+_MASKS_RECORD = "masks"
+
+
+def export_masks(folder: Path, masks: Iterable[tuple[str, NDArray[Any]]]) -> int:
+    """Write a file for each title and mask, all or none, and count them.
+
+    Masks are named as their images are. So only those of an earlier export are replaced, and never
+    the images or someone's own masks.
+    """
+    titles: list[str] = []
+    with stage_files(folder, _MASKS_RECORD, several=True) as scratch:
+        for title, mask in masks:
+            Image.fromarray(mask).save(scratch / str(len(titles)), "PNG")
+            titles.append(title)
+        ours = files_written_by(folder, _MASKS_RECORD)
+        for number, stem in enumerate(distinct_file_names(titles)):
+            if (folder / (name := f"{stem}.png")).exists() and name not in ours:
+                raise ContourError(f"{folder / name} would be replaced: choose an empty folder")
+            (scratch / str(number)).rename(scratch / name)
+    return len(titles)

@@ -1,0 +1,258 @@
+"""MERGED: write one docstring.
+
+Everything about a registered group and its model, in one folder.
+
+A whole study in one folder: the training set of each result, and the study's own file.
+"""
+
+import itertools
+import shutil
+import warnings
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from ...core.data.contour import Attribute
+from ...core.data.pose import Pose
+from ...core.data.specimen import Shape, parts_of, replace_parts, transform_shape_to_frame
+from ...core.errors import ContourError, ContourWarning
+from ...core.files import PathLike, atomic_write, is_edited, stage_files
+from ...core.runtime.parallel import Progress
+from ...io.registry import CONTOUR_FORMATS
+from ...model.shape_model import ShapeModel, per_shape_fields
+from ...registration.results import GroupRegistration
+from ...study.entries import StudyResult
+from ...study.study import Study
+from ...study.study_file import STUDY_SUFFIX, save_study
+from ...study.view_state import ExplorerState
+from ..report.drawings import occluded_fractions
+from ..report.pages import render_report
+from ..report.provenance import MENDED_SETTING
+from . import columns
+
+TRAINING_SET_RECORD = "training-set"
+
+
+def export_training_set(
+    folder: PathLike,
+    group: GroupRegistration,
+    model: ShapeModel | None = None,
+    *,
+    format: str = "csv",
+    settings: Mapping[str, object] | None = None,
+    progress: Progress | None = None,
+) -> None:
+    """Write a group's corresponding points, poses, scores, model and report into a folder.
+
+    The files are mean.csv, registered.csv, corresponding_points.csv, poses.csv, scores.csv,
+    model.npz and report.html. They replace those of an earlier export all at once, so a failure
+    leaves that export whole. Other files in the folder are left alone.
+
+    Parameters
+    ----------
+    folder : str or path
+        It is made if need be.
+    group : GroupRegistration
+        What `register_group` returned.
+    model : ShapeModel, optional
+        The group's model, if it has been learned already. Attributes that were joined to it are
+        written beside the scores.
+    format : str
+        For the mean and the registered contours, as in `write_contours`. In "particles", where
+        row order means correspondence, the contours are given by their model points. Specimens
+        then get a folder for each part, which to ShapeWorks is a domain.
+    settings : mapping, optional
+        Names and values to list in the report, such as where the contours came from.
+    progress : callable, optional
+        Called as ``progress(done, total)``. Raise from it to cancel.
+    """
+    with stage_files(Path(folder), record=TRAINING_SET_RECORD) as stage:
+        steps = training_set_steps(stage, group, model, format, settings or {})
+        for done, step in enumerate(steps, start=1):
+            step()
+            if progress:
+                progress(done, len(steps))
+
+
+def training_set_steps(
+    folder: Path,
+    group: GroupRegistration,
+    model: ShapeModel | None,
+    format: str,
+    settings: Mapping[str, object],
+    reword: Callable[[str], str] = str,
+    explorer: ExplorerState | None = None,
+) -> list[Callable[[], None]]:
+    """The calls that write the files into `folder`, once the arguments have been checked.
+
+    The report holds what the user chose in the `explorer`.
+    """
+    columns.check_format(format)
+    if model is None:
+        model = ShapeModel.from_group(group)
+    elif model.observed.shape != group.matched.shape[:2] or model.names != tuple(
+        contour.name for contour in group.contours
+    ):
+        raise ContourError("the model was not learned from this group; leave it out to learn one")
+    poses = [
+        pose if np.isfinite(residual) else None
+        for pose, residual in zip(group.poses, group.residuals, strict=True)
+    ]
+    contours = dict(enumerate(map(_with_attributes, group.contours, model.attributes)))
+    more = columns.implicit_attribute_columns(
+        replace(model, **per_shape_fields(list(contours.values())))
+    )
+    more |= columns.missing_parts_column(group.mean, np.isfinite(group.matched[..., 0]))
+    return [
+        lambda: _write_outlines(folder, group, contours, model, format),
+        lambda: columns.write_corresponding_points(
+            folder / "corresponding_points.csv", group.mean, contours, group.matched, poses
+        ),
+        lambda: _write_poses(folder / "poses.csv", group, contours, poses, more),
+        lambda: columns.write_scores(
+            folder / "scores.csv", contours, model.centroid_sizes, model.scores, more
+        ),
+        lambda: model.save(folder / "model.npz"),
+        lambda: _write_text(
+            folder / "report.html", render_report(group, model, settings, reword, explorer)
+        ),
+    ]
+
+
+def _with_attributes(shape: Shape, attributes: Mapping[str, Attribute]) -> Shape:
+    """A table may have been joined to the model alone."""
+    merged = {**shape.attributes, **attributes}
+    return shape if merged == shape.attributes else replace(shape, attributes=merged)
+
+
+def _write_outlines(
+    folder: Path,
+    group: GroupRegistration,
+    contours: Mapping[int, Shape],
+    model: ShapeModel,
+    format: str,
+) -> None:
+    columns.write_outlines(folder / "mean", group.mean, format)
+    if CONTOUR_FORMATS[format].suffixes[0] != ".csv":
+        columns.write_outlines(folder / "mean", group.mean, "csv")
+    registered = []
+    for index in np.flatnonzero(group.included):
+        shape = transform_shape_to_frame(contours[int(index)], group.poses[index].apply, group.mean)
+        if format == "particles":
+            shape = _with_model_points(model.instance(model.scores[index]), shape)
+        registered.append(shape)
+    columns.write_outlines(folder / "registered", registered, format)
+
+
+def _with_model_points(instance: Shape, shape: Shape) -> Shape:
+    """The shape with the instance's points, and so with all its parts."""
+    own = parts_of(shape)
+    parts = {
+        name: replace(own.get(name, part), points=part.points)
+        for name, part in parts_of(instance).items()
+    }
+    return replace_parts(instance, parts, name=shape.name, attributes=shape.attributes)
+
+
+def _write_poses(
+    path: Path,
+    group: GroupRegistration,
+    contours: Mapping[int, Shape],
+    poses: list[Pose | None],
+    more: columns.Columns,
+) -> None:
+    header = [
+        *columns.IDENTITY_COLUMNS,
+        *columns.POSE_COLUMNS,
+        *columns.FIT_COLUMNS,
+        "included",
+        "flag",
+        "ambiguous",
+        "occluded",
+    ]
+    occluded = occluded_fractions(group)
+    rows = (
+        [
+            *columns.identity_cells(index, contour),
+            *columns.pose_cells(poses[index]),
+            group.overlaps[index],
+            group.residuals[index],
+            group.ambiguities[index],
+            not group.flags[index],
+            group.flags[index],
+            group.ambiguous[index],
+            occluded[index] if poses[index] else None,
+        ]
+        for index, contour in contours.items()
+    )
+    columns.write_with_attributes(path, header, rows, contours.values(), more)
+
+
+def _write_text(path: Path, text: str) -> None:
+    with atomic_write(path) as file:
+        file.write(text.encode(errors="backslashreplace"))  # a file name need not be Unicode
+
+
+STUDY_FILE_NAME = f"study{STUDY_SUFFIX}"
+
+
+def result_folder(result: StudyResult) -> Path:
+    """Where a result's files lie within the study's folder."""
+    return Path(result.folder if result.options.by_label else "")
+
+
+def result_settings(result: StudyResult) -> dict[str, str]:
+    """What its report says of a result that the group alone does not know."""
+    mended = (
+        member.contour.name or f"contour {index}"
+        for index, member in enumerate(result.members)
+        if result.is_mended(index)
+    )
+    settings = {"Label": result.title, MENDED_SETTING: ", ".join(mended)}
+    return {name: text for name, text in settings.items() if text}
+
+
+def export_study(
+    folder: Path,
+    study: Study,
+    format: str,
+    settings: Mapping[str, object],
+    reword: Callable[[str], str],
+    progress: Progress,
+) -> None:
+    """Write a study that has results. A failure leaves an earlier export whole."""
+    # The study has a record of its own, so that a later export of a training set leaves it alone.
+    with (
+        stage_files(folder, record="study") as beside,
+        stage_files(folder, record=TRAINING_SET_RECORD) as stage,
+    ):
+        steps: list[Callable[[], None]] = []
+        steps += [lambda: save_study(beside / STUDY_FILE_NAME, study, seen_from=folder)]
+        for result in study.results:
+            place = stage / result_folder(result)
+            place.mkdir(exist_ok=True)
+            shown = {**settings, **result_settings(result)}
+            steps += training_set_steps(
+                place, result.group, result.model, format, shown, reword, study.view.explorer
+            )
+        for done, step in enumerate(steps, start=1):
+            step()
+            progress(done, len(steps))
+        if is_edited(folder, "study", STUDY_FILE_NAME):
+            _keep_a_copy(folder / STUDY_FILE_NAME)
+
+
+def _keep_a_copy(path: Path) -> None:
+    """A study that was saved from napari may hold hours of ticks and marks."""
+    names = (path.with_stem(f"{path.stem}-edited-{number}") for number in itertools.count(1))
+    copy = next(name for name in names if not name.exists())
+    with path.open("rb") as source, atomic_write(copy) as destination:
+        shutil.copyfileobj(source, destination)
+    shutil.copymode(path, copy)
+    warnings.warn(
+        f"{path} had been edited, so it is kept as {copy}; give that as the input to go on from it",
+        ContourWarning,
+        stacklevel=2,
+    )

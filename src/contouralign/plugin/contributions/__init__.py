@@ -1,1 +1,0 @@
-"""What napari.yaml offers besides widgets: readers, writers and samples."""

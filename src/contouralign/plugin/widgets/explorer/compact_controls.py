@@ -1,0 +1,92 @@
+"""Compact controls, whose entries change with the model."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from magicgui.widgets import ComboBox, Widget
+from qtpy.QtCore import Signal  # type: ignore[attr-defined]
+from qtpy.QtWidgets import QHBoxLayout, QLabel, QMenu, QPushButton, QSizePolicy, QWidget
+
+from ....analysis.pictures import shorten_text
+from ...qt.controls import format_tooltip, make_control
+
+NARROW_WIDTH = 80  # the width of a list that can just show one
+
+
+def make_narrow_combo_box(label: str, tip: str, **options: Any) -> Any:
+    """A ComboBox of which several fit side by side in the dock."""
+    box = make_control(ComboBox, label, tip, **options)
+    box.native.setMinimumWidth(NARROW_WIDTH)
+    return box
+
+
+def set_choices(box: Any, entries: Sequence[tuple[str, Any]], value: Any) -> None:
+    """Quietly give a ComboBox its entries, and choose `value`, or else the first."""
+    distinct: dict[str, Any] = {}
+    for text, one in entries:
+        while text in distinct:  # magicgui knows an entry by its text
+            text += " "
+        distinct[text] = one
+    with box.changed.blocked():
+        box.choices = list(distinct.items())
+        values = [one for _, one in entries]
+        if values:
+            box.value = value if value in values else values[0]
+    popup = box.native.view()
+    popup.setMinimumWidth(min(popup.sizeHintForColumn(0) + 30, 5 * NARROW_WIDTH))
+
+
+def set_quietly(one: Any, value: Any) -> None:
+    """Set a control, within any range that it has, without its signal."""
+    with one.changed.blocked():
+        one.value = min(max(value, one.min), one.max) if hasattr(one, "min") else value
+
+
+def make_line(*parts: str | Widget | QWidget, growing: Sequence[Widget | QWidget] = ()) -> QWidget:
+    """Controls and their labels side by side. The `growing` ones share the spare width."""
+    holder = QWidget()
+    layout = QHBoxLayout(holder)
+    layout.setContentsMargins(0, 0, 0, 0)
+    layout.setSpacing(5)
+    for part in parts:
+        made: Any = QLabel(part) if isinstance(part, str) else getattr(part, "native", part)
+        layout.addWidget(made, sum(part is one for one in growing))
+    return holder
+
+
+class MultiChoiceButton(QPushButton):
+    """A button whose menu ticks any number of names."""
+
+    changed = Signal()
+
+    def __init__(self, nothing: str, tip: str) -> None:
+        super().__init__(nothing)
+        self._nothing, self._menu = nothing, QMenu(self)
+        self.setMenu(self._menu)
+        self.setToolTip(format_tooltip(tip))
+        self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+        self._menu.triggered.connect(self._on_tick)
+
+    @property
+    def value(self) -> tuple[str, ...]:
+        return tuple(action.data() for action in self._menu.actions() if action.isChecked())
+
+    def offer(self, names: Sequence[str], ticked: Sequence[str]) -> None:
+        self._menu.clear()
+        for name in names:
+            action: Any = self._menu.addAction(_escape_ampersands(name))
+            action.setData(name)
+            action.setCheckable(True)
+            action.setChecked(name in ticked)
+        self._show_value()
+
+    def _on_tick(self) -> None:
+        self._show_value()
+        self.changed.emit()
+
+    def _show_value(self) -> None:
+        self.setText(_escape_ampersands(shorten_text(", ".join(self.value), 30)) or self._nothing)
+
+
+def _escape_ampersands(text: str) -> str:
+    return text.replace("&", "&&")  # or Qt would take it for a shortcut

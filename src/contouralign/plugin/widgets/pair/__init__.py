@@ -1,1 +1,0 @@
-"""The widget *Register a pair*."""

@@ -1,0 +1,261 @@
+"""A group of contours onto their mean: all the steps, and what comes of them."""
+
+from concurrent.futures import Executor
+from functools import partial
+
+import numpy as np
+
+from ....core.arrays import Complexes, Floats, to_points
+from ....core.data.contour import Contour
+from ....core.errors import ContourError
+from ....core.geometry.polyline import points_at
+from ....core.geometry.stretches import hidden_stretches, in_stretches, merge_stretches
+from ....core.runtime.parallel import Progress, map_ordered
+from ...alignment import Correspondence, GroupAlignment
+from ...checks import AlignmentOptions
+from .. import settings
+from ..constraints import OrientationPrior
+from ..curves import map_through_edges
+from ..patches import PatchedContour, bridge_hidden, patch_hidden
+from . import diagnostics
+from .fitting import MemberFit
+from .mean import Mean
+from .membership import FOREIGN
+from .occlusion import OcclusionBaseline
+from .orientation import turn_between, turns_in_sequence
+from .resampling import FittedContour, MeanResampler, ResampledBatch
+from .rounds import Settled, most_fits, settle
+from .start import evenly_spaced_indices
+
+
+def align_group(
+    contours: list[Contour],
+    names: list[str],
+    n_points: int | None,
+    options: AlignmentOptions,
+    executor: Executor,
+    progress: Progress,
+) -> GroupAlignment:
+    """Find the mean of usable contours, which messages call by their `names`."""
+    marked = list(map(hidden_stretches, contours))
+    patches = [bridge_hidden(*each, options) for each in zip(contours, marked, strict=True)]
+    turns = np.ones(len(contours), complex)
+    if options.orientation == "sequence":
+        turns = turns_in_sequence([one.contour for one in patches], turn_between, options, executor)
+
+    # What is hidden is patched with the mean, which is then found anew.
+    attempts = settings.OCCLUSION_ATTEMPTS if options.occlusion else 1 + any(map(len, marked))
+    total = attempts * most_fits(len(contours))
+    for attempt in range(attempts):
+        start = attempt * most_fits(len(contours))
+
+        group = settle(
+            [patch.contour for patch in patches],
+            turns,
+            options,
+            executor,
+            partial(_report, progress, start, total),
+        )
+        shares, landmarks = _fractions_with_landmarks(
+            group.mean, n_points or settings.DEFAULT_POINTS
+        )
+        given = list(map(_build_fitted_contour, contours, group.members, marked, patches))
+        laid = _resample_group(
+            given,
+            group,
+            MeanResampler(group.mean.points, group.mean.closed, shares, options.scale),
+            executor,
+        )
+        hidden = marked
+        if options.occlusion:
+            # A hidden end is cut off, not patched, and so could not be judged again.
+            spared = settings.SPARED_END * (attempt < attempts - 2)
+            hidden = [_hidden(*each, spared) for each in zip(given, laid.suspects, strict=True)]
+        if attempt == attempts - 1 or not any(map(len, hidden)):
+            break
+        patches = _patches(contours, hidden, group, turns, options, executor)
+    progress(total, total)
+
+    mean = group.mean
+    for m, stretches in enumerate(laid.suspects):
+        if len(stretches) and not options.occlusion:
+            laid.occluded[m] |= in_stretches(shares, stretches, mean.closed) & ~np.isnan(
+                laid.matched[m]
+            )
+    return GroupAlignment(
+        mean={"": _as_contour(points_at(mean.points, mean.closed, shares), mean.closed, landmarks)},
+        r=laid.r,
+        t=laid.t,
+        mirrored=np.array([member.mirrored for member in group.members]),
+        matched=laid.matched,
+        correspondences=[{"": one.link} for one in given],
+        ambiguities=np.array([member.ambiguity for member in group.members]),
+        ambiguous=np.array([member.doubtful for member in group.members]) | ~group.included,
+        occluded=laid.occluded,
+        flags=[
+            "" if belongs else member.conflict or FOREIGN
+            for member, belongs in zip(group.members, group.included, strict=True)
+        ],
+        findings=_findings(
+            group, [patch.contour for patch in patches], laid.outlines, names, options, executor
+        ),
+        converged=group.converged,
+    )
+
+
+def _report(progress: Progress, start: int, total: int, done: int) -> None:
+    progress(start + done, total)
+
+
+def _as_contour(points: Complexes, closed: bool, landmarks: dict[str, complex]) -> Contour:
+    marks = {name: to_points(point) for name, point in landmarks.items()}
+    return Contour(to_points(points), closed, landmarks=marks)
+
+
+def _build_fitted_contour(
+    contour: Contour, member: MemberFit, marked: Floats, patch: PatchedContour
+) -> FittedContour:
+    reference, target = member.correspondence
+    return FittedContour(
+        contour, member, Correspondence(reference, patch.original(target)), marked, patch.hidden
+    )
+
+
+def _resample_group(
+    given: list[FittedContour], group: Settled, layer: MeanResampler, executor: Executor
+) -> ResampledBatch:
+    usual = group.order[group.included[group.order]]
+    if len(usual) >= settings.FEWEST_FOR_OCCLUSION:
+        sample = [
+            given[index] for index in usual[evenly_spaced_indices(len(usual), 2 * settings.SAMPLE)]
+        ]
+        layer = layer._replace(norm=OcclusionBaseline.of(layer.probes(sample), layer.closed))
+    batches = (
+        given[start : start + settings.SAMPLE] for start in range(0, len(given), settings.SAMPLE)
+    )
+    *arrays, suspects = zip(*map_ordered(layer.laid, batches, executor), strict=True)
+    return ResampledBatch._make(
+        [*map(np.concatenate, arrays), [one for batch in suspects for one in batch]]
+    )
+
+
+def _hidden(given: FittedContour, suspects: Floats, spared: float) -> Floats:
+    """The marked stretches of a contour, and its counterparts of the suspect ones of the mean.
+
+    The latter leave out so much of each end of an open contour.
+    """
+    contour, _, link, marked, _ = given
+    if not len(suspects):
+        return marked
+    reference, target = link
+    if reference[-1] - reference[0] > 1 - 1e-9 and contour.closed:  # a stretch may pass the seam
+        suspects = suspects - np.floor(suspects[:, :1] - reference[0])
+        reference, target = (
+            np.append(reference, reference + 1),
+            np.append(target, target + target[-1] - target[0]),
+        )
+    found = np.sort(np.interp(suspects, reference, target))
+    found = found if contour.closed else found.clip(spared, 1 - spared)
+    return merge_stretches([*found, *marked], contour.closed)
+
+
+def _patches(
+    contours: list[Contour],
+    hidden: list[Floats],
+    group: Settled,
+    turns: Complexes,
+    options: AlignmentOptions,
+    executor: Executor,
+) -> list[PatchedContour]:
+    mean = group.mean
+    landmarks = _fractions_with_landmarks(mean, len(mean.points))[1]
+    reference = _as_contour(mean.points, mean.closed, landmarks)
+    damaged = [m for m, stretches in enumerate(hidden) if len(stretches)]
+    tasks = ((contours[m], hidden[m], group.facing.turned(turns[m])) for m in damaged)
+    found = dict(
+        zip(damaged, map_ordered(partial(_patch, reference, options), tasks, executor), strict=True)
+    )
+    return [
+        found.get(m) or PatchedContour(contour, hidden[m], contour.closed)
+        for m, contour in enumerate(contours)
+    ]
+
+
+def _patch(
+    reference: Contour, options: AlignmentOptions, task: tuple[Contour, Floats, OrientationPrior]
+) -> PatchedContour:
+    contour, hidden, facing = task
+    return patch_hidden(contour, hidden, reference, options, facing)
+
+
+def _fractions_with_landmarks(mean: Mean, count: int) -> tuple[Floats, dict[str, complex]]:
+    """About even shares of the mean, among which are its landmarks', and where those lie."""
+    edges, closed = mean.curves.edges[0], mean.closed
+    places = {
+        name: map_through_edges(mark.position, edges, closed)
+        for name, mark in mean.marks.items()
+        if mark.position is not None
+    }
+    landmarks = {
+        name: complex(
+            points_at(mean.points, closed, np.array(places[name]))
+            if name in places
+            else mark.point * mean.curves.sizes[0] + mean.curves.centres[0]
+        )
+        for name, mark in mean.marks.items()
+    }
+    fixed = np.unique([*places.values(), *[0.0, 1.0] * (not closed)])
+    fixed = fixed[np.diff(fixed, prepend=-1.0) > 1e-9]
+    if len(fixed) > count:
+        raise ContourError(
+            f"n_points={count} is too few to hold the landmarks; it must be at least {len(fixed)}"
+        )
+    if not len(fixed):
+        return np.arange(count) / count, landmarks
+    steps, order = count - (not closed), np.arange(len(fixed))
+    # Each takes the nearest index that leaves room for the others.
+    indices = order + np.maximum.accumulate(
+        (np.rint(fixed * steps) - order).clip(0, count - len(fixed))
+    )
+    if closed:
+        indices, fixed = (
+            np.r_[indices[-1] - count, indices, indices[0] + count],
+            np.r_[fixed[-1] - 1, fixed, fixed[0] + 1],
+        )
+    return np.interp(np.arange(count), indices, fixed), landmarks
+
+
+def _findings(
+    group: Settled,
+    contours: list[Contour],
+    probes: Complexes,
+    names: list[str],
+    options: AlignmentOptions,
+    executor: Executor,
+) -> list[str]:
+    # Those that were left out are the likeliest to be of the other hand.
+    left_out = group.order[~group.included[group.order]][: settings.PILOT]
+    some = [*group.order[evenly_spaced_indices(len(contours), 2 * settings.PILOT)], *left_out]
+    others = [contours[index] for index in dict.fromkeys(some) if index != group.seed]
+    if options.extent:  # the rest is for whole specimens to show
+        odd = [name for name, belongs in zip(names, group.included, strict=True) if not belongs]
+        said = (
+            diagnostics.of_ends(contours[group.seed], others, options),
+            diagnostics.of_odd_parts(odd),
+        )
+        return [sentence for sentence in said if sentence]
+    checks = (
+        executor.submit(check, contours[group.seed], others, options)
+        for check in (diagnostics.of_ends, diagnostics.of_mirroring)
+    )
+    ends, mirroring = (check.result() for check in list(checks))
+    facing = ""
+    if options.orientation == "auto":
+        facing = diagnostics.of_facing(
+            group.facing.price, sum(member.turned for member in group.members), len(contours)
+        )
+    return [
+        sentence
+        for sentence in (facing, ends, mirroring or diagnostics.of_kinds(probes, names))
+        if sentence
+    ]

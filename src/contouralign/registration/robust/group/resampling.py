@@ -1,0 +1,127 @@
+"""Laying the contours, as they were given, on the settled mean. Batches of this run anywhere."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ....core.arrays import NAN_POINT, Complexes, Floats, Mask
+from ....core.data.contour import Contour
+from ....core.geometry.polyline import points_at
+from ....core.geometry.similarity import Similarity
+from ....core.geometry.stretches import NO_STRETCHES, in_stretches
+from ...alignment import Correspondence
+from .. import settings
+from ..counterparts import as_polyline, find_counterparts
+from ..patches import counterpart_fractions
+from .fitting import MemberFit
+from .occlusion import OcclusionBaseline
+from .robust_pose import fit_robust_pose, fits_far_better
+
+
+class FittedContour(NamedTuple):
+    """One contour, and how it was fitted."""
+
+    contour: Contour
+    member: MemberFit
+    link: Correspondence  # from the mean to the contour itself, rather than to its patched form
+    marked: Floats  # (H, 2) the stretches that the user hid
+    patched: Floats  # (H, 2) those that were patched
+
+
+class ResampledBatch(NamedTuple):
+    """B contours on a mean of n points."""
+
+    matched: Complexes  # (B, n)
+    occluded: Mask  # (B, n)
+    r: Complexes  # (B,)
+    t: Complexes  # (B,)
+    outlines: Complexes  # (B, few) some of the probes, for comparing whole shapes
+    suspects: list[Floats]  # each one's (H, 2) stretches of the mean
+
+
+class MeanResampler(NamedTuple):
+    """What is the same for all batches."""
+
+    mean: Complexes
+    closed: bool
+    shares: Floats  # (n,) of the mean's points
+    scale: bool
+    norm: OcclusionBaseline | None = None  # None where the group is too small to tell what is usual
+
+    def probes(self, batch: list[FittedContour]) -> Complexes:
+        """(B, P) the moved counterparts of even places on the mean, but for marked ones."""
+        return self._moved(batch, self._counterparts(batch, self._places()))
+
+    def laid(self, batch: list[FittedContour]) -> ResampledBatch:
+        both = self._counterparts(batch, np.concatenate([self._places(), self.shares]))
+        probes, matched = self._moved(batch, both[:, : settings.PROBES]), both[:, settings.PROBES :]
+        occluded = np.zeros(matched.shape, bool)
+        for b, one in enumerate(batch):
+            if len(one.patched):
+                occluded[b] = self._in(one, self.shares, one.patched)
+        matched[occluded] = NAN_POINT
+
+        r, t = np.transpose([one.member.pose for one in batch])
+        suspects = self._suspects(probes)
+        # A pose that landmarks have guided stays as they left it.
+        damaged = [
+            b
+            for b, one in enumerate(batch)
+            if not one.member.guided and (len(suspects[b]) or not self.norm)
+        ]
+        if damaged:
+            turns, shifts = self._steps(probes[damaged], [suspects[b] for b in damaged])
+            r[damaged], t[damaged] = turns * r[damaged], turns * t[damaged] + shifts
+            probes[damaged] = turns[:, None] * probes[damaged] + shifts[:, None]
+            # A tilt makes more look odd than is, and so does the sliding that undoes it.
+            for b, again in zip(damaged, self._suspects(probes[damaged]), strict=True):
+                suspects[b] = min(suspects[b], again, key=lambda found: np.diff(found).sum())
+        outlines = probes[:, :: settings.PROBES // settings.OUTLINE_PROBES].copy()
+        return ResampledBatch(matched, occluded, r, t, outlines, suspects)
+
+    def _steps(self, probes: Complexes, suspects: list[Floats]) -> tuple[Complexes, Complexes]:
+        """The (D,) r and t that lay damaged contours on the mean by their sound parts."""
+        places = self._places()[::2]
+        mean = points_at(self.mean, self.closed, places)
+        odd = [in_stretches(places, stretches, self.closed) for stretches in suspects]
+        sound = np.where(odd, NAN_POINT, probes[:, ::2])
+        r, t = fit_robust_pose(sound, mean, self.closed, self.scale)
+        for d in () if self.norm else range(len(sound)):
+            if not fits_far_better(Similarity(r[d], t[d]), sound[d], mean, self.closed):
+                r[d], t[d] = 1, 0
+        return r, t
+
+    def _suspects(self, probes: Complexes) -> list[Floats]:
+        return self.norm.suspects(probes) if self.norm else [NO_STRETCHES] * len(probes)
+
+    def _places(self) -> Floats:
+        return _EVEN[self.closed]
+
+    def _in(self, one: FittedContour, shares: Floats, stretches: Floats) -> Mask:
+        return in_stretches(
+            counterpart_fractions(one.link, shares, self.closed), stretches, one.contour.closed
+        )
+
+    def _counterparts(self, batch: list[FittedContour], shares: Floats) -> Complexes:
+        """(B, N) of these shares of the mean, on the contours as they were given."""
+        return np.array(
+            [
+                find_counterparts(one.link, self.closed, shares, as_polyline(one.contour)).points
+                for one in batch
+            ]
+        )
+
+    def _moved(self, batch: list[FittedContour], found: Complexes) -> Complexes:
+        """The probes that the (B, P) counterparts of their places give."""
+        mirrored = np.array([one.member.mirrored for one in batch])
+        r, t = np.transpose([one.member.pose for one in batch])[..., None]
+        probes: Complexes = r * np.where(mirrored[:, None], found.conj(), found) + t
+        for b, one in enumerate(batch):
+            if len(one.marked):
+                probes[b, self._in(one, self._places(), one.marked)] = NAN_POINT
+        return probes
+
+
+_EVEN = {
+    closed: np.linspace(0, 1, settings.PROBES, endpoint=not closed) for closed in (False, True)
+}

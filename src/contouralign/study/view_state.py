@@ -1,0 +1,206 @@
+"""What a study needs to look as it did: its images, its loose points and the widgets' state."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+
+from ..core.data.contour import Attribute
+from ..core.errors import ContourError
+
+PointRole = Literal["marks", "transferred"]
+
+
+@dataclass(frozen=True)
+class Placement:
+    """Where an array of D axes lies in the world.
+
+    Attributes
+    ----------
+    matrix : (D + 1) rows of (D + 1) floats
+        Takes homogeneous array coordinates to the world.
+    units : tuple of str
+        Each axis's unit; empty for pixels.
+    """
+
+    matrix: tuple[tuple[float, ...], ...]
+    units: tuple[str, ...]
+
+    def __post_init__(self) -> None:
+        matrix, size = np.array(self.matrix), len(self.units) + 1
+        if size < 3 or matrix.shape != (size, size) or not np.isfinite(matrix).all():
+            raise ContourError("a placement needs a finite matrix that suits its 2 or more axes")
+        if not np.linalg.det(matrix):
+            raise ContourError("a placement's matrix must have an inverse")
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ImageSource:
+    """An image that the contours lie on. It has a `path`, or `pixels`, or both.
+
+    Attributes
+    ----------
+    path : Path, optional
+        The study's file holds it relative to itself.
+    files : tuple of str
+        Of a folder, the files or subfolders that make up the image; by default all.
+    reader : str
+        The napari plugin that opens `path`; empty for contouralign's own image readers.
+    plane : str, optional
+        The plane in which a volume was sliced for tracing, as in the shell's ``--plane``.
+    pixels : array-like, optional
+        For an image that came from no file, or that may have been painted on.
+    shape : tuple of int
+        Tells the image from the others in its file, and from one that has taken its place.
+    placement : Placement, optional
+        None for an input of the shell, which lies where the contours traced from it do.
+    traced, repainted : bool
+        Whether the study's contours were extracted from it, and whether it has changed since.
+    """
+
+    name: str
+    path: Path | None = None
+    files: tuple[str, ...] = ()
+    reader: str = ""
+    plane: str | None = None
+    pixels: Any = None
+    shape: tuple[int, ...] = ()
+    placement: Placement | None = None
+    kind: Literal["image", "labels"] = "image"
+    rgb: bool = False
+    visible: bool = True
+    opacity: float = 1.0
+    contrast: tuple[float, float] | None = None
+    colormap: str = ""
+    blending: str = ""
+    traced: bool = False
+    repainted: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class PartLayer:
+    """A further layer of contours, which holds one part of each specimen.
+
+    Attributes
+    ----------
+    name : str
+    placement : Placement
+    traced : str
+        The name of the image that its contours were extracted from, if any.
+    repainted : bool
+        Whether that image has changed since.
+    """
+
+    name: str
+    placement: Placement
+    traced: str = ""
+    repainted: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class PointSet:
+    """Points that belong to no contour: marks to transfer, or the transferred ones.
+
+    `points` has a row of D coordinates for each, and each of `columns` a value.
+    """
+
+    role: PointRole
+    points: tuple[tuple[float, ...], ...]
+    placement: Placement
+    size: float
+    columns: dict[str, list[Attribute | None]] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if not self.size > 0:
+            raise ContourError("points must have a size")
+        ragged = any(len(point) != len(self.placement.units) for point in self.points)
+        if ragged or any(len(column) != len(self.points) for column in self.columns.values()):
+            raise ContourError(
+                "points must have their placement's axes, and a value in each column"
+            )
+
+
+@dataclass(frozen=True)
+class ComparisonQuestion:
+    """A comparison that the user asked for. The fields are arguments of `compare`."""
+
+    by: str
+    kind: Literal["auto", "groups", "number"] = "auto"
+    covariates: tuple[str, ...] = ()
+    individual: str = ""
+    permutations: int = 999
+
+
+@dataclass(frozen=True, kw_only=True)
+class ExplorerState:
+    """The state of the shape model's explorer.
+
+    Attributes
+    ----------
+    weights : tuple of float
+        Of the shape on show, in standard deviations; empty for the mean.
+    sliders : int
+        How many modes have one.
+    plotted : (int, int)
+        The modes across and up the score plot, counted from 1.
+    coloured : bool
+        Whether the mean is coloured by local variance.
+    tab : {"modes", "compare"}
+    picture, compared_picture : str
+        The name of the one on show in each tab; empty for the first.
+    colour_by : str
+        The attribute that colours the scores.
+    question : Question, optional
+        The last one. Its answer is not kept, so it cannot go out of date.
+    magnify : float, optional
+        The factor on the differences between the means; by default automatic.
+    between, blend
+        Two of the means, counted from 0, and how far the shape on show has gone from the first.
+    """
+
+    weights: tuple[float, ...] = ()
+    sliders: int = 4
+    plotted: tuple[int, int] = (1, 2)
+    coloured: bool = False
+    tab: Literal["modes", "compare"] = "modes"
+    picture: str = ""
+    compared_picture: str = ""
+    colour_by: str = ""
+    question: ComparisonQuestion | None = None
+    magnify: float | None = None
+    between: tuple[int, int] = (0, 1)
+    blend: float = 0.5
+
+
+@dataclass(frozen=True, kw_only=True)
+class ViewState:
+    """The state of the group's table and of the canvas.
+
+    Attributes
+    ----------
+    placement : Placement, optional
+        That of the contours' layer. By default, their pixel size decides.
+    step : {"group", "model"}
+        Whose layers and widget are in front.
+    label : int, optional
+        Whose result is on show, where each label has one.
+    sorted_by, best_first
+        The table's column, by name, and its direction.
+    current : int, optional
+        The id of the member in the table's current row.
+    beside : bool
+        Whether the mean stands beside the images.
+    edge : float, optional
+        Where the images ended, along the world's columns, when the mean was put there.
+    """
+
+    placement: Placement | None = None
+    step: Literal["group", "model"] = "model"
+    label: int | None = None
+    sorted_by: str = "residual"
+    best_first: bool = False
+    current: int | None = None
+    beside: bool = True
+    edge: float | None = None
+    explorer: ExplorerState = ExplorerState()
