@@ -17,6 +17,7 @@ from typer.core import TyperCommand, TyperGroup
 
 from .. import __version__
 from .analysis_commands import compare
+from .flags import expand_flags, is_given
 from .shared_arguments import (
     INPUT_HELP,
     ByLabel,
@@ -36,8 +37,6 @@ from .shared_arguments import (
     PairOrientation,
     Scheduler,
     SpecimenOptions,
-    is_given,
-    with_input_options,
 )
 from .tracer_arguments import learn, trace
 
@@ -91,7 +90,7 @@ def _root(
 
 
 @app.command(cls=Command)
-@with_input_options
+@expand_flags
 def build(
     *,
     context: typer.Context,
@@ -133,7 +132,7 @@ def build(
 
 
 @app.command(cls=Command)
-@with_input_options
+@expand_flags
 def register(
     *,
     context: typer.Context,
@@ -180,7 +179,7 @@ def register(
 
 
 @app.command(cls=Command)
-@with_input_options
+@expand_flags
 def fit(
     *,
     context: typer.Context,
@@ -228,7 +227,7 @@ def fit(
 @app.command(
     "extract", cls=Command, help="Trace the outlines in masks, label images or grey images."
 )
-@with_input_options
+@expand_flags
 def rewrite(
     *,
     context: typer.Context,

@@ -5,10 +5,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ..core.data.specimen import flatten_shapes, parts_of
+from ..core.data.specimen import flatten_shapes, parts_of, shape_noun
 from ..core.errors import ContourError
 from ..core.files import check_not_input
-from ..core.text import format_count, shape_noun
+from ..core.text import format_count
 from ..io.input_paths import holds_images, make_patient_redactor
 from ..outlining.gathering.part_naming import choose_part_rule
 from ..output.export.training_set import STUDY_FILE_NAME, export_study
@@ -58,7 +58,7 @@ def build_study(
         settings["Warnings"] = "\n".join(run.terminal.warnings)
     settings = {key: conceal(text) for key, text in settings.items()}
     with run.terminal.task("Writing the results") as progress:
-        export_study(folder, study, format, settings, run.terminal.reword, progress)
+        export_study(folder, study, format, settings, run.terminal.render, progress)
     printing.print_build(run.terminal, study, folder)
 
 

@@ -14,10 +14,10 @@ from pathlib import Path
 from typing import Any
 
 from ..core.data.contour import Contour, describe_shape
-from ..core.data.specimen import Shape, flatten_shapes
+from ..core.data.specimen import Shape, flatten_shapes, shape_noun
 from ..core.errors import ContourError, ContourWarning
 from ..core.runtime.parallel import Progress
-from ..core.text import format_list, shape_noun
+from ..core.text import format_list
 from ..io.contour_reader import folder_has_contours, read_ungrouped_contours
 from ..io.input_paths import holds_images
 from ..io.plausibility import OrderWarning

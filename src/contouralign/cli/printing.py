@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ..core.data.specimen import Shape, parts_of
-from ..core.text import format_count, format_parts, shape_noun
+from ..core.data.specimen import Shape, parts_of, shape_noun
+from ..core.text import format_count, format_parts
 from ..model.fitting import ModelFit
 from ..output.export.training_set import result_folder
 from ..registration.results import Registration
@@ -26,7 +26,7 @@ def print_build(terminal: Terminal, study: Study, folder: Path) -> None:
     for result in study.results:
         summary, group = summaries.summarize_result(result), result.group
         for fact in summary.facts:
-            terminal.say(terminal.reword(fact))
+            terminal.say(terminal.render(fact))
         ambiguous = np.flatnonzero(group.ambiguous & group.included).tolist()
         _name_ambiguous(terminal, {index: group.contours[index] for index in ambiguous})
         _caution(terminal, summary)

@@ -8,7 +8,6 @@ from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
-from functools import partial
 from itertools import islice
 from pathlib import Path
 from typing import Literal
@@ -19,6 +18,7 @@ from ..core.data.contour import Attribute, Contour
 from ..core.data.specimen import Shape
 from ..core.errors import ContourError, ContourWarning
 from ..core.files import check_writable, protect_inputs
+from ..core.notices import as_notice
 from ..core.runtime.jit import on_compile
 from ..images.image_files import is_image_file, list_visible_entries
 from ..io.attributes.attribute_table import AttributeTable, read_attribute_table
@@ -31,7 +31,7 @@ from ..outlining.gathering.part_naming import PartSelection
 from ..study.study_file import load_study
 from . import part_flags
 from .cluster import cluster_executor
-from .flags import flags_of, reworded
+from .flags import ShellVocabulary
 from .input_files import expand_path, is_study, read_inputs, read_ticked_contours
 from .shared_arguments import FileOptions, ImageOptions, SpecimenOptions
 from .terminal import Terminal
@@ -177,9 +177,7 @@ def start_run(
     Nothing in it can overwrite an input.
     """
     specimens = specimens or SpecimenOptions(parts=False)
-    commands = getattr(context.find_root().command, "commands", {}).values()
-    offered, known = flags_of([context.command]), flags_of(commands)
-    terminal = Terminal(partial(reworded, offered=offered, known=known))
+    terminal = Terminal(ShellVocabulary(context.command.params))
     with (
         report_problems(terminal),
         protect_inputs(_files_read([*inputs, *filter(None, [landmarks, specimens.attributes])])),
@@ -207,7 +205,7 @@ def report_problems(terminal: Terminal) -> Iterator[None]:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("always", ContourWarning)
-            warnings.showwarning = lambda message, *_, **__: terminal.warn(str(message))
+            warnings.showwarning = lambda message, *_, **__: terminal.warn(as_notice(message))
             yield
         terminal.flush()
     except KeyboardInterrupt:
@@ -233,7 +231,7 @@ def _files_read(paths: Sequence[Path]) -> Iterator[Path]:
 
 def _explain_error(error: Exception) -> str:
     if isinstance(error, ContourError):
-        return str(error)
+        return as_notice(error)
     if isinstance(error, OSError):
         cause = error.strerror or str(error)
         return f"{error.filename}: {cause}" if error.filename else cause

@@ -1,9 +1,7 @@
 """The options that commands share."""
 
 import functools
-import inspect
-from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, Literal, get_args
 
@@ -215,32 +213,3 @@ class SpecimenOptions:
 def given(options: ImageOptions | FileOptions) -> dict[str, Any]:
     """The options that the user set."""
     return {name: value for name, value in vars(options).items() if value is not None}
-
-
-def is_given(context: typer.Context, name: str) -> bool:
-    """Whether an option is on the command line, even if at its default."""
-    source = context.get_parameter_source(name)
-    return source is not None and source.name == "COMMANDLINE"
-
-
-def with_input_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Show Typer each field of a command's groups of options as an option of its own."""
-    known = {"specimens": SpecimenOptions, "images": ImageOptions, "files": FileOptions}
-    taken = inspect.signature(command).parameters
-    groups: dict[str, Any] = {name: group for name, group in known.items() if name in taken}
-
-    @functools.wraps(command)
-    def gathered(**values: Any) -> None:
-        for name, group in groups.items():
-            values[name] = group(**{field.name: values.pop(field.name) for field in fields(group)})
-        command(**values)
-
-    parameters = [
-        parameter.replace(kind=parameter.KEYWORD_ONLY)
-        for source in (command, *groups.values())
-        for parameter in inspect.signature(source).parameters.values()
-        if parameter.name not in groups
-    ]
-    gathered.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    gathered.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-    return gathered

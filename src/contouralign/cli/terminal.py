@@ -1,13 +1,7 @@
-"""MERGED: write one docstring.
+"""What the user sees: results on standard output, and all else on standard error."""
 
-Warnings that differ only in the contour or file that they are about, as one.
-
-What the user sees: results on standard output, and all else on standard error.
-"""
-
-import re
 import unicodedata
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
 from rich import progress
@@ -15,50 +9,32 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from ..core.notices import PYTHON, Notice, Vocabulary, as_notice
 from ..core.runtime.parallel import Progress
 from ..core.text import format_list
-
-_NAME = r"""(?:'[^']*'|"[^"]*")"""
-_SUBJECT = re.compile(
-    rf"""\b(?:contour|target)(?:[ ]\d+[ ]{_NAME}|[ ]\d+|[ ]{_NAME})
-    | (?:^|(?<=:[ ]))(?:(?!:[ ]).)+?\.[A-Za-z]\w{{1,6}}(?=[:,]?[ ])  # a path that starts a clause
-    """,
-    re.VERBOSE,
-)
-
-
-def merged(sentences: Iterable[str]) -> list[str]:
-    """The first sentence of each kind, which then names the subjects of the others."""
-    kinds: dict[str, list[tuple[str, str]]] = {}
-    for sentence in dict.fromkeys(sentences):
-        subject = match[0] if (match := _SUBJECT.search(sentence)) else ""
-        kind = sentence.replace(subject, "\0") if subject else sentence
-        kinds.setdefault(kind, []).append((sentence, subject))
-    return [
-        f"{first.removesuffix('.')}. The same goes for {format_list([name for _, name in others])}"
-        if others
-        else first
-        for (first, _), *others in kinds.values()
-    ]
 
 
 class Terminal:
     """Prints names and paths as they are: never as markup, and never as control codes.
 
-    Remarks pass through `reword`. Warnings wait for the end of their task, so that those with one
-    reason can be given together.
+    Notices are rendered in `vocabulary`. Warnings wait for the end of their task, so that those
+    with the same cause can be given together.
     """
 
-    def __init__(self, reword: Callable[[str], str] = str) -> None:
-        self.reword = reword
-        self._waiting: list[str] = []
+    def __init__(self, vocabulary: Vocabulary = PYTHON) -> None:
+        self.vocabulary = vocabulary
+        self._waiting: list[Notice] = []
         self._results = Console(markup=False, emoji=False, highlight=False)
         self._remarks = Console(markup=False, emoji=False, highlight=False, stderr=True)
         self.warnings: list[str] = []
 
+    def render(self, text: str) -> str:
+        """A notice in the words of this command. Plain text stays as it is."""
+        return as_notice(text).render(self.vocabulary)
+
     def say(self, sentence: str) -> None:
         self.flush()
-        self._results.print(self._printable(sentence), soft_wrap=True)
+        self._results.print(self._printable(self.render(sentence)), soft_wrap=True)
 
     def table(self, rows: Sequence[Sequence[str]], header: Sequence[str] = ()) -> None:
         self.flush()
@@ -71,20 +47,20 @@ class Terminal:
     def note(self, sentence: str) -> None:
         self._remark("Note", "cyan", sentence)
 
-    def warn(self, sentence: str) -> None:
-        self._waiting.append(sentence)
+    def warn(self, notice: str) -> None:
+        self._waiting.append(as_notice(notice))
 
     def flush(self) -> None:
         """Show the warnings that are waiting, but none a second time."""
         waiting, self._waiting = self._waiting, []
-        for sentence in merged(map(self.reword, waiting)):
+        for sentence in merge_repeats(waiting, self.vocabulary):
             if sentence not in self.warnings:
                 self.warnings.append(sentence)
                 self._remark("Warning", "yellow", sentence)
 
     def error(self, sentence: str) -> None:
         self.flush()
-        self._remark("Error", "bold red", self.reword(sentence))
+        self._remark("Error", "bold red", self.render(sentence))
 
     @contextmanager
     def task(self, description: str) -> Iterator[Progress]:
@@ -107,7 +83,8 @@ class Terminal:
         self.flush()
 
     def _remark(self, label: str, style: str, sentence: str) -> None:
-        sentence += "." * (not sentence.endswith((".", "?")))
+        if not sentence.endswith((".", "?")):
+            sentence += "."
         text = Text.assemble((f"{label}: ", style), self._printable(sentence))
         self._remarks.print(text, soft_wrap=True)
 
@@ -118,3 +95,19 @@ class Terminal:
         )
         encoding = self._results.encoding
         return Text(shown.encode(encoding, "backslashreplace").decode(encoding))
+
+
+def merge_repeats(notices: Iterable[Notice], vocabulary: Vocabulary) -> list[str]:
+    """The text of each notice. Those that differ only in their source are given once."""
+    repeats: dict[tuple[str, str, bool], list[Notice]] = {}
+    for notice in dict.fromkeys(notices):
+        cause = notice.updated(source="").render(vocabulary)
+        repeats.setdefault((notice.kind, cause, bool(notice.source)), []).append(notice)
+    texts = []
+    for first, *others in repeats.values():
+        text = first.render(vocabulary)
+        if others:
+            sources = format_list([other.source for other in others])
+            text = f"{text.removesuffix('.')}. The same applies to {sources}"
+        texts.append(text)
+    return texts

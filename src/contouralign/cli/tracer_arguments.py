@@ -7,6 +7,7 @@ from typing import Annotated, Literal
 import typer
 from typer import Argument, Option
 
+from .flags import expand_flags
 from .shared_arguments import (
     FileOptions,
     FormatOrSuffix,
@@ -15,13 +16,12 @@ from .shared_arguments import (
     Parts,
     Scheduler,
     SpecimenOptions,
-    with_input_options,
 )
 
 IMAGES_HELP = "An image, a stack, a medical image, or a folder of them."
 
 
-@with_input_options
+@expand_flags
 def learn(
     *,
     context: typer.Context,

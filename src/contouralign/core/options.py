@@ -20,7 +20,7 @@ from .notices import make_option_error
 
 @dataclass(frozen=True)
 class Choice:
-    """One value of an option: its label in a widget, and what it means if the label does not say."""
+    """One value of an option: its label in a widget, and what it means."""
 
     label: str
     meaning: str = ""
@@ -143,7 +143,7 @@ def _find_value_type(annotation: Any) -> type:
 
 def check_values(options: Any) -> None:
     """Check each declared field of a dataclass instance."""
-    for name, option in list_options(type(options)).items():
+    for name, option in list_options(options.__class__).items():
         option.check(getattr(options, name))
 
 

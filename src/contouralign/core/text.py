@@ -1,11 +1,9 @@
-"""How figures are named, explained and written, wherever they are shown."""
+"""How numbers, names and lists are written in messages, wherever they are shown."""
 
 import math
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Sequence
 
-from .data.specimen import Shape, Specimen
-
-MEANINGS = {
+FIGURE_MEANINGS = {
     "Scale": "The factor by which the target was enlarged.",
     "Angle": "The target's rotation, anticlockwise on the screen.",
     "Translation": "Where the pose takes the origin.",
@@ -15,41 +13,51 @@ MEANINGS = {
     "Residual": "The RMS distance between counterparts, as a share of the shape's RMS radius.",
     "Ambiguity": "How close the best really different alignment came. 100 % is a tie.",
 }
-_LISTED = 4
 
 
-def format_percent(share: float, decimals: int = 0) -> str:
-    """A share as a percentage, or a dash if it is unknown."""
-    return "—" if math.isnan(share) else f"{100 * share:.{decimals}f} %"
+def format_percent(fraction: float, decimals: int = 0) -> str:
+    """A fraction as a percentage, or a dash if it is unknown."""
+    return "—" if math.isnan(fraction) else f"{100 * fraction:.{decimals}f} %"
 
 
-def format_count(count: int, noun: str) -> str:
-    """A number with its noun, in the plural if need be."""
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+def pluralize(count: int, singular: str, plural: str = "") -> str:
+    """The form of a noun or verb that goes with a count. By default the plural adds "s"."""
+    if count == 1:
+        return singular
+    return plural or f"{singular}s"
 
 
-def shape_noun(shapes: Iterable[Shape]) -> str:
-    """What one of these is called."""
-    return "specimen" if any(isinstance(shape, Specimen) for shape in shapes) else "contour"
+def format_count(count: int, noun: str, plural: str = "") -> str:
+    """A number with its noun, as "1 contour" or "1,200 contours"."""
+    return f"{count:,} {pluralize(count, noun, plural)}"
+
+
+def format_list(items: Sequence[str], most: int = 4) -> str:
+    """Items as in a sentence: "a, b and c". A long list ends as "and 12 more"."""
+    if len(items) > most:
+        items = [*items[: most - 1], f"{len(items) - most + 1:,} more"]
+    if len(items) < 2:
+        return "".join(items)
+    return f"{', '.join(items[:-1])} and {items[-1]}"
+
+
+def format_names(names: Sequence[object], most: int = 5) -> str:
+    """The first few names, each in quotes."""
+    shown = ", ".join(map(repr, names[:most]))
+    return f"{shown} and {len(names) - most:,} more" if len(names) > most else shown
 
 
 def format_parts(names: Sequence[str], specimens: Sequence[Collection[str]]) -> str:
-    """Some parts, each with how many specimens lack it. `specimens` has each one's own."""
-    lacking = {name: sum(name not in own for own in specimens) for name in names}
-    return ", ".join(
-        repr(name) + f" (missing in {count:,})" * bool(count) for name, count in lacking.items()
-    )
-
-
-def format_list(items: Sequence[str]) -> str:
-    """Items as in a sentence, of which a long list gives only the first few."""
-    if len(items) > _LISTED:
-        items = [*items[: _LISTED - 1], f"{len(items) - _LISTED + 1:,} more"]
-    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+    """The names of parts, each with how many specimens lack it. `specimens` has each one's own."""
+    texts = []
+    for name in names:
+        lacking = sum(name not in own for own in specimens)
+        texts.append(f"{name!r} (missing in {lacking:,})" if lacking else repr(name))
+    return ", ".join(texts)
 
 
 def format_sentence(clause: str) -> str:
-    """A clause in the style of error messages, as a sentence."""
+    """A message as a sentence, with a capital letter and a full stop."""
     first_word = clause.partition(" ")[0]  # it may be a file's name, whose case matters
     text = clause[0].upper() + clause[1:] if first_word.isalpha() else clause
     return text if text.endswith((".", "?")) else text + "."

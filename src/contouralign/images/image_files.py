@@ -19,6 +19,7 @@ from typing import Any
 
 from ..core.errors import ContourError, ContourWarning
 from ..core.files import PathLike, natural_key
+from ..core.text import format_names
 from .anatomy import AnatomicalPlane, validate_plane
 from .stack import ImageStack, Pixels, SliceIndex, image_name
 
@@ -169,12 +170,6 @@ def unique_image_names(paths: Sequence[Path]) -> dict[Path, str]:
     """A name for each file: without its suffix, unless only that tells it from another."""
     uses = Counter(map(image_name, paths))
     return {path: image_name(path) if uses[image_name(path)] == 1 else path.name for path in paths}
-
-
-def format_names(names: Sequence[object], most: int = 5) -> str:
-    """The first few names, for a message."""
-    rest = f" and {len(names) - most} more" if len(names) > most else ""
-    return ", ".join(map(repr, names[:most])) + rest
 
 
 def open_image_files(

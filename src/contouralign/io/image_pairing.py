@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 from ..core.data.specimen import Shape
 from ..core.errors import ContourError, ContourWarning
-from ..images.image_files import format_names
+from ..core.text import format_names
 from ..images.stack import ImageStack, SliceIndex
 from ..outlining.gathering.location import file_stem
 

@@ -46,8 +46,8 @@ from ..analysis.pictures import (
     shorten_text,
 )
 from ..core.arrays import Floats, Indices
+from ..core.data.specimen import shape_noun
 from ..core.errors import ContourError
-from ..core.text import shape_noun
 from ..model.shape_model import ShapeModel
 
 ModePair = tuple[int, int]  # counted from 1

@@ -19,8 +19,8 @@ from numpy.typing import ArrayLike
 
 from ..core.arrays import Floats
 from ..core.data.contour import Contour
-from ..core.data.specimen import Shape, parts_of
-from ..core.text import format_count, shape_noun
+from ..core.data.specimen import Shape, parts_of, shape_noun
+from ..core.text import format_count
 from .entries import ContourEntry, SpecimenEntry, StudyOptions, StudyResult, split_into_groups
 
 _ROUNDING = 1e-12  # of a coordinate that went into a layer's frame and back

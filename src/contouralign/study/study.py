@@ -11,10 +11,10 @@ import numpy as np
 
 from ..core.arrays import freeze
 from ..core.data.contour import Attribute, Contour, describe_shape
-from ..core.data.specimen import ShapeT, parts_of, replace_parts
+from ..core.data.specimen import ShapeT, parts_of, replace_parts, shape_noun
 from ..core.errors import ContourError, ContourWarning
 from ..core.runtime.parallel import Progress
-from ..core.text import format_count, format_list, shape_noun
+from ..core.text import format_count, format_list
 from ..model.shape_model import ShapeModel, per_shape_fields
 from ..outlining.annotation.state import AnnotationState
 from ..registration.groupwise import register_group

@@ -15,16 +15,9 @@ import numpy as np
 
 from ..core.arrays import Floats
 from ..core.data.contour import Contour
-from ..core.data.specimen import Shape, parts_of
+from ..core.data.specimen import Shape, parts_of, shape_noun
 from ..core.geometry.metrics import d_test, iou
-from ..core.text import (
-    format_count,
-    format_list,
-    format_parts,
-    format_percent,
-    format_sentence,
-    shape_noun,
-)
+from ..core.text import format_count, format_list, format_parts, format_percent, format_sentence
 from ..model.fitting import ModelFit
 from ..model.shape_model import ShapeModel
 from ..model.tangent_space import count_modes_for_variance

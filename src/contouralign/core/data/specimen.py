@@ -281,3 +281,8 @@ def name_parts_like_mean(mean: Shape, shape: Shape) -> Mapping[str, Contour]:
     """A shape's parts as its mean names them: a bare contour may stand for the only one."""
     parts, names = parts_of(shape), list(parts_of(mean))
     return {names[0]: parts[""]} if "" in parts and len(names) == 1 else parts
+
+
+def shape_noun(shapes: Iterable[Shape]) -> str:
+    """What a message calls one of these shapes."""
+    return "specimen" if any(isinstance(shape, Specimen) for shape in shapes) else "contour"

@@ -9,7 +9,7 @@ from ...core.data.contour import FOLDER_ATTRIBUTE
 from ...core.data.specimen import SPECIMEN_ATTRIBUTE
 from ...core.errors import ContourError
 from ...core.names import match_names
-from ...images.image_files import format_names
+from ...core.text import format_names
 from ..support.plaintext import parse_integers
 from .attribute_table import (
     POSITION_HEADINGS,

@@ -17,7 +17,7 @@ from ...core.data.specimen import (
 )
 from ...core.errors import ContourError, ContourWarning
 from ...core.files import PathLike
-from ...images.image_files import format_names
+from ...core.text import format_names
 from ...model.shape_model import ShapeModel
 from ...outlining.gathering.part_naming import is_heading_for
 from ..support.plaintext import is_number

@@ -6,8 +6,8 @@ from collections.abc import Iterator, Sequence
 
 from ...core.data.contour import CLASS_ATTRIBUTE, Contour
 from ...core.errors import ContourError, ContourWarning
+from ...core.text import format_names
 from ...images.anatomy import plane_name
-from ...images.image_files import format_names
 from .background import VOID_LABEL
 from .options import ExtractionOptions, check_labels_present
 from .slice_contours import MAX_DROPPED_SHARE, Assumption, SliceContours

@@ -16,7 +16,7 @@ import numpy as np
 
 from ...core.data.contour import CLASS_ATTRIBUTE, Contour
 from ...core.errors import ContourError, ContourWarning
-from ...images.image_files import format_names
+from ...core.text import format_names
 from ..gathering.part_naming import PartSelection, PartSource, validate_part_selection
 
 Label = int | str

@@ -19,9 +19,10 @@ from ...core.data.specimen import Specimen
 from ...core.errors import ContourError, ContourWarning
 from ...core.files import PathLike
 from ...core.runtime.parallel import Progress, executor_or_threads, map_ordered
+from ...core.text import format_names
 from ...images.anatomy import AnatomicalPlane
 from ...images.axes import drop_background_channel, select_channel, stacks_from_arrays
-from ...images.image_files import format_names, is_plain_folder, open_images
+from ...images.image_files import is_plain_folder, open_images
 from ...images.stack import Calibration, ImageSlice, ImageStack, PixelSize, validate_calibration
 from ..gathering.gather import gather_contours
 from ..gathering.part_naming import PartSelection

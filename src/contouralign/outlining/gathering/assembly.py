@@ -12,7 +12,7 @@ from ...core.arrays import to_complex
 from ...core.data.contour import CLASS_ATTRIBUTE, CURVE_ATTRIBUTE, Attribute, Contour, Point
 from ...core.data.specimen import PART_ATTRIBUTE, SPECIMEN_ATTRIBUTE, Specimen
 from ...core.geometry.polyline import project_to_arc_fractions
-from ...images.image_files import format_names
+from ...core.text import format_names
 from .location import common_prefix_length
 from .part_naming import find_attribute, is_heading_for
 

@@ -8,7 +8,7 @@ from statistics import fmean
 
 from ...core.data.contour import CURVE_ATTRIBUTE, GROUP_ATTRIBUTE, Contour
 from ...core.data.specimen import PART_ATTRIBUTE, SPECIMEN_ATTRIBUTE
-from ...images.image_files import format_names
+from ...core.text import format_names
 from .location import MIN_FRACTION_INSIDE, enclosed_area, fractions_inside
 from .part_naming import find_attribute, is_heading_for, normalize_name
 

@@ -13,7 +13,7 @@ from ...core.data.contour import Contour, as_contour
 from ...core.data.specimen import SPECIMEN_ATTRIBUTE, Shape, Specimen, flatten_shapes
 from ...core.errors import ContourError, ContourWarning
 from ...core.geometry.polyline import vertices_and_arc_lengths
-from ...images.image_files import format_names
+from ...core.text import format_names
 from .assembly import assemble_specimens
 from .assignment import SpecimenAssignment
 from .location import enclosed_area, picture_key, picture_keys_across_lists

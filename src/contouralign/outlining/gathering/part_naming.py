@@ -11,7 +11,7 @@ from ...core.data.contour import CLASS_ATTRIBUTE, CURVE_ATTRIBUTE, Attribute, Co
 from ...core.data.specimen import PART_ATTRIBUTE, SPECIMEN_ATTRIBUTE
 from ...core.errors import ContourError
 from ...core.files import natural_key
-from ...images.image_files import format_names
+from ...core.text import format_names
 from .location import picture_key
 
 PartRule = Literal["auto", "part", "class", "label"]

@@ -25,9 +25,9 @@ from ...analysis.comparison.sentences import summarise_comparison, tabulate_comp
 from ...analysis.outline_paths import marked_stretches
 from ...analysis.pictures import Picture
 from ...core.arrays import Indices, to_complex
-from ...core.data.specimen import Shape, parts_of
+from ...core.data.specimen import Shape, parts_of, shape_noun
 from ...core.errors import ContourError, ContourWarning
-from ...core.text import format_count, format_parts, format_percent, format_sentence, shape_noun
+from ...core.text import format_count, format_parts, format_percent, format_sentence
 from ...model.shape_model import ShapeModel
 from ...model.tangent_space import count_modes_for_variance, rms_radius, subsample_indices
 from ...registration.results import GroupRegistration

@@ -7,8 +7,8 @@ from importlib.metadata import version
 from ... import __version__
 from ...analysis.comparison.outcome import Comparison
 from ...analysis.comparison.sentences import describe_method
-from ...core.data.specimen import parts_of
-from ...core.text import format_count, format_list, format_percent, shape_noun
+from ...core.data.specimen import parts_of, shape_noun
+from ...core.text import format_count, format_list, format_percent
 from ...model.shape_model import ShapeModel
 from ...model.tangent_space import count_modes_for_variance
 from ...registration.results import GroupRegistration

@@ -25,8 +25,9 @@ from ...core.data.contour import Contour
 from ...core.data.provenance import IMAGE_PLANE
 from ...core.data.specimen import Shape
 from ...core.errors import ContourError
+from ...core.text import format_names
 from ...images.collection import ImageCollection, conform_slice
-from ...images.image_files import format_names, is_plain_folder
+from ...images.image_files import is_plain_folder
 from ...images.label_images import looks_like_labels
 from ...images.stack import ImageStack, Pixels
 from .frames import Frame, Plane, layer_unit, plane_of, slice_axes_of, viewer_unit_factors

@@ -13,7 +13,7 @@ from napari.layers import Image, Labels, Layer, Shapes
 from ...core.data.specimen import Shape, first_part
 from ...core.errors import ContourError
 from ...core.runtime.parallel import Progress
-from ...core.text import MEANINGS
+from ...core.text import FIGURE_MEANINGS
 from ...registration.checks import PairOrientation
 from ...registration.pairwise import register
 from ...registration.results import Registration
@@ -162,10 +162,10 @@ class PairWidget(Panel):
             choices.add(option.label, option.native)
         choices.add("", self.options.mirror.native)
 
-        self.figures = {name: make_plain_label() for name in MEANINGS}
+        self.figures = {name: make_plain_label() for name in FIGURE_MEANINGS}
         self._results = Form()
         for name, label in self.figures.items():
-            label.setToolTip(format_tooltip(MEANINGS[name]))
+            label.setToolTip(format_tooltip(FIGURE_MEANINGS[name]))
             self._results.add(name, label)
         self._results.hide()
 

@@ -13,8 +13,9 @@ from magicgui.widgets import PushButton
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QLabel, QMessageBox
 
+from ...core.data.specimen import shape_noun
 from ...core.errors import ContourError
-from ...core.text import format_count, format_list, format_sentence, shape_noun
+from ...core.text import format_count, format_list, format_sentence
 from ...io.attributes.attribute_table import read_attribute_table
 from ...io.attributes.table_join import MAX_LISTED_NAMES, AttributeJoin, match_attributes
 from ...study.study_file import STUDY_SUFFIX, save_study

@@ -1,6 +1,6 @@
 """What the widget says of the work, and of what to do next."""
 
-from ....images.image_files import format_names
+from ....core.text import format_names
 from ....outlining.annotation.mouse_tools import MouseTools
 
 BEGIN = "Press Draw, and click along the object's edge."

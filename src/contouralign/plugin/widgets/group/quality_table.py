@@ -9,7 +9,8 @@ from qtpy.QtCore import QAbstractTableModel, QModelIndex, QSize, Qt, Signal  # t
 from qtpy.QtGui import QColor, QResizeEvent
 from qtpy.QtWidgets import QAbstractItemView, QHeaderView, QTableView
 
-from ....core.text import MEANINGS, format_percent, shape_noun
+from ....core.data.specimen import shape_noun
+from ....core.text import FIGURE_MEANINGS, format_percent
 from ....study.entries import SpecimenEntry, StudyResult
 from ....study.outline_positions import occluded_mask
 from ....study.study import Study
@@ -21,9 +22,9 @@ _Role = Qt.ItemDataRole
 # Each column's name in a study's file, its title and its meaning.
 _COLUMNS = {
     "contour": ("Contour", "Untick a row to leave it out of the next run."),
-    "residual": ("Resid.", "Residual. " + MEANINGS["Residual"]),
-    "overlap": ("Overl.", "Overlap. " + MEANINGS["Overlap"]),
-    "ambiguity": ("Ambig.", "Ambiguity. " + MEANINGS["Ambiguity"]),
+    "residual": ("Resid.", "Residual. " + FIGURE_MEANINGS["Residual"]),
+    "overlap": ("Overl.", "Overlap. " + FIGURE_MEANINGS["Overlap"]),
+    "ambiguity": ("Ambig.", "Ambiguity. " + FIGURE_MEANINGS["Ambiguity"]),
     "notes": (
         "Notes",
         "Whether it was left out, may be wrong, lacks a part, or is occluded, mended or mirrored.",
