@@ -179,11 +179,11 @@ def _try_key_column(
     cells: list[str | None] = [None] * len(rows)
     doubtful = set()
     for ours in _candidate_names(rows, sheet.headings[column], theirs, chosen):
-        found = match_names(filter(None, ours), theirs)
+        found = match_names(filter(None, ours), theirs, as_files=True)
         for index, name in enumerate(ours):
             if cells[index] is None and index not in doubtful:
-                cells[index] = found.sure.get(name)
-                doubtful.update([index] * (name in found.doubtful))
+                cells[index] = found.matched.get(name)
+                doubtful.update([index] * (name in found.ambiguous))
         if None not in cells:
             break
     return KeyColumn(sheet, column, names, cells, sorted(doubtful))
