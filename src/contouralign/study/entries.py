@@ -9,37 +9,16 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import Literal
 
 from ..core.data.contour import Contour
 from ..core.data.specimen import Shape, first_part, parts_of, replace_parts
 from ..model.shape_model import ShapeModel
 from ..outlining.gathering.gather import Gathering, gather_contours
 from ..outlining.gathering.part_naming import PartRule
-from ..registration.checks import Ends, Method, Orientation
 from ..registration.mending import Mend
 from ..registration.results import GroupRegistration
-
-PartsFrom = PartRule | Literal["layers"]
-
-
-@dataclass(frozen=True, kw_only=True)
-class StudyOptions:
-    """How a study is registered. All but the last two are arguments of `register_group`.
-
-    With `by_label`, the contours of each label make a group and a model of their own. With `parts`,
-    the contours are gathered into specimens: by that rule, or with a part in each layer.
-    """
-
-    n_points: int | None = None
-    method: Method = "robust"
-    scale: bool = True
-    mirror: bool = False
-    orientation: Orientation = "auto"
-    ends: Ends = "free"
-    occlusion: bool = False
-    by_label: bool = False
-    parts: PartsFrom | None = None
+from .options import PartsFrom as PartsFrom
+from .options import StudyOptions as StudyOptions
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Self
 
@@ -13,12 +13,14 @@ from ..core.arrays import freeze
 from ..core.data.contour import Attribute, Contour, describe_shape
 from ..core.data.specimen import ShapeT, parts_of, replace_parts, shape_noun
 from ..core.errors import ContourError, ContourWarning
+from ..core.options import get_values
 from ..core.runtime.parallel import Progress
 from ..core.text import format_count, format_list
 from ..model.shape_model import ShapeModel, per_shape_fields
 from ..outlining.annotation.state import AnnotationState
 from ..registration.groupwise import register_group
 from ..registration.mending import Mend, apply_mends
+from ..registration.options import GroupOptions
 from ..registration.results import GroupRegistration
 from .changes import describe_changes, has_same_description, match_renamed_parts
 from .entries import (
@@ -180,8 +182,7 @@ class Study:
         """The study with new results, which have no models yet."""
         groups = split_into_groups(self.specimen_entries, self.options)
         self._check_groups(groups)
-        arguments = asdict(self.options)
-        del arguments["by_label"], arguments["parts"]
+        arguments = get_values(GroupOptions, self.options)
         total, results = sum(map(len, groups)), []
 
         def report(start: int, size: int, done: int, steps: int) -> None:

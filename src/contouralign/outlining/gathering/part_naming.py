@@ -1,71 +1,27 @@
 """Which part each contour is: by its attribute "part", its class or its label."""
 
-import numbers
 import re
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Hashable, Sequence
 from functools import lru_cache
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 from unicodedata import normalize
 
 from ...core.data.contour import CLASS_ATTRIBUTE, CURVE_ATTRIBUTE, Attribute, Contour
 from ...core.data.specimen import PART_ATTRIBUTE, SPECIMEN_ATTRIBUTE
-from ...core.errors import ContourError
 from ...core.files import natural_key
 from ...core.text import format_names
 from .location import picture_key
-
-PartRule = Literal["auto", "part", "class", "label"]
-PartSource = int | str  # a label, a TPS curve's number, a class, or a part's name so far
-PartSelection = Mapping[str, PartSource | Iterable[PartSource]]
-
-_NUMBER = re.compile(r"-?[0-9]{1,18}")
-_NUMBERS = re.compile(rf"{_NUMBER.pattern}(?:\s*\+\s*{_NUMBER.pattern})*")
+from .part_selection import PartRule as PartRule
+from .part_selection import PartSelection as PartSelection
+from .part_selection import PartSource as PartSource
+from .part_selection import parse_part_selection as parse_part_selection
+from .part_selection import validate_part_selection as validate_part_selection
 
 
 class PartNaming(NamedTuple):
     names: list[str]  # for each contour; empty if it is no part
     order: list[str]
     notes: list[str]
-
-
-def validate_part_selection(parts: PartSelection) -> dict[str, tuple[PartSource, ...]]:
-    """What each part is made of. A name and a number the other way round are forgiven."""
-    if not isinstance(parts, Mapping) or not parts:
-        raise ContourError("parts must map names to labels or classes, like {'cell': 1}")
-    checked: dict[str, tuple[PartSource, ...]] = {}
-    for name, given in parts.items():
-        if isinstance(name, numbers.Integral) and isinstance(given, str):
-            name, given = given, int(name)
-        listed = [given] if isinstance(given, str) or not isinstance(given, Iterable) else [*given]
-        if not (isinstance(name, str) and name.strip()):
-            raise ContourError(f"a part needs a name, not {name!r}")
-        if not listed or not all(isinstance(one, str | numbers.Integral) for one in listed):
-            raise ContourError(f"the part {name!r} must be labels or classes, not {given!r}")
-        sources = (one if isinstance(one, str) else int(one) for one in listed)
-        checked[name] = (*checked.get(name, ()), *sources)
-    return checked
-
-
-def parse_part_selection(*texts: str) -> dict[str, tuple[PartSource, ...]]:
-    """Parts as they are typed.
-
-    >>> parsed_parts("cell=1+2, 2=nucleus", "femur")
-    {'cell': (1, 2), 'nucleus': (2,), 'femur': ('femur',)}
-    """
-    parts: dict[str, tuple[PartSource, ...]] = {}
-    for item in (item.strip() for text in texts for item in text.split(",") if item.strip()):
-        name, equals, made_of = (word.strip() for word in item.partition("="))
-        if _NUMBERS.fullmatch(name) and not _NUMBERS.fullmatch(made_of):
-            name, made_of = made_of if equals else f"label {name}", name
-        elif not equals:
-            made_of = name
-        if not (name and made_of):
-            raise ContourError(f"a part is given like cell=1 or cell=1+2, not {item!r}")
-        sources = (
-            map(int, _NUMBER.findall(made_of)) if _NUMBERS.fullmatch(made_of) else [made_of]
-        )  # a class may be called "CD8+"
-        parts[name] = (*parts.get(name, ()), *sources)
-    return parts
 
 
 def find_attribute(contour: Contour, key: str) -> Attribute | None:
