@@ -88,6 +88,19 @@ def find_name(name: str, candidates: Iterable[str]) -> str | None:
     return match_names([name], candidates).matched.get(name)
 
 
+def find_heading(heading: str, candidates: Collection[str]) -> str | None:
+    """Like `find_name`, for the name of a column or an attribute, where "_" stands for a space.
+
+    >>> find_heading("body mass", ["Body_mass", "sex"])
+    'Body_mass'
+    """
+    if (found := find_name(heading, candidates)) is not None:
+        return found
+    key = normalize_name(heading.replace("_", " "))
+    alike = {name for name in candidates if normalize_name(name.replace("_", " ")) == key}
+    return alike.pop() if len(alike) == 1 else None
+
+
 def match_names(
     names: Iterable[str], candidates: Iterable[str], *, as_files: bool = False
 ) -> NameMatches:
