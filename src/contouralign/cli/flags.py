@@ -30,12 +30,15 @@ class Flags:
         The options that the command has, if it has not all.
     with_defaults : bool
         Whether --help shows the defaults. If not, each option's help should say what they are.
+    unbounded : tuple of str
+        The options whose minimum is left for the library to check, and not shown in --help.
     """
 
     declaration: type
     panel: str | None = None
     only: tuple[str, ...] = ()
     with_defaults: bool = True
+    unbounded: tuple[str, ...] = ()
 
     def list_options(self) -> list[Option]:
         options = list_options(self.declaration)
@@ -62,6 +65,7 @@ class Flags:
             help=option.describe(str if is_switch else repr),
             metavar=option.metavar
             or _METAVARS.get(option.type, "WHICH" if option.choices else None),
+            min=None if option.name in self.unbounded else option.minimum,
             show_default=not is_switch,
             rich_help_panel=self.panel,
         )
