@@ -1,155 +1,61 @@
-"""MERGED: write one docstring.
-
-Signs that a group mixes things that do not belong in one mean.
-
-What there is to say about a result. The shell, the widgets and the report all say this.
-"""
+"""Summaries of registrations, models and fits, which the shell, the widgets and the report show."""
 
 import math
-from collections import Counter
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import filterfalse
 
 import numpy as np
 
-from ..core.arrays import Floats
-from ..core.data.contour import Contour
 from ..core.data.specimen import Shape, parts_of, shape_noun
 from ..core.geometry.metrics import d_test, iou
-from ..core.text import format_count, format_list, format_parts, format_percent, format_sentence
+from ..core.notices import PYTHON, Notice, Remedy, Severity, Vocabulary, as_notice
+from ..core.text import format_count, format_parts, format_percent, format_sentence, pluralize
 from ..model.fitting import ModelFit
 from ..model.shape_model import ShapeModel
 from ..model.tangent_space import count_modes_for_variance
 from ..registration.results import GroupRegistration, Registration
-from ..registration.robust.group.diagnostics import is_advice
 from .entries import StudyResult
+from .mixtures import find_duplicates, find_mixtures
 from .outline_positions import occluded_mask
 
-FEW_LABELS = 5  # that many recurring labels are structures, more probably number a mask's objects
-MAX_SPECK_WIDTH = 0.2  # of the width of the largest object in its image, so 4 % of its area
-MIN_SPECK_FRACTION = 1 / 3  # that share of specks distorts the mean, and a majority becomes it
+_WHY_AMBIGUOUS = "another alignment fits about as well, or none fits well"
 
 
 @dataclass(frozen=True)
 class Remedies:
-    """What to do about each mixture, in the words of the controls that the user has."""
+    """Unused: each notice carries its own remedies."""
 
     labels: str
     specks: str
 
 
-SHELL = Remedies(
-    labels="Choose one with --label, get a model for each with --by-label, or make them the parts "
-    "of specimens with --parts",
-    specks="Leave them out with --largest or --min-size",
-)
-
-
-def find_mixtures(shapes: Sequence[Shape], remedies: Remedies) -> list[str]:
-    """A warning for each way in which contours are mixed, that says what to do.
-
-    The parts of specimens have been told apart already.
-    """
-    contours = [shape for shape in shapes if isinstance(shape, Contour) and len(shape) > 1]
-    widths = np.array([np.hypot(*np.ptp(contour.points, axis=0)) for contour in contours])
-    found = []
-    if labels := _pooled_labels(contours, widths):
-        found.append(
-            f"labels {format_list(list(map(str, labels)))} were pooled into one mean, which is wrong "
-            f"if they are different structures. {remedies.labels}"
-        )
-    specks = _count_specks(contours, widths)
-    if (
-        MIN_SPECK_FRACTION * len(contours) <= specks < len(contours) - 1
-    ):  # one giant is just a stranger
-        found.append(
-            f"{specks:,} of the {len(contours):,} contours are specks beside the largest object "
-            f"in their image, so the mean may be a speck's. {remedies.specks}"
-        )
-    return found
-
-
-def find_duplicates(contours: Sequence[Shape]) -> list[str]:
-    """A warning if some contours are in the group more than once, under the same name."""
-    counts = Counter((one.name, one.slice, one.points.tobytes()) for one in contours if one.name)
-    names = [repr(name) for (name, _, _), count in counts.items() if count > 1]
-    if not names:
-        return []
-    return [
-        f"the group holds {format_list(names)} more than once, so "
-        f"{'they count' if names[1:] else 'it counts'} for too much: leave out the copies"
-    ]
-
-
-def _pooled_labels(contours: Sequence[Contour], widths: Floats) -> list[int]:
-    """The labels, if they seem to name structures rather than to number objects of one kind."""
-    counts = Counter(contour.label for contour in contours if contour.label is not None)
-    recurring = sorted(label for label, count in counts.items() if count > 1)
-    if len(counts) < 2 or not recurring:
-        return []
-    if len(counts) <= FEW_LABELS or any("class" in contour.attributes for contour in contours):
-        return sorted(counts)
-    # Numbers that were dealt out to like objects say nothing about their size.
-    labels = np.array([contour.label in recurring and contour.label for contour in contours])
-    taken = np.array([contour.label in recurring for contour in contours]) & (widths > 0)
-    sizes, groups = np.log(widths[taken]), np.unique(labels[taken], return_inverse=True)[1]
-    if len(recurring) < 2 or len(sizes) < len(contours) / 2 or len(sizes) <= len(recurring):
-        return []
-    means = np.bincount(groups, sizes) / np.bincount(groups)
-    within = np.sum((sizes - means[groups]) ** 2) / (len(sizes) - len(means))
-    return sorted(counts) if within < sizes.var(ddof=1) / 2 else []
-
-
-def _count_specks(contours: Sequence[Contour], widths: Floats) -> int:
-    # A small structure with a label of its own, such as a nucleus, is no speck.
-    counts = Counter(contour.label for contour in contours)
-    places = [
-        (c.provenance.image, c.slice, c.units, c.label if len(counts) <= FEW_LABELS else None)
-        for c in contours
-    ]
-    largest: dict[Hashable, float] = {}
-    for place, width in zip(places, widths, strict=True):
-        largest[place] = max(largest.get(place, 0.0), width)
-    return int(np.sum(widths < MAX_SPECK_WIDTH * np.array([largest[place] for place in places])))
-
-
-__all__ = [
-    "SHELL",
-    "GroupFigures",
-    "Remedies",
-    "Summary",
-    "group_figures",
-    "pair_figures",
-    "summarize_fits",
-    "summarize_group",
-    "summarize_model",
-    "summarize_pair",
-    "summarize_result",
-]
-
-_DOUBT = "another alignment fits about as well, or none fits well"
-
-
 @dataclass(frozen=True)
 class Summary:
-    """Facts, which are sentences, and cautions, which are clauses in the style of warnings."""
+    """What there is to say about a result.
+
+    Attributes
+    ----------
+    facts : tuple of str
+        Whole sentences, which ask nothing of the user.
+    cautions : tuple of Notice
+        What the user should check, or could improve.
+    """
 
     facts: tuple[str, ...] = ()
-    cautions: tuple[str, ...] = ()
+    cautions: tuple[Notice, ...] = ()
 
     def __add__(self, other: "Summary") -> "Summary":
         return Summary(self.facts + other.facts, self.cautions + other.cautions)
 
-    @property
-    def text(self) -> str:
-        """The facts on one line, and each caution on its own."""
-        return "\n".join([" ".join(self.facts), *map(format_sentence, self.cautions)]).strip()
+    def render(self, vocabulary: Vocabulary = PYTHON, bullet: str = "") -> str:
+        """The facts on one line, and each caution on its own line, after a `bullet`."""
+        cautions = (format_sentence(caution.render(vocabulary)) for caution in self.cautions)
+        return "\n".join([" ".join(self.facts), *(bullet + text for text in cautions)]).strip()
 
 
 @dataclass(frozen=True)
 class GroupFigures:
-    """Counts of a group's contours. All but `flagged` are of those in the mean."""
+    """Counts of a group's contours. All but `flagged` count only those that are in the mean."""
 
     included: int
     flagged: int
@@ -160,66 +66,58 @@ class GroupFigures:
 
 
 def group_figures(group: GroupRegistration) -> GroupFigures:
-    """The counts that summaries and the report give."""
-    included = group.included
+    """The counts that the report gives."""
+    included = np.flatnonzero(group.included)
     return GroupFigures(
-        included=int(included.sum()),
-        flagged=int((~included).sum()),
-        ambiguous=int(group.ambiguous[included].sum()),
-        mirrored=sum(group.poses[index].mirrored for index in np.flatnonzero(included)),
-        occluded=sum(bool(occluded_mask(group, int(at)).any()) for at in np.flatnonzero(included)),
-        median_residual=float(np.median(group.residuals[included])),
+        included=len(included),
+        flagged=len(group.contours) - len(included),
+        ambiguous=len(_ambiguous_rows(group)),
+        mirrored=sum(group.poses[index].mirrored for index in included),
+        occluded=len(_occluded_rows(group)),
+        median_residual=_median_residual(group),
     )
 
 
-def summarize_group(group: GroupRegistration, remedies: Remedies = SHELL) -> Summary:
-    """How a group's registration went, and what about it needs a look."""
-    figures, noun = group_figures(group), shape_noun([group.mean])
-    flagged = f" ({figures.flagged:,} more flagged and left out)" * bool(figures.flagged)
-    fact = (
-        f"Registered {format_count(figures.included, noun)}{flagged} to a mean of "
-        f"{len(group.mean):,} points, with a median residual of "
-        f"{format_percent(figures.median_residual, 1)}."
-    )
-    told = filterfalse(is_advice, group.findings)
-    cautions = find_mixtures(group.contours, remedies) + find_duplicates(group.contours)
-    cautions += filter(is_advice, group.findings)
-    if figures.ambiguous:
-        cautions.append(_ambiguous(figures.ambiguous, noun))
-    if figures.occluded:
-        what = "were left out" if group.occlusion else "may be occluded, or may be real"
-        advice = "; to leave them out, use occlusion=True" * (not group.occlusion)
-        cautions.append(f"stretches of {format_count(figures.occluded, noun)} {what}{advice}")
+def summarize_group(group: GroupRegistration, _unused: object = None) -> Summary:
+    """How a group's registration went, and what the user should check."""
+    facts = [_describe_registration(group)]
+    if parts := _describe_parts(group):
+        facts.append(f"Parts: {parts}.")
+    cautions = find_mixtures(group.contours) + find_duplicates(group.contours)
+    for finding in map(as_notice, group.findings):
+        if finding.severity == Severity.INFO:
+            facts.append(format_sentence(finding))
+        else:
+            cautions.append(finding)
+    if ambiguous := _ambiguous_rows(group):
+        cautions.append(_ambiguity_notice(ambiguous, shape_noun([group.mean])))
+    if occluded := _occluded_rows(group):
+        cautions.append(_occlusion_notice(occluded, group))
     if not group.converged:
-        cautions.append("the mean was still changing when registration stopped")
-    return Summary((fact, *_describe_parts(group), *map(format_sentence, told)), tuple(cautions))
-
-
-def _describe_parts(group: GroupRegistration) -> list[str]:
-    """Which parts there are, and how many of the specimens in the mean lack each."""
-    own = [parts_of(group.contours[index]) for index in np.flatnonzero(group.included)]
-    parts = format_parts([name for name in parts_of(group.mean) if name], own)
-    return [f"Parts: {parts}."] if parts else []
+        message = "the mean was still changing when registration stopped"
+        cautions.append(Notice("not-converged", message))
+    return Summary(tuple(facts), tuple(cautions))
 
 
 def summarize_model(model: ShapeModel) -> Summary:
     """How a model's variance is spread over its modes."""
-    contours = format_count(int(model.included.sum()), shape_noun([model.mean]))
+    shapes = format_count(int(model.included.sum()), shape_noun([model.mean]))
     if not len(model.modes):
-        return Summary((f"All {contours} have the same shape, so the model has no modes.",))
+        return Summary((f"All {shapes} have the same shape, so the model has no modes.",))
+    needed = count_modes_for_variance(model.variances, 0.95)
+    modes = format_count(len(model.modes), "mode")
     leading = ", ".join(map(format_percent, model.explained[:3]))
     return Summary(
         (
-            f"{contours}; 95 % of the variance in {count_modes_for_variance(model.variances, 0.95)} of "
-            f"{format_count(len(model.modes), 'mode')}.",
+            f"{shapes}; 95 % of the variance in {needed} of {modes}.",
             f"Variance in the leading modes: {leading}.",
         )
     )
 
 
-def summarize_result(result: StudyResult, remedies: Remedies = SHELL) -> Summary:
-    """The summary of a group and of its model, under its label if each has its own."""
-    summary = summarize_group(result.group, remedies)
+def summarize_result(result: StudyResult, _unused: object = None) -> Summary:
+    """The summary of a group and its model. It names the label, if each has its own result."""
+    summary = summarize_group(result.group)
     if result.model:
         summary += summarize_model(result.model)
     if not result.title:
@@ -227,27 +125,30 @@ def summarize_result(result: StudyResult, remedies: Remedies = SHELL) -> Summary
     first, *others = summary.facts
     return Summary(
         (format_sentence(f"{result.title}: {first[0].lower()}{first[1:]}"), *others),
-        tuple(f"{result.title}: {caution}" for caution in summary.cautions),
+        tuple(caution.within(result.title) for caution in summary.cautions),
     )
 
 
 def summarize_pair(fit: Registration, is_best: bool = True) -> Summary:
-    """What about a pair's registration needs a look. `pair_figures` has the facts."""
-    cautions = list(fit.findings)
-    if fit.ambiguous and is_best:  # a runner-up always has a better one
-        cautions.append(f"the alignment may be wrong: {_DOUBT}")
+    """What the user should check in a pair's registration. `pair_figures` has the facts."""
+    cautions = [as_notice(finding) for finding in fit.findings]
+    if fit.ambiguous and is_best:  # a runner-up is always ambiguous, since a better one exists
+        message = f"the alignment may be wrong: {_WHY_AMBIGUOUS}"
+        cautions.append(Notice("ambiguous-alignment", message))
     if not fit.converged:
-        cautions.append("the pose was still changing when registration stopped")
+        message = "the pose was still changing when registration stopped"
+        cautions.append(Notice("not-converged", message))
     return Summary(cautions=tuple(cautions))
 
 
 def pair_figures(reference: Shape, fit: Registration) -> dict[str, str]:
-    """A pair's pose and measures, under the names in `wording.MEANINGS`."""
+    """A pair's pose and measures as text, under the names in `FIGURE_MEANINGS`."""
     units = reference.units or "px"
     rows, columns = fit.pose.translation
+    angle = f"{math.degrees(fit.pose.angle):z.2f}°"
     return {
         "Scale": f"{fit.pose.scale:.6g}",
-        "Angle": f"{math.degrees(fit.pose.angle):z.2f}°" + ", mirrored" * fit.mirrored,
+        "Angle": f"{angle}, mirrored" if fit.mirrored else angle,
         "Translation": f"y {rows:.6g}, x {columns:.6g} {units}",
         "d_test": f"{d_test(reference, fit.aligned):.4g} {units}",
         "IoU": format_percent(iou(reference, fit.aligned), 1),
@@ -261,17 +162,66 @@ def summarize_fits(fits: Sequence[ModelFit]) -> Summary:
     """How well a model fitted some contours."""
     worst = max(fits, key=lambda fit: fit.residual)
     noun = shape_noun([worst.shape])
-    fact = (
-        f"Fitted {format_count(len(fits), noun)}{'; the worst has' if fits[1:] else ':'} "
-        f"residual {format_percent(worst.residual, 1)}, overlap {format_percent(worst.overlap)}."
+    fitted = f"Fitted {format_count(len(fits), noun)}"
+    figures = (
+        f"residual {format_percent(worst.residual, 1)}, overlap {format_percent(worst.overlap)}"
     )
+    fact = f"{fitted}; the worst has {figures}." if len(fits) > 1 else f"{fitted}: {figures}."
+
     cautions = []
-    if ambiguous := sum(fit.ambiguous for fit in fits):
-        cautions.append(_ambiguous(ambiguous, noun))
-    if unsettled := sum(not (fit.converged or fit.flag) for fit in fits):
-        cautions.append(f"for {unsettled:,} of the {noun}s the fit had not settled")
+    if ambiguous := [index for index, fit in enumerate(fits) if fit.ambiguous]:
+        cautions.append(_ambiguity_notice(ambiguous, noun))
+    # A flagged fit never counts as converged, and has had a warning of its own.
+    if moving := [index for index, fit in enumerate(fits) if not (fit.converged or fit.flag)]:
+        message = f"for {len(moving):,} of the {noun}s, the fit was still changing when it stopped"
+        cautions.append(Notice("not-converged", message, items=moving))
     return Summary((fact,), tuple(cautions))
 
 
-def _ambiguous(count: int, noun: str) -> str:
-    return f"for {count:,} of the {noun}s {_DOUBT}"
+def _median_residual(group: GroupRegistration) -> float:
+    return float(np.median(group.residuals[group.included]))
+
+
+def _ambiguous_rows(group: GroupRegistration) -> list[int]:
+    return np.flatnonzero(group.ambiguous & group.included).tolist()
+
+
+def _occluded_rows(group: GroupRegistration) -> list[int]:
+    included = np.flatnonzero(group.included).tolist()
+    return [index for index in included if occluded_mask(group, index).any()]
+
+
+def _describe_registration(group: GroupRegistration) -> str:
+    n_included = int(group.included.sum())
+    shapes = format_count(n_included, shape_noun([group.mean]))
+    if n_flagged := len(group.contours) - n_included:
+        shapes += f" ({n_flagged:,} more flagged and left out)"
+    return (
+        f"Registered {shapes} to a mean of {len(group.mean):,} points, with a median residual of "
+        f"{format_percent(_median_residual(group), 1)}."
+    )
+
+
+def _describe_parts(group: GroupRegistration) -> str:
+    """Which parts there are, and how many of the specimens in the mean lack each."""
+    specimens = [parts_of(group.contours[index]) for index in np.flatnonzero(group.included)]
+    return format_parts([name for name in parts_of(group.mean) if name], specimens)
+
+
+def _ambiguity_notice(rows: list[int], noun: str) -> Notice:
+    message = f"the alignment of {format_count(len(rows), noun)} may be wrong: {_WHY_AMBIGUOUS}"
+    return Notice("ambiguous-alignment", message, items=rows)
+
+
+def _occlusion_notice(rows: list[int], group: GroupRegistration) -> Notice:
+    shapes = format_count(len(rows), shape_noun([group.mean]))
+    if group.occlusion:
+        message = f"stretches of {shapes} seemed to be occluded, and were left out"
+        return Notice("occlusion-left-out", message, items=rows)
+    return Notice(
+        "possible-occlusion",
+        f"{shapes} {pluralize(len(rows), 'has', 'have')} stretches that may be occluded, or may be "
+        "a real feature of the shape",
+        items=rows,
+        remedies=[Remedy("occlusion", True, "to leave those stretches out")],
+    )
