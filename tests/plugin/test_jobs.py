@@ -114,7 +114,7 @@ def test_warnings_follow_the_outcome_on_every_run(panel, settle):
 
     for _ in range(2):
         panel.job.start("Working…", work, lambda _: "Done.")
-        assert settle(panel) == "Done.\nOne was left out."
+        assert settle(panel) == "Done.\n⚠ One was left out."
 
 
 def test_a_bug_frees_the_widget_and_is_not_hidden(panel, settle, qtbot):
@@ -154,7 +154,7 @@ def test_the_bar_never_paints_before_the_event_loop_does(panel, qtbot):
     panel.job.start("Working…", lambda _: release.wait(60), lambda _: "Done.")
     qtbot.waitUntil(lambda: bool(painted))
     painted.clear()
-    panel.job._advanced.emit(panel.job._worker, 50)
+    panel.job._advanced.emit(panel.job._job, 50)
     assert panel.job.bar.value() == 50
     panel.job.cancel()
     release.set()

@@ -1,35 +1,91 @@
-"""The library's advice, in the words of the widgets' controls."""
+"""Notices, errors and summaries as the widgets show them: options are named by their controls."""
 
+from ..core.notices import Notice, Remedy, Severity, Vocabulary, as_notice
+from ..core.options import Option
 from ..core.text import format_sentence
-from ..study.summaries import Remedies, Summary
+from ..study.summaries import Summary
+from .widget_options import OPTIONS_BY_WIDGET, OptionTable
 
-REMEDIES = Remedies(
-    labels="Choose 'Parts: From the labels', tick 'A model for each label', or choose one label in "
-    "Extract contours",
-    specks="Extract again with 'Largest object only', or with a greater 'Smallest size'",
-)
-_CONTROLS = {
-    "mirror=True": "'Allow mirroring'",
-    "parts=True": "'Labels are parts' in Extract contours",
-    "occlusion=True": "'Leave out occluded stretches'",
-    'ends="matched"': "'Ends: Matched'",
-    'ends="free"': "'Ends: Free'",
-    'orientation="given"': "'Orientation: As given'",
-    'orientation="any"': "'Orientation: Any'",
-    'orientation="sequence"': "'Orientation: A sequence'",
-}
+WARNING_SIGN = "⚠"
 
 
-def format_summary(summary: Summary) -> str:
-    """A summary as a widget shows it."""
-    text = "\n".join(
-        [" ".join(summary.facts), *(f"⚠ {format_sentence(one)}" for one in summary.cautions)]
-    ).strip()
-    return reworded(text)
+class WidgetVocabulary(Vocabulary):
+    """Refers to an option by the label of its control, and says so if another widget has that.
+
+    `own` has the options of the widget that shows the message.
+    """
+
+    def __init__(self, own: OptionTable | None = None) -> None:
+        self._tables = {"": own or {}}
+        self._tables |= {f" in {widget}": table for widget, table in OPTIONS_BY_WIDGET.items()}
+
+    def name_option(self, option: str) -> str:
+        for table in self._tables.values():
+            if option in table:
+                return f"'{table[option].label}'"
+        return option
+
+    def phrase_remedy(self, remedy: Remedy) -> str:
+        for place, table in self._tables.items():
+            option = table.get(remedy.option)
+            if option is not None and (instruction := _phrase_setting(option, remedy.value)):
+                return instruction + place
+        return ""
+
+
+NO_WIDGET = WidgetVocabulary()
+"""For a message that is not shown beside any of the controls."""
+
+
+def _phrase_setting(option: Option, value: object) -> str:
+    """How to give an option's control a value, or "" if the control cannot take that value."""
+    control = f"'{option.label}'"
+    if option.choices:
+        if value is None:
+            return f"change {control}"
+        if value not in option.choices:
+            return ""
+        return f"set {control} to '{option.choices[value].label}'"
+    if option.type is bool:
+        if value is None or value is True:
+            return f"tick {control}"
+        return f"untick {control}" if value is False else ""
+    if value is None:
+        return f"set {control}"
+    values = value if isinstance(value, tuple) else (value,)
+    return f"set {control} to {', '.join(map(str, values))}"
+
+
+def describe_error(error: BaseException) -> Notice:
+    """An error that the user can act on, as a notice."""
+    if isinstance(error, OSError) and error.filename:
+        message = f"cannot use {error.filename}: {error.strerror}"
+        return Notice("file-error", message, Severity.ERROR, [str(error.filename)])
+    if isinstance(error, MemoryError):
+        return Notice("out-of-memory", "there is not enough memory for this", Severity.ERROR)
+    if not str(error):
+        return Notice("text", type(error).__name__, Severity.ERROR)
+    return as_notice(error)
+
+
+def format_notice(notice: str, vocabulary: Vocabulary = NO_WIDGET) -> str:
+    """A notice as a sentence. Plain text, such as a finding of an old study, is accepted too."""
+    return format_sentence(as_notice(notice).render(vocabulary))
+
+
+def format_summary(summary: Summary, vocabulary: Vocabulary = NO_WIDGET) -> str:
+    """The facts as one paragraph, and then a line for each caution."""
+    facts = [
+        format_notice(fact, vocabulary) if isinstance(fact, Notice) else fact
+        for fact in summary.facts
+    ]
+    lines = [" ".join(facts)]
+    for caution in map(as_notice, summary.cautions):
+        line = format_notice(caution, vocabulary)
+        lines.append(f"{WARNING_SIGN} {line}" if caution.severity is Severity.WARNING else line)
+    return "\n".join(lines).strip()
 
 
 def reworded(text: str) -> str:
-    """A text with the controls' names in place of the library's arguments."""
-    for argument, name in _CONTROLS.items():
-        text = text.replace(argument, name).replace(argument.replace('"', "'"), name)
+    """Until its last caller has gone."""
     return text

@@ -39,6 +39,14 @@ def make_control(kind: type[_Control], label: str, tip: str, **options: Any) -> 
     return made
 
 
+def set_quietly(control: Any, value: Any) -> None:
+    """Set a control's value without emitting its signal. A number is clipped to its range."""
+    if hasattr(control, "min"):
+        value = min(max(value, control.min), control.max)
+    with control.changed.blocked():
+        control.value = value
+
+
 def make_number_field(label: str, tip: str) -> LineEdit:
     """A field for a number, which is found automatically if it is left empty."""
     field = make_control(LineEdit, label, tip)

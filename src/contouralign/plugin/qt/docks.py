@@ -4,11 +4,9 @@ from typing import Any
 
 from qtpy.QtWidgets import QDockWidget, QMainWindow, QWidget
 
-ANNOTATE_WIDGET, GROUP_WIDGET, EXPLORER_WIDGET = (
-    "Annotate",
-    "Register a group",
-    "Explore a shape model",
-)
+from ..widget_options import ANNOTATE_WIDGET as ANNOTATE_WIDGET
+from ..widget_options import EXPLORER_WIDGET as EXPLORER_WIDGET
+from ..widget_options import GROUP_WIDGET as GROUP_WIDGET
 
 
 def open_widget(viewer: Any, name: str) -> Any:

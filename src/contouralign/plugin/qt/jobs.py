@@ -1,63 +1,87 @@
-"""One job at a time off the GUI thread, with progress, Cancel, and a line that says how it went."""
+"""One job at a time off the GUI thread, with progress, Cancel, and a message about its outcome."""
 
 import time
 import warnings
 from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, TypeVar
 
 from napari.qt.threading import create_worker
-from qtpy.QtCore import Qt, QThreadPool, Signal  # type: ignore[attr-defined]
-from qtpy.QtWidgets import QGridLayout, QLabel, QProgressBar, QPushButton, QWidget
+from qtpy.QtCore import QThreadPool, Signal  # type: ignore[attr-defined]
+from qtpy.QtWidgets import QGridLayout, QProgressBar, QPushButton, QWidget
 
 from ...core.errors import ContourError, ContourWarning
+from ...core.notices import Notice, Vocabulary, as_notice
 from ...core.runtime.jit import on_compile
 from ...core.runtime.parallel import Progress
-from ...core.text import format_sentence
+from ...core.text import format_count
+from ...study.summaries import Summary
 from .. import warmup
+from ..messages import NO_WIDGET, describe_error, format_notice, format_summary
+from .labels import PlainLabel
 
 _Result = TypeVar("_Result")
 
 COMPILING_MESSAGE = "Compiling. This happens only once, and can take half a minute."
-_WARNINGS_SHOWN = 3
+USER_ERRORS = (ContourError, OSError, MemoryError)
+"""The errors that get a message. Any other is a bug, for which napari offers the traceback."""
+
+_MAX_WARNINGS_SHOWN = 3
 # Bytes, as Python gives its own threads on macOS. Qt's get 512 KB there, which OpenBLAS overflows.
 _STACK_SIZE = 2**24
+
+make_plain_label = PlainLabel  # until its last caller has gone
+
+
+def format_error(problem: BaseException | str) -> str:  # the same
+    return format_notice(problem if isinstance(problem, str) else describe_error(problem))
 
 
 class _CancelledError(Exception):
     pass
 
 
-def format_error(problem: BaseException | str) -> str:
-    """An error or a warning as it is shown to the user."""
-    if isinstance(problem, OSError) and problem.filename:
-        return f"Cannot use {problem.filename}: {problem.strerror}."
-    if isinstance(problem, MemoryError):
-        return "There is not enough memory for this."
-    return format_sentence(str(problem) or type(problem).__name__)
+@dataclass(eq=False)
+class _Job:
+    """The arguments of `JobBar.start`, and what the job has led to so far."""
+
+    doing: str
+    work: Callable[[Progress], Any]
+    finish: Callable[[Any], str | Summary]
+    compiled: bool
+    quiet: bool
+    warnings: list[Notice] = field(default_factory=list)
+    worker: Any = None
 
 
-def make_plain_label(text: str = "") -> QLabel:
-    """A wrapping label that never takes its text for markup, nor widens its dock."""
-    label = QLabel(text)
-    label.setTextFormat(Qt.TextFormat.PlainText)
-    label.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
-    label.setWordWrap(True)
-    label.setMinimumWidth(1)
-    return label
+@dataclass(frozen=True)
+class _Outcome:
+    """What a job's work returned or raised. napari's worker would raise a bare exception again."""
+
+    result: Any = None
+    error: Exception | None = None
 
 
 class JobBar(QWidget):
-    """Runs a widget's jobs, and shows their progress and outcome."""
+    """Runs a widget's jobs, and shows their progress and outcome.
+
+    Attributes
+    ----------
+    notices : list of Notice
+        Those that the present message reports.
+    """
 
     busy_changed = Signal(bool)
-    _advanced = Signal(object, int)
+    _advanced = Signal(object, int)  # a job, and the percentage that it has done
     _compiling = Signal(object)
 
-    def __init__(self, reword: Callable[[str], str] = str) -> None:
-        """`reword` is applied to warnings."""
+    def __init__(self, vocabulary: Vocabulary = NO_WIDGET) -> None:
         super().__init__()
-        self._reword = reword
-        self.message = make_plain_label()
+        self._vocabulary = vocabulary
+        self._job: _Job | None = None
+        self.notices: list[Notice] = []
+        self.message = PlainLabel()
         self.bar = QProgressBar()
         self.cancel_button = QPushButton("Cancel")
         self.cancel_button.setToolTip("Stop, and keep the earlier results.")
@@ -67,139 +91,164 @@ class JobBar(QWidget):
         layout.addWidget(self.cancel_button, 0, 1)
         layout.addWidget(self.message, 1, 0, 1, 2)
 
-        self._doing = ""
         self.show_message("")
-        self._set_worker(None)
+        self._set_job(None)
         self.cancel_button.clicked.connect(self.cancel)
         self._advanced.connect(self._show_progress)
         self._compiling.connect(self._show_compiling)
 
     @property
     def busy(self) -> bool:
-        return self._worker is not None
+        return self._job is not None
 
-    def show_message(self, text: str) -> None:
-        self.message.setText(text)
-        self.message.setVisible(bool(text))
+    def show_message(self, message: str | Summary) -> None:
+        """Show a finished text, a notice or a summary in place of the earlier message."""
+        summary = _as_summary(message)
+        self.notices = [fact for fact in summary.facts if isinstance(fact, Notice)]
+        self.notices += map(as_notice, summary.cautions)
+        self.message.show_text(format_summary(summary, self._vocabulary))
 
-    def show_message_if_idle(self, text: str) -> None:
-        """Say something that must not take the place of a job's progress."""
+    def show_message_if_idle(self, message: str | Summary) -> None:
+        """Show a message, unless it would take the place of a job's progress."""
         if not self.busy:
-            self.show_message(text)
+            self.show_message(message)
+
+    def show_error(self, error: BaseException) -> None:
+        self.show_message(describe_error(error))
 
     def start(
         self,
         doing: str,
         work: Callable[[Progress], _Result],
-        finish: Callable[[_Result], str],
+        finish: Callable[[_Result], str | Summary],
         *,
         compiled: bool = False,
         quiet: bool = False,
     ) -> None:
-        """Call `work` on a worker, then `finish` on this thread, and show the text it returns.
+        """Call `work` on a worker, then `finish` on this thread, and show the message it returns.
 
-        Work that needs the `compiled` kernels waits for any compiling in the background. The
-        work's warnings are added to the text, unless it has them already or the job is `quiet`.
+        Until then the message is `doing`. Work that needs the `compiled` kernels waits for any
+        compiling in the background. The work's warnings follow the message, unless that has them
+        already or the job is `quiet`.
         """
         self.cancel()
-        notes: list[str] = []
-
-        def progress(done: int, total: int) -> None:
-            if worker.abort_requested:
-                raise _CancelledError
-            try:
-                self._advanced.emit(worker, 100 * done // max(total, 1))
-            except RuntimeError:  # the bar has gone with its window, and can show nothing more
-                self._worker = None
-                raise _CancelledError from None
-
-        def guarded() -> Any:
-            # In a list, because the worker would raise an exception that it is handed back.
-            try:
-                while compiled and warmup.is_compiling():
-                    self._compiling.emit(worker)
-                    progress(0, 1)
-                    time.sleep(0.1)
-                with on_compile(lambda: self._compiling.emit(worker)):
-                    return [work(progress)]
-            except (ContourError, OSError, MemoryError, _CancelledError) as error:
-                return [error]
-
-        def warned(details: tuple[Any, ...]) -> None:
-            if issubclass(details[1], ContourWarning):
-                notes.append(self._reword(format_error(details[0])))
-            else:
-                warnings.showwarning(*details)
-
-        def returned(outcome: list[Any]) -> None:
-            if worker is not self._worker:
-                return
-            (result,) = outcome
-            try:
-                text = format_error(result) if isinstance(result, Exception) else finish(result)
-            except (ContourError, OSError, MemoryError) as error:
-                text = format_error(error)
-            except Exception as error:
-                failed(error)
-                raise
-            if worker is not self._worker:  # `finish` has started another job
-                return
-            self._set_worker(None)
-            unique = [note for note in dict.fromkeys(notes) if not quiet and note not in text]
-            if more := unique[_WARNINGS_SHOWN:]:
-                unique[_WARNINGS_SHOWN:] = [f"And {len(more)} more warnings."]
-            self.show_message("\n".join([text, *unique]).strip())
-
-        def failed(error: Exception) -> None:  # a bug: napari offers its traceback
-            if worker is self._worker:
-                self._set_worker(None)
-                self.show_message(f"Unexpected {type(error).__name__}: {error}")
-
-        def ended() -> None:
-            if worker is self._worker:  # napari's worker reports some failures in no other way
-                self._set_worker(None)
-                self.show_message("The job stopped with no result.")
-
-        worker = create_worker(guarded, _start_thread=False)
-        worker.warned.connect(warned)
-        worker.returned.connect(returned)
-        worker.errored.connect(failed)
-        worker.finished.connect(ended)
-        self._doing = doing
+        job = _Job(doing, work, finish, compiled, quiet)
+        worker = job.worker = create_worker(lambda: self._run_on_worker(job))
+        # Qt would disconnect bound methods when it deletes the bar, but the job must still finish.
+        worker.warned.connect(partial(_collect_warning, job))
+        worker.returned.connect(lambda outcome: self._on_returned(job, outcome))
+        worker.errored.connect(lambda error: self._on_bug(job, error))
+        worker.finished.connect(lambda: self._on_finished(job))
         self.show_message(doing)
-        self._set_worker(worker)
+        self._set_job(job)
         pool: QThreadPool | None = QThreadPool.globalInstance()
         if pool is not None:
             pool.setStackSize(max(pool.stackSize(), _STACK_SIZE))
         worker.start()
 
     def cancel(self) -> None:
-        """Free the widget at once. The worker stops at its next report, and is not heard again."""
-        if self._worker is not None:
-            self._worker.quit()
-            self._set_worker(None)
+        """Free the widget at once. The work stops when it next reports its progress."""
+        if self._job is not None:
+            self._job.worker.quit()
+            self._set_job(None)
             self.show_message("Cancelled.")
 
-    def _set_worker(self, worker: Any) -> None:
-        self._worker = worker
+    def _run_on_worker(self, job: _Job) -> _Outcome:
+        progress = partial(self._report_progress, job)
+        try:
+            while job.compiled and warmup.is_compiling():
+                self._compiling.emit(job)
+                progress(0, 1)
+                time.sleep(0.1)
+            with on_compile(lambda: self._compiling.emit(job)):
+                return _Outcome(job.work(progress))
+        except (*USER_ERRORS, _CancelledError) as error:
+            return _Outcome(error=error)
+
+    def _report_progress(self, job: _Job, done: int, total: int) -> None:
+        if job.worker.abort_requested:  # by Cancel, or because napari is closing
+            raise _CancelledError
+        try:
+            self._advanced.emit(job, 100 * done // max(total, 1))
+        except RuntimeError:  # Qt has deleted the bar along with its window
+            self._job = None
+            raise _CancelledError from None
+
+    def _on_returned(self, job: _Job, outcome: _Outcome) -> None:
+        if job is not self._job:
+            return
+        message: str | Summary
+        try:
+            if outcome.error is None:
+                message = job.finish(outcome.result)
+            else:
+                message = describe_error(outcome.error)
+        except USER_ERRORS as error:
+            message = describe_error(error)
+        except Exception as error:
+            self._on_bug(job, error)
+            raise
+        if job is self._job:  # or else `finish` has started another one
+            self._set_job(None)
+            self._show_outcome(_as_summary(message), [] if job.quiet else job.warnings)
+
+    def _show_outcome(self, summary: Summary, warned: list[Notice]) -> None:
+        reported = {*summary.facts, *summary.cautions}
+        further = [notice for notice in dict.fromkeys(warned) if notice not in reported]
+        shown, hidden = further[:_MAX_WARNINGS_SHOWN], further[_MAX_WARNINGS_SHOWN:]
+        self.show_message(summary + Summary(cautions=tuple(shown)))
+        if hidden:
+            self.notices += hidden
+            more = format_count(len(hidden), "more warning")
+            self.message.show_text(f"{self.message.text()}\nAnd {more}.")
+
+    def _on_bug(self, job: _Job, error: Exception) -> None:
+        if job is self._job:
+            self._set_job(None)
+            self.show_message(f"Unexpected {type(error).__name__}: {error}")
+
+    def _on_finished(self, job: _Job) -> None:
+        if job is self._job:  # napari's worker reports some failures in no other way
+            self._set_job(None)
+            self.show_message("The job stopped with no result.")
+
+    def _set_job(self, job: _Job | None) -> None:
+        self._job = job
         self._set_bar(0, 0)
         self.bar.setVisible(self.busy)
         self.cancel_button.setVisible(self.busy)
         self.busy_changed.emit(self.busy)
 
-    def _set_bar(self, value: int, top: int) -> None:
-        # The bar would repaint the window at once, canvas and all. Just after layers were
-        # replaced, that can crash OpenGL. This way it waits for the event loop.
+    def _set_bar(self, value: int, maximum: int) -> None:
+        # The bar would repaint the window at once, including the canvas. Just after layers were
+        # replaced, that can crash OpenGL. With updates disabled, it waits for the event loop.
         self.bar.setUpdatesEnabled(False)
-        self.bar.setRange(0, top)
+        self.bar.setRange(0, maximum)
         self.bar.setValue(value)
         self.bar.setUpdatesEnabled(True)
 
-    def _show_progress(self, worker: Any, percent: int) -> None:
-        if worker is self._worker and percent > 0:
+    def _show_progress(self, job: _Job, percent: int) -> None:
+        if job is self._job and percent > 0:
             self._set_bar(percent, 100)
-            self.show_message(self._doing)
+            self.show_message(job.doing)
 
-    def _show_compiling(self, worker: Any) -> None:
-        if worker is self._worker:
+    def _show_compiling(self, job: _Job) -> None:
+        if job is self._job:
             self.show_message(COMPILING_MESSAGE)
+
+
+def _as_summary(message: str | Summary) -> Summary:
+    if isinstance(message, Summary):
+        return message
+    if isinstance(message, Notice):
+        return Summary(cautions=(message,))
+    return Summary(facts=(message,))
+
+
+def _collect_warning(job: _Job, details: tuple[Any, ...]) -> None:
+    """`details` are the arguments of `warnings.showwarning`."""
+    message, category = details[:2]
+    if issubclass(category, ContourWarning):
+        job.warnings.append(as_notice(message))
+    else:
+        warnings.showwarning(*details)

@@ -24,10 +24,11 @@ from qtpy.QtWidgets import (
 
 from ...core.errors import ContourError
 from ...study.study_file import load_study
-from ..messages import reworded
+from ..messages import WidgetVocabulary
 from ..qt.controls import format_tooltip, keep_narrow, lay_out_column, make_control, make_row
 from ..qt.docks import find_dock, join_tabs
-from ..qt.jobs import JobBar, format_error, make_plain_label
+from ..qt.jobs import JobBar, make_plain_label
+from ..widget_options import OptionTable
 from ..workspace.autosave import AutosaveFile, find_unsaved_studies
 from ..workspace.opening import make_study_layers
 from ..workspace.workspace import Workspace
@@ -81,7 +82,7 @@ class RecoveryBar(QWidget):
                 self._workspace.open(make_study_layers(load_study(autosave.path), None), autosave)
             except (ContourError, OSError) as error:
                 autosave.release()
-                self._job.show_message(format_error(error))
+                self._job.show_error(error)
         self.refresh()
 
     def _discard(self) -> None:
@@ -102,13 +103,14 @@ class Panel(QScrollArea):
     It keeps nothing that closing it would lose: that belongs in its `workspace`.
     """
 
-    def __init__(self, viewer: ViewerModel) -> None:
+    def __init__(self, viewer: ViewerModel, options: OptionTable | None = None) -> None:
         super().__init__()
         # napari hands widgets a proxy, through which no layer is identical to itself.
         self.viewer: Any = getattr(viewer, "__wrapped__", viewer)
         self.workspace = Workspace.of(self.viewer)
         self.step = type(self).__name__.removesuffix("Widget").lower()
-        self.job = JobBar(reworded)
+        self.vocabulary = WidgetVocabulary(options)
+        self.job = JobBar(self.vocabulary)
         self.job.busy_changed.connect(self.update_buttons)
         self._buttons: list[tuple[PushButton, Callable[[], object]]] = []
         self._dock: QDockWidget | None = None
@@ -165,7 +167,7 @@ class Panel(QScrollArea):
             self.workspace.refresh()
             action()
         except (ContourError, OSError) as error:
-            self.job.show_message(format_error(error))
+            self.job.show_error(error)
 
     def scroll_to(self, part: Widget) -> None:
         """Scroll down as far as keeps one of the arranged parts in sight."""

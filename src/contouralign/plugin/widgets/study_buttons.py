@@ -11,7 +11,7 @@ from pathlib import Path
 
 from magicgui.widgets import PushButton
 from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QLabel, QMessageBox
+from qtpy.QtWidgets import QMessageBox
 
 from ...core.data.specimen import shape_noun
 from ...core.errors import ContourError
@@ -20,9 +20,8 @@ from ...io.attributes.attribute_table import read_attribute_table
 from ...io.attributes.table_join import MAX_LISTED_NAMES, AttributeJoin, match_attributes
 from ...study.study_file import STUDY_SUFFIX, save_study
 from ...study.summaries import Summary
-from ..layers.builders import FLAGGED_COLOUR
 from ..messages import format_summary
-from ..qt.jobs import make_plain_label
+from ..qt.labels import NoticeLabel
 from ..workspace.open_study import OpenStudy
 from .panel import Panel
 
@@ -60,18 +59,11 @@ def make_save_button(panel: Panel, study: Callable[[], OpenStudy | None]) -> Pus
     return panel.button("Save study…", tip, save, study)
 
 
-def make_warning_label() -> QLabel:
-    """A line for `show_warnings`."""
-    label = make_plain_label()
-    label.setStyleSheet(f"border-left: 3px solid {FLAGGED_COLOUR}; padding: 2px 4px;")
-    label.hide()
-    return label
+make_warning_label = NoticeLabel  # until its last caller has gone
 
 
-def show_warnings(label: QLabel, warnings: Sequence[str]) -> None:
-    """Show clauses as sentences, or nothing."""
-    label.setText("\n".join(map(format_sentence, warnings)))
-    label.setVisible(bool(warnings))
+def show_warnings(label: NoticeLabel, warnings: Sequence[str]) -> None:  # the same
+    label.show_notices(warnings)
 
 
 _TABLE_FILES = "Tables (*.csv *.tsv *.txt *.xlsx);;All files (*)"

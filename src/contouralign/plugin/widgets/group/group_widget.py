@@ -22,7 +22,7 @@ from ....study import summaries
 from ....study.entries import StudyOptions
 from ....study.study import Study
 from ....study.study_file import load_study
-from ...messages import REMEDIES, format_summary
+from ...messages import format_summary
 from ...qt.controls import (
     Form,
     LayerChoice,
@@ -210,7 +210,7 @@ class GroupWidget(Panel):
         notes = (*self.opened.notes, *(study.notes if study.results else ())) if self.opened else ()
         total = summaries.Summary(cautions=notes)
         for result in study.results:
-            one = summaries.summarize_result(replace(result, model=None), REMEDIES)
+            one = summaries.summarize_result(replace(result, model=None))
             total += one if result is study.shown else replace(one, facts=())
         return format_summary(total)
 
