@@ -24,8 +24,8 @@ from ..io.plausibility import OrderWarning
 from ..io.subfolders import expand_subfolders, subfolders_with_data
 from ..io.support.classes import unify_class_labels
 from ..model.shape_model import ShapeModel
-from ..outlining.extract.diagnostics import find_scan_conflicts
-from ..outlining.extract.options import parse_labels, select_by_label
+from ..outlining.extract.diagnostics import find_scan_conflicts, select_by_label
+from ..outlining.extract.options import parse_labels
 from ..outlining.extract.point_order import order_points
 from ..outlining.extract.stacks import contours_from_images
 from ..outlining.gathering.part_naming import PartSelection, choose_part_rule, default_part_name

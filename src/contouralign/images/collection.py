@@ -57,7 +57,7 @@ class ImageCollection:
             found = [
                 (part, folder.relative_to(path).as_posix())
                 for folder, held in files.items()
-                for part in open_image_files(held, folder, "", validate_plane(plane))
+                for part in open_image_files(held, folder, validate_plane(plane))
             ]
         parts, folders = zip(*found, strict=True)
         return cls(path, parts, folders if len(files) > 1 else ())

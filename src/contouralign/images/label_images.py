@@ -17,14 +17,14 @@ class MappedImage:
     """An image with a function of each pixel as its value, computed for the part that is read."""
 
     pixels: "Pixels | MappedImage"
-    code: Callable[[Pixels], Pixels]
+    function: Callable[[Pixels], Pixels]
 
     @property
     def shape(self) -> tuple[int, ...]:
         return self.pixels.shape[:2]
 
     def __getitem__(self, key: Any) -> Pixels:
-        return self.code(self.pixels[key])
+        return self.function(self.pixels[key])
 
 
 ImageValues = Pixels | MappedImage

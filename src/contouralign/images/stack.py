@@ -1,9 +1,4 @@
-"""MERGED: write one docstring.
-
-The size of an image's pixels.
-
-A stack of 2-D images of any origin, of which only the slices in use are in memory.
-"""
+"""A stack of 2-D images of any origin, of which only the slices in use are in memory."""
 
 import math
 import threading
@@ -16,10 +11,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..core.data.provenance import UNKNOWN_PROVENANCE, Provenance, Vector
-from ..core.errors import ContourError
 from ..core.units import normalize_unit, unit_factor
 
-PixelSize = float | tuple[float, float]
+Pixels = NDArray[Any]
+SliceIndex = tuple[int, ...]
+PatientPlane = tuple[Vector, Vector, Vector]
+
+_Key = TypeVar("_Key", bound=Hashable)
+_Value = TypeVar("_Value")
+_COMPOUND_SUFFIXES = (".ome", ".nii", ".seg", ".seq")
 
 
 @dataclass(frozen=True)
@@ -30,26 +30,10 @@ class Calibration:
     units: str
 
 
-def validate_calibration(pixel_size: PixelSize | None, units: str) -> Calibration | None:
-    """The calibration that a caller asked for, if any."""
-    if pixel_size is None:
-        if units:
-            raise ContourError(f"units of {units!r} need a pixel size")
-        return None
-    problem = f"pixel_size must be a positive number or (height, width), not {pixel_size!r}"
-    try:
-        height, width = np.broadcast_to(np.asarray(pixel_size, dtype=float), 2).tolist()
-    except (TypeError, ValueError):
-        raise ContourError(problem) from None
-    if not (0 < height < np.inf and 0 < width < np.inf):
-        raise ContourError(problem)
-    return Calibration((height, width), units)
-
-
 def calibration_from_header(
     height: float, height_unit: str, width: float, unit: str
 ) -> Calibration | None:
-    """The calibration that a file states, in the unit of the width; None if it says nothing."""
+    """The calibration that a header states, in the unit of the width; None if it states none."""
     unit = normalize_unit(unit)
     if not (0 < height < np.inf and 0 < width < np.inf):
         return None
@@ -59,15 +43,6 @@ def calibration_from_header(
     if not unit and height == width == 1:
         return None
     return Calibration((float(height * factor), float(width)), unit)
-
-
-Pixels = NDArray[Any]
-SliceIndex = tuple[int, ...]
-PatientPlane = tuple[Vector, Vector, Vector]
-
-_Key = TypeVar("_Key", bound=Hashable)
-_Value = TypeVar("_Value")
-_COMPOUND_SUFFIXES = (".ome", ".nii", ".seg", ".seq")
 
 
 @dataclass(frozen=True)
@@ -95,21 +70,21 @@ class ImageStack:
         Of a slice, by the header. A picture with a palette may turn out to be in colour.
     read : callable
         Gives the slice at an index into `sizes`. Any thread may call it.
-    forget : callable
-        Frees what `read` has kept to be quicker next time.
+    clear_cache : callable
+        Frees what `read` has cached.
     numbering : callable
-        From an index to the `slice` of its contours, where the file counts otherwise.
+        Maps an index to the `slice` of its contours, if the file numbers its slices otherwise.
     axes : str
         A letter for each number of that `slice`: T, Z, C, I for pages and frames, R for series,
         Q for unknown, or another of tifffile's. Empty if nothing is known.
     name, file : str
         The start of its contours' names, and the name of its file or folder.
-    holders : mapping of index to str
+    slice_files : mapping of index to str
         The file that holds each slice, if they are spread over several.
     companions : set of str
         The other files in its folder that are part of it.
     absent : set of index
-        The slices that it does not have. They read as zeros.
+        The slices that are missing or were left out. `indices` and `slices` skip them.
     calibration, depth
         The size of a pixel, and the step along Z in the same unit.
     frame_interval : float, optional
@@ -117,11 +92,11 @@ class ImageStack:
     patient_plane : callable
         Where the slice at an index lies in the patient, if that is known.
     label_names : mapping of int to str, optional
-        Given, if only as empty, where the file says that its values are labels.
+        The names of segments. It is None unless the file says that its values are labels.
     inverted : bool
         Whether high values are shown dark.
-    conceal : callable
-        Takes the patient's name and id out of a text. `name` is without them, and `file` is not.
+    anonymize : callable
+        Removes the patient's name and id from a text. It was applied to `name`, but not to `file`.
     """
 
     sizes: SliceIndex
@@ -152,26 +127,30 @@ class ImageStack:
         """A letter for each of `sizes`."""
         return self.axes[len(self.axes) - len(self.sizes) :] if self.axes else "Q" * len(self.sizes)
 
+    @property
+    def first_patient_plane(self) -> PatientPlane | None:
+        """Where the first slice lies in the patient; None unless this is a medical volume."""
+        return self.patient_plane((0,) * len(self.sizes))
+
     def indices(self) -> Iterator[SliceIndex]:
-        """Those of the slices that it has, with the last axis changing fastest."""
+        """The indices of the slices that it has, with the last axis changing fastest."""
         return (index for index in np.ndindex(self.sizes) if index not in self.absent)
 
     def title(self, index: SliceIndex) -> str:
-        """What names a slice, and starts the names of its contours."""
-        name, numbers = self.name, self.numbering(index)
-        if holder := self.slice_files.get(index):
-            name = name.removesuffix(image_name(Path(self.file))) + image_name(Path(holder))
+        """The name of a slice, with which the names of its contours start."""
+        name = self.name
+        if own_file := self.slice_files.get(index):
+            name = name.removesuffix(image_name(Path(self.file))) + image_name(Path(own_file))
             if len(self.slice_files) == len(self.companions) + 1:  # a file for each slice
                 return name
-        place = f"slice {'-'.join(map(str, numbers))}" if numbers else ""
-        return f"{name} {place}".strip()
+        return f"{name} {format_slice_index(self.numbering(index))}".strip()
 
     def image(self, index: SliceIndex) -> str:
-        """What results call the file that holds a slice."""
+        """The anonymized name of the file that holds a slice, for `Provenance.image`."""
         return self.anonymize(self.slice_files.get(index, self.file))
 
     def provenance(self, index: SliceIndex) -> Provenance:
-        """That of the contours in a slice."""
+        """The provenance of the contours in a slice."""
         return Provenance(
             image=self.image(index),
             image_height=self.slice_shape[0],
@@ -198,6 +177,21 @@ class ImageStack:
             self.clear_cache()
 
 
+def format_slice_index(index: SliceIndex) -> str:
+    """A slice's place in its stack, as "slice 1-2"; empty for a lone image."""
+    return f"slice {'-'.join(map(str, index))}" if index else ""
+
+
+def axis_if_several(count: int) -> SliceIndex:
+    """The sizes of a stack of `count` slices: a single image has no axis."""
+    return (count,) if count > 1 else ()
+
+
+def list_segment_names(stacks: Iterable[ImageStack]) -> list[str]:
+    """The names that the stacks' files give to their labels."""
+    return [name for stack in stacks for name in (stack.label_names or {}).values()]
+
+
 def number_as_series(stack: ImageStack, number: int) -> ImageStack:
     """The stack as one of several in its file: its number goes before those of its slices."""
     return replace(
@@ -220,20 +214,20 @@ def image_name(path: Path) -> str:
 
 
 class LastValueCache(Generic[_Key, _Value]):
-    """Keeps the last piece of a file that was decoded, for the other slices in it."""
+    """A thread-safe cache of the last piece of a file that was decoded, for its other slices."""
 
     def __init__(self, decode: Callable[[_Key], _Value]) -> None:
         self._decode = decode
-        self._kept: dict[_Key, _Value] = {}
+        self._cached: dict[_Key, _Value] = {}
         self._lock = threading.Lock()
 
     def __call__(self, key: _Key) -> _Value:
         with self._lock:
-            if key not in self._kept:
-                self._kept.clear()
-                self._kept[key] = self._decode(key)
-            return self._kept[key]
+            if key not in self._cached:
+                self._cached.clear()
+                self._cached[key] = self._decode(key)
+            return self._cached[key]
 
     def clear_cache(self) -> None:
         with self._lock:
-            self._kept.clear()
+            self._cached.clear()

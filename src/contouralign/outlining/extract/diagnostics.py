@@ -1,92 +1,198 @@
-"""What tracing a stack came to: its contours, and each thing worth saying, said once."""
+"""What the user should know about an extraction: each thing is said once, for all the slices."""
 
-import warnings
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 
 from ...core.data.contour import CLASS_ATTRIBUTE, Contour
-from ...core.errors import ContourError, ContourWarning
-from ...core.text import format_names
+from ...core.errors import ContourError
+from ...core.names import match_names
+from ...core.notices import Notice, Remedy, Severity, warn
+from ...core.text import format_list, format_names
 from ...images.anatomy import plane_name
 from .background import VOID_LABEL
-from .options import ExtractionOptions, check_labels_present
+from .options import ExtractionOptions, Label
 from .slice_contours import MAX_DROPPED_SHARE, Assumption, SliceContours
 
-_DOUBTS = {
-    Assumption.FRAME: "a thin frame along the border was ignored{where}; if there is none, say which"
-    " shade the objects have, as with dark=False",
-    Assumption.VOID: f"label {VOID_LABEL} is a seam along the others{{where}}, and was left out as void;"
-    f" trace it with labels=[{VOID_LABEL}]",
-    Assumption.RING: "a label lies mostly within another but reaches its rim{where}, so the outer"
-    " part's outline was taken round both",
-    Assumption.PIECES: "the border cuts an object's outline into pieces{where}, and keeping the longest"
-    f' drops over {MAX_DROPPED_SHARE:.0%} of it; keep it all with border="close"',
-    Assumption.CROP: "an object that fills the image was closed{where}, although it runs along the"
-    ' border as if cut; if that is right, say border="close"',
+_MAX_LISTED_LABELS = 12
+
+# What to say of each assumption, where {where} stands for the slices, and how to overrule it.
+_ASSUMPTIONS: dict[Assumption, tuple[str, tuple[Remedy, ...]]] = {
+    Assumption.FRAME: (
+        "a thin frame along the border was ignored{where}",
+        (Remedy("dark", False, "if there is no frame and the objects are light"),),
+    ),
+    Assumption.VOID: (
+        f"label {VOID_LABEL} forms a thin seam along the other labels{{where}}, so it was taken "
+        "to mean 'unlabelled' and was left out",
+        (Remedy("labels", (VOID_LABEL,), "to extract it"),),
+    ),
+    Assumption.ENCLOSED: (
+        "a label lies mostly inside another but reaches its edge{where}, so the outer part's "
+        "outline goes round both",
+        (),
+    ),
+    Assumption.LONGEST_PIECE: (
+        "the border cuts an object's outline into pieces{where}. Only the longest was kept, which "
+        f"leaves out over {MAX_DROPPED_SHARE:.0%} of the outline",
+        (Remedy("border", "close", "to keep all of it"),),
+    ),
+    Assumption.CROPPED: (
+        "an object that fills the image got a closed outline{where}, although much of it runs "
+        "along the border, which may have cut the object",
+        (Remedy("border", "close", "to confirm that it is whole"),),
+    ),
 }
 
 
 def collect_contours(
-    traced: Sequence[SliceContours], who: str, options: ExtractionOptions
+    results: Sequence[SliceContours], options: ExtractionOptions, source: str
 ) -> list[Contour]:
-    """All the contours, with a warning for each doubt. None at all is an error."""
-    contours = [contour for one in traced for contour in one.contours]
-    present: set[object] = {label for one in traced for label in one.labels if label != 0}
-    of_parts = [label for labels in (options.chosen_parts or {}).values() for label in labels]
-    check_labels_present([*options.labels, *dict.fromkeys(of_parts)], present, who, bool(contours))
+    """The contours of all the slices, after warning of anything doubtful. None is an error."""
+    contours = [contour for result in results for contour in result.contours]
+    present = {label for result in results for label in result.present_labels if label != 0}
+    _check_labels_present(options.requested_labels, present, source, found_any=bool(contours))
     if not contours:
-        raise ContourError(f"{who} is empty: it has no {_describe_wanted_object(options)}")
-    for message in (*_slice_notices(traced, options), *_mixture_notices(contours, who)):
-        warnings.warn(message, ContourWarning, stacklevel=4)
+        wanted = _describe_wanted_object(options)
+        raise ContourError(f"{source or 'the image'} is empty: it has no {wanted}")
+    for notice in (
+        *_find_empty_slices(results, options),
+        *_list_assumptions(results),
+        *_find_mixtures(contours, source),
+        *find_scan_conflicts(contours, source),
+    ):
+        warn(notice, stacklevel=4)
     return contours
 
 
-def _slice_notices(traced: Sequence[SliceContours], options: ExtractionOptions) -> Iterator[str]:
-    titles = dict.fromkeys(one.title for one in traced)  # a segmentation's layers share theirs
-    filled = {one.title for one in traced if one.contours}
-    if empty := [title for title in titles if title not in filled]:
-        yield f"no {_describe_wanted_object(options)} in {len(empty)} of {len(titles)} images: {format_names(empty)}"
-    for doubt, message in _DOUBTS.items():
-        if where := list(dict.fromkeys(one.title for one in traced if doubt in one.doubts)):
-            yield message.format(where=f" in {format_names(where)}" * any(where))
+def select_by_label(
+    contours: list[Contour], labels: Sequence[Label] | None, source: str
+) -> list[Contour]:
+    """Of contours from a file, those with one of the labels or classes; all if none is given."""
+    if not labels:
+        return contours
+    own_labels = [
+        {contour.label, contour.attributes.get(CLASS_ATTRIBUTE)} - {None} for contour in contours
+    ]
+    present = set().union(*own_labels)
+    matched = match_names(
+        [label for label in labels if isinstance(label, str)],
+        [label for label in present if isinstance(label, str)],
+    ).matched
+    wanted = [matched.get(label, label) if isinstance(label, str) else label for label in labels]
+    selected = [
+        contour
+        for contour, own in zip(contours, own_labels, strict=True)
+        if not own.isdisjoint(wanted)
+    ]
+    _check_labels_present(wanted, present, source, found_any=bool(selected))
+    return selected
 
 
-def _mixture_notices(contours: Sequence[Contour], who: str) -> Iterator[str]:
-    """Contours that came together although they hardly compare."""
-    if len(units := sorted({contour.units or "pixels" for contour in contours})) > 1:
-        yield f"the images in {who} have different units, {format_names(units)}: sizes do not compare"
-    channels = {c.slice[at] for c in contours if (at := c.provenance.axes.find("C")) >= 0}
-    if len(channels) > 1:
-        yield (
-            f"the contours of {who} come from channels {format_names(sorted(channels))};"
-            f" choose one, as with channel={min(channels)}"
-        )
-    yield from find_scan_conflicts(contours, who)
-
-
-def find_scan_conflicts(contours: Sequence[Contour], who: str) -> Iterator[str]:
+def find_scan_conflicts(contours: Sequence[Contour], source: str = "") -> Iterator[Notice]:
     """What medical files disagree on, although each is right by itself."""
-    names = defaultdict(set)
+    segments = defaultdict(set)
     for contour in contours:
         if CLASS_ATTRIBUTE in contour.attributes:
-            names[contour.label].add(str(contour.attributes[CLASS_ATTRIBUTE]))
-    if shared := [(label, sorted(its)) for label, its in names.items() if len(its) > 1]:
-        label, its = shared[0]
-        yield (
-            f"label {label} stands for different segments in {who}, {format_names(its)};"
-            f' choose one by name, as with labels=["{its[0]}"]'
+            segments[contour.label].add(str(contour.attributes[CLASS_ATTRIBUTE]))
+    shared = [label for label, names in segments.items() if len(names) > 1]
+    if shared:
+        names = sorted(segments[shared[0]])
+        yield Notice(
+            "conflicting-segments",
+            f"label {shared[0]} stands for different segments: {format_names(names)}",
+            items=names,
+            remedies=[Remedy("labels", (names[0],), "to choose one by its name")],
+            source=source,
         )
-    placed = {contour.provenance.patient_plane for contour in contours}
-    if len(planes := sorted({plane_name(plane) for plane in placed if plane})) > 1:
-        yield (
-            f"the slices of {who} are {' and '.join(planes)};"
-            f' cut them all alike, as with plane="{planes[0]}"'
+    patient_planes = {contour.provenance.patient_plane for contour in contours}
+    planes = sorted({plane_name(plane) for plane in patient_planes if plane})
+    if len(planes) > 1:
+        yield Notice(
+            "mixed-planes",
+            f"the slices lie in different planes: {format_list(planes)}",
+            items=planes,
+            remedies=[Remedy("plane", planes[0], "to slice all the volumes alike")],
+            source=source,
+        )
+
+
+def _check_labels_present(
+    labels: Sequence[Label], present: Collection[object], source: str, found_any: bool
+) -> None:
+    """Say which of the labels are missing: as a warning, or as an error if nothing was found."""
+    missing = [label for label in labels if label not in present]
+    if not missing:
+        return
+    problem = f"has no label {format_names(missing)}"
+    if present:
+        numbers_first = sorted(present, key=lambda label: (isinstance(label, str), label))
+        problem += f", only {format_names(numbers_first, _MAX_LISTED_LABELS)}"
+    items = [str(label) for label in missing]
+    if not found_any:
+        message = f"{source or 'the image'} {problem}"
+        raise ContourError(Notice("missing-labels", message, Severity.ERROR, items))
+    message = f"it {problem}" if source else f"the image {problem}"
+    warn(Notice("missing-labels", message, items=items, source=source), stacklevel=3)
+
+
+def _find_empty_slices(
+    results: Sequence[SliceContours], options: ExtractionOptions
+) -> Iterator[Notice]:
+    titles = dict.fromkeys(result.title for result in results)  # a segmentation's layers share them
+    filled = {result.title for result in results if result.contours}
+    empty = [title for title in titles if title not in filled]
+    if empty:
+        message = (
+            f"no {_describe_wanted_object(options)} was found in {len(empty):,} of "
+            f"{len(titles):,} images: {format_names(empty)}"
+        )
+        yield Notice("empty-slices", message, items=empty)
+
+
+def _list_assumptions(results: Sequence[SliceContours]) -> Iterator[Notice]:
+    for assumption, (template, remedies) in _ASSUMPTIONS.items():
+        affected = [result for result in results if assumption in result.assumptions]
+        if affected:
+            titles = list(dict.fromkeys(result.title for result in affected if result.title))
+            message = template.format(where=f" in {format_names(titles)}" if titles else "")
+            yield Notice(assumption.value, message, items=titles, remedies=remedies)
+
+
+def _find_mixtures(contours: Sequence[Contour], source: str) -> Iterator[Notice]:
+    """Contours that were extracted together, although they can hardly be compared."""
+    units = sorted({contour.units or "pixels" for contour in contours})
+    if len(units) > 1:
+        message = (
+            f"the images have different units ({format_names(units)}), so the sizes of their "
+            "contours cannot be compared"
+        )
+        yield Notice("mixed-image-units", message, items=units, source=source)
+    channels = sorted(
+        {
+            contour.slice[contour.provenance.axes.index("C")]
+            for contour in contours
+            if "C" in contour.provenance.axes
+        }
+    )
+    if len(channels) > 1:
+        remedy = Remedy("channel", channels[0], "to choose one", "pass only that channel")
+        yield Notice(
+            "mixed-channels",
+            f"the contours come from channels {format_names(channels)}",
+            items=map(str, channels),
+            remedies=[remedy],
+            source=source,
         )
 
 
 def _describe_wanted_object(options: ExtractionOptions) -> str:
-    label = f" of label {format_names(options.labels)}" if options.labels else ""
-    size = f" of {options.min_size} pixels or more" if options.min_size > 1 else ""
-    level = "" if options.level is None else f" at level {options.level:g}"
-    clear = " clear of the border" if options.border == "drop" else ""
-    return f"object{label}{size}{level}{clear}"
+    words = ["object"]
+    if options.labels:
+        words.append(f"of label {format_names(options.labels)}")
+    if options.min_size > 1:
+        words.append(f"of {options.min_size} pixels or more")
+    if options.level is not None:
+        words.append(f"at level {options.level:g}")
+    if options.border == "drop":
+        words.append("clear of the border")
+    return " ".join(words)

@@ -24,71 +24,102 @@ from .background import (
     mask_has_light_background,
     most_common_value,
 )
-from .options import ExtractionOptions
+from .options import ImageKind
 
-LUMINANCE = np.array([0.2125, 0.7154, 0.0721], dtype=np.float32)
-MIN_TRANSPARENT_SHARE = (
-    0.02  # fewer transparent pixels than this share are rounded corners, not a ground
-)
+LUMINANCE = np.array([0.2125, 0.7154, 0.0721], dtype=np.float32)  # Rec. 709
+# Fewer transparent pixels than this share are rounded corners, and not a background.
+MIN_TRANSPARENT_SHARE = 0.02
+
+
+@dataclass(frozen=True)
+class SegmentationRule:
+    """What is known about a slice's values. `segment` guesses the rest."""
+
+    kind: ImageKind
+    level: float | None
+    dark: bool | None
+    labels: tuple[int, ...] | None  # None unless the user chose some
 
 
 @dataclass(frozen=True)
 class Segmentation:
-    """Objects are the 8-connected regions of one value in `regions`, other than `ground`."""
+    """Objects are the 8-connected regions of one value in `regions`, other than `background`."""
 
     regions: ImageValues
-    ground: int = 0
+    background: int = 0
     are_labels: bool = False  # whether the values mean something to the user
     grey: Pixels | None = None  # if given, outlines lie where it crosses `level`
     level: float = 0.0
 
 
-def segment(pixels: Pixels, options: ExtractionOptions) -> Segmentation:
-    """Tell objects from ground, guessing whatever `options` leave open."""
+def segment(pixels: Pixels, rule: SegmentationRule) -> Segmentation:
+    """Separate the objects of an (H, W) or (H, W, 3 or 4) image from its background."""
     if pixels.ndim == 3:
-        return _segment_colours(pixels, options)
-    if options.kind == "grey" or options.level is not None:
-        return _threshold(pixels, options.level, options.dark)
+        return _segment_colours(pixels, rule)
+    if rule.kind == "grey" or rule.level is not None:
+        return _threshold(pixels, rule.level, rule.dark)
+
     values: ImageValues = pixels
     low, high = pixels.min(), pixels.max()
-    if np.isnan(low):
-        values = MappedImage(pixels, lambda part: np.where(np.isnan(part), 0, part))
+    has_nan = np.isnan(low)
+    if has_nan:  # in a mask or a label image, NaN stands for the background
+        values = MappedImage(pixels, lambda band: np.where(np.isnan(band), 0, band))
         low, high = min(np.fmin.reduce(pixels, None), 0), max(np.fmax.reduce(pixels, None), 0)
-    if options.kind == "labels" or options.labels:
-        return _segment_labels(values, options)
-    if not np.isfinite([low, high]).all() or not (values is pixels or looks_like_labels(values)):
-        return _threshold(pixels, None, options.dark)
+    if rule.kind == "labels" or rule.labels is not None:
+        return _segment_labels(values, rule)
+    if not np.isfinite([low, high]).all() or (has_nan and not looks_like_labels(values)):
+        return _threshold(pixels, None, rule.dark)
     if all_pixels(values, lambda band: (band == low) | (band == high)):
-        return _segment_mask(values, low, high, options.dark)
+        return _segment_mask(values, low, high, rule.dark)
     if not looks_like_labels(values):
-        return _threshold(pixels, None, options.dark)
-    ground = background_value(values)
-    if options.kind == "mask":
-        return Segmentation(MappedImage(values, lambda part: part != ground))
-    # On another ground 0 is an object, so the values are shades rather than labels.
-    return Segmentation(values, ground, ground == 0 or all_pixels(values, lambda band: band != 0))
+        return _threshold(pixels, None, rule.dark)
+
+    background = background_value(values)
+    if rule.kind == "mask":
+        return Segmentation(MappedImage(values, lambda band: band != background))
+    # If 0 is the value of an object, the values are shades and not labels.
+    are_labels = background == 0 or all_pixels(values, lambda band: band != 0)
+    return Segmentation(values, background, are_labels)
 
 
-def _segment_labels(values: ImageValues, options: ExtractionOptions) -> Segmentation:
+def as_grey(pixels: Pixels) -> Floats:
+    """One finite value for each pixel, for the tools that look for edges."""
+    if pixels.ndim == 3:
+        if _has_transparent_background(pixels):
+            pixels = pixels[..., 3]
+        else:
+            pixels = _first_principal_component(pixels[..., :3])
+    grey = pixels.astype(np.float64)
+    known = np.isfinite(grey)
+    if not known.all():
+        grey[~known] = np.median(grey[known]) if known.any() else 0
+    return grey
+
+
+def _segment_labels(values: ImageValues, rule: SegmentationRule) -> Segmentation:
     if not is_integer_valued(values):
-        raise ContourError("labels must be whole numbers")
-    if options.kind == "mask":
-        return Segmentation(MappedImage(values, lambda part: np.isin(part, options.label_numbers)))
+        raise ContourError("the values of a label image must be whole numbers")
+    if rule.kind == "mask":
+        return Segmentation(MappedImage(values, lambda band: np.isin(band, rule.labels or ())))
     return Segmentation(values, are_labels=True)
 
 
 def _segment_mask(values: ImageValues, low: float, high: float, dark: bool | None) -> Segmentation:
-    if low == high:
-        return Segmentation(MappedImage(values, lambda part: (part != 0) & (dark is False)))
-    light = MappedImage(values, lambda part: part == high)
-    if mask_has_light_background(light, low == 0) if dark is None else dark:
-        return Segmentation(light, ground=1)
+    """Segment an image that has only the values `low` and `high`."""
+    if low == high:  # a uniform image is one object only if the user says that objects are light
+        return Segmentation(MappedImage(values, lambda band: (band != 0) & (dark is False)))
+    light = MappedImage(values, lambda band: band == high)
+    if dark is None:
+        dark = mask_has_light_background(light, dark_is_zero=low == 0)
+    if dark:
+        return Segmentation(light, background=1)
     if low == 0 and values[:1].dtype.kind in "ui":
         return Segmentation(values, are_labels=True)
     return Segmentation(light)
 
 
 def _threshold(grey: Pixels, level: float | None, dark: bool | None) -> Segmentation:
+    """Segment a grey image at a level, by default Otsu's. Unknown values are background."""
     known = np.isfinite(grey)
     if level is None:
         values = grey[known].astype(np.float64)
@@ -99,39 +130,45 @@ def _threshold(grey: Pixels, level: float | None, dark: bool | None) -> Segmenta
         above = values > threshold_otsu(values)
         level = float(values[above].mean() + values[~above].mean()) / 2
     light = grey > level
-    regions = ~light if (has_light_background(light) if dark is None else dark) else light
+    if dark is None:
+        dark = has_light_background(light)
+    regions = ~light if dark else light
     return Segmentation(regions & known, grey=grey, level=level)
 
 
-def _segment_colours(pixels: Pixels, options: ExtractionOptions) -> Segmentation:
+def _segment_colours(pixels: Pixels, rule: SegmentationRule) -> Segmentation:
+    """Segment by transparency, by flat patches of colour, or else as a grey image."""
     colours = pixels[..., :3]
-    if options.level is not None:
-        return _threshold(colours @ LUMINANCE, options.level, options.dark)
+    if rule.level is not None:
+        return _threshold(colours @ LUMINANCE, rule.level, rule.dark)
     is_grey = all_pixels(colours, lambda band: band == band[..., :1])
-    if is_grey and (options.labels or not _has_transparent_background(pixels)):
-        return segment(colours[..., 0], options)
-    if options.labels:
+    if is_grey and (rule.labels is not None or not _has_transparent_background(pixels)):
+        return segment(colours[..., 0], rule)
+    if rule.labels is not None:
         raise ContourError("it is in colour, so it has no numbered labels to choose from")
+
     codes = _colour_codes(pixels)
     if _has_transparent_background(pixels):
         half = pixels[..., 3].max() / 2
-        opaque = MappedImage(pixels, lambda part: (codes.code(part) + 1) * (part[..., 3] > half))
-        if _should_read_as_labels(opaque, options):
+        opaque = MappedImage(
+            pixels, lambda band: np.where(band[..., 3] > half, codes.function(band) + 1, 0)
+        )
+        if _should_read_as_labels(opaque, rule):
             return Segmentation(opaque)
         return _threshold(pixels[..., 3], None, dark=False)
-    if _should_read_as_labels(codes, options):
+    if _should_read_as_labels(codes, rule):
         used = values_and_areas(codes)[0]
+        has_black = used[0] == 0
+        border_colour = most_common_value(border_pixels(codes))[0]
         if len(used) > 2:
-            black_ground = used[0] == 0 and background_value(codes) == 0
-            return Segmentation(
-                codes, 0 if black_ground else most_common_value(border_pixels(codes))[0]
-            )
-        if options.dark is None:
-            # Black is the likelier ground, and without it the border's commoner colour.
-            likely = 0 if used[0] == 0 else most_common_value(border_pixels(codes))[0]
-            other = MappedImage(codes, lambda part: part != likely)
-            return Segmentation(other, ground=int(mask_has_light_background(other, used[0] == 0)))
-    return segment(_first_principal_component(colours), replace(options, kind="grey"))
+            is_on_black = has_black and background_value(codes) == 0
+            return Segmentation(codes, 0 if is_on_black else border_colour)
+        if rule.dark is None:
+            # Black is the likelier background, and otherwise the commoner colour on the border.
+            likely = 0 if has_black else border_colour
+            other = MappedImage(codes, lambda band: band != likely)
+            return Segmentation(other, int(mask_has_light_background(other, has_black)))
+    return segment(_first_principal_component(colours), replace(rule, kind="grey"))
 
 
 def _has_transparent_background(pixels: Pixels) -> bool:
@@ -141,25 +178,27 @@ def _has_transparent_background(pixels: Pixels) -> bool:
     return bool(np.count_nonzero(alpha < alpha.max() / 2) > MIN_TRANSPARENT_SHARE * alpha.size)
 
 
-def _should_read_as_labels(codes: ImageValues, options: ExtractionOptions) -> bool:
-    return options.kind == "labels" or (options.kind == "auto" and looks_like_labels(codes))
+def _should_read_as_labels(codes: ImageValues, rule: SegmentationRule) -> bool:
+    return rule.kind == "labels" or (rule.kind == "auto" and looks_like_labels(codes))
 
 
 def _colour_codes(pixels: Pixels) -> MappedImage:
     """One integer for each colour, at 8 bits a channel; black is 0."""
 
-    def finite(part: Pixels) -> Pixels:
-        return np.asarray(np.nan_to_num(part[..., :3].astype("f4"), posinf=0, neginf=0).clip(0))
+    def finite_colours(band: Pixels) -> Pixels:
+        return np.asarray(np.nan_to_num(band[..., :3].astype("f4"), posinf=0, neginf=0).clip(0))
 
-    in_bytes = pixels.dtype == np.uint8
-    top = 255 if in_bytes else max(finite(pixels[rows]).max() for rows in row_bands(pixels.shape))
+    is_8_bit = pixels.dtype == np.uint8
+    brightest = 255
+    if not is_8_bit:
+        brightest = max(finite_colours(pixels[rows]).max() for rows in row_bands(pixels.shape))
 
-    def code(part: Pixels) -> Pixels:
-        colours = part if in_bytes else np.rint(finite(part) * (255 / (top or 1)))
+    def encode(band: Pixels) -> Pixels:
+        colours = band if is_8_bit else np.rint(finite_colours(band) * (255 / (brightest or 1)))
         red, green, blue = (colours[..., channel].astype(np.int32) for channel in range(3))
         return np.asarray(red << 16 | green << 8 | blue)
 
-    return MappedImage(pixels, code)
+    return MappedImage(pixels, encode)
 
 
 def _first_principal_component(colours: Pixels) -> Pixels:
@@ -167,20 +206,7 @@ def _first_principal_component(colours: Pixels) -> Pixels:
     values = colours.astype(np.float32)
     sample = np.nan_to_num(values.reshape(-1, 3), posinf=0, neginf=0)
     axis = np.linalg.eigh(np.cov(sample.T))[1][:, -1]
-    grey: Pixels = values @ (axis if axis @ LUMINANCE > 0 else -axis).astype(np.float32)
+    if not axis @ LUMINANCE > 0:  # keep light things light
+        axis = -axis
+    grey: Pixels = values @ axis.astype(np.float32)
     return grey
-
-
-def as_grey(pixels: Pixels) -> Floats:
-    """One finite value a pixel, for the tools that look for edges."""
-    if pixels.ndim == 3:
-        pixels = (
-            pixels[..., 3]
-            if _has_transparent_background(pixels)
-            else _first_principal_component(pixels[..., :3])
-        )
-    grey = pixels.astype(np.float64)
-    known = np.isfinite(grey)
-    return (
-        grey if known.all() else np.where(known, grey, np.median(grey[known]) if known.any() else 0)
-    )

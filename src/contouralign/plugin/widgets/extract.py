@@ -245,7 +245,7 @@ class ExtractWidget(Panel):
         self.labels.native.setPlaceholderText("all" if label is None else f"{label}, as shown")
 
     def _options(self, kind: Any, selected: int | None = None) -> ExtractionOptions:
-        labels = parse_labels(self.labels.value) or selected
+        labels = parse_labels(self.labels.value) if self.labels.value.strip() else selected
         return ExtractionOptions(
             kind=kind,
             level=read_number_field(self.level, float) if kind in ("auto", "grey") else None,

@@ -1,7 +1,7 @@
 """Layers from a file or a folder, whether it holds contours or images to trace."""
 
 import warnings
-from dataclasses import asdict, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -17,7 +17,7 @@ from ...images.image_files import IMAGE_SUFFIXES
 from ...io.contour_reader import read_contours
 from ...io.registry import CONTOUR_FORMATS, split_format_suffix
 from ...outlining.extract.options import ExtractionOptions
-from ...outlining.extract.stacks import contours_from_images
+from ...outlining.extract.stacks import extract_from_path
 from ...outlining.gathering.part_naming import PartSelection
 from ..layers.builders import make_contours_layer, make_file_layer
 from ..layers.frames import Frame
@@ -57,9 +57,7 @@ def open_and_extract_images(
     path: Path, options: ExtractionOptions, channel: int | None, progress: Progress
 ) -> OpenedLayers:
     """The contours that the shell would give, on a layer of the images where one can hold them."""
-    arguments = asdict(options)
-    arguments["labels"] = options.labels or None
-    contours = contours_from_images(path, channel=channel, progress=progress, **arguments)
+    contours = extract_from_path(path, replace(options, channel=channel), progress=progress)
     album = ImageCollection.open(path)
     name = f"{album.stack.name} contours"
     if not album.has_one_scale:

@@ -35,9 +35,7 @@ def extract_from_image(
     progress: Progress,
 ) -> list[Contour]:
     """The outlines of the objects in every slice, each with the `features` of its label."""
-    contours = extract_from_slices(
-        *source.read(channel), "the image", options, None, None, progress
-    )
+    contours = extract_from_slices(*source.read(channel), options, progress=progress)
     for at, contour in enumerate(contours):
         if contour.label is not None and (known := features.get(contour.label)):
             contours[at] = replace(contour, attributes={**known, **contour.attributes})
