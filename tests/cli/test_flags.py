@@ -1,58 +1,80 @@
 import re
+from dataclasses import dataclass
+from typing import Annotated, Any
 
 import pytest
 import typer
+from typer.testing import CliRunner
 
 from contouralign.cli.app import app
-from contouralign.cli.flags import flags_of, reworded
-from contouralign.cli.terminal import merged
+from contouralign.cli.flags import Flags, ShellVocabulary, expand_flags
+from contouralign.cli.terminal import merge_repeats
+from contouralign.core.notices import PYTHON, Notice, Remedy, as_notice, make_option_error
+from contouralign.core.options import declare_option
+from contouralign.study.options import StudyOptions
 
 COMMANDS = typer.main.get_command(app).commands
 
 
-def in_words_of(command, message):
-    return reworded(message, flags_of([COMMANDS[command]]), flags_of(COMMANDS.values()))
+def in_words_of(command, notice):
+    return as_notice(notice).render(ShellVocabulary(COMMANDS[command].params))
 
 
 @pytest.mark.parametrize(
-    ("library", "shell"),
+    ("option", "value", "flags"),
     [
-        ("some are left ones; use mirror=True", "some are left ones; use --mirror"),
-        ('they may correspond: try ends="matched".', "they may correspond: try --ends matched."),
-        ("too large; use method='robust'", "too large; use --method robust"),
-        ("sizes differ (see scale=False)", "sizes differ (see --no-scale)"),
-        ("no frame; say dark=False", "no frame; say --light"),
-        ("void; trace it with labels=[2, 255]", "void; trace it with --label 2 --label 255"),
-        ("say smoothing=1.5, or min_size=", "say --smoothing 1.5, or --min-size"),
-        ("say pixel_size=(0.5, 0.2)", "say --pixel-size 0.5x0.2"),
-        ("n_points must be 3 or more", "--points must be 3 or more"),
-        ("level must be a finite number", "--level must be a finite number"),
-        ("a zigzag; use order_points first", "a zigzag; use --unordered first"),
+        ("mirror", True, "--mirror"),
+        ("ends", "matched", "--ends matched"),
+        ("scale", False, "--no-scale"),
+        ("scale", True, "--scale"),
+        ("dark", False, "--light"),
+        ("labels", (2, 255), "--label 2 --label 255"),
+        ("labels", "left femur", "--label 'left femur'"),
+        ("smoothing", 1.5, "--smoothing 1.5"),
+        ("min_size", None, "--min-size"),
+        ("pixel_size", (0.5, 0.2), "--pixel-size 0.5x0.2"),
+        ("unordered", True, "--unordered"),
     ],
 )
-def test_arguments_become_flags(library, shell):
-    assert in_words_of("build", library) == shell
+def test_a_remedy_is_given_as_flags(option, value, flags):
+    notice = Notice("odd", "it is odd", remedies=[Remedy(option, value)])
+    assert in_words_of("build", notice) == f"it is odd. Use {flags}"
 
 
 @pytest.mark.parametrize(
-    "message",
-    [
-        "contour 'try mirror=True; or --modes' is flat",
-        "the paper's contour 'min_size' isn't closed",
-        "runs/mirror=True/min_size.csv: line 3 is empty",
-        "mirror=True.csv: line 3 is empty",
-        "labels must be whole numbers",
-        "Scale=2 in my_file, and colour=red",
-    ],
+    ("command", "option", "flag"),
+    [("build", "n_points", "--points"), ("build", "level", "--level"), ("fit", "n_modes", "--modes")],
 )
-def test_other_text_stays(message):
-    assert in_words_of("build", message) == message
+def test_a_wrong_value_is_reported_under_its_flag(command, option, flag):
+    assert in_words_of(command, make_option_error(option, "is wrong")) == f"{flag} is wrong"
 
 
-def test_advice_that_the_command_cannot_follow_is_dropped():
-    message = "it is odd; use occlusion=True. Or try mirror=True; see --by-label"
-    assert in_words_of("register", message) == "it is odd. Or try --mirror"
-    assert in_words_of("convert", message) == "it is odd"
+def test_users_text_stays():
+    notice = Notice("flat", "contour 'try mirror=True; or --modes' is flat", source="min_size.csv")
+    assert in_words_of("build", notice) == notice
+
+
+def test_a_remedy_that_the_command_lacks_is_dropped():
+    remedies = [Remedy(name, True) for name in ("occlusion", "mirror", "by_label")]
+    notice = Notice("odd", "it is odd", remedies=remedies)
+    assert in_words_of("register", notice) == "it is odd. Use --mirror"
+    assert in_words_of("convert", notice) == "it is odd"
+
+
+def test_a_new_option_gets_a_flag_and_only_those_given_are_passed_on():
+    @dataclass(frozen=True, kw_only=True)
+    class Extended(StudyOptions):
+        max_rounds: int = declare_option(9, "Rounds", "How many.")
+
+    toy, passed = typer.Typer(), []
+
+    @toy.command()
+    @expand_flags
+    def command(context: typer.Context, options: Annotated[dict[str, Any], Flags(Extended)]):
+        passed.append(options)
+
+    CliRunner().invoke(toy, ["--max-rounds", "4", "--no-scale", "--no-mirror"])
+    assert passed == [{"max_rounds": 4, "scale": False, "mirror": False}]
 
 
 @pytest.mark.parametrize("command", ["", *COMMANDS])
@@ -63,14 +85,11 @@ def test_help_shows_no_python_types(shell, command):
     assert not re.findall(r"<(?:bool|str|int|float|list|path).*?>", out, re.IGNORECASE)
 
 
-def test_a_repeated_reason_is_given_once():
-    flat = [f"left out: contour {index} 'a {index}' is flat" for index in range(3)]
-    broken = [f"skipped: my files/{name}.png is no image: see {name}" for name in "aa"]
-    unread = [f"skipped: my files/{name}.png cannot be read" for name in "bc"]
-    assert merged([flat[0], *broken, *flat[1:], *unread, "label 1: odd", "label 2: odd"]) == [
-        f"{flat[0]}. The same goes for contour 1 'a 1' and contour 2 'a 2'",
-        broken[0],
-        f"{unread[0]}. The same goes for my files/c.png",
-        "label 1: odd",
-        "label 2: odd",
+def test_a_repeated_cause_is_given_once():
+    flat = [Notice("flat", "it is flat", source=name) for name in "abc"]
+    broken = [Notice("broken", f"line {line} is wrong", source="d") for line in (1, 1, 2)]
+    assert merge_repeats([flat[0], *broken, *flat[1:]], PYTHON) == [
+        "a: it is flat. The same applies to b and c",
+        "d: line 1 is wrong",
+        "d: line 2 is wrong",
     ]

@@ -91,12 +91,12 @@ class Option:
             raise make_option_error(self.name, f"must be {self._describe_range()}, not {value!r}")
 
     def _is_in_range(self, value: Any) -> bool:
-        if not isinstance(value, Integral if self.type is int else Real):
+        expected: Any = Integral if self.type is int else Real
+        if not isinstance(value, expected):
             return False
-        number = float(value)
-        too_low = self.minimum is not None and number < self.minimum
-        too_high = self.maximum is not None and number > self.maximum
-        return math.isfinite(number) and not (too_low or too_high)
+        too_low = self.minimum is not None and value < self.minimum
+        too_high = self.maximum is not None and value > self.maximum
+        return -math.inf < value < math.inf and not (too_low or too_high)
 
     def _describe_range(self) -> str:
         noun = "a whole number" if self.type is int else "a finite number"
