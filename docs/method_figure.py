@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import contouralign as ca
-from contouralign.registration.checks import AlignmentOptions
+from contouralign.registration.alignment import AlignmentOptions
 from contouralign.registration.robust import settings
 from contouralign.registration.robust.constraints import OrientationPrior
 from contouralign.registration.robust.curves import Curve, curve_points_at

@@ -1,45 +1,33 @@
 """Registration of a group of contours to their mean."""
 
-import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor
 from dataclasses import replace
-from numbers import Integral
-from typing import Any, get_args
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..core.arrays import NAN_POINT, freeze, to_complex, to_points
-from ..core.data.contour import Contour, describe_shape
+from ..core.data.contour import Contour
 from ..core.data.pose import pose_from_complex
 from ..core.data.provenance import Provenance
-from ..core.data.specimen import Shape, ShapeLike, shape_from_parts
-from ..core.errors import ContourError, ContourWarning
+from ..core.data.specimen import Parts, Shape, ShapeLike, shape_from_parts
+from ..core.errors import ContourError
 from ..core.geometry.exact_dtw import check_matrix_size
 from ..core.geometry.polyline import overlaps_and_residuals
+from ..core.notices import Notice, Severity, warn
+from ..core.options import get_values
 from ..core.runtime.parallel import Progress, executor_or_threads
-from . import paper
-from .alignment import GroupAlignment
-from .checks import (
-    AlignmentOptions,
-    Ends,
-    Method,
-    Orientation,
-    check_knowledge,
-    check_method_options,
-    check_same_units,
-    findings_on_ends,
-    warn_if_marks_ignored,
-    warn_if_unordered,
-)
+from . import findings, paper
+from .alignment import AlignmentOptions, GroupAlignment
+from .findings import ShapeLabel
+from .options import Ends, GroupOptions, Method, Orientation, RecordedOptions, check_options
 from .results import GroupRegistration
 from .robust.parts.layouts import transform_parts
 from .robust.parts.specimen_group import align_shapes
 from .robust.warmup import warm_up
-from .screening import match_part_names, reasons, role_in_group, screen_shapes, warn_of_unused_parts
-
-MAX_MEAN_POINTS = 10_000
+from .screening import label_row, prepare_parts, review_matched_ends, screen_group
 
 
 def register_group(
@@ -76,15 +64,15 @@ def register_group(
     scale, mirror : bool
         As in `register`.
     orientation : {"auto", "any", "given", "sequence"}
-        How the specimens lie: in "any" pose; facing one way as "given", roughly; or in a
-        "sequence" in time, each near the one before. "auto" learns from the group how far they
-        face one way, and says so in `findings`.
+        How the specimens lie. "any": in any pose. "given": all face roughly the same way.
+        "sequence": each lies much like the one before it, as in a time-lapse. "auto" learns from
+        the group whether they face the same way, and says so in `findings`.
     ends : {"free", "matched"}
         As in `register`.
     occlusion : bool
         Whether stretches that follow something in front of the object, or bridge a gap, become
         missing data. A spur on a bone looks the same, so by default they are only pointed out.
-        It takes at least five contours to tell.
+        Finding them takes at least five contours.
 
     Returns
     -------
@@ -108,104 +96,127 @@ def register_group(
     >>> group.mean, group.matched.shape
     (Contour('mean', 50 points, closed), (3, 50, 2))
     """
-    options = AlignmentOptions(bool(scale), bool(mirror), orientation, ends, bool(occlusion))
-    check_method_options(method, mirror)
-    check_knowledge(method, options, get_args(Orientation))
-    if n_points is not None and not (
-        isinstance(n_points, Integral) and 3 <= n_points <= MAX_MEAN_POINTS
-    ):
-        raise ContourError(
-            f"n_points must be a whole number from 3 to {MAX_MEAN_POINTS:,}, not {n_points!r}"
-        )
-    given, flags = screen_shapes(contours, strict=method == "paper")
-    usable = [index for index, flag in enumerate(flags) if not flag]
-    shapes, roles = [given[k] for k in usable], [role_in_group(given[k], k) for k in usable]
-    members = match_part_names(shapes, roles, method)
-    outlines = [part for parts in members for part in parts.values()]
-    warn_if_marks_ignored(outlines, method)
-    if not scale:
-        check_same_units(outlines)
-    if method == "paper":
-        longest = max(range(len(outlines)), key=lambda k: len(outlines[k]))
-        check_matrix_size(outlines[longest], outlines[longest], (roles[longest], "the mean"))
-    for parts, role in zip(members, roles, strict=True):
-        warn_if_unordered(parts, role)
-
-    progress, names = (
-        progress or (lambda done, total: None),
-        list(map(describe_shape, shapes, roles)),
-    )
-    with executor_or_threads(executor) as pool:
-        if method == "paper":
-            found = paper.align_group(outlines, n_points, scale, pool, progress).named(*members[0])
-        else:
-            warm_up(pair=False)
-            found = align_shapes(members, names, n_points, options, pool, progress)
-
-    warn_of_unused_parts(members, found.mean)
-    for index, name, flag in zip(usable, names, found.flags, strict=True):
-        flags[index] = flag and f"{name} {flag}"
-    if flags.count("") < 2:
-        raise ContourError(f"a group needs at least 2 contours that agree; {reasons(flags, given)}")
-    if any(flags):
-        warnings.warn(
-            f"left out of the mean: {reasons(flags, given)}", ContourWarning, stacklevel=2
-        )
-    found = _move_to_average_pose(found)
-
-    def for_all(values: NDArray[Any], unusable: complex) -> NDArray[Any]:
-        spread = np.full((len(given), *values.shape[1:]), unusable, values.dtype)
-        spread[usable] = values
-        return freeze(spread)
-
-    mean = _build_mean_shape(found, outlines)
-    overlaps, residuals = overlaps_and_residuals(mean, found.moved())
-    links = dict(zip(usable, found.correspondences, strict=True))
-    poses = for_all(found.r, 1), for_all(found.t, 0), for_all(found.mirrored, False)
-    return GroupRegistration(
-        mean=mean,
-        matched=freeze(to_points(for_all(found.matched, NAN_POINT))),
-        poses=tuple(map(pose_from_complex, *poses)),
-        contours=tuple(given),
-        overlaps=for_all(overlaps, np.nan),
-        residuals=for_all(residuals, np.nan),
-        ambiguities=for_all(found.ambiguities, np.nan),
-        flags=tuple(flags),
-        converged=found.converged,
+    options = AlignmentOptions(
+        n_points=n_points,
         method=method,
-        scale=scale,
-        mirror=mirror,
+        scale=bool(scale),
+        mirror=bool(mirror),
         orientation=orientation,
         ends=ends,
-        occlusion=options.occlusion,
-        ambiguous=for_all(found.ambiguous, False),
-        occluded=for_all(found.occluded, False),
-        findings=(*found.findings, *findings_on_ends(outlines, ends)),
-        _correspondences=tuple(links.get(index, {}) for index in range(len(given))),
+        occlusion=bool(occlusion),
+    )
+    check_options(options)
+    shapes, flags = screen_group(contours, strict=method == "paper")
+    labels = [label_row(shape, row) for row, shape in enumerate(shapes) if row not in flags]
+    members = prepare_parts([shapes[label.row] for label in labels], labels, options)
+
+    progress = progress or _ignore_progress
+    with executor_or_threads(executor) as pool:
+        if method == "paper":
+            alignment = _align_as_in_paper(members, labels, options, pool, progress)
+        else:
+            warm_up(pair=False)
+            alignment = align_shapes(members, labels, options, pool, progress)
+
+    if unused := sorted({name for parts in members for name in parts} - alignment.mean.keys()):
+        warn(findings.describe_unused_parts(unused), stacklevel=2)
+    for label, flag in zip(labels, alignment.flags, strict=True):
+        if flag:
+            flags[label.row] = findings.attach_flag(flag, label)
+    if len(shapes) - len(flags) < 2:
+        opening = "a group needs at least 2 contours that agree"
+        raise ContourError(
+            findings.summarize_flags("too-few-shapes", opening, flags.values(), Severity.ERROR)
+        )
+    if flags:
+        warn(findings.describe_left_out(list(flags.values())), stacklevel=2)
+
+    alignment = _move_to_average_pose(alignment)
+    return _build_group(shapes, members, labels, alignment, flags, options)
+
+
+def _ignore_progress(done: int, total: int) -> None:
+    pass
+
+
+def _align_as_in_paper(
+    members: list[Parts],
+    labels: list[ShapeLabel],
+    options: GroupOptions,
+    executor: Executor,
+    progress: Progress,
+) -> GroupAlignment:
+    """The paper's method, for shapes that all have the same one part."""
+    (name,) = members[0]
+    contours = [parts[name] for parts in members]
+    longest = int(np.argmax([len(contour) for contour in contours]))
+    roles = f"contour {labels[longest].row}", "the mean"
+    check_matrix_size(contours[longest], contours[longest], roles)
+    alignment = paper.align_group(contours, options.n_points, options.scale, executor, progress)
+    return alignment.as_part(name)
+
+
+def _move_to_average_pose(alignment: GroupAlignment) -> GroupAlignment:
+    """Put the mean where the contours are on average, with the handedness of most of them."""
+    r, t, mirrored = alignment.r, alignment.t, alignment.mirrored
+    points = np.concatenate([to_complex(part.points) for part in alignment.mean.values()])
+    centre = complex(points.mean())
+    flip = bool(mirrored[alignment.included].mean() > 0.5)
+    if flip:
+        centre, r, t, mirrored = centre.conjugate(), r.conj(), t.conj(), ~mirrored
+    # Undo the circular mean of the poses' angles, and the geometric mean of their scales.
+    counted = alignment.included & ~mirrored
+    angle = np.angle((r / np.abs(r))[counted].sum())
+    undo = np.exp(-np.log(np.abs(r[counted])).mean() - 1j * angle)
+    shift = ((centre - t) / r)[counted].mean() - undo * centre
+    mean = transform_parts(alignment.mean, undo, shift, flip)
+    return replace(alignment, mean=mean, r=undo * r, t=undo * t + shift, mirrored=mirrored)
+
+
+def _build_group(
+    shapes: list[Shape],
+    members: list[Parts],
+    labels: list[ShapeLabel],
+    alignment: GroupAlignment,
+    flags: Mapping[int, Notice],
+    options: GroupOptions,
+) -> GroupRegistration:
+    """The result for all `shapes`. `members`, `labels` and `alignment` cover the usable ones."""
+    usable, rows = [label.row for label in labels], range(len(shapes))
+
+    def expand(values: NDArray[Any], if_unusable: complex) -> NDArray[Any]:
+        expanded = np.full((len(shapes), *values.shape[1:]), if_unusable, values.dtype)
+        expanded[usable] = values
+        return freeze(expanded)
+
+    mean = _build_mean_shape(alignment.mean, [part for parts in members for part in parts.values()])
+    overlaps, residuals = overlaps_and_residuals(mean, alignment.transform_matched())
+    links = dict(zip(usable, alignment.correspondences, strict=True))
+    r, t = expand(alignment.r, 1), expand(alignment.t, 0)
+    return GroupRegistration(
+        mean=mean,
+        matched=freeze(to_points(expand(alignment.matched, NAN_POINT))),
+        poses=tuple(map(pose_from_complex, r, t, expand(alignment.mirrored, False))),
+        contours=tuple(shapes),
+        overlaps=expand(overlaps, np.nan),
+        residuals=expand(residuals, np.nan),
+        ambiguities=expand(alignment.ambiguities, np.nan),
+        flags=tuple(flags.get(row, "") for row in rows),
+        converged=alignment.converged,
+        ambiguous=expand(alignment.ambiguous, False),
+        occluded=expand(alignment.occluded, False),
+        findings=(*alignment.findings, *review_matched_ends(members, labels, options)),
+        _correspondences=tuple(links.get(row, {}) for row in rows),
+        **get_values(RecordedOptions, options),
     )
 
 
-def _move_to_average_pose(found: GroupAlignment) -> GroupAlignment:
-    """Put the mean where the contours are on average, with the handedness of most of them."""
-    counted = np.array([not flag for flag in found.flags])
-    mean, r, t, mirrored = found.mean, found.r, found.t, found.mirrored
-    centre = complex(np.concatenate([to_complex(part.points) for part in mean.values()]).mean())
-    if flipped := bool(mirrored[counted].mean() > 0.5):
-        centre, r, t, mirrored = centre.conjugate(), r.conj(), t.conj(), ~mirrored
-    counted &= ~mirrored
-    turn = np.angle((r / np.abs(r))[counted].sum())
-    back = np.exp(-np.log(np.abs(r[counted])).mean() - 1j * turn)
-    shift = ((centre - t) / r)[counted].mean() - back * centre
-    mean = transform_parts(mean, back, shift, flipped)
-    return replace(found, mean=mean, r=back * r, t=back * t + shift, mirrored=mirrored)
-
-
-def _build_mean_shape(found: GroupAlignment, outlines: list[Contour]) -> Shape:
+def _build_mean_shape(parts: Parts, contours: list[Contour]) -> Shape:
     """The mean, with the units and pixel size that all contours agree on."""
     # The mean is written in the plane of the first curve from 3D Slicer, if all came from there.
-    planes = [contour.provenance.current.patient_plane for contour in outlines]
-    units = {contour.units for contour in outlines}
-    pixel_sizes = {contour.pixel_size for contour in outlines}
+    planes = [contour.provenance.current.patient_plane for contour in contours]
+    units = {contour.units for contour in contours}
+    pixel_sizes = {contour.pixel_size for contour in contours}
     details: dict[str, Any] = {
         "name": "mean",
         "units": units.pop() if len(units) == 1 else "",
@@ -213,5 +224,5 @@ def _build_mean_shape(found: GroupAlignment, outlines: list[Contour]) -> Shape:
         "provenance": Provenance(patient_plane=planes[0] if all(planes) else None),
     }
     return shape_from_parts(
-        {name: replace(part, **details) for name, part in found.mean.items()}, "mean"
+        {name: replace(part, **details) for name, part in parts.items()}, "mean"
     )

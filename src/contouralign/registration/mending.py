@@ -1,7 +1,6 @@
-"""Putting right one shape's alignment in a group, in a way that holds in later runs."""
+"""Mends: corrections of one shape's alignment in a group, which also hold in later runs."""
 
 import hashlib
-import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -9,11 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core.arrays import Mask, freeze, to_complex, to_points
-from ..core.data.contour import Contour, describe_shape, validate_points
+from ..core.arrays import Floats, Mask, freeze, to_complex, to_points
+from ..core.data.contour import validate_points
 from ..core.data.pose import pose_from_complex
-from ..core.data.specimen import Shape, name_parts_like_mean, parts_of
-from ..core.errors import ContourError, ContourWarning
+from ..core.data.specimen import Parts, Shape, name_parts_like_mean, parts_of
+from ..core.errors import ContourError
 from ..core.geometry.polyline import (
     arc_fractions,
     overlaps_and_residuals,
@@ -21,27 +20,34 @@ from ..core.geometry.polyline import (
     project_to_arc_fractions,
 )
 from ..core.geometry.stretches import hidden_stretches, in_stretches
-from .alignment import Correspondence, PairAlignment
-from .checks import AlignmentOptions
+from ..core.notices import make_error, warn
+from ..core.options import get_values
+from .alignment import (
+    AlignmentOptions,
+    Correspondence,
+    PairAlignment,
+    counterpart_fractions,
+    invert_correspondence,
+)
+from .findings import describe_lost_mend
+from .options import USE_ROBUST_METHOD, CommonOptions
 from .results import GroupRegistration
-from .robust.counterparts import orient_correspondence
 from .robust.group.mean import median_position
-from .robust.parts.layouts import Parts
 from .robust.parts.specimen_pair import align_parts
-from .robust.patches import counterpart_fractions
 from .robust.settings import DISTINCT_POSE_DISTANCE
-from .screening import role_in_group
+from .screening import label_row
 
 _MAX_WITNESSES = 15
 _PIN_FRACTIONS = np.array([1, 3, 5]) / 6  # along an alignment: three pins fix its direction too
+_END_TOLERANCE = 1e-3  # a place that is this far beyond a correspondence still has a counterpart
 
 
 @dataclass(frozen=True)
 class Mend:
-    """Pins between a contour and its group's mean. Places are shares of a polyline's length.
+    """Pins between a contour and its group's mean. Places are fractions of a polyline's length.
 
-    The mean is made anew in each run, so a pin names its place on it by its counterparts on some
-    well-fitting contours, the *witnesses*.
+    The mean is computed again in each run, so a pin's place on it cannot be stored. Instead, the
+    counterparts of that place on some well-fitting contours, the *witnesses*, are stored.
 
     Attributes
     ----------
@@ -64,7 +70,9 @@ class Mend:
     def to_json(self) -> dict[str, Any]:
         witnesses = {digest: list(places) for digest, places in self.witnesses.items()}
         values = {"places": list(self.places), "witnesses": witnesses, "clicked": self.clicked}
-        return values | ({"parts": list(self.parts)} if self.parts else {})
+        if self.parts:
+            values["parts"] = list(self.parts)
+        return values
 
     @classmethod
     def from_json(cls, values: Any) -> "Mend":
@@ -86,31 +94,27 @@ class Mend:
 
 class _Pin(NamedTuple):
     part: str
-    on_mean: float  # NaN if the mean no longer has that place
-    place: float
+    on_mean: float  # an arc fraction
+    on_shape: float
 
 
 def mend_with_runner_up(group: GroupRegistration, index: int) -> Mend | None:
-    """The next really different alignment after a shape's present one, going round."""
-    parts, own = _mendable_parts(group, index), group.contours[index].points
-    points, present = to_complex(own), to_complex(group.poses[index].apply(own))
-    alignments = list(
-        _iter_alignments(align_parts(parts_of(group.mean), parts, _pair_options(group)))
-    )
-    distances = np.array(
-        [
-            np.abs(one.r * (points.conj() if one.mirrored else points) + one.t - present)
-            for one in alignments
-        ]
-    )
-    distances = np.sqrt((distances**2).mean(axis=1)) / present.std()
-    others = np.flatnonzero(distances > DISTINCT_POSE_DISTANCE)
-    if not len(others):
+    """A mend that gives a shape its next distinct alignment, or None if it has no other.
+
+    After the last alignment comes the first again.
+    """
+    _check_mendable(group, index)
+    best = align_parts(parts_of(group.mean), _get_parts(group, index), _pair_options(group))
+    alignments = list(_iter_alignments(best))
+    distances = _measure_pose_distances(group, index, alignments)
+    distinct = np.flatnonzero(distances > DISTINCT_POSE_DISTANCE)
+    if not len(distinct):
         return None
-    after = distances.argmin() if distances.min() <= DISTINCT_POSE_DISTANCE else -1
-    chosen = alignments[[*others[others > after], others[0]][0]]
+    present = distances.argmin() if distances.min() <= DISTINCT_POSE_DISTANCE else -1
+    later = distinct[distinct > present]
+    chosen = alignments[later[0] if len(later) else distinct[0]]
     pins = [
-        _Pin(name, on_mean, float(np.interp(on_mean, *link)))
+        _Pin(name, on_mean, float(np.interp(on_mean, link.reference, link.target)))
         for name, link in chosen.correspondences.items()
         for on_mean in link.reference[0] + _PIN_FRACTIONS * (link.reference[-1] - link.reference[0])
     ]
@@ -124,75 +128,84 @@ def mend_with_pin(
     on_contour: ArrayLike,
     earlier: Mend | None = None,
 ) -> Mend:
-    """A pin from the nearest place on the mean to the nearest on a shape, beside earlier ones."""
-    (part, there), (own_part, here) = (
-        _nearest_place(on_mean, parts_of(group.mean)),
-        _nearest_place(on_contour, _mendable_parts(group, index)),
-    )
-    if part != own_part:
+    """A mend that joins a point of the mean to one of a shape, and keeps `earlier` clicked pins.
+
+    Each point stands for its nearest place on the outline.
+    """
+    mean_part, mean_place = _find_nearest_place(on_mean, parts_of(group.mean))
+    _check_mendable(group, index)
+    part, place = _find_nearest_place(on_contour, _get_parts(group, index))
+    if mean_part != part:
         raise ContourError(
-            f"a pin must join one part to itself, not the mean's {part!r} to {own_part!r}"
+            f"a pin must join one part to itself, not the mean's {mean_part!r} to {part!r}"
         )
-    before = (
-        _locate_pins(group, index, _rows_by_digest(group), earlier)
-        if earlier and earlier.clicked
-        else []
-    )
-    kept = [pin for pin in before if not np.isnan(pin.on_mean)]
-    return _build_mend(group, index, [*kept, _Pin(part, there, here)], clicked=True)
+    pins = []
+    if earlier and earlier.clicked:
+        located = _locate_pins(group, index, _rows_by_digest(group), earlier)
+        pins = [pin for pin in located if pin]
+    return _build_mend(group, index, [*pins, _Pin(part, mean_place, place)], clicked=True)
 
 
 def apply_mends(group: GroupRegistration, mends: Mapping[int, Mend]) -> GroupRegistration:
     """The group with these shapes aligned through their pins. The mean stays as it is."""
     if not mends:
         return group
-    mean, digests = parts_of(group.mean), _rows_by_digest(group)
-    rows = {name: list(getattr(group, name)) for name in ("poses", "flags", "_correspondences")}
-    names = "matched", "overlaps", "residuals", "ambiguous", "occluded"
-    arrays = {name: getattr(group, name).copy() for name in names}
+    mean, rows_by_digest = parts_of(group.mean), _rows_by_digest(group)
+    poses, flags, links = list(group.poses), list(group.flags), list(group._correspondences)
+    matched, occluded = group.matched.copy(), group.occluded.copy()
+    overlaps, residuals = group.overlaps.copy(), group.residuals.copy()
+    ambiguous = group.ambiguous.copy()
     for index, mend in mends.items():
-        parts, pins = _mendable_parts(group, index), _locate_pins(group, index, digests, mend)
-        if any(np.isnan(pin.on_mean) for pin in pins):
-            message = "has to be mended again: the mean no longer has the place of its pin"
-            warnings.warn(f"{_describe_row(group, index)} {message}", ContourWarning, stacklevel=2)
-            arrays["ambiguous"][index] = True
+        _check_mendable(group, index)
+        pins = [pin for pin in _locate_pins(group, index, rows_by_digest, mend) if pin]
+        if len(pins) < len(mend.places):
+            warn(describe_lost_mend(label_row(group.contours[index], index)), stacklevel=2)
+            ambiguous[index] = True
             continue
-        found = align_parts(
+        parts = _get_parts(group, index)
+        alignment = align_parts(
             _add_pin_landmarks(mean, [(pin.part, pin.on_mean) for pin in pins]),
-            _add_pin_landmarks(parts, [(pin.part, pin.place) for pin in pins]),
+            _add_pin_landmarks(parts, [(pin.part, pin.on_shape) for pin in pins]),
             _pair_options(group),
         )
-        pose = rows["poses"][index] = pose_from_complex(found.r, found.t, found.mirrored)
-        rows["flags"][index], rows["_correspondences"][index] = "", found.correspondences
-        arrays["matched"][index] = matched = to_points(found.matched)
-        figures = overlaps_and_residuals(group.mean, to_complex(pose.apply(matched)))
-        arrays["overlaps"][index], arrays["residuals"][index] = figures
-        arrays["occluded"][index] = _hidden_mask(mean, parts, found)
-        arrays["ambiguous"][index] = False
-    changes: dict[str, Any] = {name: tuple(values) for name, values in rows.items()}
-    return replace(group, **changes, **{name: freeze(array) for name, array in arrays.items()})
+        poses[index] = pose_from_complex(alignment.r, alignment.t, alignment.mirrored)
+        flags[index] = ""
+        links[index] = alignment.correspondences
+        matched[index] = to_points(alignment.matched)
+        moved = to_complex(poses[index].apply(matched[index]))
+        overlaps[index], residuals[index] = overlaps_and_residuals(group.mean, moved)
+        occluded[index] = _hidden_mask(mean, parts, alignment)
+        ambiguous[index] = False
+    return replace(
+        group,
+        poses=tuple(poses),
+        flags=tuple(flags),
+        matched=freeze(matched),
+        overlaps=freeze(overlaps),
+        residuals=freeze(residuals),
+        ambiguous=freeze(ambiguous),
+        occluded=freeze(occluded),
+        _correspondences=tuple(links),
+    )
 
 
-def _mendable_parts(group: GroupRegistration, index: int) -> Parts:
+def _check_mendable(group: GroupRegistration, index: int) -> None:
     if group.method != "robust":
-        raise ContourError("the paper's method takes no pins; use method='robust'")
-    if not group._correspondences or not group._correspondences[index]:
-        raise ContourError(
-            f"{_describe_row(group, index)} was not registered, so it cannot be mended"
+        raise make_error(
+            "needs-robust-method", "the paper's method takes no pins", USE_ROBUST_METHOD
         )
-    return _parts(group, index)
+    if not group._correspondences or not group._correspondences[index]:
+        label = label_row(group.contours[index], index)
+        raise ContourError(f"{label.text} was not registered, so it cannot be mended")
 
 
-def _parts(group: GroupRegistration, index: int) -> Parts:
+def _get_parts(group: GroupRegistration, index: int) -> Parts:
     return name_parts_like_mean(group.mean, group.contours[index])
 
 
-def _describe_row(group: GroupRegistration, index: int) -> str:
-    return describe_shape(group.contours[index], role_in_group(group.contours[index], index))
-
-
 def _pair_options(group: GroupRegistration) -> AlignmentOptions:
-    return AlignmentOptions(group.scale, group.mirror, "any", group.ends)
+    """The options for aligning one of the group's shapes with the mean, in any orientation."""
+    return AlignmentOptions(orientation="any", **get_values(CommonOptions, group))
 
 
 def _iter_alignments(first: PairAlignment) -> Iterator[PairAlignment]:
@@ -201,17 +214,32 @@ def _iter_alignments(first: PairAlignment) -> Iterator[PairAlignment]:
         yield from _iter_alignments(first.runner_up())
 
 
-def _nearest_place(point: ArrayLike, parts: Parts) -> tuple[str, float]:
-    mark = to_complex(validate_points(np.reshape(point, (1, -1)), "a pin"))
-    feet = {
-        name: project_to_arc_fractions(mark, to_complex(part.points), part.closed)
-        for name, part in parts.items()
-    }
-    name = min(feet, key=lambda name: feet[name][1][0])
-    return name, float(feet[name][0][0])
+def _measure_pose_distances(
+    group: GroupRegistration, index: int, alignments: list[PairAlignment]
+) -> Floats:
+    """The RMS distance by which each alignment would move a shape, over the shape's RMS radius."""
+    given = group.contours[index].points
+    points, present = to_complex(given), to_complex(group.poses[index].apply(given))
+    moved = np.array(
+        [one.r * (points.conj() if one.mirrored else points) + one.t for one in alignments]
+    )
+    return np.asarray(np.sqrt((np.abs(moved - present) ** 2).mean(axis=1)) / present.std())
 
 
-def _add_pin_landmarks(parts: Parts, places: list[tuple[str, float]]) -> dict[str, Contour]:
+def _find_nearest_place(point: ArrayLike, parts: Parts) -> tuple[str, float]:
+    """The part that is nearest to a point, and the arc fraction of the nearest place on it."""
+    query = to_complex(validate_points(np.reshape(point, (1, -1)), "a pin"))
+    places, distances = {}, {}
+    for name, part in parts.items():
+        (places[name],), (distances[name],) = project_to_arc_fractions(
+            query, to_complex(part.points), part.closed
+        )
+    nearest = min(parts, key=lambda name: distances[name])
+    return nearest, float(places[nearest])
+
+
+def _add_pin_landmarks(parts: Parts, places: list[tuple[str, float]]) -> Parts:
+    """The parts with a numbered landmark at each (part, arc fraction)."""
     pinned_parts = dict(parts)
     for number, (name, place) in enumerate(places, 1):
         part = pinned_parts[name]
@@ -221,21 +249,21 @@ def _add_pin_landmarks(parts: Parts, places: list[tuple[str, float]]) -> dict[st
     return pinned_parts
 
 
-def _hidden_mask(mean: Parts, parts: Parts, found: PairAlignment) -> Mask:
+def _hidden_mask(mean: Parts, parts: Parts, alignment: PairAlignment) -> Mask:
     """Which of the mean's points have their counterparts on hidden stretches."""
     masks = {name: np.zeros(len(part), bool) for name, part in mean.items()}
-    for name, link in found.correspondences.items():
-        vertices = arc_fractions(to_complex(mean[name].points), mean[name].closed)[
-            : len(mean[name])
-        ]
-        places = counterpart_fractions(link, vertices, mean[name].closed)
-        masks[name] = in_stretches(places, hidden_stretches(parts[name]), parts[name].closed)
+    for name, link in alignment.correspondences.items():
+        mean_part, part = mean[name], parts[name]
+        vertices = arc_fractions(to_complex(mean_part.points), mean_part.closed)[: len(mean_part)]
+        places = counterpart_fractions(link, vertices, mean_part.closed)
+        masks[name] = in_stretches(places, hidden_stretches(part), part.closed)
     return np.concatenate(list(masks.values()))
 
 
 def _digest(shape: Shape) -> str:
+    """A hash of a shape's points, whatever the order of its parts."""
     parts = sorted(part.points.astype("<f8").tobytes() for part in parts_of(shape).values())
-    return hashlib.sha256(b"".join(parts)).hexdigest()[:16]  # whatever the parts' order
+    return hashlib.sha256(b"".join(parts)).hexdigest()[:16]
 
 
 def _rows_by_digest(group: GroupRegistration) -> dict[str, int]:
@@ -243,46 +271,66 @@ def _rows_by_digest(group: GroupRegistration) -> dict[str, int]:
 
 
 def _map_place(link: Correspondence, place: float | None, closed: bool) -> float | None:
-    """The counterpart of a place on the reference; None beyond it."""
+    """The counterpart of a place on the reference; None if the correspondence does not reach it."""
     if place is None:
         return None
     first, last = link.reference[[0, -1]]
     along = (place - first) % 1 if closed else place - first
-    if not -1e-3 < along < last - first + 1e-3:
+    if not -_END_TOLERANCE < along < last - first + _END_TOLERANCE:
         return None
     return float(counterpart_fractions(link, np.array(place), closed))
 
 
 def _build_mend(group: GroupRegistration, index: int, pins: list[_Pin], clicked: bool) -> Mend:
+    """A mend of these pins, whose witnesses are the other shapes that fit the mean best."""
     mean = parts_of(group.mean)
     witnesses: dict[str, tuple[float | None, ...]] = {}
-    for other in np.lexsort((group.residuals / group.overlaps**2, group.ambiguous)):
-        links = group._correspondences[other]
-        if other != index and group.included[other] and links and len(witnesses) < _MAX_WITNESSES:
-            witnesses[_digest(group.contours[other])] = tuple(
+    for row in np.lexsort((group.residuals / group.overlaps**2, group.ambiguous)):
+        links = group._correspondences[row]
+        if row != index and group.included[row] and links and len(witnesses) < _MAX_WITNESSES:
+            witnesses[_digest(group.contours[row])] = tuple(
                 _map_place(links[part], on_mean, mean[part].closed) if part in links else None
                 for part, on_mean, _ in pins
             )
-    numbers = tuple(list(_parts(group, index)).index(pin.part) for pin in pins)
-    places = tuple(float(pin.place) for pin in pins)
-    return Mend(places, witnesses, clicked, numbers if any(numbers) else ())
+    names = list(_get_parts(group, index))
+    part_numbers = tuple(names.index(pin.part) for pin in pins)
+    places = tuple(float(pin.on_shape) for pin in pins)
+    return Mend(places, witnesses, clicked, part_numbers if any(part_numbers) else ())
 
 
 def _locate_pins(
-    group: GroupRegistration, index: int, digests: Mapping[str, int], mend: Mend
-) -> list[_Pin]:
-    """The pins of a mend, where the witnesses that are still in the group put them on the mean."""
-    names, pins = dict(enumerate(_parts(group, index))), []
+    group: GroupRegistration, index: int, rows_by_digest: Mapping[str, int], mend: Mend
+) -> list[_Pin | None]:
+    """A mend's pins on the present mean; None for one that no witness in the group can place."""
+    names = dict(enumerate(_get_parts(group, index)))
+    witnesses = {
+        rows_by_digest[digest]: places
+        for digest, places in mend.witnesses.items()
+        if digest in rows_by_digest
+    }
+    pins: list[_Pin | None] = []
     for k, place in enumerate(mend.places):
-        name, votes = names.get(mend.parts[k] if mend.parts else 0), []
-        for digest in mend.witnesses.keys() & digests.keys():
-            if name is not None and name in (links := group._correspondences[digests[digest]]):
-                back = orient_correspondence(links[name].target, links[name].reference)
-                closed = _parts(group, digests[digest])[name].closed
-                votes.append(_map_place(back, mend.witnesses[digest][k], closed))
-        seen = np.sort([vote for vote in votes if vote is not None])
-        if name is not None and len(seen):
-            pins.append(_Pin(name, median_position(seen, parts_of(group.mean)[name].closed), place))
-        else:
-            pins.append(_Pin("", np.nan, place))
+        part = names.get(mend.parts[k] if mend.parts else 0)
+        if part is None:
+            pins.append(None)
+            continue
+        on_mean = _vote_on_place(group, part, {row: own[k] for row, own in witnesses.items()})
+        pins.append(None if on_mean is None else _Pin(part, on_mean, place))
     return pins
+
+
+def _vote_on_place(
+    group: GroupRegistration, part: str, places: Mapping[int, float | None]
+) -> float | None:
+    """The median of the mean's counterparts of a place on each of some rows, if it has any."""
+    votes = []
+    for row, place in places.items():
+        link = group._correspondences[row].get(part)
+        if link is None:
+            continue
+        vote = _map_place(invert_correspondence(link), place, _get_parts(group, row)[part].closed)
+        if vote is not None:
+            votes.append(vote)
+    if not votes:
+        return None
+    return median_position(np.sort(votes), parts_of(group.mean)[part].closed)

@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from ..core.options import Choice, declare_option
+from ..core.notices import Remedy, make_error
+from ..core.options import Choice, check_values, declare_option
 
 Method = Literal["robust", "paper"]
 Orientation = Literal["auto", "any", "given", "sequence"]
@@ -11,6 +12,15 @@ PairOrientation = Literal["any", "given"]
 Ends = Literal["free", "matched"]
 
 MAX_MEAN_POINTS = 10_000
+USE_ROBUST_METHOD = Remedy("method", "robust")
+
+# The values that only the default method supports, and what the paper's cannot do.
+_ROBUST_ONLY = (
+    ("mirror", True, "mirror shapes"),
+    ("orientation", "sequence", "follow a sequence"),
+    ("ends", "matched", "match the ends of contours"),
+    ("occlusion", True, "leave out occluded stretches"),
+)
 
 _ANY = Choice("Any", "they may lie in any pose")
 _GIVEN = Choice("As given", "they all face roughly the same way")
@@ -93,3 +103,14 @@ class GroupOptions(RecordedOptions):
         maximum=MAX_MEAN_POINTS,
         flag="--points",
     )
+
+
+def check_options(options: CommonOptions) -> None:
+    """Refuse an invalid value, or one that the chosen method does not support."""
+    check_values(options)
+    if options.method != "paper":
+        return
+    for name, value, ability in _ROBUST_ONLY:
+        if getattr(options, name, None) == value:
+            message = f"the paper's method cannot {ability}"
+            raise make_error("needs-robust-method", message, USE_ROBUST_METHOD)

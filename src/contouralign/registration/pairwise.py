@@ -1,33 +1,24 @@
 """Registration of one contour to another."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import partial
-from typing import get_args
 
 from ..core.arrays import freeze, to_points
+from ..core.data.contour import describe_shape
 from ..core.data.pose import pose_from_complex
-from ..core.data.specimen import Shape, ShapeLike, describe_parts, transform_shape_to_frame
+from ..core.data.specimen import Shape, ShapeLike, transform_shape_to_frame
+from ..core.errors import ContourError
 from ..core.geometry.exact_dtw import check_matrix_size
+from ..core.notices import Notice
+from ..core.options import get_values
 from . import paper
-from .alignment import PairAlignment
-from .checks import (
-    AlignmentOptions,
-    Ends,
-    Method,
-    PairOrientation,
-    check_knowledge,
-    check_method_options,
-    check_same_units,
-    findings_on_ends,
-    warn_if_marks_ignored,
-    warn_if_unordered,
-)
+from .alignment import AlignmentOptions, PairAlignment
+from .findings import ShapeLabel, describe_unshared_parts
+from .options import Ends, Method, PairOptions, PairOrientation, check_options
 from .results import Registration
 from .robust.parts.specimen_pair import align_parts
 from .robust.warmup import warm_up
-from .screening import as_registrable_shape, match_part_names
-
-_ROLES = "reference", "target"
+from .screening import as_registrable_shape, prepare_parts, review_matched_ends
 
 
 def register(
@@ -58,8 +49,8 @@ def register(
     weighted : bool
         False gives the paper's comparison with ``W = I``. Only for "paper".
     orientation : {"any", "given"}
-        "given" says that the two face one way, roughly. The target is then turned by more than
-        45 degrees only if it fits far better so.
+        "given" says that the two face roughly the same way. The target is then turned by more than
+        45 degrees only if that fits far better.
     ends : {"free", "matched"}
         "free" lets open contours overlap in part. "matched" says that both run between the same
         two anatomical points, in either direction. Only for "robust".
@@ -72,8 +63,8 @@ def register(
     Notes
     -----
     Landmarks of the same name correspond exactly if they lie on both outlines, and otherwise guide
-    the pose. An order that no correspondence can keep is an error. Hidden stretches get no
-    counterparts.
+    the pose. It is an error if they come in different orders along the two outlines. Hidden
+    stretches get no counterparts.
 
     References
     ----------
@@ -89,52 +80,58 @@ def register(
     >>> round(fit.pose.scale, 2), round(fit.pose.angle, 2)
     (0.5, -1.57)
     """
-    options = AlignmentOptions(bool(scale), bool(mirror), orientation, ends)
-    check_method_options(method, mirror, weighted)
-    check_knowledge(method, options, get_args(PairOrientation))
-    shapes = reference, target = (
-        as_registrable_shape(reference, _ROLES[0]),
-        as_registrable_shape(target, _ROLES[1]),
+    options = PairOptions(
+        method=method, scale=bool(scale), mirror=bool(mirror), orientation=orientation, ends=ends
     )
-    first, second = both = match_part_names(shapes, _ROLES, method)
-    contours = [*first.values(), *second.values()]
-    warn_if_marks_ignored(contours, method)
-    if not scale:
-        check_same_units(contours)
+    check_options(options)
+    if not weighted and method != "paper":
+        raise ContourError("weighted=False applies only to method='paper'")
+    reference = as_registrable_shape(reference, "reference")
+    target = as_registrable_shape(target, "target")
+    labels = [
+        ShapeLabel(0, describe_shape(reference, "reference")),
+        ShapeLabel(1, describe_shape(target, "target")),
+    ]
+    reference_parts, target_parts = prepare_parts([reference, target], labels, options)
+
+    findings = review_matched_ends([reference_parts, target_parts], labels, options)
+    if unshared := sorted(reference_parts.keys() ^ target_parts.keys()):
+        findings.append(describe_unshared_parts(unshared))
+
     if method == "paper":
-        check_matrix_size(contours[0], contours[1])
-    for parts, role in zip(both, _ROLES, strict=True):
-        warn_if_unordered(parts, role)
-    if method == "paper":
-        align = partial(paper.align_pair, contours[0], contours[1], scale, weighted)
+        first, second = *reference_parts.values(), *target_parts.values()
+        check_matrix_size(first, second)
+        align = partial(paper.align_pair, first, second, options.scale, weighted)
     else:
         warm_up(pair=True)
-        align = partial(align_parts, first, second, options)
-    findings = findings_on_ends(contours, ends)
-    if alone := sorted(first.keys() ^ second.keys()):
-        findings.append(
-            f"only one of the two has {describe_parts(alone)}, so the pose is of the rest"
-        )
-    return _build_registration(reference, target, findings, align)
+        robust_options = AlignmentOptions(**get_values(PairOptions, options))
+        align = partial(align_parts, reference_parts, target_parts, robust_options)
+    return _build_registration(reference, target, tuple(findings), align)
 
 
 def _build_registration(
-    reference: Shape, target: Shape, findings: Sequence[str], align: Callable[[], PairAlignment]
+    reference: Shape,
+    target: Shape,
+    findings: tuple[Notice, ...],
+    align: Callable[[], PairAlignment],
 ) -> Registration:
-    found = align()
-    pose = pose_from_complex(found.r, found.t, found.mirrored)
+    """Call `align`, and make a public result of it, whose runner-up is built in the same way."""
+    alignment = align()
+    pose = pose_from_complex(alignment.r, alignment.t, alignment.mirrored)
+    runner_up = None
+    if alignment.runner_up:
+        runner_up = partial(_build_registration, reference, target, findings, alignment.runner_up)
     return Registration(
         pose=pose,
         aligned=transform_shape_to_frame(target, pose.apply, reference),
-        matched=freeze(to_points(found.matched)),
-        path=freeze(found.path),
-        weights=freeze(found.weights),
-        overlap=found.overlap,
-        residual=found.residual,
-        ambiguity=found.ambiguity,
-        converged=found.converged,
-        findings=tuple(findings),
-        _doubtful=found.ambiguous,
-        _runner_up=found.runner_up
-        and partial(_build_registration, reference, target, findings, found.runner_up),
+        matched=freeze(to_points(alignment.matched)),
+        path=freeze(alignment.path),
+        weights=freeze(alignment.weights),
+        overlap=alignment.overlap,
+        residual=alignment.residual,
+        ambiguity=alignment.ambiguity,
+        converged=alignment.converged,
+        findings=findings,
+        _doubtful=alignment.ambiguous,
+        _runner_up=runner_up,
     )

@@ -1,8 +1,4 @@
-"""MERGED: write one docstring.
-
-How likely it is that two points correspond: section III-B of the paper in `paper.py`.
-
-The published method. Sections, equations and algorithms have the paper's numbers.
+"""The published method. Sections, equations and algorithms have the paper's numbers.
 
 References
 ----------
@@ -25,9 +21,15 @@ from ..core.geometry.superimposition import complex_preshape
 from ..core.runtime.parallel import Progress, map_ordered
 from .alignment import Correspondence, GroupAlignment, PairAlignment
 
+MAX_ITERATIONS = 100  # i_max of Algorithms 2 and 3
+# Their c_min, as RMS movement over RMS radius. The paper's depends on the units and the origin.
+POSE_TOLERANCE = 1e-4
+MEAN_TOLERANCE = 1e-3
+_BATCH = 4  # contours in one task for the executor
+
 
 def chi_squared_tail(squares: Floats, variance: float) -> Floats:
-    """The chance that noise of this variance in the plane gives a larger squared distance.
+    """The probability that noise of this variance in the plane gives a larger squared distance.
 
     Eq. (13) in closed form: the tail of chi-squared with two degrees of freedom is exp(-Δ / 2),
     and Δ is ``2 * squares / variance`` by eq. (12).
@@ -36,7 +38,7 @@ def chi_squared_tail(squares: Floats, variance: float) -> Floats:
 
 
 def chi_squared_weights(a: Complexes, b: Complexes) -> Floats:
-    """The chance that each pair corresponds, from its distance between the two preshapes.
+    """Section III-B: the probability that each pair of points corresponds.
 
     The preshapes of eq. (6) are turned onto each other. What remains is the deformation of
     eq. (11), whose mean square stands for the variance in eq. (12).
@@ -47,13 +49,6 @@ def chi_squared_weights(a: Complexes, b: Complexes) -> Floats:
     squares = np.abs(np.exp(-1j * np.angle((a.conj() * b).sum())) * b - a) ** 2
     # Equal shapes differ by rounding alone, which is no evidence against any pair.
     return chi_squared_tail(squares, max(squares.mean(), 1e-20))
-
-
-MAX_ITERATIONS = 100  # i_max of Algorithms 2 and 3
-# Their c_min, as RMS movement over RMS radius. The paper's depends on the units and the origin.
-POSE_TOLERANCE = 1e-4
-MEAN_TOLERANCE = 1e-3
-_BATCH = 4
 
 
 def inner_span(path: Indices) -> slice:
@@ -72,7 +67,7 @@ def select_counterparts(path: Indices, target: Complexes, all_covered: bool) -> 
     A run of target points gives its middle one, a run of reference points repeats their partner,
     and what lies beyond the other contour's ends is empty or dropped.
 
-    `all_covered` is our rule for two closed contours, which the paper does not treat apart. They
+    `all_covered` is our rule for two closed contours, for which the paper has none. They
     have no ends: a run at either end of the path shows only that their first vertices differ, and
     not that a part is missing. So it counts like any other run, and no point is left empty.
     Algorithm 1 still gives it no weight in the pose.
@@ -111,7 +106,7 @@ def align_pair(
         step = fit_similarity(*paired, weights, scaling)  # eq. (10)
         if step is None:
             break
-        r, t = step[0] * r, step[0] * t + step[1]
+        r, t = step.r * r, step.r * t + step.t
         converged = _rms(r * b + t - moved) <= POSE_TOLERANCE * float(moved.std())
         if converged:
             break
@@ -164,7 +159,7 @@ def align_group(
         moved = r[:, None] * matched + t[:, None]
         covering = (~np.isnan(moved)).sum(axis=0)
         average = np.where(covering, np.nansum(moved, axis=0) / np.maximum(covering, 1), mean)
-        # Least squares shrinks every contour a little, and with them a mean left to itself.
+        # Least squares shrinks every contour a little, so the mean's size has to be restored.
         growth = size / average.std() if scale else 1.0
         previous, mean = mean, centre + growth * (average - average.mean())
         r, t = growth * r, centre + growth * (t - average.mean())
@@ -182,18 +177,20 @@ def align_group(
         ambiguities=np.full(count, np.nan),
         ambiguous=np.zeros(count, bool),
         occluded=np.zeros(matched.shape, bool),
-        flags=[""] * count,
+        flags=[None] * count,
         converged=converged,
     )
 
 
 def _path_to_correspondence(
-    path: Indices, reference: Complexes, closed: bool, contour: Contour
+    path: Indices, reference: Complexes, closed: bool, target: Contour
 ) -> Correspondence:
-    """The part of a path that gives `select_counterparts`, as shares of the two lengths."""
-    inner = path if closed and contour.closed else path[inner_span(path)]
-    own = arc_fractions(to_complex(contour.points), contour.closed)
-    return Correspondence(arc_fractions(reference, closed)[inner[:, 0]], own[inner[:, 1]])
+    """The part of a path that `select_counterparts` uses, as arc fractions."""
+    inner = path if closed and target.closed else path[inner_span(path)]
+    target_fractions = arc_fractions(to_complex(target.points), target.closed)
+    return Correspondence(
+        arc_fractions(reference, closed)[inner[:, 0]], target_fractions[inner[:, 1]]
+    )
 
 
 def _align_batch(

@@ -33,11 +33,11 @@ class Registration:
     weights : (L,) array
         How far each row of `path` is trusted, from 0 to 1.
     overlap : float
-        The share of the reference's length that has a counterpart.
+        The fraction of the reference's length that has a counterpart.
     residual : float
         The RMS distance between counterparts, over the reference's RMS radius.
     ambiguity : float
-        How close the best really different alignment came: 0 for nowhere near, 1 for a tie.
+        How close the best distinct alignment came: 0 for nowhere near, 1 for a tie.
         NaN for the paper's method, which tries only one.
     converged : bool
         Whether the pose had stopped changing.
@@ -69,7 +69,7 @@ class Registration:
         return self._doubtful or self.ambiguity >= AMBIGUITY_THRESHOLD
 
     def runner_up(self) -> "Registration | None":
-        """The next best really different alignment, worked out on request.
+        """The next best distinct alignment, worked out on request.
 
         Returns
         -------
@@ -79,11 +79,12 @@ class Registration:
         return self._runner_up() if self._runner_up else None
 
     def __repr__(self) -> str:
-        doubts = ", ambiguous" * self.ambiguous + ", not converged" * (not self.converged)
-        return (
-            f"Registration({self.pose}, overlap {self.overlap:.0%}, "
-            f"residual {self.residual:.1%}{doubts})"
-        )
+        facts = [str(self.pose), f"overlap {self.overlap:.0%}", f"residual {self.residual:.1%}"]
+        if self.ambiguous:
+            facts.append("ambiguous")
+        if not self.converged:
+            facts.append("not converged")
+        return f"Registration({', '.join(facts)})"
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -102,7 +103,7 @@ class GroupRegistration:
     poses : tuple of Pose
         Move each contour onto the mean.
     contours : tuple of Contour or Specimen
-        The input. An array that makes no contour at all is held as one with no points.
+        The input. An array that is not a valid contour is held as a contour with no points.
     overlaps, residuals, ambiguities : (M,) arrays
         As in `Registration`, with the mean as the reference. NaN for an unusable contour.
     flags : tuple of str
@@ -117,7 +118,7 @@ class GroupRegistration:
         Where a contour seems to follow something in front of the object, or to bridge a gap.
         With ``occlusion=True``, `matched` is NaN there.
     findings : tuple of str
-        What the group showed about itself, such as whether its specimens face one way.
+        What the group showed about itself, such as whether its specimens face the same way.
     """
 
     mean: Shape
@@ -129,6 +130,8 @@ class GroupRegistration:
     ambiguities: Floats
     flags: tuple[str, ...]
     converged: bool
+    # The fields of `RecordedOptions`. They are not inherited, because this public signature has
+    # its own order and defaults.
     method: str
     scale: bool
     mirror: bool
@@ -138,7 +141,7 @@ class GroupRegistration:
     ambiguous: Mask = field(default_factory=lambda: np.empty(0, bool))
     occluded: Mask = field(default_factory=lambda: np.empty((0, 0), bool))
     findings: tuple[str, ...] = ()
-    # Each row's, by the name of the part. An unusable contour has none.
+    # Each row's correspondence with the mean, by part. An unusable contour has none.
     _correspondences: tuple[Mapping[str, Correspondence], ...] = ()
 
     def __post_init__(self) -> None:

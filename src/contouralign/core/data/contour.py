@@ -239,22 +239,29 @@ def describe_shape(shape: _Named, role: str) -> str:
 def as_usable_contour(contour: ContourLike, role: str = "contour") -> Contour:
     """Like `as_contour`, but the contour must also have a shape to register."""
     contour = as_contour(contour, role)
-    who = describe_shape(contour, role)
+    if defect := find_contour_defect(contour):
+        raise ContourError(f"{describe_shape(contour, role)} {defect}")
+    return contour
+
+
+def find_contour_defect(contour: Contour) -> str | None:
+    """Why a contour has no shape to register, as "has too few points"; None if it has one."""
     if len(contour) < 3:
-        raise ContourError(f"{who} has too few points: {len(contour)}, where 3 are needed")
+        return f"has too few points: {len(contour)}, where 3 are needed"
     largest = float(np.abs(contour.points).max())
     if largest and not 1 / MAX_COORDINATE < largest < MAX_COORDINATE:
-        raise ContourError(f"{who} has coordinates of about {largest:.0e}, too extreme to square")
-    # A few points settle it for nearly every contour.
-    if len(set(map(tuple, contour.points[:: (len(contour) + 3) // 4].tolist()))) >= 3:
-        return contour
+        return f"has coordinates of about {largest:.0e}, which is too extreme to compute with"
+    # For nearly every contour, a sample of four points already holds three distinct ones.
+    sample = contour.points[:: (len(contour) + 3) // 4]
+    if len(set(map(tuple, sample.tolist()))) >= 3:
+        return None
     points = to_complex(contour.points)
     others = points[points != points[0]]
     if not len(others):
-        raise ContourError(f"{who} has no extent: all its points are equal")
+        return "has no extent: all its points are equal"
     if (others == others[0]).all():
-        raise ContourError(f"{who} has too few points: 2 distinct, where 3 are needed")
-    return contour
+        return "has too few points: 2 distinct, where 3 are needed"
+    return None
 
 
 def transform_contour(

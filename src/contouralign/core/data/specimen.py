@@ -6,7 +6,7 @@ Which parts of two shapes correspond.
 """
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import accumulate, pairwise
 from typing import Any, TypeVar
@@ -125,6 +125,7 @@ class Specimen:
 
 Shape = Contour | Specimen
 ShapeLike = Specimen | ContourLike
+Parts = Mapping[str, Contour]
 ShapeT = TypeVar("ShapeT", bound=Shape)
 
 
@@ -271,7 +272,7 @@ def pair_shared_parts(
     )
 
 
-def describe_parts(names: list[str]) -> str:
+def describe_parts(names: Sequence[str]) -> str:
     """How messages refer to parts: "the parts 'cell' and 'nucleus'"."""
     *first, last = map(repr, names)
     return f"the parts {', '.join(first)} and {last}" if first else f"the part {last}"

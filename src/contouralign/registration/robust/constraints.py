@@ -14,7 +14,9 @@ from ...core.arrays import Complexes, Floats, to_complex
 from ...core.data.contour import Contour
 from ...core.geometry.polyline import project_to_arc_fractions
 from ...core.geometry.similarity import Moments, Similarity, weighted_moments
-from ..checks import AlignmentOptions
+from ...core.notices import Notice
+from ..alignment import AlignmentOptions
+from ..findings import flag_landmark_order
 from . import settings
 from .candidates import CANDIDATE_DTYPE, PRIOR_DTYPE, Candidates, Targets
 from .curves import MIRRORED, REVERSED, Curves, positions_at, signed_area
@@ -79,15 +81,16 @@ def sort_pins(pins: Floats, closed: tuple[bool, bool]) -> Floats | None:
     return np.asarray(np.minimum(knots, room))
 
 
-def find_misordered(names: Sequence[str], ways: Sequence[Floats], closed: tuple[bool, bool]) -> str:
-    """A few of the landmarks that no warp meets in any of these `ways`, each (2, P), as a list."""
+def find_misordered(
+    names: Sequence[str], ways: Sequence[Floats], closed: tuple[bool, bool]
+) -> list[str]:
+    """A few of the landmarks that no warp meets in any of these `ways`, each (2, P)."""
     kept = list(range(len(names)))
     for left_out in reversed(range(len(names))):
         rest = [k for k in kept if k != left_out]
         if rest and all(sort_pins(pins[:, rest], closed) is None for pins in ways):
             kept = rest
-    *first, last = (names[k] for k in kept)
-    return f"{', '.join(first)} and {last}" if first else last
+    return [names[k] for k in kept]
 
 
 class OrientationPrior(NamedTuple):
@@ -110,7 +113,7 @@ class Constraints(NamedTuple):
     targets: Targets
     marks: Sequence[CurveLandmarks]
     guesses: list[Candidates]  # through the pins of those that have any
-    conflicts: dict[int, str]  # what is wrong with a target's landmarks, which are then not used
+    conflicts: dict[int, Notice]  # what is wrong with a target's landmarks, which are then not used
     guided: bool  # by a landmark off an outline, or by a part's place
 
     def headed(self) -> Targets:
@@ -215,14 +218,12 @@ def _describe_conflict(
     ways: dict[int, Floats],
     closed: tuple[bool, bool],
     mirror: bool,
-) -> str:
+) -> Notice:
     listed = [*map(repr, names), *["the first end", "the last end"] * ends]
     mirrors = not (mirror or ends) and any(
         sort_pins(_reverse_target(pins), closed) is not None for pins in ways.values()
     )
-    advice = "; if it is a mirror image, allow that with mirror=True" * mirrors
-    culprits = find_misordered(listed, list(ways.values()), closed)
-    return f"has the landmarks {culprits} in an impossible order{advice}"
+    return flag_landmark_order(find_misordered(listed, list(ways.values()), closed), mirrors)
 
 
 def _guess_through_pins(

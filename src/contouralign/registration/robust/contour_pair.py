@@ -7,12 +7,11 @@ import numpy as np
 
 from ...core.arrays import NAN_POINT
 from ...core.data.contour import Contour, describe_shape
-from ...core.errors import ContourError
 from ...core.geometry.polyline import summarize_gaps
 from ...core.geometry.similarity import Similarity
 from ...core.geometry.stretches import hidden_stretches
-from ..alignment import Correspondence, PairAlignment
-from ..checks import AlignmentOptions
+from ...core.notices import make_error
+from ..alignment import AlignmentOptions, Correspondence, PairAlignment
 from ..paper import chi_squared_tail
 from . import settings
 from .candidates import Candidates, is_doubtful
@@ -58,7 +57,9 @@ def align_pair(reference: Contour, target: Contour, options: AlignmentOptions) -
     )
     if knowledge.conflicts:
         who = describe_shape(reference, "the reference"), describe_shape(target, "the target")
-        raise ContourError(f"compared with {who[0]}, {who[1]} {knowledge.conflicts[0]}")
+        conflict = knowledge.conflicts[0]
+        message = f"compared with {who[0]}, {who[1]} {conflict.message}"
+        raise make_error(conflict.kind, message, *conflict.remedies)
 
     search = Search(still, moving, knowledge)
     shortlist = search.shortlist(straighten=True)

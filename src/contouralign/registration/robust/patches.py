@@ -15,8 +15,8 @@ from ...core.arrays import Complexes, Floats, Mask, to_complex, to_points
 from ...core.data.contour import Contour
 from ...core.geometry.polyline import arc_fractions, points_at, resample
 from ...core.geometry.stretches import complement_stretches, cut_stretch, in_stretches
-from ..alignment import Correspondence
-from ..checks import AlignmentOptions
+from ..alignment import AlignmentOptions
+from ..alignment import counterpart_fractions as counterpart_fractions
 from . import settings
 from .constraints import OrientationPrior
 from .counterparts import denormalize_pose
@@ -48,12 +48,6 @@ class PatchedContour(NamedTuple):
         return in_stretches(shares, self.hidden, self.closed)
 
 
-def counterpart_fractions(link: Correspondence, shares: Floats, closed: bool) -> Floats:
-    """The target's shares at these of a reference, which is `closed` or not."""
-    first = link.reference[0]
-    return np.interp(first + (shares - first) % 1 if closed else shares, *link)
-
-
 def bridge_hidden(contour: Contour, hidden: Floats, options: AlignmentOptions) -> PatchedContour:
     """The contour with a straight line across each hidden stretch."""
     return _join_visible(contour, hidden, options, lambda start, stop: np.empty(0, complex))
@@ -75,7 +69,7 @@ def patch_hidden(
     # Bridges can mislead the search, and one piece can be too short for it.
     trials = [
         (bridge_hidden(contour, hidden, options).contour, options),
-        (replace(contour, points=to_points(longest), closed=False), options._replace(ends="free")),
+        (replace(contour, points=to_points(longest), closed=False), replace(options, ends="free")),
     ]
     probes = (np.arange(_PROBES) + 0.5) / _PROBES
     probes = probes[~in_stretches(probes, hidden, contour.closed)]

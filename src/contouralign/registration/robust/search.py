@@ -9,8 +9,7 @@ from ...core.arrays import Floats, Indices
 from ...core.data.contour import Contour
 from ...core.geometry.scalars import abs2
 from ...core.runtime.jit import finite_kernel
-from ..alignment import Correspondence
-from ..checks import AlignmentOptions
+from ..alignment import AlignmentOptions, Correspondence
 from . import settings
 from .alternation import refine_candidates
 from .candidates import Candidates, Records, concatenate_candidates

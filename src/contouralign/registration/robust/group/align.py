@@ -7,12 +7,12 @@ import numpy as np
 
 from ....core.arrays import Complexes, Floats, to_points
 from ....core.data.contour import Contour
-from ....core.errors import ContourError
 from ....core.geometry.polyline import points_at
 from ....core.geometry.stretches import hidden_stretches, in_stretches, merge_stretches
+from ....core.notices import Notice, make_option_error
 from ....core.runtime.parallel import Progress, map_ordered
-from ...alignment import Correspondence, GroupAlignment
-from ...checks import AlignmentOptions
+from ...alignment import AlignmentOptions, Correspondence, GroupAlignment
+from ...findings import POOR_FIT, ShapeLabel, describe_unusual_part
 from .. import settings
 from ..constraints import OrientationPrior
 from ..curves import map_through_edges
@@ -20,7 +20,6 @@ from ..patches import PatchedContour, bridge_hidden, patch_hidden
 from . import diagnostics
 from .fitting import MemberFit
 from .mean import Mean
-from .membership import FOREIGN
 from .occlusion import OcclusionBaseline
 from .orientation import turn_between, turns_in_sequence
 from .resampling import FittedContour, MeanResampler, ResampledBatch
@@ -30,13 +29,12 @@ from .start import evenly_spaced_indices
 
 def align_group(
     contours: list[Contour],
-    names: list[str],
-    n_points: int | None,
+    labels: list[ShapeLabel],
     options: AlignmentOptions,
     executor: Executor,
     progress: Progress,
 ) -> GroupAlignment:
-    """Find the mean of usable contours, which messages call by their `names`."""
+    """Find the mean of usable contours, which notices refer to by their `labels`."""
     marked = list(map(hidden_stretches, contours))
     patches = [bridge_hidden(*each, options) for each in zip(contours, marked, strict=True)]
     turns = np.ones(len(contours), complex)
@@ -57,7 +55,7 @@ def align_group(
             partial(_report, progress, start, total),
         )
         shares, landmarks = _fractions_with_landmarks(
-            group.mean, n_points or settings.DEFAULT_POINTS
+            group.mean, options.n_points or settings.DEFAULT_POINTS
         )
         given = list(map(_build_fitted_contour, contours, group.members, marked, patches))
         laid = _resample_group(
@@ -93,11 +91,11 @@ def align_group(
         ambiguous=np.array([member.doubtful for member in group.members]) | ~group.included,
         occluded=laid.occluded,
         flags=[
-            "" if belongs else member.conflict or FOREIGN
+            None if belongs else member.conflict or POOR_FIT
             for member, belongs in zip(group.members, group.included, strict=True)
         ],
-        findings=_findings(
-            group, [patch.contour for patch in patches], laid.outlines, names, options, executor
+        findings=_collect_findings(
+            group, [patch.contour for patch in patches], laid.outlines, labels, options, executor
         ),
         converged=group.converged,
     )
@@ -207,8 +205,8 @@ def _fractions_with_landmarks(mean: Mean, count: int) -> tuple[Floats, dict[str,
     fixed = np.unique([*places.values(), *[0.0, 1.0] * (not closed)])
     fixed = fixed[np.diff(fixed, prepend=-1.0) > 1e-9]
     if len(fixed) > count:
-        raise ContourError(
-            f"n_points={count} is too few to hold the landmarks; it must be at least {len(fixed)}"
+        raise make_option_error(
+            "n_points", f"must be at least {len(fixed)} to hold the landmarks, not {count}"
         )
     if not len(fixed):
         return np.arange(count) / count, landmarks
@@ -225,37 +223,33 @@ def _fractions_with_landmarks(mean: Mean, count: int) -> tuple[Floats, dict[str,
     return np.interp(np.arange(count), indices, fixed), landmarks
 
 
-def _findings(
+def _collect_findings(
     group: Settled,
     contours: list[Contour],
     probes: Complexes,
-    names: list[str],
+    labels: list[ShapeLabel],
     options: AlignmentOptions,
     executor: Executor,
-) -> list[str]:
-    # Those that were left out are the likeliest to be of the other hand.
+) -> list[Notice]:
+    # Those that were left out are the likeliest to be mirror images.
     left_out = group.order[~group.included[group.order]][: settings.PILOT]
-    some = [*group.order[evenly_spaced_indices(len(contours), 2 * settings.PILOT)], *left_out]
-    others = [contours[index] for index in dict.fromkeys(some) if index != group.seed]
-    if options.extent:  # the rest is for whole specimens to show
-        odd = [name for name, belongs in zip(names, group.included, strict=True) if not belongs]
-        said = (
-            diagnostics.of_ends(contours[group.seed], others, options),
-            diagnostics.of_odd_parts(odd),
-        )
-        return [sentence for sentence in said if sentence]
-    checks = (
-        executor.submit(check, contours[group.seed], others, options)
-        for check in (diagnostics.of_ends, diagnostics.of_mirroring)
-    )
-    ends, mirroring = (check.result() for check in list(checks))
-    facing = ""
+    sample = [*group.order[evenly_spaced_indices(len(contours), 2 * settings.PILOT)], *left_out]
+    seed = contours[group.seed]
+    others = [contours[index] for index in dict.fromkeys(sample) if index != group.seed]
+
+    if options.extent:  # these are parts, and the other tests are for whole specimens
+        notices = [diagnostics.detect_matching_ends(seed, others, options)]
+        if unusual := [labels[m] for m in np.flatnonzero(~group.included)]:
+            notices.append(describe_unusual_part(unusual))
+        return [notice for notice in notices if notice]
+
+    ends = executor.submit(diagnostics.detect_matching_ends, seed, others, options)
+    mirroring = executor.submit(diagnostics.detect_mirror_images, seed, others, options)
+    notices = []
     if options.orientation == "auto":
-        facing = diagnostics.of_facing(
-            group.facing.price, sum(member.turned for member in group.members), len(contours)
-        )
-    return [
-        sentence
-        for sentence in (facing, ends, mirroring or diagnostics.of_kinds(probes, names))
-        if sentence
-    ]
+        turned = [labels[m] for m, member in enumerate(group.members) if member.turned]
+        notices.append(diagnostics.describe_orientation(group.facing.price, turned, len(contours)))
+    notices.append(ends.result())
+    # Mirror images would also look like two kinds of object.
+    notices.append(mirroring.result() or diagnostics.detect_two_kinds(probes, labels))
+    return [notice for notice in notices if notice]

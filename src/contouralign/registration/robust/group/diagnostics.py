@@ -1,124 +1,114 @@
-"""What a group shows about itself that its user should know."""
+"""The tests behind a group's findings. Each gives a notice, or None if it finds nothing."""
+
+from dataclasses import replace
 
 import numpy as np
 
 from ....core.arrays import Complexes, Floats, Indices
 from ....core.data.contour import Contour
-from ...checks import AlignmentOptions
+from ....core.notices import Notice
+from ... import findings
+from ...alignment import AlignmentOptions
+from ...findings import ShapeLabel
 from .. import settings
 from ..constraints import OrientationPrior
 from ..curves import MIRRORED, as_curves
 from ..search import search_on_contour, suppress_non_maxima
 
-_FACING = "the specimens "  # saved studies hold findings as text, so this opening must stay
-
 
 def is_advice(finding: str) -> bool:
-    """Whether a finding asks something of the user. That on how the specimens face does not."""
-    return not finding.startswith(_FACING)
+    return not finding.startswith("the specimens ")
 
 
 def of_facing(price: float, turned: int, count: int) -> str:
-    """What ``orientation="auto"`` found, if so many of the contours were turned."""
-    if not price:
-        return f"{_FACING}do not face one way, so each was turned to fit"
-    if turned:
-        return f"{_FACING}face one way, but for {turned:,} of {count:,} that were turned to fit"
-    return f"{_FACING}face one way, and were kept so"
+    return describe_orientation(price, [ShapeLabel(row, "") for row in range(turned)], count)
 
 
-def of_ends(seed: Contour, others: list[Contour], options: AlignmentOptions) -> str:
-    """Advice on open contours that fit about as well from end to end."""
+def describe_orientation(turn_price: float, turned: list[ShapeLabel], count: int) -> Notice:
+    """What ``orientation="auto"`` learned from `count` shapes, of which some were `turned`."""
+    if not turn_price:
+        return findings.ORIENTATION_VARIES
+    return findings.describe_shared_orientation(turned, count)
+
+
+def detect_matching_ends(
+    seed: Contour, others: list[Contour], options: AlignmentOptions
+) -> Notice | None:
+    """Notice open contours that fit the seed about as well from end to end as with free ends."""
     contours = [seed, *others]
-    if options.ends == "matched" or any(
-        one.closed or one.provenance.cut_by_border for one in contours
-    ):
-        return ""
-    free, matched = (
-        search_on_contour(seed, others, options._replace(ends=ends), OrientationPrior())
-        .shortlist()
-        .records
-        for ends in ("free", "matched")
-    )
-    best = [found["misfit"][suppress_non_maxima(found, 1, 1, 0.0)] for found in (free, matched)]
+    if options.ends == "matched":
+        return None
+    if any(one.closed or one.provenance.cut_by_border for one in contours):
+        return None
+    free = _measure_misfits(seed, others, replace(options, ends="free"))
+    matched = _measure_misfits(seed, others, replace(options, ends="matched"))
     # A plain arc always fits better in part, but does not show which part.
+    if np.median(matched - free) > settings.MATCHED_ENDS_WITHIN and not _are_plain_arcs(contours):
+        return None
+    return findings.ENDS_MAY_MATCH
+
+
+def _measure_misfits(seed: Contour, others: list[Contour], options: AlignmentOptions) -> Floats:
+    records = search_on_contour(seed, others, options, OrientationPrior()).shortlist().records
+    return np.asarray(records["misfit"][suppress_non_maxima(records, 1, 1, 0.0)])
+
+
+def _are_plain_arcs(contours: list[Contour]) -> bool:
+    """Whether the contours bend mainly to one side: their total turning is near their net one."""
     chords = np.diff(as_curves(contours).integrals[:, 0, :: settings.CELLS // 16], 2)
     turns = np.angle(chords[:, 1:] * chords[:, :-1].conj())
-    plain = np.abs(turns).sum() < settings.PLAIN_ARC * np.abs(turns.sum(axis=1)).sum()
-    if np.median(best[1] - best[0]) > settings.MATCHED_ENDS_WITHIN and not plain:
-        return ""
-    return (
-        "the contours may well start and end at the same two places; "
-        'if those are anatomical points, use ends="matched"'
-    )
+    return bool(np.abs(turns).sum() < settings.PLAIN_ARC * np.abs(turns.sum(axis=1)).sum())
 
 
-def of_odd_parts(names: list[str]) -> str:
-    """Advice on the specimens in which one part fits its mean far worse than in the others."""
-    if not names:
-        return ""
-    more = f" and {len(names) - 3:,} more" * (len(names) > 3)
-    return f"the outline is unusual in {', '.join(names[:3])}{more}; check it there"
-
-
-def of_mirroring(seed: Contour, others: list[Contour], options: AlignmentOptions) -> str:
-    """Advice on contours that fit far better as mirror images."""
+def detect_mirror_images(
+    seed: Contour, others: list[Contour], options: AlignmentOptions
+) -> Notice | None:
+    """Notice contours that fit the seed far better as mirror images."""
     if options.mirror or options.orientation == "sequence":
-        return ""
-    search = search_on_contour(seed, others, options._replace(mirror=True), OrientationPrior())
+        return None
+    search = search_on_contour(seed, others, replace(options, mirror=True), OrientationPrior())
     found = search.coarse()
     mirrored = found.records["variant"] >= MIRRORED
     best = np.full((2, len(others)), -settings.CONFLICT_PRICE)
     for side in 0, 1:
         rows = np.flatnonzero(mirrored == side)
-        judged = search.refined(
-            found.take(rows[suppress_non_maxima(found.records[rows], 1, 1, 0.0)]), settings.MIDDLE
-        )
-        best[side, judged.records["target"]] = judged.records["evidence"]
-    return of_hands(best[1] - best[0])
+        rows = rows[suppress_non_maxima(found.records[rows], 1, 1, 0.0)]
+        refined = search.refined(found.take(rows), settings.MIDDLE).records
+        best[side, refined["target"]] = refined["evidence"]
+    return judge_mirror_leads(best[1] - best[0])
 
 
-def of_hands(leads: Floats) -> str:
-    """That advice, from the evidence by which each of some shapes fits better when mirrored."""
+def judge_mirror_leads(leads: Floats) -> Notice | None:
+    """Notice mirror images, from the evidence that each of some shapes gains when mirrored."""
     # Only shapes that have a clear handedness can be of the wrong one.
     if min(leads.max(), np.quantile(np.abs(leads), 0.25)) < settings.MIRROR_LEAD:
-        return ""
-    return (
-        "some contours fit far better as mirror images; "
-        "if the group holds left and right specimens, use mirror=True"
-    )
+        return None
+    return findings.MIRROR_IMAGES
 
 
-def of_kinds(points: Complexes, names: list[str]) -> str:
-    """Advice on a group whose (M, P) moved counterparts fall into two separate clusters."""
-    least = max(settings.FEWEST_OF_A_KIND, settings.LEAST_OF_A_KIND * len(points))
+def detect_two_kinds(points: Complexes, labels: list[ShapeLabel]) -> Notice | None:
+    """Notice (M, P) moved counterparts that form two clusters along a leading principal axis."""
+    min_size = max(settings.FEWEST_OF_A_KIND, settings.LEAST_OF_A_KIND * len(points))
+    if len(points) < 2 * min_size:
+        return None
     seen = ~np.isnan(points)
-    if len(points) < 2 * least:
-        return ""
     mean = np.nansum(points, axis=0) / np.maximum(seen.sum(axis=0), 1)
-    deviations = np.where(seen, points - mean, 0).view(float) / np.sqrt(
-        len(mean) * mean[seen.any(axis=0)].var()
-    )
+    centroid_size = np.sqrt(len(mean) * mean[seen.any(axis=0)].var())
+    deviations = np.where(seen, points - mean, 0).view(float) / centroid_size
     axes = np.linalg.svd(deviations[:: len(points) // settings.SAMPLE + 1], full_matrices=False)[2]
     for scores in axes[:2] @ deviations.T:
-        smaller, distance, spread = _split(scores, least)
+        smaller, distance, spread = _split_by_otsu(scores, min_size)
         if distance > max(settings.KINDS_APART * spread, settings.CLOSE):
-            examples = ", ".join(names[index] for index in np.sort(smaller)[:3])
-            return (
-                f"the group seems to hold two kinds of object, and its mean is like neither: "
-                f"{len(smaller):,} contours, such as {examples}, differ from the other "
-                f"{len(points) - len(smaller):,}; "
-                "if they are not to be compared, register each kind alone"
-            )
-    return ""
+            return findings.describe_two_kinds([labels[m] for m in np.sort(smaller)], len(points))
+    return None
 
 
-def _split(scores: Floats, least: float) -> tuple[Indices, float, float]:
+def _split_by_otsu(scores: Floats, min_size: float) -> tuple[Indices, float, float]:
     """Otsu's split: the smaller cluster, the distance between the two, and the spread within."""
     order, count = np.argsort(scores), len(scores)
     below, sums = np.arange(1, count), np.cumsum(scores[order] - scores.mean())[:-1]
     distances = -sums * count / (below * (count - below))
     between = distances**2 * below * (count - below) / count**2
-    best = int(np.argmax(between * (np.minimum(below, count - below) >= least)))
+    best = int(np.argmax(between * (np.minimum(below, count - below) >= min_size)))
     smaller = min(order[: best + 1], order[best + 1 :], key=len)
     return smaller, float(distances[best]), float(np.sqrt(max(scores.var() - between[best], 1e-30)))

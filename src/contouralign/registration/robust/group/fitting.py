@@ -7,8 +7,8 @@ import numpy as np
 from ....core.arrays import Complexes, Floats, Mask
 from ....core.data.contour import Contour
 from ....core.geometry.similarity import Similarity
-from ...alignment import Correspondence
-from ...checks import AlignmentOptions
+from ....core.notices import Notice
+from ...alignment import AlignmentOptions, Correspondence
 from .. import settings
 from ..candidates import Candidates, is_doubtful
 from ..constraints import CurveLandmark, CurveLandmarks, OrientationPrior
@@ -33,7 +33,7 @@ class Fits(NamedTuple):
     ambiguities: Floats  # (B,)
     doubtful: Mask  # (B,)
     marks: list[CurveLandmarks]  # where its landmarks lie on the mean
-    conflicts: dict[int, str]  # see `Known`
+    conflicts: dict[int, Notice]  # see `Constraints`
 
     def belonging(self, usual: MisfitBaseline) -> Mask:
         belongs = usual.belonging(self.misfits, self.distances)
@@ -59,7 +59,7 @@ class MemberFit(NamedTuple):
     guided: bool  # by a landmark off the outline
     ambiguity: float
     doubtful: bool
-    conflict: str  # what is wrong with its landmarks
+    conflict: Notice | None  # what is wrong with its landmarks
 
 
 class Round(NamedTuple):
@@ -99,13 +99,13 @@ class Round(NamedTuple):
                     guided=bool(search.known.targets.priors[k, variant]["guidance"]),
                     ambiguity=fits.ambiguities[k],
                     doubtful=bool(fits.doubtful[k]),
-                    conflict=fits.conflicts.get(k, ""),
+                    conflict=fits.conflicts.get(k),
                 )
             )
         return members
 
     def leads(self, batch: Batch) -> tuple[Floats, Floats]:
-        """The contours' `measure_orientation_leads` for lying as they do, when nothing holds them to it."""
+        """The result of `measure_orientation_leads`, when a turn costs next to nothing."""
         mean, heading = self.mean, complex(self.facing.headings)
         search = search_on_curve(
             mean.curves, mean.marks, batch.contours, self.options, OrientationPrior(1e-9, heading)

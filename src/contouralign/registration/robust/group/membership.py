@@ -7,8 +7,6 @@ import numpy as np
 from ....core.arrays import Floats, Mask
 from .. import settings
 
-FOREIGN = "fits the mean far worse than the others do"
-
 
 def robust_spread(values: Floats) -> tuple[Floats, Floats]:
     """Along the first axis: the median, and the median deviation as a standard deviation."""

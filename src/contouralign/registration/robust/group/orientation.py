@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from concurrent.futures import Executor
+from dataclasses import replace
 from functools import partial
 from itertools import pairwise
 from typing import TypeVar
@@ -11,7 +12,7 @@ import numpy as np
 from ....core.arrays import Complexes, Floats, Mask
 from ....core.data.contour import Contour
 from ....core.runtime.parallel import map_ordered
-from ...checks import AlignmentOptions
+from ...alignment import AlignmentOptions
 from .. import settings
 from ..candidates import Records
 from ..constraints import OrientationPrior
@@ -46,7 +47,7 @@ def measure_orientation_leads(
 
 
 def estimate_turn_price(leads: Floats, angles: Floats) -> float:
-    """What a turn should cost in a group with these `measure_orientation_leads` and best `angles`."""
+    """What a turn should cost in a group with these `leads` and best `angles`."""
     # Rayleigh's test. A symmetric shape that faces one way has several best angles, evenly apart.
     folds = np.arange(1, settings.MOST_FOLDS + 1)[:, None]
     clustering = np.abs(np.exp(1j * folds * angles).mean(axis=1)).max() ** 2
@@ -75,7 +76,7 @@ def turns_in_sequence(
     """The direction of the r that takes each shape to the first, by the `turn` at each step."""
     starts = range(0, len(shapes) - 1, settings.BATCH)
     runs = (shapes[start : start + settings.BATCH + 1] for start in starts)
-    steps = map_ordered(partial(_steps, turn, options._replace(mirror=False)), runs, executor)
+    steps = map_ordered(partial(_steps, turn, replace(options, mirror=False)), runs, executor)
     angles = np.cumsum([0.0, *(angle for run in steps for angle in run)])
     return np.asarray(np.exp(1j * angles))
 

@@ -12,7 +12,7 @@ from ....core.arrays import Complexes, Indices, Mask
 from ....core.data.contour import Contour
 from ....core.geometry.similarity import Similarity
 from ....core.runtime.parallel import map_ordered
-from ...checks import AlignmentOptions
+from ...alignment import AlignmentOptions
 from .. import settings
 from ..constraints import OrientationPrior, locate_landmarks
 from ..curves import MIRRORED, as_curves

@@ -8,7 +8,7 @@ import numpy as np
 from ....core.arrays import Complexes, Floats, Indices
 from ....core.data.contour import Contour
 from ....core.runtime.parallel import map_ordered
-from ...checks import AlignmentOptions
+from ...alignment import AlignmentOptions
 from .. import settings
 from ..constraints import OrientationPrior
 from ..curves import as_curves

@@ -10,7 +10,8 @@ proposal, and a *layout* is judged by their own costs and by how far each must m
 that they share.
 """
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -19,9 +20,10 @@ from numpy.typing import NDArray
 from ....core.arrays import Complexes, Floats, Indices, Mask, to_complex
 from ....core.data.contour import Contour, transform_contour
 from ....core.data.pose import pose_from_complex
+from ....core.data.specimen import Parts
 from ....core.geometry.polyline import contour_length, resample
 from ....core.geometry.stretches import hidden_stretches
-from ...checks import AlignmentOptions
+from ...alignment import AlignmentOptions
 from .. import settings
 from ..candidates import CANDIDATE_DTYPE, Candidates, Records
 from ..constraints import OrientationPrior
@@ -32,7 +34,6 @@ from ..patches import bridge_hidden
 from ..search import Search, search_on_contour, suppress_non_maxima
 from ..warps import REFERENCE
 
-Parts = Mapping[str, Contour]
 _Number = TypeVar("_Number", np.float64, np.complex128)
 _STRETCH_FRACTIONS = (
     np.arange(32) + 0.5
@@ -229,7 +230,7 @@ def measure_extent(parts: Parts) -> tuple[complex, float]:
 
 def in_place_options(options: AlignmentOptions, reference: Parts) -> AlignmentOptions:
     """The options for matching parts that a layout has put on those of `reference`."""
-    return options._replace(mirror=False, orientation="given", extent=measure_extent(reference)[1])
+    return replace(options, mirror=False, orientation="given", extent=measure_extent(reference)[1])
 
 
 def find_layouts(

@@ -8,7 +8,7 @@ A few are laid out on a typical one to make a first mean, and then all of them o
 every part is registered as a group of its own, near where the layouts have put it.
 """
 
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
@@ -20,20 +20,21 @@ import numpy as np
 from ....core.arrays import NAN_POINT, Complexes, Floats, Indices, Mask, to_complex
 from ....core.data.contour import transform_contour
 from ....core.data.pose import pose_from_complex
-from ....core.data.specimen import describe_parts
-from ....core.errors import ContourError
+from ....core.data.specimen import Parts
 from ....core.geometry.polyline import contour_length
 from ....core.geometry.similarity import Scaling, Similarity, fit_similarities, fit_similarity
+from ....core.notices import Notice, make_option_error
 from ....core.runtime.parallel import Progress, map_ordered
-from ...alignment import Correspondence, GroupAlignment
-from ...checks import AlignmentOptions
+from ... import findings
+from ...alignment import AlignmentOptions, Correspondence, GroupAlignment
+from ...findings import ShapeLabel
 from .. import settings
 from ..candidates import is_doubtful
 from ..constraints import OrientationPrior
 from ..curves import MIRRORED
 from ..group import diagnostics
 from ..group.align import align_group
-from ..group.membership import FOREIGN, MisfitBaseline
+from ..group.membership import MisfitBaseline
 from ..group.orientation import (
     TURN_PRICES,
     commonest_direction,
@@ -44,10 +45,8 @@ from ..group.orientation import (
 )
 from ..group.start import evenly_spaced_indices, order_by_shape
 from ..search import measure_ambiguity
-from .layouts import Layouts, Parts, find_layouts, in_place_options, transform_parts
+from .layouts import Layouts, find_layouts, in_place_options, transform_parts
 from .specimen_pair import is_part_doubtful
-
-UNRELATED = "has no part that the mean has"
 
 
 class PartGroup(NamedTuple):
@@ -69,29 +68,31 @@ def join_parts(
     columns = dict(zip(parts, map(slice, limits, limits[1:]), strict=True))
     matched, occluded = np.full((count, limits[-1]), NAN_POINT), np.zeros((count, limits[-1]), bool)
     links: list[dict[str, Correspondence]] = [{} for _ in range(count)]
-    flags = [""] * count
+    flags: list[Notice | None] = [None] * count
     for name, (rows, _, found) in parts.items():
         matched[rows, columns[name]], occluded[rows, columns[name]] = found.matched, found.occluded
         for m, link, flag in zip(rows, found.correspondences, found.flags, strict=True):
             links[m][name] = link[""]
             # Whether an odd part makes its specimen foreign is for the layout to show.
-            if flag not in ("", FOREIGN):
-                flags[m] = flags[m] or f"has a part {name!r} that {flag}"
-    flags = [flag if link else UNRELATED for flag, link in zip(flags, links, strict=True)]
+            if flag and flag.kind != findings.POOR_FIT.kind and not flags[m]:
+                flags[m] = findings.flag_through_part(flag, name)
+    flags = [
+        flag if link else findings.NO_SHARED_PART for flag, link in zip(flags, links, strict=True)
+    ]
 
     means = {name: part.alignment.mean[""] for name, part in parts.items()}
     places, r, t = _superimpose_parts(
         {name: to_complex(mean.points) for name, mean in means.items()},
         columns,
         matched,
-        np.array(flags) == "",
+        np.array([flag is None for flag in flags]),
         "symmetric" if scale else "fixed",
     )
     ambiguous = np.zeros(count, bool)
     for name, (rows, closed, found) in parts.items():
         turns = places[name].r * found.r / r[rows]
         ambiguous[rows] |= is_part_doubtful(closed & means[name].closed, turns, found.ambiguous)
-        ambiguous[rows] |= np.array(found.flags) != ""
+        ambiguous[rows] |= ~found.included
 
     first_r, first_t, mirrored = map(
         np.array, zip(*(layouts.get(m, (1, 0, False)) for m in range(count)), strict=True)
@@ -113,7 +114,9 @@ def join_parts(
         ambiguous=ambiguous,
         occluded=occluded,
         flags=flags,
-        findings=_merge_part_findings(parts),
+        findings=findings.merge_part_findings(
+            {name: part.alignment.findings for name, part in parts.items()}
+        ),
         converged=all(part.alignment.converged for part in parts.values()),
     )
 
@@ -150,35 +153,25 @@ def _superimpose_parts(
     return places, r, t
 
 
-def _merge_part_findings(parts: Mapping[str, PartGroup]) -> list[str]:
-    """What the parts showed, each sentence once."""
-    by_sentence = defaultdict(list)
-    for name, part in parts.items():
-        for sentence in part.alignment.findings:
-            by_sentence[sentence].append(name)
-    return [f"in {describe_parts(names)}, {sentence}" for sentence, names in by_sentence.items()]
-
-
 _PROGRESS_STEPS = 1000  # into which progress is divided
 
 
 def align_shapes(
     shapes: list[Parts],
-    names: list[str],
-    n_points: int | None,
+    labels: list[ShapeLabel],
     options: AlignmentOptions,
     executor: Executor,
     progress: Progress,
 ) -> GroupAlignment:
-    """Find the mean of usable shapes, which messages call by their `names`."""
+    """Find the mean of usable shapes, which notices refer to by their `labels`."""
     if len(parts := _part_names(shapes)) == 1:  # a lone part has no other to agree with
         contours = [shape[parts[0]] for shape in shapes]
-        return align_group(contours, names, n_points, options, executor, progress).named(parts[0])
+        return align_group(contours, labels, options, executor, progress).as_part(parts[0])
 
     turns = np.ones(len(shapes), complex)
     if options.orientation == "sequence":
         turns = turns_in_sequence(shapes, _turn_between, options, executor)
-    everyone = _SpecimenGroup(shapes, names, turns, options, executor)
+    everyone = _SpecimenGroup(shapes, labels, turns, options, executor)
     order = order_by_shape([shape[min(shape)] for shape in shapes], executor)
     few = everyone.take(_choose_sample(shapes, order))
     share = len(few.shapes) / (len(few.shapes) + len(shapes))
@@ -198,26 +191,29 @@ def align_shapes(
             )
         )
     found = found.priced(facing.turned(turns))
-    counts = _point_counts(mean, n_points)
+    counts = _point_counts(mean, options.n_points)
     group = everyone.aligned(mean, found, counts, _scale_progress(progress, (1 + share) / 2, 1))
     group = _apply_layout_verdicts(
         group, found, np.array([len(shape.keys() & mean) for shape in shapes])
     )
-    said = everyone.findings(group, found, facing, few.shapes)
+    notices = everyone.collect_findings(group, found, facing, few.shapes)
     progress(_PROGRESS_STEPS, _PROGRESS_STEPS)
-    return replace(group, findings=[sentence for sentence in said if sentence])
+    return replace(group, findings=notices)
 
 
 class _SpecimenGroup(NamedTuple):
     shapes: list[Parts]
-    names: list[str]
+    labels: list[ShapeLabel]
     turns: Complexes  # the direction that each one's r is expected to have, beside the others'
     options: AlignmentOptions
     executor: Executor
 
     def take(self, rows: Indices) -> "_SpecimenGroup":
-        shapes, names = ([column[m] for m in rows] for column in (self.shapes, self.names))
-        return self._replace(shapes=shapes, names=names, turns=self.turns[rows])
+        return self._replace(
+            shapes=[self.shapes[m] for m in rows],
+            labels=[self.labels[m] for m in rows],
+            turns=self.turns[rows],
+        )
 
     def layouts(
         self, reference: Parts, facing: OrientationPrior, progress: Progress | None = None
@@ -276,30 +272,35 @@ class _SpecimenGroup(NamedTuple):
             contours = [near[m][name] for m in rows]
             alignment = align_group(
                 contours,
-                [self.names[m] for m in rows],
-                count,
-                in_place_options(self.options, reference),
+                [self.labels[m] for m in rows],
+                replace(in_place_options(self.options, reference), n_points=count),
                 self.executor,
                 _scale_progress(progress, k / len(counts), (k + 1) / len(counts)),
             )
             parts[name] = PartGroup(rows, np.array([one.closed for one in contours]), alignment)
         return join_parts(parts, poses, len(self.shapes), self.options.scale)
 
-    def findings(
+    def collect_findings(
         self, group: GroupAlignment, found: Layouts, facing: OrientationPrior, few: list[Parts]
-    ) -> list[str]:
-        options, said = self.options, []
+    ) -> list[Notice]:
+        """The findings on whole specimens, together with those on their parts."""
+        options, notices = self.options, []
         if options.orientation == "auto":
-            turned = is_turned(found.found.records[found.best()], facing.headings)
-            said.append(diagnostics.of_facing(facing.price, int(turned.sum()), len(turned)))
-        mirroring = ""
+            best = found.found.records[found.best()]
+            turned = [self.labels[m] for m in best["target"][is_turned(best, facing.headings)]]
+            notices.append(diagnostics.describe_orientation(facing.price, turned, len(best)))
+        notices += group.findings
+
         if not options.mirror and options.orientation != "sequence":
-            left_out = [self.shapes[m] for m, flag in enumerate(group.flags) if flag]
-            some = [few[m] for m in evenly_spaced_indices(len(few), 2 * settings.PILOT)]
-            mirroring = _of_mirroring(group.mean, some + left_out[: settings.PILOT], options)
+            sample = [few[m] for m in evenly_spaced_indices(len(few), 2 * settings.PILOT)]
+            sample += [self.shapes[m] for m in np.flatnonzero(~group.included)[: settings.PILOT]]
+            if mirroring := _detect_mirror_images(group.mean, sample, options):
+                return [*notices, mirroring]  # they would also look like two kinds of object
         stride = max(group.matched.shape[1] // (2 * settings.OUTLINE_PROBES), 1)
-        probes = group.moved(slice(None, None, stride))
-        return [*said, *group.findings, mirroring or diagnostics.of_kinds(probes, self.names)]
+        probes = group.transform_matched(slice(None, None, stride))
+        if two_kinds := diagnostics.detect_two_kinds(probes, self.labels):
+            notices.append(two_kinds)
+        return notices
 
 
 def _find_batch_layouts(
@@ -351,8 +352,8 @@ def _point_counts(mean: Parts, total: int | None) -> dict[str, int]:
         counts = np.rint(settings.DEFAULT_POINTS * lengths / lengths.max()).astype(int)
         counts = np.maximum(counts, least + settings.SMALL_PART_POINTS)
     elif total < least.sum():
-        raise ContourError(
-            f"n_points={total} is too few for {len(mean)} parts; it must be at least {least.sum()}"
+        raise make_option_error(
+            "n_points", f"must be at least {least.sum()} for {len(mean)} parts, not {total}"
         )
     else:
         wanted = np.maximum(total * lengths / lengths.sum() - least, 1e-9)
@@ -367,7 +368,11 @@ def _apply_layout_verdicts(
     """The group with what its layouts show: close rivals, and parts that lie far from theirs."""
     best = found.found.take(found.best())
     records, rows = best.records, best.records["target"]
-    ambiguities, ambiguous, flags = group.ambiguities.copy(), group.ambiguous.copy(), group.flags
+    ambiguities, ambiguous, flags = (
+        group.ambiguities.copy(),
+        group.ambiguous.copy(),
+        list(group.flags),
+    )
     ambiguities[rows] = [measure_ambiguity(found.found.records, row) for row in found.best()]
     ambiguous[rows] |= is_doubtful(ambiguities[rows], records["distance"], best.warps)
     # With one part, nothing can be out of place, so those would set too strict a norm.
@@ -375,14 +380,16 @@ def _apply_layout_verdicts(
         belongs = MisfitBaseline.of(several["misfit"]).belonging(
             several["misfit"], several["distance"]
         )
-        strays = set(several["target"][~belongs].tolist())
-        flags = [flag or FOREIGN * (m in strays) for m, flag in enumerate(flags)]
-    ambiguous |= np.array(flags) != ""
+        for m in several["target"][~belongs]:
+            flags[m] = flags[m] or findings.POOR_FIT
+    ambiguous |= np.array([flag is not None for flag in flags])
     return replace(group, ambiguities=ambiguities, ambiguous=ambiguous, flags=flags)
 
 
-def _of_mirroring(mean: Parts, shapes: list[Parts], options: AlignmentOptions) -> str:
-    records = find_layouts(mean, shapes, options._replace(mirror=True)).found.records
+def _detect_mirror_images(
+    mean: Parts, shapes: list[Parts], options: AlignmentOptions
+) -> Notice | None:
+    records = find_layouts(mean, shapes, replace(options, mirror=True)).found.records
     best: Floats = np.full((2, len(shapes)), -settings.CONFLICT_PRICE)
     np.maximum.at(best, (records["variant"] // MIRRORED, records["target"]), records["evidence"])
-    return diagnostics.of_hands(best[1] - best[0])
+    return diagnostics.judge_mirror_leads(best[1] - best[0])

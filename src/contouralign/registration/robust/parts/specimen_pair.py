@@ -6,19 +6,20 @@ import numpy as np
 
 from ....core.arrays import NAN_POINT, Complexes, Mask, to_complex
 from ....core.data.contour import Contour
+from ....core.data.specimen import Parts
 from ....core.errors import ContourError
 from ....core.geometry.polyline import contour_length, points_at
 from ....core.geometry.similarity import Scaling, Similarity, fit_similarity
 from ....core.geometry.stretches import hidden_stretches, in_stretches
-from ...alignment import PairAlignment
-from ...checks import AlignmentOptions
+from ....core.notices import locate_error
+from ...alignment import AlignmentOptions, PairAlignment
 from .. import settings
 from ..candidates import is_doubtful
 from ..constraints import OrientationPrior
 from ..contour_pair import align_pair
 from ..patches import counterpart_fractions
 from ..search import measure_ambiguity
-from .layouts import Layouts, Parts, find_layouts, in_place_options, measure_extent, transform_parts
+from .layouts import Layouts, find_layouts, in_place_options, measure_extent, transform_parts
 
 _STRETCH_FRACTIONS = (
     np.arange(256) + 0.5
@@ -33,7 +34,7 @@ def align_parts(reference: Parts, target: Parts, options: AlignmentOptions) -> P
     if len(reference) == len(target) == 1:  # a lone part has no other to agree with
         ((name, part),) = reference.items()
         found = align_pair(part, target[name], options)
-        return found.named(name) if name else found
+        return found.as_part(name) if name else found
     facing = OrientationPrior(settings.GIVEN_PRICE * (options.orientation == "given"))
     return _align_in_layout(
         reference, target, options, find_layouts(reference, [target], options).priced(facing)
@@ -61,7 +62,7 @@ def _align_in_layout(
                 reference[name], near[name], in_place_options(options, reference)
             )
         except ContourError as error:
-            raise ContourError(f"in part {name!r}, {error}") from None
+            raise locate_error(error, f"part {name!r}") from None
 
     pairs = [
         _sample_visible_pairs(reference[name], near[name], found) for name, found in each.items()
