@@ -10,6 +10,8 @@ from .stack import Pixels
 
 BAND_PIXELS = 1 << 16
 MIN_BAND_ROWS = 16
+# A label's perimeter over its area: that of a 3 x 3 square is 1.33, and that of a lone pixel is 4.
+MAX_PERIMETER_PER_PIXEL = 1.4
 
 
 @dataclass(frozen=True)
@@ -36,9 +38,9 @@ def row_bands(shape: tuple[int, ...]) -> Iterator[slice]:
     return (slice(top, min(top + rows, shape[0])) for top in range(0, shape[0], rows))
 
 
-def all_pixels(image: ImageValues, holds: Callable[[Pixels], Pixels]) -> bool:
-    """Whether something holds for every pixel."""
-    return all(holds(image[rows]).all() for rows in row_bands(image.shape))
+def all_pixels(image: ImageValues, condition: Callable[[Pixels], Pixels]) -> bool:
+    """Whether a condition holds for every pixel."""
+    return all(condition(image[rows]).all() for rows in row_bands(image.shape))
 
 
 def is_integer_valued(image: ImageValues) -> bool:
@@ -62,6 +64,7 @@ def values_and_areas(image: ImageValues) -> tuple[Pixels, Pixels]:
     values, areas = [], []
     for rows in row_bands(image.shape):
         flat = image[rows].ravel()
+        # Run-length encoding spares most of the sorting.
         runs = np.flatnonzero(np.r_[True, flat[1:] != flat[:-1]])
         distinct, which = np.unique(flat[runs], return_inverse=True)
         values.append(distinct)
@@ -76,20 +79,21 @@ def looks_like_labels(image: ImageValues) -> bool:
         return False
     sides = sum(len(before) for before, _ in unequal_neighbours(image))
     if sides > image.shape[0] * image.shape[1]:
+        # Only a mask can be so fragmented. The first rows usually show that this is none.
         first = np.unique(image[:MIN_BAND_ROWS])
         return len(first) <= 2 and len(values_and_areas(image)[0]) <= 2
     values, areas = values_and_areas(image)
     if len(values) <= 2:
         return True
-    exposed, steps = np.zeros(len(values), dtype=np.intp), 0
+    perimeters, steps = np.zeros(len(values), dtype=np.intp), 0
     for pair in unequal_neighbours(image):
         before, after = (np.searchsorted(values, side) for side in pair)
-        np.add.at(exposed, np.r_[before, after], 1)
+        np.add.at(perimeters, np.r_[before, after], 1)
         steps += int(np.count_nonzero(np.abs(before - after) == 1))
     # A gentle slope without noise has solid patches too, but each meets only the next value.
     if len(values) > 8 and steps > 0.9 * sides:
         return False
-    return bool(np.median(exposed / areas) < 1.4)  # a 3 x 3 square has 1.33 a pixel; noise, 4
+    return bool(np.median(perimeters / areas) < MAX_PERIMETER_PER_PIXEL)
 
 
 def apply_palette(indices: Pixels, palette: Pixels) -> Pixels:
@@ -99,6 +103,13 @@ def apply_palette(indices: Pixels, palette: Pixels) -> Pixels:
     if len(used) > 2:
         are_labels = looks_like_labels(indices)
     else:  # a mask's index is its label, unless that would swap light and dark
-        shown = colours[:, :3].sum(axis=1) * colours[:, 3:].prod(axis=1, dtype=float)
-        are_labels = used[0] == 0 and shown[0] == 0 and (len(used) == 1 or shown[1] > 0)
+        brightness = colours[:, :3].sum(axis=1) * colours[:, 3:].prod(axis=1, dtype=float)
+        are_labels = used[0] == 0 and brightness[0] == 0 and (len(used) == 1 or brightness[1] > 0)
     return indices if are_labels else palette.take(indices, axis=0, mode="clip")
+
+
+def palette_to_8_bits(colours: Pixels) -> Pixels:
+    """Colours from a 16-bit palette, which some programs fill with 8-bit values."""
+    if colours.max() > 255:
+        colours = colours >> 8
+    return colours.astype(np.uint8)

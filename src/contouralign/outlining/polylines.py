@@ -17,28 +17,32 @@ def remove_repeated_points(points: Floats, closed: bool) -> Floats:
     keep = np.ones(len(points), dtype=bool)
     keep[1:] = (points[1:] != points[:-1]).any(axis=1)
     points = points[keep]
-    return points[:-1] if closed and len(points) > 1 and (points[0] == points[-1]).all() else points
+    if closed and len(points) > 1 and (points[0] == points[-1]).all():
+        return points[:-1]
+    return points
 
 
 def resample_by_spacing(points: Floats, spacing: float, closed: bool) -> Floats:
     """At least 4 vertices at equal distances along the line, about `spacing` apart."""
     line = to_complex(points)
-    count = max(round(vertices_and_arc_lengths(line, closed)[1][-1] / spacing), 4) + (not closed)
-    return to_points(resample(line, closed, count))
+    length = vertices_and_arc_lengths(line, closed)[1][-1]
+    n_edges = max(round(length / spacing), 4)
+    return to_points(resample(line, closed, n_edges if closed else n_edges + 1))
 
 
 def smooth_polyline(points: Floats, sigma: float, closed: bool) -> Floats:
-    """The line without detail finer than `sigma` pixels, a vertex a pixel. Open ends stay put."""
+    """Remove detail finer than `sigma` pixels, leaving a vertex a pixel. Open ends stay fixed."""
     if sigma == 0:
         return points
     points = resample_by_spacing(points, 1.0, closed)
     sigma = min(sigma, len(points) / 12)  # more would collapse a small object
-    # Smoothing what was lost and adding it back undoes a Gaussian's shrinking of convex parts.
+    # Tukey's twicing: adding the smoothed residual undoes the shrinking of convex parts.
     once = _gaussian_filter_points(points, sigma, closed)
     return once + _gaussian_filter_points(points - once, sigma, closed)
 
 
 def _gaussian_filter_points(points: Floats, sigma: float, closed: bool) -> Floats:
+    # Point reflection at the ends of an open line keeps them in place.
     margin = 0 if closed else int(4 * sigma + 1)
     padded = np.pad(points, ((margin, margin), (0, 0)), mode="reflect", reflect_type="odd")
     blurred: Floats = ndimage.gaussian_filter(padded, (sigma, 0), mode="wrap")

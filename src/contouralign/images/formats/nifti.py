@@ -1,7 +1,6 @@
 """NIfTI-1 and NIfTI-2 volumes."""
 
 import math
-import warnings
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -11,7 +10,7 @@ import numpy as np
 from numpy.lib.recfunctions import structured_to_unstructured
 
 from ...core.arrays import Floats
-from ...core.errors import ContourWarning
+from ...core.notices import Notice, warn
 from ...core.units import millimetres_per_unit, parse_duration
 from ..anatomy import AnatomicalPlane, Volume, slice_volume
 from ..axes import as_pixels
@@ -20,6 +19,10 @@ from ..stack import ImageStack, LastValueCache, Pixels, SliceIndex
 
 _RAS_TO_LPS = np.diag([-1.0, -1.0, 1.0, 1.0])
 _LABEL_INTENT = 1002
+# The header's xyzt_units has a code for the unit of space, and one for that of time.
+_SPACE_BITS, _TIME_BITS = 0b000111, 0b111000
+_SPACE_UNITS = {1: "m", 2: "mm", 3: "um"}
+_TIME_UNITS = {8: "s", 16: "ms", 24: "us"}
 
 
 def open_stacks(path: Path, plane: AnatomicalPlane | None) -> list[ImageStack]:
@@ -27,13 +30,16 @@ def open_stacks(path: Path, plane: AnatomicalPlane | None) -> list[ImageStack]:
     if not hasattr(image, "affine"):  # CIFTI has the same suffix
         raise ValueError("it holds no volume")
     header, voxels = image.header, image.dataobj
-    full = tuple(map(int, image.shape)) + (1,) * (3 - len(image.shape))
-    shape, stored = full[:3], header.get_data_dtype()
+    full_shape = tuple(map(int, image.shape)) + (1,) * (3 - len(image.shape))
+    shape, stored = full_shape[:3], header.get_data_dtype()
     is_scaled = (voxels.slope, voxels.inter) != (1, 0)
-    dtype = np.dtype("u1" if stored.names else "f4" if is_scaled else stored).newbyteorder("=")
+    if stored.names:  # RGB, as a structured type
+        dtype = np.dtype("u1")
+    else:
+        dtype = np.dtype("f4" if is_scaled else stored).newbyteorder("=")
     check_decoded_size(math.prod(shape) * max(stored.itemsize, dtype.itemsize), str(path))
-    check_file_size(path, math.prod(full) * stored.itemsize, path.suffix.lower() == ".gz")
-    extra = [axis for axis in range(3, len(full)) if full[axis] != 1]
+    check_file_size(path, math.prod(full_shape) * stored.itemsize, path.suffix.lower() == ".gz")
+    extra = [axis for axis in range(3, len(full_shape)) if full_shape[axis] != 1]
 
     def decode(index: SliceIndex) -> Pixels:
         at = dict(zip(extra, index, strict=True))
@@ -48,15 +54,15 @@ def open_stacks(path: Path, plane: AnatomicalPlane | None) -> list[ImageStack]:
         shape=shape,
         steps=affine[:, :3].T,
         position=lambda voxel: affine @ np.r_[voxel, 1],
-        cut=lambda index, axis, at: volumes(index).take(at, axis),
+        read_slice=lambda index, axis, at: volumes(index).take(at, axis),
         dtype=dtype,
         samples=(len(stored.names),) if stored.names else (),
-        sizes=tuple(full[axis] for axis in extra),
+        sizes=tuple(full_shape[axis] for axis in extra),
         axes="".join("TCQQ"[axis - 3] for axis in extra),
     )
     labels: dict[int, str] | None = {} if header["intent_code"] == _LABEL_INTENT else None
     stack = slice_volume(volume, plane, str(path))
-    unit = {8: "s", 16: "ms", 24: "us"}.get(int(header["xyzt_units"]) & 56)
+    unit = _TIME_UNITS.get(int(header["xyzt_units"]) & _TIME_BITS)
     interval = parse_duration(header["pixdim"][4], unit)
     return [
         replace(stack, clear_cache=volumes.clear_cache, label_names=labels, frame_interval=interval)
@@ -67,14 +73,14 @@ def _read_affine(header: Any, path: Path) -> Floats:
     """(3, 4), from voxel indices to LPS in millimetres. The sform comes first, as in nibabel."""
     forms = [header.get_sform(coded=True)[0], header.get_qform(coded=True)[0]]
     given = [form for form in forms if form is not None]
-    doubt = ""
+    problem = ""
     if not given:
-        doubt = "does not say how it lies in the patient"
+        problem = "it does not say how it lies in the patient"
         given = [_RAS_TO_LPS * [*np.abs(header["pixdim"][1:4]), 1]]  # as ITK reads it
     elif np.linalg.det(given[0]) * np.linalg.det(given[-1]) < 0:
-        doubt = "has a qform that mirrors its sform, which is used"
-    if doubt:
-        message = f"{path} {doubt}, so its contours may be mirror images"
-        warnings.warn(message, ContourWarning, stacklevel=2)
-    unit = {1: "m", 3: "um"}.get(int(header["xyzt_units"]) & 7, "mm")
+        problem = "its qform is a mirror image of its sform, and the sform was used"
+    if problem:
+        message = f"{problem}, so its contours may be mirror images"
+        warn(Notice("uncertain-handedness", message, source=str(path)), stacklevel=2)
+    unit = _SPACE_UNITS.get(int(header["xyzt_units"]) & _SPACE_BITS, "mm")
     return np.asarray((_RAS_TO_LPS @ given[0])[:3] * (millimetres_per_unit(unit) or 1))

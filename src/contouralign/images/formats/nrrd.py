@@ -54,11 +54,8 @@ def open_stacks(path: Path, plane: AnatomicalPlane | None) -> list[ImageStack]:
     stack = replace(
         stack, clear_cache=whole.clear_cache, companions=frozenset({source.name} - {path.name})
     )
-    return (
-        _split_layers(stack, header)
-        if "Segment0_ID" in header or "Segment0_Name" in header
-        else [stack]
-    )
+    is_segmentation = "Segment0_ID" in header or "Segment0_Name" in header
+    return _split_layers(stack, header) if is_segmentation else [stack]
 
 
 def _read_header(path: Path) -> tuple[Header, int]:
@@ -87,7 +84,7 @@ def _parse_dtype(name: str) -> np.dtype[Any]:
 
 
 def _check_unzipped(header: Header, source: Path, start: int, count: int) -> None:
-    """pynrrd unzips all there is before it compares that with the header."""
+    """Check the unzipped size, since pynrrd would unzip everything before it does so."""
     unzip = _UNZIP.get(header["encoding"][:2])
     if unzip and not any("skip" in key and value for key, value in header.items()):
         with source.open("rb") as file:
@@ -99,9 +96,12 @@ def _check_unzipped(header: Header, source: Path, start: int, count: int) -> Non
 
 
 def _non_spatial_letter(kind: str, size: int, dtype: np.dtype[Any]) -> str:
+    """The letter of an axis that has no direction in space."""
     # ITK writes colours as vectors.
     is_colour = "color" in kind.lower() or (kind == "vector" and dtype == np.uint8)
-    return "S" if is_colour and size in (3, 4) else "T" if kind == "time" else "C"
+    if is_colour and size in (3, 4):
+        return "S"
+    return "T" if kind == "time" or kind in _SPATIAL_KINDS else "C"
 
 
 def _volume_stack(
@@ -109,8 +109,9 @@ def _volume_stack(
     values: Callable[[], Pixels],
     dtype: np.dtype[Any],
     plane: AnatomicalPlane | None,
-    who: str,
+    source_name: str,
 ) -> ImageStack:
+    """A file whose axes have directions in the patient."""
     shape = tuple(map(int, header["sizes"]))
     kinds = header.get("kinds") or ["domain"] * len(shape)
     vectors = [np.array([] if v is None else v, float)[:3] for v in header["space directions"]]
@@ -118,42 +119,41 @@ def _volume_stack(
     if len(spatial) not in (2, 3) or len(vectors) != len(shape):
         raise ValueError(f"it has {len(spatial)} axes in space, where 2 or 3 are needed")
     letters = {
-        axis: "T"
-        if kinds[axis] in _SPATIAL_KINDS
-        else _non_spatial_letter(kinds[axis], size, dtype)
+        axis: _non_spatial_letter(kinds[axis], size, dtype)
         for axis, size in enumerate(shape)
         if axis not in spatial and size != 1
     }
     others = [axis for axis, letter in letters.items() if letter != "S"]
     colour = [axis for axis in letters if axis not in others][:1]
+    # Transposed to this order, the array has time and channels first, then space, then colours.
     order = [*others, *spatial, *colour]
     order += [axis for axis in range(len(shape)) if axis not in order]
     grid = (*(shape[axis] for axis in spatial), 1)[:3]
     samples = tuple(shape[axis] for axis in colour)
 
     steps = [_to_lps(vectors[axis], header) for axis in spatial]
-    if len(steps) == 2:
+    if len(steps) == 2:  # one slice, which becomes a volume that is one voxel deep
         steps.append(np.cross(steps[0], steps[1]))
     origin = _to_lps(np.nan_to_num(header.get("space origin", np.zeros(3)))[:3], header)
 
-    def cut(index: SliceIndex, axis: int, at: int) -> Pixels:
+    def read_slice(index: SliceIndex, axis: int, at: int) -> Pixels:
         return np.asarray(values().transpose(order)[index].reshape(grid + samples).take(at, axis))
 
     volume = Volume(
         shape=grid,
         steps=np.array(steps),
         position=lambda voxel: origin + voxel @ steps,
-        cut=cut,
+        read_slice=read_slice,
         dtype=dtype,
         samples=samples,
         sizes=tuple(shape[axis] for axis in others),
         axes="".join(letters[axis] for axis in others),
     )
-    return slice_volume(volume, plane, who)
+    return slice_volume(volume, plane, source_name)
 
 
 def _to_lps(vector: Floats, header: Header) -> Floats:
-    """In millimetres, which ITK and Slicer mean when they name no unit."""
+    """A vector in LPS and in millimetres, which ITK and Slicer mean when they name no unit."""
     words = str(header.get("space", "")).lower().split("-")
     initials = (words[0] if len(words) == 1 else "".join(word[0] for word in words))[:3]
     unit = next(iter(header.get("space units", [])), "mm")
@@ -162,7 +162,7 @@ def _to_lps(vector: Floats, header: Header) -> Floats:
 
 
 def _plain_stack(
-    header: Header, values: Callable[[], Pixels], dtype: np.dtype[Any], who: str
+    header: Header, values: Callable[[], Pixels], dtype: np.dtype[Any], source_name: str
 ) -> ImageStack:
     """A file that lies in no space: its fastest axis is x, as in any picture."""
     shape = tuple(map(int, header["sizes"]))[::-1]
@@ -173,7 +173,7 @@ def _plain_stack(
             next(spatial, "Q") if kind in _SPATIAL_KINDS else _non_spatial_letter(kind, size, dtype)
             for kind, size in zip(kinds, shape[::-1], strict=True)
         )[::-1]
-    stack = stack_from_axes(lambda key: values().T[key], shape, dtype, axes, who, squeeze=True)
+    stack = stack_from_axes(lambda key: values().T[key], shape, dtype, axes, source_name, squeeze=True)
     lengths = dict(zip(axes[::-1], np.abs(header.get("spacings", [])), strict=False))
     units = dict(zip(axes[::-1], header.get("units", []), strict=False))
     height, width = ((lengths.get(letter, 0), units.get(letter, "")) for letter in "YX")
@@ -181,34 +181,40 @@ def _plain_stack(
 
 
 def _split_layers(stack: ImageStack, header: Header) -> list[ImageStack]:
-    """Segments that overlap lie in different layers, where Slicer gives them the same values."""
+    """A stack for each layer of a segmentation, with a distinct label for each segment.
+
+    Slicer puts segments that overlap into different layers, where they may have the same value.
+    """
     numbers = sorted(
         {int(found[1]) for key in header if (found := re.match(r"Segment(\d+)_", key))}
     )
-    is_layered = len(stack.sizes) > ("Z" in stack.axes)
+    is_layered = len(stack.sizes) > stack.axes.count("Z")
     segments = [
         (
             # Before Slicer 4.11 each segment had a layer of its own, and the value 1.
-            int(header.get(f"Segment{number}_Layer", number)) * is_layered,
+            int(header.get(f"Segment{number}_Layer", number)) if is_layered else 0,
             int(header.get(f"Segment{number}_LabelValue", 1)),
             str(header.get(f"Segment{number}_Name", "")),
         )
         for number in numbers
     ]
-    free = max(value for _, value, _ in segments) + 1
-    layers: dict[int, dict[int, tuple[int, str]]] = {}
+    next_label = max(value for _, value, _ in segments) + 1
+    layers: dict[int, dict[int, tuple[int, str]]] = {}  # the label and name of each stored value
     for layer, value, name in segments:
-        taken = any(value in other for other in layers.values())
-        layers.setdefault(layer, {})[value] = (free if taken else value, name)
-        free += taken
+        label = value
+        if any(value in other for other in layers.values()):
+            label = next_label
+            next_label += 1
+        layers.setdefault(layer, {})[value] = (label, name)
     if is_layered and not all(0 <= layer < stack.sizes[0] for layer in layers):
         raise ValueError("a segment lies in a layer that it does not have")
-    return [_layer_stack(stack, (layer,) * is_layered, layers[layer]) for layer in sorted(layers)]
+    return [_layer_stack(stack, (layer,) if is_layered else (), layers[layer]) for layer in sorted(layers)]
 
 
 def _layer_stack(
     stack: ImageStack, at: SliceIndex, segments: Mapping[int, tuple[int, str]]
 ) -> ImageStack:
+    """The layer at the leading index `at`, with its stored values replaced by their labels."""
     top = max(label for label, _ in segments.values())
     dtype = np.promote_types(stack.dtype, np.min_scalar_type(top))
 

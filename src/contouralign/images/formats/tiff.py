@@ -4,7 +4,6 @@ import logging
 import math
 import re
 import threading
-import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -17,7 +16,8 @@ import numpy as np
 import tifffile
 from tifffile import TiffFile, TiffPage, TiffPageSeries
 
-from ...core.errors import ContourWarning
+from ...core.notices import Notice, warn
+from ...core.text import format_count
 from ..axes import ArrayKey, guess_axes, stack_from_axes
 from ..limits import check_decoded_size
 from ..stack import ImageStack, LastValueCache, Pixels, SliceIndex, number_as_series
@@ -35,53 +35,57 @@ _FILE_LOCK = threading.Lock()  # the series of a file share its handle
 
 
 def open_stacks(path: Path) -> list[ImageStack]:
-    """A stack for each series, or for each run of like pages."""
-    with _capture_logged_errors() as faults, TiffFile(path) as file:
+    """A stack for each series, or for each run of similar pages."""
+    with _capture_logged_errors() as problems, TiffFile(path) as file:
         ome, companion = read_ome_pixels(file, path)
-        series = _described_series(file, faults)
+        series = _described_series(file, problems)
         stacks = _series_stacks(series, ome, path) if series else _page_stacks(file, ome, path)
     if not stacks:
         raise ValueError("it holds no image")
-    if faults:
-        _warn(f"{path} is damaged, so slices or its pixel size may be missing: {faults[0]}")
+    if problems:
+        message = f"it is damaged, so some slices or its pixel size may be missing: {problems[0]}"
+        warn(Notice("damaged-tiff", message, source=str(path)), stacklevel=2)
     if absent := sum(len(stack.absent) for stack in stacks):
-        _warn(f"{path} lacks {absent:,} of the slices that it describes: is a file missing?")
+        message = f"it lacks {absent:,} of the slices that it describes. A file may be missing"
+        warn(Notice("missing-slices", message, source=str(path)), stacklevel=2)
     if companion:
         return [replace(stack, companions=frozenset([companion])) for stack in stacks]
     return stacks
 
 
-def _warn(message: str) -> None:
-    warnings.warn(message, ContourWarning, stacklevel=3)
 
 
 @contextmanager
 def _capture_logged_errors() -> Iterator[list[str]]:
-    """tifffile reads what it can of a file that was cut short, and tells only its log."""
-    faults: list[str] = []
+    """Collect the errors that tifffile logs in this thread.
+
+    It reads what it can of a damaged file, and reports the damage in no other way.
+    """
+    problems: list[str] = []
     thread = threading.get_ident()
 
-    def note(record: logging.LogRecord) -> bool:
+    def inspect(record: logging.LogRecord) -> bool:
         if record.thread != thread:
             return True
         # Newer versions log a tag that cannot be read as a mere warning.
         if record.levelno >= logging.ERROR or "TiffFileError" in record.getMessage():
-            faults.append(re.sub(r"^<.*?> ", "", record.getMessage()))
-        return "Missing data are zeroed" not in record.getMessage()  # they are left out
+            problems.append(re.sub(r"^<.*?> ", "", record.getMessage()))
+        # Missing slices are left out here, and not zeroed, so that message would mislead.
+        return "Missing data are zeroed" not in record.getMessage()
 
     log = logging.getLogger("tifffile")
-    log.addFilter(note)
+    log.addFilter(inspect)
     try:
-        yield faults
+        yield problems
     finally:
-        log.removeFilter(note)
+        log.removeFilter(inspect)
 
 
 def _is_image(page: TiffPage) -> bool:
     return bool(page.shape) and not (page.is_reduced or page.is_mask)
 
 
-def _described_series(file: TiffFile, faults: list[str]) -> dict[int, TiffPageSeries]:
+def _described_series(file: TiffFile, problems: list[str]) -> dict[int, TiffPageSeries]:
     """The series by their numbers, if metadata describe them and account for every page.
 
     Without metadata tifffile sorts pages by size, and takes any half-sized one for a pyramid.
@@ -96,7 +100,7 @@ def _described_series(file: TiffFile, faults: list[str]) -> dict[int, TiffPageSe
     if kind == "shaped" and len(listed) > 1 and all(len(s.shape) == 2 for s in listed):
         return {}  # appended one by one
     if kind in ("shaped", "imagej", "ome") and _has_other_pages(file, listed):
-        faults.append("its description does not fit its pages, which are read one by one")
+        problems.append("its description does not fit its pages, which are read one by one")
         return {}
     extras = () if kind in ("shaped", "ome") else _SLIDE_EXTRAS
     series = {n: s for n, s in enumerate(listed) if _is_image(s.keyframe) and s.name not in extras}
@@ -104,7 +108,10 @@ def _described_series(file: TiffFile, faults: list[str]) -> dict[int, TiffPageSe
 
 
 def _has_other_pages(file: TiffFile, listed: Sequence[TiffPageSeries]) -> bool:
-    """Programs copy a description into a file of other pages, or add pages and leave it."""
+    """Whether the file has images that its description does not cover.
+
+    Programs copy a description into a file of other pages, or add pages without updating it.
+    """
     described: set[int] = set()
     for series in (level for one in listed for level in one.levels):
         if series.kind == "ome":
@@ -122,27 +129,31 @@ def _series_stacks(
 ) -> list[ImageStack]:
     stacks = []
     for number, one in series.items():
-        stack = _series_stack(
-            one, _series_axes(one), ome[number] if number < len(ome) else None, path
-        )
+        metadata = ome[number] if number < len(ome) else None
+        stack = _series_stack(one, _series_axes(one), metadata, path)
         stacks.append(number_as_series(stack, number) if len(series) > 1 else stack)
     return stacks
 
 
 def _page_stacks(file: TiffFile, ome: Sequence[Element], path: Path) -> list[ImageStack]:
+    """A stack for each run of pages with the same layout, resolution and palette."""
     file.pages.useframes = False
     pages = [page.aspage() for page in file.pages]
     pages = list(filter(_is_image, pages)) or [page for page in pages if page.shape]
     stacks = []
-    for _, like in groupby(pages, lambda page: (page.hash, page.resolution, _palette(page))):
-        run = list(like)
-        first, count = run[0], (len(run),) * (len(pages) > 1)
-        axes = "I" * len(count) + first.axes
-        series = TiffPageSeries(run, count + first.shape, first.dtype, axes, squeeze=False)
+    for _, similar in groupby(pages, lambda page: (page.hash, page.resolution, _palette(page))):
+        run = list(similar)
+        first = run[0]
+        axes, shape = first.axes, first.shape
+        if len(pages) > 1:
+            axes, shape = f"I{axes}", (len(run), *shape)
+        series = TiffPageSeries(run, shape, first.dtype, axes, squeeze=False)
         size = {"SizeX": str(first.imagewidth), "SizeY": str(first.imagelength)}.items()
         fitting = next((pixels for pixels in ome if size <= pixels.attrib.items()), None)
         stack = _series_stack(series, axes, fitting, path)
-        stacks.append(_number_by_page(stack, [page.index for page in run]) if count else stack)
+        if len(pages) > 1:
+            stack = _number_by_page(stack, [page.index for page in run])
+        stacks.append(stack)
     return stacks
 
 
@@ -174,29 +185,37 @@ def _series_stack(series: TiffPageSeries, axes: str, ome: Element | None, path: 
     if "S" in axes and (shape[axes.index("S")] == 1 or not samples_are_colours(page)):
         axes = axes.replace("S", "Q" if "C" in axes else "C")
     elif "S" in axes and (unused := count_unused_samples(page)):
-        _warn(f"{path} has {unused} channels beside its colours, which are ignored")
-    # A block is the least run of values that holds whole slices; a piece, whole blocks and pages.
-    lead = min((axes.index(letter) for letter in "YXS" if letter in axes), default=0)
-    block = math.prod(shape[lead:])
+        message = f"only its colours are used, and not its {format_count(unused, 'extra channel')}"
+        warn(Notice("unused-channels", message, source=str(path)), stacklevel=2)
+    # Seen as one flat array, the series consists of blocks: the shortest runs of values that hold
+    # whole slices. It is decoded in pieces: the shortest runs that hold whole blocks and pages.
+    n_leading = min((axes.index(letter) for letter in "YXS" if letter in axes), default=0)
+    block = math.prod(shape[n_leading:])
     piece = math.lcm(block, page.size)
     pieces = LastValueCache(partial(_decode_pages, series, piece // page.size))
 
     def take(key: ArrayKey) -> Pixels:
-        number, start = divmod(_flat_index(key[:lead], shape) * block, piece)
-        values: Pixels = pieces(number)[start : start + block].reshape(shape[lead:])[key[lead:]]
+        number, start = divmod(_flat_index(key[:n_leading], shape) * block, piece)
+        values: Pixels = pieces(number)[start : start + block].reshape(shape[n_leading:])[key[n_leading:]]
         return values
 
     stack = stack_from_axes(take, shape, series.dtype, axes, str(path))
     check_decoded_size(piece * series.dtype.itemsize, str(path))
     calibration, depth = read_spacing(page, ome)
-    stack = replace(stack, clear_cache=pieces.clear_cache, calibration=calibration, depth=depth)
-    stack = replace(stack, frame_interval=read_frame_interval(page, ome))
-    return apply_photometric(
-        _attach_slice_files(stack, series) if series.kind == "ome" else stack, page
+    stack = replace(
+        stack,
+        clear_cache=pieces.clear_cache,
+        calibration=calibration,
+        depth=depth,
+        frame_interval=read_frame_interval(page, ome),
     )
+    if series.kind == "ome":
+        stack = _attach_slice_files(stack, series)
+    return apply_photometric(stack, page)
 
 
 def _flat_index(index: ArrayKey, shape: SliceIndex) -> int:
+    """The row-major position of an index into the first axes of `shape`."""
     number = 0
     for position, size in zip(index, shape, strict=False):
         assert not isinstance(position, slice)
@@ -210,18 +229,19 @@ def _attach_slice_files(stack: ImageStack, series: TiffPageSeries) -> ImageStack
     own = series.parent.filehandle.name if series.parent else None
     if set(names) == {own}:
         return stack
-    each = len(stack) // len(names)
-    held = {index: names[number // each] for number, index in enumerate(stack.indices())}
+    per_page = len(stack) // len(names)
+    files = {index: names[number // per_page] for number, index in enumerate(stack.indices())}
     others = frozenset(name for name in names if name and name != own)
     return replace(
         stack,
-        slice_files={index: name for index, name in held.items() if name and others},
+        slice_files={index: name for index, name in files.items() if name and others},
         companions=others,
-        absent=frozenset(index for index, name in held.items() if name is None),
+        absent=frozenset(index for index, name in files.items() if name is None),
     )
 
 
 def _decode_pages(series: TiffPageSeries, pages: int, piece: int) -> Pixels:
+    """The values of one piece, which is `pages` pages long, as a flat array."""
     parts = [_decode_page(series, number) for number in range(piece * pages, (piece + 1) * pages)]
     return parts[0] if pages == 1 else np.concatenate(parts)
 

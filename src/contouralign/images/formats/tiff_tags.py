@@ -1,8 +1,7 @@
-"""MERGED: write one docstring.
+"""What a TIFF's tags say about its pixels: their size, and the meaning of their samples.
 
-A TIFF's pixel size and frame interval, from OME or ImageJ metadata or from its resolution.
-
-What the samples of a TIFF's pixel mean, by its photometric and extra-sample tags.
+The size comes from OME or ImageJ metadata, or else from the resolution. The meaning comes from the
+photometric and extra-sample tags.
 """
 
 from dataclasses import replace
@@ -20,13 +19,15 @@ from ...core.units import (
     parse_duration,
     unit_factor,
 )
-from ..label_images import apply_palette
+from ..label_images import apply_palette, palette_to_8_bits
 from ..stack import Calibration, ImageStack, Pixels, calibration_from_header
 
 # Most programs fill the resolution tags with 72 or 300 dpi, whatever the image shows. None has a
 # default as fine as this, in micrometres (about 5,000 dpi).
 MIN_DEFAULT_PIXEL_SIZE = 5.0
 _RESOLUTION_UNITS = {2: "inch", 3: "cm", 4: "mm", 5: MICROMETRE}
+_JPEG_COMPRESSIONS = (6, 7, 33007, 34892)  # whose YCbCr tifffile decodes to RGB
+_LIGHTNESS_FIRST = (PHOTOMETRIC.YCBCR, PHOTOMETRIC.CIELAB, PHOTOMETRIC.ICCLAB, PHOTOMETRIC.ITULAB)
 
 Spacing = tuple[Calibration | None, float | None]  # and the step along Z
 
@@ -57,9 +58,11 @@ def read_ome_pixels(file: tifffile.TiffFile, path: Path) -> tuple[list[ElementTr
 
 
 def read_spacing(page: tifffile.TiffPage, ome: ElementTree.Element | None) -> Spacing:
-    """What the most specific of the file's metadata says."""
-    if ome is not None and (found := _ome_spacing(ome))[0]:
-        return found
+    """The pixel size and the step along Z, from the most specific metadata that give them."""
+    if ome is not None:
+        calibration, depth = _ome_spacing(ome)
+        if calibration:
+            return calibration, depth
     across, down = page.resolution
     if not (across > 0 and down > 0):
         return None, None
@@ -68,12 +71,10 @@ def read_spacing(page: tifffile.TiffPage, ome: ElementTree.Element | None) -> Sp
         unit = str(imagej["unit"])
         if not normalize_unit(unit):
             return None, None
-        calibration = calibration_from_header(
-            1 / down, str(imagej.get("yunit", unit)), 1 / across, unit
-        )
-        return calibration, _convert_depth(
-            imagej.get("spacing"), str(imagej.get("zunit", unit)), unit
-        )
+        y_unit, z_unit = str(imagej.get("yunit", unit)), str(imagej.get("zunit", unit))
+        calibration = calibration_from_header(1 / down, y_unit, 1 / across, unit)
+        return calibration, _convert_depth(imagej.get("spacing"), z_unit, unit)
+    # The resolution's unit in micrometres. 0 stands for no unit, and gives no calibration.
     length = 1e3 * (millimetres_per_unit(_RESOLUTION_UNITS.get(page.resolutionunit, "")) or 0)
     if length / min(across, down) < MIN_DEFAULT_PIXEL_SIZE:
         return calibration_from_header(length / down, MICROMETRE, length / across, MICROMETRE), None
@@ -93,7 +94,11 @@ def _ome_spacing(pixels: ElementTree.Element) -> Spacing:
         (float(pixels.get(size) or 0), pixels.get(f"{size}Unit", MICROMETRE))
         for size in ("PhysicalSizeX", "PhysicalSizeY", "PhysicalSizeZ")
     )
-    width, height = (width if width[0] else height), (height if height[0] else width)
+    # Each is a size and its unit. If only one of the two is given, the pixels are square.
+    if not width[0]:
+        width = height
+    elif not height[0]:
+        height = width
     if normalize_unit(width[1]) in ("", "reference frame"):
         return None, None
     return calibration_from_header(*height, *width), _convert_depth(*depth, width[1])
@@ -102,10 +107,6 @@ def _ome_spacing(pixels: ElementTree.Element) -> Spacing:
 def _convert_depth(step: object, step_unit: str, unit: str) -> float | None:
     factor = unit_factor(step_unit, unit)
     return abs(step) * factor if isinstance(step, int | float) and step and factor else None
-
-
-_JPEG = (6, 7, 33007, 34892)  # the compressions whose YCbCr tifffile decodes to RGB
-_LIGHTNESS_FIRST = (PHOTOMETRIC.YCBCR, PHOTOMETRIC.CIELAB, PHOTOMETRIC.ICCLAB, PHOTOMETRIC.ITULAB)
 
 
 def samples_are_colours(page: tifffile.TiffPage) -> bool:
@@ -117,7 +118,8 @@ def samples_are_colours(page: tifffile.TiffPage) -> bool:
 
 def count_unused_samples(page: tifffile.TiffPage) -> int:
     """How many samples of a picture are neither colour nor transparency."""
-    return page.samplesperpixel - _count_colours(page) - (_alpha_index(page) is not None)
+    n_alpha = 0 if _alpha_index(page) is None else 1
+    return page.samplesperpixel - _count_colours(page) - n_alpha
 
 
 def apply_photometric(stack: ImageStack, page: tifffile.TiffPage) -> ImageStack:
@@ -133,7 +135,7 @@ def apply_photometric(stack: ImageStack, page: tifffile.TiffPage) -> ImageStack:
     if page.photometric == PHOTOMETRIC.PALETTE and not page.parent.is_imagej:
         table = page.colormap
         if table is not None:
-            palette = (table.T >> 8 * bool(table.max() > 255)).astype(np.uint8)
+            palette = palette_to_8_bits(table.T)
             return replace(stack, read=lambda index: apply_palette(stack.read(index), palette))
     # tifffile writes every boolean mask as white-is-zero.
     is_mask = page.parent.is_shaped and page.bitspersample == 1
@@ -156,11 +158,12 @@ def _alpha_index(page: tifffile.TiffPage) -> int | None:
 
 
 def _to_rgb(samples: Pixels, page: tifffile.TiffPage) -> Pixels:
+    """The samples as RGB or RGBA. Of a space such as Lab, only the lightness is used."""
     count, alpha = _count_colours(page), _alpha_index(page)
-    is_rgb = page.photometric == PHOTOMETRIC.RGB or page.compression in _JPEG
+    is_rgb = page.photometric == PHOTOMETRIC.RGB or page.compression in _JPEG_COMPRESSIONS
     if count == 3 and is_rgb and alpha in (None, 3):
-        return samples[..., : alpha + 1 if alpha else 3]
-    if count == 4:
+        return samples[..., :3] if alpha is None else samples[..., :4]
+    if count == 4:  # CMYK
         full = np.iinfo(samples.dtype).max if samples.dtype.kind in "ui" else 1
         paper = (full - samples[..., 3:4]) / np.float32(full)
         colours = ((full - samples[..., :3]) * paper).astype(samples.dtype)

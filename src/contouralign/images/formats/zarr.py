@@ -1,7 +1,6 @@
 """Zarr stores: plain arrays, and OME-Zarr images, label images, series and plates."""
 
 import math
-import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -10,7 +9,8 @@ from typing import Any
 import numpy as np
 import zarr
 
-from ...core.errors import ContourError, ContourWarning
+from ...core.errors import ContourError
+from ...core.notices import Notice, warn
 from ...core.units import parse_duration, unit_factor
 from ..axes import guess_axes, stack_from_axes
 from ..image_files import is_zarr_store
@@ -24,23 +24,31 @@ _MAX_GROUP_DEPTH = 4  # a plate, its well, the well's image
 def open_stacks(path: Path) -> list[ImageStack]:
     """The finest level of each image in the store, or its only array."""
     node: Any = zarr.open(str(path), mode="r")
-    if hasattr(node, "shape"):
-        for parent in filter(is_zarr_store, path.resolve().parents[:2]):
-            group, level = zarr.open(str(parent), mode="r"), path.resolve().relative_to(parent)
-            for pyramid in _metadata(group).get("multiscales", []):
-                for dataset in pyramid["datasets"]:
-                    if Path(dataset["path"]) == level:
-                        return [_level_stack(group, pyramid, dataset, path)]
-        return [_plain_stack(node, path)]
+    if isinstance(node, zarr.Array):
+        return [_open_array(node, path)]
     stacks = [_image_stack(image, path) for image in _find_images(node, _MAX_GROUP_DEPTH)]
     if len(stacks) > 1:
         return [number_as_series(stack, number) for number, stack in enumerate(stacks)]
-    if not stacks and len(names := list(node.array_keys())) != 1:
-        raise ContourError(f"{path} holds {len(names)} arrays: give the folder of one")
+    if not stacks:
+        names = list(node.array_keys())
+        if len(names) != 1:
+            raise ContourError(f"{path} holds {len(names)} arrays: give the folder of one of them")
+        stacks = [_plain_stack(node[names[0]], path)]
     if "labels" in node and (labels := _metadata(node["labels"]).get("labels")):
-        message = f"{path} is read as its image; its labels are in {path / 'labels' / labels[0]}"
-        warnings.warn(message, ContourWarning, stacklevel=2)
-    return stacks or [_plain_stack(node[names[0]], path)]
+        message = f"its image was read, and not its labels. Those are in {path / 'labels' / labels[0]}"
+        warn(Notice("zarr-has-labels", message, items=labels, source=str(path)), stacklevel=2)
+    return stacks
+
+
+def _open_array(array: Any, path: Path) -> ImageStack:
+    """One array, with its axes and scale if it is a level of a pyramid in a folder above it."""
+    for parent in filter(is_zarr_store, path.resolve().parents[:2]):
+        group, level = zarr.open(str(parent), mode="r"), path.resolve().relative_to(parent)
+        for pyramid in _metadata(group).get("multiscales", []):
+            for dataset in pyramid["datasets"]:
+                if Path(dataset["path"]) == level:
+                    return _level_stack(group, pyramid, dataset, path)
+    return _plain_stack(array, path)
 
 
 def _metadata(node: Any) -> Mapping[str, Any]:
@@ -99,6 +107,7 @@ def _level_stack(
 
 
 def _plain_stack(array: Any, path: Path) -> ImageStack:
+    # Version 3 has a field for the axes' names. For version 2, xarray documents this attribute.
     names = getattr(array.metadata, "dimension_names", None) or array.attrs.get("_ARRAY_DIMENSIONS")
     return _array_stack(
         array, _axis_letters([{"name": name} for name in names or []], array.shape), path
@@ -122,7 +131,6 @@ def _axis_letters(axes: list[Mapping[str, Any]], shape: tuple[int, ...]) -> str:
 
 
 def _array_stack(array: Any, axes: str, path: Path, squeeze: bool = False) -> ImageStack:
-    who = str(path)
-    stack = stack_from_axes(array.__getitem__, array.shape, array.dtype, axes, who, squeeze=squeeze)
+    stack = stack_from_axes(array.__getitem__, array.shape, array.dtype, axes, str(path), squeeze=squeeze)
     check_decoded_size(math.prod(array.chunks) * array.dtype.itemsize, f"a chunk of {path}")
     return stack

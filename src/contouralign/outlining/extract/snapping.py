@@ -1,4 +1,8 @@
-"""Snapping a rough line to an image's edges, by a least-cost path through a band around it."""
+"""Snapping a rough line to an image's edges, by a least-cost path through a band around it.
+
+The band is a chain of corridors, one between each two anchors of the line. Dijkstra's search runs
+through them in turn, so that the path keeps the line's order even where the band overlaps itself.
+"""
 
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -27,24 +31,23 @@ from .edge_costs import (
 )
 from .segmentation import as_grey
 
-DRIFT_PENALTY = (
-    0.05  # the surcharge on steps at the band's rim, which settles ties for the drawn line
-)
+# The extra cost of steps at the band's edge, which settles ties in favour of the drawn line.
+DRIFT_PENALTY = 0.05
 FREEHAND_SPACING = 4  # vertices closer than this many pixels were dragged, not clicked
 
 
 @dataclass(frozen=True)
 class _Corridor:
-    """The band of pixels between two clicks, and the steps between its pixels."""
+    """The band of pixels between two anchors, and the steps between its pixels."""
 
     pixels: Indices  # (P, 2)
     keys: Indices  # (P,) sorted flat indices into the image
     steepness: Floats  # (P,) about 1 on this band's strong edges
-    goal: Floats  # the click at its end
-    tails: Indices
-    heads: Indices
-    lengths: Floats  # with the surcharge for drift
-    contrast: Floats  # across each step, signed; on the scale of `steepness`
+    goal: Floats  # the anchor at its end
+    tails: Indices  # (S,) the pixel at which each step starts
+    heads: Indices  # (S,) and the pixel at which it ends
+    lengths: Floats  # (S,) with the penalty for drift
+    contrast: Floats  # (S,) across each step, signed; on the scale of `steepness`
 
 
 def snap_to_edges(image: Any, contour: ContourLike, distance: float = 20.0) -> Contour:
@@ -53,7 +56,7 @@ def snap_to_edges(image: Any, contour: ContourLike, distance: float = 20.0) -> C
     Parameters
     ----------
     image : (H, W) or (H, W, 3 or 4) array-like
-        A grey or colour image. The object may be lighter or darker than its ground.
+        A grey or colour image. The object may be lighter or darker than its background.
     contour : Contour or (N, 2) array-like
         A path or polygon near the edge, in pixels, or in units if it has a `pixel_size`.
         Clicks serve best at tips and in notches.
@@ -75,7 +78,7 @@ def snap_to_edges(image: Any, contour: ContourLike, distance: float = 20.0) -> C
     25
     """
     contour = as_contour(contour)
-    who = describe_shape(contour, "the contour")
+    subject = describe_shape(contour, "the contour")
     if not 1 <= distance < np.inf:
         raise ContourError(f"distance must be a finite number of pixels, 1 or more, not {distance}")
     pixels = as_single_image(image, "the image")
@@ -83,11 +86,11 @@ def snap_to_edges(image: Any, contour: ContourLike, distance: float = 20.0) -> C
     given = contour.points / pixel_size
     line = given.clip(0, np.array(pixels.shape[:2]) - 1)
     if len(line) and (np.hypot(*(line - given).T) > distance).all():
-        raise ContourError(f"{who} lies outside the image, whose shape is {pixels.shape[:2]}")
+        raise ContourError(f"{subject} lies outside the image, whose shape is {pixels.shape[:2]}")
     line = remove_repeated_points(line, contour.closed)
-    if len(line) < 2 + contour.closed:
-        needed = 2 + contour.closed
-        raise ContourError(f"{who} has too few points: {len(line)}, where {needed} are needed")
+    needed = 3 if contour.closed else 2
+    if len(line) < needed:
+        raise ContourError(f"{subject} has too few points: {len(line)}, where {needed} are needed")
 
     margin = distance + 5 * EDGE_SIGMA
     low = (line.min(axis=0) - margin).clip(0).astype(int)
@@ -95,27 +98,29 @@ def snap_to_edges(image: Any, contour: ContourLike, distance: float = 20.0) -> C
     grey = as_grey(pixels[low[0] : high[0], low[1] : high[1]])
     snapped = _snap_line(grey, line - low, contour.closed, distance)
     if snapped is None:
-        raise ContourError(f"{who} is too small to snap: it spans under 3 pixels")
+        raise ContourError(f"{subject} is too small to snap: it spans under 3 pixels")
     return replace(contour, points=(snapped + low) * pixel_size)
 
 
 def _snap_line(grey: Floats, line: Floats, closed: bool, distance: float) -> Floats | None:
+    """The line along the edges, in the pixels of `grey`; None if it shrinks to a point."""
     grey = (grey - grey.min()) / (np.ptp(grey) or 1)
     gradient = gaussian_gradient(grey)
     if closed:
         line = np.concatenate([line, line[:1]])
-    legs = [
+    corridors = [
         _build_corridor(line[a : b + 1], gradient, distance)
         for a, b in pairwise(_find_anchors(line, distance))
     ]
-    routes = {hand: _find_route(legs, line[0], closed, hand) for hand in (1, -1)}
-    hand = min(routes, key=lambda hand: routes[hand][0])
-    path = remove_repeated_points(routes[hand][1].astype(float), closed)
+    routes = [_find_route(corridors, line[0], closed, polarity) for polarity in (1, -1)]
+    _, pixels = min(routes, key=lambda route: route[0])
+    path = remove_repeated_points(pixels.astype(float), closed)
     if len(path) < 3:
         return None
     path = move_to_gradient_maxima(smooth_polyline(path, 2.0, closed), gradient, closed)
     path = smooth_polyline(path, 1.5, closed).clip(0, np.array(grey.shape) - 1)
 
+    # Smoothing may have left the band, so pull such vertices back towards the line.
     guide = KDTree(resample_by_spacing(line, 0.5, closed=False))
     away, nearest = guide.query(path)
     foot = guide.data[nearest]
@@ -135,6 +140,7 @@ def _find_anchors(line: Floats, distance: float) -> list[int]:
 
 
 def _build_corridor(line: Floats, gradient: Floats, distance: float) -> _Corridor:
+    """The graph of the 8-connected pixels within `distance` of a piece of the line."""
     shape = gradient.shape[:2]
     drawn = np.rint(resample_by_spacing(line, 0.5, closed=False)).astype(np.intp)
     low = (drawn.min(axis=0) - distance).clip(0).astype(np.intp)
@@ -143,7 +149,7 @@ def _build_corridor(line: Floats, gradient: Floats, distance: float) -> _Corrido
     off_line[tuple((drawn - low).T)] = False
     away = ndimage.distance_transform_edt(off_line) / distance
     local = np.argwhere(away <= 1)
-    node = np.full(high - low + 2, -1, dtype=np.int32)  # with a rim that no step may enter
+    node = np.full(high - low + 2, -1, dtype=np.int32)  # with a margin that no step may enter
     node[tuple(local.T + 1)] = np.arange(len(local))
 
     reached = node[tuple(np.moveaxis(local[:, None] + 1 + NEIGHBOUR_STEPS, -1, 0))]
@@ -151,81 +157,81 @@ def _build_corridor(line: Floats, gradient: Floats, distance: float) -> _Corrido
     heads = reached[tails, step].astype(np.intp)
     pixels = local + low
     slopes = gradient[tuple(pixels.T)]
-    # An edge that runs the band's length fills a few pixels of its width.
+    # An edge that runs the band's length fills about 1 / distance of it, so scale by that quantile.
     slopes /= max(np.percentile(np.hypot(*slopes.T), 100 * (1 - min(1 / distance, 0.5))), 1e-6)
     contrast = ((slopes[tails] + slopes[heads]) / 2 * STEP_NORMALS[step]).sum(axis=1)
-    charged = STEP_LENGTHS[step] * (1 + DRIFT_PENALTY * away[away <= 1][heads])
+    lengths = STEP_LENGTHS[step] * (1 + DRIFT_PENALTY * away[away <= 1][heads])
     keys = np.asarray(np.ravel_multi_index(tuple(pixels.T), shape))
-    return _Corridor(pixels, keys, np.hypot(*slopes.T), line[-1], tails, heads, charged, contrast)
+    return _Corridor(pixels, keys, np.hypot(*slopes.T), line[-1], tails, heads, lengths, contrast)
 
 
 def _find_route(
-    legs: list[_Corridor], start: Floats, closed: bool, hand: int
+    corridors: list[_Corridor], start: Floats, closed: bool, polarity: int
 ) -> tuple[float, Indices]:
-    """The cost and pixels of the cheapest path through the legs, for one sign of contrast."""
+    """The cost and pixels of the cheapest path through the corridors, for one polarity."""
 
-    def between(legs: list[_Corridor], start: Floats) -> tuple[float, list[Indices]]:
-        entry, leaving = (
-            _anchor_costs(legs[0], start, arms=1),
-            _anchor_costs(legs[-1], legs[-1].goal, arms=1),
-        )
-        return _search_corridors(legs, entry, leaving, hand)
+    def search_open(corridors: list[_Corridor], start: Floats) -> tuple[float, list[Indices]]:
+        entry = _anchor_costs(corridors[0], start, arms=1)
+        exit_costs = _anchor_costs(corridors[-1], corridors[-1].goal, arms=1)
+        return _search_corridors(corridors, entry, exit_costs, polarity)
 
     if closed:
-        # A loop must end where it starts. Find that pixel by passing the first click as any other.
-        seam = between([legs[-1], legs[0]], legs[-2].goal)[1][1][0]
-        first, last = (np.where((legs[i].pixels == seam).all(axis=1), 0, np.inf) for i in (0, -1))
-        cost, parts = _search_corridors(
-            legs, first + _anchor_costs(legs[0], start, arms=2), last, hand
-        )
+        # A loop must end where it starts. Find that pixel by a search across the first anchor.
+        _, (_, after_anchor) = search_open([corridors[-1], corridors[0]], corridors[-2].goal)
+        seam = after_anchor[0]
+        entry = np.where((corridors[0].pixels == seam).all(axis=1), 0, np.inf)
+        exit_costs = np.where((corridors[-1].pixels == seam).all(axis=1), 0, np.inf)
+        entry += _anchor_costs(corridors[0], start, arms=2)
+        cost, pieces = _search_corridors(corridors, entry, exit_costs, polarity)
     else:
-        cost, parts = between(legs, start)
-    return cost, np.concatenate(parts)
+        cost, pieces = search_open(corridors, start)
+    return cost, np.concatenate(pieces)
 
 
-def _anchor_costs(leg: _Corridor, click: Floats, arms: int) -> Floats:
-    """The cost of taking each pixel for a click, from which the path runs `arms` ways.
+def _anchor_costs(corridor: _Corridor, anchor: Floats, arms: int) -> Floats:
+    """The cost of passing through each pixel instead of an anchor, where `arms` paths meet.
 
-    It is a little more than walking to the click over ground like the pixel's own. So the path
-    follows an edge or crosses blank ground to reach a click, but never leaves an edge for it.
+    It is a little more than that of walking to the anchor over pixels like this one. So the path
+    follows an edge or crosses a blank area to reach an anchor, but never leaves an edge for it.
     """
-    rate = CLICK_MISS_COST + arms * step_cost(leg.steepness)
-    return np.asarray(rate * np.hypot(*(leg.pixels - click).T))
+    rate = CLICK_MISS_COST + arms * step_cost(corridor.steepness)
+    return np.asarray(rate * np.hypot(*(corridor.pixels - anchor).T))
 
 
 def _search_corridors(
-    legs: list[_Corridor], entry: Floats, leaving: Floats, hand: int
+    corridors: list[_Corridor], entry: Floats, exit_costs: Floats, polarity: int
 ) -> tuple[float, list[Indices]]:
-    """Dijkstra's search through one leg after another, given the costs of entering and leaving."""
-    costs, parents = _run_dijkstra(legs[0], entry, hand)
+    """Dijkstra's search through the corridors in turn, given the costs of entry and exit."""
+    costs, parents = _run_dijkstra(corridors[0], entry, polarity)
     trees = [parents]
-    for before, leg in pairwise(legs):
-        _, old, new = np.intersect1d(before.keys, leg.keys, assume_unique=True, return_indices=True)
-        entry = np.full(len(leg.keys), np.inf)
+    for before, corridor in pairwise(corridors):
+        _, old, new = np.intersect1d(before.keys, corridor.keys, assume_unique=True, return_indices=True)
+        entry = np.full(len(corridor.keys), np.inf)
         entry[new] = (costs + _anchor_costs(before, before.goal, arms=2))[old]
-        costs, parents = _run_dijkstra(leg, entry, hand)
+        costs, parents = _run_dijkstra(corridor, entry, polarity)
         trees.append(parents)
 
-    costs = costs + leaving
-    key = legs[-1].keys[costs.argmin()]
-    parts = []
-    for leg, parents in zip(legs[::-1], trees[::-1], strict=True):
-        nodes = [np.searchsorted(leg.keys, key)]
-        while parents[nodes[-1]] != len(leg.keys):
+    # Backtrack from the cheapest exit, through each corridor's tree of shortest paths.
+    costs = costs + exit_costs
+    key = corridors[-1].keys[costs.argmin()]
+    pieces = []
+    for corridor, parents in zip(corridors[::-1], trees[::-1], strict=True):
+        nodes = [np.searchsorted(corridor.keys, key)]
+        while parents[nodes[-1]] != len(corridor.keys):
             nodes.append(parents[nodes[-1]])
-        key = leg.keys[nodes[-1]]
-        parts.append(leg.pixels[nodes[::-1]])
-    return float(costs.min()), parts[::-1]
+        key = corridor.keys[nodes[-1]]
+        pieces.append(corridor.pixels[nodes[::-1]])
+    return float(costs.min()), pieces[::-1]
 
 
-def _run_dijkstra(leg: _Corridor, entry: Floats, hand: int) -> tuple[Floats, Indices]:
-    """The least cost of reaching each pixel, and its parent. Node P is the way in."""
-    weights = leg.lengths * step_cost(edge_strength(leg.contrast, hand))
-    source = len(leg.keys)
-    doors = np.flatnonzero(np.isfinite(entry))
-    tails = np.append(leg.tails, np.full(len(doors), source)).astype(np.int32)
-    heads = np.append(leg.heads, doors).astype(np.int32)
-    weights = np.append(weights, entry[doors] + 1)  # a weight of 0 could be taken for no edge
+def _run_dijkstra(corridor: _Corridor, entry: Floats, polarity: int) -> tuple[Floats, Indices]:
+    """The least cost of reaching each pixel, and its parent. Node P is a virtual source."""
+    weights = corridor.lengths * step_cost(edge_strength(corridor.contrast, polarity))
+    source = len(corridor.keys)
+    entrances = np.flatnonzero(np.isfinite(entry))
+    tails = np.append(corridor.tails, np.full(len(entrances), source)).astype(np.int32)
+    heads = np.append(corridor.heads, entrances).astype(np.int32)
+    weights = np.append(weights, entry[entrances] + 1)  # a weight of 0 could be taken for no edge
     graph = sparse.csr_array((weights, (tails, heads)), shape=(source + 1, source + 1))
     costs, parents = csgraph.dijkstra(graph, indices=source, return_predecessors=True)
     return costs[:source] - 1, parents

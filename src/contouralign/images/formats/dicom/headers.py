@@ -1,9 +1,4 @@
-"""MERGED: write one docstring.
-
-pydicom inflates a deflated file whole, even for its header, so it is measured beforehand.
-
-What a DICOM header says of each of its frames.
-"""
+"""What a DICOM header says about each of its frames."""
 
 import math
 import zlib
@@ -25,22 +20,9 @@ from ...limits import check_decoded_size, check_stack_size
 from ...stack import Calibration, SliceIndex, calibration_from_header
 from .privacy import make_anonymizer
 
-_CHUNK_BYTES = 1 << 14  # bytes, which inflate to 17 MB at most
+_CHUNK_BYTES = 1 << 14  # this much inflates to 17 MB at most
 
 
-def check_inflated_size(path: Path) -> None:
-    with path.open("rb") as file:
-        read_preamble(file, force=True)
-        meta = read_dataset(file, False, True, stop_when=lambda tag, *_: tag >> 16 != 2)
-        if meta.get("TransferSyntaxUID") != uid.DeflatedExplicitVRLittleEndian:
-            return
-        inflater, size = zlib.decompressobj(-zlib.MAX_WBITS), 0
-        while not inflater.eof and (piece := file.read(_CHUNK_BYTES)):
-            size += len(inflater.decompress(piece))
-            if size > limits.MAX_INFLATED_BYTES:
-                raise ContourError(
-                    f"{path} inflates to more than the limit of {limits.MAX_INFLATED_BYTES:,} bytes"
-                )
 
 
 # The first is in the patient, or calibrated to it; the others are on the detector or the film.
@@ -89,32 +71,34 @@ class DicomFrame:
     time: tuple[float, ...]  # orders frames that lie in one place
     is_cine: bool
     interval: float | None  # of a cine loop, in seconds
-    segment: tuple[int, str] | None
-    anonymize: Callable[[str], str]  # the patient
+    segment: tuple[int, str] | None  # its number and name, in a segmentation
+    anonymize: Callable[[str], str]  # removes the patient's name and id from a text
 
 
 def read_frames(path: Path) -> list[DicomFrame]:
+    """Describe each frame of a file, from its header alone."""
     check_decoded_size(path.stat().st_size, str(path))
-    check_inflated_size(path)
+    _check_inflated_size(path)
     header = pydicom.dcmread(path, stop_before_pixels=True, force=True)
     if not header.get("Rows") or not header.get("Columns"):
         raise ValueError("it holds no DICOM image")
     count = int(header.get("NumberOfFrames") or 1)
     in_colour = header.get("SamplesPerPixel") == 3 or is_paletted(header)
-    shape = (int(header.Rows), int(header.Columns), *(3,) * in_colour)
+    height, width = int(header.Rows), int(header.Columns)
+    shape = (height, width, 3) if in_colour else (height, width)
     check_stack_size((count,), shape, str(path))
     if count > path.stat().st_size:
         raise ValueError(f"it cannot hold the {count:,} frames that it declares")
-    names = {
+    segment_names = {
         int(segment.SegmentNumber): str(segment.get("SegmentLabel", ""))
         for segment in header.get("SegmentSequence") or []
     }
     shared = [*_functional_groups(header.get("SharedFunctionalGroupsSequence"), 0), header]
-    each = header.get("PerFrameFunctionalGroupsSequence")
-    conceal = make_anonymizer(header)
+    per_frame = header.get("PerFrameFunctionalGroupsSequence")
+    anonymize = make_anonymizer(header)
     return [
         _describe_frame(
-            _Tags([*_functional_groups(each, number), *shared]), path, number, shape, names, conceal
+            _Tags([*_functional_groups(per_frame, number), *shared]), path, number, shape, segment_names, anonymize
         )
         for number in range(count)
     ]
@@ -150,8 +134,8 @@ def _describe_frame(
     path: Path,
     number: int,
     shape: SliceIndex,
-    names: dict[int, str],
-    conceal: Callable[[str], str],
+    segment_names: dict[int, str],
+    anonymize: Callable[[str], str],
 ) -> DicomFrame:
     cosines = tags.numbers("ImageOrientationPatient", 6)
     if cosines is not None and not np.cross(cosines[:3], cosines[3:]).any():
@@ -162,6 +146,7 @@ def _describe_frame(
         position += float(offsets[number] - offsets[0]) * np.cross(cosines[:3], cosines[3:])
     rescale = float(tags.get("RescaleSlope", 1)) or 1.0, float(tags.get("RescaleIntercept", 0))
     segment = int(tags.get("ReferencedSegmentNumber", 0))
+    directions = _projection_directions(tags) if cosines is None else cosines.reshape(2, 3)[::-1]
     return DicomFrame(
         path=path,
         number=number,
@@ -170,17 +155,18 @@ def _describe_frame(
         dtype=_dtype(tags, rescale),
         rescale=rescale,
         calibration=_calibration(tags),
-        directions=_projection_directions(tags) if cosines is None else cosines.reshape(2, 3)[::-1],
+        directions=directions,
         position=position,
         time=(*(float(tags.get(name, 0)) for name in _TIME_TAGS), number),
         is_cine=any(map(tags.get, _CINE_TAGS)) or tags.get("Modality") in ("XA", "RF", "US"),
         interval=parse_duration(tags.get("FrameTime"), "ms"),
-        segment=(segment, conceal(names[segment])) if segment in names else None,
-        anonymize=conceal,
+        segment=(segment, anonymize(segment_names[segment])) if segment in segment_names else None,
+        anonymize=anonymize,
     )
 
 
 def _dtype(tags: _Tags, rescale: tuple[float, float]) -> np.dtype[Any]:
+    """The type of a frame's pixels, after its palette or rescaling is applied."""
     signed = tags.get("PixelRepresentation")
     width = math.ceil(int(tags.get("BitsAllocated", 16)) / 8)
     if tags.get("PhotometricInterpretation") == "PALETTE COLOR":
@@ -202,6 +188,7 @@ def _projection_directions(tags: _Tags) -> Floats | None:
 
 
 def _calibration(tags: _Tags) -> Calibration | None:
+    """The pixel size, or that of an ultrasound image's regions, or else the aspect ratio."""
     for name in _SPACING_TAGS:
         sizes = tags.numbers(name, 2)  # between rows, then between columns
         if sizes is not None and (sizes > 0).all():
@@ -219,3 +206,20 @@ def _calibration(tags: _Tags) -> Calibration | None:
     if aspect is not None and (aspect > 0).all():
         return calibration_from_header(aspect[0] / aspect[1], "", 1, "")
     return None
+
+
+def _check_inflated_size(path: Path) -> None:
+    """Measure a deflated file first, since pydicom inflates it whole even to read its header."""
+    with path.open("rb") as file:
+        read_preamble(file, force=True)
+        # The file's meta information, which is never compressed, is the tags of group 2.
+        meta = read_dataset(file, False, True, stop_when=lambda tag, *_: tag >> 16 != 2)
+        if meta.get("TransferSyntaxUID") != uid.DeflatedExplicitVRLittleEndian:
+            return
+        inflater, size = zlib.decompressobj(-zlib.MAX_WBITS), 0
+        while not inflater.eof and (piece := file.read(_CHUNK_BYTES)):
+            size += len(inflater.decompress(piece))
+            if size > limits.MAX_INFLATED_BYTES:
+                raise ContourError(
+                    f"{path} inflates to more than the limit of {limits.MAX_INFLATED_BYTES:,} bytes"
+                )

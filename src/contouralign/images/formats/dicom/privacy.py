@@ -19,7 +19,7 @@ _TRANSLITERATIONS = str.maketrans(
 
 
 def make_anonymizer(header: Dataset) -> Callable[[str], str]:
-    """What replaces the header's patient name and id, in any text, by an alias."""
+    """A function that replaces the header's patient name and id, in any text, by an alias."""
     names = re.findall(r"[^\W_]+", " ".join(_tag_values(header, _NAME_TAGS)).lower())
     words = {word for name in names for word in _spellings(name) if not _is_too_short(word)}
     words |= {text for text in _tag_values(header, _ID_TAGS) if len(text) >= _MIN_ID_LENGTH}
@@ -27,27 +27,30 @@ def make_anonymizer(header: Dataset) -> Callable[[str], str]:
     study = next(iter(_tag_values(header, _UID_TAGS)), "")
     alias = f"patient-{hashlib.sha256(study.encode()).hexdigest()[:8]}"
 
-    def conceal(text: str) -> str:
-        # The alias comes first, so that concealing again leaves it as it is.
+    def anonymize(text: str) -> str:
+        # The alias comes first, so that anonymizing again leaves it as it is.
         pattern = "|".join([re.escape(alias), *_word_patterns(words)])
-        concealed, count = re.subn(
+        replaced, count = re.subn(
             f"(?:{pattern})(?:{_SEPARATOR}(?:{pattern}))*",
             alias,
             unicodedata.normalize("NFC", text),
             flags=re.IGNORECASE,
         )
-        return concealed if count else text
+        return replaced if count else text
 
-    return conceal
+    return anonymize
 
 
 def _tag_values(header: Dataset, tags: tuple[str, ...]) -> list[str]:
     elements = (header[tag] for tag in tags if header.get(tag))
-    return [str(v).strip() for e in elements for v in (e.value if e.VM > 1 else [e.value])]
+    values = []
+    for element in elements:
+        values += list(element.value) if element.VM > 1 else [element.value]
+    return [str(value).strip() for value in values]
 
 
 def _spellings(name: str) -> set[str]:
-    """File names often do without accents."""
+    """A name with and without its accents, which file names often lack."""
     plain = "".join(c for c in unicodedata.normalize("NFD", name) if not unicodedata.combining(c))
     return {name, plain, name.translate(_TRANSLITERATIONS)}
 
@@ -61,10 +64,11 @@ def _word_patterns(words: set[str]) -> list[str]:
     patterns = []
     for word in sorted(words, key=lambda word: (-len(word), word)):
         body = _SEPARATOR.join(re.findall(r"[^\W_]+", word))
-        if len(word) < _MIN_SUBSTRING_LENGTH and body:
-            # A capital after a small letter starts a word.
+        if not body:
+            continue
+        if len(word) < _MIN_SUBSTRING_LENGTH:
             before, after = (r"\d" if end.isdigit() else r"[^\W\d_]" for end in (body[0], body[-1]))
-            hump = "(?-i:(?<=[a-z])(?=[A-Z]))"
-            body = f"(?:(?<!{before})|{hump}){body}(?:(?!{after})|{hump})"
-        patterns += [body] * bool(body)
+            camel_case = "(?-i:(?<=[a-z])(?=[A-Z]))"  # a capital after a small letter starts a word
+            body = f"(?:(?<!{before})|{camel_case}){body}(?:(?!{after})|{camel_case})"
+        patterns.append(body)
     return patterns

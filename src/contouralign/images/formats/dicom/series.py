@@ -1,9 +1,4 @@
-"""MERGED: write one docstring.
-
-The pixels of a DICOM frame, and a pydicom plugin for the JPEG kinds that Pillow lacks.
-
-DICOM frames as stacks: in a patient by their positions, and projections in their order.
-"""
+"""DICOM frames as stacks: slices by their positions in the patient, and projections in order."""
 
 import functools
 from collections import defaultdict
@@ -22,75 +17,12 @@ from ....core.arrays import Floats
 from ...anatomy import AnatomicalPlane, SliceOrientation, Volume, slice_volume
 from ...limits import check_decoded_size
 from ...stack import Calibration, ImageStack, LastValueCache, Pixels, SliceIndex, number_as_series
-from .headers import DicomFrame, is_paletted, read_frames
+from ...stack import axis_if_several
+from .headers import DicomFrame, read_frames
+from .pixels import read_frame_pixels, read_whole_file
 
-_CODECS = {
-    uid.JPEGExtended12Bit: "jpeg",
-    uid.JPEGLossless: "jpeg",
-    uid.JPEGLosslessSV1: "jpeg",
-    **dict.fromkeys(uid.JPEGLSTransferSyntaxes, "jpegls"),
-    **dict.fromkeys(uid.JPEG2000TransferSyntaxes, "jpeg2k"),
-}
-
-
-def _read_dataset(path: Path) -> Dataset:
-    dataset = pydicom.dcmread(path, force=True)
-    if not dataset.file_meta.get("TransferSyntaxUID"):  # old files have no preamble to say it
-        implicit, little = dataset.original_encoding
-        explicit = uid.ExplicitVRLittleEndian if little else uid.ExplicitVRBigEndian
-        dataset.file_meta.TransferSyntaxUID = uid.ImplicitVRLittleEndian if implicit else explicit
-    return dataset
-
-
-def _read_frame_pixels(dataset: Dataset, frame: DicomFrame) -> Pixels:
-    """Colours as RGB; grey values rescaled, such as to Hounsfield units, and with white high."""
-    syntax = dataset.file_meta.TransferSyntaxUID
-    pixels: Pixels = _decoder(syntax).as_array(dataset, index=frame.number)[0]
-    if is_paletted(dataset):
-        colours = apply_color_lut(pixels, dataset)[..., :3]
-        return np.asarray(colours >> 8 * bool(colours.max() > 255), np.uint8)
-    if dataset.PhotometricInterpretation == "MONOCHROME1":
-        signed = dataset.get("PixelRepresentation", 1)
-        pixels = (-1 if signed else (1 << dataset.BitsStored) - 1) - pixels
-    slope, intercept = frame.rescale
-    pixels = pixels.astype(frame.dtype, copy=False)
-    return pixels if frame.rescale == (1, 0) else pixels * slope + intercept
-
-
-@functools.cache
-def _decoder(syntax: uid.UID) -> Decoder:
-    if syntax not in _CODECS:
-        return get_decoder(syntax)
-    decoder = Decoder(syntax)  # our own, so that pydicom stays as it is for other programs
-    decoder.add_plugin("imagecodecs", (__name__, decode_frame.__name__))
-    return decoder
-
-
-def is_available(syntax: str) -> bool:
-    """Asked by pydicom of a plugin."""
-    return syntax in _CODECS
-
-
-def decode_frame(encoded: bytes, runner: DecodeRunner) -> bytes:
-    """A frame's samples, interleaved, at the width that the header declares."""
-    codec = _CODECS[runner.transfer_syntax]
-    samples = getattr(imagecodecs, f"{codec}_decode")(encoded)
-    if samples.shape[:2] != (runner.rows, runner.columns):
-        samples = np.moveaxis(samples, 0, -1)  # colours were coded one after another
-    if samples.shape[:2] != (runner.rows, runner.columns):
-        raise ValueError("a frame is not of the size that the header declares")
-    if samples.ndim == 3:
-        runner.set_option("planar_configuration", 0)
-        converted = ("YBR_ICT", "YBR_RCT") if codec != "jpeg" else ("YBR_FULL", "YBR_FULL_422")
-        if runner.photometric_interpretation in converted:
-            runner.set_option("photometric_interpretation", "RGB")
-    return bytes(samples.astype(runner.pixel_dtype).tobytes())
-
-
-POSITION_TOLERANCE = 1e-3  # mm
-SPACING_TOLERANCE = (
-    0.05  # of the step between slices: how far one may lie from where even steps put it
-)
+POSITION_TOLERANCE = 1e-3  # in mm; frames that are closer than this lie in the same place
+SPACING_TOLERANCE = 0.05  # how far a slice may lie from an even grid, as a share of the step
 
 _FrameReader = Callable[[DicomFrame], Pixels]
 
@@ -107,57 +39,56 @@ def series_key(frames: Sequence[DicomFrame]) -> Hashable:
 
 
 def stacks_from_frames(
-    frames: Sequence[DicomFrame], plane: AnatomicalPlane | None, who: str
+    frames: Sequence[DicomFrame], plane: AnatomicalPlane | None, source: str
 ) -> list[ImageStack]:
     """A stack for each orientation among the frames, and for each segment of a segmentation."""
-    files, conceal = LastValueCache(_read_dataset), frames[0].anonymize
+    files = LastValueCache(read_whole_file)
+    anonymize = frames[0].anonymize
 
     def read(frame: DicomFrame) -> Pixels:
-        return _read_frame_pixels(files(frame.path), frame)
+        return read_frame_pixels(files(frame.path), frame)
 
     if any(frame.position is None for frame in frames):
-        return [
-            replace(
-                _projection_stack(frames, read), clear_cache=files.clear_cache, anonymize=conceal
-            )
-        ]
-    alike = defaultdict(list)
+        stack = _projection_stack(frames, read)
+        return [replace(stack, clear_cache=files.clear_cache, anonymize=anonymize)]
+    by_geometry = defaultdict(list)
     for frame in frames:
-        alike[_geometry(frame)].append(frame)
+        by_geometry[_geometry(frame)].append(frame)
     stacks = []
-    for number, some in enumerate(alike.values()):
-        for segment in dict.fromkeys(frame.segment for frame in some):
-            stack = replace(
-                _volume_stack(some, segment, read, files.clear_cache, plane, who), anonymize=conceal
-            )
-            stacks.append(number_as_series(stack, number) if len(alike) > 1 else stack)
+    for number, alike in enumerate(by_geometry.values()):
+        for segment in dict.fromkeys(frame.segment for frame in alike):
+            stack = _volume_stack(alike, segment, read, files.clear_cache, plane, source)
+            stack = replace(stack, anonymize=anonymize)
+            stacks.append(number_as_series(stack, number) if len(by_geometry) > 1 else stack)
     return stacks
 
 
 def _geometry(frame: DicomFrame) -> Hashable:
+    """What frames must share to form one volume: their size, directions and pixel size."""
     assert frame.directions is not None
     sizes = frame.calibration.pixel_size if frame.calibration else ()
     return frame.shape, *np.round(frame.directions, 2).flat, *np.round(sizes, 4)
 
 
 def _projection_stack(frames: Sequence[DicomFrame], read: _FrameReader) -> ImageStack:
+    """Frames that have no position, such as radiographs or a cine run, in their stored order."""
     first = frames[0]
-    view = (
-        SliceOrientation(False, 1, 1)
-        if first.directions is None
-        else SliceOrientation.of(*first.directions)
-    )
+    orientation = SliceOrientation()
+    if first.directions is not None:
+        orientation = SliceOrientation.from_directions(*first.directions)
     calibration = first.calibration
-    sizes = (len(frames),) * (len(frames) > 1)
+    if calibration:
+        calibration = Calibration(orientation.order_axes(*calibration.pixel_size), calibration.units)
+    sizes = axis_if_several(len(frames))
+    letter = "T" if first.is_cine else "I"
     return ImageStack(
         sizes=sizes,
-        slice_shape=(*view.ordered(*first.shape[:2]), *first.shape[2:]),
+        slice_shape=(*orientation.order_axes(*first.shape[:2]), *first.shape[2:]),
         dtype=first.dtype,
-        read=lambda index: view.shown(read(frames[index[0] if index else 0])),
-        axes=("T" if first.is_cine else "I") * len(sizes),
+        read=lambda index: orientation.apply(read(frames[index[0] if index else 0])),
+        axes=letter if sizes else "",
         frame_interval=first.interval,
-        calibration=calibration
-        and Calibration(view.ordered(*calibration.pixel_size), calibration.units),
+        calibration=calibration,
     )
 
 
@@ -165,65 +96,69 @@ def _volume_stack(
     frames: Sequence[DicomFrame],
     segment: tuple[int, str] | None,
     read: _FrameReader,
-    forget: Callable[[], None],
+    clear_file_cache: Callable[[], None],
     plane: AnatomicalPlane | None,
-    who: str,
+    source: str,
 ) -> ImageStack:
+    """Parallel frames as a volume. Frames in the same place are time points."""
     first = frames[0]
     assert first.directions is not None
     normal = np.cross(*first.directions[::-1])
     places = _group_by_position(frames, normal)
     origins = np.array([place[0].position for place in places])
     grid = [[frame for frame in place if frame.segment == segment] for place in places]
-    times = max(map(len, grid))
+    n_times = max(map(len, grid))
     step = (origins[-1] - origins[0]) / (len(places) - 1) if len(places) > 1 else normal
-    misses = origins - origins[0] - np.outer(np.arange(len(places)), step)
-    is_whole = bool(segment) or all(len(place) == times for place in grid)
-    is_even = is_whole and np.abs(misses).max() <= SPACING_TOLERANCE * np.linalg.norm(step)
+    deviations = origins - origins[0] - np.outer(np.arange(len(places)), step)
+    # A segmentation leaves out its empty frames, so it is complete without them.
+    is_complete = bool(segment) or all(len(place) == n_times for place in grid)
+    is_even = is_complete and np.abs(deviations).max() <= SPACING_TOLERANCE * np.linalg.norm(step)
     dtype = np.result_type(*{frame.dtype for frame in frames})
     if segment:
         dtype = np.min_scalar_type(segment[0])
 
-    def stored(time: int, place: int) -> Pixels:
+    def read_stored(time: int, place: int) -> Pixels:
         if time >= len(grid[place]):
             return np.zeros(first.shape, dtype)
         pixels = read(grid[place][time])
+        if not segment:
+            return pixels
         # A fractional segmentation counts where it is over half its highest value.
-        return (pixels > pixels.max() / 2) * dtype.type(segment[0]) if segment else pixels
+        return np.where(pixels > pixels.max() / 2, segment[0], 0).astype(dtype)
 
-    def whole(time: int) -> Pixels:
-        check_decoded_size(len(grid) * int(np.prod(first.shape)) * dtype.itemsize, who)
+    def read_volume(time: int) -> Pixels:
+        check_decoded_size(len(grid) * int(np.prod(first.shape)) * dtype.itemsize, source)
         voxels = np.empty((len(grid), *first.shape), dtype)
         for place in range(len(grid)):
-            voxels[place] = stored(time, place)
+            voxels[place] = read_stored(time, place)
         return voxels
 
-    volumes = LastValueCache(whole)
+    volumes = LastValueCache(read_volume)
 
-    def cut(index: SliceIndex, axis: int, at: int) -> Pixels:
+    def read_slice(index: SliceIndex, axis: int, at: int) -> Pixels:
         time = index[0] if index else 0
-        return np.asarray(volumes(time).take(at, axis) if axis else stored(time, at), dtype)
+        return np.asarray(volumes(time).take(at, axis) if axis else read_stored(time, at), dtype)
 
-    def forget_all() -> None:
-        forget()
+    def clear_caches() -> None:
+        clear_file_cache()
         volumes.clear_cache()
 
-    in_mm = first.calibration and first.calibration.units
+    in_mm = first.calibration is not None and bool(first.calibration.units)
     spacing = first.calibration.pixel_size if first.calibration else (1.0, 1.0)
     steps = np.array([step, *(first.directions * np.array(spacing)[:, None])])
     volume = Volume(
         shape=(len(grid), *first.shape[:2]),
         steps=steps,
         position=lambda voxel: origins[int(voxel[0])] + voxel[1:] @ steps[1:],
-        cut=cut,
+        read_slice=read_slice,
         dtype=dtype,
         samples=first.shape[2:],
-        sizes=(times,) * (times > 1),
-        axes="T" * (times > 1),
+        sizes=axis_if_several(n_times),
+        axes="T" if n_times > 1 else "",
         only_across=None if is_even and in_mm else 0,
     )
-    stack = replace(slice_volume(volume, plane, who), clear_cache=forget_all)
-    if not in_mm and stack.calibration:
+    stack = replace(slice_volume(volume, plane, source), clear_cache=clear_caches)
+    if not in_mm and stack.calibration:  # then only the pixels' aspect ratio is known
         height, width = stack.calibration.pixel_size
         aspect = None if height == width else Calibration((height, width), "")
         stack = replace(stack, calibration=aspect, depth=None, patient_plane=lambda _: None)
@@ -232,7 +167,7 @@ def _volume_stack(
 
 def _group_by_position(frames: Sequence[DicomFrame], normal: Floats) -> list[list[DicomFrame]]:
     """The frames at each position along the normal, in their order in time."""
-    heights = np.array([frame.position for frame in frames]) @ normal
-    order = np.argsort(heights, kind="stable")
-    runs = np.split(order, np.flatnonzero(np.diff(heights[order]) > POSITION_TOLERANCE) + 1)
+    depths = np.array([frame.position for frame in frames]) @ normal
+    order = np.argsort(depths, kind="stable")
+    runs = np.split(order, np.flatnonzero(np.diff(depths[order]) > POSITION_TOLERANCE) + 1)
     return [sorted((frames[i] for i in run), key=lambda frame: frame.time) for run in runs]
