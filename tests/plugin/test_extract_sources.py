@@ -59,13 +59,13 @@ def assert_as_the_shell(contours, path, **options):
 def test_labels_are_typed_or_taken_from_show_selected(viewer, widget, found, press):
     layer = viewer.add_labels(SPOTS)
     layer.selected_label, layer.show_selected_label = 2, True
-    assert widget.labels.native.placeholderText() == "2, as shown"
+    assert widget.options["labels"].native.placeholderText() == "2, as shown"
     assert [contour.label for contour in found()] == [2]
-    widget.labels.value = "1, 3"
+    widget.options["labels"].value = "1, 3"
     assert [contour.label for contour in found()] == [1, 3]
-    widget.labels.value = "7"
+    widget.options["labels"].value = "7"
     assert "no label 7, only 1, 2, 3" in press(widget, widget.run_button)
-    widget.labels.value, layer.show_selected_label = "", False
+    widget.options["labels"].value, layer.show_selected_label = "", False
     assert len(found()) == 3
 
 
@@ -86,7 +86,7 @@ def test_files_keep_their_names_when_stacked_by_hand_and_made_labels(viewer, fou
 def test_from_a_folder_of_images_twice_leaves_one_set(viewer, widget, found, choose, leaves):
     choose(leaves)
     assert_as_the_shell(found(widget.folder_button), leaves)
-    widget.border.value = "close"
+    widget.options["border"].value = "close"
     contours = found(widget.folder_button)
     assert_as_the_shell(contours, leaves, border="close")
     assert [contour.slice for contour in contours] == [(0,), (1,), (2,)]
@@ -108,7 +108,7 @@ def test_a_file_is_read_as_closed(widget, found, choose, tmp_path):
     (tmp_path / "a.csv").write_text("x,y\n0,0\n4,0\n4,3\n")
     choose(tmp_path / "a.csv")
     assert not found(widget.file_button)[0].closed
-    widget.file_closed.value = "closed"
+    widget.options["closed"].value = True
     assert found(widget.file_button)[0].closed
 
 
@@ -117,7 +117,7 @@ def test_a_tiff_that_napari_opened_keeps_its_axes(viewer, widget, found, tmp_pat
     metadata = {"axes": "ZCYX", "unit": "um"}
     tifffile.imwrite(tmp_path / "a.tif", stack, imagej=True, resolution=(2, 4), metadata=metadata)
     viewer.open(tmp_path / "a.tif", plugin="napari")
-    widget.channel.value = "1"
+    widget.options["channel"].value = "1"
     contours = found()
     assert [(c.slice, c.provenance.axes) for c in contours] == [((z, 1), "ZC") for z in range(5)]
     assert "lacks the pixel size" in widget.job.message.text()

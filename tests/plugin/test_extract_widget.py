@@ -45,10 +45,10 @@ def test_labels_are_kept_and_options_reach_the_extractor(viewer, widget, extract
     viewer.add_labels(labels)
     features = extract().features
     assert (list(features["label"]), list(features["closed"])) == ([3, 7, 9], [True, False, True])
-    widget.border.value, widget.min_size.value = "close", 20
+    widget.options["border"].value, widget.options["min_size"].value = "close", 20
     features = extract().features
     assert (list(features["label"]), list(features["closed"])) == ([3, 7], [True, True])
-    widget.largest.value = True
+    widget.options["largest"].value = True
     assert list(extract().features["label"]) == [7]
 
 
@@ -66,9 +66,9 @@ def test_results_lie_on_a_scaled_image_and_are_measured_in_its_units(viewer, ext
 
 def test_a_grey_level(viewer, widget, extract, press):
     viewer.add_image(40 - np.hypot(*(np.indices((80, 80)) - 40)))
-    widget.level.value = "15"
+    widget.options["level"].value = "15"
     np.testing.assert_allclose(np.hypot(*(extract().data[0] - 40).T), 25, atol=0.05)
-    widget.level.value = "high"
+    widget.options["level"].value = "high"
     assert "must be a number" in press(widget, widget.run_button)
 
 
@@ -96,7 +96,7 @@ def test_shuffled_points_are_put_in_order_slice_by_slice(viewer, widget, extract
 def test_an_edge_map_with_a_blank_slice(viewer, widget, press):
     edges = find_boundaries(masks([blob()])[0], mode="inner")
     viewer.add_image(np.array([0 * edges, edges]))
-    widget.kind.value = "edges"
+    widget.options["kind"].value = "edges"
     assert "No contour for 1 of 2, such as 'slice 0'" in press(widget, widget.run_button)
     assert list(widget.output.features["closed"]) == [True]
     assert gap(widget.output.data[0], in_slice(blob(), 1)) < 1.5

@@ -123,7 +123,7 @@ def test_labels_that_plainly_are_parts_are_offered(viewer, make, group, press):
     assert (group.parts.box.value, said(group)) == ("label", OTHER_PARTS)
     assert "Parts: 'label 1', 'label 2'." in press(group, group.run_button)
     assert (len(group.table.rows), group.parts.note.text()) == (3, "")
-    extractor.as_parts.value, extractor.parts.value = True, "cell=1, nucleus=2"
+    extractor.options["parts"].value, extractor.part_names.value = True, "cell=1, nucleus=2"
     press(extractor, extractor.run_button)
     assert (group.parts.box.value, said(group)) == ("part", "")
     assert list(group.opened.study.require_current().shown.group.mean.parts) == ["cell", "nucleus"]
@@ -276,13 +276,13 @@ def test_labels_are_extracted_as_named_parts_with_their_features(viewer, make, g
     labels = np.maximum(masks(CELLS[:3]), 2 * masks(rim))
     viewer.add_labels(labels, features={"index": [2], "stain": ["DAPI"]})
     extractor = make(ExtractWidget)
-    extractor.as_parts.value, extractor.parts.value = True, "cell=1+2, nucleus=2"
+    extractor.options["parts"].value, extractor.part_names.value = True, "cell=1+2, nucleus=2"
     press(extractor, extractor.run_button)
     assert (group.parts.box.value, len(group.opened.study.specimen_entries)) == ("part", 3)
     first = group.opened.study.specimen_entries[0].contour
     assert first.parts["nucleus"].attributes == {"stain": "DAPI"}
     assert measure.points_in_poly([rim[0].mean(axis=0)], first.parts["cell"].points).all()
-    extractor.as_parts.value = False
+    extractor.options["parts"].value = False
     press(extractor, extractor.run_button)
     assert "part" not in group.opened.layer.features
     assert (group.parts.box.value, len(group.opened.study.specimen_entries)) == ("", 6)
@@ -302,8 +302,8 @@ def test_qupath_s_nuclei_are_read_as_a_dropped_file_advises(
     with pytest.warns(ContourWarning, match="3 nucleus.*'Labels are parts' in Extract contours"):
         viewer.add_layer(*file_menu.read_contour_files(str(path)))
     extractor = make(ExtractWidget)  # whose only layer to offer is that of the cells
-    assert not extractor.as_parts.native.isHidden()
-    extractor.as_parts.value = True
+    assert not extractor.options["parts"].native.isHidden()
+    extractor.options["parts"].value = True
     choose(path)
     assert "They are the parts 'cell' and 'nucleus'." in press(extractor, extractor.file_button)
     assert group.parts.note.text() == "3 specimens of 'cell', 'nucleus'."

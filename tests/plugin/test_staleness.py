@@ -127,7 +127,7 @@ def test_no_result_becomes_the_input_when_the_contours_go(viewer, steps, make, p
 
 def test_widgets_that_are_opened_again_are_as_they_were(viewer, steps, make, press):
     extractor, group, explorer = steps
-    extractor.smoothing.value = 1.5
+    extractor.options["smoothing"].value = 1.5
     pair = make(PairWidget)
     pair.options.mirror.value = True
     pair.target.shapes.setCurrentIndex(4)

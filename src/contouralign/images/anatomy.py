@@ -122,7 +122,10 @@ def slice_volume(volume: Volume, plane: AnatomicalPlane | None, source: str) -> 
     stored = [axis for axis in range(3) if axis != across]
     orientation = SliceOrientation.from_directions(*steps[stored])
     rows, columns = orientation.order_axes(*stored)
-    down, right = orientation.row_step * _unit(steps[rows]), orientation.column_step * _unit(steps[columns])
+    down, right = (
+        orientation.row_step * _unit(steps[rows]),
+        orientation.column_step * _unit(steps[columns]),
+    )
     shear = abs(float(down @ right))
     if shear > MAX_SHEAR_COSINE:
         degrees = np.degrees(np.arcsin(shear))
@@ -138,7 +141,9 @@ def slice_volume(volume: Volume, plane: AnatomicalPlane | None, source: str) -> 
         return number if depth > 0 else shape[across] - 1 - number
 
     def read(index: SliceIndex) -> Pixels:
-        return orientation.apply(volume.read_slice(index[: len(volume.sizes)], across, stored_index(index)))
+        return orientation.apply(
+            volume.read_slice(index[: len(volume.sizes)], across, stored_index(index))
+        )
 
     def patient_plane(index: SliceIndex) -> PatientPlane:
         corner = np.zeros(3)
@@ -176,7 +181,10 @@ def _choose_slice_axis(volume: Volume, plane: AnatomicalPlane | None, source: st
     if plane is not None:
         axis = int(np.argmax(cosines[:, PLANES.index(plane)]))
         if volume.only_across not in (None, axis) or min(np.delete(volume.shape, axis)) < 3:
-            raise ContourError(f"{source} cannot be cut into {plane} slices: its own slices are too few, " "or unevenly spaced")
+            raise ContourError(
+                f"{source} cannot be cut into {plane} slices: its own slices are too few, "
+                "or unevenly spaced"
+            )
         return axis
     if volume.only_across is not None:
         return volume.only_across

@@ -1,4 +1,4 @@
-"""File > Open Sample."""
+"""The synthetic samples that napari.yaml offers under File > Open Sample."""
 
 from dataclasses import replace
 from typing import Any

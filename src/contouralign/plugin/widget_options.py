@@ -5,6 +5,7 @@ option by the label of its control. Options that the library declares need no en
 """
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 from ..core.options import Choice, Option, list_options
 from ..outlining.extract.options import ExtractionOptions
@@ -22,12 +23,28 @@ OptionTable = Mapping[str, Option]
 """Options by their names in the library."""
 
 _SET_BY_THE_VIEWER = ("plane", "pixel_size", "units")
+_EXTRACTION = list_options(ExtractionOptions)
 EXTRACT_OPTIONS: OptionTable = {
-    **{
-        name: option
-        for name, option in list_options(ExtractionOptions).items()
-        if name not in _SET_BY_THE_VIEWER
-    },
+    **{name: option for name, option in _EXTRACTION.items() if name not in _SET_BY_THE_VIEWER},
+    "kind": replace(
+        _EXTRACTION["kind"],
+        choices={
+            **_EXTRACTION["kind"].choices,
+            "edges": Choice("Edge map", "non-zero pixels along one outline"),
+        },
+    ),
+    "labels": replace(
+        _EXTRACTION["labels"],
+        help=f"{_EXTRACTION['labels'].help} If the layer shows one label alone, with 'show "
+        "selected', that one is the default.",
+    ),
+    "smoothing": replace(_EXTRACTION["smoothing"], maximum=100),
+    "closed": Option(
+        name="closed",
+        label="Outlines in files",
+        help="Whether the contours that are read from files are closed. Many tables do not say.",
+        choices={None: Choice("As the file says"), True: Choice("Closed"), False: Choice("Open")},
+    ),
     "parts": Option(
         name="parts",
         label="Labels are parts",

@@ -173,7 +173,9 @@ def _plain_stack(
             next(spatial, "Q") if kind in _SPATIAL_KINDS else _non_spatial_letter(kind, size, dtype)
             for kind, size in zip(kinds, shape[::-1], strict=True)
         )[::-1]
-    stack = stack_from_axes(lambda key: values().T[key], shape, dtype, axes, source_name, squeeze=True)
+    stack = stack_from_axes(
+        lambda key: values().T[key], shape, dtype, axes, source_name, squeeze=True
+    )
     lengths = dict(zip(axes[::-1], np.abs(header.get("spacings", [])), strict=False))
     units = dict(zip(axes[::-1], header.get("units", []), strict=False))
     height, width = ((lengths.get(letter, 0), units.get(letter, "")) for letter in "YX")
@@ -208,7 +210,10 @@ def _split_layers(stack: ImageStack, header: Header) -> list[ImageStack]:
         layers.setdefault(layer, {})[value] = (label, name)
     if is_layered and not all(0 <= layer < stack.sizes[0] for layer in layers):
         raise ValueError("a segment lies in a layer that it does not have")
-    return [_layer_stack(stack, (layer,) if is_layered else (), layers[layer]) for layer in sorted(layers)]
+    return [
+        _layer_stack(stack, (layer,) if is_layered else (), layers[layer])
+        for layer in sorted(layers)
+    ]
 
 
 def _layer_stack(

@@ -53,8 +53,6 @@ def open_stacks(path: Path) -> list[ImageStack]:
     return stacks
 
 
-
-
 @contextmanager
 def _capture_logged_errors() -> Iterator[list[str]]:
     """Collect the errors that tifffile logs in this thread.
@@ -196,7 +194,9 @@ def _series_stack(series: TiffPageSeries, axes: str, ome: Element | None, path: 
 
     def take(key: ArrayKey) -> Pixels:
         number, start = divmod(_flat_index(key[:n_leading], shape) * block, piece)
-        values: Pixels = pieces(number)[start : start + block].reshape(shape[n_leading:])[key[n_leading:]]
+        values: Pixels = pieces(number)[start : start + block].reshape(shape[n_leading:])[
+            key[n_leading:]
+        ]
         return values
 
     stack = stack_from_axes(take, shape, series.dtype, axes, str(path))

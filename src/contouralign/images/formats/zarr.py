@@ -35,7 +35,9 @@ def open_stacks(path: Path) -> list[ImageStack]:
             raise ContourError(f"{path} holds {len(names)} arrays: give the folder of one of them")
         stacks = [_plain_stack(node[names[0]], path)]
     if "labels" in node and (labels := _metadata(node["labels"]).get("labels")):
-        message = f"its image was read, and not its labels. Those are in {path / 'labels' / labels[0]}"
+        message = (
+            f"its image was read, and not its labels. Those are in {path / 'labels' / labels[0]}"
+        )
         warn(Notice("zarr-has-labels", message, items=labels, source=str(path)), stacklevel=2)
     return stacks
 
@@ -131,6 +133,8 @@ def _axis_letters(axes: list[Mapping[str, Any]], shape: tuple[int, ...]) -> str:
 
 
 def _array_stack(array: Any, axes: str, path: Path, squeeze: bool = False) -> ImageStack:
-    stack = stack_from_axes(array.__getitem__, array.shape, array.dtype, axes, str(path), squeeze=squeeze)
+    stack = stack_from_axes(
+        array.__getitem__, array.shape, array.dtype, axes, str(path), squeeze=squeeze
+    )
     check_decoded_size(math.prod(array.chunks) * array.dtype.itemsize, f"a chunk of {path}")
     return stack

@@ -210,5 +210,3 @@ def _poisson_disc_subset(tree: KDTree, radius: float) -> list[int]:
             chosen.append(index)
             covered[tree.query_ball_point(tree.data[index], radius)] = True
     return chosen
-
-

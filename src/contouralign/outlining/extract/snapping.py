@@ -205,7 +205,9 @@ def _search_corridors(
     costs, parents = _run_dijkstra(corridors[0], entry, polarity)
     trees = [parents]
     for before, corridor in pairwise(corridors):
-        _, old, new = np.intersect1d(before.keys, corridor.keys, assume_unique=True, return_indices=True)
+        _, old, new = np.intersect1d(
+            before.keys, corridor.keys, assume_unique=True, return_indices=True
+        )
         entry = np.full(len(corridor.keys), np.inf)
         entry[new] = (costs + _anchor_costs(before, before.goal, arms=2))[old]
         costs, parents = _run_dijkstra(corridor, entry, polarity)

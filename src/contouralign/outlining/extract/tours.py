@@ -223,5 +223,3 @@ def _run_three_opt(
                         points, starts, neighbours, tour, position, pending, node, direction
                     ):
                         changed = True
-
-

@@ -1,10 +1,6 @@
-"""MERGED: write one docstring.
+"""Image and Labels layers: making them from files, placing them, and reading their slices.
 
-Image files as layers, which remember the files and read a slice when it is shown.
-
-Laying a medical mask on its image, though one of them was cropped.
-
-The slices of Image and Labels layers.
+A layer that is made here remembers its files, and reads a slice only when that is shown.
 """
 
 import math
@@ -32,41 +28,44 @@ from ...images.label_images import looks_like_labels
 from ...images.stack import ImageStack, Pixels
 from .frames import Frame, Plane, layer_unit, plane_of, slice_axes_of, viewer_unit_factors
 
-COLLECTION_KEY = "contouralign_album"  # in a layer's metadata
+COLLECTION_KEY = "contouralign_collection"  # in a layer's metadata
 MAX_PAINTABLE_BYTES = 1 << 29  # labels up to this size are held in memory, to be painted on
-_ARRAY_NAME = "contouralign-album-"
+_ARRAY_NAME = "contouralign-files-"  # starts the name of a lazy array that reads them
+_DIRECTION_TOLERANCE = 1e-3
 
 
-def image_layers(album: ImageCollection) -> list[Image | Labels]:
+def image_layers(collection: ImageCollection) -> list[Image | Labels]:
     """One layer for a folder of images, and otherwise one for each series or layer of segments."""
-    path = album.path
-    if is_plain_folder(path) and any(part.file != path.resolve().name for part in album.stacks):
-        return [image_layer(album)]
-    layers = [image_layer(ImageCollection(path, (part,))) for part in album.stacks]
-    for layer, part in zip(layers, album.stacks, strict=True):
-        if len(layers) > 1 and part.label_names:
-            layer.name = f"{part.name}: {format_names(list(part.label_names.values()), 2)}".replace(
-                "'", ""
-            )
+    path = collection.path
+    if is_plain_folder(path) and any(
+        stack.file != path.resolve().name for stack in collection.stacks
+    ):
+        return [image_layer(collection)]
+    layers = [image_layer(ImageCollection(path, (stack,))) for stack in collection.stacks]
+    for layer, stack in zip(layers, collection.stacks, strict=True):
+        if len(layers) > 1 and stack.label_names:
+            segments = format_names(list(stack.label_names.values()), 2).replace("'", "")
+            layer.name = f"{stack.name}: {segments}"
     return layers
 
 
-def image_layer(album: ImageCollection) -> Image | Labels:
-    """The album's stack, with its pixel size and units."""
-    stack = album.stack
+def image_layer(collection: ImageCollection) -> Image | Labels:
+    """The collection's stack, with its pixel size and units."""
+    stack = collection.stack
     indices = list(stack.indices())
+    # The slices at the quartiles decide the kind of layer, and its contrast limits.
     places = sorted({len(indices) * quarter // 4 for quarter in (1, 2, 3)})
     samples = [
         conform_slice(stack.read(indices[at]), stack.slice_shape, stack.dtype) for at in places
     ]
-    album = ImageCollection(Path(album.path).absolute(), album.stacks)
+    collection = ImageCollection(Path(collection.path).absolute(), collection.stacks)
     common = {
         "name": stack.name,
-        "metadata": {COLLECTION_KEY: album},
+        "metadata": {COLLECTION_KEY: collection},
         **_stack_frame(stack).placement,
     }
     data = _lazy_array(stack)
-    if _holds_labels(album, samples):
+    if _holds_labels(collection, samples):
         is_small = math.prod(data.shape) * stack.dtype.itemsize <= MAX_PAINTABLE_BYTES
         return Labels(data.compute(scheduler="synchronous") if is_small else data, **common)
     in_colour = len(stack.slice_shape) == 3
@@ -76,22 +75,36 @@ def image_layer(album: ImageCollection) -> Image | Labels:
 
 def collection_of(layer: Layer) -> ImageCollection | None:
     """The files that a layer was opened from, if it still has their shape."""
-    album = layer.metadata.get(COLLECTION_KEY)
-    if not isinstance(album, ImageCollection) or layer.multiscale:
+    collection = layer.metadata.get(COLLECTION_KEY)
+    if not isinstance(collection, ImageCollection) or layer.multiscale:
         return None
-    return album if layer.data.shape == (*album.stack.sizes, *album.stack.slice_shape) else None
+    return (
+        collection
+        if layer.data.shape == (*collection.stack.sizes, *collection.stack.slice_shape)
+        else None
+    )
 
 
 def is_file_backed(data: Any) -> bool:
-    """Whether a layer's data are still just what its album's files hold."""
+    """Whether a layer's data are still exactly what its files hold."""
     return isinstance(data, dask.array.Array) and data.name.startswith(_ARRAY_NAME)
 
 
+def shows_same_files(earlier: Layer, image: Image | Labels) -> bool:
+    """Whether a layer shows the same files as `image`, and nothing that was painted on it."""
+    if not isinstance(earlier, Image | Labels) or earlier.name != image.name:
+        return False
+    old, new = collection_of(earlier), collection_of(image)
+    if old is None or new is None or old.path != new.path:
+        return False
+    return is_file_backed(earlier.data) or np.array_equal(earlier.data, image.data)
+
+
 def _stack_frame(stack: ImageStack) -> Frame:
-    calibration = stack.calibration
-    size, unit = (
-        (calibration.pixel_size, layer_unit(calibration.units)) if calibration else ((1, 1), "")
-    )
+    """The scale and units of a stack's layer. Of the other axes, only Z has a physical step."""
+    size, unit = (1.0, 1.0), ""
+    if stack.calibration:
+        size, unit = stack.calibration.pixel_size, layer_unit(stack.calibration.units)
     is_deep = [bool(stack.depth and unit) and letter == "Z" for letter in stack.axis_letters]
     steps = [stack.depth if deep else 1 for deep in is_deep]
     units = [unit if deep else "" for deep in is_deep]
@@ -99,6 +112,7 @@ def _stack_frame(stack: ImageStack) -> Frame:
 
 
 def _lazy_array(stack: ImageStack) -> Any:
+    """A Dask array with a chunk for each slice."""
     count = len(stack.sizes)
 
     def block(block_id: tuple[int, ...]) -> Pixels:
@@ -115,14 +129,14 @@ def _lazy_array(stack: ImageStack) -> Any:
     )
 
 
-def _holds_labels(album: ImageCollection, samples: list[Pixels]) -> bool:
-    """Medical masks seldom say what they are, but always have a ground of 0."""
-    stack, first = album.stack, album.stacks[0]
+def _holds_labels(collection: ImageCollection, samples: list[Pixels]) -> bool:
+    """Medical masks seldom say that they are masks, but always have a background of 0."""
+    stack = collection.stack
     if stack.dtype.kind not in "bui" or len(stack.slice_shape) == 3:
         return False
     if stack.label_names is not None:
         return True
-    is_medical = first.patient_plane((0,) * len(first.sizes)) is not None
+    is_medical = collection.stacks[0].first_patient_plane is not None
     return is_medical and all(
         pixels.min() == 0 == pixels[0, 0] and looks_like_labels(pixels) for pixels in samples
     )
@@ -132,9 +146,6 @@ def _value_range(samples: list[Pixels]) -> tuple[float, float]:
     known = np.concatenate([pixels[np.isfinite(pixels)] for pixels in samples])
     low, high = (float(known.min()), float(known.max())) if len(known) else (0.0, 0.0)
     return low, high if high > low else low + 1
-
-
-_DIRECTION_TOLERANCE = 1e-3
 
 
 def align_with_anatomy(layer: Image | Labels, others: Sequence[Layer]) -> None:
@@ -147,22 +158,23 @@ def align_with_anatomy(layer: Image | Labels, others: Sequence[Layer]) -> None:
         if place is None or not np.allclose(own[1:], place[1:], atol=_DIRECTION_TOLERANCE):
             continue
         count = min(3, layer.ndim, other.ndim)
+        # The offset between the two first voxels, along the axes that both layers have.
         shift = (place[1:] @ (own[0] - place[0]))[-count:].round(4)
         length, other_length = (
             (np.array(one.data.shape[: one.ndim]) * one.scale)[-count:] for one in (layer, other)
         )
-        if (shift < other_length).all() and (shift + length > 0).all():
+        if (shift < other_length).all() and (shift + length > 0).all():  # they overlap
             layer.translate = [*layer.translate[:-count], *(other.translate[-count:] + shift)]
             return
 
 
 def _patient_frame(layer: Layer) -> Floats | None:
-    """The first voxel in the patient, and the directions onward, down and right."""
-    album = collection_of(layer)
-    if album is None or len(album.stacks) > 1:
+    """The position of the first voxel, and the directions of the slice, row and column axes."""
+    collection = collection_of(layer)
+    if collection is None or len(collection.stacks) > 1:
         return None
-    stack = album.stack
-    plane = stack.patient_plane((0,) * len(stack.sizes))
+    stack = collection.stack
+    plane = stack.first_patient_plane
     linear = Frame.of(layer).matrix[:-1, :-1]
     if plane is None or not np.allclose(linear, np.diag(layer.scale)):
         return None
@@ -182,7 +194,7 @@ class ImageSnapshot:
         self._position = viewer.dims.point[-layer.ndim :] / viewer_unit_factors(
             self.frame.units, viewer
         )
-        self._kind = type(layer)
+        self._layer_type = type(layer)
         self._style = {"colormap": layer.colormap}
         if isinstance(layer, Image):
             self._style |= {"rgb": layer.rgb, "contrast_limits": layer.contrast_limits}
@@ -201,7 +213,7 @@ class ImageSnapshot:
     def slice_under(self, contour: Contour, frame: Frame) -> tuple[Contour, NDArray[Any]]:
         """A contour of another layer's `frame`, numbered by this layer's slices, and its slice.
 
-        Along axes that the other layer lacks, the slice is the one that was on show.
+        Along axes that the other layer lacks, the slice is the one that was shown.
         """
         plane, ndim = plane_of(contour), self.frame.ndim
         missing = ContourError(f"{self.name!r} has no image under {contour.name!r}")
@@ -220,4 +232,4 @@ class ImageSnapshot:
         matrix[others, -1] = frame.origin(on)[others]
         placement = Frame.from_matrix(matrix, frame.units).placement
         data = np.expand_dims(pixels.copy(), tuple(others))
-        return self._kind(data, name=name, opacity=0.5, **self._style, **placement)
+        return self._layer_type(data, name=name, opacity=0.5, **self._style, **placement)

@@ -3,102 +3,78 @@
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-from magicgui.widgets import CheckBox, ComboBox, FloatSpinBox, LineEdit, SpinBox
+from magicgui.widgets import CheckBox, FloatSpinBox, LineEdit, Widget
 from napari.components import ViewerModel
 from napari.layers import Image, Labels, Layer, Points, Shapes
 
 from ...core.data.contour import Contour
 from ...core.errors import ContourError
+from ...core.notices import Notice, Remedy, Severity
+from ...core.options import list_options
 from ...core.runtime.parallel import Progress
 from ...core.text import format_count, format_list
 from ...io.input_paths import holds_images
-from ...outlining.extract.options import MIN_SIZE, ExtractionOptions, parse_labels, validate_labels
-from ...outlining.gathering.part_naming import PartSelection, parse_part_selection
+from ...outlining.extract.options import ExtractionOptions
+from ...outlining.gathering.part_selection import PartSelection, parse_part_selection
+from ...study.summaries import Summary
 from ..layers.builders import make_contours_layer
 from ..layers.features import read_label_attributes
 from ..layers.frames import Frame
-from ..layers.images import ImageSnapshot
+from ..layers.images import ImageSnapshot, shows_same_files
 from ..layers.scene import displayed_plane
 from ..layers.slices import LayerSlices, attach_provenance, collection_under
 from ..layers.snapshot import ShapesSnapshot, holds_contours, is_thinned
 from ..layers.step_layers import is_result
-from ..qt.controls import (
-    Form,
-    LayerChoice,
-    Section,
-    make_control,
-    make_number_field,
-    make_row,
-    read_number_field,
-)
+from ..qt.controls import Form, LayerChoice, Section, make_control, make_row
 from ..qt.docks import open_widget
-from . import extract_files, extract_jobs
+from ..qt.option_controls import OptionControls
+from ..widget_options import EXTRACT_OPTIONS, GROUP_WIDGET
+from . import extract_jobs
 from .panel import Panel
+
+# The options above the Extract button. All others but "closed" are under Advanced.
+_MAIN_OPTIONS = ("kind", "parts", "labels", "border", "largest")
+# Besides the option "kind", these are the ways in which a layer can be read.
+_DRAWN_KINDS = ("shapes", "points")
+_LABELS_MAY_BE_PARTS = Notice(
+    "labels-may-be-parts",
+    "the labels may be the parts of specimens",
+    Severity.INFO,
+    remedies=[Remedy("parts", True, "to extract them as parts")],
+)
 
 
 class ExtractWidget(Panel):
     """Turns a layer, or a file from another tool, into a Shapes layer of contours."""
 
     def __init__(self, napari_viewer: ViewerModel) -> None:
-        super().__init__(napari_viewer)
+        super().__init__(napari_viewer, EXTRACT_OPTIONS)
         self.output: Shapes | None = None
         self.source = LayerChoice(
             self.viewer,
             "From",
             "A mask, labels, a grey image or an edge map; shapes that you drew; or points along "
-            "an outline, in any order. A stack is taken slice by slice.",
+            "an outline, in any order. A stack is processed slice by slice.",
             lambda layer: isinstance(layer, Image | Labels | Shapes | Points),
             preferred=lambda layer: not (holds_contours(layer) or is_result(layer)),
         )
-        self.kind = make_control(
-            ComboBox,
-            "Read as",
-            "What the pixel values mean. An edge map has non-zero pixels along one outline.",
-            choices=[
-                ("Automatic", "auto"),
-                ("Mask", "mask"),
-                ("Labels", "labels"),
-                ("Grey levels", "grey"),
-                ("Edge map", "edges"),
-            ],
-        )
-        self.labels = make_control(
-            LineEdit,
-            "Labels",
-            "The labels to trace, such as 2 or 1, 4-6, or a segment's name. If this is empty, all "
-            "are traced, or the one that the layer shows alone with 'show selected'.",
-        )
-        self.as_parts = make_control(
-            CheckBox,
-            "Labels are parts",
-            "Take the labels of a slice for the parts of one specimen, such as a cell and its "
-            "nucleus. An outline then also goes round the labels inside it. In a file of contours, "
-            "the classes, the curves or QuPath's cells and nuclei are the parts.",
-        )
-        self.parts = make_control(
+        self.options = OptionControls(EXTRACT_OPTIONS)
+        self.options["channel"].native.setPlaceholderText("all")
+        self.options["smoothing"].step = 0.5
+        self.part_names = make_control(
             LineEdit,
             "Parts",
-            "Names for the labels or classes to take, such as cell=1, nucleus=2. With cell=1+2, a "
+            "Names for the labels or classes to use, such as cell=1, nucleus=2. With cell=1+2, a "
             "part is both labels together. If this is empty, each label is a part.",
         )
-        self.parts.native.setPlaceholderText("such as cell=1, nucleus=2")
-        self.border = make_control(
-            ComboBox,
-            "At the border",
-            "What to do with an object that the image's border cuts.",
-            choices=[("Leave open", "open"), ("Close", "close"), ("Drop the object", "drop")],
-        )
-        self.largest = make_control(
-            CheckBox, "Largest object only", "Keep one object in each slice, the largest."
-        )
+        self.part_names.native.setPlaceholderText("such as cell=1, nucleus=2")
         self.closed = make_control(CheckBox, "Closed outline", "Join the last point to the first.")
         self.snap_to = LayerChoice(
             self.viewer,
             "Snap to",
-            "Move each rough path or polygon onto this image's edges. A dozen clicks will do.",
+            "Move each rough path or polygon onto this image's edges. A dozen clicks are enough.",
             lambda layer: isinstance(layer, Image),
             nothing="Nothing",
         )
@@ -111,123 +87,107 @@ class ExtractWidget(Panel):
             max=500,
             step=1,
         )
-        self.level = make_number_field(
-            "Grey level", "The value at which outlines lie. By default, Otsu's method finds it."
-        )
-        self.dark = make_control(
-            ComboBox,
-            "Objects are",
-            "Whether objects are darker or lighter than their ground.",
-            choices=[("Automatic", "auto"), ("Light", "light"), ("Dark", "dark")],
-        )
-        self.min_size = make_control(
-            SpinBox,
-            "Smallest size",
-            "Leave out objects of fewer pixels.",
-            value=MIN_SIZE,
-            max=100_000_000,
-        )
-        self.smoothing = make_control(
-            FloatSpinBox,
-            "Smoothing",
-            "The width in pixels of a Gaussian along the outline. 1 to 2 removes pixel steps.",
-            max=100,
-            step=0.5,
-        )
-        self.channel = make_number_field(
-            "Channel", "The channel or colour to trace, counted from 0, where a file has several."
-        )
-        self.channel.native.setPlaceholderText("all")
-        self.file_closed = make_control(
-            ComboBox,
-            "Outlines in files",
-            "Whether the contours that are read from files are closed. Many tables cannot say.",
-            choices=[("As the file says", "auto"), ("Closed", "closed"), ("Open", "open")],
-        )
-        for spin_box in (self.distance, self.smoothing):
-            spin_box.native.setSuffix(" px")
-        self.advanced = Section(
-            "Advanced", Form(self.level, self.dark, self.min_size, self.smoothing, self.channel)
-        )
+        self.distance.native.setSuffix(" px")
+        self._make_buttons()
+        self._watched: Labels | None = None
+        self._lay_out()
+        self.source.on_change(self._show_what_applies)
+        self.snap_to.on_change(self._show_what_applies)
+        for control in self.options.select("kind", "parts"):
+            control.changed.connect(self._show_what_applies)
+        self._show_what_applies()
+
+    def settings(self) -> list[Widget]:
+        return [*super().settings(), *self.options.values()]
+
+    def _make_buttons(self) -> None:
         self.run_button = self.button("Extract", "Add a Shapes layer of contours.", self._extract)
         self.file_button = self.button(
             "From a file…",
             "Read contours from a table or another tool's file. An image file is opened with its "
-            "pixel size, and traced with the options above.",
-            lambda: self._read(
-                self.ask_file("Read contours or an image", extract_files.file_dialog_filters())
+            "pixel size, and its contours are extracted with the options above.",
+            lambda: self._open(
+                self.ask_file("Read contours or an image", extract_jobs.file_dialog_filters())
             ),
         )
         self.folder_button = self.button(
             "From a folder…",
-            "Read every contour file in a folder, or trace every image with the options above.",
-            lambda: self._read(self.ask_folder("Read a folder of contour files or images")),
+            "Read every contour file in a folder, or extract the contours of every image with the "
+            "options above.",
+            lambda: self._open(self.ask_folder("Read a folder of contour files or images")),
         )
         self.next_button = self.button(
             "Next: register them as a group",
             "Open the group widget on these contours.",
-            self._go_on,
+            self._open_group_widget,
             when=lambda: self.output is not None,
         )
-        of_images = (self.kind, self.as_parts, self.parts, self.labels, self.border, self.largest)
-        self._form = Form(self.source.box, *of_images, self.closed, self.snap_to.box, self.distance)
-        self._watched: Labels | None = None
+
+    def _lay_out(self) -> None:
+        kind, parts, *others = self.options.select(*_MAIN_OPTIONS)
+        self._form = Form(
+            self.source.box,
+            kind,
+            parts,
+            self.part_names,
+            *others,
+            self.closed,
+            self.snap_to.box,
+            self.distance,
+        )
+        advanced = self.options.select_others(*_MAIN_OPTIONS, "closed")
+        self.advanced = Section("Advanced", Form(*advanced))
         self.arrange(
             self._form,
             self.advanced,
             self.run_button,
-            Form(self.file_closed),
+            Form(self.options["closed"]),
             make_row(self.file_button, self.folder_button),
             self.job,
             self.next_button,
         )
-        self.source.on_change(self._show_what_applies)
-        self.snap_to.on_change(self._show_what_applies)
-        self.kind.changed.connect(self._show_what_applies)
-        self.as_parts.changed.connect(self._show_what_applies)
-        self._show_what_applies()
 
     def _kind_of(self, layer: Layer | None) -> str:
-        if isinstance(layer, Shapes | Points):
-            return "shapes" if isinstance(layer, Shapes) else "points"
-        if isinstance(layer, Labels) and self.kind.value == "auto":
-            return "labels"
-        return str(self.kind.value)
+        """How a layer is to be read: a value of the option "kind", or one of `_DRAWN_KINDS`."""
+        kind = str(self.options["kind"].value)
+        if isinstance(layer, Shapes):
+            return "shapes"
+        if isinstance(layer, Points):
+            return "points"
+        return "labels" if isinstance(layer, Labels) and kind == "auto" else kind
 
     @property
     def _may_have_parts(self) -> bool:
-        return self._kind_of(self.source.layer) in ("auto", "labels", "shapes", "points")
+        return self._kind_of(self.source.layer) in ("auto", "labels", *_DRAWN_KINDS)
 
     @property
     def _has_parts(self) -> bool:
-        return self._may_have_parts and self.as_parts.value
-
-    def _parts(self) -> PartSelection | bool:
-        return self._has_parts and (parse_part_selection(self.parts.value) or True)
+        return self._may_have_parts and bool(self.options["parts"].value)
 
     def _show_what_applies(self) -> None:
         kind = self._kind_of(self.source.layer)
-        has_objects = kind not in ("shapes", "points", "edges")
-        for option, applies in (
-            (self.kind, kind not in ("shapes", "points")),
-            (self.as_parts, self._may_have_parts),
-            (self.parts, self._has_parts),
-            (self.labels, has_objects and kind != "grey" and not self._has_parts),
-            (self.border, has_objects),
-            (self.largest, has_objects),
+        is_drawn = kind in _DRAWN_KINDS
+        has_objects = not is_drawn and kind != "edges"
+        for control, applies in (
+            (self.options["kind"], not is_drawn),
+            (self.options["parts"], self._may_have_parts),
+            (self.part_names, self._has_parts),
+            (self.options["labels"], has_objects and kind != "grey" and not self._has_parts),
+            (self.options["border"], has_objects),
+            (self.options["largest"], has_objects),
             (self.closed, kind == "points"),
             (self.snap_to.box, kind == "shapes"),
             (self.distance, kind == "shapes" and self.snap_to.layer is not None),
         ):
-            self._form.show_row(option, applies)
-        # Drawn shapes have no use for it, but a file can be read whichever layer is chosen.
-        of_files = kind in ("shapes", "points")
-        self.as_parts.native.setText(
-            "Labels in files are parts" if of_files else "Labels are parts"
+            self._form.show_row(control, applies)
+        # Drawn shapes have no labels, but a file can be read whichever layer is chosen.
+        as_parts = self.options["parts"]
+        as_parts.native.setText(
+            "Labels in files are parts" if is_drawn else EXTRACT_OPTIONS["parts"].label
         )
         self.advanced.setVisible(has_objects)
-        self.level.enabled = kind in ("auto", "grey")
-        self.dark.enabled = kind != "labels"
+        self.options["level"].enabled = kind in ("auto", "grey")
+        self.options["dark"].enabled = kind != "labels"
         self._watch(self.source.layer if isinstance(self.source.layer, Labels) else None)
 
     def _watch(self, layer: Labels | None) -> None:
@@ -242,37 +202,47 @@ class ExtractWidget(Panel):
 
     def _show_selected(self) -> None:
         label = _selected_label(self._watched)
-        self.labels.native.setPlaceholderText("all" if label is None else f"{label}, as shown")
+        placeholder = "all" if label is None else f"{label}, as shown"
+        self.options["labels"].native.setPlaceholderText(placeholder)
 
-    def _options(self, kind: Any, selected: int | None = None) -> ExtractionOptions:
-        labels = parse_labels(self.labels.value) if self.labels.value.strip() else selected
-        return ExtractionOptions(
-            kind=kind,
-            level=read_number_field(self.level, float) if kind in ("auto", "grey") else None,
-            dark={"auto": None, "light": False, "dark": True}[self.dark.value],
-            border=self.border.value,
-            min_size=self.min_size.value,
-            largest=self.largest.value,
-            smoothing=self.smoothing.value,
-            labels=validate_labels(None if kind == "grey" or self._has_parts else labels),
-            parts=self._parts(),
-        )
+    def _read_parts(self) -> PartSelection | bool:
+        if not self._has_parts:
+            return False
+        return parse_part_selection(self.part_names.value) or True  # without names, every label
+
+    def _read_options(self, kind: str, selected_label: int | None = None) -> ExtractionOptions:
+        """The controls' values, except for those that do not apply to this kind of image."""
+        unused = set()
+        if kind not in ("auto", "grey"):
+            unused.add("level")
+        if kind == "grey" or self._has_parts:
+            unused.add("labels")
+        values = {
+            name: self.options.read_value(name)
+            for name in list_options(ExtractionOptions)
+            if name in self.options and name not in unused
+        }
+        if values.get("labels") == () and selected_label is not None:
+            values["labels"] = (selected_label,)
+        values |= {"kind": kind, "parts": self._read_parts()}
+        return ExtractionOptions(**values)
 
     def _extract(self) -> None:
         layer = self.source.require_layer(
             "there is no layer to extract from: open an image, or try File > Open Sample"
         )
-        find, frame, name = self._finder(layer), Frame.of(layer), f"{layer.name} contours"
-        album = collection_under(layer, self.viewer) if isinstance(layer, Shapes | Points) else None
+        find_contours = self._prepare_job(layer)
+        frame, name = Frame.of(layer), f"{layer.name} contours"
+        files = collection_under(layer, self.viewer) if isinstance(layer, Shapes | Points) else None
 
         def work(progress: Progress) -> Shapes:
-            return make_contours_layer(
-                [attach_provenance(album, one) for one in find(progress)], frame, name
-            )
+            contours = [attach_provenance(files, one) for one in find_contours(progress)]
+            return make_contours_layer(contours, frame, name)
 
-        self.job.start("Extracting…", work, partial(self._add, origin=layer))
+        self.job.start("Extracting…", work, partial(self._add_contours, origin=layer))
 
-    def _finder(self, layer: Layer) -> Callable[[Progress], list[Contour]]:
+    def _prepare_job(self, layer: Layer) -> Callable[[Progress], list[Contour]]:
+        """Read the layer and the controls, and return the work that can run on another thread."""
         kind, plane = self._kind_of(layer), displayed_plane(self.viewer, layer.ndim)
         if kind == "shapes":
             image = self.snap_to.layer
@@ -288,62 +258,56 @@ class ExtractWidget(Panel):
         slices = LayerSlices(layer, self.viewer, plane)
         if kind == "edges":
             return partial(extract_jobs.extract_from_edge_maps, slices)
-        options = self._options(kind, _selected_label(self._watched))
+        options = self._read_options(kind, _selected_label(self._watched))
         features = read_label_attributes(layer) if isinstance(layer, Labels) else {}
-        return partial(
-            extract_jobs.extract_from_image,
-            slices,
-            options,
-            read_number_field(self.channel, int),
-            features,
-        )
+        return partial(extract_jobs.extract_from_image, slices, options, features)
 
-    def _read(self, chosen: str) -> None:
+    def _open(self, chosen: str) -> None:
         if not chosen:
             return
-        path = Path(chosen)
+        path, kind = Path(chosen), self.options["kind"].value
         if not holds_images(path):
-            closed = {"auto": None, "closed": True, "open": False}[self.file_closed.value]
-            work = partial(extract_files.open_contour_files, path, closed, self._parts())
-        elif self.kind.value == "edges":
+            closed = self.options["closed"].value
+            work = partial(extract_jobs.open_contour_files, path, closed, self._read_parts())
+        elif kind == "edges":
             raise ContourError("to read an image as an edge map, open it first and press Extract")
         else:
-            options, channel = self._options(self.kind.value), read_number_field(self.channel, int)
-            work = partial(extract_files.open_and_extract_images, path, options, channel)
+            work = partial(extract_jobs.open_and_extract_images, path, self._read_options(kind))
         self.job.start("Reading…", work, partial(self._add_opened, path))
 
-    def _add_opened(self, path: Path, opened: extract_files.OpenedLayers) -> str:
+    def _add_opened(self, path: Path, opened: extract_jobs.OpenedLayers) -> Summary:
         for image in opened.images:
-            for earlier in [
-                one for one in self.viewer.layers if extract_files.is_copy_of(one, image)
-            ]:
-                self.viewer.layers.remove(earlier)
+            for earlier in list(self.viewer.layers):
+                if shows_same_files(earlier, image):
+                    self.viewer.layers.remove(earlier)
             self.viewer.add_layer(image)
-        return self._add(opened.contours, opened.images[0] if opened.images else path)
+        return self._add_contours(opened.contours, opened.images[0] if opened.images else path)
 
-    def _add(self, layer: Shapes, origin: Layer | Path) -> str:
-        self.output, replaced = layer, self.workspace.add_contours(layer, origin)
-        closed = int(layer.features["closed"].sum())
-        note = " They are drawn with fewer points; all are used." * is_thinned(layer)
+    def _add_contours(self, layer: Shapes, origin: Layer | Path) -> Summary:
+        self.output = layer
+        replacement_note = self.workspace.add_contours(layer, origin)
         opened = self.workspace.study_of(layer)
-        if (
-            self._may_have_parts
-            and opened.evident_part_rule == "label"
-            and isinstance(origin, Image | Labels)
-        ):
-            replaced += " If the labels make up specimens, extract them with 'Labels are parts'."
+        n_closed = int(layer.features["closed"].sum())
+        facts = [
+            f"Found {format_count(layer.nshapes, 'contour')}: {n_closed:,} closed, "
+            f"{layer.nshapes - n_closed:,} open."
+        ]
         if opened.study.options.parts == "part" and (names := opened.study.part_names):
-            note = f" They are the parts {format_list(list(map(repr, names)))}.{note}"
-        return (
-            f"Found {format_count(layer.nshapes, 'contour')}: {closed:,} closed, "
-            f"{layer.nshapes - closed:,} open.{note}{replaced}"
-        )
+            facts.append(f"They are the parts {format_list(list(map(repr, names)))}.")
+        if is_thinned(layer):
+            facts.append("They are drawn with fewer points, but all their points are used.")
+        if replacement_note:
+            facts.append(replacement_note.strip())
+        is_from_image = isinstance(origin, Image | Labels)
+        if is_from_image and self._may_have_parts and opened.evident_part_rule == "label":
+            return Summary(tuple(facts), (_LABELS_MAY_BE_PARTS,))
+        return Summary(tuple(facts))
 
-    def _go_on(self) -> None:
+    def _open_group_widget(self) -> None:
         if self.output not in self.viewer.layers:
             raise ContourError("the contours' layer was removed: extract them again")
         layer = self.workspace.owner_of(self.output).layer
-        open_widget(self.viewer, "Register a group").source.layer = layer
+        open_widget(self.viewer, GROUP_WIDGET).source.layer = layer
 
 
 def _selected_label(layer: Labels | None) -> int | None:

@@ -1,50 +1,73 @@
-"""Contours from each kind of layer, in that layer's own data coordinates."""
+"""What the widget *Extract contours* runs on a worker thread.
+
+The contours of a layer are in that layer's own data coordinates. Those of a file or a folder come
+as new layers.
+"""
 
 import re
-import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
+from napari.layers import Image, Labels, Shapes
 
 from ...core.arrays import Floats
 from ...core.data.contour import Contour
-from ...core.errors import ContourError, ContourWarning
+from ...core.data.specimen import flatten_shapes
+from ...core.errors import ContourError
+from ...core.notices import Notice, as_notice, warn
 from ...core.runtime.parallel import Progress
+from ...images.collection import ImageCollection
+from ...images.image_files import IMAGE_SUFFIXES
+from ...images.stack import format_slice_index
+from ...io.contour_reader import read_contours
+from ...io.registry import CONTOUR_FORMATS, split_format_suffix
 from ...outlining.extract.edge_maps import contour_from_edge_map
 from ...outlining.extract.options import ExtractionOptions
 from ...outlining.extract.point_order import order_points
 from ...outlining.extract.snapping import snap_to_edges
-from ...outlining.extract.stacks import extract_from_slices
-from ..layers.builders import split_points_by_slice
+from ...outlining.extract.stacks import extract_from_path, extract_from_slices
+from ...outlining.gathering.part_selection import PartSelection
+from ..layers.builders import make_contours_layer, make_file_layer, split_points_by_slice
 from ..layers.features import FeatureRow
-from ..layers.frames import Plane, with_plane
-from ..layers.images import ImageSnapshot
+from ..layers.frames import Frame, Plane, with_plane
+from ..layers.images import ImageSnapshot, collection_of, image_layer, image_layers
 from ..layers.slices import LayerSlices
 from ..layers.snapshot import ShapesSnapshot
 
 _Task = tuple[Contour, Callable[[], Contour]]  # a contour, and what finds its outline
 
 
+class OpenedLayers(NamedTuple):
+    """Contours, and the images that they lie on."""
+
+    contours: Shapes
+    images: list[Image | Labels]
+
+
 def extract_from_image(
     source: LayerSlices,
     options: ExtractionOptions,
-    channel: int | None,
     features: Mapping[int, FeatureRow],
     progress: Progress,
 ) -> list[Contour]:
     """The outlines of the objects in every slice, each with the `features` of its label."""
-    contours = extract_from_slices(*source.read(channel), options, progress=progress)
-    for at, contour in enumerate(contours):
-        if contour.label is not None and (known := features.get(contour.label)):
-            contours[at] = replace(contour, attributes={**known, **contour.attributes})
-    if len(labels := {contour.label for contour in contours}) == 1:  # then it tells none apart
-        needless = re.compile(rf"(^| )label {labels.pop()}(?=( object \d+)?$)")
-        contours = [replace(c, name=needless.sub("", c.name).strip()) for c in contours]
-    return [
-        with_plane(replace(c, name=c.name or source.picture.name), source.plane) for c in contours
-    ]
+    slices, count = source.read(options.channel)
+    options = options.match_segment_names(source.segment_names)
+    found = extract_from_slices(slices, count, options, progress=progress)
+    has_one_label = len({contour.label for contour in found}) == 1
+    contours = []
+    for contour in found:
+        name = _drop_label_number(contour) if has_one_label else contour.name
+        attributes = contour.attributes
+        if contour.label is not None and contour.label in features:
+            attributes = {**features[contour.label], **attributes}
+        contour = replace(contour, name=name or source.picture.name, attributes=attributes)
+        contours.append(with_plane(contour, source.plane))
+    return contours
 
 
 def extract_from_edge_maps(source: LayerSlices, progress: Progress) -> list[Contour]:
@@ -68,7 +91,10 @@ def extract_from_points(
     """One contour through the points of each slice."""
     if not len(vertices):
         raise ContourError(f"the layer {name!r} has no points")
-    clouds = _name_by_slice(split_points_by_slice(vertices, plane), name)
+    clouds = [
+        replace(cloud, name=format_slice_index(cloud.slice) or name)
+        for cloud in split_points_by_slice(vertices, plane)
+    ]
     tasks = ((cloud, partial(order_points, cloud.points, closed)) for cloud in clouds)
     return _run_tasks(tasks, len(clouds), progress)
 
@@ -88,30 +114,83 @@ def extract_from_shapes(
         world = edges.frame.to_world(replace(rough, points=snapped.points), rough.units)
         return outlines.frame.to_data(replace(rough, points=world.points, slice=contour.slice))
 
-    return _run_tasks(((c, partial(snap, c)) for c in contours), len(contours), progress)
+    tasks = ((contour, partial(snap, contour)) for contour in contours)
+    return _run_tasks(tasks, len(contours), progress)
 
 
-def _name_by_slice(contours: Sequence[Contour], name: str) -> list[Contour]:
-    return [
-        replace(c, name=f"slice {'-'.join(map(str, c.slice))}" if c.slice else name)
-        for c in contours
+def file_dialog_filters() -> str:
+    """The filters of a dialog that opens a file."""
+    contours = sorted(
+        {suffix for entry in CONTOUR_FORMATS.values() if entry.reader for suffix in entry.suffixes}
+    )
+    images = [suffix for suffixes in IMAGE_SUFFIXES.values() for suffix in suffixes]
+    kinds = {"Contours and images": contours + images, "Contours": contours, "Images": images}
+    filters = [
+        f"{kind} ({' '.join(f'*{suffix}' for suffix in suffixes)})"
+        for kind, suffixes in kinds.items()
     ]
+    return ";;".join([*filters, "All files (*)"])
+
+
+def open_contour_files(
+    path: Path, closed: bool | None, parts: PartSelection | bool, progress: Progress
+) -> OpenedLayers:
+    """A layer of the contours in a file, or in a folder of files."""
+    contours: list[Contour] = (
+        flatten_shapes(read_contours(path, closed=closed, parts=parts))
+        if parts
+        else read_contours(path, closed=closed)
+    )
+    return OpenedLayers(make_file_layer(contours, split_format_suffix(path)[1]), [])
+
+
+def open_and_extract_images(
+    path: Path, options: ExtractionOptions, progress: Progress
+) -> OpenedLayers:
+    """The contours that the shell would give, on a layer of the images if one can hold them."""
+    contours = extract_from_path(path, options, progress=progress)
+    collection = ImageCollection.open(path)
+    name = f"{collection.stack.name} contours"
+    if not collection.has_one_scale:
+        message = "the images are not shown, because their pixel sizes differ and a layer has one"
+        warn(Notice("images-not-shown", message))
+        return OpenedLayers(make_file_layer(contours, name), [])
+
+    # A segmentation's layers share their slices, so the contours lie on each of them.
+    layouts = {(stack.name, stack.sizes, stack.axes) for stack in collection.stacks}
+    is_segmentation = len(layouts) == 1 and all(stack.label_names for stack in collection.stacks)
+    images = image_layers(collection) if is_segmentation else [image_layer(collection)]
+    shown, frame = collection_of(images[0]), Frame.of(images[0])
+    assert shown is not None
+    placed = []
+    for contour in contours:
+        provenance = replace(contour.provenance, axes=shown.stack.axis_letters)
+        index = shown.slice_of(contour) or ()
+        placed.append(frame.to_data(replace(contour, slice=index, provenance=provenance)))
+    return OpenedLayers(make_contours_layer(placed, frame, name), images)
+
+
+def _drop_label_number(contour: Contour) -> str:
+    """A contour's name without "label N", which says nothing where all have the same label."""
+    return re.sub(rf"(^| )label {contour.label}(?=( object \d+)?$)", "", contour.name).strip()
 
 
 def _run_tasks(tasks: Iterable[_Task], count: int, progress: Progress) -> list[Contour]:
-    """Each contour with the outline that its task finds for it. One failure spoils no other."""
-    results, faults = [], []
-    for done, (contour, trace) in enumerate(tasks):
+    """Each contour with the outline that its task finds. A failure is an error only if all fail."""
+    results = []
+    failures: list[tuple[str, Notice]] = []
+    for done, (contour, find_outline) in enumerate(tasks):
         progress(done, count)
         try:
-            found = trace()
+            found = find_outline()
         except ContourError as error:
-            faults.append(f"{contour.name!r}: {error}")
+            failures.append((contour.name, as_notice(error)))
         else:
             results.append(replace(contour, points=found.points, closed=found.closed))
-    if not results:
-        raise ContourError(f"no contour for {faults[0]}")
-    if faults:
-        message = f"no contour for {len(faults)} of {count}, such as {faults[0]}"
-        warnings.warn(message, ContourWarning, stacklevel=2)
+    if failures:
+        name, cause = failures[0]
+        if not results:
+            raise ContourError(cause.within(f"no contour for {name!r}"))
+        message = f"no contour for {len(failures):,} of {count:,}, such as {name!r}: {cause}"
+        warn(Notice("no-contour", message, items=[name for name, _ in failures]))
     return results

@@ -23,8 +23,6 @@ from .privacy import make_anonymizer
 _CHUNK_BYTES = 1 << 14  # this much inflates to 17 MB at most
 
 
-
-
 # The first is in the patient, or calibrated to it; the others are on the detector or the film.
 _SPACING_TAGS = (
     "PixelSpacing",
@@ -98,7 +96,12 @@ def read_frames(path: Path) -> list[DicomFrame]:
     anonymize = make_anonymizer(header)
     return [
         _describe_frame(
-            _Tags([*_functional_groups(per_frame, number), *shared]), path, number, shape, segment_names, anonymize
+            _Tags([*_functional_groups(per_frame, number), *shared]),
+            path,
+            number,
+            shape,
+            segment_names,
+            anonymize,
         )
         for number in range(count)
     ]

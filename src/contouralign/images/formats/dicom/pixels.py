@@ -81,5 +81,3 @@ def decode_frame(encoded: bytes, runner: DecodeRunner) -> bytes:
         if runner.photometric_interpretation in converted:
             runner.set_option("photometric_interpretation", "RGB")
     return bytes(samples.astype(runner.pixel_dtype).tobytes())
-
-

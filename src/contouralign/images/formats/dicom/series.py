@@ -1,23 +1,24 @@
 """DICOM frames as stacks: slices by their positions in the patient, and projections in order."""
 
-import functools
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-import imagecodecs
 import numpy as np
-import pydicom
-from pydicom import Dataset, uid
-from pydicom.pixels.decoders.base import Decoder, DecodeRunner, get_decoder
-from pydicom.pixels.processing import apply_color_lut
 
 from ....core.arrays import Floats
 from ...anatomy import AnatomicalPlane, SliceOrientation, Volume, slice_volume
 from ...limits import check_decoded_size
-from ...stack import Calibration, ImageStack, LastValueCache, Pixels, SliceIndex, number_as_series
-from ...stack import axis_if_several
+from ...stack import (
+    Calibration,
+    ImageStack,
+    LastValueCache,
+    Pixels,
+    SliceIndex,
+    axis_if_several,
+    number_as_series,
+)
 from .headers import DicomFrame, read_frames
 from .pixels import read_frame_pixels, read_whole_file
 
@@ -78,7 +79,9 @@ def _projection_stack(frames: Sequence[DicomFrame], read: _FrameReader) -> Image
         orientation = SliceOrientation.from_directions(*first.directions)
     calibration = first.calibration
     if calibration:
-        calibration = Calibration(orientation.order_axes(*calibration.pixel_size), calibration.units)
+        calibration = Calibration(
+            orientation.order_axes(*calibration.pixel_size), calibration.units
+        )
     sizes = axis_if_several(len(frames))
     letter = "T" if first.is_cine else "I"
     return ImageStack(
