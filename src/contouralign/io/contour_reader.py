@@ -1,9 +1,9 @@
-"""Reading a file or a folder, and telling the user what was left out."""
+"""Reading the contours in a file or a folder, and reporting what was guessed or left out."""
 
 import errno
 import os
-import warnings
 from collections import Counter
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache, partial
@@ -15,8 +15,9 @@ import numpy as np
 
 from ..core.data.contour import Contour
 from ..core.data.specimen import Specimen
-from ..core.errors import ContourError, ContourWarning
+from ..core.errors import ContourError
 from ..core.files import PathLike, natural_key
+from ..core.notices import Notice, locate_error, make_option_error, warn
 from ..outlining.gathering.gather import gather_contours
 from ..outlining.gathering.part_naming import PartSelection
 from .plausibility import check_point_order
@@ -25,16 +26,14 @@ from .subfolders import add_folder_attributes, expand_subfolders
 from .support import limits
 from .support.classes import assign_class_labels, unify_class_labels
 from .support.filenames import name_from_file
-from .support.plaintext import quote
 from .support.point_sets import PointSet, attach_point_sets
 from .support.source import NoContoursError, SourceFile, format_skipped
 from .tables.coordinate_columns import GUESSED_COLUMNS
+from .tables.sheets import UNREADABLE_WORKBOOKS
 
-_SAVE_AGAIN = "this kind of workbook is not read; save it as .xlsx or CSV"
-_ADVICE = {
-    ".particles": "ShapeWorks particles are written, but not read",
-    ".xls": _SAVE_AGAIN,
-    ".ods": _SAVE_AGAIN,
+_UNREADABLE = {
+    ".particles": "ShapeWorks particles can be written, but not read",
+    **UNREADABLE_WORKBOOKS,
 }
 
 
@@ -75,7 +74,7 @@ def read_contours(
     ----------
     path : str or path
         A file, or a folder, whose files are read in natural order: "leaf2" before "leaf10".
-        One without contour files stands for its subfolders, which give the attribute "folder".
+        If it has no contour files, its subfolders are read, and give the attribute "folder".
     closed : bool, optional
         Make every contour closed, or open, whatever the file says. Many files cannot say.
     encoding : str, optional
@@ -85,8 +84,8 @@ def read_contours(
         For TPS files, whose y points up: the image's height in pixels. By default that of the
         image if it lies beside the file; without either, rows are negative.
     parts : bool, or mapping of str to label or class
-        Take the contours for parts, and return specimens as `gather_specimens` does, whose
-        `parts` a mapping is. QuPath's cells then have their nuclei.
+        Treat the contours as parts, and return specimens. A mapping selects and names the parts,
+        as in `gather_specimens`. QuPath's cells then include their nuclei.
 
     Returns
     -------
@@ -132,22 +131,38 @@ def read_ungrouped_contours(
     encoding: str | None = None,
     image_height: int | None = None,
     for_parts: bool = False,
+    check_order: bool = True,
 ) -> list[Contour]:
-    """Like `read_contours`, with parts as loose contours. `for_parts`: they will be gathered."""
+    """Like `read_contours`, but parts stay separate contours.
+
+    `for_parts` says that the caller will gather them into specimens. Without `check_order`, there
+    is no warning about outlines that jump or zigzag.
+    """
     path = Path(path)
     if not path.exists():
         raise FileNotFoundError(errno.ENOENT, os.strerror(errno.ENOENT), str(path))
     if image_height is not None and not image_height > 0:
-        raise ContourError(f"image_height must be positive, not {image_height}")
+        raise make_option_error("image_height", f"must be positive, not {image_height}")
+
+    def open_source(file: Path) -> SourceFile:
+        name = name_from_file(split_format_suffix(file)[1])
+        return SourceFile(file, name, encoding, image_height, for_parts)
+
     paths = expand_subfolders(path, folder_has_contours)
     found = []
     for one in paths:
-        found.append(_read_path(one, closed, encoding, image_height, for_parts))
-    return [
-        contour
-        for contours in add_folder_attributes(paths, unify_class_labels(found))
-        for contour in contours
-    ]
+        files, notices = _read_path(one, open_source)
+        contours = [contour for file in files for contour in file.contours]
+        if closed is not None:
+            contours = [replace(contour, closed=closed) for contour in contours]
+        if check_order:
+            origins = [file.source.path for file in files for _ in file.contours]
+            notices += (notice.within(origins[at]) for at, notice in check_point_order(contours))
+        for notice in notices:
+            warn(notice, stacklevel=3)
+        found.append(contours)
+    labelled = add_folder_attributes(paths, unify_class_labels(found))
+    return [contour for contours in labelled for contour in contours]
 
 
 def folder_has_contours(folder: Path) -> bool:
@@ -155,65 +170,74 @@ def folder_has_contours(folder: Path) -> bool:
     for file in _list_folder(folder)[0]:
         source = SourceFile(file, file.stem)
         with suppress(ContourError):
-            if _read_file(source) and not any(
-                GUESSED_COLUMNS in remark for remark in source.remarks
-            ):
+            if _read_file(source) and all(one.kind != GUESSED_COLUMNS for one in source.notices):
                 return True
     return False
 
 
 def _read_path(
-    path: Path, closed: bool | None, encoding: str | None, image_height: int | None, for_parts: bool
-) -> list[Contour]:
-    files, strays = _list_folder(path) if path.is_dir() else ([path], [])
-    read = []
-    for file in files:
-        source = SourceFile(
-            file, name_from_file(split_format_suffix(file)[1]), encoding, image_height, for_parts
-        )
+    path: Path, open_source: Callable[[Path], SourceFile]
+) -> tuple[list[_FileContours], list[Notice]]:
+    """Read a file, or a folder's own files, of which at least one must have contours."""
+    paths, others = _list_folder(path) if path.is_dir() else ([path], [])
+    files = []
+    for source in map(open_source, paths):
         try:
             contours = _read_file(source)
         except ContourError as error:
-            if file == path or not isinstance(error, NoContoursError):
-                raise ContourError(f"{file}: {error}") from None
-            contours, source.remarks, source.skipped = [], [f"passed over: {error}"], Counter()
+            if source.path == path or not isinstance(error, NoContoursError):
+                raise locate_error(error, source.path) from None
+            contours = []
+            source.skipped.clear()
+            source.notices = [Notice("no-contours", f"skipped: {error}")]
         source.forget_text()  # a folder's texts need not be in memory together
-        read.append(_FileContours(source, contours))
-    _share_point_lists(read)
-    _number_classes(read)
-    for one in read:
-        _record_file_name(one)
-    remarks = {"passed over, as no format of contours": strays} if strays else {}
-    for source, _ in read:
-        for remark in source.remarks:
-            remarks.setdefault(remark, []).append(source.path)
-    messages = [f"{_some(paths)}: {remark}" for remark, paths in remarks.items()]
-    contours = [contour for one in read for contour in one.contours]
-    if not contours:
-        raise ContourError("; ".join([f"{path}: the folder holds no contours", *messages[:3]]))
-    if skipped := sum((one.source.skipped for one in read), Counter[str]()):
-        messages.append(f"{path}: left out {format_skipped(skipped)}")
-    for message in messages:
-        warnings.warn(message, ContourWarning, stacklevel=4)
-    if closed is not None:
-        contours = [replace(contour, closed=closed) for contour in contours]
-    origins = [one.source.path for one in read for _ in one.contours]
-    for index, doubt in check_point_order(contours):
-        warnings.warn(f"{origins[index]}: {doubt}", type(doubt), stacklevel=4)
-    return contours
+        files.append(_FileContours(source, contours))
+    _share_point_lists(files)
+    _number_classes(files)
+    for file in files:
+        _record_file_name(file)
+    notices = _merge_notices([file.source for file in files], others)
+    if not any(file.contours for file in files):
+        raise ContourError("; ".join([f"{path}: the folder holds no contours", *notices[:3]]))
+    if skipped := format_skipped(sum((file.source.skipped for file in files), Counter())):
+        message = f"left out {', '.join(skipped)}"
+        notices.append(Notice("left-out", message, items=skipped, source=str(path)))
+    return files, notices
+
+
+def _merge_notices(sources: list[SourceFile], other_files: list[Path]) -> list[Notice]:
+    """Each distinct notice once, with the files in which it arose.
+
+    These are also its items, unless it is about something within them.
+    """
+    paths: dict[Notice, list[Path]] = {}
+    if other_files:
+        paths[Notice("unknown-format", "skipped: not a format of contours")] = other_files
+    for source in sources:
+        for notice in source.notices:
+            paths.setdefault(notice, []).append(source.path)
+    merged = []
+    for notice, files in paths.items():
+        where = str(files[0]) if len(files) == 1 else f"{files[0]} and {len(files) - 1:,} more"
+        items = notice.items or [file.name for file in files]
+        merged.append(notice.updated(items=items).within(where))
+    return merged
 
 
 def _list_folder(folder: Path) -> tuple[list[Path], list[Path]]:
     """A folder's contour files, and whatever else the user can see in it."""
     files: list[Path] = []
-    strays: list[Path] = []
+    others: list[Path] = []
     for path in sorted(
         folder.iterdir(), key=lambda p: (natural_key(split_format_suffix(p)[1]), p.name)
     ):
         if not path.name.startswith((".", "~$")) and path.name not in ("Thumbs.db", "desktop.ini"):
             readable = is_contour_file(path) or path.suffix.lower() in POINT_LISTS
-            (files if path.is_file() and readable else strays).append(path)
-    return files, strays
+            if path.is_file() and readable:
+                files.append(path)
+            else:
+                others.append(path)
+    return files, others
 
 
 def _read_file(source: SourceFile) -> list[Contour]:
@@ -224,29 +248,24 @@ def _read_file(source: SourceFile) -> list[Contour]:
             s for f in CONTOUR_FORMATS.values() if f.reader for s in f.suffixes
         )
         unknown = f"not a format of contours; those are {', '.join(suffixes)}"
-        raise ContourError(_ADVICE.get(source.path.suffix.lower(), unknown))
+        raise ContourError(_UNREADABLE.get(source.path.suffix.lower(), unknown))
     if not source.path.is_file():
         raise ContourError("not an ordinary file")
     source.check_size(limits.MAX_FILE_BYTES)
-    with np.errstate(all="ignore"):  # what overflows, Contour refuses
+    with np.errstate(all="ignore"):  # Contour refuses values that overflow
         found = reader(source)
     found = _attach_landmarks(source, found, source.point_sets)
     contours = [contour for contour in found if len(contour) >= limits.MIN_POINTS]
-    source.skip(f"outline| of fewer than {limits.MIN_POINTS} points", len(found) - len(contours))
+    n_short = len(found) - len(contours)
+    source.skip("outline", n_short, detail=f"of fewer than {limits.MIN_POINTS} points")
     if not contours:
-        only = f", only {format_skipped(source.skipped)}" if source.skipped else ""
+        only = f", only {', '.join(format_skipped(source.skipped))}" if source.skipped else ""
         raise NoContoursError(f"it holds no contours{only}")
-    if source.guessed_encoding:
-        texts = (
-            str(text).removeprefix(source.name)
-            for c in contours
-            for text in (c.name, c.units, *c.landmarks, *c.attributes, *c.attributes.values())
-        )
-        if doubtful := next((text for text in texts if not text.isascii()), None):
-            source.remark(
-                f"the text is not UTF-8, and was read as Windows-1252; if {quote(doubtful)} "
-                "looks wrong, give the encoding"
-            )
+    source.report_guessed_encoding(
+        str(text).removeprefix(source.name)
+        for c in contours
+        for text in (c.name, c.units, *c.landmarks, *c.attributes, *c.attributes.values())
+    )
     return contours
 
 
@@ -257,9 +276,11 @@ def _attach_landmarks(
         return contours
     with np.errstate(all="ignore"):
         result = attach_point_sets(contours, point_sets)
-    source.skip("point| away from every outline" if contours else "point", result.n_left_out)
+    source.skip("point", result.n_left_out, detail="away from every outline" if contours else "")
     if result.guessed:
-        source.remark("points were taken as landmarks of the outlines nearest to them")
+        source.report(
+            "nearest-outline", "points were made landmarks of the outlines nearest to them"
+        )
     return result.contours
 
 
@@ -272,7 +293,7 @@ def _share_point_lists(files: list[_FileContours]) -> None:
         curves = [one for one in alike if one.contours and not one.source.has_classes]
         if lists and curves:
             for source in lists:
-                source.remarks = []
+                source.notices = []  # they were not skipped after all
             point_sets = [points for source in lists for points in source.point_sets]
             contours = [contour for one in curves for contour in one.contours]
             _replace_contours(curves, _attach_landmarks(lists[0], contours, point_sets))
@@ -289,7 +310,7 @@ def _number_classes(files: list[_FileContours]) -> None:
 def _record_file_name(file: _FileContours) -> None:
     """Most formats name no image, and then only the file says which contours lie together."""
     noted = cache(partial(replace, file=file.source.path.name))
-    for contour in file.contours:  # no one else has them yet, and copying all would be slow
+    for contour in file.contours:  # in place: they are not shared yet, and copying is slow
         vars(contour)["provenance"] = noted(contour.provenance)
 
 
@@ -297,8 +318,3 @@ def _replace_contours(files: list[_FileContours], contours: list[Contour]) -> No
     changed = iter(contours)
     for one in files:
         one.contours[:] = islice(changed, len(one.contours))
-
-
-def _some(paths: list[Path]) -> str:
-    others = len(paths) - 1
-    return f"{paths[0]} and {others:,} more" if others else str(paths[0])

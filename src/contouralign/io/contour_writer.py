@@ -1,16 +1,15 @@
 """Writing contours to a file or a folder, atomically."""
 
-import os
-import warnings
 from collections import defaultdict
-from collections.abc import Hashable, Iterable, Iterator, Sequence
+from collections.abc import Container, Hashable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
 
-from ..core.data.contour import Contour, describe_shape
+from ..core.data.contour import Contour
 from ..core.data.provenance import IMAGE_PLANE, replace_current_provenance
 from ..core.data.specimen import (
     PART_ATTRIBUTE,
@@ -21,11 +20,14 @@ from ..core.data.specimen import (
     as_shape,
     flatten_shapes,
 )
-from ..core.errors import ContourError, ContourWarning
+from ..core.errors import ContourError
 from ..core.files import PathLike, atomic_write, final_path, stage_files
+from ..core.notices import Notice, Remedy, locate_error, make_option_error, warn
+from ..core.text import format_names
 from .registry import CONTOUR_FORMATS, ContourFormat, is_contour_file, split_format_suffix
 from .support import limits
 from .support.filenames import distinct_file_names
+from .support.source import notice_about
 
 
 def write_contours(
@@ -62,7 +64,7 @@ def write_contours(
     Warns
     -----
     ContourWarning
-        Of what the file cannot hold or will get wrong, and of other contour files in the folder.
+        About what the format cannot store, and about other contour files in the folder.
 
     Examples
     --------
@@ -77,52 +79,55 @@ def write_contours(
     0,wedge,4.0,3.0,true
     """
     path = Path(path)
-    try:
+    is_folder = path.is_dir() or not path.suffix
+    with _locate_errors(path):
         entry = _choose_format(path, format)
         shapes, alone = _as_list(contours)
-        listed, of_specimens = flatten_shapes(shapes), any(isinstance(s, Specimen) for s in shapes)
-        kept = [contour for contour in listed if len(contour) >= limits.MIN_POINTS]
-        if not kept:
-            raise ContourError(
-                f"there is no contour of {limits.MIN_POINTS} or more points to write"
-            )
-        cautions = list(_loss_notices(listed, entry))
-        if of_specimens and not entry.holds_parts:
-            cautions.append(
-                f"a file of {entry.title} cannot say whose part an outline is, nor hold "
-                "attributes, so the specimens will come back as separate contours"
-            )
-        if image_height is not None:
-            if not image_height > 0:
-                raise ContourError(f"image_height must be positive, not {image_height}")
-            kept = [
-                replace(
-                    c,
-                    provenance=replace_current_provenance(c.provenance, image_height=image_height),
-                )
-                for c in kept
-            ]
-        if path.is_dir() or not path.suffix:
-            files = _assign_files(kept, entry, of_specimens)
-            cautions += _write_folder(path, files, entry, alone)
-        elif len(kept) > 1 and not entry.holds_many:
+        listed = flatten_shapes(shapes)
+        kept = _prepare_contours(listed, image_height)
+        if not is_folder and len(kept) > 1 and not entry.holds_many:
             raise ContourError(
                 f"a {entry.suffixes[0]} file holds one contour, not {len(kept):,}; "
                 f"give a folder and the format {entry.name!r}"
             )
-        else:
-            with atomic_write(path) as file:
-                _write(file, kept, entry)
-            files = {path.name: kept}
-        of_format = dict.fromkeys(text for held in files.values() for text in entry.cautions(held))
+    of_specimens = any(isinstance(shape, Specimen) for shape in shapes)
+    notices = list(_loss_notices(listed, entry, of_specimens))
+    if is_folder:
+        files = _assign_files(kept, entry, of_specimens)
+        _write_folder(path, files, entry, alone)
+        if not alone:
+            notices += _check_other_files(path, files.keys())
+    else:
+        files = {path.name: kept}
+        with atomic_write(path) as file, _locate_errors(path):
+            _write(file, kept, entry)
+    notices += dict.fromkeys(notice for held in files.values() for notice in entry.check(held))
+    for notice in notices:
+        warn(notice.within(final_path(path)), stacklevel=2)
+
+
+@contextmanager
+def _locate_errors(path: Path) -> Iterator[None]:
+    """Add the path to errors. Those of `core.files` name it themselves."""
+    try:
+        yield
     except ContourError as error:
-        shown = str(final_path(path))
-        named = str(error).startswith((f"{shown} ", shown + os.sep))
-        raise ContourError(str(error) if named else f"{shown}: {error}") from None
-    messages = [f"{final_path(path)}: {caution}" for caution in cautions]
-    messages += [f"{caution} (in {final_path(path)})" for caution in of_format]
-    for message in messages:
-        warnings.warn(message, ContourWarning, stacklevel=2)
+        raise locate_error(error, final_path(path)) from None
+
+
+def _prepare_contours(contours: list[Contour], image_height: int | None) -> list[Contour]:
+    """The contours that are long enough to write, with their image's height if it is given."""
+    kept = [contour for contour in contours if len(contour) >= limits.MIN_POINTS]
+    if not kept:
+        raise ContourError(f"there is no contour of {limits.MIN_POINTS} or more points to write")
+    if image_height is None:
+        return kept
+    if not image_height > 0:
+        raise make_option_error("image_height", f"must be positive, not {image_height}")
+    return [
+        replace(c, provenance=replace_current_provenance(c.provenance, image_height=image_height))
+        for c in kept
+    ]
 
 
 def _choose_format(path: Path, name: str | None) -> ContourFormat:
@@ -143,44 +148,45 @@ def _as_list(contours: Any) -> tuple[list[Shape], bool]:
     return [as_shape(item, f"contour {index}") for index, item in enumerate(items)], alone
 
 
-def _loss_notices(contours: list[Contour], entry: ContourFormat) -> Iterator[str]:
-    """What the file will lack or get wrong, each said once."""
+def _loss_notices(
+    contours: list[Contour], entry: ContourFormat, of_specimens: bool
+) -> Iterator[Notice]:
+    """What the file will lack or get wrong, with one notice for each cause."""
     kept = [contour for contour in contours if len(contour) >= limits.MIN_POINTS]
-    placed = kept if entry.in_pixels else []
-    for affected, problem in (
-        (
-            [c for c in contours if len(c) < limits.MIN_POINTS],
-            f"left out, with fewer than {limits.MIN_POINTS} points",
-        ),
-        (
-            [c for c in placed if c.units and not c.pixel_size],
-            "the pixel size is unknown, so one unit was written as one pixel",
-        ),
-        (
-            [c for c in placed if entry.name != "tps" and _lacks_height(c)],
-            "it lies above its image, as TPS outlines do if the image's height is unknown; "
-            "put the image beside the TPS file, or read that with image_height=",
-        ),
-        (
-            [
-                c
-                for c in placed
-                if entry.name != "napari" and c.provenance.current.plane != IMAGE_PLANE
-            ],
-            f"it was drawn across a stack, and {entry.title} will show it in the images' plane",
-        ),
-        (
-            [c for c in kept if not entry.holds_marks and (c.landmarks or c.hidden)],
-            f"a file of {entry.title} has no room for landmarks and hidden stretches",
-        ),
-    ):
-        if affected:
-            others = f" and {len(affected) - 1:,} more" if len(affected) > 1 else ""
-            yield f"{describe_shape(affected[0], 'contour')}{others}: {problem}"
+    on_image = kept if entry.in_pixels else []
+    if affected := [c for c in contours if len(c) < limits.MIN_POINTS]:
+        problem = f"left out, because it has fewer than {limits.MIN_POINTS} points"
+        yield notice_about(affected, "too-few-points", problem)
+    if affected := [c for c in on_image if c.units and not c.pixel_size]:
+        problem = "the pixel size is unknown, so one unit was written as one pixel"
+        yield notice_about(affected, "unknown-pixel-size", problem)
+    if entry.name != "tps" and (affected := [c for c in on_image if _lacks_height(c)]):
+        problem = (
+            "it lies above its image, as outlines from a TPS file do if the image's height is "
+            "unknown. Put the image beside the TPS file, and read it again"
+        )
+        remedy = Remedy("image_height", purpose="to read it without the image")
+        yield notice_about(affected, "unknown-image-height", problem, remedy)
+    affected = [c for c in on_image if c.provenance.current.plane != IMAGE_PLANE]
+    if entry.name != "napari" and affected:
+        problem = (
+            f"it was drawn across the slices of a stack, but {entry.title} will show it in the "
+            "plane of the slices"
+        )
+        yield notice_about(affected, "other-plane", problem)
+    if not entry.holds_landmarks and (affected := [c for c in kept if c.landmarks or c.hidden]):
+        problem = f"a file of {entry.title} cannot store landmarks or hidden stretches"
+        yield notice_about(affected, "lost-landmarks", problem)
+    if of_specimens and not entry.holds_parts:
+        yield Notice(
+            "lost-parts",
+            f"a file of {entry.title} cannot store attributes, or which specimen a part belongs "
+            "to, so the parts will be read back as separate contours",
+        )
 
 
 def _lacks_height(contour: Contour) -> bool:
-    """Whether y was turned over without the image's height, which leaves no row positive."""
+    """Whether y was flipped without the image's height, which leaves no row positive."""
     provenance, rows = contour.provenance.current, contour.points[:, 0]
     unknown = not (provenance.image_height or provenance.patient_plane)
     return unknown and bool(rows.max() <= 0 and rows.min() < -1)
@@ -209,19 +215,27 @@ def _assign_files(
 
 def _write_folder(
     folder: Path, files: dict[str, list[Contour]], entry: ContourFormat, alone: bool
-) -> list[str]:
-    """Write all the files or none, and tell of others. A contour `alone` is only added."""
-    in_a_set = final_path(folder) != folder  # which has a record of its own
-    with stage_files(folder, None if alone or in_a_set else "contours", several=True) as stage:
+) -> None:
+    """Write all the files or none. A contour that was given `alone` replaces no earlier list."""
+    is_staged = final_path(folder) != folder  # within results that keep their own list of files
+    with stage_files(folder, None if alone or is_staged else "contours", several=True) as stage:
         for name, contours in files.items():
-            with atomic_write(stage / name) as file:
+            with atomic_write(stage / name) as file, _locate_errors(folder):
                 _write(file, contours, entry)
-    paths = [] if alone else sorted(folder.iterdir())
-    others = [p for p in paths if p.name not in files and p.name[0] != "." and is_contour_file(p)]
-    more = f" and {len(others) - 1:,} more" if len(others) > 1 else ""
-    return [
-        f"it also holds {p.name}{more}, which will be read along with these" for p in others[:1]
+
+
+def _check_other_files(folder: Path, written: Container[str]) -> Iterator[Notice]:
+    others = [
+        path.name
+        for path in sorted(folder.iterdir())
+        if path.name not in written and not path.name.startswith(".") and is_contour_file(path)
     ]
+    if others:
+        message = (
+            f"the folder also holds {format_names(others, 1)}, which will be read along with the "
+            "new files"
+        )
+        yield Notice("other-contour-files", message, items=others)
 
 
 def _write(file: BinaryIO, contours: Sequence[Contour], entry: ContourFormat) -> None:

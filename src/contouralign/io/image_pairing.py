@@ -1,82 +1,104 @@
-"""Which image each outline was drawn on."""
+"""Which image each outline was drawn on, for learning a tracer from examples."""
 
-import re
-import warnings
 from collections import defaultdict
 from collections.abc import Sequence
+from itertools import chain
 
 from ..core.data.specimen import Shape
-from ..core.errors import ContourError, ContourWarning
-from ..core.text import format_names
+from ..core.errors import ContourError
+from ..core.names import match_names, strip_role_words
+from ..core.notices import Notice, Remedy, make_error, warn
+from ..core.text import format_count, format_names
 from ..images.stack import ImageStack, SliceIndex
 from ..outlining.gathering.location import file_stem
 
 ImagePosition = tuple[ImageStack, SliceIndex]
-# Words that say what a file holds, and not of which specimen.
-_ROLE_WORDS = re.compile(
-    r"(?<![a-z])(images?|img|raw|masks?|labels?|seg|segmentations?|gt|outlines?|contours?|rois?"
-    r"|annotations?)(?![a-z])"
-)
 
 
 def pair_outlines_with_images(
-    stacks: Sequence[ImageStack], contours: Sequence[Shape]
+    stacks: Sequence[ImageStack], outlines: Sequence[Shape]
 ) -> dict[ImagePosition, Shape]:
-    """The outlined slices. It goes by names and slices, and never guesses from the order."""
-    places = [(stack, index) for stack in stacks for index in stack.indices()]
-    by_name: dict[str, list[ImagePosition]] = defaultdict(list)
-    for stack, index in places:
-        files = (
-            stack.slice_files.get(index, stack.file),
-            stack.image(index),
-        )  # the second is concealed
-        for name in {stack.title(index), stack.name, *map(file_stem, files)}:
-            for key in {name, _plain(name)} - {""}:
-                by_name[key].append((stack, index))
+    """The outline of each image that has one. Names and slices decide, and never the order."""
+    positions = [(stack, index) for stack in stacks for index in stack.indices()]
     found: dict[ImagePosition, list[Shape]] = defaultdict(list)
-    strays = []
-    for number, contour in enumerate(contours):
-        named = next((by_name[key] for key in _candidate_names(contour) if key in by_name), [])
-        if len(named) != 1 or (contour.slice and named[0][0].sizes):
-            pool = named or (places if len(stacks) == 1 else [])
-            named = [(stack, at) for stack, at in pool if stack.numbering(at) == contour.slice]
-        if len(named) == 1:
-            found[named[0]].append(contour)
+    unpaired = []
+    for number, candidates in enumerate(_find_by_name(positions, outlines)):
+        outline = outlines[number]
+        if len(candidates) != 1 or (outline.slice and candidates[0][0].sizes):
+            if not candidates and len(stacks) == 1:
+                candidates = positions
+            candidates = [
+                (stack, index)
+                for stack, index in candidates
+                if stack.numbering(index) == outline.slice
+            ]
+        if len(candidates) == 1:
+            found[candidates[0]].append(outline)
         else:
-            strays.append(contour.name or f"contour {number}")
-    _check_pairs(found, strays, [stack.title(index) for stack, index in places[:3]])
-    return {place: outlines[0] for place, outlines in found.items()}
-
-
-def _candidate_names(contour: Shape) -> list[str]:
-    """What its image may be called, most likely first. Its own name may end in more words."""
-    words = contour.name.split(" ")
-    names = [
-        file_stem(contour.provenance.image),
-        *(" ".join(words[:end]) for end in range(len(words), 0, -1)),
-    ]
-    return [*names, *map(_plain, names)]
-
-
-def _plain(name: str) -> str:
-    return " ".join(re.findall(r"[^\W_]+", _ROLE_WORDS.sub(" ", name.lower())))
-
-
-def _check_pairs(
-    found: dict[ImagePosition, list[Shape]], strays: list[str], titles: list[str]
-) -> None:
+            unpaired.append(number)
+    names = [outlines[number].name or f"contour {number}" for number in unpaired]
     if not found:
+        titles = [stack.title(index) for stack, index in positions[:3]]
         raise ContourError(
-            f"no outline belongs to one image by its name or its slice: the outlines are "
-            f"{format_names(strays, 3)}, and the images begin with {format_names(titles)}"
+            "no outline matches one image by its name or its slice: the outlines are "
+            f"{format_names(names, 3)}, and the first images are {format_names(titles)}"
         )
+    _check_one_outline_each(found)
+    if unpaired:
+        count = format_count(len(unpaired), "outline")
+        message = f"left out {count} for which no single image matches: {format_names(names)}"
+        warn(Notice("unpaired-outlines", message, items=unpaired), stacklevel=2)
+    return {position: own[0] for position, own in found.items()}
+
+
+def _find_by_name(
+    positions: list[ImagePosition], outlines: Sequence[Shape]
+) -> list[list[ImagePosition]]:
+    """For each outline, the images that its name or its source image's name could mean."""
+    by_name: dict[str, list[ImagePosition]] = defaultdict(list)
+    by_key: dict[str, list[ImagePosition]] = defaultdict(list)  # without "mask", "img" and so on
+    for position in positions:
+        names = _image_names(*position)
+        for name in names:
+            by_name[name].append(position)
+        for key in set(map(strip_role_words, names)) - {""}:
+            by_key[key].append(position)
+    candidates = [_candidate_names(outline) for outline in outlines]
+    matched = match_names(chain.from_iterable(candidates), by_name, as_files=True).matched
+
+    def find(names: list[str]) -> list[ImagePosition]:
+        for name in names:
+            if name in matched:
+                return by_name[matched[name]]
+            if name in by_key:
+                return by_key[name]
+        return next((by_key[key] for key in map(strip_role_words, names) if key in by_key), [])
+
+    return [find(names) for names in candidates]
+
+
+def _image_names(stack: ImageStack, index: SliceIndex) -> set[str]:
+    """All that a slice may be called. Its file's name counts with and without anonymisation."""
+    files = stack.slice_files.get(index, stack.file), stack.image(index)
+    return {stack.title(index), stack.name, *map(file_stem, files)} - {""}
+
+
+def _candidate_names(outline: Shape) -> list[str]:
+    """What its image may be called, the likeliest first. Its own name may add more words."""
+    words = outline.name.split(" ")
+    prefixes = [" ".join(words[:end]) for end in range(len(words), 0, -1)]
+    return [name for name in (file_stem(outline.provenance.image), *prefixes) if name]
+
+
+def _check_one_outline_each(found: dict[ImagePosition, list[Shape]]) -> None:
     for (stack, index), outlines in found.items():
         if len(outlines) > 1:
-            raise ContourError(
-                f"{stack.title(index)!r} has {len(outlines)} outlines, and a tracer learns one in "
-                "each image; choose it with --label or --largest, join labels with --kind mask, or "
-                "learn them as the parts of one object with --parts"
+            raise make_error(
+                "several-outlines",
+                f"{stack.title(index)!r} has {len(outlines)} outlines, but a tracer learns from "
+                "one in each image",
+                Remedy("labels", purpose="to choose one by its label"),
+                Remedy("largest", True, "to choose the largest"),
+                Remedy("kind", "mask", "to merge the labels"),
+                Remedy("parts", True, "to learn them as the parts of one object"),
             )
-    if strays:
-        message = f"left out, since they belong to no one image: {format_names(strays)}"
-        warnings.warn(message, ContourWarning, stacklevel=3)

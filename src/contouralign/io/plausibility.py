@@ -6,67 +6,62 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ..core.arrays import Complexes, Floats, to_complex
-from ..core.data.contour import Contour, describe_shape
-from ..core.errors import ContourWarning
+from ..core.data.contour import Contour
+from ..core.notices import Notice, Remedy
+from .support.source import notice_about
 
 _MIN_ZIGZAG = 16  # fewer points make a plausible polygon in any order
-_LONG = 4  # times the diagonal of its box; a circle is 2.2 times that
-_MIN_PIECE = 4
-_MIN_POINTS_FOR_OUTLIER = 12  # points, for the others to show where the outline lies
-_MAX_OUTLIER_FRACTION = 0.1  # of the points
-_BATCH = 64
-_JUMP = 3  # times the longest step of the loop before it
-_LEAP = 10  # times every other step, where no loop bears it out
+_LONG = 4  # a path this many times its bounding box's diagonal may zigzag; a circle has 2.2
+_MIN_PIECE = 4  # points on either side of a jump
+_MIN_POINTS_FOR_OUTLIER = 12  # so that the other points show where the outline lies
+_MAX_OUTLIER_FRACTION = 0.1
+_BATCH = 64  # contours that are screened together
+_JUMP = 3  # a jump after a loop is this many times the loop's longest step
+_OPEN_JUMP = 10  # a jump between open curves is this many times every other step
 
 
-class OrderWarning(ContourWarning):
-    """Points that seem to be in no order. Whoever is about to order them can ignore it."""
-
-
-def check_point_order(contours: Sequence[Contour]) -> Iterator[tuple[int, ContourWarning]]:
-    """At most one warning of each kind, with the index of the first contour that it is about."""
-    zigzags, jumps, strays = [], [], []
+def check_point_order(contours: Sequence[Contour]) -> Iterator[tuple[int, Notice]]:
+    """At most one notice of each kind, with the index of the first contour that it is about."""
+    zigzags: list[int] = []
+    jumps: dict[int, int] = {}  # the point's index, by the contour's
+    outliers: dict[int, int] = {}
     with np.errstate(all="ignore"):
         for index in _screen_contours(contours):
-            contour = contours[index]
-            points = to_complex(contour.points)
+            points = to_complex(contours[index].points)
             steps = np.abs(points[1:] - points[:-1])
             if _is_zigzag(points, steps):
                 zigzags.append(index)
-            elif (step := _find_jump(points, steps, contour.closed)) is not None:
-                jumps.append((index, step))
+            elif (step := _find_jump(points, steps, contours[index].closed)) is not None:
+                jumps[index] = step
             elif (place := _find_outlier(points, steps)) is not None:
-                strays.append((index, place))
+                outliers[index] = place
+
+    def notice(kind: str, indices: list[int], problem: str, *remedies: Remedy) -> Notice:
+        affected = [contours[index] for index in indices]
+        return notice_about(affected, kind, problem, *remedies)
+
     if zigzags:
-        yield (
-            zigzags[0],
-            OrderWarning(
-                f"{_who(contours[zigzags[0]], len(zigzags))}: the outline zigzags like unordered "
-                "pixels; the shell's --unordered puts them in order"
-            ),
-        )
+        remedy = Remedy("unordered", True, "to put them in order", "call order_points")
+        problem = "the outline zigzags, as if its points were in no order"
+        yield zigzags[0], notice("unordered-points", zigzags, problem, remedy)
     if jumps:
-        index, step = jumps[0]
-        yield (
-            index,
-            OrderWarning(
-                f"{_who(contours[index], len(jumps))}: the outline jumps after point {step + 1:,}, "
-                "like two outlines joined; if so, save them as contours of their own"
-            ),
+        first = min(jumps)
+        problem = (
+            f"the outline jumps after point {jumps[first] + 1:,}, as if two outlines were joined. "
+            "If so, save them as separate contours"
         )
-    if strays:
-        index, place = strays[0]
-        yield (
-            index,
-            OrderWarning(
-                f"{_who(contours[index], len(strays))}: point {place + 1:,} lies far from all "
-                "others, like a total or the code for a missing value; if so, remove it"
-            ),
+        yield first, notice("outline-jumps", list(jumps), problem)
+    if outliers:
+        first = min(outliers)
+        problem = (
+            f"point {outliers[first] + 1:,} lies far from all others. If it is a total or the code "
+            "for a missing value, remove it"
         )
+        yield first, notice("outlying-point", list(outliers), problem)
 
 
 def _screen_contours(contours: Sequence[Contour]) -> Iterator[int]:
-    """The contours that are long for their size, or have a long step. Many are sifted at once."""
+    """A quick, vectorised filter: the contours that are long for their size, or have a long step."""
     for first in range(0, len(contours), _BATCH):
         batch = contours[first : first + _BATCH]
         sizes = np.array([len(contour) for contour in batch])
@@ -83,13 +78,9 @@ def _screen_contours(contours: Sequence[Contour]) -> Iterator[int]:
             [steps[starts + np.minimum(k, sizes - 1)] for k in range(_MIN_PIECE)], axis=0
         )
         size = np.hypot(*extents)
-        doubtful = (length > _LONG * size) | (longest > _JUMP * early)
-        doubtful |= (sizes >= _MIN_POINTS_FOR_OUTLIER) & (longest > size / 2)
-        yield from (first + np.flatnonzero(doubtful)).tolist()
-
-
-def _who(contour: Contour, count: int) -> str:
-    return describe_shape(contour, "contour") + (f" and {count - 1:,} more" if count > 1 else "")
+        suspect = (length > _LONG * size) | (longest > _JUMP * early)
+        suspect |= (sizes >= _MIN_POINTS_FOR_OUTLIER) & (longest > size / 2)
+        yield from (first + np.flatnonzero(suspect)).tolist()
 
 
 def _is_zigzag(points: Complexes, steps: Floats) -> bool:
@@ -118,7 +109,7 @@ def _is_zigzag(points: Complexes, steps: Floats) -> bool:
 
 
 def _find_jump(points: Complexes, steps: Floats, closed: bool) -> int | None:
-    """The step that leads from one outline to another. A long straight side is none."""
+    """The step that leads from one outline to another, as opposed to a long straight side."""
     if len(points) < 2 * _MIN_PIECE:
         return None
     if not steps.max() * len(steps) > 2 * steps.sum():
@@ -131,16 +122,21 @@ def _find_jump(points: Complexes, steps: Floats, closed: bool) -> int | None:
             ):
                 return end
     # Open curves, one after another. If the whole returns to its start, they are its sides.
-    if closed or abs(points[-1] - points[0]) < (reach := math.hypot(*_extent(points)) / 4):
+    reach = math.hypot(*_extent(points)) / 4
+    if closed or abs(points[-1] - points[0]) < reach:
         return None
-    leaps = np.flatnonzero(steps > reach)
-    if not len(leaps) or np.diff(leaps, prepend=-1, append=len(steps)).min() < _MIN_PIECE:
+    long_steps = np.flatnonzero(steps > reach)
+    if not len(long_steps) or np.diff(long_steps, prepend=-1, append=len(steps)).min() < _MIN_PIECE:
         return None
-    return int(leaps[0]) if steps[leaps].min() > _LEAP * np.delete(steps, leaps).max() else None
+    return (
+        int(long_steps[0])
+        if steps[long_steps].min() > _OPEN_JUMP * np.delete(steps, long_steps).max()
+        else None
+    )
 
 
 def _find_outlier(points: Complexes, steps: Floats) -> int | None:
-    """A point, or a few in one place, further from the outline than that is wide."""
+    """A point, perhaps repeated, that is further from the outline than the outline is wide."""
     if len(points) < _MIN_POINTS_FOR_OUTLIER or not steps.max() > math.hypot(*_extent(points)) / 2:
         return None
     middle = complex(np.median(points.real), np.median(points.imag))
@@ -149,7 +145,7 @@ def _find_outlier(points: Complexes, steps: Floats) -> int | None:
     if len(rest) < (1 - _MAX_OUTLIER_FRACTION) * len(points):
         return None
     gap = np.abs(rest - points[far]).min()
-    is_far = gap > max(math.hypot(*_extent(rest)), _LEAP * np.median(np.abs(np.diff(rest))))
+    is_far = gap > max(math.hypot(*_extent(rest)), _OPEN_JUMP * np.median(np.abs(np.diff(rest))))
     return far if is_far else None
 
 

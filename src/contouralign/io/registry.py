@@ -1,8 +1,7 @@
-"""MERGED: write one docstring.
+"""The contour formats, and which of them a file is in.
 
-Several tools save ".json", and only the content tells their files apart.
-
-The table of formats. To add one, write a module with `read` and `write`, and list it here.
+To add one, write a module in `formats` with a reader and a writer, and list it here and in
+`format_names`.
 """
 
 import re
@@ -16,22 +15,9 @@ from typing import BinaryIO
 
 from ..core.data.contour import Contour
 from ..core.files import PathLike
-from .formats import (
-    coco,
-    excel,
-    fcsv,
-    geojson,
-    imagej,
-    labelme,
-    napari_csv,
-    particles,
-    pts,
-    slicer,
-    tps,
-)
-from .formats.text_table import read_text_table as read_table
-from .formats.text_table import write_text_table as write_table
-from .formats.tps import read_tps
+from ..core.notices import Notice
+from .formats import coco, excel, geojson, imagej, labelme, napari_csv, particles, pts, slicer, tps
+from .formats.text_table import read_text_table, write_text_table
 from .support import json_documents
 from .support.source import NoContoursError, SourceFile
 from .tables.wide_layout import CELLPOSE_SUFFIX
@@ -45,13 +31,9 @@ _JSON_READERS = (
 )
 
 
-def _read_json(source: SourceFile) -> list[Contour]:
-    document = json_documents.load_json(source)
-    for recognises, read_document in _JSON_READERS:
-        if recognises(document):
-            return read_document(source, document)
-    raise NoContoursError("it is JSON, but neither GeoJSON, LabelMe, COCO nor 3D Slicer markups")
-
+_GENERAL_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".json")  # notes and metadata come in these
+_ANNOTATION_KEY = re.compile(rb'"(?:markups|shapes|segmentation|annotations|geometry)"\s*:\s*[\[{]')
+_SNIFF_BYTES = 2**16
 
 Reader = Callable[[SourceFile], list[Contour]]
 
@@ -67,10 +49,19 @@ class ContourFormat:
     writer: Callable[[BinaryIO, Sequence[Contour]], None]
     holds_many: bool = True  # if not, several contours go to a folder, a file each
     in_pixels: bool = False
-    holds_marks: bool = True  # landmarks and hidden stretches
+    holds_landmarks: bool = True  # and hidden stretches
     holds_parts: bool = True  # the attributes that say which part of which specimen a contour is
-    cautions: Callable[[Sequence[Contour]], Iterable[str]] = lambda contours: ()
-    file_stem: Callable[[Contour], str] = lambda contour: ""  # shared by a file's, in a folder
+    check: Callable[[Sequence[Contour]], Iterable[Notice]] = lambda contours: ()  # per file
+    file_stem: Callable[[Contour], str] = lambda contour: ""  # if contours share a file
+
+
+def _read_json(source: SourceFile) -> list[Contour]:
+    """Several tools save ".json", and only the content tells their files apart."""
+    document = json_documents.load_json(source)
+    for recognises, read_document in _JSON_READERS:
+        if recognises(document):
+            return read_document(source, document)
+    raise NoContoursError("it is JSON, but neither GeoJSON, LabelMe, COCO nor 3D Slicer markups")
 
 
 _pixel_format = partial(ContourFormat, in_pixels=True)
@@ -79,13 +70,13 @@ _pixel_format = partial(ContourFormat, in_pixels=True)
 CONTOUR_FORMATS = {
     entry.name: entry
     for entry in (
-        ContourFormat("csv", "Text table", (".csv",), read_table, write_table),
+        ContourFormat("csv", "Text table", (".csv",), read_text_table, write_text_table),
         ContourFormat(
             "tsv",
             "Text table with tabs",
             (".tsv", ".txt"),
-            read_table,
-            partial(write_table, delimiter="\t"),
+            read_text_table,
+            partial(write_text_table, delimiter="\t"),
         ),
         ContourFormat(
             "xlsx", "Excel workbook", (".xlsx",), excel.read_workbook, excel.write_workbook
@@ -94,12 +85,12 @@ CONTOUR_FORMATS = {
             "napari",
             "napari shapes",
             (".csv",),
-            read_table,
+            read_text_table,
             napari_csv.write_napari_shapes,
-            holds_marks=False,
+            holds_landmarks=False,
             holds_parts=False,
         ),
-        _pixel_format("tps", "tpsDig", (".tps",), read_tps, tps.write_tps, cautions=tps.check_tps),
+        _pixel_format("tps", "tpsDig", (".tps",), tps.read_tps, tps.write_tps, check=tps.check_tps),
         _pixel_format(
             "imagej", "ImageJ RoiSet", (".zip",), imagej.read_roi_set, imagej.write_roi_set
         ),
@@ -114,7 +105,7 @@ CONTOUR_FORMATS = {
             slicer.write_markups,
         ),
         _pixel_format(
-            "coco", "COCO", (".coco.json",), _read_json, coco.write_coco, cautions=coco.check_coco
+            "coco", "COCO", (".coco.json",), _read_json, coco.write_coco, check=coco.check_coco
         ),
         _pixel_format(
             "geojson", "QuPath GeoJSON", (".geojson", ".json"), _read_json, geojson.write_geojson
@@ -125,7 +116,7 @@ CONTOUR_FORMATS = {
             (".json",),
             _read_json,
             labelme.write_labelme,
-            cautions=labelme.check_labelme,
+            check=labelme.check_labelme,
             file_stem=labelme.labelme_file_stem,
         ),
         _pixel_format(
@@ -135,7 +126,7 @@ CONTOUR_FORMATS = {
             pts.read_pts,
             pts.write_pts,
             holds_many=False,
-            holds_marks=False,
+            holds_landmarks=False,
             holds_parts=False,
         ),
         ContourFormat(
@@ -150,11 +141,7 @@ CONTOUR_FORMATS = {
     )
 }
 # Files that hold only landmarks, for the contours beside them.
-POINT_LISTS: dict[str, Reader] = {".fcsv": fcsv.read_fcsv}
-
-_GENERAL_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".json")  # notes and metadata come in these
-_ANNOTATION_KEY = re.compile(rb'"(?:markups|shapes|segmentation|annotations|geometry)"\s*:\s*[\[{]')
-_SNIFF_BYTES = 2**16  # bytes
+POINT_LISTS: dict[str, Reader] = {".slicer": slicer.read_fcsv}
 
 
 def split_format_suffix(path: Path) -> tuple[ContourFormat | None, str]:
@@ -182,7 +169,7 @@ def is_contour_file(path: PathLike) -> bool:
 
 
 def is_annotation_file(path: PathLike) -> bool:
-    """Whether a file is surely a tool's outlines, where a table or JSON could be anything."""
+    """Whether a file certainly holds outlines. A table or other JSON could hold anything."""
     path = Path(path)
     if not is_contour_file(path):
         return False

@@ -1,4 +1,4 @@
-"""A folder of folders, whose names are attributes: control/ and treated/, say."""
+"""Folders of folders, such as control/ and treated/, whose names become attributes."""
 
 import os
 import re
@@ -8,8 +8,8 @@ from pathlib import Path
 
 from ..core.data.contour import FOLDER_ATTRIBUTE, Contour
 from ..core.files import holds_results
+from ..core.names import common_prefix_length
 from ..images.image_files import is_image_file, list_visible_entries
-from ..outlining.gathering.location import common_prefix_length
 from .registry import is_annotation_file, is_contour_file
 
 _MAX_DEPTH = 4  # which also ends a circle of links
@@ -24,9 +24,9 @@ _ROLE_FOLDER = re.compile(
 def expand_subfolders(
     path: Path, has_contours: Callable[[Path], bool], depth: int = _MAX_DEPTH
 ) -> list[Path]:
-    """The subfolders that a folder with nothing of its own stands for, or else the path itself.
+    """The subfolders of a folder that has no data of its own, or else the path itself.
 
-    `has_contours` is asked of a folder with tables, which may only describe the subfolders.
+    `has_contours` decides for a folder with tables, since these may only describe the subfolders.
     """
     if not (depth and path.is_dir()) or is_image_file(path):
         return [path]
@@ -48,38 +48,35 @@ def expand_subfolders(
 
 
 def subfolders_with_data(folder: Path, depth: int = _MAX_DEPTH) -> list[Path]:
-    """Those with images or contour files somewhere in them, but for our own results."""
-    return [
-        entry
-        for entry in list_visible_entries(folder)
-        if depth
-        and entry.is_dir()
-        and os.access(entry, os.R_OK | os.X_OK)
-        and not holds_results(entry)
-        and (
-            any(
-                is_image_file(file) or is_contour_file(file) for file in list_visible_entries(entry)
-            )
-            or subfolders_with_data(entry, depth - 1)
-        )
-    ]
+    """The subfolders with images or contour files at any depth, except folders of results."""
+    if not depth:
+        return []
+    found = []
+    for entry in list_visible_entries(folder):
+        if not entry.is_dir() or not os.access(entry, os.R_OK | os.X_OK) or holds_results(entry):
+            continue
+        files = list_visible_entries(entry)
+        has_data = any(is_image_file(file) or is_contour_file(file) for file in files)
+        if has_data or subfolders_with_data(entry, depth - 1):
+            found.append(entry)
+    return found
 
 
 def add_folder_attributes(
     paths: Sequence[Path], found: Sequence[list[Contour]], conceal: Callable[[str], str] = str
 ) -> list[list[Contour]]:
-    """The contours of each path, with the names of the folders that tell the paths apart.
+    """Give each path's contours the names of the folders that distinguish the paths.
 
-    `conceal` takes out of a name what must not get into results.
+    `conceal` removes from a name what must not get into results, such as a patient's name.
     """
     holders = (p if p.is_dir() and not is_image_file(p) else p.parent for p in paths)
     folders = [Path(os.path.normpath(holder.absolute())).parts for holder in holders]
     start = common_prefix_length(folders)
     end = common_prefix_length([names[start:][::-1] for names in folders])
-    telling = [[*map(conceal, names[start : len(names) - end])] for names in folders]
+    distinctive = [[*map(conceal, names[start : len(names) - end])] for names in folders]
     return [
         [_add_folders(contour, names) for contour in contours]
-        for names, contours in zip(telling, found, strict=True)
+        for names, contours in zip(distinctive, found, strict=True)
     ]
 
 

@@ -1,8 +1,6 @@
-"""MERGED: write one docstring.
+"""Attributes that follow from a shape's place in a stack: its time, slice, label and image.
 
-Contours, specimens and a model's rows, as one kind of record.
-
-All the attributes that rows offer: their own, and what their place in a stack adds.
+Contours, specimens and a model's rows are all handled as a `ShapeRecord`.
 """
 
 from collections.abc import Mapping, Sequence
@@ -14,10 +12,17 @@ from ...core.data.specimen import Shape, first_part
 from ...model.shape_model import ShapeModel
 from ...outlining.gathering.location import file_stem
 
+TIME = "time"
+# These are categories, even if their values are numbers.
+NOMINAL_ATTRIBUTES = ("label", "image", "object", FOLDER_ATTRIBUTE)
+
 ShapesOrModel = Sequence[Shape] | ShapeModel
+_Values = Sequence[Attribute | None]
 
 
 class ShapeRecord(NamedTuple):
+    """What identifies a contour, a specimen or a row of a model."""
+
     name: str
     attributes: Mapping[str, Attribute]
     provenance: Provenance
@@ -51,21 +56,10 @@ def shape_records(subject: ShapesOrModel) -> list[ShapeRecord]:
     ]
 
 
-TIME = "time"
-NOMINAL_ATTRIBUTES = (
-    "label",
-    "image",
-    "object",
-    FOLDER_ATTRIBUTE,
-)  # which name things, even if they are numbers
-
-_Values = Sequence[Attribute | None]
-
-
 def available_attributes(subject: ShapesOrModel) -> list[dict[str, Attribute]]:
     """Each row's attributes, with its time, slice, label, image and object wherever they vary.
 
-    A user's own attribute of such a name takes the place of ours.
+    A user's own attribute of such a name takes precedence.
     """
     rows = shape_records(subject)
     frames = _frame_indices(subject, rows)
@@ -86,12 +80,13 @@ def available_attributes(subject: ShapesOrModel) -> list[dict[str, Attribute]]:
     for name, values in columns.items():
         if name not in own and len(set(values) - {None}) > 1:
             for attributes, value in zip(found, values, strict=True):
-                attributes |= {} if value is None else {name: value}
+                if value is not None:
+                    attributes[name] = value
     return found
 
 
 def time_unit(subject: ShapesOrModel) -> str:
-    """That of the attribute "time": "s" or "frames". Empty if the time is the user's own."""
+    """The unit of the attribute "time": "s" or "frames". Empty if the user gave the times."""
     rows = shape_records(subject)
     frames = _frame_indices(subject, rows)
     if any(TIME in row.attributes for row in rows) or set(frames) <= {None}:
@@ -125,17 +120,18 @@ def _depth_index(row: ShapeRecord, frame: int | None) -> int | None:
 
 
 def _image_name(row: ShapeRecord) -> str | None:
-    return row.folder + file_stem(row.provenance.image or row.provenance.file) or None
+    name = row.folder + file_stem(row.provenance.image or row.provenance.file)
+    return name or None
 
 
 def _tracked_objects(rows: list[ShapeRecord], frames: list[int | None], images: _Values) -> _Values:
-    """What is followed through time: an image's label, if that occurs but once in each frame."""
+    """A name for each object that is followed through time, if a label occurs once per frame."""
     if None in frames:
         return []
     seen = {(image, row.label, row.slice) for image, row in zip(images, rows, strict=True)}
     if len(seen) < len(rows):
         return []
-    telling = [
+    varying = [
         [f"{word}{value}" for value in values]
         for word, values in (
             ("", images),
@@ -144,5 +140,5 @@ def _tracked_objects(rows: list[ShapeRecord], frames: list[int | None], images: 
         )
         if len(set(values)) > 1
     ]
-    objects = [" ".join(words) for words in zip(*telling, strict=True)]
+    objects = [" ".join(words) for words in zip(*varying, strict=True)]
     return objects if len(set(objects)) < len(rows) else []

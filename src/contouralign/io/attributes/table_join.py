@@ -1,7 +1,5 @@
-"""Giving each shape its row of a table."""
+"""Joining a table of attributes to shapes: each shape gets the values in its row."""
 
-import warnings
-from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple, overload
@@ -15,35 +13,36 @@ from ...core.data.specimen import (
     as_shape,
     parts_of,
 )
-from ...core.errors import ContourError, ContourWarning
+from ...core.errors import ContourError
 from ...core.files import PathLike
-from ...core.text import format_names
+from ...core.names import find_spelling_variants, is_heading_for
+from ...core.notices import Notice, locate_error, warn
+from ...core.text import format_count, format_names
 from ...model.shape_model import ShapeModel
-from ...outlining.gathering.part_naming import is_heading_for
 from ..support.plaintext import is_number
 from .attribute_table import AttributeTable, key_column_score, read_attribute_table
 from .derived import ShapeRecord, ShapesOrModel, shape_records
 from .key_column import (
     KeyColumn,
     choose_key_column,
+    find_position_columns,
     find_table_rows,
-    narrowing_columns,
     specimen_name,
 )
 
-MAX_LISTED_NAMES = 10  # names that match nothing
+MAX_LISTED_NAMES = 10  # in a message about names that match nothing
 
 _Columns = dict[str, dict[int, Attribute | None]]  # by heading, and then by row
 
 
 class AttributeJoin(NamedTuple):
-    """What a table gives each shape, and what found no partner."""
+    """What a table gives each shape, and what could not be matched."""
 
     attributes: list[dict[str, Attribute]]
-    column: str
-    unmatched: list[str]  # of the shapes
-    unused: list[str]  # of the table
-    notes: list[str]  # with both of those
+    column: str  # the heading of the key column
+    unmatched: list[str]  # the names of shapes that have no row
+    unused: list[str]  # the names in rows that have no shape
+    notes: list[Notice]  # without the table's name
     found: list[bool]  # whether each shape has a row, which may be empty
 
 
@@ -68,9 +67,9 @@ def join_attributes(
 ) -> list[ShapeT] | ShapeModel:
     """Give contours, specimens or a model's rows the attributes in a table.
 
-    One column says whose each row is: by a shape's name, by the name of its image or file, or under
-    the heading "slice", "frame" or "label" by that number. Case, spaces, folders, suffixes and a
-    number's leading zeros are forgiven, wherever that leaves no doubt.
+    One column identifies each row's shape: by its name, by the name of its image or file, or under
+    the heading "slice", "frame" or "label" by that number. Differences of case, spacing, folders,
+    file suffixes and leading zeros are ignored, unless that makes a name ambiguous.
 
     Parameters
     ----------
@@ -113,7 +112,7 @@ def join_attributes(
     subject = shapes if isinstance(shapes, ShapeModel) else _validate_shapes(shapes)
     join = match_attributes(subject, read_attribute_table(table, encoding), on)
     for note in join.notes:
-        warnings.warn(f"{table}: {note}", ContourWarning, stacklevel=2)
+        warn(note.within(table), stacklevel=2)
     merged = [
         {**row.attributes, **new}
         for row, new in zip(shape_records(subject), join.attributes, strict=True)
@@ -127,30 +126,30 @@ def match_attributes(
     subject: ShapesOrModel, table: AttributeTable, on: str | None = None
 ) -> AttributeJoin:
     """What `join_attributes` finds, without changing anything and without warnings."""
-    rows = shape_records(subject)
+    records = shape_records(subject)
     try:
-        key = choose_key_column(rows, table, on)
-        return _join(
-            rows,
-            key,
-            _reserved_attributes(subject),
-            [*table.notes, *_choice_notices(table, key, on)],
-        )
+        key = choose_key_column(records, table, on)
+        join = _join(records, key, _reserved_attributes(subject))
     except ContourError as error:
-        raise ContourError(f"{table.path}: {error}") from None
+        raise locate_error(error, table.path) from None
+    return join._replace(notes=[*table.notices, *_choice_notices(table, key, on), *join.notes])
 
 
 def _validate_shapes(shapes: Iterable[ShapeT]) -> list[ShapeT]:
     if not isinstance(shapes, Iterable) or isinstance(shapes, str):
-        raise ContourError("attributes go to a list of contours or specimens, or to a ShapeModel")
+        raise ContourError(
+            "attributes can be joined to a list of contours or specimens, or to a ShapeModel"
+        )
     listed = list(shapes)
     if not listed or any(as_shape(shape) is not shape for shape in listed):
-        raise ContourError("attributes go to contours or specimens, which have names to join by")
+        raise ContourError(
+            "attributes are joined by name, so they need a list of contours or specimens"
+        )
     return listed
 
 
 def _reserved_attributes(subject: ShapesOrModel) -> set[str]:
-    """The attributes by which parts are gathered, which a table must not upset."""
+    """The attributes by which parts are gathered, which a table must not replace."""
     shapes: Sequence[Shape] = [subject.mean] if isinstance(subject, ShapeModel) else subject
     parts = [
         part
@@ -162,85 +161,101 @@ def _reserved_attributes(subject: ShapesOrModel) -> set[str]:
     return {SPECIMEN_ATTRIBUTE, PART_ATTRIBUTE, GROUP_ATTRIBUTE, *own} if parts else set()
 
 
-def _join(
-    rows: list[ShapeRecord], key: KeyColumn, links: set[str], notes: list[str]
-) -> AttributeJoin:
-    sheet, names = key.sheet, key.names
-    further = narrowing_columns(rows, key)
-    own = find_table_rows(rows, key, further)
-    used = {number for numbers in own for number in numbers}
-    columns = {  # a row of units or of totals must not turn numbers into text
-        _attribute_name(heading, links): sheet.values(at, sorted(used))
-        for at, heading in enumerate(sheet.headings)
-        if heading and at not in (key.column, *further)
+def _join(records: list[ShapeRecord], key: KeyColumn, reserved: set[str]) -> AttributeJoin:
+    position_columns = find_position_columns(records, key)
+    rows_by_shape = find_table_rows(records, key, position_columns)
+    used = {row for rows in rows_by_shape for row in rows}
+    # Only the rows in use are parsed, so that a row of units or totals does not make numbers text.
+    columns = {
+        _attribute_name(heading, reserved): key.sheet.values(at, sorted(used))
+        for at, heading in enumerate(key.sheet.headings)
+        if heading and at not in (key.column, *position_columns)
     }
-    attributes = [_merge_rows(columns, numbers, key) for numbers in own]
-    unused = [*dict.fromkeys(name for at, name in enumerate(names) if at not in used)]
-    shown = [row.folder + specimen_name(row) for row in rows]
-    unmatched = [*dict.fromkeys(name for name, its in zip(shown, own, strict=True) if not its)]
-    if unmatched:
-        notes.append(f"it has no row for {format_names(unmatched, MAX_LISTED_NAMES)}")
-    if doubtful := [*dict.fromkeys(shown[index] for index in key.doubtful)]:
-        notes.append(
-            f"these are too like other names to be matched: {format_names(doubtful, MAX_LISTED_NAMES)}"
-        )
-    if unused:
-        notes.append(
-            f"in its column {key.heading!r}, no shape matches {format_names(unused, MAX_LISTED_NAMES)}"
-        )
-    notes += _value_notices(columns, rows, attributes)
-    return AttributeJoin(attributes, key.heading, unmatched, unused, notes, list(map(bool, own)))
+    attributes = [_merge_rows(columns, rows, key) for rows in rows_by_shape]
+    found = [bool(rows) for rows in rows_by_shape]
+    names = [record.folder + specimen_name(record) for record in records]
+    unmatched = list(dict.fromkeys(name for at, name in enumerate(names) if not found[at]))
+    ambiguous = list(dict.fromkeys(names[index] for index in key.ambiguous))
+    unused = list(dict.fromkeys(name for row, name in enumerate(key.names) if row not in used))
+    notices = [
+        *_match_notices(unmatched, ambiguous, unused, key.heading),
+        *_value_notices(columns, records, attributes),
+    ]
+    return AttributeJoin(attributes, key.heading, unmatched, unused, notices, found)
 
 
-def _attribute_name(heading: str, links: set[str]) -> str:
-    is_taken = heading in links or any(
-        is_heading_for(heading, key) for key in links - {CLASS_ATTRIBUTE}
+def _attribute_name(heading: str, reserved: set[str]) -> str:
+    is_taken = heading in reserved or any(
+        is_heading_for(heading, key) for key in reserved - {CLASS_ATTRIBUTE}
     )
     return f"{heading} (table)" if is_taken else heading
 
 
-def _merge_rows(columns: _Columns, numbers: list[int], key: KeyColumn) -> dict[str, Attribute]:
+def _merge_rows(columns: _Columns, rows: list[int], key: KeyColumn) -> dict[str, Attribute]:
+    """The values in one shape's rows, which must not contradict each other."""
     merged = {}
     for heading, values in columns.items():
-        found = {value: at for at in numbers if (value := values[at]) is not None}
+        found = {value: row for row in rows if (value := values[row]) is not None}
         if len(found) > 1:
             (one, first), (other, second), *_ = found.items()
-            sheet, unit = key.sheet, "rows" if key.sheet.title else "lines"
+            lines, noun = key.sheet.lines, key.sheet.table.source.line_noun
             raise ContourError(
-                f"{unit} {sheet.lines[first]} and {sheet.lines[second]} are both for "
-                f"{key.names[first]!r}, but its {heading!r} is {one!r} in one and "
-                f"{other!r} in the other"
+                f"{noun}s {lines[first]} and {lines[second]} are both for {key.names[first]!r}, "
+                f"but its {heading!r} is {one!r} in one and {other!r} in the other"
             )
         if found:
             merged[heading] = next(iter(found))
     return merged
 
 
-def _choice_notices(table: AttributeTable, key: KeyColumn, on: str | None) -> Iterator[str]:
+def _choice_notices(table: AttributeTable, key: KeyColumn, on: str | None) -> Iterator[Notice]:
     if len(table.sheets) > 1:
-        yield f"only its sheet {key.sheet.title!r} was used"
+        title = key.sheet.table.source.sheet
+        yield Notice("chosen-sheet", f"only the sheet {title!r} was used", items=[title])
     if on is None and key.column > 0 and not key_column_score(key.heading):
-        yield f"its column {key.heading!r} was taken to hold the names"
+        message = f"the column {key.heading!r} was used as the names of the shapes"
+        yield Notice("guessed-key-column", message, items=[key.heading])
+
+
+def _match_notices(
+    unmatched: list[str], ambiguous: list[str], unused: list[str], heading: str
+) -> Iterator[Notice]:
+    for kind, names, problem in (
+        ("unmatched-shapes", unmatched, "the table has no row for {}"),
+        ("ambiguous-names", ambiguous, "there is more than one possible match for {}"),
+        ("unused-rows", unused, "no shape matches {} in the column {!r}"),
+    ):
+        if names:
+            start = problem.format(format_count(len(names), "name"), heading)
+            yield Notice(kind, f"{start}: {format_names(names, MAX_LISTED_NAMES)}", items=names)
 
 
 def _value_notices(
-    columns: _Columns, rows: list[ShapeRecord], given: list[dict[str, Attribute]]
-) -> Iterator[str]:
-    """Slips of typing that would quietly make another group, and values that are lost."""
+    columns: _Columns, records: list[ShapeRecord], given: list[dict[str, Attribute]]
+) -> Iterator[Notice]:
+    """Typing errors that would silently make another group, and values that are replaced."""
     for heading in columns:
-        texts = [*dict.fromkeys(v for row in given if isinstance(v := row.get(heading), str))]
-        spellings = defaultdict(list)
-        for text in texts:
-            spellings[" ".join(text.casefold().split())].append(text)
-        for alike in [one for one in spellings.values() if len(one) > 1][:1]:
-            yield f"its {heading!r} has {format_names(alike)}, which count as different"
+        values = dict.fromkeys(row.get(heading) for row in given)
+        texts = [value for value in values if isinstance(value, str)]
+        if variants := find_spelling_variants(texts):
+            yield Notice(
+                "similar-values",
+                f"the column {heading!r} has {format_names(variants[0])}, which look alike but "
+                "count as different values",
+                items=[heading, *variants[0]],
+            )
         words = [text for text in texts if not is_number(text)]
         if 0 < 3 * len(words) < len(texts):
-            yield f"its {heading!r} counts as text and not as numbers, because of {format_names(words)}"
-        pairs = zip(rows, given, strict=True)
+            yield Notice(
+                "numbers-as-text",
+                f"the column {heading!r} is read as text and not as numbers, because it has "
+                f"{format_names(words)}",
+                items=[heading, *words],
+            )
         if any(
-            row.attributes.get(heading, new[heading]) != new[heading]
-            for row, new in pairs
+            record.attributes.get(heading, new[heading]) != new[heading]
+            for record, new in zip(records, given, strict=True)
             if heading in new
         ):
-            yield f"its {heading!r} replaces the values that the shapes had"
+            message = f"the column {heading!r} replaces the values that the shapes had"
+            yield Notice("replaced-values", message, items=[heading])

@@ -1,1 +1,1 @@
-"""A module or a folder for each format, with its `read` and `write`."""
+"""A module for each format of contour files. `io.registry` lists their readers and writers."""

@@ -1,11 +1,4 @@
-"""MERGED: write one docstring.
-
-COCO's masks: the lengths of runs of ground and object by turns, column after column.
-
-COCO's annotations as contours.
-
-Contours as COCO's images, categories and annotations.
-"""
+"""COCO's JSON: objects on many images, as x and y in pixels from their top-left corners."""
 
 import math
 from collections import Counter
@@ -22,7 +15,8 @@ from ...core.data.contour import CLASS_ATTRIBUTE, GROUP_ATTRIBUTE, Contour
 from ...core.data.provenance import Provenance, provenance_from_json
 from ...core.errors import ContourError
 from ...core.geometry.polyline import polygon_area
-from ..support import coordinates, embedded_notes, json_documents, limits
+from ...core.notices import Notice
+from ..support import limits
 from ..support.classes import (
     assign_class_labels,
     class_name,
@@ -34,50 +28,19 @@ from ..support.coordinates import (
     drop_closing_point,
     landmarks_in_pixels,
     points_in_pixels,
+    trace_mask,
 )
-from ..support.json_documents import error_context, get_member, parse_positions, scalar_members
+from ..support.embedded_notes import NOTE_KEY, EmbeddedNote, format_note
+from ..support.json_documents import (
+    dump_json,
+    error_context,
+    get_member,
+    parse_positions,
+    scalar_members,
+)
 from ..support.source import SourceFile
 
-
-def _decode_rle(segmentation: dict[str, Any]) -> tuple[Mask, tuple[float, float]]:
-    """The box of the mask that holds the object, and the row and column of its first pixel."""
-    size, counts = segmentation.get("size"), segmentation.get("counts")
-    if isinstance(counts, str):
-        counts = _decompress_counts(counts)
-    if not (_are_counts(size) and _are_counts(counts) and len(size or []) == 2):
-        raise ContourError("its run lengths are damaged")
-    height, width = size or []
-    limits.check_count(height * width, limits.MAX_MASK_PIXELS, "its mask", "pixels")
-    if sum(counts or []) != height * width:
-        raise ContourError(f"its run lengths do not add up to {height:,} by {width:,} pixels")
-    lengths = np.array(counts, dtype=np.intp)
-    flat = np.repeat(np.arange(len(lengths)) % 2 == 1, lengths)
-    if not flat.any():
-        return np.zeros((1, 1), bool), (0, 0)
-    mask = flat.reshape(width, height).T
-    rows, columns = (np.flatnonzero(mask.any(axis=axis)) for axis in (1, 0))
-    return mask[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1], (rows[0], columns[0])
-
-
-def _are_counts(values: object) -> bool:
-    return isinstance(values, list) and all(type(value) is int and value >= 0 for value in values)
-
-
-def _decompress_counts(text: str) -> list[int] | None:
-    """Signed numbers in groups of five bits. From the fourth, each adds to the last but one."""
-    counts: list[int] = []
-    value = bits = 0
-    for character in text:
-        group = ord(character) - ord("0")
-        if not 0 <= group < 64 or bits > 40:
-            return None
-        value += group % 32 << bits
-        bits += 5
-        if group < 32:  # the number's last
-            value -= (group >= 16) << bits
-            counts.append(value + (counts[-2] if len(counts) > 2 else 0))
-            value = bits = 0
-    return None if bits else counts
+_NATIVE_FIELDS = ("image", "image_height", "image_width", "landmarks")
 
 
 def is_coco(document: Any) -> bool:
@@ -120,13 +83,13 @@ def _index_by_id(document: dict[str, Any], key: str) -> dict[str, dict[str, Any]
 
 
 def _read_provenance(image: dict[str, Any]) -> Provenance:
-    """The image's name and size, but for what our writer had to make up."""
+    """The image's name and size, except for values that `write_coco` had to invent."""
     given = {
         "image": get_member(image, "file_name", ""),
         "image_height": get_member(image, "height", 0) or None,
         "image_width": get_member(image, "width", 0) or None,
     }
-    made_up = get_member(image, embedded_notes.NOTE_KEY, "").split()
+    made_up = get_member(image, NOTE_KEY, "").split()
     return provenance_from_json({key: value for key, value in given.items() if key not in made_up})
 
 
@@ -136,10 +99,10 @@ def _read_rings(source: SourceFile, annotation: Any) -> list[Floats]:
         return []
     segmentation = annotation.get("segmentation")
     if not segmentation:
-        source.skip("annotation| without an outline")
+        source.skip("annotation", detail="without an outline")
         return []
     if isinstance(segmentation, dict):
-        return coordinates.trace_mask(*_decode_rle(segmentation))
+        return trace_mask(*_decode_rle(segmentation))
     if not isinstance(segmentation, list):
         raise ContourError("'segmentation' must be polygons or run lengths")
     polygons = segmentation if isinstance(segmentation[0], list) else [segmentation]
@@ -168,15 +131,18 @@ def _build_contours(
     class_ = str(category.get("name") or "")
     attributes = scalar_members(annotation.get("attributes"))
     attributes |= scalar_members({"score": annotation.get("score")})
-    texts: list[Any] = get_member(annotation, embedded_notes.NOTE_KEY, [])
-    ours = len(texts) == len(rings) and all(isinstance(text, str) for text in texts)
-    if len(rings) > 1 and not ours:
+    texts: list[Any] = get_member(annotation, NOTE_KEY, [])
+    has_notes = len(texts) == len(rings) and all(isinstance(text, str) for text in texts)
+    if len(rings) > 1 and not has_notes:
         attributes[GROUP_ATTRIBUTE] = index + 1
-        source.remark("some objects are in several pieces, each of which is a contour")
+        source.report(
+            "split-objects",
+            "some objects have several pieces, and each piece was read as a contour",
+        )
     label = annotation.get("category_id")
     contours = []
     for number, ring in enumerate(rings):
-        note = embedded_notes.EmbeddedNote(texts[number] if ours else "")
+        note = EmbeddedNote(texts[number] if has_notes else "")
         piece = f"piece {number + 1}" if len(rings) > 1 else ""
         shown = " ".join(filter(None, [name, class_, piece]))
         if "name" in note:  # COCO has no names that could have been changed
@@ -186,12 +152,12 @@ def _build_contours(
             ring,
             "open" not in note,
             shown,
-            label=label if type(label) is int and (classed or not ours) else None,
+            label=label if type(label) is int and (classed or not has_notes) else None,
             landmarks=_read_keypoints(annotation, category),
             attributes=attributes | classed,
             provenance=provenance,
         )
-        contours.append(note.completed(source, contour))
+        contours.append(note.apply(source, contour))
     return contours
 
 
@@ -205,7 +171,53 @@ def _read_keypoints(annotation: dict[str, Any], category: dict[str, Any]) -> dic
     return {str(names[i]): triples[i, 1::-1] - CORNER_OFFSET for i in np.flatnonzero(triples[:, 2])}
 
 
-_NATIVE_FIELDS = ("image", "image_height", "image_width", "landmarks")
+def _decode_rle(segmentation: dict[str, Any]) -> tuple[Mask, tuple[float, float]]:
+    """Decode a run-length mask: runs of background and object in turn, column after column.
+
+    Returns the part of the mask around the object, and the row and column of its first pixel.
+    """
+    size, counts = segmentation.get("size"), segmentation.get("counts")
+    if isinstance(counts, str):
+        counts = _decompress_counts(counts)
+    if not (_are_counts(size) and _are_counts(counts) and len(size or []) == 2):
+        raise ContourError("its run lengths are damaged")
+    height, width = size or []
+    limits.check_count(height * width, limits.MAX_MASK_PIXELS, "its mask", "pixels")
+    if sum(counts or []) != height * width:
+        raise ContourError(f"its run lengths do not add up to {height:,} by {width:,} pixels")
+    lengths = np.array(counts, dtype=np.intp)
+    flat = np.repeat(np.arange(len(lengths)) % 2 == 1, lengths)
+    if not flat.any():
+        return np.zeros((1, 1), bool), (0, 0)
+    mask = flat.reshape(width, height).T
+    rows, columns = (np.flatnonzero(mask.any(axis=axis)) for axis in (1, 0))
+    return mask[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1], (rows[0], columns[0])
+
+
+def _are_counts(values: object) -> bool:
+    return isinstance(values, list) and all(type(value) is int and value >= 0 for value in values)
+
+
+def _decompress_counts(text: str) -> list[int] | None:
+    """Decode COCO's compressed run lengths, or return None if they are damaged.
+
+    Each is a signed variable-length integer: a character holds five bits, the lowest first, and a
+    flag that more follow. From the fourth on, it is the difference from the last length but one.
+    """
+    counts: list[int] = []
+    value = bits = 0
+    for character in text:
+        group = ord(character) - ord("0")
+        if not 0 <= group < 64 or bits > 40:
+            return None
+        value += group % 32 << bits
+        bits += 5
+        if group < 32:  # no more follow
+            if group >= 16:  # the sign bit
+                value -= 1 << bits
+            counts.append(value + (counts[-2] if len(counts) > 2 else 0))
+            value = bits = 0
+    return None if bits else counts
 
 
 def write_coco(file: BinaryIO, contours: Sequence[Contour]) -> None:
@@ -222,13 +234,17 @@ def write_coco(file: BinaryIO, contours: Sequence[Contour]) -> None:
         for number, pieces in enumerate(objects, 1)
     )
     head = {"info": {}, "images": [*images.values()], "categories": [*categories.values()]}
-    json_documents.dump_json(file, head, "annotations", annotations)
+    dump_json(file, head, "annotations", annotations)
 
 
-def check_coco(contours: Sequence[Contour]) -> Iterator[str]:
+def check_coco(contours: Sequence[Contour]) -> Iterator[Notice]:
     images = (contour.provenance.current for contour in contours)
     if any(one.image and not (one.image_height and one.image_width) for one in images):
-        yield "the size of an image is unknown, so it was written as just holding its contours"
+        yield Notice(
+            "unknown-image-size",
+            "the size of an image is unknown, so the smallest size that holds its contours "
+            "was written",
+        )
 
 
 def _image_key(contour: Contour) -> Hashable:
@@ -237,7 +253,7 @@ def _image_key(contour: Contour) -> Hashable:
 
 
 def _object_key(contour: Contour) -> Hashable:
-    """The pieces of one object share it."""
+    """A key that is equal for the pieces of one object."""
     if GROUP_ATTRIBUTE not in contour.attributes:
         return object()
     group = contour.attributes[GROUP_ATTRIBUTE]
@@ -260,7 +276,7 @@ def _build_image(number: int, contours: list[Contour]) -> dict[str, Any]:
         "width": known.image_width or max(1, math.ceil(width + CORNER_OFFSET)),
     }
     made_up = " ".join(key for key in _NATIVE_FIELDS[:3] if not getattr(known, key))
-    return image | ({embedded_notes.NOTE_KEY: made_up} if made_up else {})
+    return image | ({NOTE_KEY: made_up} if made_up else {})
 
 
 def _build_categories(contours: Sequence[Contour]) -> dict[str, dict[str, Any]]:
@@ -298,7 +314,7 @@ def _build_annotation(
         "area": sum(map(polygon_area, rings)),
         "bbox": [*corners.min(axis=0).tolist(), *np.ptp(corners, axis=0).tolist()],
         "iscrowd": 0,
-        embedded_notes.NOTE_KEY: [_build_note(piece) for piece in pieces],
+        NOTE_KEY: [_build_note(piece) for piece in pieces],
     }
     if "keypoints" in category:
         places = (landmarks_in_pixels(pieces[0])[:, ::-1] + CORNER_OFFSET).tolist()
@@ -311,4 +327,4 @@ def _build_annotation(
 
 def _build_note(contour: Contour) -> str:
     fields = class_note_fields(contour, {}) | {"open": None if contour.closed else True}
-    return embedded_notes.format_note(contour, "", held=_NATIVE_FIELDS, extra=fields)
+    return format_note(contour, "", native=_NATIVE_FIELDS, extra=fields)

@@ -9,7 +9,7 @@ from ...core.data.contour import CLASS_ATTRIBUTE, Contour
 from ...core.data.provenance import Provenance
 from ...core.data.specimen import PART_ATTRIBUTE, SPECIMEN_ATTRIBUTE
 from ...core.errors import ContourError
-from ..support import embedded_notes, json_documents
+from ...core.notices import Remedy
 from ..support.classes import class_note_fields, read_class_attribute
 from ..support.coordinates import (
     CORNER_OFFSET,
@@ -22,7 +22,9 @@ from ..support.coordinates import (
     stack_indices,
     stack_position,
 )
+from ..support.embedded_notes import NOTE_KEY, EmbeddedNote, format_note
 from ..support.json_documents import (
+    dump_json,
     error_context,
     get_keyword,
     get_member,
@@ -58,9 +60,8 @@ def read_geojson(source: SourceFile, document: Any) -> list[Contour]:
     source.has_classes = True
     outlines = list(_read_features(source, document if isinstance(document, list) else [document]))
     in_stack = any(outline.position for outline in outlines)  # QuPath omits the first plane
-    slices, axes = positions_to_slices(
-        [o.position or (0, 0) if in_stack else None for o in outlines]
-    )
+    default = (0, 0) if in_stack else None
+    slices, axes = positions_to_slices([outline.position or default for outline in outlines])
     placed = list(zip(outlines, slices, strict=True))
     source.point_sets += (_point_set(*one) for one in placed if one[0].are_points)
     placed = [one for one in placed if not one[0].are_points]
@@ -68,9 +69,10 @@ def read_geojson(source: SourceFile, document: Any) -> list[Contour]:
     uses = Counter(outline.name for outline, _ in placed if outline.part != _NUCLEUS)
     index, total = -1, uses.total()
     for outline, slice_ in placed:
-        index += outline.part != _NUCLEUS
+        if outline.part != _NUCLEUS:  # a nucleus shares its cell's number
+            index += 1
         fallback = source.numbered_name(index, total)
-        note = embedded_notes.EmbeddedNote(outline.note)
+        note = EmbeddedNote(outline.note)
         name = outline.name or f"{fallback} {outline.classification}".rstrip()
         attributes = scalar_members(outline.attributes) | read_class_attribute(
             outline.classification, note
@@ -87,14 +89,8 @@ def read_geojson(source: SourceFile, document: Any) -> list[Contour]:
             attributes=attributes,
             provenance=Provenance(axes=axes if slice_ else ""),
         )
-        contours.append(note.completed(source, contour, outline.position))
+        contours.append(note.apply(source, contour, outline.position))
     return contours
-
-
-def write_geojson(file: BinaryIO, contours: Sequence[Contour]) -> None:
-    json_documents.dump_json(
-        file, {"type": "FeatureCollection"}, "features", map(_build_feature, contours)
-    )
 
 
 def _point_set(points: _Outline, slice_: tuple[int, ...]) -> PointSet:
@@ -103,30 +99,6 @@ def _point_set(points: _Outline, slice_: tuple[int, ...]) -> PointSet:
     return PointSet(
         points.xy[:, ::-1] - CORNER_OFFSET, [label] * len(points.xy), points.name, slice_
     )
-
-
-def _build_feature(contour: Contour) -> dict[str, Any]:
-    xy = points_in_pixels(contour)[:, ::-1] + CORNER_OFFSET
-    geometry: dict[str, Any] = (
-        {"type": "Polygon", "coordinates": [add_closing_point(xy).tolist()]}
-        if contour.closed
-        else {"type": "LineString", "coordinates": xy.tolist()}
-    )
-    if position := stack_position(contour):
-        channel = stack_indices(contour).get("C", -1)
-        geometry["plane"] = {"c": channel, "z": position[1], "t": position[0]}
-    properties: dict[str, Any] = {"objectType": "annotation"}
-    if contour.name:
-        properties["name"] = contour.name
-    fields = {}
-    if (
-        name := contour.attributes.get(CLASS_ATTRIBUTE, contour.attributes.get(PART_ATTRIBUTE))
-    ) and isinstance(name, str):
-        properties["classification"] = {"name": name}
-        fields = class_note_fields(contour, {})
-    if note := embedded_notes.format_note(contour, contour.name, position, extra=fields):
-        properties["metadata"] = {embedded_notes.NOTE_KEY: note}
-    return {"type": "Feature", "geometry": geometry, "properties": properties}
 
 
 def _read_features(source: SourceFile, items: list[Any]) -> Iterator[_Outline]:
@@ -148,16 +120,12 @@ def _read_feature(source: SourceFile, feature: dict[str, Any]) -> Iterator[_Outl
     if isinstance(classification, dict):
         classification = classification.get("name")
     metadata = properties.get("metadata")
-    note = get_member(metadata, embedded_notes.NOTE_KEY, "") if isinstance(metadata, dict) else ""
+    note = get_member(metadata, NOTE_KEY, "") if isinstance(metadata, dict) else ""
     attributes = scalar_members(metadata) | scalar_members(properties)
-    attributes = {
-        k: v
-        for k, v in attributes.items()
-        if k not in (embedded_notes.NOTE_KEY, *_QUPATH_PROPERTIES)
-    }
+    attributes = {k: v for k, v in attributes.items() if k not in (NOTE_KEY, *_QUPATH_PROPERTIES)}
     nucleus = feature.get("nucleusGeometry")
     if feature.get("geometry") is None:
-        source.skip("feature| without geometry")
+        source.skip("feature", detail="without geometry")
         pieces = []
     else:
         pieces = list(_read_geometry(source, feature["geometry"]))
@@ -169,7 +137,10 @@ def _read_feature(source: SourceFile, feature: dict[str, Any]) -> Iterator[_Outl
         nuclei = _read_geometry(source, nucleus, pieces[0].position) if nucleus else ()
         pieces = [pieces[0]._replace(part=_CELL), *(one._replace(part=_NUCLEUS) for one in nuclei)]
     elif "nucleusGeometry" in feature:
-        source.skip("nucleus outline" + "| (kept with parts=True)" * (not source.for_parts))
+        source.skip("nucleus outline")
+        if not source.for_parts:
+            remedy = Remedy("parts", True, "to read them")
+            source.report("unread-nuclei", "the cells also have nuclei", remedies=[remedy])
     for index, piece in enumerate(pieces):
         yield piece._replace(
             name=f"{name} {index + 1}" if name and len(pieces) > 1 and not piece.part else name,
@@ -210,3 +181,30 @@ def _read_geometry(
             raise ContourError(
                 f"{quote(get_member(geometry, 'type', ''))} is not a type of GeoJSON geometry"
             )
+
+
+def write_geojson(file: BinaryIO, contours: Sequence[Contour]) -> None:
+    dump_json(file, {"type": "FeatureCollection"}, "features", map(_build_feature, contours))
+
+
+def _build_feature(contour: Contour) -> dict[str, Any]:
+    xy = points_in_pixels(contour)[:, ::-1] + CORNER_OFFSET
+    geometry: dict[str, Any] = (
+        {"type": "Polygon", "coordinates": [add_closing_point(xy).tolist()]}
+        if contour.closed
+        else {"type": "LineString", "coordinates": xy.tolist()}
+    )
+    if position := stack_position(contour):
+        channel = stack_indices(contour).get("C", -1)
+        geometry["plane"] = {"c": channel, "z": position[1], "t": position[0]}
+    properties: dict[str, Any] = {"objectType": "annotation"}
+    if contour.name:
+        properties["name"] = contour.name
+    fields = {}
+    name = contour.attributes.get(CLASS_ATTRIBUTE, contour.attributes.get(PART_ATTRIBUTE))
+    if name and isinstance(name, str):
+        properties["classification"] = {"name": name}
+        fields = class_note_fields(contour, {})
+    if note := format_note(contour, contour.name, position, extra=fields):
+        properties["metadata"] = {NOTE_KEY: note}
+    return {"type": "Feature", "geometry": geometry, "properties": properties}

@@ -13,7 +13,8 @@ from ...core.arrays import Floats
 from ...core.data.contour import GROUP_ATTRIBUTE, Attribute, Contour
 from ...core.data.provenance import provenance_from_json
 from ...core.errors import ContourError
-from ..support import coordinates, embedded_notes, json_documents, limits
+from ...core.notices import Notice
+from ..support import limits
 from ..support.classes import class_name, class_note_fields, read_class_attribute
 from ..support.coordinates import (
     CORNER_OFFSET,
@@ -22,8 +23,11 @@ from ..support.coordinates import (
     ends_meet,
     landmarks_in_pixels,
     points_in_pixels,
+    trace_mask,
 )
+from ..support.embedded_notes import NOTE_KEY, EmbeddedNote, format_note, format_note_fields
 from ..support.json_documents import (
+    dump_json,
     error_context,
     get_keyword,
     get_member,
@@ -47,7 +51,7 @@ def read_labelme(source: SourceFile, document: Any) -> list[Contour]:
     shapes: list[Any] = get_member(document, "shapes", [])
     image = {
         "image": ""
-        if document.get(embedded_notes.NOTE_KEY) == "no image"
+        if document.get(NOTE_KEY) == "no image"
         else get_member(document, "imagePath", ""),
         "image_height": get_member(document, "imageHeight", 0) or None,
         "image_width": get_member(document, "imageWidth", 0) or None,
@@ -67,7 +71,7 @@ def read_labelme(source: SourceFile, document: Any) -> list[Contour]:
     for number, (index, points, closed) in enumerate(outlines):
         with error_context("shape", index):
             shape = shapes[index]
-            note = embedded_notes.EmbeddedNote(get_member(shape, embedded_notes.NOTE_KEY, ""))
+            note = EmbeddedNote(get_member(shape, NOTE_KEY, ""))
             name = _name(source.numbered_name(number, len(outlines)), _shape_class(shape))
             if "name" in note:  # LabelMe has no names that could have been changed
                 note.fields["shown"] = name
@@ -75,7 +79,7 @@ def read_labelme(source: SourceFile, document: Any) -> list[Contour]:
                 flags | _attributes(shape) | read_class_attribute(_shape_class(shape), note)
             )
             contour = Contour(points, closed, name, attributes=attributes, provenance=provenance)
-            contours.append(note.completed(source, contour))
+            contours.append(note.apply(source, contour))
     source.point_sets += (_point_set(*mark, contours) for mark in marks)
     return contours
 
@@ -95,11 +99,11 @@ def write_labelme(file: BinaryIO, contours: Sequence[Contour]) -> None:
         head |= {"imageHeight": None, "imageWidth": None}
         image = {}  # each shape notes its own
     if not image.get("image"):
-        head[embedded_notes.NOTE_KEY] = "no image"
+        head[NOTE_KEY] = "no image"
     shapes = (
         shape for contour in contours for shape in _build_shapes(contour, [*image, "landmarks"])
     )
-    json_documents.dump_json(file, head, "shapes", shapes)
+    dump_json(file, head, "shapes", shapes)
 
 
 def labelme_file_stem(contour: Contour) -> str:
@@ -107,10 +111,14 @@ def labelme_file_stem(contour: Contour) -> str:
     return PureWindowsPath(contour.provenance.current.image).stem
 
 
-def check_labelme(contours: Sequence[Contour]) -> Iterator[str]:
+def check_labelme(contours: Sequence[Contour]) -> Iterator[Notice]:
     named = (contour for contour in contours if contour.provenance.current.image)
     if len({(contour.provenance.current.image, contour.slice) for contour in named}) > 1:
-        yield "LabelMe will show contours of several images on one; give a folder, for a file each"
+        yield Notice(
+            "several-images",
+            "the contours belong to several images, but LabelMe will show them all on one; "
+            "write to a folder to get a file for each image",
+        )
 
 
 def _read_shape(
@@ -130,12 +138,13 @@ def _read_shape(
             return [(ellipse_points(points[0], *radii), True)]
         case "mask", 2:  # the corners of the box that the mask fills
             top, left = np.floor(points.min(axis=0) + CORNER_OFFSET)
-            return [
-                (ring, True) for ring in coordinates.trace_mask(_decode_mask(shape), (top, left))
-            ]
+            return [(ring, True) for ring in trace_mask(_decode_mask(shape), (top, left))]
         case "rectangle" | "circle" | "mask", count:
             raise ContourError(f"a {kind} has 2 points, not {count:,}")
-    source.skip("straight line" if kind == "line" else f"shape| of the type {quote(kind)}")
+    if kind == "line":
+        source.skip("straight line")
+    else:
+        source.skip("shape", detail=f"of the type {quote(kind)}")
     return []
 
 
@@ -172,10 +181,9 @@ def _point_set(
 ) -> PointSet:
     marks = PointSet(points, [_shape_class(shape) if len(points) == 1 else None] * len(points))
     if (
-        embedded_notes.NOTE_KEY in shape
+        NOTE_KEY in shape
         and last >= 0
-        and shape[embedded_notes.NOTE_KEY]
-        == embedded_notes.format_note_fields({"of": contours[last].name})
+        and shape[NOTE_KEY] == format_note_fields({"of": contours[last].name})
     ):
         return replace(marks, owners=(last,))
     if (group := shape.get(GROUP_ATTRIBUTE)) is None:
@@ -186,7 +194,7 @@ def _point_set(
     return replace(marks, owners=tuple(owners))
 
 
-def _build_shapes(contour: Contour, held: list[str]) -> Iterator[dict[str, Any]]:
+def _build_shapes(contour: Contour, native: list[str]) -> Iterator[dict[str, Any]]:
     """The contour's outline, and then its landmarks."""
     given = contour.attributes
     flags = {key: value for key, value in given.items() if isinstance(value, bool)}
@@ -200,9 +208,7 @@ def _build_shapes(contour: Contour, held: list[str]) -> Iterator[dict[str, Any]]
         "flags": flags,
     }
     fields = class_note_fields(contour, _attributes(shape))
-    yield shape | {
-        embedded_notes.NOTE_KEY: embedded_notes.format_note(contour, "", held=held, extra=fields)
-    }
+    yield shape | {NOTE_KEY: format_note(contour, "", native=native, extra=fields)}
     places = (landmarks_in_pixels(contour)[:, ::-1] + CORNER_OFFSET).tolist()
     for name, place in zip(contour.landmarks, places, strict=True):
         mark = {"label": name, "points": [place], "description": "", "shape_type": "point"}
@@ -211,6 +217,6 @@ def _build_shapes(contour: Contour, held: list[str]) -> Iterator[dict[str, Any]]
             | mark
             | {
                 "flags": {},
-                embedded_notes.NOTE_KEY: embedded_notes.format_note_fields({"of": contour.name}),
+                NOTE_KEY: format_note_fields({"of": contour.name}),
             }
         )

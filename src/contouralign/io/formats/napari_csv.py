@@ -16,12 +16,12 @@ from ..support.coordinates import (
     ends_meet,
     points_in_pixels,
 )
-from ..support.plaintext import encode_text, line_error, quote
+from ..support.plaintext import LineError, encode_text, quote
 from ..support.source import NoContoursError, SourceFile
 from ..tables.cells import read_cells
-from ..tables.header_search import Table
 from ..tables.headings import columns_with_role
 from ..tables.spreadsheet import format_csv_row
+from ..tables.table import Table
 
 
 def read_napari_shapes(table: Table) -> list[Contour]:
@@ -34,11 +34,12 @@ def read_napari_shapes(table: Table) -> list[Contour]:
     )
     rows = read_cells(table, axes, texts)
     rows = rows.take(np.flatnonzero(~np.isnan(rows.values).all(axis=1)))
-    for row in np.flatnonzero(np.isnan(rows.values).any(axis=1))[:1]:
-        raise line_error(rows.lines[row], "a coordinate is missing")
+    incomplete = np.isnan(rows.values).any(axis=1)
+    if incomplete.any():
+        raise LineError(rows.lines[incomplete.argmax()], "a coordinate is missing")
     for title in rows.titles.values():
         if not title.is_comment:
-            raise line_error(title.line, f"expected numbers, but found {quote(title.text)}")
+            raise LineError(title.line, f"expected numbers, but found {quote(title.text)}")
     if not len(rows.values):
         return []
     starts = np.flatnonzero(np.any([np.diff(t.keys, prepend=-1) for t in rows.texts], axis=0))
@@ -49,12 +50,15 @@ def read_napari_shapes(table: Table) -> list[Contour]:
         line, named = rows.lines[start], rows.texts[1].text(start)
         kind = named.casefold()
         if kind not in ("path", "polygon", "rectangle", "ellipse", "line"):
-            raise line_error(line, f"{quote(named)} is not one of napari's shape types")
+            raise LineError(line, f"{quote(named)} is not one of napari's shape types")
         if kind in ("rectangle", "ellipse") and len(vertices) != 4:
-            raise line_error(line, f"the {kind} has {len(vertices)} corners, not 4")
+            raise LineError(line, f"the {kind} has {len(vertices)} corners, not 4")
         varies = np.ptp(vertices, axis=0) > 0
-        if kind == "line" or varies.sum() > 2:
-            source.skip("line" if kind == "line" else "shape| in three dimensions")
+        if kind == "line":
+            source.skip("line")
+            continue
+        if varies.sum() > 2:
+            source.skip("shape", detail="in three dimensions")
             continue
         order = np.argsort(varies, kind="stable")  # constant axes first; ties go to the last two
         plane = np.sort(order[-2:])
@@ -80,17 +84,14 @@ def write_napari_shapes(file: BinaryIO, contours: Sequence[Contour]) -> None:
     file.write(encode_text(format_csv_row(header) + "\n"))
     for index, contour in enumerate(contours):
         # napari fails to fill some noisy polygons, but draws any path.
-        points = (
-            add_closing_point(points_in_pixels(contour))
-            if contour.closed
-            else points_in_pixels(contour)
-        )
+        points = points_in_pixels(contour)
+        if contour.closed:
+            points = add_closing_point(points)
         plane = np.array(contour.provenance.current.plane)
         vertices = np.empty((len(points), n_axes))
         vertices[:, plane] = points
-        vertices[:, np.delete(np.arange(n_axes), plane)] = (0,) * (
-            n_axes - 2 - len(contour.slice)
-        ) + contour.slice
+        padding = (0,) * (n_axes - 2 - len(contour.slice))
+        vertices[:, np.delete(np.arange(n_axes), plane)] = padding + contour.slice
         lines = (
             f"{index},path,{number},{','.join(map(repr, vertex))}\n"
             for number, vertex in enumerate(vertices.tolist())

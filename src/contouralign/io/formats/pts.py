@@ -8,7 +8,7 @@ import numpy as np
 
 from ...core.data.contour import Contour
 from ..support.coordinates import add_closing_point, drop_closing_point, ends_meet, points_in_pixels
-from ..support.plaintext import encode_text, line_error, parse_count, parse_pair, quote
+from ..support.plaintext import LineError, encode_text, parse_count, parse_pair, quote
 from ..support.source import NoContoursError, SourceFile
 
 _COUNT = re.compile(r"n_points\s*:?(.*)", re.IGNORECASE)
@@ -29,13 +29,13 @@ def read_pts(source: SourceFile) -> list[Contour]:
         if text.endswith("}"):
             break
     else:
-        raise line_error(
+        raise LineError(
             count_line, f"the file ends after {len(xy):,} points, with no closing brace"
         )
     if len(xy) != declared:
-        raise line_error(count_line, f"{declared:,} points are declared, but {len(xy):,} follow")
+        raise LineError(count_line, f"{declared:,} points are declared, but {len(xy):,} follow")
     for line, text in lines:
-        raise line_error(line, f"found {quote(text)} after the closing brace")
+        raise LineError(line, f"found {quote(text)} after the closing brace")
     points = np.array(xy).reshape(-1, 2)[:, ::-1] - 1
     return [Contour(drop_closing_point(points), ends_meet(points), source.name)]
 

@@ -1,8 +1,7 @@
-"""MERGED: write one docstring.
+"""Contours in CSV and other text tables.
 
-Tables as contours: down one pair of columns, side by side, or one on each line.
-
-Contours as a table with a row for each vertex.
+Outlines are read down one pair of columns, side by side, or one on each line. They are written
+with a row for each vertex.
 """
 
 from collections import Counter
@@ -17,28 +16,25 @@ from ...core.arrays import Floats, Indices, Mask
 from ...core.data.contour import Contour
 from ...core.data.provenance import Provenance
 from ...core.data.specimen import PART_ATTRIBUTE
-from ...outlining.gathering.part_naming import is_heading_for
-from ..support import embedded_notes, limits
+from ...core.names import is_heading_for
+from ...core.notices import Remedy
+from ...core.text import format_list
+from ..support import limits
 from ..support.coordinates import (
     drop_closing_point,
     ends_meet,
     hidden_vertices,
     stretches_from_flags,
 )
-from ..support.plaintext import encode_text, is_number, line_error
+from ..support.embedded_notes import NOTE_KEY, format_note
+from ..support.plaintext import LineError, encode_text, is_number
 from ..support.source import NoContoursError, SourceFile
 from ..tables import coordinate_columns, wide_layout
 from ..tables.cells import Rows, read_cells
 from ..tables.continuity import is_scattered
-from ..tables.contour_fields import (
-    ATTRIBUTE_ROLES,
-    ContourFields,
-    attribute_text,
-    name_contours,
-    parse_attribute_values,
-)
+from ..tables.contour_fields import ATTRIBUTE_ROLES, ContourFields, name_contours
 from ..tables.coordinate_columns import OWN_HEADINGS
-from ..tables.header_search import Table, find_coordinate_table, split_line
+from ..tables.header_search import find_coordinate_table
 from ..tables.headings import (
     Column,
     CoordinatePair,
@@ -47,8 +43,11 @@ from ..tables.headings import (
     parse_headings,
 )
 from ..tables.row_grouping import GroupedRows, group_rows
-from ..tables.spreadsheet import format_csv_row
+from ..tables.spreadsheet import format_csv_row, value_text
+from ..tables.table import Table, parse_attribute_values, split_line
 from . import napari_csv
+
+_MAX_NAMES = 200  # of attributes or of landmarks that get columns; the note takes the rest
 
 
 def read_text_table(source: SourceFile) -> list[Contour]:
@@ -60,37 +59,46 @@ def read_text_table(source: SourceFile) -> list[Contour]:
         return _read_lines(table, wide_layout.cellpose_arrangement(), closed=True)
     if len(table.columns) == 1:
         return _read_single_column(table)
-    pairs = (
-        coordinate_columns.select_named_pairs(table)
-        if table.pairs
-        else coordinate_columns.guess_pairs(table)
-    )
-    if table.pairs or not coordinate_columns.has_worded_header(table):
-        along = (
-            None
-            if coordinate_columns.has_own_header(table)
-            else wide_layout.detect_arrangement(table, table.pairs)
-        )
-        if along and (
-            along.roughness < coordinate_columns.column_roughness(table, pairs)
-            or (table.pairs and coordinate_columns.has_name_per_line(table, along.others))
-        ):
-            if not table.pairs:
-                source.remark(wide_layout.describe_arrangement(along))
-            return _read_lines(table, along, closed=None)
+    if table.pairs:
+        pairs = coordinate_columns.select_named_pairs(table)
+    else:
+        pairs = coordinate_columns.guess_pairs(table)
+    if arrangement := _choose_wide_layout(table, pairs):
+        if not table.pairs:
+            wide_layout.report_arrangement(table, arrangement)
+        return _read_lines(table, arrangement, closed=None)
     if not table.pairs:
         coordinate_columns.check_guess(table, pairs)
     elif coordinate_columns.look_like_tracks(table, pairs):
-        table.source.remark(
-            "each pair of columns was read as an outline; if each line is one, head its columns "
-            "x1, y1, x2, y2 and so on, and give it a name"
+        source.report(
+            "possible-tracks",
+            "each pair of columns was read as an outline. If instead each line is an outline, "
+            "name the columns x1, y1, x2, y2 and so on, and add a column of names",
         )
     return _read_columns(table, pairs)
 
 
+def _choose_wide_layout(
+    table: Table, pairs: list[CoordinatePair]
+) -> wide_layout.Arrangement | None:
+    """How outlines lie along the lines, if that is likelier than down the columns `pairs`."""
+    if coordinate_columns.has_own_header(table):
+        return None
+    if not table.pairs and coordinate_columns.has_worded_header(table):
+        return None
+    arrangement = wide_layout.detect_arrangement(table)
+    if arrangement is None:
+        return None
+    if arrangement.roughness < coordinate_columns.column_roughness(table, pairs):
+        return arrangement
+    if table.pairs and coordinate_columns.has_name_per_line(table, arrangement.others):
+        return arrangement
+    return None
+
+
 def _read_columns(table: Table, pairs: list[CoordinatePair]) -> list[Contour]:
     source = table.source
-    numbers = [column for pair in pairs for column in pair[:2]]
+    numbers = [column for pair in pairs for column in pair.columns]
     places = {column.index for column in numbers}
     others = [column for column in table.columns if column.index not in places]
     ignored = coordinate_columns.per_point_measurements(table, others)
@@ -107,9 +115,10 @@ def _read_columns(table: Table, pairs: list[CoordinatePair]) -> list[Contour]:
             names = _name_pair_contours(
                 grouped, fields, pair, title, shared=len(rows.texts) == len(cells.texts)
             )
-            contours += fields.contours(names, pair.down.units or pair.across.units, None)
+            contours += fields.build_contours(names, pair.y.units or pair.x.units, None)
     if not contours:
-        raise NoContoursError(f"there are no rows below the header on line {table.line}")
+        where = source.describe_line(table.line)
+        raise NoContoursError(f"there are no rows below the header on {where}")
     _report_ignored_columns(source, sorted(set(ignored), key=lambda column: column.index))
     return contours
 
@@ -129,12 +138,13 @@ def _rows_with_points(source: SourceFile, cells: Rows, number: int, n_pairs: int
     if not np.isnan(values.sum()):
         return rows
     empty = np.isnan(values)
-    for row in np.flatnonzero(empty[:, 0] != empty[:, 1])[:1]:
-        raise line_error(cells.lines[row], "a coordinate is missing")
+    incomplete = empty[:, 0] != empty[:, 1]
+    if incomplete.any():
+        raise LineError(cells.lines[incomplete.argmax()], "a coordinate is missing")
     kept = np.flatnonzero(~empty[:, 0])
     if n_pairs == 1 and own:
         described = np.any([texts.filled for texts in own], axis=0)
-        source.skip("row| without coordinates", int((described & empty[:, 0]).sum()))
+        source.skip("row", int((described & empty[:, 0]).sum()), detail="without coordinates")
     return replace(rows.take(kept), gaps=np.diff(kept, prepend=-1) - 1)
 
 
@@ -152,20 +162,17 @@ def _name_pair_contours(
 def _attribute_decimal_mark(table: Table) -> str:
     """The decimal mark of the attributes, which is that of the coordinates."""
     cells = (
-        row[pair.across.index]
+        row[pair.x.index]
         for row in table.sample
         for pair in table.pairs[:1]
-        if pair.across.index < len(row)
+        if pair.x.index < len(row)
     )
-    return (
-        ","
-        if table.delimiter != "," and any("," in cell and "." not in cell for cell in cells)
-        else "."
-    )
+    has_commas = any("," in cell and "." not in cell for cell in cells)
+    return "," if has_commas and table.delimiter != "," else "."
 
 
 def _check_is_outline(table: Table, fields: ContourFields) -> None:
-    """A table of results has an x and a y too, but a row for each specimen."""
+    """Refuse a table of results, which has an x and a y too, but a row for each specimen."""
     if any(not pair.name for pair in table.pairs) or not table.has_header:
         return
     for texts in fields.rows.texts:
@@ -174,44 +181,52 @@ def _check_is_outline(table: Table, fields: ContourFields) -> None:
         if not one_each or (role not in ("contour", "label") and is_number(texts.text(0))):
             continue  # a number may count the points
         if role == "contour" or not table.pairs or is_scattered(fields.rows.values):
-            raise NoContoursError(f"line {table.line}: each row is another specimen, not a point")
+            where = table.source.describe_line(table.line)
+            raise NoContoursError(f"{where}: each row is another specimen, not a point")
 
 
 def _report_ignored_columns(source: SourceFile, columns: list[Column]) -> None:
     if columns_with_role(columns, "z"):
-        source.remark("z varies along the contour, and was left out")
-    if others := [
-        coordinate_columns.describe_column(column) for column in columns if column.role != "z"
-    ]:
-        listed = ", ".join(others[:5]) + (f" and {len(others) - 5:,} more" if others[5:] else "")
-        source.remark(
-            f"left out what changes along an outline: {listed}; "
-            "if a column tells contours apart, name it 'id'"
-            + ". To divide outlines into parts, give parts=True"
-            * any(is_heading_for(column.heading, PART_ATTRIBUTE) for column in columns)
-        )
+        source.report("ignored-z", "z varies along the contour, and was left out")
+    others = [column for column in columns if column.role != "z"]
+    if not others:
+        return
+    remedies = []
+    if any(is_heading_for(column.heading, PART_ATTRIBUTE) for column in others):
+        remedies.append(Remedy("parts", True, "to divide the outlines into parts"))
+    listed = format_list([coordinate_columns.describe_column(column) for column in others], 6)
+    source.report(
+        "ignored-columns",
+        f"left out the columns whose values change along an outline: {listed}. "
+        "If one of them identifies the contours, name it 'id'",
+        [column.name for column in others],
+        remedies,
+    )
 
 
 def _read_lines(
     table: Table, arrangement: wide_layout.Arrangement, closed: bool | None
 ) -> list[Contour]:
     if depths := coordinate_columns.z_columns(table):
-        table.source.remark("the points have a z too, which was left out")
+        table.source.report("ignored-z", "the points also have a z, which was left out")
         others = [column for column in arrangement.others if column not in depths]
         arrangement = arrangement._replace(others=others)
     rows, starts = wide_layout.read_lines(table, arrangement)
     if not len(starts):
         return []
-    if closed is None and (closed := _look_closed(rows.values, starts)):
-        table.source.remark("the outlines end where they start, and were taken to be closed")
+    if closed is None and _look_closed(rows.values, starts):
+        closed = True
+        table.source.report(
+            "guessed-closed", "the outlines end near their starts, so they were read as closed"
+        )
     # A column with no heading that does not name the lines may give their class, as YOLO's does.
     unheaded = (texts for texts in rows.texts if not texts.column.heading)
     classes = [t.column for t in unheaded if 1 < len(set(t.at(starts))) < len(starts)]
     grouped = GroupedRows(rows, starts, classes)
     fields = ContourFields(table.source, grouped, _attribute_decimal_mark(table))
-    units = table.pairs[0].across.units if table.pairs else ""
+    units = table.pairs[0].x.units if table.pairs else ""
     names = name_contours(grouped._replace(used=[]), fields.cells, table.source.name, "")
-    return fields.contours(names, units, closed)
+    return fields.build_contours(names, units, closed)
 
 
 def _look_closed(points: Floats, starts: Indices) -> bool:
@@ -222,7 +237,7 @@ def _look_closed(points: Floats, starts: Indices) -> bool:
 
 
 def _read_single_column(table: Table) -> list[Contour]:
-    """x and y by turns."""
+    """Read one column in which x and y alternate."""
     values = read_cells(table, table.columns, []).values[:, 0]
     values = values[~np.isnan(values)]
     # Along an outline, a coordinate lies nearer to its next value than to the other coordinate.
@@ -232,48 +247,54 @@ def _read_single_column(table: Table) -> list[Contour]:
         or np.abs(values[2:] - values[:-2]).mean() >= np.abs(np.diff(values)).mean()
     ):
         raise NoContoursError(
-            f"line {table.line}: a single column of {len(values):,} numbers, "
-            "which do not look like x and y by turns"
+            f"{table.source.describe_line(table.line)}: a single column of {len(values):,} "
+            "numbers, which do not look like alternating x and y"
         )
-    table.source.remark("a single column of numbers was read as x and y by turns")
+    table.source.report("single-column", "the only column was read as alternating x and y")
     points = values.reshape(-1, 2)[:, ::-1]
     return [Contour(drop_closing_point(points), ends_meet(points), table.source.name)]
 
 
-_MAX_NAMES = 200  # of attributes or of landmarks that get columns; the note takes the rest
-
-
 class ContourRows(NamedTuple):
-    """A contour's rows: `before`, x and y, `after`, then its flag, and on the first row `once`."""
+    """The cells of one contour's rows, in the order of the columns."""
 
-    before: list[object]
+    before: list[object]  # the same on every row
     xy: Floats
-    after: list[object]
-    hidden: Mask | None
-    once: list[object]
+    after: list[object]  # the same on every row
+    hidden: Mask | None  # None if the table has no such column
+    first_row_only: list[object]  # landmarks and the note
 
 
 def write_text_table(file: BinaryIO, contours: Sequence[Contour], delimiter: str = ",") -> None:
     header, blocks = tabulate_contours(contours)
     file.write(encode_text(format_csv_row(header, delimiter) + "\n"))
+    for block in blocks:
+        file.writelines(_format_rows(block, delimiter))
+
+
+def _format_rows(block: ContourRows, delimiter: str) -> list[bytes]:
+    """One contour's lines, in pieces. They are built without a Python loop over the vertices."""
     separator = delimiter.encode()
-    for before, xy, after, hidden, once in blocks:
-        start = encode_text(format_csv_row(before, delimiter)) + separator
-        middle = separator + encode_text(format_csv_row(after, delimiter))
-        first = (separator + encode_text(format_csv_row(once, delimiter)) if once else b"") + b"\n"
-        later = separator * len(once) + b"\n"
-        # As JSON, "[[x,y],[x,y]]", numbers become their shortest exact text ten times as fast.
-        text = orjson.dumps(xy, option=orjson.OPT_SERIALIZE_NUMPY)[2:-2]
-        text = text if delimiter == "," else text.replace(b",", separator)
-        between = b"]" + separator + b"["
-        if hidden is not None:
-            flags = (middle + separator + b"false", middle + separator + b"true")
-            pairs = zip(text.split(between), hidden.tolist(), strict=True)
-            text, middle = b"\0".join(pair + flags[flag] for pair, flag in pairs), b""
-            between = b"\0"  # which no encoded text holds
-        head, _, rest = text.partition(between)
-        rest = rest.replace(between, middle + later + start)
-        file.writelines([start, head, middle, first, start, rest, middle, later])
+    start = encode_text(format_csv_row(block.before, delimiter)) + separator
+    middle = separator + encode_text(format_csv_row(block.after, delimiter))
+    first_end = later_end = b"\n"
+    if block.first_row_only:
+        first_end = separator + encode_text(format_csv_row(block.first_row_only, delimiter)) + b"\n"
+        later_end = separator * len(block.first_row_only) + b"\n"
+    # orjson gives numbers their shortest exact text ten times as fast, as "[[x,y],[x,y]]".
+    text = orjson.dumps(block.xy, option=orjson.OPT_SERIALIZE_NUMPY)[2:-2]
+    if delimiter != ",":
+        text = text.replace(b",", separator)
+    between = b"]" + separator + b"["
+    if block.hidden is not None:  # then the middle differs from row to row
+        middles = {True: middle + separator + b"true", False: middle + separator + b"false"}
+        points = zip(text.split(between), block.hidden.tolist(), strict=True)
+        between = b"\0"  # which no encoded text holds
+        text = between.join(point + middles[is_hidden] for point, is_hidden in points)
+        middle = b""
+    first, _, rest = text.partition(between)
+    rest = rest.replace(between, middle + later_end + start)
+    return [start, first, middle, first_end, start, rest, middle, later_end]
 
 
 def tabulate_contours(contours: Sequence[Contour]) -> tuple[list[str], Iterator[ContourRows]]:
@@ -285,30 +306,38 @@ def tabulate_contours(contours: Sequence[Contour]) -> tuple[list[str], Iterator[
     any_hidden = any(contour.hidden for contour in contours)
     flags = [hidden_vertices(contour) if any_hidden else None for contour in contours]
     as_read = {
-        key: parse_attribute_values([attribute_text(c.attributes.get(key)) for c in contours])
+        key: parse_attribute_values([value_text(c.attributes.get(key)) for c in contours])
         for key in keys
     }
     texts = [
         _build_note(contour, flags[index], names, {key: as_read[key][index] for key in keys})
         for index, contour in enumerate(contours)
     ]
-    noted = any(texts)
-    header = [*OWN_HEADINGS, *used, *keys, *["hidden"] * any_hidden]
-    header += [f"landmark_{name}_{axis}" for name in names for axis in "xy"] + [
-        embedded_notes.NOTE_KEY
-    ] * noted
-    blocks = (
-        ContourRows(
-            [index, contour.name],
-            contour.points.take([1, 0], axis=1),
-            [*(details[index][key] for key in used), *map(contour.attributes.get, keys)],
-            flags[index],
-            [value for name in names for value in contour.landmarks.get(name, (None, None))[::-1]]
-            + [texts[index]] * noted,
-        )
-        for index, contour in enumerate(contours)
-    )
-    return header, blocks
+    has_notes = any(texts)
+    header = [*OWN_HEADINGS, *used, *keys]
+    if any_hidden:
+        header.append("hidden")
+    header += [f"landmark_{name}_{axis}" for name in names for axis in "xy"]
+    if has_notes:
+        header.append(NOTE_KEY)
+
+    def blocks() -> Iterator[ContourRows]:
+        for index, contour in enumerate(contours):
+            first_row_only: list[object] = []
+            for name in names:
+                y, x = contour.landmarks.get(name, (None, None))
+                first_row_only += [x, y]
+            if has_notes:
+                first_row_only.append(texts[index])
+            yield ContourRows(
+                [index, contour.name],
+                contour.points.take([1, 0], axis=1),
+                [*(details[index][key] for key in used), *map(contour.attributes.get, keys)],
+                flags[index],
+                first_row_only,
+            )
+
+    return header, blocks()
 
 
 def _detail_cells(contour: Contour) -> dict[str, object]:
@@ -324,7 +353,7 @@ def _detail_cells(contour: Contour) -> dict[str, object]:
 
 
 def _attribute_columns(contours: Sequence[Contour]) -> list[str]:
-    """The attributes whose names, as headings, would be read as nothing else."""
+    """The attributes that get a column, since their names would be read back as attributes."""
     keys = list(dict.fromkeys(key for contour in contours for key in contour.attributes))
     return [
         key
@@ -344,23 +373,25 @@ def _landmark_columns(contours: Sequence[Contour]) -> list[str]:
 def _build_note(
     contour: Contour, flags: Mask | None, landmarks: list[str], as_read: dict[str, object]
 ) -> str:
-    """What the cells leave out, or would not give back exactly."""
+    """The note for whatever the cells leave out, or would not give back exactly."""
     calibration = Provenance(units=contour.units, pixel_size=contour.provenance.pixel_size)
     if contour.provenance == calibration and not (
         contour.attributes or contour.hidden or contour.landmarks
     ):
         return ""
-    held = ["slice", "label", "pixel_size", *["landmarks"] * bool(landmarks)]
+    native = ["slice", "label", "pixel_size"]
+    if landmarks:
+        native.append("landmarks")
     if (
         flags is None
         or tuple(stretches_from_flags(contour.points, contour.closed, flags)) == contour.hidden
     ):
-        held.append("hidden")
+        native.append("hidden")
     inexact = {
         key: value
         for key, value in contour.attributes.items()
         if (value, type(value)) != (as_read.get(key), type(as_read.get(key)))
     }
-    return embedded_notes.format_note(
-        contour, contour.name, units=contour.units, held=held, extra={"attributes": inexact}
+    return format_note(
+        contour, contour.name, units=contour.units, native=native, extra={"attributes": inexact}
     )

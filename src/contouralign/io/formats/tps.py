@@ -1,12 +1,7 @@
-"""MERGED: write one docstring.
+"""tpsDig's files: specimens with landmarks, curves and outlines, in pixels with y pointing up.
 
-The lines of a TPS file, sorted into specimens.
-
-The size of the image that a contour file names.
-
-A TPS file's specimens as contours.
-
-Contours as the specimens of a TPS file.
+A file is a list of entries, each a line "KEY=value" and any lines of points below it. The entry
+"LM" starts the record of a new specimen.
 """
 
 import math
@@ -26,17 +21,18 @@ from ...core.data.provenance import Provenance
 from ...core.data.serialization import contour_to_json
 from ...core.data.specimen import PART_ATTRIBUTE, SPECIMEN_ATTRIBUTE
 from ...core.errors import ContourError
-from ..support import embedded_notes
+from ...core.notices import Notice, Remedy
 from ..support.coordinates import (
     drop_closing_point,
     ends_meet,
     landmarks_in_pixels,
     points_in_pixels,
 )
+from ..support.embedded_notes import NOTE_KEY, EmbeddedNote, format_note, format_note_fields
 from ..support.plaintext import (
+    LineError,
     encode_text,
     infer_types,
-    line_error,
     parse_count,
     parse_pair,
     parse_plain,
@@ -52,6 +48,7 @@ _UNSUPPORTED = {
     "CHAIN": "outlines as chain codes cannot be read; save them as coordinates",
     "RADII": "outlines as radii cannot be read; save them as coordinates",
 }
+_MAX_NUMBER = 9999  # landmarks named by numbers up to this keep their places
 
 
 @dataclass
@@ -66,19 +63,21 @@ class _Entry:
     def count(self) -> int:
         return parse_count(self.value, self.line)
 
-    def miscounted(self, found: int) -> ContourError:
-        return line_error(self.line, f"{self.key}={self.value} is followed by {found:,}")
+    def count_error(self, found: int) -> ContourError:
+        return LineError(self.line, f"{self.key}={self.value} is followed by {found:,}")
 
     def points(self) -> list[tuple[float, float]]:
         """The x and y of each row; NaN if it is missing."""
         xy = [_parse_point(text, line) for line, text in self.rows]
         if len(xy) != self.count():
-            raise self.miscounted(len(xy))
+            raise self.count_error(len(xy))
         return xy
 
 
 @dataclass
 class _Record:
+    """The entries of one specimen."""
+
     landmarks: _Entry
     curves: list[tuple[_Entry, bool]] = field(default_factory=list)  # and whether closed
     fields: dict[str, _Entry] = field(default_factory=dict)
@@ -87,22 +86,54 @@ class _Record:
         return self.fields[key].value if key in self.fields else ""
 
 
+def read_tps(source: SourceFile) -> list[Contour]:
+    specimens = _parse_records(source)
+    if not specimens:
+        raise NoContoursError("there is no line 'LM=', which opens each specimen of a TPS file")
+    if any(specimen.curves for specimen in specimens):
+        source.skip("specimen", sum(not s.curves for s in specimens), detail="without a curve")
+    else:
+        source.report(
+            "joined-landmarks",
+            "there are no curves, so each specimen's landmarks were joined in order",
+        )
+        for specimen in specimens:
+            specimen.curves.append((specimen.landmarks, False))
+            specimen.landmarks = replace(specimen.landmarks, value="0", rows=[])
+    names = _record_names(
+        [one.value("ID") for one in specimens], [one.value("IMAGE") for one in specimens]
+    )
+    contours: list[Contour] = []
+    for index, (specimen, name) in enumerate(zip(specimens, names, strict=True)):
+        contours += _build_contours(
+            source, specimen, name or source.numbered_name(index, len(specimens))
+        )
+    if len({contour.pixel_size is None for contour in contours}) > 1:
+        source.report(
+            "missing-scale", "only some specimens have a SCALE; the others stay in pixels"
+        )
+    if (
+        not source.for_parts
+        and sum(contour.attributes.get(CURVE_ATTRIBUTE) == 2 for contour in contours) > 1
+    ):
+        source.report(
+            "several-curves",
+            "the specimens have several curves each, which should not be averaged together. "
+            "Each curve has its number as its label",
+            remedies=[
+                Remedy(
+                    "labels",
+                    purpose="to analyse one curve at a time",
+                    in_python="select the contours by label",
+                ),
+                Remedy("parts", True, "to treat them as the parts of one shape"),
+            ],
+        )
+    return contours
+
+
 def _parse_records(source: SourceFile) -> list[_Record]:
     return [_parse_record(source, entries) for entries in _split_entries(source)]
-
-
-def _record_names(ids: Sequence[str], images: Sequence[str]) -> list[str]:
-    """Each specimen's ID, or its image's name. tpsDig's own IDs only count, and name nothing."""
-    stems = [PureWindowsPath(image).stem for image in images]
-    counting = (
-        all(re.fullmatch(r"0|[1-9][0-9]{0,8}", text) for text in ids) and min(map(int, ids)) <= 1
-    )
-    if counting and all(stems):
-        repeated = len(set(stems)) < len(stems)  # several specimens on one image
-        return [
-            f"{stem} {text}" if repeated else stem for stem, text in zip(stems, ids, strict=True)
-        ]
-    return [text or stem for text, stem in zip(ids, stems, strict=True)]
 
 
 def _split_entries(source: SourceFile) -> Iterator[list[_Entry]]:
@@ -116,7 +147,7 @@ def _split_entries(source: SourceFile) -> Iterator[list[_Entry]]:
             continue
         entry = _Entry(match[1].upper(), match[2].strip(), line)
         if entry.key in _UNSUPPORTED:
-            raise line_error(line, _UNSUPPORTED[entry.key])
+            raise LineError(line, _UNSUPPORTED[entry.key])
         if entry.key == "LM":
             if entries:
                 yield entries
@@ -124,7 +155,7 @@ def _split_entries(source: SourceFile) -> Iterator[list[_Entry]]:
         elif entries:
             entries.append(entry)
         elif entry.key in ("CURVES", "OUTLINES", "POINTS", "ID", "SCALE"):
-            raise line_error(line, f"{entry.key} comes before LM, which opens a specimen")
+            raise LineError(line, f"{entry.key} comes before LM, which opens a specimen")
     if entries:
         yield entries
 
@@ -135,20 +166,20 @@ def _parse_record(source: SourceFile, entries: list[_Entry]) -> _Record:
     for entry in entries[1:]:
         if entry.rows and entry.key not in ("POINTS", "COMMENT", "VARIABLES"):
             line, text = entry.rows[0]
-            raise line_error(line, f"expected a keyword such as POINTS=, but found {quote(text)}")
+            raise LineError(line, f"expected a keyword such as POINTS=, but found {quote(text)}")
         if entry.key in ("CURVES", "OUTLINES"):
             blocks.append((entry, []))
         elif entry.key == "POINTS":
             if not blocks:
-                raise line_error(entry.line, "POINTS comes before CURVES or OUTLINES")
+                raise LineError(entry.line, "POINTS comes before CURVES or OUTLINES")
             blocks[-1][1].append(entry)
         elif entry.key in ("ID", "SCALE") and entry.key in specimen.fields:
-            raise line_error(entry.line, f"a second {entry.key} for one specimen; is LM missing?")
+            raise LineError(entry.line, f"a second {entry.key} for one specimen; is LM missing?")
         else:
             specimen.fields[entry.key] = entry
     for heading, curves in blocks:
         if heading.count() != len(curves):
-            raise heading.miscounted(len(curves))
+            raise heading.count_error(len(curves))
         specimen.curves += [(curve, heading.key == "OUTLINES") for curve in curves]
     return specimen
 
@@ -158,9 +189,12 @@ def _declared_landmarks(source: SourceFile, entry: _Entry) -> _Entry:
     declared = entry.count()
     if len(entry.rows) > declared:
         surplus = [_parse_point(text, line) for line, text in entry.rows[declared:]]
-        source.remark(
-            f"line {entry.rows[declared][0]}: left out {len(surplus):,} points that follow the "
-            f"{declared:,} landmarks without a CURVES and a POINTS line"
+        where = source.describe_line(entry.rows[declared][0])
+        source.report(
+            "undeclared-points",
+            f"{where}: left out {len(surplus):,} points that follow the {declared:,} landmarks, "
+            "because no lines CURVES and POINTS come before them",
+            [where],
         )
     return replace(entry, rows=entry.rows[:declared])
 
@@ -170,74 +204,41 @@ def _parse_point(text: str, line: int) -> tuple[float, float]:
     return (math.nan, math.nan) if xy == _MISSING_POINT else xy
 
 
-def _read_image_size(source: SourceFile, image: str) -> tuple[int, int] | None:
-    """Its height and width, if it lies beside the file. No other path is opened."""
-    path = source.neighbour(PureWindowsPath(image).name) if image else None
-    if path is None:
-        return None
-    from PIL import Image
-
-    try:
-        with Image.open(path, formats=("JPEG", "PNG", "TIFF", "BMP", "GIF")) as opened:
-            return opened.height, opened.width
-    except (OSError, ValueError, Image.DecompressionBombError):
-        source.remark(f"the height of {quote(image)} cannot be read; give it as image_height=")
-    return None
-
-
-def read_tps(source: SourceFile) -> list[Contour]:
-    specimens = _parse_records(source)
-    if not specimens:
-        raise NoContoursError("there is no line 'LM=', which opens each specimen of a TPS file")
-    if any(specimen.curves for specimen in specimens):
-        source.skip("specimen| without a curve", sum(not s.curves for s in specimens))
-    else:
-        source.remark("there are no curves, so each specimen's landmarks were joined in order")
-        for specimen in specimens:
-            specimen.curves.append((specimen.landmarks, False))
-            specimen.landmarks = replace(specimen.landmarks, value="0", rows=[])
-    names = _record_names(*([s.value(key) for s in specimens] for key in ("ID", "IMAGE")))
-    contours: list[Contour] = []
-    for index, (specimen, name) in enumerate(zip(specimens, names, strict=True)):
-        contours += _build_contours(
-            source, specimen, name or source.numbered_name(index, len(specimens))
-        )
-    if len({contour.pixel_size is None for contour in contours}) > 1:
-        source.remark("only some specimens have a SCALE; the others stay in pixels")
-    if (
-        not source.for_parts
-        and sum(contour.attributes.get(CURVE_ATTRIBUTE) == 2 for contour in contours) > 1
-    ):
-        source.remark(
-            "specimens have several curves, which one mean would pool as if they were alike; "
-            "each has its number as its label, so take one label at a time (--label in the shell). "
-            "Or take them for the parts of one shape, with parts=True"
-        )
-    return contours
+def _record_names(ids: Sequence[str], images: Sequence[str]) -> list[str]:
+    """Each specimen's ID, or its image's name if there is no ID or the IDs only count."""
+    stems = [PureWindowsPath(image).stem for image in images]
+    counting = (
+        all(re.fullmatch(r"0|[1-9][0-9]{0,8}", text) for text in ids) and min(map(int, ids)) <= 1
+    )
+    if counting and all(stems):
+        repeated = len(set(stems)) < len(stems)  # several specimens on one image
+        return [
+            f"{stem} {text}" if repeated else stem for stem, text in zip(stems, ids, strict=True)
+        ]
+    return [text or stem for text, stem in zip(ids, stems, strict=True)]
 
 
 def _build_contours(source: SourceFile, specimen: _Record, name: str) -> Iterator[Contour]:
     marker, _, text = specimen.value("COMMENT").partition(" ")
-    whole = embedded_notes.EmbeddedNote(text if marker == embedded_notes.NOTE_KEY else "")
-    of_parts = _notes_of_parts(source, whole, len(specimen.curves))
+    whole = EmbeddedNote(text if marker == NOTE_KEY else "")
+    part_notes = _notes_of_parts(source, whole, len(specimen.curves))
     xy = specimen.landmarks.points()
-    names = whole.names(len(xy)) or [str(number + 1) for number in range(len(xy))]
+    names = whole.landmark_names(len(xy)) or [str(number + 1) for number in range(len(xy))]
     attributes = _parse_variables(specimen)
-    if specimen.value("ID") not in ("", name) and "name" not in whole and not of_parts:
+    if specimen.value("ID") not in ("", name) and "name" not in whole and not part_notes:
         attributes["id"] = int(specimen.value("ID"))
     several = len(specimen.curves) > 1
-    numbered = several and not of_parts
+    numbered = several and not part_notes
     for number, (entry, closed) in enumerate(specimen.curves, 1):
-        note = of_parts[number - 1] if of_parts else whole
+        note = part_notes[number - 1] if part_notes else whole
         provenance = _read_provenance(source, specimen.value("IMAGE"), note)
-        if (scale := _parse_scale(specimen)) and note.fields.get(
-            "pixel_size"
-        ) != f"{scale} {scale}":
+        scale = _parse_scale(specimen)
+        if scale and note.fields.get("pixel_size") != f"{scale} {scale}":
             note.fields |= {"pixel_size": f"{scale} {scale}", "units": ""}  # TPS names no units
         marks = dict(zip(names, _flip_to_rows(xy, provenance), strict=True))
-        if of_parts:
+        if part_notes:
             own = note.value("marks", {})
-            others = {key for one in of_parts for key in one.value("marks", {})} - own.keys()
+            others = {key for one in part_notes for key in one.value("marks", {})} - own.keys()
             marks = {  # those that have been added since go to the first part
                 str(own.get(key, key)): point
                 for key, point in marks.items()
@@ -256,24 +257,23 @@ def _build_contours(source: SourceFile, specimen: _Record, name: str) -> Iterato
             | ({SPECIMEN_ATTRIBUTE: name, CURVE_ATTRIBUTE: number} if numbered else {}),
             provenance=provenance,
         )
-        yield note.completed(source, contour)
+        yield note.apply(source, contour)
 
 
-def _notes_of_parts(
-    source: SourceFile, whole: embedded_notes.EmbeddedNote, n_curves: int
-) -> list[embedded_notes.EmbeddedNote]:
+def _notes_of_parts(source: SourceFile, whole: EmbeddedNote, n_curves: int) -> list[EmbeddedNote]:
     """A note for each curve, if they were written as parts."""
     texts = whole.value("parts", [])
     if texts and len(texts) != n_curves:
-        source.remark("curves have been added or removed, so the names of the parts are lost")
+        source.report(
+            "lost-part-names",
+            "curves were added or removed in another program, so the names of the parts are lost",
+        )
         return []
-    return [embedded_notes.EmbeddedNote(str(text)) for text in texts]
+    return [EmbeddedNote(str(text)) for text in texts]
 
 
-def _read_provenance(
-    source: SourceFile, image: str, note: embedded_notes.EmbeddedNote
-) -> Provenance:
-    """The image, with the height that turns y over: the caller's, the note's or its own."""
+def _read_provenance(source: SourceFile, image: str, note: EmbeddedNote) -> Provenance:
+    """The image, with the height that flips y: the caller's, the note's or its own."""
     if source.image_height:
         note.fields.pop("image_height", None)
         return Provenance(image=image, image_height=source.image_height)
@@ -281,6 +281,26 @@ def _read_provenance(
         return Provenance(image=image, image_height=note.provenance().image_height)
     height, width = _read_image_size(source, image) or (None, None)
     return Provenance(image=image, image_height=height, image_width=width)
+
+
+def _read_image_size(source: SourceFile, image: str) -> tuple[int, int] | None:
+    """Its height and width, if it lies beside the file. No other path is opened."""
+    path = source.find_neighbour(PureWindowsPath(image).name) if image else None
+    if path is None:
+        return None
+    from PIL import Image
+
+    try:
+        with Image.open(path, formats=("JPEG", "PNG", "TIFF", "BMP", "GIF")) as opened:
+            return opened.height, opened.width
+    except (OSError, ValueError, Image.DecompressionBombError):
+        source.report(
+            "unreadable-image",
+            f"the height of the image {quote(image)} cannot be read",
+            [image],
+            [Remedy("image_height", purpose="to place the outlines on it")],
+        )
+    return None
 
 
 def _flip_to_rows(xy: list[tuple[float, float]], provenance: Provenance) -> Floats:
@@ -300,11 +320,8 @@ def _parse_scale(specimen: _Record) -> float | None:
     entry = specimen.fields["SCALE"]
     scale = parse_plain(entry.value, entry.line)
     if scale <= 0:
-        raise line_error(entry.line, f"SCALE must be positive, not {quote(entry.value)}")
+        raise LineError(entry.line, f"SCALE must be positive, not {quote(entry.value)}")
     return scale
-
-
-_MAX_NUMBER = 9999  # landmarks named by numbers up to this keep their places
 
 
 def write_tps(file: BinaryIO, contours: Sequence[Contour]) -> None:
@@ -312,7 +329,7 @@ def write_tps(file: BinaryIO, contours: Sequence[Contour]) -> None:
     specimens = list(_group_curves(contours, ambiguous))
     order = _landmark_order([whole for whole, _ in specimens])
     numbered = order == [str(number + 1) for number in range(len(order))]
-    ids = [whole.name and (_one_line(whole.name) or "_") for whole, _ in specimens]
+    ids = [_format_id(whole.name) for whole, _ in specimens]
     images = [_one_line(whole.provenance.current.image) for whole, _ in specimens]
     names = _record_names(ids, images)
     for (whole, curves), id_, image, name in zip(specimens, ids, images, names, strict=True):
@@ -327,7 +344,7 @@ def write_tps(file: BinaryIO, contours: Sequence[Contour]) -> None:
                 lines += [f"POINTS={len(curve)}", *_format_points(curve, points_in_pixels(curve))]
         extra: dict[str, object] = {"names": order} if whole.landmarks and not numbered else {}
         if _are_parts(curves):
-            note = embedded_notes.format_note_fields(
+            note = format_note_fields(
                 extra | {"parts": _build_part_notes(curves, name, image, ambiguous)}
             )
         else:
@@ -336,21 +353,25 @@ def write_tps(file: BinaryIO, contours: Sequence[Contour]) -> None:
             "IMAGE": image,
             "ID": id_,
             "SCALE": _square_size(whole),
-            "COMMENT": note and f"{embedded_notes.NOTE_KEY} {note}",
+            "COMMENT": f"{NOTE_KEY} {note}" if note else "",
         }
         lines += [f"{key}={value}" for key, value in fields.items() if value]
         file.write(encode_text("\r\n".join(lines) + "\r\n"))  # tpsDig is a Windows program
 
 
-def check_tps(contours: Sequence[Contour]) -> Iterator[str]:
+def check_tps(contours: Sequence[Contour]) -> Iterator[Notice]:
     if any(contour.pixel_size and not _square_size(contour) for contour in contours):
-        yield "TPS has no SCALE for pixels that are not square: other programs will see pixels"
+        yield Notice(
+            "non-square-pixels",
+            "TPS cannot store a SCALE for pixels that are not square, so other programs will "
+            "read the coordinates as pixels",
+        )
 
 
 def _group_curves(
     contours: Sequence[Contour], ambiguous: set[str]
 ) -> Iterator[tuple[Contour, list[Contour]]]:
-    """What each specimen's curves share, and the curves. Those of one specimen come together."""
+    """For each specimen, a contour with the fields that its curves share, and the curves."""
     for name, group in groupby(
         contours, lambda contour: contour.attributes.get(SPECIMEN_ATTRIBUTE)
     ):
@@ -366,7 +387,7 @@ def _group_curves(
         shared = [
             _strip_curve_fields(curve, str(name), number) for number, curve in enumerate(curves, 1)
         ]
-        details = [one and contour_to_json(one) for one in shared]
+        details = [contour_to_json(one) if one else None for one in shared]
         whole = shared[0]
         if whole and len(curves) > 1 and details.count(details[0]) == len(curves):
             yield whole, curves
@@ -394,11 +415,11 @@ def _ambiguous_landmarks(contours: Sequence[Contour]) -> set[str]:
 def _qualified_landmarks(part: Contour, ambiguous: set[str]) -> dict[str, str]:
     """A part's landmarks, by their names in the specimen's one list."""
     prefix = f"{part.attributes[PART_ATTRIBUTE]}/"
-    return {prefix * (name in ambiguous) + name: name for name in part.landmarks}
+    return {(prefix + name if name in ambiguous else name): name for name in part.landmarks}
 
 
 def _strip_curve_fields(curve: Contour, name: str, number: int) -> Contour | None:
-    """The curve without what the reader gives to a specimen's curve of this number, if it is so."""
+    """Undo what `read_tps` adds to a specimen's numbered curve; None if it is not such a curve."""
     found = (
         curve.name,
         curve.label,
@@ -426,7 +447,7 @@ def _landmark_order(contours: Sequence[Contour]) -> list[str]:
 def _build_part_notes(
     parts: list[Contour], name: str, image: str, ambiguous: set[str]
 ) -> list[str]:
-    shown = [f"{name} curve {n + 1}" for n in range(len(parts))] if parts[1:] else [name]
+    shown = [f"{name} curve {n + 1}" for n in range(len(parts))] if len(parts) > 1 else [name]
     return [
         _build_note(part, own, image, {"marks": _qualified_landmarks(part, ambiguous)})
         for part, own in zip(parts, shown, strict=True)
@@ -435,26 +456,34 @@ def _build_part_notes(
 
 def _build_note(contour: Contour, name: str, image: str, extra: dict[str, object]) -> str:
     provenance = contour.provenance.current
-    held = ["landmarks", *["image"] * (image == provenance.image)]
+    native = ["landmarks"]
+    if image == provenance.image:
+        native.append("image")
     if not contour.name:  # bare points get a bare file
-        held.append("image_height")
+        native.append("image_height")
     if image and not provenance.image_height and contour.points[:, 0].min() >= 0:
         extra["y"] = "-row"  # it lies on its image, and a reader that finds that must not move it
-    return embedded_notes.format_note(contour, name, held=held, extra=extra)
+    return format_note(contour, name, native=native, extra=extra)
 
 
 def _format_points(contour: Contour, points: Floats) -> list[str]:
     rows, x = points.T
     y = (contour.provenance.current.image_height or 1) - 1 - rows
-    y = np.where(
-        (x == _MISSING_POINT[0]) & (y == _MISSING_POINT[1]), y + 1e-12, y
-    )  # real, and not missing
+    # Shift a real point that equals the code for a missing one.
+    y = np.where((x == _MISSING_POINT[0]) & (y == _MISSING_POINT[1]), y + 1e-12, y)
     return [f"{a} {b}" for a, b in zip(x.tolist(), y.tolist(), strict=True)]
 
 
 def _square_size(contour: Contour) -> float | None:
     height, width = contour.pixel_size or (None, None)
     return width if height == width else None
+
+
+def _format_id(name: str) -> str:
+    """A name of only spaces needs an ID too, for its note to refer to."""
+    if not name:
+        return ""
+    return _one_line(name) or "_"
 
 
 def _one_line(text: str) -> str:

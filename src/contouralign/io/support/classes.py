@@ -34,7 +34,7 @@ def class_note_fields(contour: Contour, shown: dict[str, Attribute]) -> dict[str
 
 
 def read_class_attribute(name: str, note: EmbeddedNote) -> dict[str, Attribute]:
-    """The attribute for a class in a file. If it was changed there, the note's label is void."""
+    """The attribute for a class in a file. If it was edited there, the note loses its label."""
     if note.fields.get("stand_in") == name:
         return {}
     if note.fields.get("stand_in", note.fields.get(CLASS_ATTRIBUTE, name)) != name:
@@ -61,7 +61,7 @@ def assign_class_labels(contours: Sequence[Contour]) -> list[Contour]:
 
 
 def unify_class_labels(files: list[list[Contour]]) -> list[list[Contour]]:
-    """Contours that were read file by file, numbered anew if the files' classes clash."""
+    """Relabel contours that were read file by file, if one class has different labels."""
     pairs = [
         {(c.attributes[CLASS_ATTRIBUTE], c.label) for c in file if CLASS_ATTRIBUTE in c.attributes}
         for file in files

@@ -1,12 +1,7 @@
-"""MERGED: write one docstring.
+"""Conversions between a contour's geometry and what file formats store.
 
-Between a contour's units and slice, and the pixels and planes that image formats hold.
-
-Geometry that several formats share.
-
-Outlines of the masks that annotation tools store in place of polygons.
-
-Hidden stretches as a flag for each vertex, and back.
+Formats hold pixels instead of units, planes instead of slices, a repeated point instead of a flag
+for being closed, ellipses and masks instead of polygons, and flags instead of hidden stretches.
 """
 
 import warnings
@@ -20,9 +15,9 @@ from ...core.errors import ContourWarning
 from ...core.geometry import stretches
 from ...core.geometry.polyline import vertices_and_arc_lengths
 
-CORNER_OFFSET = (
-    0.5  # add for formats that count from a pixel's corner, where we count from its centre
-)
+# Add this for formats that count from a pixel's corner. Contours count from its centre.
+CORNER_OFFSET = 0.5
+_ELLIPSE_POINTS = 128
 
 StackPosition = tuple[int, int]  # (t, z), from 0
 
@@ -62,13 +57,13 @@ def stack_position(contour: Contour) -> StackPosition | None:
 def positions_to_slices(
     positions: Sequence[StackPosition | None],
 ) -> tuple[list[tuple[int, ...]], str]:
-    """The slices of one file's contours, and the letters of the axes that any uses, or else z."""
-    axes = [axis for axis in (0, 1) if any(p and p[axis] for p in positions)] or [1]
+    """The slices of one file's contours, and the letters of their axes.
+
+    An axis counts if any contour lies beyond its first plane. If none does, the axis is z.
+    """
+    axes = [axis for axis in (0, 1) if any(at[axis] for at in positions if at)] or [1]
     slices = [tuple(position[axis] for axis in axes) if position else () for position in positions]
     return slices, "".join("TZ"[axis] for axis in axes)
-
-
-_ELLIPSE_POINTS = 128
 
 
 def ends_meet(points: Floats) -> bool:
@@ -105,7 +100,7 @@ def trace_mask(mask: Mask, corner: tuple[float, float]) -> list[Floats]:
 def hidden_vertices(contour: Contour) -> Mask:
     """Which vertices lie in a hidden stretch, from the one nearest to each of its ends.
 
-    Each stretch flags a vertex, however short it is; `stretches.within` would lose it.
+    Each stretch flags a vertex, however short it is; a test of positions could miss it.
     """
     points = to_complex(contour.points)
     arc = vertices_and_arc_lengths(points, contour.closed)[1]

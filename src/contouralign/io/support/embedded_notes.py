@@ -1,4 +1,8 @@
-"""What a format has no field for, as one line of ASCII for its comment or its free properties."""
+"""Embedded notes: the fields of a contour that a format has no place for.
+
+A note is one line of ASCII, written like the query of a URL ("label=3&units=mm"). It goes into
+the format's comment or free properties, which other tools ignore.
+"""
 
 import json
 import re
@@ -23,9 +27,9 @@ from .source import SourceFile
 
 NOTE_KEY = "contouralign"
 _as_json = json.JSONEncoder(separators=(",", ":")).encode
-_SAFE = "[]{}:,/"
-_HARMLESS = re.compile(rf"[-.\w{re.escape(_SAFE)}]*", re.ASCII)
-_SOURCE = "source."  # before the fields of a registered contour's own provenance
+_SAFE_CHARACTERS = "[]{}:,/"
+_NEEDS_NO_ESCAPE = re.compile(rf"[-.\w{re.escape(_SAFE_CHARACTERS)}]*", re.ASCII)
+_SOURCE_PREFIX = "source."  # before the fields of a registered contour's own provenance
 _CALIBRATION = ("units", "pixel_size")
 _MARKS: tuple[tuple[str, Any], ...] = (("landmarks", {}), ("hidden", []))
 
@@ -36,18 +40,18 @@ def format_note(
     position: StackPosition | None = None,
     *,
     units: str = "",
-    held: Container[str] = (),
+    native: Container[str] = (),
     extra: Mapping[str, Any] | None = None,
 ) -> str:
     """The note for a contour that the file itself gives this `name`, `position` and `units`.
 
-    `held` names the fields that the file holds too. `extra` adds fields, or replaces them.
+    `native` lists fields that the format stores itself. `extra` adds or replaces fields.
     """
     current = _provenance_fields(contour.provenance.current)
     fields: dict[str, Any] = {}
     if contour.name and contour.name != name:
         fields |= {"name": contour.name, "shown": name}
-    if contour.slice and "slice" not in held:
+    if contour.slice and "slice" not in native:
         fields |= {"slice": _join_numbers(contour.slice), "at": _join_numbers(position or ())}
     fields["label"] = contour.label
     if contour.units != units:
@@ -57,9 +61,9 @@ def format_note(
     fields |= {key: value for key, value in current.items() if key not in _CALIBRATION}
     if contour.provenance.registered_to:
         own = _provenance_fields(replace(contour.provenance, registered_to=None))
-        fields |= {"registered": True} | {_SOURCE + key: value for key, value in own.items()}
+        fields |= {"registered": True} | {_SOURCE_PREFIX + key: value for key, value in own.items()}
     fields |= {key: getattr(contour, key) for key in ("landmarks", "hidden", "attributes")}
-    fields = {key: value for key, value in fields.items() if key not in held} | {**(extra or {})}
+    fields = {key: value for key, value in fields.items() if key not in native} | {**(extra or {})}
     if fields.get("landmarks") or fields.get("hidden"):
         fields["start"] = contour.points[0].tolist()
     return format_note_fields(fields)
@@ -76,7 +80,7 @@ def format_note_fields(fields: dict[str, Any]) -> str:
 
 
 class EmbeddedNote:
-    """A note as it was read. What the other tool has changed since wins over it."""
+    """A note as it was read. Whatever the other tool has changed since takes precedence."""
 
     def __init__(self, text: str = "") -> None:
         self.text = text
@@ -85,7 +89,7 @@ class EmbeddedNote:
     def __contains__(self, key: str) -> bool:
         return key in self.fields
 
-    def damaged(self) -> ContourError:
+    def _damage_error(self) -> ContourError:
         return ContourError(f"the {NOTE_KEY} note {quote(self.text)} is damaged")
 
     def value(self, key: str, default: Any) -> Any:
@@ -95,12 +99,12 @@ class EmbeddedNote:
         try:
             value = json.loads(self.fields[key])
         except (ValueError, RecursionError):
-            raise self.damaged() from None
+            raise self._damage_error() from None
         if not isinstance(value, type(default)):
-            raise self.damaged()
+            raise self._damage_error()
         return value
 
-    def names(self, count: int) -> list[str] | None:
+    def landmark_names(self, count: int) -> list[str] | None:
         """The names of `count` landmarks, unless some have been added or removed since."""
         names = self.value("names", [])
         return list(map(str, names)) if len(names) == count else None
@@ -110,9 +114,9 @@ class EmbeddedNote:
         try:
             return provenance_from_json(self._provenance(""))
         except ValueError:
-            raise self.damaged() from None
+            raise self._damage_error() from None
 
-    def completed(
+    def apply(
         self,
         source: SourceFile,
         contour: Contour,
@@ -120,7 +124,7 @@ class EmbeddedNote:
         *,
         in_pixels: bool = True,
     ) -> Contour:
-        """The contour that the file has, in pixels or else in units, with the note's fields."""
+        """Add the note's fields to a contour as the file has it: in pixels, or else in units."""
         if not self.fields:
             return contour
         try:
@@ -130,9 +134,13 @@ class EmbeddedNote:
             start = self.value("start", [])
             shift = np.abs(contour.points[:1] - start).max(initial=0) if start else 0
         except (KeyError, TypeError, ValueError, OverflowError):
-            raise self.damaged() from None
+            raise self._damage_error() from None
         if shift > 0.01 * max(contour.pixel_size or [1]):
-            source.remark("an outline has been moved without its landmarks and hidden stretches")
+            source.report(
+                "moved-outline",
+                "an outline was moved in another program, but its landmarks and hidden stretches "
+                "were not; check their positions",
+            )
         return contour
 
     def _changes(self, contour: Contour, position: StackPosition | None) -> dict[str, Any]:
@@ -147,7 +155,7 @@ class EmbeddedNote:
         provenance = provenance_from_json(known)
         changes: dict[str, Any] = {"units": provenance.units, "pixel_size": provenance.pixel_size}
         if "registered" in fields:
-            own = provenance_from_json(self._provenance(_SOURCE))
+            own = provenance_from_json(self._provenance(_SOURCE_PREFIX))
             provenance = replace(own, registered_to=provenance)
         if fields.get("shown") == contour.name:
             changes["name"] = fields["name"]
@@ -175,12 +183,16 @@ class EmbeddedNote:
 
 
 def _provenance_fields(provenance: Provenance) -> dict[str, Any]:
-    """All but the file that it was read from, which the new file takes the place of."""
+    """All fields but the file that the contour was read from, which the new file replaces."""
     return {key: value for key, value in provenance_to_json(provenance).items() if key != "file"}
 
 
 def _escape(text: str) -> str:
-    return text if _HARMLESS.fullmatch(text) else quote_plus(text, _SAFE, errors="backslashreplace")
+    return (
+        text
+        if _NEEDS_NO_ESCAPE.fullmatch(text)
+        else quote_plus(text, _SAFE_CHARACTERS, errors="backslashreplace")
+    )
 
 
 def _parse_json(text: str) -> Any:

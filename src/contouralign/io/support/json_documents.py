@@ -11,9 +11,10 @@ import numpy as np
 from ...core.arrays import Floats
 from ...core.data.contour import Attribute
 from ...core.errors import ContourError
+from ...core.notices import locate_error
 from . import limits
-from .plaintext import encode_text, last_line_number, line_error
-from .source import NoContoursError, SourceFile
+from .plaintext import LineError, encode_text, last_line_number
+from .source import ENCODING_REMEDY, NoContoursError, SourceFile
 
 _T = TypeVar("_T")
 _STRING = re.compile(rb'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
@@ -33,8 +34,10 @@ def load_json(source: SourceFile) -> Any:
         return json.loads(text)
     except json.JSONDecodeError as error:
         cause = f"not valid JSON ({error.msg.removesuffix(' at')})"
-        cause += "; it is not UTF-8, so give its encoding" * source.guessed_encoding
-        raise line_error(last_line_number(text[: error.pos]), cause) from None
+        line = last_line_number(text[: error.pos])
+        if source.guessed_encoding:
+            raise LineError(line, f"{cause}, and not UTF-8 text", ENCODING_REMEDY) from None
+        raise LineError(line, cause) from None
     except ValueError:
         raise ContourError("it holds a number with thousands of digits") from None
 
@@ -86,7 +89,7 @@ def error_context(item: str, index: int) -> Iterator[None]:
     try:
         yield
     except ContourError as error:
-        raise type(error)(f"{item} {index + 1}: {error}") from None
+        raise locate_error(error, f"{item} {index + 1}") from None
 
 
 def scalar_members(values: object) -> dict[str, Attribute]:
@@ -96,6 +99,7 @@ def scalar_members(values: object) -> dict[str, Attribute]:
 
 
 def _nesting_depth(text: str) -> int:
+    """How deeply lists and objects nest: the largest running sum of brackets outside strings."""
     brackets = _STRING.sub(b"", encode_text(text)).translate(None, _NOT_BRACKETS)
     opens = np.isin(np.frombuffer(brackets, np.uint8), list(b"[{")).view(np.int8)
     return int(np.cumsum(2 * opens - 1, dtype=np.int32).max(initial=0))

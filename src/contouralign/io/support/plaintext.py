@@ -1,8 +1,7 @@
-"""MERGED: write one docstring.
+"""Plain text as people save it: its encoding, its lines, and the numbers in it.
 
-The one place where bytes become text, and text bytes.
-
-Numbers as people write them: decimal points or commas, with or without thousands.
+This is the one place where bytes become text. Numbers may have a decimal point or a decimal comma,
+with or without thousands separators.
 """
 
 import codecs
@@ -10,9 +9,11 @@ import io
 import math
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from typing import SupportsIndex
 
 from ...core.data.contour import Attribute
 from ...core.errors import ContourError
+from ...core.notices import Notice, Remedy, Severity
 
 _BYTE_ORDER_MARKS = (  # UTF-32's little-endian mark starts with UTF-16's, so it comes first
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -21,7 +22,36 @@ _BYTE_ORDER_MARKS = (  # UTF-32's little-endian mark starts with UTF-16's, so it
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
-_BLOCK = 2**16
+_BLOCK = 2**16  # characters that are split into lines at a time
+_THOUSANDS_SEPARATORS = "' \u00a0\u202f\u2019"
+_NUMBER = {  # by decimal mark
+    mark: re.compile(
+        r"[-+]?(?:"
+        rf"(?:[1-9]\d{{0,2}}(?:[{other}{_THOUSANDS_SEPARATORS}]\d{{3}})+|\d+)"  # 1,234 or 1234
+        rf"(?:[{mark}]\d*)?|[{mark}]\d+"  # with or without decimals, or decimals alone
+        r")(?:[eE][-+]?\d+)?",
+        re.ASCII,
+    )
+    for mark, other in (".,", ",.")
+}
+_TO_PYTHON_NOTATION = {
+    ".": str.maketrans("", "", "," + _THOUSANDS_SEPARATORS),
+    ",": str.maketrans(",", ".", "." + _THOUSANDS_SEPARATORS),
+}
+_INTEGERS = re.compile(r"-?[0-9]{1,20}(?:\.0+)?(?: +-?[0-9]{1,20})*")
+_BOOLEANS = {"true": True, "false": False}
+# Codes such as "007" and "1E5" look like numbers, but would lose their spelling as one.
+_IDENTIFIER = re.compile(r"^0[0-9]|^[0-9]{19}|^[0-9]+[eE][0-9]|\s")
+
+
+class LineError(ContourError):
+    """A fault on one line of a file. Whoever opened the file adds its name."""
+
+    def __init__(self, line: SupportsIndex, cause: str, *remedies: Remedy) -> None:
+        self.line = int(line)
+        super().__init__(
+            Notice("invalid-line", cause, Severity.ERROR, remedies=remedies, source=f"line {line}")
+        )
 
 
 def decode_text(data: bytes, encoding: str | None) -> tuple[str, bool]:
@@ -39,11 +69,11 @@ def decode_text(data: bytes, encoding: str | None) -> tuple[str, bool]:
     except UnicodeDecodeError as error:
         if known:
             line = last_line_number(data[: error.start].decode(known, "replace"))
-            raise line_error(line, f"this is not valid {known} text") from None
+            raise LineError(line, f"this is not valid {known} text") from None
         text, guessed = data.decode("cp1252", "replace"), True
     text = text.lstrip("\ufeff").rstrip("\x1a")  # DOS programs end a file with Ctrl-Z
     if "\0" in text:
-        raise line_error(last_line_number(text.partition("\0")[0]), "this is binary data, not text")
+        raise LineError(last_line_number(text.partition("\0")[0]), "this is binary data, not text")
     return text, guessed
 
 
@@ -66,45 +96,10 @@ def last_line_number(text: str) -> int:
     return 1 + text.count("\n") + text.count("\r") - text.count("\r\n")
 
 
-def line_error(line: int, cause: str) -> ContourError:
-    """An error for a reader to raise; `read_contours` adds the file's name."""
-    return ContourError(f"line {line}: {cause}")
-
-
 def quote(text: str) -> str:
     """A piece of a file, short and printable enough for a message."""
     text = text.strip()
     return repr(text if len(text) <= 40 else text[:37] + "...")
-
-
-def _detect_utf16(data: bytes) -> str | None:
-    # Digits are ASCII, so in UTF-16 every other byte is zero.
-    even, odd = data[0:2000:2], data[1:2000:2]
-    if odd.count(0) > len(odd) / 2 > even.count(0):
-        return "utf-16-le"
-    if even.count(0) > len(even) / 2 > odd.count(0):
-        return "utf-16-be"
-    return None
-
-
-_THOUSANDS_SEPARATORS = "' \u00a0\u202f\u2019"
-_NUMBER = {
-    mark: re.compile(
-        rf"[-+]?(?:(?:[1-9]\d{{0,2}}(?:[{other}{_THOUSANDS_SEPARATORS}]\d{{3}})+|\d+)(?:[{mark}]\d*)?|[{mark}]\d+)"
-        r"(?:[eE][-+]?\d+)?",
-        re.ASCII,
-    )
-    for mark, other in (".,", ",.")
-}
-_TO_PYTHON_NOTATION = {
-    ".": str.maketrans("", "", "," + _THOUSANDS_SEPARATORS),
-    ",": str.maketrans(",", ".", "." + _THOUSANDS_SEPARATORS),
-}
-_INTEGERS = re.compile(r"-?[0-9]{1,20}(?:\.0+)?(?: +-?[0-9]{1,20})*")
-_BOOLEANS = {"true": True, "false": False}
-_IDENTIFIER = re.compile(
-    r"^0[0-9]|^[0-9]{19}|^[0-9]+[eE][0-9]|\s"
-)  # "007" and "1E5" are no amounts
 
 
 def is_number(cell: str) -> bool:
@@ -117,20 +112,21 @@ def parse_number(cell: str, mark: str, line: int) -> float:
     value = _parse_with_mark(cell, mark)
     if value is None:
         if is_number(cell):
-            raise line_error(
+            raise LineError(
                 line, f"the decimal mark is {mark!r} elsewhere, but not in {quote(cell)}"
             )
         cause = f"{quote(cell)} is not a number" if cell.strip() else "a coordinate is missing"
-        raise line_error(line, cause)
+        raise LineError(line, cause)
     if not math.isfinite(value):
-        raise line_error(line, f"{quote(cell)} is too large")
+        raise LineError(line, f"{quote(cell)} is too large")
     return value
 
 
 def detect_decimal_mark(cells: Iterable[tuple[int, str]], *, commas_expected: bool) -> str:
     """The decimal mark of some (line, cell) pairs, from the first that can be read only one way.
 
-    Failing that, "1.234" is a fraction; so is "1,234" if `commas_expected`, and else an error.
+    If there is none, "1.234" has decimals. "1,234" has decimals if `commas_expected`, and is
+    otherwise an error.
     """
     doubtful = None
     for line, cell in cells:
@@ -143,7 +139,7 @@ def detect_decimal_mark(cells: Iterable[tuple[int, str]], *, commas_expected: bo
         return "."
     if commas_expected:
         return ","
-    raise line_error(
+    raise LineError(
         doubtful[0],
         f"the comma in {quote(doubtful[1])} could mark decimals or thousands; "
         "save the file with decimal points and no thousands separators",
@@ -156,7 +152,7 @@ def parse_pair(text: str, line: int) -> tuple[float, float]:
     if len(cells) == 1:
         cells = cells[0].split(",")
     if len(cells) != 2:
-        raise line_error(line, f"expected two numbers, x and y, but found {quote(text)}")
+        raise LineError(line, f"expected two numbers, x and y, but found {quote(text)}")
     return parse_plain(cells[0], line), parse_plain(cells[1], line)
 
 
@@ -168,18 +164,17 @@ def parse_plain(cell: str, line: int) -> float:
 def parse_count(cell: str, line: int) -> int:
     """A count that a file declares. Check it against what follows; never allocate by it."""
     if not re.fullmatch(r"[0-9]{1,18}", cell.strip()):
-        raise line_error(line, f"{quote(cell)} is not a count")
+        raise LineError(line, f"{quote(cell)} is not a count")
     return int(cell)
 
 
 def parse_or_nan(cell: str) -> float:
-    """The number in a cell with whichever decimal mark, or NaN: good enough to tell a layout by."""
-    value = (
-        _parse_with_mark(cell, ",")
-        if "," in cell and "." not in cell
-        else _parse_with_mark(cell, ".")
-    )
-    value = _parse_with_mark(cell, ",") if value is None else value
+    """The number in a cell with either decimal mark, or NaN. Only for detecting a layout."""
+    value = None
+    if "." in cell or "," not in cell:
+        value = _parse_with_mark(cell, ".")
+    if value is None:
+        value = _parse_with_mark(cell, ",")
     return value if value is not None and math.isfinite(value) else math.nan
 
 
@@ -207,6 +202,16 @@ def infer_types(cells: Sequence[str], mark: str = ".") -> list[Attribute]:
 
 def _parse_with_mark(cell: str, mark: str) -> float | None:
     cell = cell.strip().replace("\u2212", "-")
-    return (
-        float(cell.translate(_TO_PYTHON_NOTATION[mark])) if _NUMBER[mark].fullmatch(cell) else None
-    )
+    if not _NUMBER[mark].fullmatch(cell):
+        return None
+    return float(cell.translate(_TO_PYTHON_NOTATION[mark]))
+
+
+def _detect_utf16(data: bytes) -> str | None:
+    # Digits are ASCII, so in UTF-16 every other byte is zero.
+    even, odd = data[0:2000:2], data[1:2000:2]
+    if odd.count(0) > len(odd) / 2 > even.count(0):
+        return "utf-16-le"
+    if even.count(0) > len(even) / 2 > odd.count(0):
+        return "utf-16-be"
+    return None

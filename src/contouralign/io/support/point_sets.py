@@ -12,8 +12,8 @@ from ...core.arrays import Floats, to_complex, to_points
 from ...core.data.contour import Contour, Point
 from ...core.geometry.polyline import resample
 
-_SAMPLES = 256  # along an outline, to measure how far a point is from it
-_MAJORITY = 0.75  # if this share of a set is nearest to one outline, the rest are its too
+_N_SAMPLES = 256  # along an outline, to measure how far a point is from it
+_MAJORITY = 0.75  # if this fraction of a set is nearest to one outline, all of it goes there
 
 
 class CoordinateSpace(NamedTuple):
@@ -36,7 +36,7 @@ class PointSet:
     name: str = ""
     slice: tuple[int, ...] = ()
     space: CoordinateSpace = PIXELS
-    owners: tuple[int, ...] = ()  # of the file's contours, if the file says whose they are
+    owners: tuple[int, ...] = ()  # the indices of its contours, if the file states them
 
 
 class Attachment(NamedTuple):
@@ -87,7 +87,7 @@ def attach_point_sets(contours: Sequence[Contour], point_sets: Sequence[PointSet
 
 
 class _NearestOutline:
-    """Which of some outlines is nearest to a point."""
+    """Finds the outline nearest to a point, with a k-d tree of samples along the outlines."""
 
     def __init__(self, contours: dict[int, Contour], space: CoordinateSpace, bounded: bool) -> None:
         self.contours = contours
@@ -109,7 +109,7 @@ class _NearestOutline:
         if self.tree is None or not len(positions):
             return [int(indices[0])] * len(positions)
         distances, samples = self.tree.query(positions)
-        outlines = samples // _SAMPLES
+        outlines = samples // _N_SAMPLES
         found = np.where(distances <= self.reach[outlines], indices[outlines], -1)
         values, votes = np.unique(found, return_counts=True)
         if votes.max() >= _MAJORITY * len(found) and values[votes.argmax()] >= 0:
@@ -118,7 +118,7 @@ class _NearestOutline:
 
 
 def _sample_outline(contour: Contour) -> Floats:
-    return to_points(resample(to_complex(contour.points), contour.closed, _SAMPLES))
+    return to_points(resample(to_complex(contour.points), contour.closed, _N_SAMPLES))
 
 
 def _named_after(name: str, by_name: dict[str, list[int]]) -> tuple[int, ...]:

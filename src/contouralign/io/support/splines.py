@@ -11,7 +11,8 @@ _MAX_ROUNDS = 40
 
 def slicer_spline(knots: Floats, closed: bool) -> Floats:
     """The points of Slicer's default curve: a cubic in the knots' index, at rest at open ends."""
-    return _sample_spline(knots, closed, np.ones(len(knots) - (not closed)), "clamped")
+    n_segments = len(knots) if closed else len(knots) - 1
+    return _sample_spline(knots, closed, np.ones(n_segments), "clamped")
 
 
 def imagej_spline(knots: Floats, closed: bool) -> Floats:
@@ -23,7 +24,7 @@ def imagej_spline(knots: Floats, closed: bool) -> Floats:
 def recover_slicer_knots(points: Floats, closed: bool) -> Floats | None:
     """The control points of a curve that came from Slicer, wherever it has been moved since."""
     knots = points[::_STEPS]
-    if len(knots) < 3 or len(points) % _STEPS != (not closed):
+    if len(knots) < 3 or len(points) % _STEPS != (0 if closed else 1):
         return None
     size = np.linalg.norm(np.ptp(points, axis=0))
     return knots if np.abs(slicer_spline(knots, closed) - points).max() <= 1e-5 * size else None

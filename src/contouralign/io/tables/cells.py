@@ -1,15 +1,11 @@
-"""MERGED: write one docstring.
+"""The cells of a table of contours, in memory as arrays of coordinates and columns of text.
 
-A table's rows in memory, column by column.
-
-The cells of a large and regular table, by Arrow's reader.
-
-A table's cells as numbers and texts: in bulk if it is large and regular, or else row by row.
+Tables are parsed row by row. If pyarrow is installed, it parses large and regular ones instead,
+which is faster and gives the same result.
 """
 
 import math
 import re
-import unicodedata
 from array import array
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
@@ -20,13 +16,12 @@ from typing import Any, NamedTuple, SupportsIndex
 import numpy as np
 
 from ...core.arrays import Floats, Indices, Mask
-from ..support.plaintext import detect_decimal_mark, is_number, line_error, parse_number, quote
-from ..support.source import LARGE_FILE_BYTES
-from .header_search import Table, is_comment, looks_like_number, split_line
+from ...core.names import clean_name
+from ..support.plaintext import LineError, parse_number, quote
 from .headings import Column
 from .spreadsheet import cell_text
+from .table import MISSING_CELLS, Table, is_comment, looks_like_number, split_line
 
-MISSING_CELLS = ("", "NA", "NaN", "nan", "NAN")
 # Cyrillic and Greek capitals that are drawn like Latin ones, and dashes and apostrophes.
 _LOOK_ALIKE = str.maketrans(
     "\u0410\u0412\u0415\u041a\u041c\u041d\u041e\u0420\u0421\u0422\u0423\u0425\u0406"
@@ -35,12 +30,13 @@ _LOOK_ALIKE = str.maketrans(
     "ABEKMHOPCTYXIABEZHIKMNOPTX------''",
 )
 _WHOLE_DECIMAL = re.compile(r"(-?[0-9]+)[.,]0+")
-_MANY = 100_000  # distinct cells that are not worth comparing, if most rows have their own
+_MAX_COMPARED = 100_000  # more distinct cells are not compared, if most rows have their own
+_PLAIN_NUMBER = re.compile(r"[-+.0-9eE]+")
 
 
 @dataclass(eq=False)
 class TextColumn:
-    """A column of text: its distinct cells, and which of them each row has."""
+    """A column of text, dictionary-encoded: its distinct cells, and each row's index into them."""
 
     column: Column
     cells: list[str]
@@ -62,27 +58,28 @@ class TextColumn:
     @cached_property
     def keys(self) -> Indices:
         """Equal for cells that look alike. An empty cell repeats the one above."""
-        if len(self.cells) > max(_MANY, len(self.codes) / 2):
+        if len(self.cells) > max(_MAX_COMPARED, len(self.codes) / 2):
             return self.codes
         numbers: dict[str, int] = {}
         keys = np.array(
-            [numbers.setdefault(_look(cell), len(numbers)) for cell in self.cells], np.int32
+            [numbers.setdefault(_appearance(cell), len(numbers)) for cell in self.cells], np.int32
         )
         rows = self.codes if len(numbers) == len(self.cells) else keys[self.codes]
         if "" not in numbers:
             return np.asarray(rows)
-        return np.asarray(rows[np.maximum.accumulate(np.arange(len(rows)) * self.filled)])
+        last_filled = np.maximum.accumulate(np.where(self.filled, np.arange(len(rows)), 0))
+        return np.asarray(rows[last_filled])
 
     @cached_property
     def n_changes(self) -> int:
         return int(np.count_nonzero(self.keys[1:] != self.keys[:-1]))
 
-    def respelt(self) -> Mask:
-        """The rows whose cell only looks like the one above."""
+    def spelling_changes(self) -> Mask:
+        """The rows whose cell looks like the one above, but is spelt differently."""
         changed = np.zeros(len(self.codes), bool)
         changed[1:] = (self.keys[1:] == self.keys[:-1]) & (self.codes[1:] != self.codes[:-1])
         for row in np.flatnonzero(changed):
-            spellings = {_spelling(self.cells[code]) for code in self.codes[row - 1 : row + 1]}
+            spellings = {_clean_id(self.cells[code]) for code in self.codes[row - 1 : row + 1]}
             changed[row] = len(spellings - {""}) > 1
         return changed
 
@@ -100,6 +97,8 @@ class TitleLine(NamedTuple):
 
 @dataclass
 class Rows:
+    """The rows of a table, column by column."""
+
     values: Floats  # a column for each coordinate; NaN where a cell is empty
     texts: list[TextColumn]
     lines: Indices
@@ -115,35 +114,143 @@ class Rows:
         return Rows(self.values[rows], texts, self.lines[rows], self.titles, gaps)
 
 
+def read_cells(table: Table, numbers: list[Column], texts: list[Column]) -> Rows:
+    """Read the values of the `numbers` columns and the cells of the `texts`, for every line."""
+    if table.source.is_large and (rows := _read_with_arrow(table, numbers, texts)):
+        return rows
+    try:
+        return _read_row_by_row(table, numbers, texts, None)
+    except ValueError:  # the second pass knows other notations, and says what is wrong
+        return _read_row_by_row(table, numbers, texts, table.decimal_mark(numbers))
+
+
 def build_text_column(column: Column, cells: list[str]) -> TextColumn:
     numbers: dict[str, int] = {}
     codes = [numbers.setdefault(cell, len(numbers)) for cell in cells]
     return TextColumn(column, list(numbers), np.array(codes, np.intp))
 
 
-def _spelling(cell: str) -> str:
-    """A cell's text, whatever its spacing and its way of encoding letters or a whole number."""
-    if not cell.isascii():
-        letters = unicodedata.normalize("NFKC", cell)
-        cell = "".join(letter for letter in letters if unicodedata.category(letter) != "Cf")
-    cell = " ".join(cell.split())
-    return match[1] if (match := _WHOLE_DECIMAL.fullmatch(cell)) else cell
+def title_pattern(title: str) -> str:
+    """What titles such as "Cell 1" and "Cell 2" have in common."""
+    return re.sub(r"[\W\d]+", " ", title).strip()
 
 
-def _look(cell: str) -> str:
-    """What a cell looks like, whatever its letter case and alphabet."""
-    look = _spelling(cell).upper()
-    return look if look.isascii() else look.translate(_LOOK_ALIKE)
+def _read_row_by_row(
+    table: Table, numbers: list[Column], texts: list[Column], mark: str | None
+) -> Rows:
+    """Without a decimal `mark`, any number that Python does not know is a ValueError."""
+    width, places = len(table.columns), [column.index for column in numbers]
+    min_cells = 1 + max(
+        column.index for column in [*numbers[:2], *(c for c in texts if _is_required(c))]
+    )
+    if len(numbers) > 2:  # outlines side by side end on different rows
+        min_cells = min(min_cells, 1 + max(places[:2]))
+    number_cells, text_cells = _cell_getter(numbers), _cell_getter(texts)
+    combinations: dict[tuple[str, ...], int] = {}  # of a row's texts, each with its code
+    values, codes, lines = array("d"), array("q"), array("q")
+    titles: dict[int, TitleLine] = {}
+    title, n_missing = None, 0
+    for line, row in table.rows():
+        point = None
+        if len(row) == width and not mark and "\n" not in row[-1]:
+            try:  # most rows need no more
+                point = [*map(float, number_cells(row))]
+            except ValueError:
+                point = None
+        if point is None or not math.isfinite(sum(point)):
+            if not "".join(row).strip():
+                row = []
+            elif found := _parse_title(table, row, line, places):
+                if title is None or title.is_comment:  # keep one that may be a damaged row
+                    title = found
+                row = []
+            else:
+                table.check_row(row, line, min_cells, min_delimiters=width - 1)
+            row += [""] * (width - len(row))
+            cells = [cell.strip() for cell in number_cells(row)]
+            point = _parse_coordinates(cells, mark, line)
+            if any(cells) and math.isnan(point[0]) and not "".join(text_cells(row)).strip():
+                n_missing += 1
+        if title and not math.isnan(point[0]):
+            titles[line], title = title, None
+        values.extend(point)
+        codes.append(combinations.setdefault(text_cells(row), len(combinations)))
+        lines.append(line)
+    if title and not title.is_comment:
+        raise LineError(title.line, f"expected numbers, but found {quote(title.text)}")
+    if len(numbers) <= 2:
+        table.source.skip("row", n_missing, detail="without coordinates")
+    row_codes = np.array(codes, np.intp)
+    columns = [
+        build_text_column(c, [row[i] for row in combinations]).take(row_codes)
+        for i, c in enumerate(texts)
+    ]
+    return Rows(np.reshape(values, (-1, len(numbers))), columns, np.array(lines, np.intp), titles)
+
+
+def _is_required(column: Column) -> bool:
+    """Whether every row must reach this column. Few rows have a landmark, a flag or a note."""
+    return bool(column.role) and not column.role.startswith(("hidden", "landmark", "note"))
+
+
+def _cell_getter(columns: list[Column]) -> Callable[[list[str]], tuple[str, ...]]:
+    indices = [column.index for column in columns]
+    if len(indices) > 1:
+        return itemgetter(*indices)
+    return (lambda row: (row[indices[0]],)) if indices else (lambda row: ())
+
+
+def _parse_coordinates(cells: list[str], mark: str | None, line: int) -> list[float]:
+    """A row's coordinates. A point may be missing, but not half of one."""
+    missing = [cell in MISSING_CELLS for cell in cells]
+    if len(cells) <= 2 and any(cells) and sum(missing) < 2:
+        missing = [False] * len(cells)
+    if mark is None and not all(
+        is_missing or _PLAIN_NUMBER.fullmatch(cell)
+        for cell, is_missing in zip(cells, missing, strict=True)
+    ):
+        raise ValueError(cells)
+    return [
+        math.nan if is_missing else parse_number(cell, mark or ".", line)
+        for cell, is_missing in zip(cells, missing, strict=True)
+    ]
+
+
+def _parse_title(table: Table, row: list[str], line: int, places: list[int]) -> TitleLine | None:
+    """Recognise a row that is not a point: a comment, the header again, or an outline's title."""
+    filled = [cell.strip() for cell in row if cell.strip()]
+    text = " ".join(filled)
+    if is_comment(row):
+        return None if table.has_numbers(row, places) else TitleLine(line, text.lstrip("# "), True)
+    if table.repeats_header(row):
+        return TitleLine(line, "", True)
+    if len(places) == 1:
+        return None
+    is_single_cell = len(filled) == 1
+    first_title = " ".join(split_line(table.title, table.delimiter)).strip()
+    pattern = title_pattern(first_title)
+    if first_title and title_pattern(text) == pattern and (pattern or is_single_cell):
+        is_title = is_single_cell or not table.has_header
+    elif any(map(looks_like_number, filled)):
+        is_title = False
+    elif is_single_cell:  # unless it is an id beside empty coordinates
+        is_title = not len(row) >= len(table.columns) > len(places)
+    else:
+        is_title = len(table.columns) == len(places)
+    return TitleLine(line, text, False) if is_title else None
 
 
 def _read_with_arrow(table: Table, numbers: list[Column], texts: list[Column]) -> Rows | None:
-    """The rows, or None if anything in them needs a closer look."""
-    import pyarrow as pa  # slow to import
-    from pyarrow import csv
+    """The rows, or None if pyarrow is not installed or the table is too irregular for it."""
+    try:
+        import pyarrow as pa  # optional, and slow to import
+        from pyarrow import csv
+    except ImportError:
+        return None
 
     cells = (row[c.index] for row in table.sample for c in numbers if c.index < len(row))
     has_commas = any("," in cell for cell in cells)
-    if has_commas and table.delimiter not in "; ":
+    if has_commas and not table.expects_decimal_commas:
         return None
     coded = pa.dictionary(pa.int32(), pa.string())
     types = {str(c.index): pa.float64() for c in numbers} | {str(c.index): coded for c in texts}
@@ -158,17 +265,17 @@ def _read_with_arrow(table: Table, numbers: list[Column], texts: list[Column]) -
         ),
     )
     try:
-        with table.source.utf8_from(table.start) as file, csv.open_csv(file, *options) as batches:
+        with table.source.open_utf8(table.start) as file, csv.open_csv(file, *options) as batches:
             values, columns = _collect_batches(batches, len(numbers), texts)
     except pa.ArrowException:
         return None
     # Lines would be miscounted, or quotation marks kept.
-    odd = (
+    irregular = (
         "\n" in cell or "\0" in cell or cell.startswith(' "') for c in columns for cell in c.cells
     )
     # Without an id, it matters whether a row without a point is empty or says "NaN".
     gaps_matter = not texts and len(numbers) <= 2
-    if any(odd) or np.isinf(values).any() or (gaps_matter and np.isnan(values).any()):
+    if any(irregular) or np.isinf(values).any() or (gaps_matter and np.isnan(values).any()):
         return None
     lines: Any = np.arange(table.start, table.start + len(values), dtype=np.uint32)
     return Rows(values, columns, lines)
@@ -206,149 +313,14 @@ def _to_numpy(column: Any, dtype: type) -> Any:
     return np.where(valid, values, np.nan)
 
 
-_PLAIN_NUMBER = re.compile(r"[-+.0-9eE]+")
+def _clean_id(cell: str) -> str:
+    """A cell without differences of spacing or Unicode form, and with "7.0" as "7"."""
+    cell = clean_name(cell)
+    match = _WHOLE_DECIMAL.fullmatch(cell)
+    return match[1] if match else cell
 
 
-def read_cells(table: Table, numbers: list[Column], texts: list[Column]) -> Rows:
-    """The values of the `numbers` columns and the cells of the `texts`, for every line."""
-    large = table.source.head or len(table.source.text) > LARGE_FILE_BYTES
-    if large and (rows := _read_with_arrow(table, numbers, texts)):
-        return rows
-    try:
-        return _read_row_by_row(table, numbers, texts, None)
-    except ValueError:  # the slow way knows other notations, and says what is wrong
-        return _read_row_by_row(table, numbers, texts, table_decimal_mark(table, numbers))
-
-
-def table_decimal_mark(table: Table, numbers: list[Column] | None = None) -> str:
-    """The decimal mark of some columns, or of all."""
-    cells = (
-        (line, cell)
-        for line, row in table.rows()
-        for cell in (
-            row if numbers is None else [row[c.index] for c in numbers if c.index < len(row)]
-        )
-    )
-    return detect_decimal_mark(cells, commas_expected=table.delimiter in "; ")
-
-
-def title_pattern(title: str) -> str:
-    """What titles such as "Cell 1" and "Cell 2" have in common."""
-    return re.sub(r"[\W\d]+", " ", title).strip()
-
-
-def _read_row_by_row(
-    table: Table, numbers: list[Column], texts: list[Column], mark: str | None
-) -> Rows:
-    """Without a decimal `mark`, any number that Python does not know is a ValueError."""
-    width, places = len(table.columns), [column.index for column in numbers]
-    needed = 1 + max(
-        column.index for column in [*numbers[:2], *(c for c in texts if _is_needed(c))]
-    )
-    if len(numbers) > 2:  # outlines side by side end on different rows
-        needed = min(needed, 1 + max(places[:2]))
-    number_cells, text_cells = _cell_getter(numbers), _cell_getter(texts)
-    kinds: dict[tuple[str, ...], int] = {}
-    values, codes, lines = array("d"), array("q"), array("q")
-    titles: dict[int, TitleLine] = {}
-    title, n_missing = None, 0
-    for line, row in table.rows():
-        point = None
-        if len(row) == width and not mark and "\n" not in row[-1]:
-            try:  # most rows need no more
-                point = [*map(float, number_cells(row))]
-            except ValueError:
-                point = None
-        if point is None or not math.isfinite(sum(point)):
-            if not "".join(row).strip():
-                row = []
-            elif found := _parse_title(table, row, line, places):
-                title, row = found if not title or title.is_comment else title, []
-            else:
-                _check_row_width(table, row, needed, line)
-            row += [""] * (width - len(row))
-            cells = [cell.strip() for cell in number_cells(row)]
-            point = _parse_coordinates(cells, mark, line)
-            n_missing += (
-                any(cells) and math.isnan(point[0]) and not "".join(text_cells(row)).strip()
-            )
-        if title and not math.isnan(point[0]):
-            titles[line], title = title, None
-        values.extend(point)
-        codes.append(kinds.setdefault(text_cells(row), len(kinds)))
-        lines.append(line)
-    if title and not title.is_comment:
-        raise line_error(title.line, f"expected numbers, but found {quote(title.text)}")
-    table.source.skip("row| without coordinates", n_missing * (len(numbers) <= 2))
-    each = np.array(codes, np.intp)
-    columns = [
-        build_text_column(c, [kind[i] for kind in kinds]).take(each) for i, c in enumerate(texts)
-    ]
-    return Rows(np.reshape(values, (-1, len(numbers))), columns, np.array(lines, np.intp), titles)
-
-
-def _is_needed(column: Column) -> bool:
-    """Whether a row may not end before this column. Few rows have a mark or a note."""
-    return bool(column.role) and not column.role.startswith(("hidden", "landmark", "note"))
-
-
-def _cell_getter(columns: list[Column]) -> Callable[[list[str]], tuple[str, ...]]:
-    indices = [column.index for column in columns]
-    if len(indices) > 1:
-        return itemgetter(*indices)
-    return (lambda row: (row[indices[0]],)) if indices else (lambda row: ())
-
-
-def _parse_coordinates(cells: list[str], mark: str | None, line: int) -> list[float]:
-    """A row's coordinates. A point may be missing, but not half of one."""
-    missing = [cell in MISSING_CELLS for cell in cells]
-    if len(cells) <= 2 and any(cells) and sum(missing) < 2:
-        missing = [False] * len(cells)
-    if mark is None and not all(
-        gone or _PLAIN_NUMBER.fullmatch(cell) for cell, gone in zip(cells, missing, strict=True)
-    ):
-        raise ValueError(cells)
-    return [
-        math.nan if gone else parse_number(cell, mark or ".", line)
-        for cell, gone in zip(cells, missing, strict=True)
-    ]
-
-
-def _parse_title(table: Table, row: list[str], line: int, places: list[int]) -> TitleLine | None:
-    """A row that is no point: a comment, the header again, or what may be an outline's title."""
-    filled = [cell.strip() for cell in row if cell.strip()]
-    text = " ".join(filled)
-    if is_comment(row):
-        whole = len(row) == len(table.columns) and all(is_number(row[place]) for place in places)
-        return None if whole else TitleLine(line, text.lstrip("# "), True)
-    if table.has_header and filled == [c.heading for c in table.columns if c.heading]:
-        return TitleLine(line, "", True)
-    first = " ".join(split_line(table.title, table.delimiter)).strip()
-    if (
-        first
-        and title_pattern(text) == title_pattern(first)
-        and (title_pattern(first) or len(filled) == 1)
-    ):
-        return (
-            TitleLine(line, text, False)
-            if len(places) > 1 and (len(filled) == 1 or not table.has_header)
-            else None
-        )
-    if any(map(looks_like_number, filled)) or len(places) == 1:
-        return None
-    if len(filled) == 1 and len(row) >= len(table.columns) > len(places):
-        return None  # an id beside empty coordinates
-    return (
-        TitleLine(line, text, False)
-        if len(filled) == 1 or len(table.columns) == len(places)
-        else None
-    )
-
-
-def _check_row_width(table: Table, row: list[str], needed: int, line: int) -> None:
-    width = len(table.columns)
-    if row[-1].count(table.delimiter) >= width - 1 and row[-1].endswith(("\n", "\r")):
-        raise line_error(line, "a quotation mark is not closed")
-    if len(row) < needed or "".join(row[width:]).strip():
-        found = quote(table.delimiter.join(row))
-        raise line_error(line, f"expected {width} cells as on line {table.line}, but found {found}")
+def _appearance(cell: str) -> str:
+    """A key that is equal for cells that look alike, whatever their case and alphabet."""
+    key = _clean_id(cell).upper()
+    return key if key.isascii() else key.translate(_LOOK_ALIKE)

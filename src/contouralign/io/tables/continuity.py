@@ -7,14 +7,17 @@ import numpy as np
 from ...core.arrays import Floats, Indices, Mask
 from ..support import limits
 
-_JUMP = 2.0  # times the longest step of either run
-_STEP = 1.25
-_SCATTERED = 0.25  # a roughness
+_JUMP = 2.0  # a step between runs that is this many times the longest within them
+_STEP = 1.25  # up to this many times, it is an ordinary step
+_SCATTERED = 0.25  # the roughness above which points are not an outline
 _LOOP = 0.35  # the way back to a run's start, as a share of its length; a square's is a third
 
 
 class Junctions(NamedTuple):
-    """For each run but the first, how it meets the one before. Coarse runs may be neither way."""
+    """How each run but the first meets the one before.
+
+    Runs of few points may be neither `apart` nor `continuous`.
+    """
 
     apart: Mask
     continuous: Mask
@@ -32,17 +35,19 @@ def classify_junctions(points: Floats, starts: Indices) -> Junctions:
     back = np.hypot(*(points[starts + sizes - 1] - points[starts]).T)
     loop = (back <= np.minimum(_JUMP * longest, _LOOP * length)) & (sizes > limits.MIN_POINTS)
     loops = loop[1:] & loop[:-1]
-    usual, shorter = np.maximum(longest[1:], longest[:-1]), np.minimum(sizes[1:], sizes[:-1])
-    telling = np.maximum(sizes[1:], sizes[:-1]) >= limits.MIN_POINTS
-    apart = loops | (telling & (across > _JUMP * usual))
+    longest_step, shorter = np.maximum(longest[1:], longest[:-1]), np.minimum(sizes[1:], sizes[:-1])
+    can_judge = np.maximum(sizes[1:], sizes[:-1]) >= limits.MIN_POINTS
+    apart = loops | (can_judge & (across > _JUMP * longest_step))
     long = shorter >= limits.MIN_POINTS
-    smooth = (shorter > limits.MIN_POINTS) & (across <= _STEP * usual)
+    smooth = (shorter > limits.MIN_POINTS) & (across <= _STEP * longest_step)
     return Junctions(apart, ~apart & (smooth | ~long), loops, long)
 
 
 def roughness(points: Floats, starts: Indices | None = None) -> float:
-    """The mean step along runs as a share of their size: small for outlines, and near 0.4 for
-    points in no order."""
+    """The mean step along runs, divided by their size.
+
+    It is small for outlines, and near 0.4 for points in random order.
+    """
     starts = np.zeros(1, np.intp) if starts is None else starts
     if len(points) <= len(starts):
         return np.inf
@@ -54,7 +59,7 @@ def roughness(points: Floats, starts: Indices | None = None) -> float:
 
 
 def is_scattered(points: Floats) -> bool:
-    """Whether points are too rough for an outline, of which one with few points is rougher."""
+    """Whether points are too rough for an outline. One with few points is allowed more."""
     return roughness(points) > max(_SCATTERED, 3 / max(len(points), 1))
 
 

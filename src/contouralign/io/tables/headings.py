@@ -33,11 +33,14 @@ _DUPLICATE_SUFFIX = re.compile(
     r"\.(?:\.\.)?\d+$"
 )  # what pandas and R add to a heading that they have seen
 _LANDMARK = re.compile(r"landmark[_ ](.+)[_ ]([xy])", re.IGNORECASE)
-_AXIS_WORDS = (  # across, and down
+_XY_WORDS = (  # the strictest first
     (re.compile("x"), re.compile("y")),
     (re.compile("X"), re.compile("Y")),
     (re.compile("x", re.IGNORECASE), re.compile("y", re.IGNORECASE)),
-    (re.compile("col(?:umn)?s?|^c$", re.IGNORECASE), re.compile("rows?|^r$", re.IGNORECASE)),
+)
+_COLUMN_ROW_WORDS = (
+    re.compile("col(?:umn)?s?|^c$", re.IGNORECASE),
+    re.compile("rows?|^r$", re.IGNORECASE),
 )
 _MAX_HEADING = 200
 
@@ -50,20 +53,34 @@ class Column:
     role: str = ""  # a key of _HEADINGS, "landmark_x" or "landmark_y", or empty
     units: str = ""
 
+    @property
+    def name(self) -> str:
+        """Its heading, or else its number."""
+        return self.heading or f"column {self.index + 1}"
+
 
 class CoordinatePair(NamedTuple):
     """The two coordinates of a point, and what else their headings say."""
 
-    down: Column
-    across: Column
+    y: Column
+    x: Column
     name: str = ""
+
+    @property
+    def columns(self) -> tuple[Column, Column]:
+        return self.y, self.x
+
+
+def clean_heading(cell: str) -> str:
+    """A heading without the comment sign that NumPy and MATLAB put before a header."""
+    return cell_text(cell).strip().lstrip("#% ")
 
 
 def parse_headings(cells: list[str]) -> list[Column]:
     """A column for each cell of a header, such as "X (mm)" or "contour_id"."""
     columns = []
     for index, cell in enumerate(cells):
-        heading = cell_text(cell).strip().lstrip("#% ")
+        heading = clean_heading(cell)
         if mark := _LANDMARK.fullmatch(heading):
             columns.append(Column(index, heading, mark[1], f"landmark_{mark[2].lower()}"))
             continue
@@ -94,23 +111,33 @@ def columns_with_role(columns: list[Column], *roles: str) -> list[Column]:
 def find_coordinate_pairs(columns: list[Column]) -> list[CoordinatePair]:
     """The headings that differ only in an x for a y, or else in a "column" for a "row"."""
     pairs: list[CoordinatePair] = []
-    free = {column.index: column for column in columns if not column.role}
-    for across, down in _AXIS_WORDS:
-        if pairs and across is _AXIS_WORDS[-1][0]:  # "row" may count rows, or be a well's
-            break
-        waiting = defaultdict(list)
-        for column in reversed(free.values()):
-            for rest in _split_around(down, column):
-                waiting[rest].append(column)
-        for column in list(free.values()):
-            for rest in _split_around(across, column):
-                while waiting[rest] and waiting[rest][-1].index not in free:
-                    waiting[rest].pop()
-                if waiting[rest] and column.index in free and waiting[rest][-1] != column:
-                    name = " ".join(filter(None, (part.strip("-_. ") for part in rest)))
-                    pairs.append(CoordinatePair(free.pop(waiting[rest][-1].index), column, name))
-                    del free[column.index]
-    return sorted(pairs, key=lambda pair: pair.across.index)
+    unpaired = {column.index: column for column in columns if not column.role}
+    for x_word, y_word in _XY_WORDS:
+        pairs += _pair_by_words(unpaired, x_word, y_word)
+    if not pairs:  # beside x and y, "row" may count the rows, or be that of a well plate
+        pairs = _pair_by_words(unpaired, *_COLUMN_ROW_WORDS)
+    return sorted(pairs, key=lambda pair: pair.x.index)
+
+
+def _pair_by_words(
+    unpaired: dict[int, Column], x_word: re.Pattern[str], y_word: re.Pattern[str]
+) -> list[CoordinatePair]:
+    """Pair each x with the first y whose heading is otherwise equal, and remove both."""
+    y_columns = defaultdict(list)  # stacks, by the rest of the heading
+    for column in reversed(unpaired.values()):
+        for rest in _split_around(y_word, column):
+            y_columns[rest].append(column)
+    pairs = []
+    for column in list(unpaired.values()):
+        for rest in _split_around(x_word, column):
+            stack = y_columns[rest]
+            while stack and stack[-1].index not in unpaired:
+                stack.pop()
+            if stack and column.index in unpaired and stack[-1] != column:
+                name = " ".join(filter(None, (part.strip("-_. ") for part in rest)))
+                pairs.append(CoordinatePair(unpaired.pop(stack[-1].index), column, name))
+                del unpaired[column.index]
+    return pairs
 
 
 def _split_around(word: re.Pattern[str], column: Column) -> list[tuple[str, str]]:

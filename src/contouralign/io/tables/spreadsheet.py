@@ -33,9 +33,16 @@ def cell_text(cell: str) -> str:
     return cell.rstrip()
 
 
+def value_text(value: object) -> str:
+    """The text that a value's cell stands for."""
+    if isinstance(value, bool):
+        return "true" if value else "false"
+    return "" if value is None else str(value)
+
+
 def _format_cell(value: object) -> str:
     if isinstance(value, float | np.floating):
-        return str(value) if value == value else ""
+        return "" if np.isnan(value) else str(value)
     if isinstance(value, bool | np.bool_):
         return "true" if value else "false"
     if isinstance(value, int | np.integer):

@@ -1,9 +1,4 @@
-"""MERGED: write one docstring.
-
-The lines that a spreadsheet adds to outlines, to sum them up.
-
-Tables with an outline on each line, as Cellpose and many morphometric programs write them.
-"""
+"""Tables with an outline on each line, as Cellpose and many morphometric programs write them."""
 
 import re
 from collections.abc import Callable
@@ -13,13 +8,17 @@ import numpy as np
 
 from ...core.arrays import Floats, Indices
 from ...core.files import natural_key
+from ...core.text import format_list
 from ..support import limits
-from ..support.plaintext import is_number, line_error, parse_number, parse_or_nan
-from .cells import MISSING_CELLS, Rows, build_text_column, table_decimal_mark
+from ..support.plaintext import LineError, is_number, parse_number, parse_or_nan
+from .cells import Rows, build_text_column
 from .continuity import roughness
-from .header_search import Table, is_comment
-from .headings import Column, CoordinatePair
+from .headings import Column
+from .table import MISSING_CELLS, Table, is_comment
 
+CELLPOSE_SUFFIX = "_cp_outlines.txt"
+_MIN_NUMBERS = 2 * limits.MIN_POINTS
+_SAMPLE_LINES = 20  # lines, to choose between the arrangements
 _SUMMARY_WORDS = re.compile(
     r"(?:grand |sub)?totals?|sum|mean|average|avg|median|min(?:imum)?|max(?:imum)?"
     r"|sd|std?[ .]*dev\.?|std|standard deviation|sem|var(?:iance)?|count",
@@ -28,33 +27,6 @@ _SUMMARY_WORDS = re.compile(
 _MIN_DATA_LINES = 2  # lines that are summed up
 _MAX_SUMMARY_LINES = 8  # lines that sum up
 _ROUNDING = 1e-3  # of a line's range
-
-
-def _find_summary_lines(values: list[Floats], texts: list[list[str]]) -> set[int]:
-    """Which lines are named as a summary of the others, or are their sum."""
-    firsts = (next((cell for cell in cells if cell.strip()), "") for cells in texts)
-    named = {
-        index for index, cell in enumerate(firsts) if _SUMMARY_WORDS.fullmatch(cell.strip(" :"))
-    }
-    if len(named) > min(
-        len(values) - _MIN_DATA_LINES, _MAX_SUMMARY_LINES
-    ):  # outlines with such a name
-        named = set()
-    rest = [index for index in range(len(values)) if index not in named]
-    if len(rest) <= _MIN_DATA_LINES or len({len(values[index]) for index in rest}) > 1:
-        return named
-    # A sum is known in any language: it is half of the sum of all lines.
-    half = sum(values[index] for index in rest) / 2
-    return named | {
-        index
-        for index in (rest[0], rest[-1])
-        if np.abs(values[index] - half).max() < _ROUNDING * np.ptp(values[index])
-    }
-
-
-CELLPOSE_SUFFIX = "_cp_outlines.txt"
-_MIN_NUMBERS = 2 * limits.MIN_POINTS
-_SAMPLE_LINES = 20  # lines, to choose between the arrangements
 
 _Lines = list[Floats]
 
@@ -71,10 +43,10 @@ def _on_two_lines(lines: _Lines) -> _Lines:
     return [np.column_stack([y, x]) for x, y in zip(lines[::2], lines[1::2], strict=True)]
 
 
-_DESCRIPTIONS: dict[Callable[[_Lines], _Lines], str] = {
-    _interleaved: "each line was read as an outline, with x and y by turns",
-    _in_halves: "each line was read as an outline, with all its x before its y",
-    _on_two_lines: "each two lines were read as an outline, its x and then its y",
+_NOTICES: dict[Callable[[_Lines], _Lines], tuple[str, str]] = {  # the kind and the message
+    _interleaved: ("lines-of-xy", "each line was read as an outline, with x and y alternating"),
+    _in_halves: ("lines-in-halves", "each line was read as an outline, with all x before all y"),
+    _on_two_lines: ("line-pairs", "each pair of lines was read as an outline: x, and then y"),
 }
 
 
@@ -87,19 +59,17 @@ class Arrangement(NamedTuple):
     roughness: float
 
 
-def detect_arrangement(table: Table, pairs: list[CoordinatePair]) -> Arrangement | None:
-    """The smoothest way to read lines as outlines: by the `pairs` of the headings, if any."""
+def detect_arrangement(table: Table) -> Arrangement | None:
+    """The smoothest way to read lines as outlines: by the headings, if they name x and y."""
     rows = table.sample[:_SAMPLE_LINES]
-    if pairs:
-        if len(pairs) < limits.MIN_POINTS or not all(
-            pair.name.isdigit() or pair.name[-1:].isdigit() for pair in pairs
-        ):
+    if pairs := table.pairs:
+        if len(pairs) < limits.MIN_POINTS or not all(pair.name[-1:].isdigit() for pair in pairs):
             return None
         pairs = sorted(pairs, key=lambda pair: natural_key(pair.name))
-        places = [column.index for pair in pairs for column in (pair.across, pair.down)]
+        places = [column.index for pair in pairs for column in (pair.x, pair.y)]
         taken = set(places)
         others = [column for column in table.columns if column.index not in taken]
-        return _smoothest(rows, [(places, others, _interleaved)])
+        return _choose_smoothest(rows, [(places, others, _interleaved)])
     if not rows or np.median([sum(map(is_number, row)) for row in rows]) < limits.MIN_POINTS:
         return None
     n_words = max(next(i for i, cell in enumerate(row) if is_number(cell)) for row in rows)
@@ -110,17 +80,21 @@ def detect_arrangement(table: Table, pairs: list[CoordinatePair]) -> Arrangement
     counts = [len(_strip_padding(row[n_words:])) for row in rows]
     ways = []
     if np.median(counts) >= _MIN_NUMBERS:
-        first = n_words + int(np.mean(np.array(counts) % 2) > 0.5)  # a number that names the line
+        first = n_words
+        if np.mean(np.array(counts) % 2) > 0.5:  # the odd number out is the line's id
+            first += 1
         ways += [(first, _interleaved), (first, _in_halves)]
     if min(counts) >= _MIN_NUMBERS and len(counts) % 2 == 0 and counts[::2] == counts[1::2]:
-        # Smoothness cannot tell this from halves, but there a line leaps from its x to its y.
+        # Lines in halves are as smooth, but have their largest step in the middle, from x to y.
         steps = [
             np.abs(np.diff([*map(parse_or_nan, _strip_padding(row[n_words:]))])) for row in rows
         ]
         if np.mean([line.argmax() == len(line) // 2 for line in steps]) <= 0.5:
             ways = [*ways[:1], (n_words, _on_two_lines)]
     columns = table.columns + [Column(i) for i in range(len(table.columns), n_words + 1)]
-    return _smoothest(rows, [(slice(first, None), columns[:first], way) for first, way in ways])
+    return _choose_smoothest(
+        rows, [(slice(first, None), columns[:first], way) for first, way in ways]
+    )
 
 
 def cellpose_arrangement() -> Arrangement:
@@ -129,8 +103,8 @@ def cellpose_arrangement() -> Arrangement:
 
 def read_lines(table: Table, arrangement: Arrangement) -> tuple[Rows, Indices]:
     """The table as if it had a row for each point, and where each outline starts."""
-    places, others, outlines_of, _ = arrangement
-    mark = "." if table.delimiter == "," else table_decimal_mark(table)
+    places, others, to_outlines, _ = arrangement
+    mark = "." if table.delimiter == "," else table.decimal_mark()
     lines, texts = [], []
     values: _Lines = []
     for line, row in table.rows():
@@ -138,26 +112,27 @@ def read_lines(table: Table, arrangement: Arrangement) -> tuple[Rows, Indices]:
             continue
         row += [""] * (len(table.columns) - len(row))
         numbers = _parse_numbers(_strip_padding(_select_cells(row, places)), mark, line)
-        if outlines_of is not _on_two_lines and len(numbers) % 2:
-            raise line_error(line, f"its {len(numbers):,} coordinates do not pair up as x and y")
-        if outlines_of is _on_two_lines and len(values) % 2 and len(numbers) != len(values[-1]):
-            raise line_error(line, f"{len(numbers):,} values of y follow {len(values[-1]):,} of x")
+        if to_outlines is not _on_two_lines and len(numbers) % 2:
+            raise LineError(line, f"its {len(numbers):,} coordinates cannot be pairs of x and y")
+        if to_outlines is _on_two_lines and len(values) % 2 and len(numbers) != len(values[-1]):
+            raise LineError(line, f"{len(numbers):,} values of y follow {len(values[-1]):,} of x")
         if len(numbers):
             lines.append(line)
             values.append(numbers)
             texts.append([row[column.index] for column in others])
     if extra := sorted(_find_summary_lines(values, texts)):
-        more = f" and {len(extra) - 1} more" * (len(extra) > 1)
-        table.source.remark(f"left out line {lines[extra[0]]}{more}, as a summary of the others")
+        where = [table.source.describe_line(lines[index]) for index in extra]
+        message = f"left out {format_list(where)}, as a total or other summary of the outlines"
+        table.source.report("summary-lines", message, where)
         for index in reversed(extra):
             del lines[index], values[index], texts[index]
-    if outlines_of is _on_two_lines:
+    if to_outlines is _on_two_lines:
         if len(lines) % 2:
-            raise line_error(lines[-1], "no line of y follows this one")
+            raise LineError(lines[-1], "no line of y follows this one")
         lines, texts = lines[::2], texts[::2]
         others = [c for c in others if any(row[c.index].strip().lower() != "x" for row in texts)]
         texts = [[row[column.index] for column in others] for row in texts]
-    outlines = outlines_of(values)
+    outlines = to_outlines(values)
     sizes = np.array([len(points) for points in outlines], np.intp)
     each = np.repeat(np.arange(len(sizes)), sizes)
     columns = [
@@ -167,26 +142,27 @@ def read_lines(table: Table, arrangement: Arrangement) -> tuple[Rows, Indices]:
     return Rows(points, columns, np.array(lines, np.intp)[each]), sizes.cumsum() - sizes
 
 
-def describe_arrangement(arrangement: Arrangement) -> str:
-    return _DESCRIPTIONS[arrangement.outlines]
+def report_arrangement(table: Table, arrangement: Arrangement) -> None:
+    """Tell the user which arrangement was guessed."""
+    table.source.report(*_NOTICES[arrangement.outlines])
 
 
-def _smoothest(
+def _choose_smoothest(
     rows: list[list[str]],
     ways: list[tuple[list[int] | slice, list[Column], Callable[[_Lines], _Lines]]],
 ) -> Arrangement | None:
     found = []
-    for places, others, outlines_of in ways:
+    for places, others, to_outlines in ways:
         lines = [
             np.array([*map(parse_or_nan, _strip_padding(_select_cells(row, places)))])
             for row in rows
         ]
-        outlines = [points[np.isfinite(points).all(axis=1)] for points in outlines_of(lines)]
+        outlines = [points[np.isfinite(points).all(axis=1)] for points in to_outlines(lines)]
         if outlines := [points for points in outlines if len(points) >= limits.MIN_POINTS]:
             # All ways use the same numbers, so their steps compare as they are.
             step = np.mean([np.hypot(*np.diff(points, axis=0).T).mean() for points in outlines])
             rough = float(np.median([roughness(points) for points in outlines]))
-            found.append((step, Arrangement(places, others, outlines_of, rough)))
+            found.append((step, Arrangement(places, others, to_outlines, rough)))
     return min(found, key=lambda item: item[0])[1] if found else None
 
 
@@ -197,7 +173,7 @@ def _select_cells(row: list[str], places: list[int] | slice) -> list[str]:
 
 
 def _strip_padding(cells: list[str]) -> list[str]:
-    """Without what pads a short outline."""
+    """Remove the empty cells that pad a short outline."""
     while cells and cells[-1].strip() in MISSING_CELLS:
         cells.pop()
     return cells
@@ -211,3 +187,23 @@ def _parse_numbers(cells: list[str], mark: str, line: int) -> Floats:
     except ValueError:
         pass  # the slow way knows other notations, and says what is wrong
     return np.array([parse_number(cell, mark, line) for cell in cells])
+
+
+def _find_summary_lines(values: list[Floats], texts: list[list[str]]) -> set[int]:
+    """Which lines are named as a summary of the others, or are their sum."""
+    firsts = (next((cell for cell in cells if cell.strip()), "") for cells in texts)
+    named = {
+        index for index, cell in enumerate(firsts) if _SUMMARY_WORDS.fullmatch(cell.strip(" :"))
+    }
+    if len(named) > min(len(values) - _MIN_DATA_LINES, _MAX_SUMMARY_LINES):
+        named = set()  # so many must be outlines that have such names
+    rest = [index for index in range(len(values)) if index not in named]
+    if len(rest) <= _MIN_DATA_LINES or len({len(values[index]) for index in rest}) > 1:
+        return named
+    # A total is recognised in any language, because it is half of the sum of all lines.
+    half = sum(values[index] for index in rest) / 2
+    return named | {
+        index
+        for index in (rest[0], rest[-1])
+        if np.abs(values[index] - half).max() < _ROUNDING * np.ptp(values[index])
+    }
