@@ -6,10 +6,11 @@ import json
 
 import numpy as np
 import pytest
+from expecting import collect_notices, expect_notice, kinds_of
 from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image
 
-from contouralign import Contour, ContourError, ContourWarning, read_contours, write_contours
+from contouralign import Contour, ContourError, read_contours, write_contours
 from contouralign.core.data.provenance import Provenance
 from contouralign.io.registry import is_annotation_file
 from contouralign.io.support.classes import unify_class_labels
@@ -49,7 +50,7 @@ def test_every_kind_of_labelme_shape(read):
         shape("d", [(3, 2), (6, 5)], "mask", mask=base64.b64encode(png.getvalue()).decode()),
         shape("e", SQUARE[:2], "line"),
     )
-    with pytest.warns(ContourWarning, match="left out 1 straight line"):
+    with expect_notice("left-out", ["1 straight line"]):
         rectangle, circle, strip, mask = read("a.json", text)
     assert_array_equal(rectangle.points, SQUARE[:, ::-1] - 0.5)
     assert rectangle.attributes == {"class": "a", "torn": True, "group_id": 3}
@@ -66,11 +67,11 @@ def test_labelme_points_go_to_their_group_or_the_nearest_outline(read):
         shape("tip", [(60, 60)], "point", group_id=1),
         shape("dust", [(900, 900)], "point"),
     )
-    with pytest.warns(ContourWarning) as caught:
+    with collect_notices() as notices:
         first, second = read("a.json", text)
     assert (first.landmarks, second.landmarks) == ({"tip": (59.5, 59.5)}, {"tip": (49.5, 70.5)})
-    assert "nearest" in str(caught[0].message)
-    assert "1 point away from every outline" in str(caught[1].message)
+    assert kinds_of(notices) == ["nearest-outline", "left-out"]
+    assert notices[1].items == ("1 point away from every outline",)
 
 
 def test_a_class_has_one_label_in_all_files(read, tmp_path):
@@ -95,7 +96,7 @@ def test_labelme_gets_a_file_for_each_image(tmp_path):
     write_contours(tmp_path / "out", contours, "labelme")
     document = json.loads((tmp_path / "out" / "a.json").read_text())
     assert (document["imagePath"], len(document["shapes"])) == ("x/a.jpg", 2)
-    with pytest.warns(ContourWarning, match="several images on one; give a folder"):
+    with expect_notice("several-images"):
         write_contours(tmp_path / "all.json", contours, "labelme")
 
 
@@ -112,8 +113,9 @@ def test_coco_goes_back_as_it_came(read, tmp_path):
     text = coco(
         {"segmentation": pieces, "keypoints": keypoints}, {"iscrowd": 1}, {"bbox": [1, 1, 2, 2]}
     )
-    with pytest.warns(ContourWarning, match="several pieces|1 crowd, 1 annotation without"):
+    with expect_notice("left-out", ["1 crowd", "1 annotation without an outline"]) as notices:
         contours = read("a.json", text)
+    assert kinds_of(notices) == ["split-objects", "left-out"]
     assert [(c.label, c.landmarks) for c in contours] == [(4, {"base": (10.5, 11.5)})] * 2
     write_contours(tmp_path / "b.coco.json", contours)
     document = json.loads((tmp_path / "b.coco.json").read_text())

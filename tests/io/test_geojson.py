@@ -2,9 +2,10 @@ import json
 
 import numpy as np
 import pytest
+from expecting import expect_notice, find_notice
 from numpy.testing import assert_array_equal
 
-from contouralign import Contour, ContourError, ContourWarning, write_contours
+from contouralign import Contour, ContourError, write_contours
 
 RING = [[0, 0], [10, 0], [10, 4], [0, 0]]
 POINTS = [(-0.5, -0.5), (-0.5, 9.5), (3.5, 9.5)]
@@ -39,10 +40,10 @@ def test_parts_children_holes_and_points(read):
         feature("MultiPolygon", [[RING, hole], [RING]], name="gland", childObjects=[cell]),
         feature("MultiPoint", np.add(RING, 900).tolist()),
     ]
-    with pytest.warns(
-        ContourWarning, match=r"left out 1 hole, 1 nucleus outline \(kept.*\), 4 points"
-    ):
+    left_out = ["1 hole", "1 nucleus outline", "4 points away from every outline"]
+    with expect_notice("left-out", left_out) as notices:
         contours = read("a.json", json.dumps(document))
+    find_notice(notices, "unread-nuclei", remedy=("parts", True))
     assert [c.name for c in contours] == ["gland 1", "gland 2", "a 3 Tumor"]
     assert_array_equal(contours[0].points, POINTS)
 

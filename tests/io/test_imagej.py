@@ -6,11 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from expecting import expect_notice
 from numpy.testing import assert_allclose, assert_array_equal
 from roifile import ROI_OPTIONS, ROI_TYPE, ImagejRoi, roiread
 from skimage.measure import grid_points_in_poly
 
-from contouralign import Contour, ContourError, ContourWarning, read_contours, write_contours
+from contouralign import Contour, ContourError, read_contours, write_contours
 from contouralign.core.data.provenance import Provenance
 from contouralign.io.registry import is_contour_file
 from contouralign.io.support import limits
@@ -81,7 +82,7 @@ def test_a_composite_gives_every_part_but_no_hole(read):
     arch = [0, 100, 0, 2, 110, 20, 120, 0, 4]
     path = np.float32(square(0, 0, 50) + square(10, 10, 30) + square(20, 20, 5) + arch)
     data = boxed(ROI_TYPE.RECT, name="c", multi_coordinates=path, shape_roi_size=len(path))
-    with pytest.warns(ContourWarning, match="left out 1 hole"):
+    with expect_notice("left-out", ["1 hole"]):
         parts = read("a.roi", data)
     assert [c.name for c in parts] == ["c 1", "c 2", "c 3"]
     assert [np.ptp(c.points, axis=0).tolist() for c in parts] == [[50, 50], [5, 5], [10, 20]]
@@ -110,7 +111,7 @@ def test_a_set_keeps_its_order_and_counts_the_rest(read):
         "angle.roi": roi(ROI_TYPE.ANGLE),
         "notes.txt": b"",
     }
-    with pytest.warns(ContourWarning, match="1 other file in the archive, 1 angle|nearest"):
+    with expect_notice("left-out", ["1 other file in the archive", "1 angle"]):
         assert [c.name for c in read("RoiSet.zip", archive(members))] == ["z", "a"]
 
 
@@ -143,7 +144,7 @@ def test_changes_made_in_imagej_win_over_our_note(read, tmp_path):
         ("a.roi", roi()[:90], "damaged or cut short"),
         ("a.roi", roi(props="contouralign: label=3\n")[:-6], "damaged or cut short"),
         ("a.roi", roi()[:16] + struct.pack(">Hi", 0, 2**31 - 1) + roi()[22:], "damaged"),
-        ("a.zip", archive({"b.roi": roi()})[:-30], "not a sound zip"),
+        ("a.zip", archive({"b.roi": roi()})[:-30], "not a valid zip"),
         ("a.zip", archive({"b.roi": roi()[:70]}), "'b.roi': the ROI is damaged"),
         ("a.zip", archive({"b.roi": roi()}, zipfile.ZIP_BZIP2), "compressed in a way"),
     ],
@@ -213,5 +214,5 @@ def test_marks_that_stayed_behind_are_told(read, tmp_path):
     write_contours(tmp_path / "a.roi", Contour(XY, landmarks={"tip": XY[0]}))
     moved = roiread(tmp_path / "a.roi")
     moved.subpixel_coordinates = moved.subpixel_coordinates + 5
-    with pytest.warns(ContourWarning, match="moved without its landmarks"):
+    with expect_notice("moved-outline"):
         read("b.roi", moved.tobytes())

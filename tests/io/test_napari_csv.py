@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
+from expecting import expect_notice
 from numpy.testing import assert_allclose, assert_array_equal
 
-from contouralign import Contour, ContourError, ContourWarning, read_contours, write_contours
+from contouralign import Contour, ContourError, read_contours, write_contours
 
 SQUARE = [(0, 0), (0, 10), (10, 10), (10, 0)]
 
@@ -27,7 +28,7 @@ def test_every_shape_type(read):
         ("line", SQUARE[:2]),
         ("ellipse", box),
     )
-    with pytest.warns(ContourWarning, match="left out 1 line"):
+    with expect_notice("left-out", ["1 line"]):
         *squares, oval = read("a.csv", text)
     assert [c.closed for c in squares] == [False, True, True, True]
     for contour in squares:
@@ -38,7 +39,7 @@ def test_every_shape_type(read):
 @pytest.mark.parametrize("hole_first", [False, True])
 def test_a_polygon_with_a_hole_gives_its_outer_ring(read, hole_first):
     outer, hole = [*SQUARE, SQUARE[0]], [(2, 2), (2, 4), (4, 4), (2, 2)]
-    with pytest.warns(ContourWarning, match="left out 1 hole"):
+    with expect_notice("left-out", ["1 hole"]):
         (contour,) = read(
             "a.csv", shapes_csv(("polygon", hole + outer if hole_first else outer + hole))
         )

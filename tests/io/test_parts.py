@@ -6,9 +6,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from expecting import expect_notice
 from numpy.testing import assert_allclose
 
-from contouralign import Contour, ContourWarning, Specimen, read_contours, write_contours
+from contouralign import Contour, Specimen, read_contours, write_contours
 from contouralign.io.registry import CONTOUR_FORMATS
 
 SQUARE = np.array([(0, 0), (0, 1), (1, 1), (1, 0)], float)
@@ -62,7 +63,7 @@ def test_a_file_for_each_part_is_named_after_both(tmp_path):
     "name", [name for name in CONTOUR_FORMATS if CONTOUR_FORMATS[name] not in WHOLE]
 )
 def test_a_format_that_cannot_hold_them_says_so(tmp_path, name):
-    with pytest.warns(ContourWarning, match="cannot say whose part"):
+    with expect_notice("lost-parts"):
         write_contours(tmp_path, Specimen({"a": SQUARE, "b": SQUARE + 3}), name)
 
 

@@ -1,12 +1,22 @@
+import re
+
 import numpy as np
 import pytest
+from expecting import expect_notice
 
-from contouralign import Contour, ContourWarning, read_contours, write_contours
+from contouralign import Contour, read_contours, write_contours
+from contouralign.io.contour_reader import read_ungrouped_contours
 
 ANGLES = np.linspace(0, 2 * np.pi, 80, endpoint=False)
 OVAL = np.column_stack([30 * np.sin(ANGLES), 50 * np.cos(ANGLES)]) + 100
 DISC = np.argwhere(np.hypot(*np.ogrid[-9:10, -9:10]) < 9)
 STAR = 100 + (OVAL[::4] - 100) * np.resize([[1], [0.4]], (20, 1))
+
+
+def point_named_in(notice):
+    """The message's second number. Its first counts the other contours."""
+    numbers = re.findall(r"\d+", notice.message)
+    return int(numbers[1]) if len(numbers) > 1 else None
 
 
 def saved_and_read(path, points):
@@ -16,20 +26,21 @@ def saved_and_read(path, points):
 
 @pytest.mark.parametrize("name", ["a.csv", "a.tps", "a.zip", "a.mrk.json", "a.geojson"])
 @pytest.mark.parametrize(
-    ("points", "message"),
+    ("points", "kind", "point"),
     [
-        (np.vstack([OVAL, OVAL + 90]), "jumps after point 80"),
-        (np.vstack([OVAL[:40], OVAL[:40] + 9]), "jumps after point 40"),
-        (OVAL[np.lexsort(OVAL.T)], "zigzags"),
-        (np.random.default_rng(0).permutation(OVAL), "zigzags"),
-        (DISC, "zigzags"),
+        (np.vstack([OVAL, OVAL + 90]), "outline-jumps", 80),
+        (np.vstack([OVAL[:40], OVAL[:40] + 9]), "outline-jumps", 40),
+        (OVAL[np.lexsort(OVAL.T)], "unordered-points", None),
+        (np.random.default_rng(0).permutation(OVAL), "unordered-points", None),
+        (DISC, "unordered-points", None),
     ],
     ids=["two rings", "two arcs", "sorted", "shuffled", "filled"],
 )
-def test_a_doubtful_order_is_told_once_in_any_format(tmp_path, name, points, message):
-    with pytest.warns(ContourWarning, match=f"'a' and 1 more: the outline {message}") as caught:
+def test_a_doubtful_order_is_told_once_in_any_format(tmp_path, name, points, kind, point):
+    with expect_notice(kind, ["a", "b"]) as notices:
         saved_and_read(tmp_path / name, points)
-    assert len(caught) == 1
+    assert len(notices) == 1
+    assert point_named_in(notices[0]) == point
 
 
 @pytest.mark.parametrize(
@@ -49,8 +60,14 @@ def test_a_sound_outline_passes(tmp_path, points):
 @pytest.mark.parametrize("place", [0, 1, 7, 80])
 @pytest.mark.parametrize("stray", [(-999, -999), OVAL.sum(axis=0)], ids=["missing", "total"])
 def test_a_point_far_from_all_others_is_told(tmp_path, place, stray):
-    with pytest.warns(ContourWarning, match=f"'a' and 1 more: point {place + 1} lies far"):
+    with expect_notice("outlying-point", ["a", "b"]) as notices:
         saved_and_read(tmp_path / "a.csv", np.insert(OVAL, place, stray, axis=0))
+    assert point_named_in(notices[0]) == place + 1
+
+
+def test_a_caller_that_will_order_the_points_gets_no_warning(tmp_path):
+    write_contours(tmp_path / "a.csv", DISC)
+    assert len(read_ungrouped_contours(tmp_path / "a.csv", check_order=False)) == 1
 
 
 def test_the_apex_of_a_fan_is_no_stray(tmp_path):

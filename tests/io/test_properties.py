@@ -3,12 +3,13 @@
 import json
 import shutil
 import warnings
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
+from expecting import collect_notices, kinds_of
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
@@ -19,6 +20,8 @@ from contouralign.io.registry import CONTOUR_FORMATS
 
 INPUTS = Path(__file__).with_name("inputs")
 READABLE = [name for name, entry in CONTOUR_FORMATS.items() if entry.reader]
+QUICK_FORMATS = ("csv", "tps", "imagej", "geojson")
+QUICK_INPUTS = ("id_restarts.csv", "side_by_side.csv", "coco.json")
 TEXT = st.text(st.characters(exclude_categories=["Cs"], exclude_characters="\0"), min_size=1)
 NAMES = TEXT | st.text("=+-@'\",;# \t\r\nxy1", min_size=1, max_size=8)
 KEYS = NAMES | st.sampled_from(["sex", "id", "x", "X", "name", "frame", "hidden", "group_id", "z"])
@@ -31,10 +34,13 @@ ORIGINS = [
     Provenance(image="b.dcm", patient_plane=((5.0, -7.0, 2.0), (0.0, 0.6, 0.8), (-1.0, 0.0, 0.0))),
     Provenance(image="c.png", registered_to=Provenance(image="d.png", image_height=90)),
 ]
-EXPECTED = "|".join(
-    f".*{words}"
-    for words in ("SCALE", "has no room", "several images", "size of an image", "several pieces")
-)
+EXPECTED = {
+    "lost-landmarks",
+    "non-square-pixels",
+    "several-images",
+    "split-objects",
+    "unknown-image-size",
+}
 SAMPLES = [
     Contour(
         [(0, 0), (1.5, 40), (30, 44), (9, 8)],
@@ -98,21 +104,30 @@ def in_a_workbook(attributes, number):
     }
 
 
+def slow_except(cases, quick):
+    return [case if case in quick else pytest.param(case, marks=pytest.mark.slow) for case in cases]
+
+
+@contextmanager
+def only_expected_notices():
+    with collect_notices() as notices:
+        yield
+    assert set(kinds_of(notices)) <= EXPECTED
+
+
 def written(folder, contours, format):
     path = folder / f"a{CONTOUR_FORMATS[format].suffixes[0]}"
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", EXPECTED)
+    with only_expected_notices():
         write_contours(
             path, contours if CONTOUR_FORMATS[format].holds_many else contours[:1], format
         )
     return path
 
 
-@pytest.mark.parametrize("format", READABLE)
+@pytest.mark.parametrize("format", slow_except(READABLE, QUICK_FORMATS))
 @given(contours=contour_lists())
 def test_round_trip(folder, format, contours):
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", EXPECTED)
+    with only_expected_notices():
         found = read_contours(written(folder, contours, format))
     assert len(found) == (len(contours) if CONTOUR_FORMATS[format].holds_many else 1)
     for before, after in zip(contours, found, strict=False):
@@ -164,15 +179,18 @@ SPLINTERS = [
 ]
 
 
-@pytest.mark.parametrize("format", READABLE)
+@pytest.mark.parametrize("format", slow_except(READABLE, QUICK_FORMATS))
 @given(seed=st.integers(0, 2**32))
 def test_damaged_bytes(folder, format, seed):
     damage(written(folder, SAMPLES, format), seed)
 
 
-@pytest.mark.parametrize("path", sorted(INPUTS.iterdir()), ids=lambda path: path.name)
+@pytest.mark.parametrize(
+    "name", slow_except(sorted(path.name for path in INPUTS.iterdir()), QUICK_INPUTS)
+)
 @given(seed=st.integers(0, 2**32))
-def test_damaged_bytes_of_other_layouts(folder, path, seed):
+def test_damaged_bytes_of_other_layouts(folder, name, seed):
+    path = INPUTS / name
     damage(Path(shutil.copy(path, folder)), seed)
 
 

@@ -1,8 +1,10 @@
 import os
 
 import pytest
+from expecting import expect_notice
 
 from contouralign import ContourError, ContourWarning, read_contours, write_contours
+from contouralign.core.notices import as_notice
 from contouralign.io.support import limits
 
 WEDGE = [(0, 0), (0, 4), (3, 4)]
@@ -24,10 +26,13 @@ def test_stray_files_are_told_once_for_each_kind(tmp_path):
     (tmp_path / "raw").mkdir()
     with pytest.warns(ContourWarning) as caught:
         assert len(read_contours(tmp_path)) == 2
-    strays, guess, readme = (str(warning.message) for warning in caught)
-    assert "photo.png and 1 more: passed over" in strays
-    assert "a.txt and 1 more: a single column" in guess
-    assert "README.txt: passed over" in readme
+    notices = [as_notice(warning.message) for warning in caught]
+    assert [(notice.kind, notice.items) for notice in notices] == [
+        ("unknown-format", ("photo.png", "raw")),
+        ("single-column", ("a.txt", "b.txt")),
+        ("no-contours", ("README.txt",)),
+    ]
+    assert notices[1].source == f"{tmp_path / 'a.txt'} and 1 more"
     assert caught[0].filename == __file__
 
 
@@ -76,5 +81,5 @@ def test_a_huge_file_is_refused_unread(tmp_path, name, limit):
 def test_notes_and_measurements_beside_outlines_are_passed_over(tmp_path, text):
     write_contours(tmp_path / "a.csv", WEDGE)
     (tmp_path / "notes.txt").write_text(text)
-    with pytest.warns(ContourWarning, match=r"notes\.txt: passed over"):
+    with expect_notice("no-contours", ["notes.txt"]):
         assert len(read_contours(tmp_path)) == 1

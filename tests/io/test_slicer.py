@@ -7,11 +7,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from expecting import expect_notice
 from numpy.testing import assert_allclose
 from scipy.spatial import KDTree
 from scipy.spatial.transform import Rotation
 
-from contouralign import Contour, ContourError, ContourWarning, read_contours, write_contours
+from contouralign import Contour, ContourError, read_contours, write_contours
 from contouralign.io.support.splines import slicer_spline
 
 LETTER = np.array([(0, 0), (20, 0), (20, 8), (8, 8), (8, 30), (0, 30)], dtype=float)
@@ -109,7 +110,7 @@ def test_point_lists_beside_curves_are_their_landmarks(tmp_path):
     }
     for name, text in files.items():
         (tmp_path / name).write_text(text)
-    with pytest.warns(ContourWarning, match="nearest"):
+    with expect_notice("nearest-outline"):
         left, right = read_contours(tmp_path)
     assert (left.landmarks, right.landmarks) == ({"4": (0, 0), "tip": (0, 20)}, {"base": (8, 20)})
     write_contours(tmp_path / "b.mrk.json", left)
@@ -133,12 +134,12 @@ def test_what_is_no_flat_curve_is_counted(read):
     gappy["controlPoints"].insert(2, {"position": [0, 0, 0], "positionStatus": "undefined"})
     twisted = AXIAL + np.outer([0, 9, 0, 9, 0, 9], (0, 0, 1))
     text = markups(gappy, curve(AXIAL, "Fiducial"), curve(AXIAL[:3], "Angle"), curve(twisted))
-    expected = "1 undefined control point, 1 angle, 1 curve not in one plane"
-    with pytest.warns(ContourWarning, match=expected):
+    expected = ["1 undefined control point", "1 angle", "1 curve not in one plane"]
+    with expect_notice("left-out", expected):
         (contour,) = read("a.mrk.json", text)
     assert_allclose(contour.points[::10], LETTER[:, ::-1], atol=1e-12)
     assert len(contour.landmarks) == len(AXIAL)
-    with pytest.warns(ContourWarning, match="not quite flat"):
+    with expect_notice("projected-curve"):
         read("a.mrk.json", markups(curve(AXIAL + (twisted - AXIAL) / 30)))
 
 

@@ -2,9 +2,10 @@ import csv
 
 import numpy as np
 import pytest
+from expecting import expect_notice
 from numpy.testing import assert_array_equal
 
-from contouralign import Contour, ContourError, ContourWarning, read_contours, write_contours
+from contouralign import Contour, ContourError, read_contours, write_contours
 
 POINTS = [(2.0, 1.5), (4.25, 1300.0), (-6.0, 5.0)]  # (row, column)
 CLEAN = "name,x,y\nBär,1.5,2\nBär,1300,4.25\nBär,5,-6\n"
@@ -47,7 +48,7 @@ def test_unicode_encodings(read, encoding):
 
 
 def test_a_code_page_is_guessed_aloud_or_given(read):
-    with pytest.warns(ContourWarning, match="Windows-1252; if 'Bär' looks wrong"):
+    with expect_notice("guessed-encoding", ["Bär"], ("encoding", None)):
         assert read("a.csv", CLEAN.encode("cp1252"))[0].name == "Bär"
     russian = CLEAN.replace("Bär", "Лист").encode("cp1251")
     assert read("a.csv", russian, encoding="cp1251")[0].name == "Лист"
@@ -90,20 +91,24 @@ def test_damage_and_ambiguity_name_the_file_the_line_and_the_cause(read, text, m
 
 
 @pytest.mark.parametrize(
-    ("text", "message", "n_points"),
+    ("text", "kind", "item"),
     [
-        ("x,y,note\n1,2,\n,,lost\n3,4,\n5,7,\n", "left out 1 row without coordinates", 3),
-        ("x,y,z\n1,2,3\n3,4,5\n5,7,6\n", "z varies", 3),
-        ("id,x,y\n" + "a,0,0\n" * 3 + "b,1,1\n" * 2 + "c,2,2\n" * 2, "2 outlines of fewer", 3),
-        ("V2,V1\n1,2\n3,4\n5,7\n", "line 1, 'V2,V1', was taken for a title", 3),
-        ("x,y,width\n1,2,7\n3,4,9\n5,7,8\n", "left out what changes along an outline: 'width'", 3),
-        ("1 2\n3 4\nNaN NaN\n5 7\n", "left out 1 row without coordinates", 3),
+        ("x,y,note\n1,2,\n,,lost\n3,4,\n5,7,\n", "left-out", "1 row without coordinates"),
+        ("x,y,z\n1,2,3\n3,4,5\n5,7,6\n", "ignored-z", "a.csv"),
+        (
+            "id,x,y\n" + "a,0,0\n" * 3 + "b,1,1\n" * 2 + "c,2,2\n" * 2,
+            "left-out",
+            "2 outlines of fewer than 3 points",
+        ),
+        ("V2,V1\n1,2\n3,4\n5,7\n", "guessed-title", "line 1"),
+        ("x,y,width\n1,2,7\n3,4,9\n5,7,8\n", "ignored-columns", "width"),
+        ("1 2\n3 4\nNaN NaN\n5 7\n", "left-out", "1 row without coordinates"),
     ],
 )
-def test_guesses_and_losses_are_told(read, text, message, n_points):
-    with pytest.warns(ContourWarning, match=message):
+def test_guesses_and_losses_are_reported(read, text, kind, item):
+    with expect_notice(kind, [item]):
         (contour,) = read("a.csv", text)
-    assert len(contour) == n_points
+    assert len(contour) == 3
 
 
 @pytest.mark.parametrize("ending", ["\n", "\r\n", "\r"])
@@ -113,7 +118,7 @@ def test_lines_are_counted_right_in_a_long_file(read, ending):
 
 
 def test_x_and_y_by_turns(read):
-    with pytest.warns(ContourWarning, match="x and y by turns"):
+    with expect_notice("single-column"):
         (contour,) = read("a.txt", "100\n5\n102\n6\n101\n9\n")
     assert_array_equal(contour.points, [(5, 100), (6, 102), (9, 101)])
 
@@ -137,7 +142,7 @@ def test_an_id_column_splits_contours(read, text):
 
 
 def test_mixed_rows_are_gathered_aloud(read):
-    with pytest.warns(ContourWarning, match="rows are mixed"):
+    with expect_notice("interleaved-rows", ["id"]):
         a, b = read("a.csv", "id,x,y\na,0,0\nb,5,5\na,1,0\nb,6,5\na,1,1\nb,6,6\n")
     assert_array_equal(b.points, a.points + 5)
 
@@ -149,7 +154,7 @@ def test_ids_may_start_again_in_each_image(read):
 
 
 def test_a_slip_in_a_name_loses_no_point(read):
-    with pytest.warns(ContourWarning, match="'name' changes within a contour"):
+    with expect_notice("changing-name", ["name"]):
         (contour,) = read("a.csv", "id,name,x,y\n1,oak,0,0\n1,oak,1,0\n1,oak,1,1\n1,oka,0,1\n")
     assert (contour.name, len(contour)) == ("oak", 4)
 

@@ -1,13 +1,15 @@
 """Tables of the same three outlines, laid out as other programs and people do."""
 
-import warnings
+import sys
 from contextlib import nullcontext
 
 import numpy as np
 import pytest
+from expecting import collect_notices, expect_notice, find_notice, kinds_of
 from numpy.testing import assert_array_equal
 
-from contouralign import ContourError, ContourWarning
+from contouralign import ContourError
+from contouralign.core.data.serialization import contour_to_json
 from contouralign.io.support import source
 from contouralign.io.tables import cells
 
@@ -59,57 +61,83 @@ MIXED = "".join(
     sorted(long("{i:02},{name},{x},{y}", EQUAL).splitlines(True), key=lambda row: row[:2])
 )
 WIDE = ",".join(f"x{i},y{i}" for i in range(30))
-# The text, its outlines, their names if it gives them, and what must be said of it.
+# The text, its outlines, their names if it gives them, and the notice that it must get:
+# its kind, and any items.
 LAYOUTS = {
     "any id": ("otolith,x,y\n" + long("{name},{x},{y}"), APART, NAMES, ""),
     "any id, nested": ("fish,x,y\n" + long("{name},{x},{y}", NESTED), NESTED, NAMES, ""),
     "x and y in words": ("n,boundaryX,boundaryY\n" + long("{name},{x},{y}"), APART, NAMES, ""),
     "rows and columns": ("n,px_col,px_row\n" + long("{name},{x},{y}"), APART, NAMES, ""),
     "r and c": ("n,r,c\n" + long("{name},{y},{x}"), APART, NAMES, ""),
-    "other words": ("n,east,north\n" + long("{name},{x},{y}"), APART, NAMES, "'east' and 'north'"),
+    "other words": (
+        "n,east,north\n" + long("{name},{x},{y}"),
+        APART,
+        NAMES,
+        "guessed-columns: east, north",
+    ),
     "R's row numbers": ("X,n,x,y\n" + long("{i},{name},{x},{y}"), APART, NAMES, ""),
     "a centroid": ("centre_x,centre_y,pos_x,pos_y\n" + long("{k}.5,7,{x},{y}"), APART, None, ""),
-    "parts": ("n,side,x,y\n" + long("{name},{side},{x},{y}"), APART, NAMES, "outline: 'side'"),
+    "parts": (
+        "n,side,x,y\n" + long("{name},{side},{x},{y}"),
+        APART,
+        NAMES,
+        "ignored-columns: side",
+    ),
     "two units": (
         "id,x_px,y_px,x_mm,y_mm\n" + long("{name},{x},{y},{y},{x}"),
         APART,
         NAMES,
-        "'x_mm'",
+        "ignored-columns: x_mm, y_mm",
     ),
-    "a counter": (",x,y\n" + long("{i},{x},{y}"), APART, None, "starts again"),
-    "an id for points": ("id,x,y\n" + long("{i},{x},{y}", NESTED), NESTED, None, "starts again"),
-    "mixed rows": ("point,fish,x,y\n" + MIXED, EQUAL, NAMES, "gathered by 'fish'"),
-    "no header": (long("{k}\t{i}\t{x}\t{y}"), APART, None, "column 3 and column 4"),
-    "no header, names": (long("{name} {x} {y}"), APART, NAMES, "column 2 and column 3"),
+    "a counter": (",x,y\n" + long("{i},{x},{y}"), APART, None, "restarting-counter"),
+    "an id for points": (
+        "id,x,y\n" + long("{i},{x},{y}", NESTED),
+        NESTED,
+        None,
+        "restarting-counter",
+    ),
+    "mixed rows": ("point,fish,x,y\n" + MIXED, EQUAL, NAMES, "interleaved-rows: fish"),
+    "no header": (long("{k}\t{i}\t{x}\t{y}"), APART, None, "guessed-columns: column 3, column 4"),
+    "no header, names": (
+        long("{name} {x} {y}"),
+        APART,
+        NAMES,
+        "guessed-columns: column 2, column 3",
+    ),
     "beside": ("x,y,x,y,x,y\n" + beside(), APART, None, ""),
     "beside, numbered": ("x1,y1,x2,y2,x3,y3\n" + beside(empty="NA,NA"), APART, None, ""),
     "beside, named": ("oak_x,oak_y,ash_x,ash_y,elm_x,elm_y\n" + beside(), APART, NAMES, ""),
     "beside, titled": ("oak,,ash,,elm,\nX,Y,X,Y,X,Y\n" + beside(), APART, NAMES, ""),
-    "beside, bare": (beside(), APART, None, "side by side"),
-    "lines": ("".join(map(line, APART)), APART, None, "by turns"),
+    "beside, bare": (beside(), APART, None, "side-by-side"),
+    "lines": ("".join(map(line, APART)), APART, None, "lines-of-xy"),
     "lines, named": (
         "".join(f"{n},{line(p)}" for n, p in zip(NAMES, APART, strict=True)),
         APART,
         NAMES,
-        "by turns",
+        "lines-of-xy",
     ),
     "lines, numbered": (
         "".join(f"{k} {line(p, ' ')}" for k, p in enumerate(APART)),
         APART,
         None,
-        "by turns",
+        "lines-of-xy",
     ),
-    "lines, headed": (f"{WIDE}\n" + "".join(map(line, NESTED)), NESTED, None, "closed"),
-    "lines in halves": ("".join(line(p.T) for p in EQUAL), EQUAL, None, "x before its y"),
-    "two lines each": ("".join(line(v) for p in APART for v in p.T), APART, None, "two lines"),
+    "lines, headed": (f"{WIDE}\n" + "".join(map(line, NESTED)), NESTED, None, "guessed-closed"),
+    "lines in halves": ("".join(line(p.T) for p in EQUAL), EQUAL, None, "lines-in-halves"),
+    "two lines each": ("".join(line(v) for p in APART for v in p.T), APART, None, "line-pairs"),
     "empty rows": (long("{x} {y}", between="\n"), APART, None, ""),
     "empty rows, nested": (long("{x} {y}", NESTED, between="\n"), NESTED, None, ""),
     "double spaced": (long("{x} {y}\n", between="\n\n"), APART, None, ""),
-    "NaN between": (long("{x} {y}", between="NaN NaN\n"), APART, None, "2 rows without"),
+    "NaN between": (
+        long("{x} {y}", between="NaN NaN\n"),
+        APART,
+        None,
+        "left-out: 2 rows without coordinates",
+    ),
     "comments": (titled("# {name}\n"), APART, NAMES, ""),
     "names": (titled("{name}\n"), APART, NAMES, ""),
-    "titles": (titled("Cell {k}\n"), APART, ["Cell 0", "Cell 1", "Cell 2"], "for a title"),
-    "counts": (titled("{n}\n"), APART, None, "for a title"),
+    "titles": (titled("Cell {k}\n"), APART, ["Cell 0", "Cell 1", "Cell 2"], "guessed-title"),
+    "counts": (titled("{n}\n"), APART, None, "guessed-title"),
     "the header again": (titled("x y\n"), APART, None, ""),
 }
 
@@ -117,15 +145,17 @@ LAYOUTS = {
 @pytest.mark.parametrize("in_bulk", [False, True])
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_the_outlines_are_found(read, monkeypatch, layout, in_bulk):
-    text, outlines, names, said = LAYOUTS[layout]
+    text, outlines, names, expected = LAYOUTS[layout]
     if in_bulk:
-        for module in source, cells:
-            monkeypatch.setattr(module, "LARGE", 800)
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
+        monkeypatch.setattr(source, "LARGE_FILE_BYTES", 800)
+    with collect_notices() as notices:
         contours = read("a.csv", "\ufeff" + text)
-    told = " ".join(str(item.message) for item in caught)
-    assert told.count(said) == 1 if said else not told
+    if expected:
+        kind, _, items = expected.partition(": ")
+        find_notice(notices, kind, items.split(", ") if items else None)
+        assert kinds_of(notices).count(kind) == 1
+    else:
+        assert not notices
     for contour, xy in zip(contours, outlines, strict=True):
         assert_array_equal(contour.points[:, ::-1], xy)
     assert len({contour.name for contour in contours}) == 3
@@ -133,7 +163,8 @@ def test_the_outlines_are_found(read, monkeypatch, layout, in_bulk):
 
 
 def test_a_large_table_is_not_read_row_by_row(read, monkeypatch):
-    monkeypatch.delattr(cells, "_row_by_row")
+    pytest.importorskip("pyarrow")
+    monkeypatch.delattr(cells, "_read_row_by_row")
     rows = long("{name};{x};{y}").replace(".", ",")
     text = "".join(
         rows.replace("oak", f"oak{n}").replace("ash", f"ash{n}").replace("elm", f"elm{n}")
@@ -143,6 +174,23 @@ def test_a_large_table_is_not_read_row_by_row(read, monkeypatch):
     contours = read("a.csv", "Leaves\nname;x;y\n" + text)
     assert len(contours) == 3600
     assert_array_equal(contours[-1].points[:, ::-1], APART[-1])
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_without_pyarrow_a_large_table_gives_the_same(read, monkeypatch, layout):
+    pytest.importorskip("pyarrow")
+    monkeypatch.setattr(source, "LARGE_FILE_BYTES", 800)
+
+    def read_everything():
+        with collect_notices() as notices:
+            contours = read("a.csv", LAYOUTS[layout][0])
+        return [
+            (contour.points.tolist(), contour_to_json(contour)) for contour in contours
+        ], notices
+
+    with_pyarrow = read_everything()
+    monkeypatch.setitem(sys.modules, "pyarrow", None)  # makes importing it fail
+    assert read_everything() == with_pyarrow
 
 
 def test_constant_columns_become_attributes_of_their_kind(read):
@@ -164,7 +212,7 @@ def test_an_empty_row_within_one_of_several_outlines_does_no_harm(read):
 
 def test_an_id_that_returns_is_another_outline(read):
     text = "id,x,y\n" + long("{name},{x},{y}").replace("elm", "oak")
-    with pytest.warns(ContourWarning, match="an id returns"):
+    with expect_notice("reused-id"):
         assert sorted(len(contour) for contour in read("a.csv", text)) == [24, 30, 40]
 
 
@@ -182,7 +230,7 @@ def test_an_id_that_returns_is_another_outline(read):
 def test_spellings_that_look_alike_are_one_id(read, spelling, is_guess):
     rows = long("Bär-1 A,{x},{y}", APART[:1]).splitlines(True)
     rows[7] = rows[7].replace("Bär-1 A", spelling)
-    with pytest.warns(ContourWarning, match="look alike") if is_guess else nullcontext():
+    with expect_notice("similar-ids") if is_guess else nullcontext():
         (contour,) = read("a.csv", "id,x,y\n" + "".join(rows))
     assert (contour.name, len(contour)) == ("Bär-1 A", 30)
 
@@ -191,7 +239,7 @@ def test_spellings_that_look_alike_are_one_id(read, spelling, is_guess):
 def test_a_mistyped_id_loses_no_point(read, row):
     rows = long("{name},{x},{y}").splitlines(True)
     rows[row] = "oka" + rows[row][3:]
-    with pytest.warns(ContourWarning, match=f"line {row + 2}: no other row has its id"):
+    with expect_notice("mistyped-id", [f"line {row + 2}"]):
         contours = read("a.csv", "tree,x,y\n" + "".join(rows))
     assert [(c.name, len(c)) for c in contours] == [("oak", 30), ("ash", 24), ("elm", 40)]
 
@@ -206,9 +254,11 @@ def test_a_frame_and_a_slice_are_time_and_depth(read):
     assert (last.slice, last.provenance.axes) == ((2, 7), "TZ")
 
 
-@pytest.mark.parametrize("header", ["0,1\n", "V1,V2\n"])
-def test_a_header_of_pandas_or_r_is_no_vertex(read, header):
-    with pytest.warns(ContourWarning, match="taken for"):
+@pytest.mark.parametrize(
+    ("header", "kind"), [("0,1\n", "guessed-columns"), ("V1,V2\n", "guessed-title")]
+)
+def test_a_header_of_pandas_or_r_is_no_vertex(read, header, kind):
+    with expect_notice(kind):
         assert len(read("a.csv", header + long("{x},{y}", APART[:1]))[0]) == 30
 
 
@@ -233,9 +283,9 @@ def test_a_vertex_at_0_1_is_no_header(read):
             "no columns are named x and y",
         ),
         ("x,y,hidden\n0,0,no\n4,0,maybe\n4,3,no\n", "line 3: hidden must be true or false"),
-        ("x,y,landmark\n0,0,tip\n4,0,\n4,3,tip\n", "line 4: the landmark 'tip' comes twice"),
+        ("x,y,landmark\n0,0,tip\n4,0,\n4,3,tip\n", "line 4: the landmark 'tip' occurs twice"),
         ("fov,cell,x\n" + long("{i},{k},{x}"), "no columns are named x and y"),
-        ("x1,y1,x2,y2,x3\n1,2,3,4,5\n", "'x3' has no partner"),
+        ("x1,y1,x2,y2,x3\n1,2,3,4,5\n", "'x3' has no matching"),
     ],
     ids=range(13),
 )

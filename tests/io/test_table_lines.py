@@ -1,9 +1,8 @@
 """Tables with an outline on each line, and what else such tables hold."""
 
-import warnings
-
 import numpy as np
 import pytest
+from expecting import collect_notices, find_notice, kinds_of
 from numpy.testing import assert_array_equal
 
 from contouralign import ContourError
@@ -22,12 +21,12 @@ def table(lines, axes="xy", header=True):
 
 
 @pytest.fixture
-def told(read):
-    def contours_and_warnings(text):
-        with warnings.catch_warnings(record=True, action="always") as caught:
-            return read("a.csv", text), " ".join(str(one.message) for one in caught)
+def read_with_notices(read):
+    def contours_and_notices(text):
+        with collect_notices() as notices:
+            return read("a.csv", text), notices
 
-    return contours_and_warnings
+    return contours_and_notices
 
 
 @pytest.mark.parametrize("header", [True, False])
@@ -39,45 +38,50 @@ def told(read):
         {"Mean": LINES.mean(axis=0), "St. dev.": LINES.std(axis=0)},
     ],
 )
-def test_a_summary_below_the_outlines_is_left_out(told, below, header):
-    contours, said = told(table(NAMED | below, header=header))
+def test_a_summary_below_the_outlines_is_left_out(read_with_notices, below, header):
+    contours, notices = read_with_notices(table(NAMED | below, header=header))
     assert [contour.name for contour in contours] == list(NAMED)
-    assert f"left out line {5 + header}" in said
+    first = 6 if header else 5
+    find_notice(notices, "summary-lines", [f"line {first + n}" for n in range(len(below))])
 
 
 @pytest.mark.parametrize("name", ["Total", "Gesamt"])
-def test_so_is_one_above_them(told, name):
-    contours, said = told(table({name: LINES.sum(axis=0)} | NAMED))
-    assert ([c.name for c in contours], "left out line 2" in said) == (list(NAMED), True)
+def test_so_is_one_above_them(read_with_notices, name):
+    contours, notices = read_with_notices(table({name: LINES.sum(axis=0)} | NAMED))
+    assert [contour.name for contour in contours] == list(NAMED)
+    find_notice(notices, "summary-lines", ["line 2"])
 
 
 def test_outlines_that_are_all_summaries_stay(read):
     assert len(read("a.csv", table({"mean": LINES[0], "median": LINES[1]}))) == 2
 
 
-def test_z_is_left_out_with_a_word(told):
+def test_z_is_left_out_with_a_word(read_with_notices):
     lines = {name: np.c_[line.reshape(-1, 2), ANGLES].ravel() for name, line in NAMED.items()}
-    contours, said = told(table(lines, "xyz"))
+    contours, notices = read_with_notices(table(lines, "xyz"))
     assert_array_equal(contours[1].points[:, ::-1].ravel(), LINES[1])
-    assert (contours[1].attributes, "z too" in said) == ({"id": "ash"}, True)
+    assert contours[1].attributes == {"id": "ash"}
+    assert "ignored-z" in kinds_of(notices)
 
 
-def test_lines_with_names_are_specimens_however_rough(told):
+def test_lines_with_names_are_specimens_however_rough(read_with_notices):
     marks = np.array([0, 0, 90, 80, 5, 70, 80, 0, 40, 90])
     lines = {f"skull {k}": marks + k for k in range(30)}
-    assert [contour.name for contour in told(table(lines))[0]] == list(lines)
+    assert [contour.name for contour in read_with_notices(table(lines))[0]] == list(lines)
 
 
-def test_a_class_before_each_line_is_kept(told):
+def test_a_class_before_each_line_is_kept(read_with_notices):
     text = "".join(" ".join(map(str, [k % 2, *line])) + "\n" for k, line in enumerate(LINES))
-    contours, _ = told(text)
+    contours, _ = read_with_notices(text)
     assert [(c.name, *c.attributes.values()) for c in contours[2:]] == [("a 3", 0), ("a 4", 1)]
 
 
-def test_tracked_points_are_not_taken_for_outlines_in_silence(told):
+def test_tracked_points_are_not_taken_for_outlines_in_silence(read_with_notices):
     frames = [ARCS[0, ::3].ravel() + 0.1 * frame for frame in range(30)]
-    _, said = told("\n".join(["x,y," * 6 + "x,y", *(",".join(map(str, f)) for f in frames)]))
-    assert "if each line is one" in said
+    _, notices = read_with_notices(
+        "\n".join(["x,y," * 6 + "x,y", *(",".join(map(str, f)) for f in frames)])
+    )
+    assert "possible-tracks" in kinds_of(notices)
 
 
 def test_x_and_y_on_separate_rows_are_refused(read):

@@ -1,8 +1,9 @@
 import pytest
+from expecting import collect_notices, expect_notice, kinds_of
 from numpy.testing import assert_array_equal
 from PIL import Image
 
-from contouralign import Contour, ContourError, ContourWarning, read_contours, write_contours
+from contouralign import Contour, ContourError, read_contours, write_contours
 
 CURVE = "LM=0\nCURVES=1\nPOINTS=3\n10 20\n30 20\n30 -5\n"
 POINTS = [(-20, 10), (-20, 30), (5, 30)]
@@ -31,18 +32,18 @@ def test_outlines_are_closed_and_landmarks_go_to_every_curve(read):
 
 
 def test_scale_multiplies_and_a_missing_one_is_told(read):
-    with pytest.warns(ContourWarning, match="only some specimens have a SCALE"):
+    with expect_notice("missing-scale"):
         scaled, plain = read("a.tps", CURVE + "SCALE=0,5\n" + CURVE)
     assert_array_equal(scaled.points, plain.points / 2)
     assert scaled.pixel_size == (0.5, 0.5)
 
 
 def test_a_file_of_landmarks_only(read):
-    with pytest.warns(ContourWarning) as caught:
+    with collect_notices() as notices:
         (contour,) = read("a.tps", "LM=4\n10 20\n-1 -1\n30 20\n30 -5\n")
     assert_array_equal(contour.points, POINTS)
-    assert "joined in order" in str(caught[0].message)
-    assert "1 missing point" in str(caught[1].message)
+    assert kinds_of(notices) == ["joined-landmarks", "left-out"]
+    assert notices[1].items == ("1 missing point",)
 
 
 def test_an_outline_lies_on_its_image_and_goes_back_unchanged(read, tmp_path):
@@ -64,7 +65,7 @@ def test_the_bottom_row_is_y_zero(tmp_path):
 
 def test_pixels_that_are_not_square(tmp_path):
     contour = Contour(POINTS, units="mm", pixel_size=(2, 0.5))
-    with pytest.warns(ContourWarning, match="not square"):
+    with expect_notice("non-square-pixels"):
         write_contours(tmp_path / "a.tps", contour)
     assert "SCALE" not in (tmp_path / "a.tps").read_text()
     assert_array_equal(read_contours(tmp_path / "a.tps")[0].points, POINTS)

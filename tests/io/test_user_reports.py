@@ -1,21 +1,20 @@
 """Small files of the kinds that users of similar tools have reported."""
 
-import warnings
 from pathlib import Path
 
 import pytest
+from expecting import collect_notices, expect_notice, find_notice, kinds_of
 from numpy.testing import assert_allclose
 
-from contouralign import ContourError, ContourWarning, read_contours, write_contours
+from contouralign import ContourError, read_contours, write_contours
 
 INPUTS = Path(__file__).with_name("inputs")
 FIRST = [(205, 105), (205, 115), (215, 115), (219, 110), (215, 105)]
 
 
-def read_aloud(path):
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        return read_contours(path), " ".join(str(item.message) for item in caught)
+def read_with_notices(path):
+    with collect_notices() as notices:
+        return read_contours(path), notices
 
 
 @pytest.mark.parametrize(
@@ -33,11 +32,11 @@ def read_aloud(path):
     ],
 )
 def test_the_right_contours(name, sizes, shift, fields):
-    contours, told = read_aloud(INPUTS / name)
+    contours, notices = read_with_notices(INPUTS / name)
     assert [len(contour) for contour in contours] == sizes
     assert_allclose(contours[0].points - shift, FIRST)
     assert {key: getattr(contours[0], key) for key in fields} == fields
-    assert bool(told) == (name == "pandas_default.csv")
+    assert bool(notices) == (name == "pandas_default.csv")
     assert contours[0].provenance.image == ("a.jpg" if name.endswith(".json") else "")
 
 
@@ -47,7 +46,8 @@ def test_a_damaged_first_row_is_named():
 
 
 def test_pixels_in_raster_order_get_a_hint():
-    assert "--unordered" in read_aloud(INPUTS / "raster_order.txt")[1]
+    with expect_notice("unordered-points", remedy=("unordered", True)):
+        read_contours(INPUTS / "raster_order.txt")
 
 
 def test_a_landmark_may_be_missing():
@@ -60,14 +60,14 @@ def test_ids_that_only_count_give_way_to_the_images():
 
 @pytest.mark.parametrize("name", ["a.zip", "a.geojson", "a.pts"])
 def test_an_outline_above_its_image_names_the_height(tmp_path, name):
-    with pytest.warns(ContourWarning, match="height is unknown"):
+    with expect_notice("unknown-image-height", remedy=("image_height", None)):
         write_contours(tmp_path / name, read_contours(INPUTS / "image_elsewhere.tps"))
     write_contours(tmp_path / name, read_contours(INPUTS / "image_elsewhere.tps", image_height=300))
 
 
 def test_curves_of_one_specimen_are_told_apart_and_go_back_together(tmp_path):
-    contours, told = read_aloud(INPUTS / "two_curves_each.tps")
-    assert "several curves" in told
+    contours, notices = read_with_notices(INPUTS / "two_curves_each.tps")
+    find_notice(notices, "several-curves", remedy=("parts", True))
     assert [(c.label, c.attributes["specimen"]) for c in contours[1:3]] == [
         (2, "tooth0"),
         (1, "tooth1"),
@@ -88,7 +88,8 @@ def test_curves_of_one_specimen_are_told_apart_and_go_back_together(tmp_path):
     ],
 )
 def test_real_files(real_data, name, count, n_landmarks):
-    contours, told = read_aloud(real_data / "reported" / name)
+    contours, notices = read_with_notices(real_data / "reported" / name)
     assert (len(contours), sum(len(c.landmarks) for c in contours)) == (count, n_landmarks)
-    assert "jumps" not in told
-    assert "left out" not in told
+    jumps = {"outline-jumps", "split-at-gap"}
+    losses = {"left-out", "ignored-columns", "ignored-z", "summary-lines", "undeclared-points"}
+    assert (jumps | losses).isdisjoint(kinds_of(notices))

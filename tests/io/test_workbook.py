@@ -1,10 +1,11 @@
 import io
 
 import pytest
+from expecting import expect_notice
 from numpy.testing import assert_array_equal
 from openpyxl import Workbook, load_workbook
 
-from contouralign import Contour, ContourError, ContourWarning, write_contours
+from contouralign import Contour, ContourError, write_contours
 from contouralign.io.support import limits
 
 ROWS = [("x", "y"), (1.5, 2), ("13", 4.25), (5, "-6")]
@@ -29,9 +30,14 @@ def test_a_table_may_lie_anywhere_and_hold_numbers_as_text(read):
 
 
 def test_each_sheet_is_read_and_names_its_contours(read):
-    with pytest.warns(ContourWarning, match="sheet 'notes' holds no contours"):
+    with expect_notice("skipped-sheet", ["notes"]):
         contours = read("a.xlsx", workbook(oak=ROWS, notes=[("Traced in May",)], ash=ROWS[1:]))
     assert [contour.name for contour in contours] == ["oak", "ash"]
+
+
+def test_notices_about_a_sheet_refer_to_its_rows(read):
+    with expect_notice("guessed-title", ["row 1"]):
+        read("a.xlsx", workbook(a=[("V1", "V2"), *ROWS[1:]]))
 
 
 def test_text_is_written_as_text(tmp_path):
@@ -53,8 +59,8 @@ def test_text_is_written_as_text(tmp_path):
             workbook(a=ROWS, b=[*ROWS, (1, "#DIV/0!")]),
             "sheet 'b': row 5: '#DIV/0!' is not a number",
         ),
-        (workbook(a=ROWS)[:-40], "not a sound zip archive"),
-        (b"\xd0\xcf\x11\xe0" + bytes(600), "it has a password, or is in Excel's old format"),
+        (workbook(a=ROWS)[:-40], "not a valid zip archive"),
+        (b"\xd0\xcf\x11\xe0" + bytes(600), "has a password, or is in Excel's old format"),
         (workbook(), "the workbook holds no contours"),
     ],
     ids=range(4),

@@ -2,10 +2,11 @@ import csv
 
 import numpy as np
 import pytest
+from expecting import expect_notice
 from hypothesis import given
 from hypothesis import strategies as st
 
-from contouralign import Contour, ContourError, ContourWarning, read_contours, write_contours
+from contouralign import Contour, ContourError, read_contours, write_contours
 from contouralign.core.files import stage_files
 from contouralign.io.registry import CONTOUR_FORMATS
 from contouralign.io.support.filenames import distinct_file_names, name_from_file, safe_file_name
@@ -91,9 +92,9 @@ def test_refusals(tmp_path, name, contours, format, message):
 
 
 def test_what_a_file_cannot_hold_is_told(tmp_path):
-    with pytest.warns(ContourWarning, match="'bone': the pixel size is unknown"):
+    with expect_notice("unknown-pixel-size", ["bone"]):
         write_contours(tmp_path / "a.roi", Contour(WEDGE, name="bone", units="mm"))
-    with pytest.warns(ContourWarning, match="'dot': left out"):
+    with expect_notice("too-few-points", ["dot"]):
         write_contours(tmp_path / "a.csv", [WEDGE, Contour([(1, 1)], name="dot")])
 
 
@@ -114,7 +115,7 @@ def test_a_shorter_list_leaves_no_stale_files(tmp_path):
 def test_files_that_are_not_ours_to_remove_stay_and_are_told(tmp_path):
     write_contours(tmp_path, wedges("abc"), "csv")
     (tmp_path / "c.csv").write_text("x,y\n0,0\n9,0\n9,9\n")
-    with pytest.warns(ContourWarning, match=r"also holds c\.csv, which"):
+    with expect_notice("other-contour-files", ["c.csv"]):
         write_contours(tmp_path, wedges("a"), "csv")
     assert names_in(tmp_path) == "ac"
 
@@ -122,17 +123,16 @@ def test_files_that_are_not_ours_to_remove_stay_and_are_told(tmp_path):
 def test_a_folder_can_be_filled_batch_by_batch_or_one_by_one(tmp_path):
     write_contours(tmp_path, wedges("ab"), "pts")
     write_contours(tmp_path, wedges("c")[0], "pts")
-    with pytest.warns(ContourWarning, match="also holds"):
+    with expect_notice("other-contour-files"):
         write_contours(tmp_path, wedges("de"), "pts")
     assert names_in(tmp_path) == "abcde"
-    with pytest.warns(ContourWarning, match="also holds"):
+    with expect_notice("other-contour-files"):
         write_contours(tmp_path, wedges("a"), "pts")
     assert names_in(tmp_path) == "acde"
 
 
 def test_a_warning_names_the_real_path_and_its_reason_once(tmp_path):
     marked = [Contour(WEDGE, name=name, landmarks={"tip": (0, 0)}) for name in "ab"]
-    with pytest.warns(ContourWarning) as caught, stage_files(tmp_path) as stage:
+    with expect_notice("lost-landmarks", ["a", "b"]) as notices, stage_files(tmp_path) as stage:
         write_contours(stage / "out", marked, "pts")
-    (message,) = (str(item.message) for item in caught)
-    assert message.startswith(f"{tmp_path / 'out'}: contour 'a' and 1 more: a file of menpo")
+    assert [notice.source for notice in notices] == [str(tmp_path / "out")]

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..core.arrays import Complexes, Floats, to_complex
 from ..core.data.contour import Contour
+from ..core.errors import ContourWarning
 from ..core.notices import Notice, Remedy
 from .support.source import notice_about
 
@@ -18,6 +19,10 @@ _MAX_OUTLIER_FRACTION = 0.1
 _BATCH = 64  # contours that are screened together
 _JUMP = 3  # a jump after a loop is this many times the loop's longest step
 _OPEN_JUMP = 10  # a jump between open curves is this many times every other step
+
+
+class OrderWarning(ContourWarning):
+    """Only for `cli.input_files`, which should pass `check_order=False` instead."""
 
 
 def check_point_order(contours: Sequence[Contour]) -> Iterator[tuple[int, Notice]]:
@@ -61,7 +66,7 @@ def check_point_order(contours: Sequence[Contour]) -> Iterator[tuple[int, Notice
 
 
 def _screen_contours(contours: Sequence[Contour]) -> Iterator[int]:
-    """A quick, vectorised filter: the contours that are long for their size, or have a long step."""
+    """A vectorised filter: the contours that are long for their size, or have a long step."""
     for first in range(0, len(contours), _BATCH):
         batch = contours[first : first + _BATCH]
         sizes = np.array([len(contour) for contour in batch])

@@ -141,7 +141,7 @@ CONTOUR_FORMATS = {
     )
 }
 # Files that hold only landmarks, for the contours beside them.
-POINT_LISTS: dict[str, Reader] = {".slicer": slicer.read_fcsv}
+POINT_LISTS: dict[str, Reader] = {".fcsv": slicer.read_fcsv}
 
 
 def split_format_suffix(path: Path) -> tuple[ContourFormat | None, str]:

@@ -290,7 +290,7 @@ def _build_categories(contours: Sequence[Contour]) -> dict[str, dict[str, Any]]:
         if name not in examples:
             label = None if contour.label in labels else contour.label
             labels.add(label)
-            # Not the name itself, which `assign_class_labels` would take for the label if it is a number.
+            # Not the name itself, which would become the label if it is a number.
             examples[name] = replace(
                 contour, label=label, attributes={CLASS_ATTRIBUTE: f"class {name}"}
             )

@@ -1,4 +1,4 @@
-"""The file that a reader is given: its bytes, its text, and the notices that arise in reading it."""
+"""The file that a reader is given: its bytes, its text, and the notices about it."""
 
 import codecs
 import io

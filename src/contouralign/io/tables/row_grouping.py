@@ -143,7 +143,7 @@ def _separates_contours(
     if has_id and role == "name" and n_stray_rows:
         source.report(
             "changing-name",
-            f"{describe_column(texts.column)} changes within a contour, so its first value was used",
+            f"{describe_column(texts.column)} changes within a contour; its first value was used",
             [texts.column.name],
         )
         return False

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import openpyxl
 import pytest
+from expecting import collect_notices, find_notice
 
 import contouralign as ca
 from contouralign.core.data.provenance import Provenance
@@ -72,7 +73,7 @@ def test_what_could_be_mistaken_is_not(join, names, cells):
     found = join(["sure", *names], f"name,v\n{rows}")
     assert values(found) == [0] + [None] * len(names)
     assert (found.unmatched, found.unused) == (names, cells)
-    assert "too like other names" in found.notes[1]
+    find_notice(found.notes, "ambiguous-names", names)
 
 
 def test_folders_tell_equal_names_apart(join):
@@ -104,6 +105,10 @@ def test_numbers_that_match_by_chance_are_no_names(join):
     assert (values(found), found.unused) == (["b", None, "a"], ["Z"])
 
 
+def test_the_exact_heading_is_the_one_that_was_asked_for(join):
+    assert values(join("ab", "ID,id,v\na,b,1\nb,a,2\n", on="id")) == [2, 1]
+
+
 def test_a_table_may_describe_an_attribute(join):
     shapes = [
         shape(name, attributes={"mouse": mouse})
@@ -120,7 +125,7 @@ def test_a_table_may_describe_an_attribute(join):
         ("slice,v\n1,F\n2,M\n", "seems to count from 1"),
         ("p,q,v\n0,1,F\n1,0,M\n", "both 'p' and 'q' could hold the names"),
         ("0,F\n1,M\n", "needs a header"),
-        ("name,v,v\n0,1,2\n", "line 1: 2 columns are headed 'v'"),
+        ("name,v,v\n0,1,2\n", "line 1: 2 columns have the heading 'v'"),
         ("name,v\n0,1\n1,2,5\n0,1\n", "line 3: expected 2 cells"),
         ('name,v\n0,"1,234"\n', "decimals or thousands"),
         ('name,v\n0,"F\n1,M\n', "quotation mark"),
@@ -140,9 +145,9 @@ def test_rows_that_are_nobodys_do_not_turn_numbers_into_text(join):
 
 def test_slips_of_typing_are_pointed_out(join):
     found = join("abcd", "name,sex,age\na,F,1\nb,f,2\nc,M,3\nd,M,4o\n")
-    assert found.notes == [
-        "its 'sex' has 'F', 'f', which count as different",
-        "its 'age' counts as text and not as numbers, because of '4o'",
+    assert [(notice.kind, notice.items) for notice in found.notes] == [
+        ("similar-values", ("sex", "F", "f")),
+        ("numbers-as-text", ("age", "4o")),
     ]
 
 
@@ -165,15 +170,16 @@ def test_a_workbook_gives_specimens_and_a_saved_model_the_same(tmp_path):
     replace(model, names=names).save(tmp_path / "model.npz")
     specimens = [ca.Specimen({"a": WEDGE}, name) for name in names]
     for subject in specimens, ca.ShapeModel.load(tmp_path / "model.npz"):
-        with pytest.warns(ca.ContourWarning) as told:
+        with collect_notices() as notices:
             found = ca.join_attributes(subject, tmp_path / "t.xlsx")
         rows = [one.attributes for one in found] if subject is specimens else [*found.attributes]
         assert rows == [{"treated": True, "mass": 20.5}, {"treated": False, "mass": 21}, {}]
-        assert [str(warning.message).partition("xlsx: ")[2] for warning in told] == [
-            "only its sheet 'mice' was used",
-            "it has no row for '003'",
-            "in its column 'id', no shape matches '9'",
+        assert [(notice.kind, notice.items) for notice in notices] == [
+            ("chosen-sheet", ("mice",)),
+            ("unmatched-shapes", ("003",)),
+            ("unused-rows", ("9",)),
         ]
+        assert {notice.source for notice in notices} == {str(tmp_path / "t.xlsx")}
 
 
 @pytest.mark.parametrize(("heading", "start"), [("image,", "a,"), ("", "")])
