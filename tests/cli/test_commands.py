@@ -1,6 +1,5 @@
 import csv
 from pathlib import Path
-from typing import get_args
 
 import numpy as np
 import planted
@@ -8,7 +7,6 @@ import pytest
 from PIL import Image
 
 import contouralign as ca
-from contouralign.cli.shared_arguments import FormatName
 from contouralign.io.registry import CONTOUR_FORMATS
 
 ELL = np.array([(0, 0), (90, 0), (90, 50), (70, 50), (70, 20), (0, 20)], dtype=float)
@@ -120,10 +118,6 @@ def test_extract_passes_its_options_on(shell):
     np.testing.assert_allclose(contour.points.max(axis=0), (69, 44.75), atol=0.3)
 
 
-def test_the_shell_offers_every_format():
-    assert sorted(get_args(FormatName)) == sorted(CONTOUR_FORMATS)
-
-
 @pytest.mark.parametrize(
     "format", [name for name in CONTOUR_FORMATS if CONTOUR_FORMATS[name].reader]
 )
@@ -192,7 +186,7 @@ def test_ambiguous_contours_and_bad_fits_are_named(shell, blobs):
     ]
     ca.write_contours("ovals.csv", ovals)
     out = shell("build", "ovals.csv", "-o", "out", "--orientation", "any", "--points", 40).out
-    assert "Ambiguous: oval 3, oval 4, oval 5." in out
+    assert "Ambiguous: oval 3, oval 4 and oval 5." in out
 
     shell("build", blobs, "-o", "out", "--points", 40)
     _, out, err = shell("fit", "out", "ovals.csv", "-o", "out")

@@ -43,7 +43,11 @@ def test_a_remedy_is_given_as_flags(option, value, flags):
 
 @pytest.mark.parametrize(
     ("command", "option", "flag"),
-    [("build", "n_points", "--points"), ("build", "level", "--level"), ("fit", "n_modes", "--modes")],
+    [
+        ("build", "n_points", "--points"),
+        ("build", "level", "--level"),
+        ("fit", "n_modes", "--modes"),
+    ],
 )
 def test_a_wrong_value_is_reported_under_its_flag(command, option, flag):
     assert in_words_of(command, make_option_error(option, "is wrong")) == f"{flag} is wrong"

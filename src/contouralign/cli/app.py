@@ -1,9 +1,4 @@
-"""MERGED: write one docstring.
-
---help, without Python's names for types.
-
-The commands: each turns its arguments into a few calls of the library.
-"""
+"""The commands. Each turns its arguments into a few calls of the library."""
 
 import shlex
 import sys
@@ -16,29 +11,25 @@ from typer import Argument, Option
 from typer.core import TyperCommand, TyperGroup
 
 from .. import __version__
+from ..registration.options import PairOptions
+from ..study.options import StudyOptions
 from .analysis_commands import compare
-from .flags import expand_flags, is_given
+from .flags import Flags, expand_flags, parse_values
 from .shared_arguments import (
     INPUT_HELP,
-    ByLabel,
-    Ends,
     FileOptions,
     Format,
     FormatOrSuffix,
-    GroupOrientation,
     ImageOptions,
     Inputs,
     Landmarks,
-    Method,
-    Mirror,
-    NoScale,
-    Occlusion,
     OptionalFolder,
-    PairOrientation,
     Scheduler,
     SpecimenOptions,
 )
 from .tracer_arguments import learn, trace
+
+REGISTRATION_PANEL = "How to register"
 
 
 def _hide_type_names(parameters: list[Any]) -> list[Any]:
@@ -98,17 +89,8 @@ def build(
     output: Annotated[Path, Option("--output", "-o", metavar="FOLDER", help="For the results.")],
     view: Annotated[bool, Option("--view", help="Then show the study in napari.")] = False,
     format: Format = "csv",
-    points: Annotated[
-        int | None, Option(min=3, metavar="N", help="The number of points on the mean.")
-    ] = None,
-    method: Method = "robust",
-    mirror: Mirror = False,
-    no_scale: NoScale = False,
-    orientation: GroupOrientation = "auto",
-    ends: Ends = "free",
-    occlusion: Occlusion = False,
+    options: Annotated[dict[str, Any], Flags(StudyOptions, REGISTRATION_PANEL)],
     landmarks: Landmarks = None,
-    by_label: ByLabel = False,
     scheduler: Scheduler = None,
     specimens: SpecimenOptions,
     images: ImageOptions,
@@ -120,13 +102,10 @@ def build(
     from .run import start_run
     from .view import show_in_napari
 
-    # A study keeps its own options, but for those on the command line.
-    plain = ("method", "mirror", "orientation", "ends", "occlusion", "by_label")
-    options = {name: context.params[name] for name in plain if is_given(context, name)}
-    options |= {"n_points": points} if points else {}
-    options |= {"scale": not no_scale} if is_given(context, "no_scale") else {}
     with start_run(context, inputs, images, files, scheduler, landmarks, specimens) as run:
-        build_study(run, inputs, options, output, format, command=context.obj)
+        build_study(
+            run, inputs, parse_values(StudyOptions, options), output, format, command=context.obj
+        )
     if view:
         show_in_napari(run.terminal, output / STUDY_FILE_NAME)
 
@@ -146,11 +125,7 @@ def register(
     target_index: Annotated[
         int | None, Option(min=0, metavar="N", help="Which of its contours, counting from 0.")
     ] = None,
-    method: Method = "robust",
-    mirror: Mirror = False,
-    no_scale: NoScale = False,
-    orientation: PairOrientation = "any",
-    ends: Ends = "free",
+    options: Annotated[dict[str, Any], Flags(PairOptions, REGISTRATION_PANEL)],
     landmarks: Landmarks = None,
     specimens: SpecimenOptions,
     images: ImageOptions,
@@ -170,9 +145,7 @@ def register(
         fixed = choose_one(first, reference, reference_index, "--reference-index")
         moving = choose_one(second, target, target_index, "--target-index")
         with run.terminal.task("Registering"):
-            found = pairwise.register(
-                fixed, moving, method, not no_scale, mirror, orientation=orientation, ends=ends
-            )
+            found = pairwise.register(fixed, moving, **parse_values(PairOptions, options))
         if output:
             export_pair(output, fixed, moving, found, format)
         printing.print_pair(run.terminal, fixed, moving, found, output)
@@ -187,10 +160,10 @@ def fit(
     inputs: Inputs,
     output: OptionalFolder = None,
     format: Format = "csv",
-    modes: Annotated[
-        int | None, Option(min=0, metavar="N", help="Use only this many leading modes.")
+    n_modes: Annotated[
+        int | None, Option("--modes", min=0, metavar="N", help="Use only this many leading modes.")
     ] = None,
-    mirror: Mirror = False,
+    options: Annotated[dict[str, Any], Flags(PairOptions, only=("mirror",))],
     landmarks: Landmarks = None,
     scheduler: Scheduler = None,
     specimens: SpecimenOptions,
@@ -212,9 +185,9 @@ def fit(
             check_output_folder(output, inputs)
         contours = run.read(inputs, "parts" if len(parts_of(loaded.mean)) > 1 else "pooled")
         check_parts_match_model(loaded.mean, contours)
-        mirroring = mirror if is_given(context, "mirror") else None  # or else the model's
+        mirror = options.get("mirror")  # if it is not given, the model decides
         with run.terminal.task("Fitting the model") as progress:
-            fits = fit_contours(loaded, contours, modes, mirroring, run.executor, progress)
+            fits = fit_contours(loaded, contours, n_modes, mirror, run.executor, progress)
         if output:
             with run.terminal.task("Writing the results"):
                 export_fits(output, fits, format)
@@ -228,13 +201,18 @@ def fit(
     "extract", cls=Command, help="Trace the outlines in masks, label images or grey images."
 )
 @expand_flags
-def rewrite(
+def convert(
     *,
     context: typer.Context,
     inputs: Inputs,
     output: Annotated[
         Path,
-        Option("--output", "-o", metavar="PATH", help="A file, or a folder for a file a contour."),
+        Option(
+            "--output",
+            "-o",
+            metavar="PATH",
+            help="A file, or a folder that gets one file for each contour.",
+        ),
     ],
     format: FormatOrSuffix = None,
     landmarks: Landmarks = None,
@@ -250,9 +228,8 @@ def rewrite(
     from .run import start_run
 
     with start_run(context, inputs, images, files, scheduler, landmarks, specimens) as run:
-        check_destination(
-            output, format, [*inputs, *(one for path in inputs for one in expand_path(path))]
-        )
+        subfolders = [one for path in inputs for one in expand_path(path)]
+        check_destination(output, format, [*inputs, *subfolders])
         contours = run.read(inputs)
         with run.terminal.task("Writing the contours"):
             export_contours(output, contours, format, files.image_height)

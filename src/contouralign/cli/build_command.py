@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ..core.data.specimen import flatten_shapes, parts_of, shape_noun
+from ..core.data.specimen import Specimen, flatten_shapes, parts_of, shape_noun
 from ..core.errors import ContourError
 from ..core.files import check_not_input
 from ..core.text import format_count
@@ -29,34 +29,36 @@ def build_study(
     format: str,
     command: str,
 ) -> None:
-    """The first study among the inputs keeps its ticks, marks and mends, and the rest join it."""
+    """If an input is a study, the other inputs join it.
+
+    It keeps its ticks, marks and mends, and those options that are not among `options`.
+    """
     check_output_folder(folder, inputs)
     check_not_input(folder / STUDY_FILE_NAME)
     first = next(filter(is_study, inputs), None)
-    conceal = make_patient_redactor([leaf for path in inputs for leaf in expand_path(path)])
-    study = load_study(first) if first else Study(name=conceal(inputs[0].resolve().stem))
+    redact = make_patient_redactor([leaf for path in inputs for leaf in expand_path(path)])
+    study = load_study(first) if first else Study(name=redact(inputs[0].resolve().stem))
     study = replace(study, options=replace(study.options, **options))
     check_method_options(study.options.method, study.options.mirror)
     if first and run.images.labels:
-        raise ContourError("--label cannot choose within a study; use --by-label")
+        raise ContourError("--label cannot be used with a study; use --by-label instead")
     study = _apply_part_flags(run, study)
     if paths := [path for path in inputs if path != first]:
-        study = _add_inputs(run, study, paths, conceal)
+        study = _add_inputs(run, study, paths, redact)
     elif run.specimens.part:
-        raise ContourError("--part cannot name the parts within a study; --parts takes them all")
+        raise ContourError("--part cannot name the parts of a study; use --parts to take them all")
     study = _join_tables(run, study)
 
-    shapes = [case.contour for case in study.specimen_entries if case.ticked]
-    with run.terminal.task(
-        f"Registering {format_count(len(shapes), shape_noun(shapes))}"
-    ) as progress:
+    shapes = [entry.contour for entry in study.specimen_entries if entry.ticked]
+    count = format_count(len(shapes), shape_noun(shapes))
+    with run.terminal.task(f"Registering {count}") as progress:
         study = study.register(run.executor, progress)
     with run.terminal.task("Learning the model"):
         study = study.learn_models()
     settings = {"Input": ", ".join(map(str, inputs)), "Command": command}
     if run.terminal.warnings:
         settings["Warnings"] = "\n".join(run.terminal.warnings)
-    settings = {key: conceal(text) for key, text in settings.items()}
+    settings = {key: redact(text) for key, text in settings.items()}
     with run.terminal.task("Writing the results") as progress:
         export_study(folder, study, format, settings, run.terminal.render, progress)
     printing.print_build(run.terminal, study, folder)
@@ -75,20 +77,22 @@ def _apply_part_flags(run: Run, study: Study) -> Study:
 
 
 def _add_inputs(
-    run: Run, study: Study, paths: Sequence[Path], conceal: Callable[[str], str]
+    run: Run, study: Study, paths: Sequence[Path], redact: Callable[[str], str]
 ) -> Study:
     """The study with the contours of more inputs, and the images that they were traced on."""
     options = study.options
     if options.parts == "layers":
         raise ContourError("the study's parts are layers, so further inputs must join it in napari")
-    shapes = run.read_without_tables(
-        paths, "parts" if options.parts else "apart" if options.by_label else "pooled"
-    )
-    if not options.parts and shape_noun(shapes) == "specimen":  # those of a second study
+    if options.parts:
+        shapes = run.read_without_tables(paths, "parts")
+    else:
+        shapes = run.read_without_tables(paths, "apart" if options.by_label else "pooled")
+    # A second study among the inputs may bring specimens.
+    if not options.parts and any(isinstance(shape, Specimen) for shape in shapes):
         raise ContourError("only some of the inputs have parts; give --parts or --no-parts")
     new = flatten_shapes(shapes)
     images = (
-        ImageSource(name=conceal(leaf.resolve().name), path=leaf, plane=run.images.plane)
+        ImageSource(name=redact(leaf.resolve().name), path=leaf, plane=run.images.plane)
         for path in paths
         for leaf in expand_path(path)
         if not is_study(leaf) and holds_images(leaf)
@@ -100,12 +104,12 @@ def _add_inputs(
 
 def _join_tables(run: Run, study: Study) -> Study:
     """The study with what the tables of landmarks and attributes say."""
-    cases = study.specimen_entries
-    shapes = [case.contour for case in cases]
+    entries = study.specimen_entries
+    shapes = [entry.contour for entry in entries]
     if run.landmarks:
         marks = {
-            case.parts[name]: part.landmarks
-            for case, shape in zip(cases, run.add_landmarks(shapes), strict=True)
+            entry.parts[name]: part.landmarks
+            for entry, shape in zip(entries, run.add_landmarks(shapes), strict=True)
             for name, part in parts_of(shape).items()
         }
         contours = [
@@ -113,5 +117,5 @@ def _join_tables(run: Run, study: Study) -> Study:
             for one in study.contour_entries
         ]
         study = study.with_contours(contours, range(len(contours)))
-    pairs = zip(cases, run.attributes_of(shapes), strict=True)
-    return study.with_attributes({case.id: new for case, new in pairs}) if run.table else study
+    pairs = zip(entries, run.attributes_of(shapes), strict=True)
+    return study.with_attributes({entry.id: new for entry, new in pairs}) if run.table else study

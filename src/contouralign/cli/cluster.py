@@ -12,7 +12,6 @@ from .terminal import Terminal
 
 CONNECT_SECONDS = 10
 POLL_SECONDS = 1.0
-_WAITING = "the run waits {}, and Ctrl+C stops it"
 
 
 @contextmanager
@@ -31,7 +30,7 @@ def cluster_executor(address: str | None, terminal: Terminal) -> Iterator[Execut
         client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise ContourError(f"no Dask scheduler answers at {address!r}: {error}") from None
-    with _without_tracebacks(), client, _watch_cluster(client, terminal):
+    with _silence_logging(), client, _watch_cluster(client, terminal):
         try:
             yield client.get_executor(pure=False)  # pure tasks would each be hashed first
         except KilledWorker:
@@ -44,7 +43,7 @@ def cluster_executor(address: str | None, terminal: Terminal) -> Iterator[Execut
             if isinstance(error, ContourError) or not lost:
                 raise
             raise ContourError(
-                f"the Dask scheduler at {address} was lost; any earlier results are whole"
+                f"the Dask scheduler at {address} was lost; earlier results are unchanged"
             ) from None
 
 
@@ -56,7 +55,8 @@ def _watch_cluster(client: Any, terminal: Terminal) -> Iterator[None]:
     def watch(last: str) -> None:
         while not done.wait(POLL_SECONDS) and client.status == "running":
             with suppress(Exception):  # a lost scheduler ends the run by itself
-                if (now := _find_obstacle(client)) != last and not done.is_set():
+                now = _find_obstacle(client)
+                if now != last and not done.is_set():
                     terminal.note(now or "the cluster is working again")
                     last = now
 
@@ -73,12 +73,12 @@ def _find_obstacle(client: Any) -> str:
     try:
         workers = client.sync(client.scheduler.ncores, callback_timeout=CONNECT_SECONDS)
     except TimeoutError:
-        return "the Dask scheduler does not answer; " + _WAITING.format("for it")
-    return "" if workers else "the cluster has no workers; " + _WAITING.format("for one")
+        return "the Dask scheduler does not answer. Waiting for it; press Ctrl+C to stop"
+    return "" if workers else "the cluster has no workers. Waiting for one; press Ctrl+C to stop"
 
 
 @contextmanager
-def _without_tracebacks() -> Iterator[None]:
+def _silence_logging() -> Iterator[None]:
     """Dask's client logs a traceback for each connection that breaks."""
     level = logging.root.manager.disable
     logging.disable()

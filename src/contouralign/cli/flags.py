@@ -3,7 +3,7 @@
 import functools
 import inspect
 import shlex
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, is_dataclass
 from typing import Annotated, Any, Literal, get_args
 
@@ -54,7 +54,7 @@ class Flags:
         for option in self.list_options():
             name = _parameter_name(option)
             value = values.pop(name)
-            if is_given(context, name):
+            if _is_given(context, name):
                 given[option.name] = not value if _is_inverted(option) else value
         return given
 
@@ -107,7 +107,7 @@ def _flag_type(option: Option) -> Any:
     return option.type
 
 
-def parse_values(declaration: type, given: dict[str, Any]) -> dict[str, Any]:
+def parse_values(declaration: type, given: Mapping[str, Any]) -> dict[str, Any]:
     """The values of some flags, after reading those that their option takes as text."""
     values = dict(given)
     for name, option in list_options(declaration).items():
@@ -120,7 +120,7 @@ def parse_values(declaration: type, given: dict[str, Any]) -> dict[str, Any]:
     return values
 
 
-def is_given(context: typer.Context, name: str) -> bool:
+def _is_given(context: typer.Context, name: str) -> bool:
     """Whether an option is on the command line, even if at its default."""
     source = context.get_parameter_source(name)
     return source is not None and source.name == "COMMANDLINE"
@@ -163,7 +163,7 @@ def expand_flags(command: Callable[..., None]) -> Callable[..., None]:
 class ShellVocabulary(Vocabulary):
     """Refers to options by the flags of one command, whose parameters have the library's names."""
 
-    def __init__(self, parameters: Iterable[Any] = ()) -> None:
+    def __init__(self, parameters: Iterable[Any]) -> None:
         self._flags = {one.name: one for one in parameters if one.param_type_name == "option"}
 
     def name_option(self, option: str) -> str:

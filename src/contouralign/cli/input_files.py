@@ -1,36 +1,30 @@
-"""MERGED: write one docstring.
+"""What the paths on a command line hold: images, contour files, studies or a model."""
 
-From paths to contours, whether they hold images or contour files.
-
-Study files as input, and where a model is found.
-"""
-
-import warnings
 from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
-from itertools import compress
 from pathlib import Path
-from typing import Any
 
 from ..core.data.contour import Contour, describe_shape
 from ..core.data.specimen import Shape, flatten_shapes, shape_noun
-from ..core.errors import ContourError, ContourWarning
+from ..core.errors import ContourError
+from ..core.notices import Remedy, as_notice, locate_error, make_error, warn
 from ..core.runtime.parallel import Progress
-from ..core.text import format_list
+from ..core.text import format_count, format_list
 from ..io.contour_reader import folder_has_contours, read_ungrouped_contours
 from ..io.input_paths import holds_images
-from ..io.plausibility import OrderWarning
 from ..io.subfolders import expand_subfolders, subfolders_with_data
 from ..io.support.classes import unify_class_labels
 from ..model.shape_model import ShapeModel
 from ..outlining.extract.diagnostics import find_scan_conflicts, select_by_label
-from ..outlining.extract.options import parse_labels
+from ..outlining.extract.options import ExtractionOptions
 from ..outlining.extract.point_order import order_points
-from ..outlining.extract.stacks import contours_from_images
-from ..outlining.gathering.part_naming import PartSelection, choose_part_rule, default_part_name
+from ..outlining.extract.stacks import extract_from_path
+from ..outlining.gathering.part_naming import choose_part_rule, default_part_name
 from ..study.study_file import STUDY_SUFFIX, load_study
-from .shared_arguments import FileOptions, ImageOptions, given
+from .shared_arguments import FileOptions
+
+MODEL_NAME = "model.npz"
 
 
 def expand_path(path: Path) -> list[Path]:
@@ -40,84 +34,87 @@ def expand_path(path: Path) -> list[Path]:
 
 def read_inputs(
     paths: Sequence[Path],
-    images: ImageOptions,
+    images: ExtractionOptions,
     files: FileOptions,
-    parts: PartSelection | bool,
     for_parts: bool,
     executor: Executor | None,
     progress: Progress,
 ) -> list[list[Contour]]:
-    """The contours in each path. `parts` is for images, and `for_parts` for contour files."""
-    are_images = [holds_images(path) for path in paths]
-    if not any(are_images):
-        _warn_unused(replace(images, labels=None), "the input holds no images")
-    if all(are_images):
-        _warn_unused(replace(files, image_height=None), "the input holds no contour files")
-    tracing = _extraction_arguments(images)
-    tracing["parts"] = parts
-    # Among other inputs, a file of an OME set stands for itself: a glob names them all.
-    tracing["with_companions"] = len(paths) == 1
-    found = []
-    for path, is_images in zip(paths, are_images, strict=True):
-        if is_images:
-            within = progress if len(paths) == 1 else None
-            found.append(contours_from_images(path, **tracing, executor=executor, progress=within))
+    """The contours in each path. `for_parts` says that those of files will become specimens."""
+    is_single = len(paths) == 1
+    extracted: dict[int, list[Contour]] = {}
+    read: dict[int, list[Contour]] = {}
+    for index, path in enumerate(paths):
+        if holds_images(path):
+            extracted[index] = extract_from_path(
+                path,
+                images,
+                # Among other inputs, a file of an OME set stands for itself: a glob names them all.
+                with_companions=is_single,
+                executor=executor,
+                progress=progress if is_single else None,
+            )
         else:
-            found.append(_read_files(path, files, for_parts))
-        progress(len(found), len(paths))
-    if sum(are_images) > 1:
-        traced = [contour for contours in compress(found, are_images) for contour in contours]
-        for message in find_scan_conflicts(traced, "the inputs"):
-            warnings.warn(message, ContourWarning, stacklevel=2)
-    of_files = [index for index, is_images in enumerate(are_images) if not is_images]
-    for index, contours in zip(
-        of_files, unify_class_labels([found[i] for i in of_files]), strict=True
-    ):
-        found[index] = select_by_label(contours, tracing.get("labels"), str(paths[index]))
-    return found
+            read[index] = _read_files(path, files, for_parts)
+        progress(index + 1, len(paths))
+    if len(extracted) > 1:
+        together = [contour for contours in extracted.values() for contour in contours]
+        for notice in find_scan_conflicts(together, "the inputs"):
+            warn(notice)
+    for index, contours in zip(list(read), unify_class_labels(list(read.values())), strict=True):
+        read[index] = select_by_label(contours, images.labels, str(paths[index]))
+    found = extracted | read
+    return [found[index] for index in range(len(paths))]
 
 
-def choose_one(shapes: list[Shape], path: Path, index: int | None, option: str) -> Shape:
-    """The only shape of an input, or the one that `option` names."""
+def choose_one(shapes: list[Shape], path: Path, index: int | None, flag: str) -> Shape:
+    """The only shape of an input, or the one that `flag` names."""
     if index is None and len(shapes) > 1:
-        raise ContourError(
-            f"{path} holds {len(shapes):,} {shape_noun(shapes)}s; choose one with {option}, "
-            f"from 0 to {len(shapes) - 1}"
-            + ". If they are parts of one shape, add --parts"
-            * _has_kinds(shapes)
+        message = (
+            f"{path} holds {format_count(len(shapes), shape_noun(shapes))}; choose one with "
+            f"{flag}, from 0 to {len(shapes) - 1}"
         )
+        if _has_several_part_names(shapes):
+            remedy = Remedy("parts", True, "if they are the parts of one shape")
+            raise make_error("several-shapes", message, remedy)
+        raise ContourError(message)
     if index is not None and index >= len(shapes):
-        raise ContourError(f"{option} must be at most {len(shapes) - 1} for {path}, not {index}")
+        raise ContourError(f"{flag} must be at most {len(shapes) - 1} for {path}, not {index}")
     return shapes[index or 0]
 
 
-def _has_kinds(shapes: list[Shape]) -> bool:
+def _has_several_part_names(shapes: list[Shape]) -> bool:
     contours = [shape for shape in shapes if isinstance(shape, Contour)]
     rule = choose_part_rule(contours)
     return rule is not None and len({default_part_name(contour, rule) for contour in contours}) > 1
 
 
 def _read_files(path: Path, options: FileOptions, for_parts: bool) -> list[Contour]:
-    arguments = given(options)
-    unordered = arguments.pop("unordered", False)
     try:
-        with warnings.catch_warnings():
-            if unordered:
-                warnings.simplefilter("ignore", OrderWarning)
-            contours = read_ungrouped_contours(path, **arguments, for_parts=for_parts)
+        contours = read_ungrouped_contours(
+            path,
+            closed=options.closed,
+            encoding=options.encoding,
+            image_height=options.image_height,
+            for_parts=for_parts,
+            check_order=not options.unordered,
+        )
     except ContourError as error:
-        raise ContourError(f"{error}{_subfolder_hint(path)}") from None
-    return [_put_in_order(contour) for contour in contours] if unordered else contours
+        notice = as_notice(error)
+        raise ContourError(
+            notice.updated(message=notice.message + _suggest_subfolders(path))
+        ) from None
+    return [_put_in_order(contour) for contour in contours] if options.unordered else contours
 
 
 def _put_in_order(contour: Contour) -> Contour:
     try:
         return replace(contour, points=order_points(contour.points, contour.closed).points)
     except ContourError as error:
-        raise ContourError(f"{describe_shape(contour, 'contour')}: {error}") from None
+        raise locate_error(error, describe_shape(contour, "contour")) from None
 
 
-def _subfolder_hint(path: Path) -> str:
+def _suggest_subfolders(path: Path) -> str:
     if not path.is_dir():
         return ""
     candidates = subfolders_with_data(path)
@@ -126,43 +123,14 @@ def _subfolder_hint(path: Path) -> str:
     return f". Its subfolders do not seem to be groups: did you mean {choices}?" if choices else ""
 
 
-def _extraction_arguments(options: ImageOptions) -> dict[str, Any]:
-    arguments = given(options)
-    if options.labels:
-        arguments["labels"] = [label for text in options.labels for label in parse_labels(text)]
-    if options.pixel_size is not None:
-        try:
-            sizes = tuple(float(size) for size in options.pixel_size.lower().split("x"))
-        except ValueError:
-            raise ContourError(
-                f"--pixel-size must be like 0.2 or 0.5x0.2, not {options.pixel_size!r}"
-            ) from None
-        arguments["pixel_size"] = sizes[0] if len(sizes) == 1 else sizes
-    return arguments
-
-
-def _warn_unused(options: ImageOptions | FileOptions, reason: str) -> None:
-    negatives = {"dark": "light", "closed": "open"}
-    flags = [
-        "--" + (negatives[name] if value is False else name.replace("_", "-"))
-        for name, value in given(options).items()
-    ]
-    if flags:
-        warnings.warn(f"{', '.join(flags)} had no effect: {reason}", ContourWarning, stacklevel=2)
-
-
-MODEL_NAME = "model.npz"
-
-
 def is_study(path: Path) -> bool:
     return path.suffix.lower() == STUDY_SUFFIX
 
 
 def read_ticked_contours(path: Path) -> list[Contour]:
-    """A study's contours or loose parts, for a command that knows nothing of studies."""
-    contours = flatten_shapes(
-        case.contour for case in load_study(path).specimen_entries if case.ticked
-    )
+    """A study's ticked contours, with its specimens taken apart, for commands other than build."""
+    entries = load_study(path).specimen_entries
+    contours = flatten_shapes(entry.contour for entry in entries if entry.ticked)
     if not contours:
         raise ContourError(f"{path} has no ticked contours")
     return contours
@@ -170,8 +138,10 @@ def read_ticked_contours(path: Path) -> list[Contour]:
 
 def find_model_file(path: Path) -> Path:
     """The model that `path` stands for, which may be the folder of a build."""
-    if not path.is_dir() or (path / MODEL_NAME).exists():
-        return path / MODEL_NAME if path.is_dir() else path
+    if not path.is_dir():
+        return path
+    if (path / MODEL_NAME).exists():
+        return path / MODEL_NAME
     folders = [str(file.parent) for file in sorted(path.glob(f"*/{MODEL_NAME}"))]
     hint = f"; name one of its folders, which are {format_list(folders)}" if folders else ""
     raise ContourError(f"{path} holds no {MODEL_NAME}{hint}")

@@ -1,20 +1,20 @@
 """--parts and --part: from the contours of the inputs to specimens."""
 
 import shlex
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
 from ..core.data.contour import CURVE_ATTRIBUTE, Contour
 from ..core.data.specimen import PART_ATTRIBUTE, Shape, Specimen, parts_of
-from ..core.errors import ContourError, ContourWarning
+from ..core.errors import ContourError
+from ..core.notices import Notice, Remedy, warn
 from ..core.text import format_list
 from ..images.stack import image_name
 from ..outlining.gathering.gather import are_nested, detect_part_rule, gather_contours
 from ..outlining.gathering.part_naming import PartSelection, name_parts, parse_part_selection
 
-MAX_PART_INPUTS = 4  # more inputs than this are specimens, and not each a part of them
+MAX_PART_INPUTS = 4  # more inputs than this are taken for specimens, and never for parts
 
 
 def parse_part_flags(
@@ -28,8 +28,8 @@ def parse_part_flags(
         return parse_part_selection(*texts) or None, None
     if not all(names) or len(of_inputs) != len(texts) or len(texts) > len(paths):
         raise ContourError(
-            "where the parts are inputs, each input needs one --part NAME=INPUT, and each of "
-            "those an input"
+            "if the inputs are the parts, each input needs one --part NAME=INPUT, and each --part "
+            "must name an input"
         )
     return None, names
 
@@ -58,15 +58,16 @@ def gather_inputs(
         gathering = gather_contours([*map(_without_part, contours)], names=each)
     specimens = gathering.specimens_or_raise()
     if not (parts or names) and len({name for one in specimens for name in one.parts}) == 1:
-        _warn(
+        message = (
             "the input has only one kind of part. If each input is a part, say so with "
             "--part NAME=INPUT for each"
         )
+        warn(Notice("one-part", message))
     return specimens
 
 
 def check_parts_match_model(mean: Shape, shapes: Sequence[Shape]) -> None:
-    """Labels have no names, so they must get those that they had when the model was built."""
+    """Refuse shapes whose labels were not given the names that the model's parts have."""
     known, given = parts_of(mean), {name: None for one in shapes for name in parts_of(one)}
     if len(known) > 1 and known.keys().isdisjoint(given):
         example = shlex.quote(f"{next(iter(known))}=1")
@@ -87,30 +88,29 @@ def warn_of_ungathered_parts(
     if CURVE_ATTRIBUTE in contours[0].attributes and PART_ATTRIBUTE not in contours[0].attributes:
         return  # the TPS reader has said so
     if names := name_nested_inputs(paths, found):
-        pairs = (f"{name}={path}" for name, path in zip(names, paths, strict=True))
-        flags = " ".join(f"--part {shlex.quote(pair)}" for pair in pairs)
-        _warn(
-            "the outlines of one input lie inside those of another, but each was taken by itself. "
-            f"If they are parts of one shape, add {flags}"
-        )
+        pairs = tuple(f"{name}={path}" for name, path in zip(names, paths, strict=True))
+        message = "the outlines of one input lie inside those of another, but were kept separate"
+        remedy = Remedy("part", pairs, "if they are the parts of one shape")
+        warn(Notice("nested-inputs", message, items=names, remedies=[remedy]))
     elif rule := detect_part_rule(contours):
-        order = format_list([*map(repr, name_parts(contours, rule, None).order)])
-        _warn(
-            f"the input seems to hold specimens with the parts {order}, but each outline was taken "
-            "by itself. Join them with --parts, or confirm this with --no-parts"
-            + ". For a model of each, add --by-label"
-            * (rule != "part")
+        order = name_parts(contours, rule, None).order
+        message = (
+            f"the input seems to hold specimens with the parts {format_list([*map(repr, order)])}, "
+            "but each outline was kept separate"
         )
+        remedies = [
+            Remedy("parts", True, "to join them"),
+            Remedy("parts", False, "to confirm this"),
+        ]
+        if rule != "part":
+            remedies.append(Remedy("by_label", True, "for a model of each"))
+        warn(Notice("ungathered-parts", message, items=order, remedies=remedies))
 
 
 def _without_part(contour: Contour) -> Contour:
-    """An input that is a part overrules what its file says."""
+    """Remove the part that a file states, because the command line names another."""
     if PART_ATTRIBUTE not in contour.attributes:
         return contour
     return replace(
         contour, attributes={k: v for k, v in contour.attributes.items() if k != PART_ATTRIBUTE}
     )
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, ContourWarning, stacklevel=3)

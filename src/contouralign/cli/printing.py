@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from ..core.data.specimen import Shape, parts_of, shape_noun
-from ..core.text import format_count, format_parts
+from ..core.text import format_count, format_list, format_parts
 from ..model.fitting import ModelFit
 from ..output.export.training_set import result_folder
 from ..registration.results import Registration
@@ -20,16 +20,15 @@ MAX_NAMED = 10
 
 def print_build(terminal: Terminal, study: Study, folder: Path) -> None:
     if unticked := [case.contour for case in study.specimen_entries if not case.ticked]:
-        terminal.say(
-            f"Left out {format_count(len(unticked), shape_noun(unticked))} that the study has unticked."
-        )
+        count = format_count(len(unticked), shape_noun(unticked))
+        terminal.say(f"Left out {count} that the study has unticked.")
     for result in study.results:
         summary, group = summaries.summarize_result(result), result.group
         for fact in summary.facts:
-            terminal.say(terminal.render(fact))
+            terminal.say(fact)
         ambiguous = np.flatnonzero(group.ambiguous & group.included).tolist()
-        _name_ambiguous(terminal, {index: group.contours[index] for index in ambiguous})
-        _caution(terminal, summary)
+        _list_ambiguous(terminal, {index: group.contours[index] for index in ambiguous})
+        _print_cautions(terminal, summary)
     reports = [folder / result_folder(result) / "report.html" for result in study.results]
     terminal.say(f"The results are in {folder}. Start with {reports[0]}")
 
@@ -43,7 +42,7 @@ def print_pair(
 ) -> None:
     figures = summaries.pair_figures(reference, found)
     terminal.table([("Reference", reference.name), ("Target", target.name), *figures.items()])
-    _caution(terminal, summaries.summarize_pair(found))
+    _print_cautions(terminal, summaries.summarize_pair(found))
     if folder:
         terminal.say(f"The results are in {folder}")
 
@@ -55,7 +54,7 @@ def print_fits(terminal: Terminal, fits: Mapping[int, ModelFit], folder: Path | 
         [
             fit.shape.name or f"contour {index}",
             f"{fit.overlap:.0%}",
-            f"{fit.residual:.1%}" + " bad" * bool(fit.flag),
+            f"{fit.residual:.1%} bad" if fit.flag else f"{fit.residual:.1%}",
             *(f"{weight:+z.2f}" for weight in fit.weights[: len(modes)]),
         ]
         for index, fit in fits.items()
@@ -64,8 +63,8 @@ def print_fits(terminal: Terminal, fits: Mapping[int, ModelFit], folder: Path | 
     terminal.table(shown, ["contour", "overlap", "residual", *modes])
     if len(shown) < len(rows):
         terminal.say(f"and {len(rows) - len(shown):,} more")
-    _name_ambiguous(terminal, {k: fit.shape for k, fit in fits.items() if fit.ambiguous})
-    _caution(terminal, summaries.summarize_fits(list(fits.values())))
+    _list_ambiguous(terminal, {k: fit.shape for k, fit in fits.items() if fit.ambiguous})
+    _print_cautions(terminal, summaries.summarize_fits(list(fits.values())))
     terminal.say(f"The results are in {folder}" if folder else "Add -o FOLDER to save the fits.")
 
 
@@ -78,13 +77,12 @@ def print_contours(terminal: Terminal, shapes: Sequence[Shape], path: Path) -> N
     terminal.say(f"Wrote {format_count(len(shapes), shape_noun(shapes))} ({kinds}) to {path}")
 
 
-def _caution(terminal: Terminal, summary: summaries.Summary) -> None:
+def _print_cautions(terminal: Terminal, summary: summaries.Summary) -> None:
     for caution in summary.cautions:
         terminal.warn(caution)
 
 
-def _name_ambiguous(terminal: Terminal, contours: Mapping[int, Shape]) -> None:
+def _list_ambiguous(terminal: Terminal, contours: Mapping[int, Shape]) -> None:
     names = [one.name or f"contour {index}" for index, one in contours.items()]
     if names:
-        more = f" and {len(names) - MAX_NAMED:,} more" * (len(names) > MAX_NAMED)
-        terminal.say(f"Ambiguous: {', '.join(names[:MAX_NAMED])}{more}.")
+        terminal.say(f"Ambiguous: {format_list(names, MAX_NAMED)}.")

@@ -4,13 +4,13 @@ import os
 import signal
 import threading
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import typer
 
@@ -18,8 +18,9 @@ from ..core.data.contour import Attribute, Contour
 from ..core.data.specimen import Shape
 from ..core.errors import ContourError, ContourWarning
 from ..core.files import check_writable, protect_inputs
-from ..core.notices import as_notice
+from ..core.notices import Notice, as_notice
 from ..core.runtime.jit import on_compile
+from ..core.text import format_list
 from ..images.image_files import is_image_file, list_visible_entries
 from ..io.attributes.attribute_table import AttributeTable, read_attribute_table
 from ..io.attributes.derived import ShapesOrModel, shape_records
@@ -27,20 +28,21 @@ from ..io.attributes.table_join import match_attributes
 from ..io.input_paths import holds_images, make_patient_redactor
 from ..io.landmark_table import join_landmarks
 from ..io.subfolders import add_folder_attributes
+from ..outlining.extract.options import ExtractionOptions
 from ..outlining.gathering.part_naming import PartSelection
 from ..study.study_file import load_study
 from . import part_flags
 from .cluster import cluster_executor
-from .flags import ShellVocabulary
+from .flags import ShellVocabulary, parse_values
 from .input_files import expand_path, is_study, read_inputs, read_ticked_contours
-from .shared_arguments import FileOptions, ImageOptions, SpecimenOptions
+from .shared_arguments import FileOptions, SpecimenOptions
 from .terminal import Terminal
 
-COMPILING = "compiling the fast routines. This happens once, and takes up to a minute"
+COMPILING = "compiling the numerical routines. This happens only once, and takes up to a minute"
 DEBUG_VARIABLE = "CONTOURALIGN_TRACEBACK"
 
-# What a command does with contours that are parts: it would pool them as if they were alike, keeps
-# them apart, or needs them gathered.
+# What a command does with contours that are the parts of specimens. It would treat them all as one
+# kind of object ("pooled"), it keeps each label apart ("apart"), or it needs specimens ("parts").
 PartHandling = Literal["pooled", "apart", "parts"]
 
 
@@ -50,7 +52,7 @@ class Run:
 
     terminal: Terminal
     executor: Executor | None
-    images: ImageOptions
+    images: ExtractionOptions
     files: FileOptions
     specimens: SpecimenOptions
     landmarks: Path | None
@@ -62,39 +64,41 @@ class Run:
         self._cleanup.enter_context(protect_inputs([path]))
         return path
 
-    def read(self, paths: Sequence[Path], use: PartHandling = "pooled") -> list[Shape]:
+    def read(self, paths: Sequence[Path], handling: PartHandling = "pooled") -> list[Shape]:
         """The shapes in all the paths, with what the tables say of them."""
-        return self._join_tables(self.read_without_tables(paths, use))
+        return self._join_tables(self.read_without_tables(paths, handling))
 
     def read_each(self, paths: Sequence[Path]) -> list[list[Shape]]:
-        """Like `read`, for inputs that make no specimen together."""
+        """Like `read`, but no specimen is made from the contours of several paths."""
         as_parts = self._wants_parts(paths, "pooled")
         chosen = part_flags.parse_part_flags(self.specimens.part or [], [])[0]
         found: list[Sequence[Shape]] = []
-        for contours in self._read_contours(paths, chosen or as_parts, as_parts):
-            found.append(
-                part_flags.gather_inputs([contours], chosen, None) if as_parts else contours
-            )
+        for contours in self._read_contours(paths, chosen or as_parts, for_parts=as_parts):
+            if as_parts:
+                found.append(part_flags.gather_inputs([contours], chosen, None))
+            else:
+                found.append(contours)
         shapes = iter(self._join_tables([shape for one in found for shape in one]))
         return [list(islice(shapes, len(one))) for one in found]
 
     def read_without_tables(
-        self, paths: Sequence[Path], use: PartHandling = "pooled"
+        self, paths: Sequence[Path], handling: PartHandling = "pooled"
     ) -> Sequence[Shape]:
         """The contours in all the paths, or their specimens."""
-        if not self._wants_parts(paths, use):
-            found = self._read_contours(paths, False, False)
-            filed = _in_folders(paths, found)
-            if use == "pooled" and self.specimens.parts is None and not self.images.labels:
-                part_flags.warn_of_ungathered_parts(paths, found, filed)
-            return filed
+        if not self._wants_parts(paths, handling):
+            found = self._read_contours(paths, image_parts=False, for_parts=False)
+            contours = _join_folders(paths, found)
+            if handling == "pooled" and self.specimens.parts is None and not self.images.labels:
+                part_flags.warn_of_ungathered_parts(paths, found, contours)
+            return contours
         chosen, names = part_flags.parse_part_flags(self.specimens.part or [], paths)
         if names or (not chosen and 1 < len(paths) <= part_flags.MAX_PART_INPUTS):
-            found = self._read_contours(paths, False, True)
-            if names := names or part_flags.name_nested_inputs(paths, found):
+            found = self._read_contours(paths, image_parts=False, for_parts=True)
+            names = names or part_flags.name_nested_inputs(paths, found)
+            if names:  # each input is one part
                 return part_flags.gather_inputs(found, None, names)
-        found = self._read_contours(paths, chosen or True, True)
-        return part_flags.gather_inputs([_in_folders(paths, found)], chosen, None)
+        found = self._read_contours(paths, image_parts=chosen or True, for_parts=True)
+        return part_flags.gather_inputs([_join_folders(paths, found)], chosen, None)
 
     def add_landmarks(self, shapes: Sequence[Shape]) -> list[Shape]:
         """The shapes with the landmarks of --landmarks."""
@@ -108,43 +112,69 @@ class Run:
             return [{} for _ in shape_records(shapes)]
         join = match_attributes(shapes, self.table, self.specimens.on)
         for note in join.notes:
-            self.terminal.warn(f"{self.table.path}: {note}")
+            self.terminal.warn(as_notice(note).within(self.table.path))
         return join.attributes
 
     def _join_tables(self, shapes: Sequence[Shape]) -> list[Shape]:
+        pairs = zip(self.add_landmarks(shapes), self.attributes_of(shapes), strict=True)
         return [
             replace(shape, attributes={**shape.attributes, **new}) if new else shape
-            for shape, new in zip(
-                self.add_landmarks(shapes), self.attributes_of(shapes), strict=True
-            )
+            for shape, new in pairs
         ]
 
-    def _wants_parts(self, paths: Sequence[Path], use: PartHandling) -> bool:
+    def _wants_parts(self, paths: Sequence[Path], handling: PartHandling) -> bool:
         if self.specimens.parts is None and not self.specimens.part:
-            return use == "parts" or any(load_study(p).options.parts for p in paths if is_study(p))
+            return handling == "parts" or any(
+                load_study(p).options.parts for p in paths if is_study(p)
+            )
         return self.specimens.parts is not False
 
     def _read_contours(
-        self, paths: Sequence[Path], of_images: PartSelection | bool, for_parts: bool
+        self, paths: Sequence[Path], image_parts: PartSelection | bool, for_parts: bool
     ) -> list[list[Contour]]:
-        """The contours in each path, or in its subfolders."""
+        """The contours in each path, or in its subfolders. See `read_inputs`."""
         within = {path: expand_path(path) for path in paths if not is_study(path)}
         if self.images.labels and any(map(is_study, paths)):
-            raise ContourError("--label cannot choose within a study; build has --by-label")
+            raise ContourError("--label cannot be used with a study; build has --by-label instead")
         leaves = [leaf for path in paths for leaf in within.get(path, [])]
-        self._cleanup.enter_context(protect_inputs(_files_read(leaves)))
+        self._cleanup.enter_context(protect_inputs(_list_files_read(leaves)))
+        self._warn_of_unused_flags(leaves)
         with self.terminal.task("Reading the input") as progress:
-            options = self.images, self.files, of_images, for_parts
-            found = iter(read_inputs(leaves, *options, self.executor, progress))
+            images = replace(self.images, parts=image_parts)
+            found = iter(
+                read_inputs(leaves, images, self.files, for_parts, self.executor, progress)
+            )
             return [
-                _in_folders(within[path], [*islice(found, len(within[path]))])
+                _join_folders(within[path], [*islice(found, len(within[path]))])
                 if path in within
                 else read_ticked_contours(path)
                 for path in paths
             ]
 
+    def _warn_of_unused_flags(self, paths: Sequence[Path]) -> None:
+        """Point out flags for images if there are only contour files, and the other way round."""
+        are_images = [holds_images(path) for path in paths]
+        # --label also chooses among the contours of files, and --image-height also serves writing.
+        if not any(are_images):
+            self._warn_if_set(replace(self.images, labels=()), "the input holds no images")
+        if all(are_images):
+            files = replace(self.files, image_height=None)
+            self._warn_if_set(files, "the input holds no contour files")
 
-def _in_folders(paths: Sequence[Path], found: Sequence[list[Contour]]) -> list[Contour]:
+    def _warn_if_set(self, options: ExtractionOptions | FileOptions, reason: str) -> None:
+        defaults = type(options)()
+        flags = [
+            self.terminal.vocabulary.spell(name, value)[0]
+            for name, value in vars(options).items()
+            if value != getattr(defaults, name)
+        ]
+        if flags:
+            message = f"{format_list(flags)} had no effect, because {reason}"
+            self.terminal.warn(Notice("unused-flags", message, items=flags))
+
+
+def _join_folders(paths: Sequence[Path], found: Sequence[list[Contour]]) -> list[Contour]:
+    """The contours of all the paths in one list, with their folders' names as attributes."""
     if len(paths) > 1 and not any(map(is_study, paths)):  # a study knows its contours' folders
         conceal = make_patient_redactor([leaf for path in paths for leaf in expand_path(path)])
         found = add_folder_attributes(paths, found, conceal)
@@ -166,37 +196,38 @@ def check_output_folder(folder: Path, inputs: Sequence[Path]) -> None:
 def start_run(
     context: typer.Context,
     inputs: Sequence[Path],
-    images: ImageOptions,
-    files: FileOptions,
-    scheduler: str | None,
-    landmarks: Path | None,
+    images: Mapping[str, Any] | None = None,
+    files: FileOptions | None = None,
+    scheduler: str | None = None,
+    landmarks: Path | None = None,
     specimens: SpecimenOptions | None = None,
 ) -> Iterator[Run]:
-    """Within the block, warnings and errors become sentences, and an error ends the program.
+    """Within the block, warnings and errors are printed, and an error ends the program.
 
-    Nothing in it can overwrite an input.
+    Nothing in it can overwrite an input. `images` has the flags for extraction that were given.
     """
+    files = files or FileOptions()
     specimens = specimens or SpecimenOptions(parts=False)
     terminal = Terminal(ShellVocabulary(context.command.params))
     with (
         report_problems(terminal),
-        protect_inputs(_files_read([*inputs, *filter(None, [landmarks, specimens.attributes])])),
+        protect_inputs(
+            _list_files_read([*inputs, *filter(None, [landmarks, specimens.attributes])])
+        ),
         ExitStack() as cleanup,
         _terminate_as_interrupt(),
         on_compile(lambda: terminal.note(COMPILING)),
         cluster_executor(scheduler, terminal) as executor,
     ):
         if specimens.part and specimens.parts is False:
-            raise ContourError("--part names the parts that --no-parts refuses; give only one")
+            raise ContourError("--part and --no-parts contradict each other; give only one")
         if specimens.on and not specimens.attributes:
             raise ContourError("--on names a column of --attributes, which is missing")
-        # Read first, so that a fault in it shows before the work.
-        table = (
-            read_attribute_table(specimens.attributes, files.encoding)
-            if specimens.attributes
-            else None
-        )
-        yield Run(terminal, executor, images, files, specimens, landmarks, table, cleanup)
+        extraction = ExtractionOptions(**parse_values(ExtractionOptions, images or {}))
+        table = None
+        if specimens.attributes:  # read first, so that a fault in it shows before the work
+            table = read_attribute_table(specimens.attributes, files.encoding)
+        yield Run(terminal, executor, extraction, files, specimens, landmarks, table, cleanup)
 
 
 @contextmanager
@@ -209,7 +240,7 @@ def report_problems(terminal: Terminal) -> Iterator[None]:
             yield
         terminal.flush()
     except KeyboardInterrupt:
-        terminal.error("interrupted; any earlier results are whole")
+        terminal.error("interrupted; the results of earlier runs are unchanged")
         raise typer.Exit(130) from None
     except BrokenPipeError:
         raise  # as after "| head"; Typer ends quietly
@@ -220,8 +251,10 @@ def report_problems(terminal: Terminal) -> Iterator[None]:
         raise typer.Exit(1) from None
 
 
-def _files_read(paths: Sequence[Path]) -> Iterator[Path]:
-    """Of a folder of images only the images, so that a table beside them can be written again."""
+def _list_files_read(paths: Sequence[Path]) -> Iterator[Path]:
+    """The paths to protect. In a folder of images these are only the images, so that a table
+    beside them can be written again.
+    """
     for path in paths:
         if path.is_dir() and not is_image_file(path) and holds_images(path):
             yield from filter(is_image_file, list_visible_entries(path))
@@ -236,7 +269,7 @@ def _explain_error(error: Exception) -> str:
         cause = error.strerror or str(error)
         return f"{error.filename}: {cause}" if error.filename else cause
     if isinstance(error, MemoryError):
-        return "there is not enough memory; try fewer contours. Fewer --points also help"
+        return "there is not enough memory; try fewer contours, or fewer --points"
     return (
         f"an unexpected {type(error).__name__} stopped the run: {error}. "
         f"Set {DEBUG_VARIABLE}=1 to see where"

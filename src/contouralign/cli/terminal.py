@@ -9,9 +9,10 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from ..core.notices import PYTHON, Notice, Vocabulary, as_notice
+from ..core.notices import Notice, Vocabulary, as_notice
 from ..core.runtime.parallel import Progress
 from ..core.text import format_list
+from .flags import ShellVocabulary
 
 
 class Terminal:
@@ -21,7 +22,7 @@ class Terminal:
     with the same cause can be given together.
     """
 
-    def __init__(self, vocabulary: Vocabulary = PYTHON) -> None:
+    def __init__(self, vocabulary: ShellVocabulary) -> None:
         self.vocabulary = vocabulary
         self._waiting: list[Notice] = []
         self._results = Console(markup=False, emoji=False, highlight=False)

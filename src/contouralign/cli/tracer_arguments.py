@@ -1,13 +1,13 @@
-"""Their arguments. What they do is imported only when they run, which keeps --help quick."""
+"""The arguments of `learn` and `trace`. Their work is imported late, to keep --help quick."""
 
-from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any
 
 import typer
 from typer import Argument, Option
 
-from .flags import expand_flags
+from ..outlining.extract.options import ExtractionOptions
+from .flags import Flags, expand_flags
 from .shared_arguments import (
     FileOptions,
     FormatOrSuffix,
@@ -40,18 +40,13 @@ def learn(
     from .tracer_commands import learn_tracer
 
     # --channel chooses among the images' channels; their masks have just one.
-    with start_run(
-        context,
-        [source, outlines],
-        replace(images, channel=None),
-        files,
-        None,
-        None,
-        SpecimenOptions(parts, part),
-    ) as run:
-        learn_tracer(run, source, outlines, output, images.channel)
+    channel = images.pop("channel", None)
+    specimens = SpecimenOptions(parts, part)
+    with start_run(context, [source, outlines], images, files, specimens=specimens) as run:
+        learn_tracer(run, source, outlines, output, channel)
 
 
+@expand_flags
 def trace(
     *,
     context: typer.Context,
@@ -64,19 +59,12 @@ def trace(
     sequence: Annotated[
         bool, Option("--sequence", help="A time-lapse: start each frame from the one before.")
     ] = False,
-    channel: Annotated[
-        int | None, Option(metavar="N", min=0, help="Only this channel, counted from 0.")
-    ] = None,
-    plane: Annotated[
-        Literal["axial", "coronal", "sagittal"] | None,
-        Option(help="How to slice medical volumes. By default, as they were taken."),
-    ] = None,
+    slicing: Annotated[dict[str, Any], Flags(ExtractionOptions, only=("channel", "plane"))],
     scheduler: Scheduler = None,
 ) -> None:
     """Outline the object in new images, and list them with the least confident first."""
     from .run import start_run
     from .tracer_commands import trace_images
 
-    options = ImageOptions(channel=channel, plane=plane)
-    with start_run(context, [tracer, images], options, FileOptions(), scheduler, None) as run:
+    with start_run(context, [tracer, images], slicing, scheduler=scheduler) as run:
         trace_images(run, tracer, images, output, format, sequence)
