@@ -40,4 +40,4 @@ jobs:
           python-version: "3.11"
       - run: python -m pip install -e ".[test]"
       - run: contouralign build sample_images/femur_masks.tif -o "${{ runner.temp }}/results"
-      - run: python -m pytest
+      - run: python -m pytest -n auto

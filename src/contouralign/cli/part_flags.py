@@ -71,10 +71,11 @@ def check_parts_match_model(mean: Shape, shapes: Sequence[Shape]) -> None:
     known, given = parts_of(mean), {name: None for one in shapes for name in parts_of(one)}
     if len(known) > 1 and known.keys().isdisjoint(given):
         example = shlex.quote(f"{next(iter(known))}=1")
+        names = [repr(name) for name in given if name]
+        theirs = f"are {format_list(names)}" if names else "have no names"
         raise ContourError(
-            f"the model's parts are {format_list([*map(repr, known)])}, and the input's "
-            f"{format_list([repr(name) for name in given if name]) or 'have no names'}. Say which is "
-            f"which, as with --part {example}"
+            f"the model's parts are {format_list([*map(repr, known)])}, but the input's {theirs}. "
+            f"Say which is which, as with --part {example}"
         )
 
 
