@@ -151,6 +151,11 @@ def test_slips_of_typing_are_pointed_out(join):
     ]
 
 
+def test_a_word_among_numbers_is_pointed_out_in_a_small_table_too(join):
+    found = join("abc", "name,mass\na,about 1\nb,2\nc,3\n")
+    find_notice(found.notes, "numbers-as-text", ["mass", "about 1"])
+
+
 def test_loose_parts_go_by_their_specimen_and_stay_in_it(join):
     loose = flatten_shapes(ca.Specimen({"p": shape("x"), "q": shape("y")}, name) for name in "ab")
     found = join(loose, "name,specimen\na,mouse 1\nb,mouse 2\n")

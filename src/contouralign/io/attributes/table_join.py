@@ -245,7 +245,7 @@ def _value_notices(
                 items=[heading, *variants[0]],
             )
         words = [text for text in texts if not is_number(text)]
-        if 0 < 3 * len(words) < len(texts):
+        if 0 < len(words) <= len(texts) / 3:
             yield Notice(
                 "numbers-as-text",
                 f"the column {heading!r} is read as text and not as numbers, because it has "
