@@ -7,7 +7,6 @@ import numpy as np
 
 from ..core.arrays import Complexes, Floats, to_complex
 from ..core.data.contour import Contour
-from ..core.errors import ContourWarning
 from ..core.notices import Notice, Remedy
 from .support.source import notice_about
 
@@ -19,10 +18,6 @@ _MAX_OUTLIER_FRACTION = 0.1
 _BATCH = 64  # contours that are screened together
 _JUMP = 3  # a jump after a loop is this many times the loop's longest step
 _OPEN_JUMP = 10  # a jump between open curves is this many times every other step
-
-
-class OrderWarning(ContourWarning):
-    """Only for `cli.input_files`, which should pass `check_order=False` instead."""
 
 
 def check_point_order(contours: Sequence[Contour]) -> Iterator[tuple[int, Notice]]:

@@ -71,12 +71,11 @@ class _Partition:
         """Whether the outline jumps at most of the places where `finer` splits a group."""
         order = self.order
         starts = _run_starts(finer.numbers[order])
-        new = self.numbers[order[starts[1:]]] == self.numbers[order[starts[1:] - 1]]
+        within_group = self.numbers[order[starts[1:]]] == self.numbers[order[starts[1:] - 1]]
         singles = finer.sizes[finer.numbers[order[starts]]] == 1  # may be typing errors
-        votes = classify_junctions(points[order], starts).continuous[
-            new & ~singles[1:] & ~singles[:-1]
-        ]
-        return bool(2 * votes.sum() < len(votes))
+        counted = within_group & ~singles[1:] & ~singles[:-1]
+        continuous = classify_junctions(points[order], starts).continuous[counted]
+        return bool(continuous.sum() < len(continuous) / 2)
 
 
 def group_rows(source: SourceFile, rows: Rows, first_title: str) -> GroupedRows:

@@ -65,7 +65,7 @@ class Table:
         """
         width = len(self.columns)
         for line, row in self.rows():
-            if row_width(row) == 0 or self._is_remark(row) or self.repeats_header(row):
+            if row_width(row) == 0 or self._is_comment(row) or self.repeats_header(row):
                 continue
             self.check_row(row, line)
             yield line, (row + [""] * width)[:width]
@@ -79,7 +79,8 @@ class Table:
     ) -> None:
         """Refuse a row with too few or too many cells, or with an open quotation mark.
 
-        That makes the last cell swallow the rest of the file, with at least `min_delimiters`.
+        An open quotation mark puts the rest of the file in the last cell. It is recognised by a
+        final line ending, and at least `min_delimiters` delimiters.
         """
         if row[-1].count(self.delimiter) >= min_delimiters and row[-1].endswith(("\n", "\r")):
             raise LineError(line, "a quotation mark is not closed")
@@ -106,7 +107,7 @@ class Table:
 
         return detect_decimal_mark(cells(), commas_expected=self.expects_decimal_commas)
 
-    def _is_remark(self, row: list[str]) -> bool:
+    def _is_comment(self, row: list[str]) -> bool:
         """Whether a row that starts with "#" is a comment, rather than a name such as "#12"."""
         if not self.pairs:
             return row[0].startswith("#") and row_width(row) == 1
