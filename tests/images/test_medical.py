@@ -6,6 +6,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from expecting import find_notice
+from images.notices import expect_only
 from outlining.extract.figures import disc, letter_l
 from scipy.spatial.transform import Rotation
 
@@ -31,10 +33,11 @@ def assert_same(found, expected=EXPECTED):
 
 @pytest.mark.parametrize("view", scans.VIEWS)
 @pytest.mark.parametrize("write", WRITERS)
-def test_the_same_anatomy_gives_the_same_contours_however_it_is_stored(tmp_path, write, view):
+@pytest.mark.parametrize("step", [11, pytest.param(1, marks=pytest.mark.slow)], ids=["some", "all"])
+def test_the_same_anatomy_gives_the_same_contours_however_it_is_stored(tmp_path, write, view, step):
     turn = Rotation.from_rotvec([0.2, -0.1, 0.3]).as_matrix()
     across, down, right = np.array(scans.VIEWS[view]) @ turn
-    for number, (order, flips) in enumerate(scans.STORAGES):
+    for number, (order, flips) in list(enumerate(scans.STORAGES))[::step]:
         if write is scans.write_series and order[0] and number % 8 != 3:
             continue  # each of these writes dozens of files
         (folder := tmp_path / str(number)).mkdir()
@@ -74,7 +77,7 @@ def test_an_even_volume_is_axial_unless_another_plane_is_asked_for(tmp_path, wri
         ("sagittal", 8, [10, 12]),
         ("coronal", 12, [10, 8]),
     ):
-        with pytest.warns(ca.ContourWarning, match="no object"):
+        with expect_only("empty-slices"):
             found = contours_from_images(path, plane=plane)
         assert (len(found), np.ptp(found[0].points, axis=0).tolist()) == (count, size)
 
@@ -82,15 +85,43 @@ def test_an_even_volume_is_axial_unless_another_plane_is_asked_for(tmp_path, wri
 def test_a_folder_of_volumes_in_different_planes_warns(tmp_path):
     for view in ("axial", "coronal"):
         scans.write_nrrd(tmp_path, *scans.stored(view), name=f"{view}.nrrd")
-    with pytest.warns(ca.ContourWarning, match="are axial and coronal"):
+    with expect_only("mixed-planes", ["axial", "coronal"], ("plane", "axial")):
         contours_from_images(tmp_path)
 
 
 def test_segmentations_that_number_their_segments_differently_warn(tmp_path):
     for name in ("femur", "tibia"):
         scans.write_nrrd(tmp_path, *scans.stored(), name=f"{name}.seg.nrrd", Segment0_Name=name)
-    with pytest.warns(ca.ContourWarning, match="label 1 stands for .* 'femur', 'tibia'"):
+    with expect_only("conflicting-segments", ["femur", "tibia"], ("labels", ("femur",))):
         contours_from_images(tmp_path)
+
+
+def test_segments_whose_names_differ_only_in_case_are_kept_apart(tmp_path):
+    voxels, steps, origin = scans.stored()
+    steps = np.r_[np.full((1, 3), np.nan), steps]
+    fields = {"Segment0_Name": "M1 left", "Segment1_Name": "m1 left"}
+    path = scans.write_nrrd(tmp_path, np.array([voxels] * 2), steps, origin, "a.seg.nrrd", **fields)
+    assert {c.attributes["class"] for c in contours_from_images(path, labels="m1 left")} == {
+        "m1 left"
+    }
+    with pytest.raises(ca.ContourError) as caught:
+        contours_from_images(path, labels="M1 LEFT")
+    find_notice([caught.value], "missing-labels", ["M1 LEFT"])
+
+
+def test_sheared_slices_warn(tmp_path):
+    voxels, steps, origin = scans.stored()
+    steps[1] += 0.2 * steps[2]
+    path = scans.write_nrrd(tmp_path, voxels, steps, origin)
+    with expect_only("sheared-slices") as notices:
+        contours_from_images(path)
+    assert notices[0].source == str(path)
+
+
+def test_a_plane_is_of_no_use_for_a_radiograph(tmp_path):
+    path = scans.save(tmp_path / "a.dcm", scans.dataset(LETTER))
+    with expect_only("not-a-volume"):
+        assert len(contours_from_images(path, plane="coronal")) == 1
 
 
 def test_nifti_in_time_in_microns_and_scaled(tmp_path):
@@ -116,12 +147,12 @@ def test_nifti_that_leaves_its_handedness_open_warns(tmp_path):
     image = scans.nifti_image(*scans.stored())
     image.set_qform(image.affine * [-1, 1, 1, 1], code=1)
     image.to_filename(tmp_path / "a.nii")
-    with pytest.warns(ca.ContourWarning, match="qform that mirrors"):
+    with expect_only("conflicting-orientations"):
         assert_same(contours_from_images(tmp_path / "a.nii"))
     image = nibabel.Nifti1Image(scans.VOXELS.T, None)
     image.header.set_zooms(scans.SPACING[::-1])
     image.to_filename(tmp_path / "a.nii")
-    with pytest.warns(ca.ContourWarning, match="does not say how it lies"):
+    with expect_only("unknown-orientation"):
         assert_same(contours_from_images(tmp_path / "a.nii"))
 
 
@@ -176,6 +207,8 @@ def test_a_slicer_segmentation_with_overlapping_segments(tmp_path, is_old):
     ]
     assert_same(contours_from_images(path, labels=["fémur"]))
     assert_same(contours_from_images(path, labels=[2]), found[4:])
+    assert_same(contours_from_images(path, labels=["FÉMUR "]))
+    assert_same(contours_from_images(path, parts={"bone": "Fémur"}))
     with pytest.raises(ca.ContourError, match="no label 'tibia', only 1, 2, 'cyst: left', 'fémur'"):
         contours_from_images(path, labels="tibia")
 
@@ -266,7 +299,7 @@ def test_uneven_slices_keep_their_places_and_are_not_resliced(tmp_path):
     assert np.allclose(
         [c.provenance.patient_plane[0] for c in contours_from_images(path)], positions
     )
-    with pytest.raises(ca.ContourError, match="uneven slices"):
+    with pytest.raises(ca.ContourError, match="unevenly spaced"):
         contours_from_images(path, plane="coronal")
 
 
@@ -312,6 +345,17 @@ def test_without_the_library_the_message_names_the_extra(
         monkeypatch.delitem(sys.modules, name)
     with pytest.raises(ca.ContourError, match=r"contouralign\[medical\]"):
         contours_from_images(path)
+
+
+def test_a_missing_library_is_reported_once_for_a_folder(tmp_path, monkeypatch):
+    for name in "ab":
+        scans.write_nrrd(tmp_path, *scans.stored(), name=f"{name}.nrrd")
+    scans.write_nifti(tmp_path, *scans.stored())
+    monkeypatch.setitem(sys.modules, "nrrd", None)
+    monkeypatch.delitem(sys.modules, "contouralign.images.formats.nrrd", raising=False)
+    with expect_only("skipped-image") as notices:
+        assert_same(contours_from_images(tmp_path))
+    assert [notice.source for notice in notices] == [str(tmp_path / "a.nrrd")]
 
 
 @pytest.mark.parametrize(("side", "message"), [(30_000, "the limit is"), (1_000, "cut short")])

@@ -5,9 +5,10 @@ import re
 import zipfile
 
 import pytest
+from images.notices import expect_only
 from typer.testing import CliRunner
 
-from contouralign import ContourError, ContourWarning
+from contouralign import ContourError
 from contouralign.cli.app import app
 from contouralign.images import limits
 from contouralign.images.collection import ImageCollection
@@ -35,10 +36,12 @@ def radiograph(path, study="1.2.3", **tags):
 )
 def test_a_file_named_after_its_patient_gets_an_alias(tmp_path, stem, patient, expected):
     tags = {"SpecificCharacterSet": "ISO_IR 192", "PatientName": patient}
-    with pytest.warns(ContourWarning, match=f"kept out of the results, which call '{stem}.dcm'"):
+    with expect_only("patient-alias") as notices:
         (contour,) = contours_from_images(radiograph(tmp_path / f"{stem}.dcm", **tags))
     assert re.fullmatch(expected, contour.name)
     assert contour.provenance.image == f"{contour.name}.dcm"
+    assert notices[0].items == (contour.provenance.image,)
+    assert repr(f"{stem}.dcm") in notices[0]
 
 
 def test_other_names_stay(tmp_path):
@@ -49,13 +52,13 @@ def test_other_names_stay(tmp_path):
 def test_patients_keep_apart(tmp_path):
     for number in range(3):
         radiograph(tmp_path / f"P00{number}.dcm", f"1.2.{number}", PatientID=f"P00{number}")
-    with pytest.warns(ContourWarning, match="kept out"):
+    with expect_only("patient-alias"):
         assert len({contour.name for contour in contours_from_images(tmp_path)}) == 3
 
 
 def test_a_series_in_its_patients_folder_is_still_found_again(tmp_path):
     folder = scans.write_series(tmp_path, *scans.stored()).rename(tmp_path / "Roe^Richard")
-    with pytest.warns(ContourWarning, match="kept out"):
+    with expect_only("patient-alias"):
         contours = contours_from_images(folder)
     assert b"Roe" not in pickle.dumps(contours)
     assert [ImageCollection.open(folder).slice_of(c) for c in contours] == [(z,) for z in range(4)]
@@ -93,7 +96,7 @@ def test_a_deflated_file_is_measured_before_it_is_inflated(tmp_path, monkeypatch
     image.file_meta.TransferSyntaxUID = scans.uid.DeflatedExplicitVRLittleEndian
     path = scans.save(tmp_path / "a.dcm", image)
     assert len(contours_from_images(path)) == 1
-    monkeypatch.setattr(limits, "MAX_INFLATED", 2000)
+    monkeypatch.setattr(limits, "MAX_INFLATED_BYTES", 2000)
     monkeypatch.delattr("pydicom.dcmread")
     with pytest.raises(ContourError, match="inflates to more than the limit of 2,000 bytes"):
         contours_from_images(path)

@@ -5,9 +5,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 import tifffile
+from images.notices import expect_only
 from outlining.extract.figures import signed_area
 
-import contouralign as ca
 from contouralign.outlining.extract.stacks import contours_from_images
 
 FILES = Path(__file__).parent / "reported"
@@ -15,10 +15,10 @@ pytestmark = pytest.mark.filterwarnings("error::contouralign.ContourWarning")
 
 
 @pytest.mark.parametrize(
-    ("name", "warning"), [("framed_black.png", "thin frame"), ("void_border.png", "label 255")]
+    ("name", "kind"), [("framed_black.png", "frame-ignored"), ("void_border.png", "void-label")]
 )
-def test_the_disc_and_not_what_surrounds_it(name, warning):
-    with pytest.warns(ca.ContourWarning, match=warning):
+def test_the_disc_and_not_what_surrounds_it(name, kind):
+    with expect_only(kind):
         (disc,) = contours_from_images(FILES / name)
     assert (signed_area(disc), *disc.points.mean(axis=0)) == (316.5, 20, 25)
 
@@ -56,12 +56,12 @@ def test_lzw_with_an_orientation_tag_is_as_stored():
 
 
 def test_five_samples_are_channels():
-    with pytest.warns(ca.ContourWarning, match="from channels 0, 1, 2, 3, 4; .* channel=0"):
+    with expect_only("mixed-channels", ["0", "1", "2", "3", "4"], ("channel", 0)):
         contours = contours_from_images(FILES / "five_samples.tif")
     assert [(c.slice, c.provenance.axes) for c in contours] == [((c,), "C") for c in range(5)]
 
 
 def test_axes_keep_their_letters():
-    with pytest.warns(ca.ContourWarning, match="no object"):
+    with expect_only("empty-slices"):
         contour, *_ = contours_from_images(FILES / "zcyx_object_at_z3.tif")
     assert (contour.provenance.axes, contour.slice[0]) == ("ZC", 3)

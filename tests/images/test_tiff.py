@@ -4,12 +4,14 @@ from pathlib import Path
 import numpy as np
 import pytest
 import tifffile
+from images.notices import expect_only
 from outlining.extract.figures import disc, letter_l
 from PIL import Image
 
 import contouralign as ca
 from contouralign.images.image_files import open_images
-from contouralign.outlining.extract.stacks import contours_from_images
+from contouralign.outlining.extract.options import ExtractionOptions
+from contouralign.outlining.extract.stacks import contours_from_images, extract_from_path
 
 MASK = letter_l() * np.uint8(255)
 (OUTLINE,) = ca.extract_contours(MASK)
@@ -108,7 +110,7 @@ def test_pictures_by_their_photometric_tag(path, photometric, samples, extra):
 def test_an_unspecified_fourth_sample_is_no_alpha(path):
     samples = np.dstack([MASK, MASK, MASK, np.roll(MASK, 9, axis=1)])
     tifffile.imwrite(path, samples, photometric="rgb", extrasamples=["unspecified"])
-    with pytest.warns(ca.ContourWarning, match="channels beside its colours"):
+    with expect_only("unused-channels"):
         assert_is_the_letter(path)
 
 
@@ -157,21 +159,42 @@ def test_pages_beyond_a_copied_description_are_not_lost(path):
     first, *rest = [Image.fromarray(MASK) for _ in range(5)]
     description = "ImageJ=1.54f\nimages=3\nslices=3\n"
     first.save(path, save_all=True, append_images=rest, description=description)
-    with pytest.warns(ca.ContourWarning, match="does not fit its pages"):
+    with expect_only("damaged-tiff"):
         assert len(contours_from_images(path)) == 5
 
 
 def test_one_file_of_an_ome_set_brings_the_others_unless_told_not_to():
     assert len(contours_from_images(OME_SET / "z1.ome.tif")) == 3
-    (own,) = contours_from_images(OME_SET / "z1.ome.tif", with_companions=False)
+    (own,) = extract_from_path(OME_SET / "z1.ome.tif", ExtractionOptions(), with_companions=False)
     assert (own.name, own.slice) == ("z1", (1,))
 
 
-def test_an_ome_set_with_a_file_missing(tmp_path):
+def test_an_ome_set_with_a_file_missing(tmp_path, caplog):
     for name in ("z0.ome.tif", "z2.ome.tif"):
         shutil.copy(OME_SET / name, tmp_path)
-    with pytest.warns(ca.ContourWarning, match="lacks 1 of the slices"):
+    with expect_only("missing-slices") as notices:
         assert [c.slice for c in contours_from_images(tmp_path)] == [(0,), (2,)]
+    assert "1 of" in notices[0]
+    assert "zeroed" not in caplog.text
+
+
+def test_tifffile_still_logs_the_words_that_the_reader_looks_for(tmp_path, caplog):
+    for name in ("z0.ome.tif", "z2.ome.tif"):
+        shutil.copy(OME_SET / name, tmp_path)
+    with tifffile.TiffFile(tmp_path / "z0.ome.tif") as file:
+        assert file.series
+    assert "Missing data are zeroed" in caplog.text
+
+
+def test_a_tag_that_cannot_be_read_is_reported(path):
+    tifffile.imwrite(path, MASK, metadata=None, software="a name too long to fit into its tag")
+    with tifffile.TiffFile(path) as file:
+        pointer = file.pages.first.tags["Software"].offset + 8
+    damaged = bytearray(path.read_bytes())
+    damaged[pointer : pointer + 4] = b"\x7f" * 4
+    path.write_bytes(damaged)
+    with expect_only("damaged-tiff"):
+        assert_is_the_letter(path)
 
 
 def test_a_companion_file_gives_the_pixel_size(tmp_path):

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 import tifffile
+from images.notices import expect_only
 from outlining.extract.figures import letter_l
 
 import contouralign as ca
@@ -77,7 +78,7 @@ def test_an_image_points_to_its_labels(tmp_path, root):
     add_image(root)
     annotate(root.create_group("labels"), labels=["cells"])
     add_image(root.create_group("labels/cells"), **{"image-label": {}})
-    with pytest.warns(ca.ContourWarning, match="its labels are in .*cells"):
+    with expect_only("zarr-has-labels", ["cells"]):
         contours_from_images(tmp_path / "a.ome.zarr")
     assert len(contours_from_images(tmp_path / "a.ome.zarr" / "labels")) == 5
 

@@ -4,11 +4,13 @@ import npe2
 import numpy as np
 import pytest
 import tifffile
+from expecting import find_notice
+from images.notices import expect_only
 from outlining.extract.figures import disc, letter_l
 from PIL import Image
 
-import contouralign as ca
 from contouralign.outlining.extract.stacks import contours_from_images
+from contouralign.plugin.layers.slices import stacked_files
 from contouralign.plugin.layers.snapshot import ShapesSnapshot
 from contouralign.plugin.widgets.extract import ExtractWidget
 
@@ -83,6 +85,14 @@ def test_files_keep_their_names_when_stacked_by_hand_and_made_labels(viewer, fou
     assert [contour.name for contour in found()] == ["leaf_15", "Twig"]
 
 
+def test_the_dask_graph_still_names_the_files_that_napari_stacked(viewer, widget, leaves):
+    """`stacked_files` relies on the names and arguments of tasks, which nothing promises."""
+    paths = [leaves / "leaf_15.png", leaves / "Twig.png"]
+    (image,) = viewer.open(paths, stack=True, plugin="napari")
+    assert stacked_files(image.data) == stacked_files(image.data.astype(int)) == paths
+    assert stacked_files(np.asarray(image.data)) == []
+
+
 def test_from_a_folder_of_images_twice_leaves_one_set(viewer, widget, found, choose, leaves):
     choose(leaves)
     assert_as_the_shell(found(widget.folder_button), leaves)
@@ -101,7 +111,7 @@ def test_images_of_different_pixel_sizes_keep_them(viewer, widget, found, choose
         )
     choose(tmp_path)
     assert_as_the_shell(found(widget.folder_button), tmp_path)
-    assert "pixel sizes differ" in widget.job.message.text()
+    find_notice(widget.job.notices, "images-not-shown")
 
 
 def test_a_file_is_read_as_closed(widget, found, choose, tmp_path):
@@ -120,7 +130,7 @@ def test_a_tiff_that_napari_opened_keeps_its_axes(viewer, widget, found, tmp_pat
     widget.options["channel"].value = "1"
     contours = found()
     assert [(c.slice, c.provenance.axes) for c in contours] == [((z, 1), "ZC") for z in range(5)]
-    assert "lacks the pixel size" in widget.job.message.text()
+    find_notice(widget.job.notices, "layer-lacks-pixel-size", ["a"])
 
 
 def in_patient(contour):
@@ -143,7 +153,7 @@ def test_a_rolled_volume_gives_contours_in_the_patient(viewer, found, tmp_path):
     path = scans.write_nrrd(tmp_path, *scans.stored(voxels=voxels))
     viewer.open(path, plugin="contouralign")
     viewer.dims.order = (1, 0, 2)
-    with pytest.warns(ca.ContourWarning, match="no object"):
+    with expect_only("empty-slices"):
         expected = in_patient(contours_from_images(path, plane="coronal")[0])
     traced = in_patient(found()[0])
     for extreme in (np.min, np.max):
@@ -170,3 +180,5 @@ def test_every_layer_of_a_segmentation_is_shown_and_traced(viewer, widget, found
     assert_as_the_shell(contours, path)
     assert [contour.slice for contour in contours] == [(z,) for z in range(4)] * 2
     assert [layer.name for layer in viewer.layers] == ["hip: femur", "hip: cyst", "hip contours"]
+    widget.source.layer, widget.options["labels"].value = viewer.layers["hip: cyst"], "Cyst"
+    assert [contour.attributes["class"] for contour in found()] == ["cyst"] * 4

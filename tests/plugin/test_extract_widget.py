@@ -1,10 +1,13 @@
 import dask.array
 import numpy as np
 import pytest
+from expecting import find_notice
 from plugin.driving import blob, blobs, gap, in_slice, masks, names, state, world
 from scipy.ndimage import gaussian_filter
 from skimage.segmentation import find_boundaries
 
+from contouralign.core.options import list_options
+from contouralign.outlining.extract.options import ExtractionOptions
 from contouralign.plugin.layers.snapshot import ShapesSnapshot
 from contouralign.plugin.widgets.extract import ExtractWidget
 
@@ -64,6 +67,12 @@ def test_results_lie_on_a_scaled_image_and_are_measured_in_its_units(viewer, ext
     assert extract().features["area"][0] == pytest.approx(2 * mask.sum(), rel=0.01)
 
 
+def test_every_option_is_shown_unless_the_viewer_decides_it(widget):
+    declared = set(list_options(ExtractionOptions))
+    assert declared - set(widget.options) == {"plane", "pixel_size", "units"}
+    assert all(widget.isAncestorOf(control.native) for control in widget.options.values())
+
+
 def test_a_grey_level(viewer, widget, extract, press):
     viewer.add_image(40 - np.hypot(*(np.indices((80, 80)) - 40)))
     widget.options["level"].value = "15"
@@ -97,7 +106,8 @@ def test_an_edge_map_with_a_blank_slice(viewer, widget, press):
     edges = find_boundaries(masks([blob()])[0], mode="inner")
     viewer.add_image(np.array([0 * edges, edges]))
     widget.options["kind"].value = "edges"
-    assert "No contour for 1 of 2, such as 'slice 0'" in press(widget, widget.run_button)
+    press(widget, widget.run_button)
+    find_notice(widget.job.notices, "no-contour", ["slice 0"])
     assert list(widget.output.features["closed"]) == [True]
     assert gap(widget.output.data[0], in_slice(blob(), 1)) < 1.5
 

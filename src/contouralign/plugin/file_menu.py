@@ -14,8 +14,12 @@ import napari
 from napari.layers import Shapes
 
 from ..core.errors import ContourError
+from ..core.notices import Notice, as_notice, handle_notices, warn
+from ..images.collection import ImageCollection
+from ..images.image_files import is_image_file, open_image_files, open_images
 from ..io.contour_reader import read_contours
 from ..io.contour_writer import write_contours
+from ..io.input_paths import holds_images
 from ..io.registry import (
     CONTOUR_FORMATS,
     ContourFormat,
@@ -25,10 +29,6 @@ from ..io.registry import (
 )
 from ..io.support.classes import unify_class_labels
 from ..study.study_file import STUDY_SUFFIX, load_study, save_study
-from ..core.notices import Notice, as_notice, handle_notices, warn
-from ..images.collection import ImageCollection
-from ..images.image_files import is_image_file, open_image_files, open_images
-from ..io.input_paths import holds_images
 from .layers.builders import make_file_layer
 from .layers.images import align_with_anatomy, image_layers
 from .layers.snapshot import ShapesSnapshot
@@ -53,10 +53,6 @@ def read_contour_files(path: str | list[str]) -> list[Any]:
     name = split_format_suffix(paths[0])[1] if len(paths) == 1 else paths[0].parent.name
     Workspace.attach_to_current_viewer()
     return [make_file_layer(contours, name)]
-
-
-
-
 
 
 def get_image_reader(path: str | list[str]) -> _Reader | None:
@@ -85,8 +81,6 @@ def read_images(path: str | list[str]) -> list[Any]:
     return layers
 
 
-
-
 def get_study_reader(path: str | list[str]) -> _Reader | None:
     """The reader, if every path is a study's."""
     is_ours = all(one.name.lower().endswith(STUDY_SUFFIX) for one in _as_paths(path))
@@ -98,9 +92,7 @@ def read_studies(path: str | list[str]) -> list[Any]:
     from .workspace.opening import make_study_layers
     from .workspace.workspace import Workspace
 
-    layers = [
-        layer for one in _as_paths(path) for layer in make_study_layers(load_study(one), one)
-    ]
+    layers = [layer for one in _as_paths(path) for layer in make_study_layers(load_study(one), one)]
     Workspace.attach_to_current_viewer()
     return layers
 
@@ -134,8 +126,6 @@ def write_study(path: str, layers: list[tuple[Any, dict[str, Any], str]]) -> lis
         raise ContourError("a study can be saved only from a viewer")
 
 
-
-
 def _write(format: str, path: str, data: list[Any], attributes: dict[str, Any]) -> list[str]:
     with _as_os_error():
         outlines = ShapesSnapshot(Shapes(data, **attributes))
@@ -155,7 +145,9 @@ def _write_layer(entry: ContourFormat, path: str, outlines: ShapesSnapshot) -> P
     if len(contours) > 1 and not entry.holds_many:
         target = target.with_name(target.name[: -len(suffix)])
         if target.exists():  # the dialog asked only about replacing the file
-            raise ContourError(f"a {suffix} file holds one contour, so these need a new folder, but {target} exists")
+            raise ContourError(
+                f"several {suffix} files are needed, in a new folder, but {target} exists"
+            )
         target.mkdir()
     write_contours(target, contours, entry.name)
     return target

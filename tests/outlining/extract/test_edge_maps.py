@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from images.notices import expect_only
 from outlining.extract.figures import mean_error
 from scipy import ndimage
 from skimage import feature, filters
@@ -38,7 +39,7 @@ CLUTTERED = {
 
 @pytest.mark.parametrize("edges", CLUTTERED.values(), ids=CLUTTERED)
 def test_clutter_is_left_out_with_a_warning(edges):
-    with pytest.warns(ca.ContourWarning, match="lies off its main outline"):
+    with expect_only("stray-edges"):
         contour = contour_from_edge_map(edges)
     assert contour.closed
     assert mean_error(contour, LEAF) < 0.7

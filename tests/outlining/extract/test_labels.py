@@ -2,15 +2,18 @@ import tracemalloc
 
 import numpy as np
 import pytest
+from expecting import expect_notice
 from hypothesis import given
 from hypothesis.extra.numpy import arrays
 from hypothesis.strategies import integers
+from images.notices import expect_only
 from outlining.extract.figures import disc, signed_area
 from PIL import Image
 from skimage import measure
 
 import contouralign as ca
 from contouralign.images import label_images
+from contouralign.outlining.extract.diagnostics import select_by_label
 from contouralign.outlining.extract.objects import find_components
 from contouralign.outlining.extract.stacks import contours_from_images
 
@@ -34,15 +37,16 @@ def test_labels_are_joined_as_a_mask():
 def test_a_label_that_is_not_there():
     with pytest.raises(ca.ContourError, match="no label 7, only 1, 2, 3"):
         ca.extract_contours(CELL, labels=[7])
-    with pytest.warns(ca.ContourWarning, match="no label 7, only 1, 2, 3"):
+    with expect_only("missing-labels", ["7"]) as notices:
         assert len(ca.extract_contours(CELL, labels=[2, 7])) == 1
+    assert "1, 2, 3" in notices[0]
 
 
 @pytest.mark.parametrize(
     ("image", "options", "message"),
     [
         (CELL, {"labels": []}, "at least one"),
-        (CELL, {"labels": [0]}, "is the ground"),
+        (CELL, {"labels": [0]}, "is the background"),
         (CELL, {"labels": [1.5]}, "whole numbers or names"),
         (CELL, {"labels": [1], "level": 1}, "not in a grey one"),
         (CELL / 2, {"labels": [1]}, "must be whole numbers"),
@@ -63,10 +67,9 @@ def test_a_palette_with_one_object_keeps_its_label(tmp_path):
 
 def test_channels_last_are_not_taken_for_columns():
     one_hot = np.eye(5)[CELL]
-    with pytest.warns(ca.ContourWarning) as caught:
+    with expect_notice("mixed-channels", ["1", "2", "3"]):
         found = ca.extract_contours(one_hot)
     assert [contour.slice for contour in found] == [(1,), (1,), (2,), (3,)]
-    assert "from channels 1, 2, 3" in str(caught[-1].message)
     assert ca.extract_contours(disc()[..., None])[0].slice == ()
 
 
@@ -74,12 +77,12 @@ def test_channels_last_are_not_taken_for_columns():
 def test_objects_found_in_bands_are_those_of_the_whole_image(labels, rows):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(label_images, "BAND_PIXELS", 0)
-        patch.setattr(label_images, "LEAST_BAND_ROWS", rows)
+        patch.setattr(label_images, "MIN_BAND_ROWS", rows)
         found = find_components(labels, 0)
     regions = measure.regionprops(measure.label(labels, connectivity=2))
     assert found.areas.tolist() == [region.area for region in regions]
     assert found.boxes.tolist() == [list(region.bbox) for region in regions]
-    assert found.firsts.tolist() == [region.coords[0].tolist() for region in regions]
+    assert found.first_pixels.tolist() == [region.coords[0].tolist() for region in regions]
 
 
 @pytest.mark.parametrize(
@@ -103,3 +106,12 @@ def test_no_copy_of_a_label_image_is_made(encode):
         assert tracemalloc.get_traced_memory()[1] < 3 * side**2
     finally:
         tracemalloc.stop()
+
+
+def test_classes_of_contours_are_selected_whatever_their_case():
+    contours = [
+        ca.Contour(np.eye(2), name=name, attributes={"class": name}) for name in ("femur", "tibia")
+    ]
+    with expect_only("missing-labels", ["fibula"]):
+        (selected,) = select_by_label(contours, ["Femur", "fibula"], "bones.json")
+    assert selected.name == "femur"

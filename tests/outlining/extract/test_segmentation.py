@@ -88,7 +88,9 @@ def test_labels_on_a_ground_that_is_not_zero(ground):
 def test_labels_stored_as_floats():
     labels = letter_l() * 3.0 + disc((40, 90), (12, 60), 8) * 5.0
     assert [contour.label for contour in ca.extract_contours(labels)] == [3, 5]
-    with pytest.raises(ca.ContourError, match="cells: labels must be whole numbers"):
+    with pytest.raises(
+        ca.ContourError, match="cells: the values of a label image must be whole numbers"
+    ):
         ca.extract_contours(labels / 2, kind="labels", name="cells")
 
 

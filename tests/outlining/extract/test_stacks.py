@@ -4,6 +4,7 @@ from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 import pytest
+from images.notices import expect_only
 from outlining.extract.figures import disc, letter_l
 
 import contouralign as ca
@@ -32,7 +33,7 @@ def test_a_list_of_images_of_different_sizes():
 def test_an_empty_slice_warns_and_the_rest_are_traced():
     stack = STACK[:3].copy()
     stack[1] = False
-    with pytest.warns(ca.ContourWarning, match="1 of 3 images: 'bones slice 1'"):
+    with expect_only("empty-slices", ["bones slice 1"]):
         found = ca.extract_contours(stack, name="bones")
     assert [contour.slice for contour in found] == [(0,), (2,)]
 
@@ -54,15 +55,15 @@ def test_an_empty_slice_warns_and_the_rest_are_traced():
         ([[1, 2], [3]], {}, "rectangular"),
         (None, {}, "real numbers"),
         ("masks.tif", {}, "not the path"),
-        (disc(), {"kind": "gray"}, "kind must be one of"),
-        (disc(), {"border": "keep"}, "border must be one of"),
+        (disc(), {"kind": "gray"}, "kind must be 'auto'"),
+        (disc(), {"border": "keep"}, "border must be 'open'"),
         (disc(), {"smoothing": np.nan}, "smoothing must be"),
         (disc(), {"min_size": -1}, "min_size must be"),
         (disc(), {"level": np.nan}, "level must be"),
         (disc(), {"level": 1, "kind": "labels"}, "applies to grey images"),
         (disc(), {"pixel_size": 0}, "pixel_size must be"),
         (disc(), {"pixel_size": (1, 2, 3)}, "pixel_size must be"),
-        (disc(), {"units": "mm"}, "need a pixel size"),
+        (disc(), {"units": "mm"}, "without a pixel size"),
     ],
 )
 def test_bad_input_names_the_cause(masks, options, message):

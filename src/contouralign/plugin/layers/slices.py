@@ -22,12 +22,18 @@ from napari.layers import Image, Labels, Layer
 from ...core.data.contour import Contour
 from ...core.data.provenance import IMAGE_PLANE, Provenance
 from ...core.errors import ContourError, ContourWarning
+from ...core.notices import Notice, warn
 from ...images.anatomy import as_patient_plane
 from ...images.axes import drop_background_channel, select_channel, stack_from_array
 from ...images.collection import ImageCollection
 from ...images.image_files import is_plain_folder, open_image_file, open_images, unique_image_names
-from ...images.stack import ImageSlice, ImageStack, SliceIndex, format_slice_index, list_segment_names
-from ...core.notices import Notice, warn
+from ...images.stack import (
+    ImageSlice,
+    ImageStack,
+    SliceIndex,
+    format_slice_index,
+    list_segment_names,
+)
 from ...outlining.annotation.slice_images import SliceInfo
 from .frames import Frame, Plane, slice_axes_of
 from .images import ImageSnapshot, collection_of, is_file_backed
@@ -44,7 +50,7 @@ class _Files:
 
 
 class _FileSlice(NamedTuple):
-    index: SliceIndex  # in the layer
+    index_in_layer: SliceIndex
     stack: ImageStack
     index_in_stack: SliceIndex
 
@@ -199,10 +205,14 @@ def attach_provenance(collection: ImageCollection | None, contour: Contour) -> C
     """A contour that was drawn by hand, with the provenance of the slice under it."""
     if collection is None or contour.provenance.image or contour.provenance.plane != IMAGE_PLANE:
         return contour
-    if not all(0 <= at < size for at, size in zip(contour.slice, collection.stack.sizes, strict=True)):
+    if not all(
+        0 <= at < size for at, size in zip(contour.slice, collection.stack.sizes, strict=True)
+    ):
         return contour
     stack, at = collection.source_of(contour.slice)
-    return replace(contour, provenance=replace(stack.provenance(at), axes=collection.stack.axis_letters))
+    return replace(
+        contour, provenance=replace(stack.provenance(at), axes=collection.stack.axis_letters)
+    )
 
 
 def _coincide(layer: Layer, other: Layer) -> bool:
@@ -217,8 +227,6 @@ def _has_files(layer: Image | Labels) -> bool:
 
 def _grid_shape(layer: Image | Labels) -> SliceIndex:
     return tuple((layer.data[0] if layer.multiscale else layer.data).shape[: layer.ndim])
-
-
 
 
 def _select_channels(stack: ImageStack, channel: int | None) -> ImageStack:

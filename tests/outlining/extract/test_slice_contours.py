@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis.extra.numpy import arrays
+from images.notices import expect_only
 from outlining.extract.figures import disc, letter_l, radii, signed_area
 from scipy import ndimage
 from skimage import measure
@@ -70,7 +71,7 @@ def test_a_disc_cut_by_a_corner_is_open_or_on_request_closed(corner):
 def test_of_several_pieces_off_the_border_the_longest_is_kept():
     mask = np.zeros((40, 60), dtype=bool)
     mask[:, 10:20] = mask[15:25, 10:45] = True
-    with pytest.warns(ca.ContourWarning, match='into pieces.*border="close"'):
+    with expect_only("outline-in-pieces", remedy=("border", "close")):
         (contour,) = ca.extract_contours(mask)
     assert contour.points[[0, -1]].tolist() == [[0, 19.5], [39, 19.5]]
 

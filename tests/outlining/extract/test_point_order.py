@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from images.notices import expect_only
 from outlining.extract.figures import signed_area
 from scipy.spatial import KDTree
 
@@ -81,7 +82,7 @@ def test_displaced_segments_keep_their_place(contour):
 
 
 def test_more_points_than_one_tour_takes(monkeypatch):
-    monkeypatch.setattr(point_order, "MAX_TOUR", 1000)
+    monkeypatch.setattr(point_order, "MAX_TOUR_POINTS", 1000)
     assert (jumps(sampled(FEMUR, 20_000), False) == 1).all()
 
 
@@ -89,13 +90,14 @@ def test_strays_are_left_out_with_a_warning():
     points = sampled(FEMUR, 700)
     strays = np.random.default_rng(0).uniform(0, 320, (40, 2))
     strays = strays[KDTree(points).query(strays)[0] > 15]
-    with pytest.warns(ca.ContourWarning, match=f"left out {len(strays)} of"):
+    with expect_only("stray-points") as notices:
         ordered = ca.order_points(np.r_[strays, points])
+    assert notices[0].startswith(f"{len(strays)} ")
     assert np.array_equal(ordered.points, ca.order_points(points).points)
 
 
 @pytest.mark.parametrize("closed", [False, True])
-@pytest.mark.parametrize("count", [600, 6000])
+@pytest.mark.parametrize("count", [600, pytest.param(6000, marks=pytest.mark.slow)])
 def test_order_units_origin_and_repeats_do_not_matter(closed, count):
     rng = np.random.default_rng(0)
     points = sampled(LEAF, count)

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from images.notices import expect_only
 
 import contouralign as ca
 from contouralign.core.geometry.polyline import polygon_area
@@ -25,7 +26,7 @@ def areas(specimen):
 
 @pytest.mark.parametrize("nucleus", [np.s_[10:20, 15:25], np.s_[12:17, 5:25]], ids=["C", "halves"])
 def test_a_cell_goes_round_a_nucleus_at_its_rim(nucleus):
-    with pytest.warns(ca.ContourWarning, match="reaches its rim"):
+    with expect_only("enclosed-label"):
         (found,) = ca.extract_contours(cell(nucleus), parts=PARTS, name="a")
     assert (found.name, areas(found)) == ("a", {"cell": 400, "nucleus": 100})
     (told,) = ca.extract_contours(cell(nucleus), parts={"cell": [1, 2], "nucleus": 2})
@@ -64,7 +65,7 @@ def test_largest_is_of_each_part():
     ("options", "cause"),
     [
         ({"parts": {"cell": 7}}, "no label 7, only 1, 2"),
-        ({"parts": PARTS, "labels": 1}, "give no labels"),
+        ({"parts": PARTS, "labels": 1}, "cannot be combined with named parts"),
         ({"parts": True, "kind": "grey"}, "label image"),
     ],
 )
@@ -79,7 +80,7 @@ def test_a_photograph_has_no_parts():
 
 
 def test_real_blood_cells_and_teeth(real_data):
-    with pytest.warns(ca.ContourWarning, match="reaches its rim"):
+    with expect_only("enclosed-label"):
         cells = gather_contours(
             contours_from_images(real_data / "traced/blood_cells/masks", parts=PARTS)
         )

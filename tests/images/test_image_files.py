@@ -3,10 +3,13 @@ import warnings
 import numpy as np
 import pytest
 import tifffile
+from expecting import collect_notices, kinds_of
+from images.notices import expect_only
 from outlining.extract.figures import disc, distances, letter_l, mean_error
 from PIL import Image
 
 import contouralign as ca
+from contouralign.core.notices import as_notice
 from contouralign.images.image_files import is_image_file
 from contouralign.outlining.extract.stacks import contours_from_images
 
@@ -71,7 +74,9 @@ def test_a_palette_keeps_its_labels(tmp_path):
     ],
     ids=str,
 )
-@pytest.mark.filterwarnings("ignore:.*from channels")  # what tifffile makes of an unnamed axis
+@pytest.mark.filterwarnings(
+    "ignore::contouralign.ContourWarning"
+)  # what tifffile makes of an unnamed axis
 def test_tiff_stacks_in_every_layout(tmp_path, options):
     tifffile.imwrite(tmp_path / "a.tif", STACK.astype(np.uint16), **options)
     contours = contours_from_images(tmp_path / "a.tif")
@@ -163,30 +168,31 @@ def test_a_folder_as_people_keep_it(tmp_path):
     for stray in ("notes.txt", "Thumbs.db", "._leaf2.png", "broken.png"):
         (tmp_path / stray).write_text("no image")
     (tmp_path / "old").mkdir()
-    with pytest.warns(ca.ContourWarning) as caught:
+    with collect_notices() as notices:
         contours = contours_from_images(tmp_path)
     assert [contour.name for contour in contours] == ["leaf2.bmp", "leaf2.png", "Leaf10"]
-    strays, damaged, empty = (str(warning.message) for warning in caught)
-    assert strays.endswith("'notes.txt', 'old/'")
-    assert "broken.png cannot be read" in damaged
-    assert empty.endswith("'blank'")
+    assert kinds_of(notices) == ["not-images", "skipped-image", "empty-slices"]
+    strays, damaged, empty = notices
+    assert strays.items == ("notes.txt", "old/")
+    assert damaged.source == str(tmp_path / "broken.png")
+    assert empty.items == ("blank",)
 
 
 def test_a_folder_of_mixed_units_warns(tmp_path):
     tifffile.imwrite(tmp_path / "a.tif", MASK, **imagej(unit="mm"))
     tifffile.imwrite(tmp_path / "b.tif", MASK)
-    with pytest.warns(ca.ContourWarning, match="different units, 'mm', 'pixels'"):
+    with expect_only("mixed-image-units", ["mm", "pixels"]):
         contours_from_images(tmp_path)
 
 
 def test_what_cannot_be_read_is_named(tmp_path):
-    with pytest.raises(ca.ContourError, match=r"gone\.png .* (No such|cannot find the) file"):
+    with pytest.raises(ca.ContourError, match=r"gone\.png: .* (No such|cannot find the) file"):
         contours_from_images(tmp_path / "gone.png")
     (tmp_path / "masks").mkdir()
     with pytest.raises(ca.ContourError, match="holds no image, only 'masks/'"):
         contours_from_images(tmp_path)
     (tmp_path / "masks" / "a.tif").touch()
-    with pytest.raises(ca.ContourError, match=r"a\.tif cannot be read"):
+    with pytest.raises(ca.ContourError, match=r"a\.tif: it cannot be read"):
         contours_from_images(tmp_path / "masks")
 
 
@@ -198,9 +204,12 @@ def test_a_stack_that_was_cut_short_is_not_read_in_silence(tmp_path, options, co
     path.write_bytes(path.read_bytes()[: path.stat().st_size * 6 // 10])
     with (
         warnings.catch_warnings(action="error", category=ca.ContourWarning),
-        pytest.raises((ca.ContourError, ca.ContourWarning), match=r"a\.tif (cannot|is damaged)"),
+        pytest.raises((ca.ContourError, ca.ContourWarning)) as caught,
     ):
         contours_from_images(path)
+    notice = as_notice(caught.value)
+    assert notice.kind in ("unreadable-image", "damaged-tiff")
+    assert notice.source == str(path)
 
 
 @pytest.mark.parametrize("file_name", ["a.tif", "a.png", "a.jpg"])

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from images.notices import expect_only
 from outlining.extract.figures import disc, letter_l, mean_error, signed_area
 from scipy import ndimage
 
@@ -24,7 +25,7 @@ def test_a_frame_is_neither_ground_nor_object(picture, widths):
     top, bottom, left, right = widths
     frame = np.ones(disc().shape, dtype=bool)
     frame[top : 60 - bottom, left : 80 - right] = False
-    with pytest.warns(ca.ContourWarning, match="thin frame"):
+    with expect_only("frame-ignored"):
         (contour,) = ca.extract_contours(picture(disc() | frame))
     assert mean_error(contour, DISC) < 0.1
 
@@ -37,7 +38,7 @@ def test_a_few_transparent_pixels_are_no_ground():
 
 def test_a_frame_cuts_what_runs_into_it():
     framed = np.pad(disc(centre=(0, 40), radius=14), 2, constant_values=True)
-    with pytest.warns(ca.ContourWarning, match="thin frame"):
+    with expect_only("frame-ignored"):
         (contour,) = ca.extract_contours(framed)
     assert (contour.closed, contour.provenance.cut_by_border) == (False, True)
 
@@ -69,7 +70,7 @@ def test_an_object_that_fills_its_crop_is_whole(mask, dark, border):
 
 
 def test_a_crop_that_is_mostly_border_is_closed_with_a_warning():
-    with pytest.warns(ca.ContourWarning, match="as if cut"):
+    with expect_only("tight-crop", remedy=("border", "close")):
         (contour,) = ca.extract_contours(cropped(letter_l()))
     assert signed_area(contour) == letter_l().sum() - 0.5
 
@@ -83,7 +84,7 @@ def test_a_cut_is_remembered(border):
 @pytest.mark.parametrize("kind", ["auto", "labels"])
 def test_a_seam_of_255_is_void_unless_asked_for(kind):
     labels = np.where(disc(), 15, 255 * disc(radius=23)).astype(np.uint8)
-    with pytest.warns(ca.ContourWarning, match=r"labels=\[255\]"):
+    with expect_only("void-label", remedy=("labels", (255,))):
         assert [c.label for c in ca.extract_contours(labels, kind=kind)] == [15]
     assert [c.label for c in ca.extract_contours(labels, labels=255)] == [255]
 
