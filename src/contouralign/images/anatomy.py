@@ -28,7 +28,7 @@ PLANE_PREFERENCE = np.array([1.0, 0.99, 0.98])
 # The slices were acquired along an axis that has at most this share of the others' voxels,
 THIN_AXIS_RATIO = 1 / 3
 COARSE_AXIS_RATIO = 1.2  # or else along one whose voxels are this much longer
-MAX_SHEAR_COSINE = 0.01  # of the angle between rows and columns; more shears shapes visibly
+MAX_SHEAR_COSINE = 0.01  # of the angle between rows and columns; a greater one distorts shapes
 
 
 @dataclass(frozen=True, kw_only=True)

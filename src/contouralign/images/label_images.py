@@ -79,7 +79,7 @@ def looks_like_labels(image: ImageValues) -> bool:
         return False
     sides = sum(len(before) for before, _ in unequal_neighbours(image))
     if sides > image.shape[0] * image.shape[1]:
-        # Only a mask can be so fragmented. The first rows usually show that this is none.
+        # So fragmented an image counts only if it is a mask. Its first rows usually rule that out.
         first = np.unique(image[:MIN_BAND_ROWS])
         return len(first) <= 2 and len(values_and_areas(image)[0]) <= 2
     values, areas = values_and_areas(image)

@@ -201,19 +201,10 @@ def extract_from_path(
 
 
 def contours_from_images(
-    path: PathLike,
-    *,
-    labels: Labels | None = None,
-    with_companions: bool = True,
-    executor: Executor | None = None,
-    progress: Progress | None = None,
-    **keywords: Any,
+    path: PathLike, *, labels: Labels | None = None, **options: Any
 ) -> list[Contour]:
-    """`extract_from_path`, with the options as keywords."""
-    options = ExtractionOptions(labels=validate_labels(labels), **keywords)
-    return extract_from_path(
-        path, options, with_companions=with_companions, executor=executor, progress=progress
-    )
+    """`extract_from_path`, with the options as keywords, as `extract_contours` takes them."""
+    return extract_from_path(path, ExtractionOptions(labels=validate_labels(labels), **options))
 
 
 def extract_from_slices(
