@@ -99,12 +99,12 @@ def stack_to_model():
     group.table.selectRow(0)
     save(viewer, "group")
 
-    group.transferring.section.toggle.click()
-    press(group, group.transferring.mark_button)
+    group.transfer_controls.section.toggle.click()
+    press(group, group.transfer_controls.mark_button)
     mean = GroupDisplay.of(group.opened).drawn_mean.points
     marks = mean[(np.array([0.25, 0.42, 0.55, 0.7]) * len(mean)).astype(int)]
-    group.transferring.marks.layer.add(np.insert(marks, 0, viewer.dims.point[0], axis=1))
-    press(group, group.transferring.transfer_button)
+    group.transfer_controls.marks.layer.add(np.insert(marks, 0, viewer.dims.point[0], axis=1))
+    press(group, group.transfer_controls.transfer_button)
     save(viewer, "landmarks")
 
     for name in ("marks", "landmarks"):

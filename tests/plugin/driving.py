@@ -77,7 +77,7 @@ def cell(widget, row, column=0, role=Qt.ItemDataRole.DisplayRole):
 
 def table(widget):
     """Each row's tick and texts."""
-    return [(row.member.ticked, *row.texts()) for row in widget.table.rows]
+    return [(row.entry.ticked, *row.format_cells()) for row in widget.table.rows]
 
 
 def row_of(widget, name):

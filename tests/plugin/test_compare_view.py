@@ -28,7 +28,7 @@ def layer(viewer):
 @pytest.fixture
 def group(layer, make, press):
     widget = make(GroupWidget)
-    widget.n_points.value = "60"
+    widget.options["n_points"].value = "60"
     assert press(widget, widget.run_button).startswith("Registered 12 specimens")
     return widget
 
@@ -199,7 +199,7 @@ def test_specimens_are_coloured_moved_and_fitted_whole(viewer, layer, widget, pr
 def test_without_attributes_the_first_question_is_size_and_not_the_slice(viewer, make, press):
     add_outlines(viewer, blobs())
     group = make(GroupWidget)
-    group.n_points.value = "60"
+    group.options["n_points"].value = "60"
     press(group, group.run_button)
     widget = make(ModelWidget)
     press(widget, widget.build_button)

@@ -159,7 +159,7 @@ def test_a_group_in_the_zx_plane_is_shown_in_it(viewer, widget, press):
 @pytest.mark.parametrize("marked_on", ["mean", "nearest mean", "row", "nearest contour"])
 def test_landmarks_land_on_every_image(viewer, source, widget, press, marked_on):
     press(widget, widget.run_button)
-    press(widget, widget.transferring.mark_button)
+    press(widget, widget.transfer_controls.mark_button)
     truth = np.array([world(source, vertices[[0, 30, 70]]) for vertices in source.data])
     if "mean" in marked_on:
         on_mean = group_of(widget).poses[2].apply(truth[2, :, 1:])
@@ -169,10 +169,10 @@ def test_landmarks_land_on_every_image(viewer, source, widget, press, marked_on)
         widget.table.selectRow(row_of(widget, "shape 2"))
     marks = viewer.layers["marks"]
     marks.add([marks.world_to_data(click) for click in clicks])
-    widget.transferring.marked_on.value = marked_on.split()[0]
+    widget.transfer_controls.marked_on.value = marked_on.split()[0]
     origin = "the mean" if "mean" in marked_on else "'shape 2'"
     assert f"Placed 18 landmarks from {origin}" in press(
-        widget, widget.transferring.transfer_button
+        widget, widget.transfer_controls.transfer_button
     )
     layer = viewer.layers["landmarks"]
     np.testing.assert_allclose(world(layer, layer.data), truth.reshape(-1, 3), atol=2.5)
@@ -188,7 +188,7 @@ def test_a_near_miss_is_put_on_the_outline_and_an_inner_mark_stays(viewer, widge
     press(widget, widget.run_button)
     centre = outlines[2].mean(axis=0)
     viewer.add_points(in_slice([outlines[2][0] + (0.7, 0), centre], 2))
-    assert "from 'shape 2'" in press(widget, widget.transferring.transfer_button)
+    assert "from 'shape 2'" in press(widget, widget.transfer_controls.transfer_button)
     placed = viewer.layers["landmarks"].data[:, 1:].reshape(6, 2, 2)
     for (on_edge, inner), outline in zip(placed, outlines, strict=True):
         assert gap([on_edge], outline) < 0.01
@@ -201,7 +201,7 @@ def test_the_summary_counts_ambiguous_contours(viewer, source, widget, press):
     box = np.array([(0, 0), (0, 40), (20, 40), (20, 0)])
     boxes = [box * (1, stretch) for stretch in (1, 1.1, 1.2)]
     widget.source.layer = viewer.add_shapes(boxes, shape_type="ellipse", units=("mm", "mm"))
-    widget.options.orientation.value = "any"  # or the way that they face would settle it
+    widget.options["orientation"].value = "any"  # or the way that they face would settle it
     assert "For 3 of the contours another alignment fits" in press(widget, widget.run_button)
 
 
@@ -209,11 +209,11 @@ def test_landmarks_on_one_of_several_outlines_in_a_2d_image(viewer, widget, pres
     outlines = [np.add(one, (0, 80 * index)) for index, one in enumerate(blobs(3))]
     viewer.add_shapes(outlines, shape_type="polygon")
     press(widget, widget.run_button)
-    assert "press Mark first" in press(widget, widget.transferring.transfer_button)
+    assert "press Mark first" in press(widget, widget.transfer_controls.transfer_button)
     marks = viewer.add_points()
-    assert "has no points" in press(widget, widget.transferring.transfer_button)
+    assert "has no points" in press(widget, widget.transfer_controls.transfer_button)
     marks.add(outlines[1][0])
-    assert "from 'shape 1'" in press(widget, widget.transferring.transfer_button)
+    assert "from 'shape 1'" in press(widget, widget.transfer_controls.transfer_button)
     expected = [one[0] for one in outlines]
     np.testing.assert_allclose(viewer.layers["landmarks"].data, expected, atol=1.5)
 
@@ -222,7 +222,7 @@ def test_masks_to_a_training_set(viewer, make, widget, press, choose, tmp_path):
     viewer.add_labels(masks(blobs()), scale=(1, 2, 2), units=("pixel", "mm", "mm"))
     extractor = make(ExtractWidget)
     press(extractor, extractor.run_button)
-    widget.n_points.value = "64"
+    widget.options["n_points"].value = "64"
     press(widget, widget.run_button)
     choose(tmp_path)
     assert press(widget, widget.export_button) == f"Wrote the training set to {tmp_path}."
@@ -255,6 +255,6 @@ def test_wrong_choices_get_a_sentence(viewer, widget, press):
     assert "has no shapes" in press(widget, widget.run_button)
     layer.add_paths([blob()])
     assert "at least 2 contours, and 'drawn' has 1" in press(widget, widget.run_button)
-    widget.n_points.value = "many"
+    widget.options["n_points"].value = "many"
     assert "must be a whole number" in press(widget, widget.run_button)
     assert len(viewer.layers) == 1

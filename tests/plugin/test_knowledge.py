@@ -29,10 +29,10 @@ def widget(make):
 
 def test_options_reach_a_group_and_a_pair(viewer, widget, make, press):
     add_outlines(viewer, blobs(3))
-    widget.options.orientation.value, widget.options.occlusion.value = "sequence", True
+    widget.options["orientation"].value, widget.options["occlusion"].value = "sequence", True
     press(widget, widget.run_button)
     assert (group_of(widget).orientation, group_of(widget).occlusion) == ("sequence", True)
-    widget.options.method.value = "paper"
+    widget.options["method"].value = "paper"
     press(widget, widget.run_button)
     assert (group_of(widget).method, group_of(widget).occlusion) == ("paper", False)
 
@@ -41,7 +41,7 @@ def test_options_reach_a_group_and_a_pair(viewer, widget, make, press):
     pair.reference.layers.layer = pair.target.layers.layer = layer
     press(pair, pair.run_button)
     assert pair.figures["Overlap"].text() != "100 %"
-    pair.options.ends.value = "matched"
+    pair.options["ends"].value = "matched"
     press(pair, pair.run_button)
     assert pair.figures["Overlap"].text() == "100 %"
 
@@ -50,15 +50,15 @@ def test_findings_name_the_widgets_own_controls(viewer, widget, press):
     left = [outline * (1, -1) + (0, 120) for outline in blobs(4)]
     add_outlines(viewer, [*blobs(), *left])
     said = press(widget, widget.run_button)
-    assert f"use '{widget.options.mirror.label}'" in said
+    assert f"use '{widget.options["mirror"].label}'" in said
     assert "=" not in said
 
 
 def test_named_landmarks_correspond(viewer, widget, press):
     outlines = [ellipse(length) for length in (30, 32, 34)]
     add_outlines(viewer, outlines)
-    widget.marking.name.value = "tip"
-    press(widget, widget.marking.place_button)
+    widget.mark_controls.name.value = "tip"
+    press(widget, widget.mark_controls.place_button)
     tips = [(at, *outlines[at][vertex]) for at, vertex in enumerate((0, 0, 50))]
     viewer.layers["named landmarks"].add(tips)
     press(widget, widget.run_button)
@@ -74,7 +74,7 @@ def test_occluded_stretches_are_pointed_out_and_hidden_ones_are_not(viewer, widg
     layer = viewer.add_layer(make_file_layer(contours, "blobs"))
     said = press(widget, widget.run_button)
     assert "Stretches of 1 contour may be occluded" in said
-    assert f"'{widget.options.occlusion.label}'" in said
+    assert f"'{widget.options["occlusion"].label}'" in said
     assert "occluded" in cell(widget, row_of(widget, "blob 5"), 4)
     (stretch,) = viewer.layers["occluded stretches"].data
     group = group_of(widget)
@@ -99,7 +99,7 @@ class TestMending:
 
     def test_a_runner_up_is_kept_saved_and_undone(self, viewer, widget, press, choose, tmp_path):
         mean = group_of(widget).mean
-        assert press(widget, widget.mending.runner_up_button).startswith("Mended 'shape 2'")
+        assert press(widget, widget.mend_controls.runner_up_button).startswith("Mended 'shape 2'")
         assert (degrees(widget, 2) > 175, group_of(widget).mean is mean) == (True, True)
         assert (widget.table.current.notes, widget.warnings.text()) == (["mended"], "")
         choose(tmp_path / "mended.contouralign")
@@ -107,21 +107,21 @@ class TestMending:
         viewer.layers.clear()
         press(widget, widget.open_button)
         tick(widget, "shape 0", False)
-        widget.n_points.value = "90"
+        widget.options["n_points"].value = "90"
         press(widget, widget.run_button)
         assert degrees(widget, 1) > 175
         widget.table.selectRow(row_of(widget, "shape 2"))
-        press(widget, widget.mending.undo_button)
+        press(widget, widget.mend_controls.undo_button)
         assert "a mend was undone" in widget.warnings.text()
         press(widget, widget.run_button)
         assert degrees(widget, 1) < 5
 
     def test_only_a_mend_that_held_is_called_one(self, widget, press, choose, tmp_path):
-        press(widget, widget.mending.runner_up_button)
+        press(widget, widget.mend_controls.runner_up_button)
         choose(tmp_path)
         press(widget, widget.export_button)
         assert "Mended by hand" in (tmp_path / "report.html").read_text(encoding="utf-8")
-        widget.options.method.value = "paper"
+        widget.options["method"].value = "paper"
         assert "was not mended" in press(widget, widget.run_button)
         assert "mend failed" in widget.table.rows[row_of(widget, "shape 2")].notes
         press(widget, widget.export_button)
@@ -129,7 +129,7 @@ class TestMending:
 
     @pytest.mark.parametrize("mean", ["inspected contour", "mean shape"])
     def test_a_pin_from_either_mean(self, viewer, widget, press, settle, mean):
-        press(widget, widget.mending.pin_button)
+        press(widget, widget.mend_controls.pin_button)
         layer = viewer.layers[mean]
         right_end = layer.data[0][layer.data[0][:, -1].argmax()]
         left_end = 2 * ellipse(32)[50]

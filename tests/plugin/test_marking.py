@@ -41,11 +41,11 @@ def landmarks(layer):
 
 
 def test_landmarks_are_named_moved_renamed_and_deleted(viewer, source, widget, press, click):
-    widget.marking.name.value = "tip"
-    press(widget, widget.marking.place_button)
+    widget.mark_controls.name.value = "tip"
+    press(widget, widget.mark_controls.place_button)
     assert click(1, OUTLINES[1][0] + (0.5, 0)) == "Placed 'tip' on 'shape 1'."
     click(3, OUTLINES[3][0])
-    widget.marking.name.value = "centre"
+    widget.mark_controls.name.value = "centre"
     click(3, (52, 58))
     assert "no contour in that slice" in click(9, (52, 58))
     found = landmarks(source)
@@ -61,23 +61,23 @@ def test_landmarks_are_named_moved_renamed_and_deleted(viewer, source, widget, p
     source.remove([0])
     assert [list(one) for one in landmarks(source)] == [[], [], ["tip", "middle"]]
     viewer.layers.remove(points)
-    press(widget, widget.marking.place_button)
+    press(widget, widget.mark_controls.place_button)
     assert list(viewer.layers["named landmarks"].features["contour"]) == ["shape 2"] * 2
 
 
 def test_a_new_landmark_outdates_the_results(widget, press, click):
     press(widget, widget.run_button)
-    press(widget, widget.marking.place_button)
+    press(widget, widget.mark_controls.place_button)
     assert widget.warnings.text() == ""
     click(0, OUTLINES[0][0])
     assert "landmarks or hidden stretches have changed" in widget.warnings.text()
 
 
 def test_a_stretch_is_hidden_and_shown_again(viewer, source, widget, press, click):
-    press(widget, widget.marking.hide_button)
+    press(widget, widget.mark_controls.hide_button)
     assert click(2, OUTLINES[2][110] + 2) == "Click its other end."
     assert click(2, OUTLINES[2][10]).startswith("Hid a stretch of 'shape 2'")
-    press(widget, widget.marking.hide_button)
+    press(widget, widget.mark_controls.hide_button)
     click(0, OUTLINES[0][30])
     click(0, OUTLINES[0][40])
     assert names(viewer) == ["drawn", "hidden stretches"]
@@ -92,9 +92,9 @@ def test_a_stretch_is_hidden_and_shown_again(viewer, source, widget, press, clic
 def test_named_points_are_taken_from_a_layer_of_ones_own(viewer, source, widget, press):
     vertices = [(0, *2 * OUTLINES[0][5]), (2, *2 * OUTLINES[2][5]), (3, 0, 0)]
     mine = viewer.add_points(vertices)
-    assert "give it a feature called 'name'" in press(widget, widget.marking.take_button)
+    assert "give it a feature called 'name'" in press(widget, widget.mark_controls.take_button)
     mine.features = {"name": ["tip", "tip", ""]}
-    assert press(widget, widget.marking.take_button).startswith("Took 2 landmarks. Left out 1")
+    assert press(widget, widget.mark_controls.take_button).startswith("Took 2 landmarks. Left out 1")
     np.testing.assert_allclose(landmarks(source)[2]["tip"], OUTLINES[2][5], atol=1e-4)
 
 
@@ -103,8 +103,8 @@ def test_where_outlines_overlap_the_chosen_one_gets_the_mark(viewer, make, press
     contours = [Contour(blob(bulge), True, f"blob {bulge}") for bulge in (0, 0.02)]
     layer = viewer.add_layer(make_file_layer(contours, "file"))
     pair = make(PairWidget)
-    pair.marking.name.value, pair.marked.value = "tip", "target"
-    press(pair, pair.marking.place_button)
+    pair.mark_controls.name.value, pair.marked.value = "tip", "target"
+    press(pair, pair.mark_controls.place_button)
     viewer.layers["named landmarks"].add(blob()[0])
     press(pair, pair.run_button)
     layer.save(str(tmp_path / "marked.tsv"))

@@ -132,10 +132,10 @@ def test_the_last_alignment_says_that_it_is_the_last(viewer, widget, press):
 
 def test_options_reach_the_core(viewer, widget, press):
     add_outlines(viewer, [REFERENCE, TARGET * (1, -1)])
-    widget.options.mirror.value = True
+    widget.options["mirror"].value = True
     press(widget, widget.run_button)
     assert "mirrored" in widget.figures["Angle"].text()
-    widget.options.method.value, widget.options.scale.value = "paper", False
+    widget.options["method"].value, widget.options["scale"].value = "paper", False
     assert "tries only one" in press(widget, widget.run_button)
     assert (widget.figures["Scale"].text(), widget.figures["Ambiguity"].text()) == ("1", "—")
     assert not widget.runner_up_button.enabled

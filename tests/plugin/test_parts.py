@@ -31,7 +31,7 @@ from contouralign.plugin.widgets.group.group_widget import GroupWidget
 from contouralign.plugin.widgets.pair_widget import PairWidget
 from contouralign.plugin.workspace.autosave import find_unsaved_studies
 from contouralign.plugin.workspace.group_display import GroupDisplay
-from contouralign.plugin.workspace.workspace import read_specimen_shapes
+from contouralign.plugin.workspace.specimens import read_specimen_shapes
 
 CELLS = blobs(4)
 NUCLEI = [blob(-0.1, centre=(47 + 2 * at, 60), radius=9, count=40) for at in range(3)]
@@ -50,7 +50,7 @@ def said(group):
 @pytest.fixture
 def group(make):
     widget = make(GroupWidget)
-    widget.n_points.value = "60"
+    widget.options["n_points"].value = "60"
     return widget
 
 
@@ -205,7 +205,7 @@ def test_a_layer_of_parts_stays_one_when_it_is_extracted_again(viewer, make, gro
 def test_unsaved_work_on_several_layers_is_offered_once_and_whole(viewer, group):
     for name, outlines in (("nuclei", NUCLEI), ("cells", CELLS)):
         group.source.layer = add_outlines(viewer, outlines, name=name)
-        group.workspace.keep()
+        group.workspace.autosave()
     group.parts.box.value = "layers"
     group.workspace.close()
     (left,) = find_unsaved_studies()
@@ -214,7 +214,7 @@ def test_unsaved_work_on_several_layers_is_offered_once_and_whole(viewer, group)
 
 def test_marks_go_to_the_chosen_layer(viewer, group, layered, press):
     group.marked.value = layered[1]
-    press(group, group.marking.place_button)
+    press(group, group.mark_controls.place_button)
     viewer.layers["named landmarks"].add(in_slice(NUCLEI[1][:1] / 2, 1))
     assert "the landmarks or hidden stretches have changed" in said(group)
     assert list(group.opened.study.specimen_entries[1].contour.landmarks) == ["nuclei/landmark 1"]
@@ -225,7 +225,7 @@ def test_a_row_is_mended_by_a_pin_on_one_part(viewer, group, featured, press, se
     before = group_of(group)
     vertex = len(before.mean.parts["cell"]) + 3
     place = before.matched[1, vertex + 1]
-    press(group, group.mending.pin_button)
+    press(group, group.mend_controls.pin_button)
     for point in (GroupDisplay.of(group.opened).drawn_mean.points[vertex], place):
         viewer.layers["click here"].add(in_slice([point], 1))
         group.workspace.refresh()
@@ -236,10 +236,10 @@ def test_a_row_is_mended_by_a_pin_on_one_part(viewer, group, featured, press, se
 
 
 def test_a_mark_on_the_mean_s_nucleus_reaches_every_nucleus(viewer, group, featured, press):
-    press(group, group.transferring.mark_button)
+    press(group, group.transfer_controls.mark_button)
     mark = GroupDisplay.of(group.opened).drawn_mean.parts["nucleus"].points[5]
     viewer.layers["marks"].add(in_slice([mark], 0))
-    press(group, group.transferring.transfer_button)
+    press(group, group.transfer_controls.transfer_button)
     landmarks = viewer.layers["landmarks"]
     assert list(landmarks.features["name"]) == [*"abc"]
     assert max(gap([one[1:]], NUCLEI[int(one[0])]) for one in landmarks.data) < 0.1
@@ -367,7 +367,7 @@ def test_the_sample_of_cells_is_ready_to_register(viewer, group, press):
         case.contour.attributes["treatment"] for case in group.opened.study.specimen_entries
     ]
     assert treatments == ["control", "treated"] * 12
-    group.n_points.value = ""
+    group.options["n_points"].value = ""
     assert "⚠" not in press(group, group.run_button)
 
 

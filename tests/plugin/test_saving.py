@@ -63,7 +63,7 @@ def test_from_masks_to_a_model_that_a_new_process_opens_as_it_was(
     assert np.ptp(corners, axis=0).max() > 0.3 * half.min()
 
     tick(group, group.table.rows[0].name, False)
-    group.options.mirror.value = True
+    group.options["mirror"].value = True
     press(group, group.run_button)
     group.table.horizontalHeader().sectionClicked.emit(2)
     group.table.selectRow(1)
@@ -156,9 +156,9 @@ def test_an_image_beyond_the_limit_is_named(viewer, group, press, choose, tmp_pa
 def test_marks_and_stale_results_come_back(viewer, group, press, again):
     source = add_outlines(viewer, blobs(), name="drawn")
     press(group, group.run_button)
-    press(group, group.transferring.mark_button)
+    press(group, group.transfer_controls.mark_button)
     viewer.layers["marks"].add(in_slice(blobs()[2][:2], 2))
-    press(group, group.transferring.transfer_button)
+    press(group, group.transfer_controls.transfer_button)
     before = {name: viewer.layers[name] for name in ("marks", "landmarks")}
     source.remove([0])
     again()

@@ -59,9 +59,9 @@ def test_after_deleting_shapes_nothing_is_written_until_the_next_run(
 
 def test_an_edit_a_new_scale_and_an_option_each_show_at_once(viewer, steps, press):
     group, layer = steps[1], viewer.layers["masks contours"]
-    group.options.mirror.value = True
+    group.options["mirror"].value = True
     assert "the options have changed" in group.warnings.text()
-    group.options.mirror.value = False
+    group.options["mirror"].value = False
     assert group.warnings.text() == ""
     layer.data = [layer.data[0] + (0, 1, 0), *layer.data[1:]]
     assert "1 contour was edited" in press(group, group.export_button)
@@ -129,7 +129,7 @@ def test_widgets_that_are_opened_again_are_as_they_were(viewer, steps, make, pre
     extractor, group, explorer = steps
     extractor.options["smoothing"].value = 1.5
     pair = make(PairWidget)
-    pair.options.mirror.value = True
+    pair.options["mirror"].value = True
     pair.target.shapes.setCurrentIndex(4)
     said = press(pair, pair.run_button)
     explorer.sliders[1].value, explorer.up.value = -2, 3
@@ -139,7 +139,7 @@ def test_widgets_that_are_opened_again_are_as_they_were(viewer, steps, make, pre
 
     assert make(ExtractWidget).smoothing.value == 1.5
     again = make(PairWidget)
-    assert (again.job.message.text(), again.options.mirror.value) == (said, True)
+    assert (again.job.message.text(), again.options["mirror"].value) == (said, True)
     assert (again.target.chosen()[1], again.runner_up_button.enabled) == (
         4,
         pair.runner_up_button.enabled,
@@ -174,15 +174,15 @@ def test_two_labels_get_a_warning_and_then_a_model_each(viewer, make, press, cho
     press(extractor, extractor.run_button)
     said = press(group, group.run_button)
     assert "Labels 1 and 2 were pooled" in said
-    assert group.by_label.label in said
+    assert group.options["by_label"].label in said
     choose(tmp_path)
     press(group, group.export_button)
-    group.by_label.value = True
+    group.options["by_label"].value = True
     assert press(group, group.run_button).startswith("Label 1: registered 4 contours")
     press(explorer, explorer.build_button)
     assert np.ptp(explorer.model.mean.points, axis=0).max() > 40
     group.label.value = 2
-    assert [row.member.contour.label for row in group.table.rows] == [2] * 4
+    assert [row.entry.contour.label for row in group.table.rows] == [2] * 4
     assert np.ptp(viewer.layers["mean shape"].data[0], axis=0).max() < 30
     assert np.ptp(explorer.model.mean.points, axis=0).max() < 30
     press(group, group.export_button)
@@ -209,7 +209,7 @@ def test_one_click_unticks_all_the_selected_rows_and_names_are_whole(viewer, mak
     click(long[4], 100, Qt.KeyboardModifier.ControlModifier)
     assert set(source.selected_data) == {1, 4}
     click(long[4], 10, Qt.KeyboardModifier.NoModifier)
-    assert {row.name for row in view.rows if not row.member.ticked} == {long[1], long[4]}
+    assert {row.name for row in view.rows if not row.entry.ticked} == {long[1], long[4]}
 
 
 def test_a_stale_model_does_not_outlive_the_warning_about_it(viewer, steps):
@@ -261,7 +261,7 @@ def test_renaming_the_masks_does_not_part_them_from_their_study(viewer, steps, p
 def test_a_pair_is_out_of_date_with_its_options_and_its_masks(viewer, steps, make, press):
     pair = make(PairWidget)
     press(pair, pair.run_button)
-    pair.options.mirror.value = True
+    pair.options["mirror"].value = True
     assert "the options have changed" in pair.warnings.text()
     press(pair, pair.run_button)
     assert pair.warnings.text() == ""
@@ -285,7 +285,7 @@ def test_the_summary_follows_the_label_that_the_explorer_chose(viewer, make, pre
     viewer.add_labels(masks(blobs(4)) + 2 * masks(small), name="masks")
     extractor, group, explorer = map(make, (ExtractWidget, GroupWidget, ModelWidget))
     press(extractor, extractor.run_button)
-    group.by_label.value = True
+    group.options["by_label"].value = True
     press(group, group.run_button)
     explorer.group.value = explorer.group.choices[1]
     press(explorer, explorer.build_button)

@@ -1,4 +1,12 @@
-"""The napari plugin. Importing this module imports neither napari nor Qt; its submodules do."""
+"""The napari plugin. Importing this module imports neither napari nor Qt; its submodules do.
+
+- `widgets`: the five dock widgets. `file_menu` and `sample_data`: the readers, writers and samples.
+- `workspace`: the studies that are open in a viewer, which the widgets show and change.
+- `layers`: conversion between napari's layers and contours or images.
+- `qt`: controls, labels, docks and background jobs, which the widgets share.
+- `widget_options`: the options that each widget offers. `messages`: notices in the widgets' words.
+- `warmup`: compiling in the background. `napari_private`: all uses of napari's private names.
+"""
 
 from pathlib import Path
 

@@ -6,8 +6,6 @@ from ..core.text import format_sentence
 from ..study.summaries import Summary
 from .widget_options import OPTIONS_BY_WIDGET, OptionTable
 
-WARNING_SIGN = "⚠"
-
 
 class WidgetVocabulary(Vocabulary):
     """Refers to an option by the label of its control, and says so if another widget has that.
@@ -74,16 +72,8 @@ def format_notice(notice: str, vocabulary: Vocabulary = NO_WIDGET) -> str:
 
 
 def format_summary(summary: Summary, vocabulary: Vocabulary = NO_WIDGET) -> str:
-    """The facts as one paragraph, and then a line for each caution."""
-    facts = [
-        format_notice(fact, vocabulary) if isinstance(fact, Notice) else fact
-        for fact in summary.facts
-    ]
-    lines = [" ".join(facts)]
-    for caution in map(as_notice, summary.cautions):
-        line = format_notice(caution, vocabulary)
-        lines.append(f"{WARNING_SIGN} {line}" if caution.severity is Severity.WARNING else line)
-    return "\n".join(lines).strip()
+    """The facts as one paragraph, and then a marked line for each caution."""
+    return summary.render(vocabulary, bullet="⚠ ")
 
 
 def reworded(text: str) -> str:

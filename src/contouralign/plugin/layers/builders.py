@@ -1,8 +1,7 @@
-"""MERGED: write one docstring.
+"""Making the layers that show contours, their correspondences and their points.
 
-Lines that keep their width on the screen. napari gives widths in a layer's own pixels.
-
-Layers that show contours, their correspondences and their points.
+napari measures a line's width in the layer's own pixels. The layers made here are registered with
+`follow_zoom`, so that `fit_line_widths` keeps their lines equally wide on the screen.
 """
 
 import colorsys
@@ -26,63 +25,16 @@ from .features import build_feature_columns, clear_feature_defaults, escape_surr
 from .frames import (
     Frame,
     Plane,
+    displayed_axes,
     embed_in_stack,
     layer_unit,
+    pad_slice_index,
     plane_of,
     slice_axes_of,
     viewer_unit_factors,
     with_plane,
 )
 from .snapshot import COMPUTED_KEY, MAX_DRAWN_VERTICES, ORIGINALS_KEY, thin_contours
-
-_WIDTH_KEY = (
-    "contouralign.width"  # in a layer's metadata: its weight, and the width last given to it
-)
-_SCREEN_PIXELS = 2.0
-_WIDTH_TOLERANCE = 1.4  # a large layer is slow to redraw, so widths may be off by this factor
-
-
-def follow_zoom(layer: Layer, weight: float) -> None:
-    """Have `fit_line_widths` look after a Shapes or Vectors layer."""
-    layer.metadata[_WIDTH_KEY] = weight, _width_of(layer)
-
-
-def initial_line_width(layer: Layer) -> float:
-    """The width that suits the first shape of an empty layer."""
-    return (
-        float(layer.metadata[_WIDTH_KEY][1]) if _WIDTH_KEY in layer.metadata else _width_of(layer)
-    )
-
-
-def fit_line_widths(viewer: Any) -> None:
-    """Suit the visible layers' lines to the zoom, but for those whose width the user has set."""
-    for layer in viewer.layers:
-        if _WIDTH_KEY not in layer.metadata or not layer.visible or not len(layer.data):
-            continue
-        weight, given = layer.metadata[_WIDTH_KEY]
-        frame = Frame.of(layer)
-        linear = frame.matrix[:-1, :-1] * viewer_unit_factors(frame.units, viewer)[:, None]
-        shown = [axis - viewer.dims.ndim for axis in viewer.dims.displayed]
-        steps = np.linalg.norm(linear, axis=0)[[axis for axis in shown if axis >= -layer.ndim]]
-        if not len(steps):  # the layer is seen edge on
-            continue
-        wanted = float(weight * _SCREEN_PIXELS / viewer.scene.camera.zoom / steps.mean())
-        if (
-            _width_of(layer) == given
-            and not 1 / _WIDTH_TOLERANCE < wanted / given < _WIDTH_TOLERANCE
-        ):
-            layer.edge_width = wanted
-            layer.refresh()
-            follow_zoom(layer, weight)
-
-
-def _width_of(layer: Layer) -> float:
-    if not np.size(layer.edge_width):  # an empty Shapes layer gives its first shape this one
-        return float(layer.current_edge_width)
-    return float(np.median(layer.edge_width))
-
-
-_LINES_PER_SHAPE = 140  # how many line widths a typical contour is across
 
 CONTOUR_COLOUR = "#ffc933"
 RESULT_COLOUR = "#33bbee"
@@ -91,54 +43,15 @@ FLAGGED_COLOUR = "#ee3377"
 HIDDEN_COLOUR = "#aa88ff"
 NAMED_LANDMARK_COLOUR = "#44dd88"
 _LANDMARK_COLOUR = "#e619c8"
-# What the parts add in turn to a colour's hue and lightness. They stay of its family, so that a
-# mean can be told from a specimen.
+# What the parts add in turn to a colour's hue and lightness. The changes are small, so that the
+# parts of a mean still look different from those of a specimen.
 _TINTS = (0.0, 0.0), (0.07, 0.12), (0.03, -0.26)
-_DOTS_PER_OUTLINE = 1500  # along an outline, enough to merge into a line
 
-
-def list_shape_names(layer: Shapes) -> list[str]:
-    """A numbered entry for each shape, for a list to choose from."""
-    names = layer.features.get("name", [""] * layer.nshapes)
-    return [
-        f"{index}: {name if name and isinstance(name, str) else shape_type}"
-        for index, (name, shape_type) in enumerate(zip(names, layer.shape_type, strict=False))
-    ]
-
-
-def split_points_by_slice(vertices: Floats, plane: Plane) -> list[Contour]:
-    """The (N, D) data of a Points layer as one unordered contour for each slice."""
-    slices = vertices[:, slice_axes_of(plane, vertices.shape[1])].round().astype(int)
-    indices, members = np.unique(slices, axis=0, return_inverse=True)
-    return [
-        with_plane(Contour(vertices[members.ravel() == at][:, plane], slice=tuple(index)), plane)
-        for at, index in enumerate(indices)
-    ]
-
-
-def make_contours_layer(contours: Sequence[Contour], frame: Frame, name: str) -> Shapes:
-    """A layer of contours given in the frame's data coordinates, measured in its features."""
-    return make_shapes_layer(
-        contours, frame, name, CONTOUR_COLOUR, features=measure_features(contours, frame)
-    )
-
-
-def measure_features(contours: Sequence[Contour], frame: Frame) -> dict[str, Any]:
-    """The features that `make_contours_layer` works out."""
-    world = [frame.to_world(contour) for contour in contours]
-    features: dict[str, Any] = {}
-    for axis in range(frame.ndim - 2):
-        column = "slice" if frame.ndim == 3 else f"slice_{axis}"
-        features[column] = [((0,) * frame.ndim + c.slice)[axis + 2 - frame.ndim] for c in world]
-    if any(contour.label is not None for contour in contours):
-        features["label"] = [contour.label or 0 for contour in contours]
-    features |= {
-        "closed": [contour.closed for contour in world],
-        "points": [len(contour) for contour in world],
-        "length": [_arc_length(contour) for contour in world],
-        "area": [polygon_area(contour.points) if contour.closed else np.nan for contour in world],
-    }
-    return features
+_LINES_PER_SHAPE = 140  # a typical contour's size, in line widths
+_DOTS_PER_OUTLINE = 1500  # enough for the dots to merge into a line
+_SCREEN_PIXELS = 2.0  # the width of a line of weight 1
+_WIDTH_TOLERANCE = 1.4  # a large layer is slow to redraw, so widths may be off by this factor
+_WIDTH_KEY = "contouralign.width"  # in a layer's metadata: its weight, and the width last set
 
 
 def make_shapes_layer(
@@ -152,23 +65,27 @@ def make_shapes_layer(
     opacity: float = 1.0,
     budget: int = MAX_DRAWN_VERTICES,
 ) -> Shapes:
-    """A layer of shapes given in the frame's data coordinates; `weight` scales the line width.
+    """A layer of shapes that are in the frame's data coordinates.
 
-    Each part is a path of its own, with its shape's features and a tint of its shape's colour.
+    Each part is a path of its own, with its shape's `features` and a tint of its shape's colour.
     Closed contours become paths that end on their first vertex, because napari is slow to fill
-    polygons and fails on some.
+    polygons and fails on some. `weight` scales the line width, and `budget` limits the number of
+    vertices that are drawn.
     """
     contours = flatten_shapes(shapes)
-    owners = [at for at, shape in enumerate(shapes) for _ in parts_of(shape)]
+    owners = [index for index, shape in enumerate(shapes) for _ in parts_of(shape)]
     originals = thin_contours(contours, budget)
-    computed = {key: [column[at] for at in owners] for key, column in (features or {}).items()}
-    table = {"id": range(len(contours)), "name": [escape_surrogates(c.name) for c in contours]}
+    computed = {
+        heading: [column[owner] for owner in owners] for heading, column in (features or {}).items()
+    }
+    names = [escape_surrogates(contour.name) for contour in contours]
+    table = {"id": range(len(contours)), "name": names}
     table |= build_feature_columns(contours, computed) | computed
     layer = Shapes(
-        [vertices_in_slice(each.drawn, each.contour, frame.ndim) for each in originals],
+        [vertices_in_slice(one.drawn, one.contour, frame.ndim) for one in originals],
         name=name,
         shape_type="path",
-        edge_color=_part_colours(shapes, colour),
+        edge_color=_choose_part_colours(shapes, colour),
         edge_width=weight * line_width(shapes),
         face_color="transparent",
         opacity=opacity,
@@ -184,36 +101,99 @@ def make_shapes_layer(
     return layer
 
 
-def _part_colours(shapes: Sequence[Shape], colour: str | Sequence[str]) -> str | list[str]:
+def make_contours_layer(contours: Sequence[Contour], frame: Frame, name: str) -> Shapes:
+    """A layer of contours in the frame's data coordinates, with their measurements as features."""
+    features = measure_features(contours, frame)
+    return make_shapes_layer(contours, frame, name, CONTOUR_COLOUR, features=features)
+
+
+def make_file_layer(contours: Sequence[Contour], name: str) -> Shapes:
+    """A layer of contours from a file. If they share a pixel size, its data are in pixels."""
+    frame = infer_file_frame(contours)
+    return make_contours_layer([frame.to_data(contour) for contour in contours], frame, name)
+
+
+def infer_file_frame(contours: Sequence[Contour]) -> Frame:
+    """The frame of the images that contours were traced on, as far as the contours record it."""
+    n_slice_axes = max(len(contour.slice) for contour in contours)
+    first = contours[0]
+    unit, pixel_size = "", (1.0, 1.0)
+    if all(contour.units == first.units for contour in contours):
+        unit = layer_unit(first.units)
+        if first.pixel_size and all(one.pixel_size == first.pixel_size for one in contours):
+            pixel_size = first.pixel_size
+    matrix = np.diag([1.0] * n_slice_axes + [*pixel_size, 1.0])
+    return Frame.from_matrix(matrix, [""] * n_slice_axes + [unit, unit])
+
+
+def redraw_shape(layer: Shapes, shape: Shape) -> None:
+    """Replace the only shape of a layer from `make_shapes_layer` by one with the same parts."""
+    originals = thin_contours(flatten_shapes([shape]))
+    layer.metadata[ORIGINALS_KEY] = dict(enumerate(originals))
+    layer.data = [(vertices_in_slice(one.drawn, shape, layer.ndim), "path") for one in originals]
+
+
+def measure_features(contours: Sequence[Contour], frame: Frame) -> dict[str, Any]:
+    """The contours' slices, labels and measurements in world units, as columns of features."""
+    world = [frame.to_world(contour) for contour in contours]
+    slices = [pad_slice_index(contour.slice, frame.ndim) for contour in world]
+    features: dict[str, Any] = {}
+    for axis in range(frame.ndim - 2):
+        column = "slice" if frame.ndim == 3 else f"slice_{axis}"
+        features[column] = [index[axis] for index in slices]
+    if any(contour.label is not None for contour in contours):
+        features["label"] = [contour.label or 0 for contour in contours]
+    features |= {
+        "closed": [contour.closed for contour in world],
+        "points": [len(contour) for contour in world],
+        "length": [_arc_length(contour) for contour in world],
+        "area": [polygon_area(contour.points) if contour.closed else np.nan for contour in world],
+    }
+    return features
+
+
+def _arc_length(contour: Contour) -> float:
+    edges = np.linalg.norm(np.roll(contour.points, -1, axis=0) - contour.points, axis=1)
+    return float(edges.sum() if contour.closed else edges[:-1].sum())
+
+
+def pose_features(poses: Sequence[Pose]) -> dict[str, Any]:
+    """Poses as columns of features."""
+    return {
+        "scale": [pose.scale for pose in poses],
+        "angle_degrees": [math.degrees(pose.angle) for pose in poses],
+        "translation_y": [pose.translation[0] for pose in poses],
+        "translation_x": [pose.translation[1] for pose in poses],
+        "mirrored": [pose.mirrored for pose in poses],
+    }
+
+
+def _choose_part_colours(shapes: Sequence[Shape], colour: str | Sequence[str]) -> str | list[str]:
+    """A colour for each part of each shape, or one for all."""
     names = sorted({name for shape in shapes for name in parts_of(shape)} - {""}, key=natural_key)
     if not names and isinstance(colour, str):
         return colour
     tints = dict(zip(names, cycle(_TINTS))) | {"": _TINTS[0]}
     colours = [colour] * len(shapes) if isinstance(colour, str) else colour
     return [
-        _tint(own, *tints[name])
-        for shape, own in zip(shapes, colours, strict=True)
+        _tint(shape_colour, *tints[name])
+        for shape, shape_colour in zip(shapes, colours, strict=True)
         for name in parts_of(shape)
     ]
 
 
 @cache
-def _tint(colour: str, turn: float, lighter: float) -> str:
+def _tint(colour: str, hue_change: float, lightness_change: float) -> str:
     hue, lightness, saturation = colorsys.rgb_to_hls(*transform_color(colour)[0, :3].tolist())
-    tint = colorsys.hls_to_rgb((hue + turn) % 1, lightness + lighter, saturation)
-    return "#" + "".join(f"{round(255 * min(max(one, 0), 1)):02x}" for one in tint)
-
-
-def redraw_shape(layer: Shapes, shape: Shape) -> None:
-    """Move the parts of the one shape of a layer made by `make_shapes_layer`."""
-    originals = thin_contours(flatten_shapes([shape]))
-    layer.metadata[ORIGINALS_KEY] = dict(enumerate(originals))
-    layer.data = [(vertices_in_slice(one.drawn, shape, layer.ndim), "path") for one in originals]
+    rgb = colorsys.hls_to_rgb((hue + hue_change) % 1, lightness + lightness_change, saturation)
+    return "#" + "".join(f"{round(255 * min(max(channel, 0), 1)):02x}" for channel in rgb)
 
 
 def make_correspondences_layer(lines: Floats, weights: Floats, on: Shape, frame: Frame) -> Vectors:
-    """(N, 2, 2) starts and ends in the slice of a contour, coloured by weights from 0 to 1."""
-    starts, ends = (vertices_in_slice(lines[:, end], on, frame.ndim) for end in (0, 1))
+    """A layer of (N, 2, 2) lines in the slice of a shape, coloured by weights from 0 to 1."""
+    starts = vertices_in_slice(lines[:, 0], on, frame.ndim)
+    ends = vertices_in_slice(lines[:, 1], on, frame.ndim)
+    line_weight = 0.6
     layer = Vectors(
         np.stack([starts, ends - starts], axis=1),
         name="correspondences",
@@ -221,12 +201,12 @@ def make_correspondences_layer(lines: Floats, weights: Floats, on: Shape, frame:
         edge_color="weight",
         edge_colormap="viridis",
         edge_contrast_limits=(0, 1),
-        edge_width=0.6 * line_width([on]),
+        edge_width=line_weight * line_width([on]),
         vector_style="line",
         opacity=1.0,
         **frame.placement,
     )
-    follow_zoom(layer, 0.6)
+    follow_zoom(layer, line_weight)
     return layer
 
 
@@ -253,19 +233,19 @@ def make_coloured_outline_layer(shape: Shape, frame: Frame, name: str, values: F
         **frame.placement,
     )
     for overlay in (layer.face_colorbar, layer.name_overlay):
-        overlay.position = "bottom_left"  # the outline stands on the right
+        overlay.position = "bottom_left"  # the outline is on the right
         overlay.visible = True
     return layer
 
 
 def _sample_dots(contour: Contour, values: Floats) -> Floats:
-    """(_DOTS, 3) evenly spread points along a contour, each with its value."""
+    """Rows of (row, column, value), interpolated linearly at equal steps of arc length."""
     rows = np.column_stack([contour.points, values])
-    rows = np.vstack([rows, rows[:1]]) if contour.closed else rows
+    if contour.closed:
+        rows = np.vstack([rows, rows[:1]])
     arc = np.append(0, np.linalg.norm(np.diff(rows[:, :2], axis=0), axis=1).cumsum())
-    return np.column_stack(
-        [np.interp(np.linspace(0, arc[-1], _DOTS_PER_OUTLINE), arc, one) for one in rows.T]
-    )
+    steps = np.linspace(0, arc[-1], _DOTS_PER_OUTLINE)
+    return np.column_stack([np.interp(steps, arc, column) for column in rows.T])
 
 
 def make_points_layer(
@@ -282,9 +262,17 @@ def make_points_layer(
 
     `text` is the feature to write beside each point.
     """
-    offset = np.zeros(frame.ndim)
-    offset[-1] = size
-    style = {"color": colour, "size": 11, "anchor": "upper_left"}
+    caption = None
+    if text:
+        offset = np.zeros(frame.ndim)
+        offset[-1] = size
+        caption = {
+            "string": text,
+            "translation": offset,
+            "color": colour,
+            "size": 11,
+            "anchor": "upper_left",
+        }
     return Points(
         vertices,
         name=name,
@@ -294,56 +282,72 @@ def make_points_layer(
         border_color="white",
         border_width=0.15,
         features=features,
-        text=text and {"string": text, "translation": offset, **style},
+        text=caption,
         **frame.placement,
     )
 
 
-def point_vertices(marks: Sequence[Contour], ndim: int) -> Floats:
-    """The points of `marks`, each in its slice, as the data of a Points layer."""
-    return np.vstack(
-        [np.empty((0, ndim)), *(vertices_in_slice(one.points, one, ndim) for one in marks)]
-    )
-
-
-def make_file_layer(contours: Sequence[Contour], name: str) -> Shapes:
-    """A layer of contours from a file. Its data are pixels wherever they share a pixel size."""
-    frame = infer_file_frame(contours)
-    return make_contours_layer([frame.to_data(contour) for contour in contours], frame, name)
-
-
-def infer_file_frame(contours: Sequence[Contour]) -> Frame:
-    """The frame of the images that contours from a file were traced on, as far as they tell."""
-    slice_axes = max(len(contour.slice) for contour in contours)
-    sizes, units = {c.pixel_size for c in contours}, {c.units for c in contours}
-    size = sizes.pop() if len(sizes) == len(units) == 1 else None
-    unit = layer_unit(units.pop()) if len(units) == 1 else ""
-    matrix = np.diag([1.0] * slice_axes + [*(size or (1.0, 1.0)), 1.0])
-    return Frame.from_matrix(matrix, [""] * slice_axes + [unit, unit])
-
-
-def pose_features(poses: Sequence[Pose]) -> dict[str, Any]:
-    """Poses as columns of a features table."""
-    return {
-        "scale": [pose.scale for pose in poses],
-        "angle_degrees": [math.degrees(pose.angle) for pose in poses],
-        "translation_y": [pose.translation[0] for pose in poses],
-        "translation_x": [pose.translation[1] for pose in poses],
-        "mirrored": [pose.mirrored for pose in poses],
-    }
-
-
-def line_width(contours: Sequence[Shape]) -> float:
-    """A width that suits the contours, whatever their units."""
-    sizes = [np.ptp(contour.points, axis=0).max() for contour in contours]
-    return float(np.median(sizes)) / _LINES_PER_SHAPE or 1.0
-
-
 def vertices_in_slice(points: Floats, on: Shape, ndim: int) -> Floats:
-    """(N, 2) points as vertices in the slice of a contour."""
+    """(N, 2) points as (N, ndim) vertices in the slice of a shape."""
     return embed_in_stack(points, on.slice, plane_of(on), ndim)
 
 
-def _arc_length(contour: Contour) -> float:
-    edges = np.linalg.norm(np.roll(contour.points, -1, axis=0) - contour.points, axis=1)
-    return float(edges[: None if contour.closed else -1].sum())
+def point_vertices(point_sets: Sequence[Contour], ndim: int) -> Floats:
+    """The points of some contours, each in its own slice, as the data of a Points layer."""
+    vertices = [vertices_in_slice(one.points, one, ndim) for one in point_sets]
+    return np.vstack([np.empty((0, ndim)), *vertices])
+
+
+def split_points_by_slice(vertices: Floats, plane: Plane) -> list[Contour]:
+    """The (N, D) data of a Points layer as one unordered contour for each slice."""
+    slices = vertices[:, slice_axes_of(plane, vertices.shape[1])].round().astype(int)
+    indices, owners = np.unique(slices, axis=0, return_inverse=True)
+    contours = []
+    for number, index in enumerate(indices):
+        points = vertices[owners.ravel() == number][:, plane]
+        contours.append(with_plane(Contour(points, slice=tuple(index)), plane))
+    return contours
+
+
+def line_width(shapes: Sequence[Shape]) -> float:
+    """A line width that suits the shapes' size, whatever their units."""
+    sizes = [np.ptp(shape.points, axis=0).max() for shape in shapes]
+    return float(np.median(sizes)) / _LINES_PER_SHAPE or 1.0
+
+
+def follow_zoom(layer: Layer, weight: float) -> None:
+    """Have `fit_line_widths` adjust a Shapes or Vectors layer. `weight` scales its lines."""
+    layer.metadata[_WIDTH_KEY] = weight, _read_line_width(layer)
+
+
+def initial_line_width(layer: Layer) -> float:
+    """The line width for the first shape of an empty layer."""
+    if _WIDTH_KEY not in layer.metadata:
+        return _read_line_width(layer)
+    _, last_set = layer.metadata[_WIDTH_KEY]
+    return float(last_set)
+
+
+def fit_line_widths(viewer: Any) -> None:
+    """Adjust the visible layers' lines to the zoom, except where the user has set their width."""
+    for layer in viewer.layers:
+        if _WIDTH_KEY not in layer.metadata or not layer.visible or not len(layer.data):
+            continue
+        weight, last_set = layer.metadata[_WIDTH_KEY]
+        axes = [axis for axis in displayed_axes(viewer) if axis >= -layer.ndim]
+        if not axes or _read_line_width(layer) != last_set:  # seen edge on, or set by the user
+            continue
+        frame = Frame.of(layer)
+        linear = frame.matrix[:-1, :-1] * viewer_unit_factors(frame.units, viewer)[:, None]
+        pixel_size = np.linalg.norm(linear, axis=0)[axes].mean()
+        wanted = float(weight * _SCREEN_PIXELS / viewer.scene.camera.zoom / pixel_size)
+        if not 1 / _WIDTH_TOLERANCE < wanted / last_set < _WIDTH_TOLERANCE:
+            layer.edge_width = wanted
+            layer.refresh()
+            follow_zoom(layer, weight)
+
+
+def _read_line_width(layer: Layer) -> float:
+    if not np.size(layer.edge_width):  # an empty Shapes layer
+        return float(layer.current_edge_width)
+    return float(np.median(layer.edge_width))

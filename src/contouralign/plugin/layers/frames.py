@@ -1,14 +1,13 @@
-"""MERGED: write one docstring.
+"""Where a layer's vertices lie in the world, and in which units.
 
-Between napari's units and the names that contours carry, where "" stands for pixels.
-
-Where a layer's vertices lie in the world.
+A layer's *data* coordinates are those of its vertices or pixels. Its scale, translation and other
+transforms take them to *world* coordinates, in which contours are registered. Contours name their
+units by strings, where "" stands for pixels, and napari's layers by pint's units.
 """
 
-import functools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -25,107 +24,10 @@ from ...core.units import millimetres_per_unit
 from ...images.anatomy import as_patient_plane
 from ...study.view_state import Placement
 
-
-@functools.cache
-def napari_unit(name: str) -> Any:
-    """The unit of that name; pixels if there is none."""
-    registry: Any = pint.get_application_registry()  # type: ignore[no-untyped-call]
-    try:
-        return registry.Unit(name if name not in ("", "px") else "pixel")  # its px is 1/96 inch
-    except Exception:  # pint evaluates the text as an expression, which can fail in any way
-        return registry.Unit("pixel")
-
-
-@functools.cache
-def unit_name(unit: Any) -> str:
-    """The short name of one of a layer's units."""
-    name = format(unit, "~").replace("\u03bc", "µ")  # newer pints write micro as a Greek mu
-    return {"pixel": "", "px": "", "µ": "µm"}.get(name, name)
-
-
-@functools.cache
-def are_convertible(old: str, new: str) -> bool:
-    """Whether both are known units of length."""
-    return all(napari_unit(name).is_compatible_with("metre") for name in (old, new))
-
-
-def layer_unit(name: str) -> str:
-    """A contour's unit if a layer can have it too, and otherwise pixels."""
-    return name if are_convertible(name, name) else ""
-
-
-@functools.cache
-def unit_factor(old: str, new: str) -> float:
-    """What turns lengths in one unit into another; 1 if they do not convert, as in napari."""
-    return (
-        float((1.0 * napari_unit(old)).m_as(napari_unit(new))) if are_convertible(old, new) else 1.0
-    )
-
-
-def viewer_unit_factors(units: Sequence[str], viewer: Any) -> Floats:
-    """For each axis of a layer, what turns its lengths into those of the viewer's sliders."""
-    shared = viewer.dims.units
-    if shared is None:  # the layers disagree, so napari converts nothing
-        return np.ones(len(units))
-    return np.array(list(map(unit_factor, units, map(unit_name, shared[-len(units) :]))))
-
-
 Plane = tuple[int, int]
 """The two axes along which a contour's rows and columns run, counted from the end."""
 
 _TRANSFORM_PARTS = ("scale", "translate", "rotate", "shear")
-
-
-def plane_of(contour: Shape) -> Plane:
-    """The plane of its stack in which a contour was drawn."""
-    return contour.provenance.current.plane
-
-
-def with_plane(shape: ShapeT, plane: Plane) -> ShapeT:
-    """The shape, marked as lying in `plane`."""
-    if plane == plane_of(shape):
-        return shape
-    return map_parts(
-        shape,
-        lambda part: replace(
-            part, provenance=replace_current_provenance(part.provenance, plane=plane)
-        ),
-    )
-
-
-def slice_axes_of(plane: Plane, ndim: int) -> list[int]:
-    """The axes that number the slices parallel to `plane`."""
-    return [axis for axis in range(-ndim, 0) if axis not in plane]
-
-
-def embed_in_stack(points: Floats, index: tuple[int, ...], plane: Plane, ndim: int) -> Floats:
-    """(N, 2) points in one slice, as (N, ndim) vertices."""
-    vertices = np.empty((len(points), ndim))
-    vertices[:, plane] = points
-    vertices[:, slice_axes_of(plane, ndim)] = ((0,) * ndim + index)[len(index) + 2 :]
-    return vertices
-
-
-def apply_affine(points: Floats, matrix: Floats) -> Floats:
-    """(..., D) points under a homogeneous (D + 1, D + 1) matrix."""
-    return points @ matrix[:-1, :-1].T + matrix[:-1, -1]
-
-
-def invert_affine(matrix: Floats) -> Floats:
-    """The matrix that undoes one."""
-    return np.asarray(np.linalg.inv(matrix), dtype=np.float64)
-
-
-def _shift_patient_plane(contour: Contour, matrix: Floats, units: str, sign: int) -> Contour:
-    """A layer's shift moves the origin of a contour's plane, and not its place in the patient."""
-    plane, size = contour.provenance.current.patient_plane, millimetres_per_unit(units)
-    if plane is None or size is None or not matrix[:2, 2].any() or matrix[0, 1] or matrix[1, 0]:
-        return contour
-    origin, *directions = np.array(plane)
-    plane = as_patient_plane(origin + sign * size * matrix[:2, 2] @ directions, *directions)
-    return replace(
-        contour, provenance=replace_current_provenance(contour.provenance, patient_plane=plane)
-    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -159,12 +61,12 @@ class Frame:
 
     @classmethod
     def from_matrix(cls, matrix: Floats, units: Sequence[str]) -> "Frame":
-        """The frame with that map to the world, given as a scale and a translation if it can be."""
+        """The frame with this matrix. Layers get it as a scale and a translation if they can."""
         linear = matrix[:-1, :-1]
         placement: dict[str, Any] = {"affine": matrix}
         if (linear == np.diag(np.diag(linear))).all():
             placement = {"scale": np.diag(linear).copy(), "translate": matrix[:-1, -1].copy()}
-        return cls(matrix, tuple(units), {**placement, "units": list(map(napari_unit, units))})
+        return cls(matrix, tuple(units), {**placement, "units": list(map(_pint_unit, units))})
 
     @classmethod
     def from_stored(cls, stored: Placement) -> "Frame":
@@ -195,21 +97,23 @@ class Frame:
         corner = embed_in_stack(np.zeros((1, 2)), contour.slice, plane_of(contour), self.ndim)
         return apply_affine(corner[0], self.matrix)
 
-    def slice_at(self, other: "Frame", contour: Shape, rest: Floats) -> tuple[int, ...]:
-        """This frame's slice through a contour of another frame.
+    def slice_at(self, other: "Frame", contour: Shape, fallback: Floats) -> tuple[int, ...]:
+        """The index of this frame's slice that passes through a contour of another frame.
 
-        `rest` is a position in the world, which serves for the axes that the other frame lacks.
+        `fallback` is a position in the world, which is used for axes that the other frame lacks.
         """
-        position, origin = rest[-self.ndim :].copy(), other.origin(contour)
+        position = fallback[-self.ndim :].copy()
+        origin = other.origin(contour)
         for axis in range(-min(self.ndim, other.ndim), 0):
             position[axis] = origin[axis] * unit_factor(other.units[axis], self.units[axis])
         data = apply_affine(position, invert_affine(self.matrix))
-        return tuple(round(at) for at in data[slice_axes_of(plane_of(contour), self.ndim)].tolist())
+        slice_axes = slice_axes_of(plane_of(contour), self.ndim)
+        return tuple(round(value) for value in data[slice_axes].tolist())
 
     def to_world(self, shape: ShapeT, units: str = "") -> ShapeT:
         """A shape in data coordinates, moved into the world.
 
-        Both its axes take the unit of its columns, or `units` if they convert to it.
+        Both its axes get `units` if they convert to that, and otherwise the unit of the columns.
         """
         return map_parts(shape, partial(self._to_world, units=units))
 
@@ -225,7 +129,8 @@ class Frame:
 
     def _to_world(self, contour: Contour, units: str) -> Contour:
         own = self.units[plane_of(contour)[1]]
-        units = units if are_convertible(own, units) else own or contour.units
+        if not are_convertible(own, units):
+            units = own or contour.units
         matrix = self.plane_matrix(contour, units)
         if units == contour.units and (matrix == np.eye(3)).all():
             return contour
@@ -242,17 +147,17 @@ class Frame:
         forward = self.plane_matrix(contour, contour.units)
         if (forward == np.eye(3)).all():
             return contour
-        contour, matrix = (
-            _shift_patient_plane(contour, forward, contour.units, 1),
-            invert_affine(forward),
-        )
-        units = "" if self.units[plane_of(contour)[1]] else contour.units  # one that napari lacks
+        # A unit that napari does not know cannot be the layer's, so it stays with the contour.
+        layer_has_unit = bool(self.units[plane_of(contour)[1]])
         return transform_contour(
-            contour, partial(apply_affine, matrix=matrix), units=units, pixel_size=None
+            _shift_patient_plane(contour, forward, contour.units, 1),
+            partial(apply_affine, matrix=invert_affine(forward)),
+            units="" if layer_has_unit else contour.units,
+            pixel_size=None,
         )
 
     def scale_only(self) -> "Frame":
-        """The frame of the layer's image by itself, before it was turned or shifted."""
+        """The frame with the same pixel size, and without any rotation or translation."""
         steps = np.linalg.norm(self.matrix[:-1, :-1], axis=0)
         return Frame.from_matrix(np.diag([*steps, 1.0]), self.units)
 
@@ -267,3 +172,119 @@ class Frame:
             for axis, unit in enumerate(self.units)
         ]
         return Frame.from_matrix(whole, units)
+
+
+def _shift_patient_plane(contour: Contour, matrix: Floats, units: str, sign: int) -> Contour:
+    """Compensate for a layer's translation, so that the contour keeps its place in the patient.
+
+    `sign` is -1 on the way from data to world coordinates, and 1 on the way back.
+    """
+    plane = contour.provenance.current.patient_plane
+    millimetres = millimetres_per_unit(units)
+    translation = matrix[:2, 2]
+    is_rotated = matrix[0, 1] or matrix[1, 0]
+    if plane is None or millimetres is None or is_rotated or not translation.any():
+        return contour
+    origin, *directions = np.array(plane)
+    plane = as_patient_plane(origin + sign * millimetres * translation @ directions, *directions)
+    return replace(
+        contour, provenance=replace_current_provenance(contour.provenance, patient_plane=plane)
+    )
+
+
+def plane_of(contour: Shape) -> Plane:
+    """The plane of its stack in which a contour was drawn."""
+    return contour.provenance.current.plane
+
+
+def with_plane(shape: ShapeT, plane: Plane) -> ShapeT:
+    """The shape, marked as lying in `plane`."""
+    if plane == plane_of(shape):
+        return shape
+    return map_parts(
+        shape,
+        lambda part: replace(
+            part, provenance=replace_current_provenance(part.provenance, plane=plane)
+        ),
+    )
+
+
+def slice_axes_of(plane: Plane, ndim: int) -> list[int]:
+    """The axes that number the slices parallel to `plane`."""
+    return [axis for axis in range(-ndim, 0) if axis not in plane]
+
+
+def displayed_axes(viewer: Any) -> list[int]:
+    """The axes that the canvas shows, counted from the end."""
+    return [axis - viewer.dims.ndim for axis in viewer.dims.displayed]
+
+
+def embed_in_stack(points: Floats, index: tuple[int, ...], plane: Plane, ndim: int) -> Floats:
+    """(N, 2) points in one slice, as (N, ndim) vertices."""
+    vertices = np.empty((len(points), ndim))
+    vertices[:, plane] = points
+    vertices[:, slice_axes_of(plane, ndim)] = pad_slice_index(index, ndim)
+    return vertices
+
+
+def pad_slice_index(index: tuple[int, ...], ndim: int) -> tuple[int, ...]:
+    """A slice's index in a stack of `ndim` axes. Leading entries are set to 0, or are dropped."""
+    padded = (0,) * ndim + index
+    return padded[len(padded) - (ndim - 2) :]
+
+
+def apply_affine(points: Floats, matrix: Floats) -> Floats:
+    """(..., D) points under a homogeneous (D + 1, D + 1) matrix."""
+    return points @ matrix[:-1, :-1].T + matrix[:-1, -1]
+
+
+def invert_affine(matrix: Floats) -> Floats:
+    """The inverse of a homogeneous matrix."""
+    return np.asarray(np.linalg.inv(matrix), dtype=np.float64)
+
+
+@cache
+def _pint_unit(name: str) -> Any:
+    """The unit that has this name, or pixels if pint knows none."""
+    registry: Any = pint.get_application_registry()  # type: ignore[no-untyped-call]
+    if name in ("", "px"):  # pint's "px" is 1/96 inch
+        return registry.Unit("pixel")
+    try:
+        return registry.Unit(name)
+    except Exception:  # pint evaluates the text as an expression, which can fail in any way
+        return registry.Unit("pixel")
+
+
+@cache
+def unit_name(unit: Any) -> str:
+    """The short name of one of a layer's units."""
+    name = format(unit, "~").replace("\u03bc", "µ")  # newer pints write micro as a Greek mu
+    return {"pixel": "", "px": "", "µ": "µm"}.get(name, name)
+
+
+@cache
+def are_convertible(old: str, new: str) -> bool:
+    """Whether both are known units of length."""
+    return all(_pint_unit(name).is_compatible_with("metre") for name in (old, new))
+
+
+def layer_unit(name: str) -> str:
+    """A contour's unit if a layer can have it too, and otherwise pixels."""
+    return name if are_convertible(name, name) else ""
+
+
+@cache
+def unit_factor(old: str, new: str) -> float:
+    """The factor that converts lengths between units. As in napari, it is 1 if there is none."""
+    if not are_convertible(old, new):
+        return 1.0
+    return float((1.0 * _pint_unit(old)).m_as(_pint_unit(new)))
+
+
+def viewer_unit_factors(units: Sequence[str], viewer: Any) -> Floats:
+    """For each axis of a layer, the factor that converts its unit to that of the viewer."""
+    shared = viewer.dims.units
+    if shared is None:  # the layers disagree, so napari converts nothing
+        return np.ones(len(units))
+    viewer_units = map(unit_name, shared[-len(units) :])
+    return np.array(list(map(unit_factor, units, viewer_units)))

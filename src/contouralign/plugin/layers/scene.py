@@ -1,4 +1,4 @@
-"""Where results stand in the viewer, and what it looks at."""
+"""The viewer's scene: which slice and region it shows, and where a mean is placed in it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -16,6 +16,7 @@ from .frames import (
     Frame,
     Plane,
     apply_affine,
+    displayed_axes,
     embed_in_stack,
     layer_unit,
     plane_of,
@@ -27,13 +28,13 @@ from .frames import (
 )
 from .step_layers import is_result
 
-_GAP = 0.15  # between the images and the stage, in widths of what is staged
-_CANVAS_FRACTION = 0.6  # of the canvas, by what is zoomed in on
-_ZOOM_THRESHOLD = 0.2  # of the scene's width: anything narrower is worth zooming in on
+_GAP = 0.15  # between the images and the mean, as a fraction of the mean's size
+_CANVAS_FRACTION = 0.6  # how much of the canvas a layer fills after zooming in on it
+_ZOOM_THRESHOLD = 0.2  # layers smaller than this fraction of the scene are zoomed in on
 
 
 def displayed_plane(viewer: ViewerModel, ndim: int) -> Plane:
-    """The plane on show of a layer with `ndim` axes."""
+    """The plane in which the viewer shows a layer that has `ndim` axes."""
     axes = [axis - viewer.dims.ndim for axis in viewer.dims.order]
     first, second = sorted([axis for axis in axes if axis >= -ndim][-2:])
     return first, second
@@ -54,13 +55,11 @@ def go_to_slice(viewer: ViewerModel, frame: Frame, contour: Shape) -> None:
 
 def zoom_to_layers(viewer: ViewerModel, layers: Sequence[Layer]) -> None:
     """Show the whole scene, or just `layers` if they would be too small in it."""
-    shown = [axis - viewer.dims.ndim for axis in viewer.dims.displayed]
-    corners = np.vstack(
-        [
-            (layer.extent.world * viewer_unit_factors(Frame.of(layer).units, viewer))[:, shown]
-            for layer in layers
-        ]
-    )
+    shown = displayed_axes(viewer)
+    extents = [
+        layer.extent.world * viewer_unit_factors(Frame.of(layer).units, viewer) for layer in layers
+    ]
+    corners = np.vstack([extent[:, shown] for extent in extents])
     low, high = corners.min(axis=0), corners.max(axis=0)
     scene = viewer.layers.extent.world[:, shown]
     viewer.fit_to_view()
@@ -75,7 +74,7 @@ def pan_to_contour(viewer: ViewerModel, frame: Frame, contour: Shape) -> None:
     """Move the view to a contour in a frame's data, but only if some of it is out of sight."""
     vertices = embed_in_stack(contour.points, contour.slice, plane_of(contour), frame.ndim)
     world = apply_affine(vertices, frame.matrix) * viewer_unit_factors(frame.units, viewer)
-    points = world[:, [axis - viewer.dims.ndim for axis in viewer.dims.displayed]]
+    points = world[:, displayed_axes(viewer)]
     camera, size = viewer.scene.camera, np.array(viewer.canvas.size)
     if (np.abs(points - camera.center[-2:]) * camera.zoom > size / 2).any():
         camera.center = (0, *(points.min(axis=0) + points.max(axis=0)) / 2)
@@ -83,13 +82,13 @@ def pan_to_contour(viewer: ViewerModel, frame: Frame, contour: Shape) -> None:
 
 
 def right_edge(viewer: ViewerModel, contour: Shape) -> float | None:
-    """Where the user's own layers end, along a contour's columns and in its units, if anywhere."""
+    """The right edge of the user's own layers, if any, in a contour's plane and units."""
     axis = plane_of(contour)[1]
     edges = [
         float(layer.extent.world[1, axis])
         * unit_factor(unit_name(layer.units[axis]), contour.units)
         for layer in viewer.layers
-        # Marks may lie on the stage.
+        # Points do not count, because the user may have placed them on the mean.
         if layer.ndim >= -axis and not (is_result(layer) or isinstance(layer, Points))
     ]
     return max(filter(np.isfinite, edges), default=None)
@@ -97,10 +96,17 @@ def right_edge(viewer: ViewerModel, contour: Shape) -> float | None:
 
 @dataclass(frozen=True, eq=False)
 class MeanPlacement:
-    """The place of shapes that belong to no image, such as a mean.
+    """Where a mean is drawn, along with other shapes in its coordinates.
 
-    Their data are the mean's world coordinates. Only their layers' translation takes them off
-    the images, so that both can be seen.
+    These belong to no image. Their layers' data are the mean's world coordinates, and only the
+    layers' translation moves them clear of the images.
+
+    Attributes
+    ----------
+    frame : Frame
+        Of those layers.
+    anchor : Contour or Specimen
+        The mean, in the plane and slice in which it is drawn.
     """
 
     frame: Frame
@@ -110,34 +116,43 @@ class MeanPlacement:
     def beside(
         cls, mean: Shape, edge: float | None, source: Frame | None = None
     ) -> "MeanPlacement":
-        """A stage to the right of `edge`; in every slice, if the mean lies in the image plane."""
+        """A place to the right of `edge`, or else where the mean lies.
+
+        `source` is the frame of the contours' layer. A mean in the image plane gets a 2-D frame,
+        which napari shows in every slice.
+        """
         shift = np.eye(3)
         if edge is not None:
             gap = _GAP * np.ptp(mean.points, axis=0).max()
             shift[1, 2] = edge + gap - mean.points[:, 1].min()
-        frame = source and source.with_plane(mean, shift)
-        if frame and plane_of(mean) != IMAGE_PLANE:
-            return cls(frame, mean)
-        units = frame.units[-2:] if frame else [layer_unit(mean.units)] * 2
+        if source is None:
+            units = (layer_unit(mean.units),) * 2
+        else:
+            frame = source.with_plane(mean, shift)
+            if plane_of(mean) != IMAGE_PLANE:
+                return cls(frame, mean)
+            units = frame.units[-2], frame.units[-1]
         flat = map_parts(mean, lambda part: replace(part, slice=()))
         return cls(Frame.from_matrix(shift, units), with_plane(flat, IMAGE_PLANE))
 
-    def place(self, shape: ShapeT) -> ShapeT:
-        """A shape in the mean's coordinates, as the stage's layers hold it."""
-        return move_to_slice(shape, self.anchor)
-
-    def shapes(self, shapes: Sequence[Shape], name: str, *style: Any, **more: Any) -> Shapes:
-        """A `make_shapes_layer` of shapes in the mean's coordinates."""
-        return make_shapes_layer(list(map(self.place, shapes)), self.frame, name, *style, **more)
-
-    def coloured(self, shape: Shape, name: str, values: Floats) -> Points:
-        """A `make_coloured_outline_layer` of a shape in the mean's coordinates."""
-        return make_coloured_outline_layer(self.place(shape), self.frame, name, values)
-
     @property
     def shift(self) -> Floats:
-        """What takes the mean's coordinates to where they are drawn."""
+        """The translation from the mean's coordinates to where they are drawn."""
         return self.frame.plane_matrix(self.anchor, self.anchor.units)[:2, 2]
+
+    def place(self, shape: ShapeT) -> ShapeT:
+        """Put a shape that is in the mean's coordinates into the mean's plane and slice."""
+        return move_to_slice(shape, self.anchor)
+
+    def shapes(
+        self, shapes: Sequence[Shape], name: str, colour: str | Sequence[str], **style: Any
+    ) -> Shapes:
+        """Call `make_shapes_layer` for shapes in the mean's coordinates."""
+        return make_shapes_layer(list(map(self.place, shapes)), self.frame, name, colour, **style)
+
+    def coloured(self, shape: Shape, name: str, values: Floats) -> Points:
+        """Call `make_coloured_outline_layer` for a shape in the mean's coordinates."""
+        return make_coloured_outline_layer(self.place(shape), self.frame, name, values)
 
 
 def move_to_slice(shape: ShapeT, other: Shape) -> ShapeT:

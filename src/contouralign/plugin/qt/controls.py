@@ -1,4 +1,4 @@
-"""The parts that the widgets have in common."""
+"""Controls with labels and tooltips, and the layouts that the widgets arrange them in."""
 
 import html
 from collections.abc import Callable, Sequence
@@ -32,11 +32,11 @@ def format_tooltip(text: str) -> str:
 
 def make_control(kind: type[_Control], label: str, tip: str, **options: Any) -> _Control:
     """A magicgui control with a label and a tooltip."""
-    made = kind(label=label, tooltip=format_tooltip(tip), **options)
-    made.native.setToolTip(made.tooltip)  # or a slider's number and label would have none
-    if isinstance(made.native, QComboBox):
-        keep_narrow(made.native)
-    return made
+    control = kind(label=label, tooltip=format_tooltip(tip), **options)
+    control.native.setToolTip(control.tooltip)  # or else a slider's number would have none
+    if isinstance(control.native, QComboBox):
+        keep_narrow(control.native)
+    return control
 
 
 def set_quietly(control: Any, value: Any) -> None:
@@ -79,11 +79,15 @@ class Form(QWidget):
         self._layout.setContentsMargins(0, 0, 0, 0)
         self._layout.setVerticalSpacing(5)
         self._layout.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
-        for one in controls:
-            self.add("" if isinstance(one, CheckBox) else one.label, one.native)
+        self.add_controls(*controls)
+
+    def add_controls(self, *controls: Widget) -> None:
+        """Add a row for each control. A check box shows its label itself."""
+        for control in controls:
+            self.add("" if isinstance(control, CheckBox) else control.label, control.native)
 
     def add(self, label: str, field: QWidget) -> None:
-        """Add a row, whose label explains itself as its field does."""
+        """Add a row. Its label gets the field's tooltip."""
         title = QLabel(label)
         title.setToolTip(field.toolTip())
         self._layout.addRow(title, field)
@@ -92,8 +96,8 @@ class Form(QWidget):
         """Add a row that takes the whole width."""
         self._layout.insertRow(position, part)
 
-    def show_row(self, one: Widget, shown: bool) -> None:
-        self._layout.setRowVisible(one.native, shown)
+    def show_row(self, control: Widget, shown: bool) -> None:
+        self._layout.setRowVisible(control.native, shown)
 
 
 def make_row(*parts: Widget | QWidget) -> QWidget:
@@ -102,12 +106,26 @@ def make_row(*parts: Widget | QWidget) -> QWidget:
     layout = QHBoxLayout(holder)
     layout.setContentsMargins(0, 0, 0, 0)
     for part in parts:
-        layout.addWidget(_native(part))
+        layout.addWidget(_as_qt_widget(part))
     return holder
 
 
+def lay_out_column(parent: QWidget, parts: Sequence[Widget | QWidget]) -> QVBoxLayout:
+    """Lay out the parts of a widget from top to bottom."""
+    layout = QVBoxLayout(parent)
+    layout.setSpacing(5)
+    for part in parts:
+        layout.addWidget(_as_qt_widget(part))
+    return layout
+
+
+def _as_qt_widget(part: Widget | QWidget) -> QWidget:
+    native: QWidget = part.native if isinstance(part, Widget) else part
+    return native
+
+
 class Section(QWidget):
-    """Controls that are folded away under a title until they are asked for."""
+    """Controls under a title, which are hidden until the user clicks that."""
 
     def __init__(self, title: str, *parts: Widget | QWidget) -> None:
         super().__init__()
@@ -130,10 +148,10 @@ class Section(QWidget):
 
 
 class LayerChoice:
-    """A list of the layers that suit. Until one is chosen, it follows the newest `preferred` one.
+    """A list of the viewer's layers for which `suits` is true.
 
-    It never moves to a widget's result by itself. With `nothing`, the list starts with that entry
-    for no layer, and stays on it.
+    Until the user chooses one, it shows the topmost that is `preferred`, but never a widget's
+    result. With `nothing`, the list starts with an entry of that name for no layer, and shows that.
     """
 
     def __init__(
@@ -146,12 +164,14 @@ class LayerChoice:
         preferred: Callable[[Layer], bool] = lambda layer: True,
         nothing: str = "",
     ) -> None:
-        self._layers, self._suits, self._preferred = viewer.layers, suits, preferred
-        self._nothing = [(nothing, None)] if nothing else []
+        self._layers = viewer.layers
+        self._suits = suits
+        self._preferred = preferred
+        self._nothing = nothing
         self._chosen: Layer | None = None
-        self._announced: Layer | None = None
+        self._last_notified: Layer | None = None
         self._listeners: list[Callable[[], object]] = []
-        self.box = make_control(ComboBox, label, tip, choices=self._entries)
+        self.box = make_control(ComboBox, label, tip, choices=self._list_entries)
         self.box.changed.connect(self._on_choice)
         events = viewer.layers.events
         for event in (events.inserted, events.removed, events.renamed):
@@ -169,11 +189,11 @@ class LayerChoice:
 
     @property
     def is_chosen(self) -> bool:
-        """Whether the layer was chosen, and did not just come up."""
+        """Whether the layer was chosen, and is not just the default."""
         return self._chosen is not None and self._chosen is self.layer
 
     def require_layer(self, advice: str) -> Any:
-        """The layer, or an error that says how to get one."""
+        """The layer. If there is none, this raises an error with that `advice`."""
         if self.layer is None:
             raise ContourError(advice)
         return self.layer
@@ -181,31 +201,35 @@ class LayerChoice:
     def on_change(self, listener: Callable[[], object]) -> None:
         self._listeners.append(listener)
 
-    def _entries(self, box: Widget | None = None) -> list[tuple[str, Layer | None]]:
+    def _list_entries(self, box: Widget | None = None) -> list[tuple[str, Layer | None]]:
         layers = list(filter(self._suits, self._layers))
+        entries: list[tuple[str, Layer | None]] = [(layer.name, layer) for layer in layers]
         only_results = bool(layers) and all(map(is_result, layers))
-        nothing = self._nothing or [("None", None)] * only_results
-        return [*nothing, *((layer.name, layer) for layer in layers)]
+        if self._nothing or only_results:
+            entries.insert(0, (self._nothing or "None", None))
+        return entries
 
     def _on_choice(self) -> None:
         self._chosen = self.layer
-        self._announce()
+        self._notify()
 
     def _refresh(self) -> None:
-        layers = [layer for _, layer in self._entries() if layer is not None]
+        layers = list(filter(self._suits, self._layers))
+        inputs = [layer for layer in layers if not is_result(layer)]
         with self.box.changed.blocked():
             self.box.reset_choices()
             if self._chosen in layers:
                 self.box.value = self._chosen
-            elif not self._nothing and (own := [one for one in layers if not is_result(one)]):
-                self.box.value = (list(filter(self._preferred, own)) or own)[-1]
+            elif inputs and not self._nothing:
+                candidates = list(filter(self._preferred, inputs)) or inputs
+                self.box.value = candidates[-1]
             elif layers or self._nothing:
                 self.box.value = None
-        self._announce()
+        self._notify()
 
-    def _announce(self) -> None:
-        if self.layer is not self._announced:
-            self._announced = self.layer
+    def _notify(self) -> None:
+        if self.layer is not self._last_notified:
+            self._last_notified = self.layer
             for listener in self._listeners:
                 listener()
 
@@ -219,17 +243,3 @@ def require_selected_shapes(viewer: ViewerModel) -> tuple[Shapes, list[int]]:
             "with its Select shapes tool"
         )
     return layer, sorted(layer.selected_data)
-
-
-def _native(part: Widget | QWidget) -> QWidget:
-    native: QWidget = part.native if isinstance(part, Widget) else part
-    return native
-
-
-def lay_out_column(parent: QWidget, parts: Sequence[Widget | QWidget]) -> QVBoxLayout:
-    """Lay out the parts of a widget from top to bottom."""
-    layout = QVBoxLayout(parent)
-    layout.setSpacing(5)
-    for part in parts:
-        layout.addWidget(_native(part))
-    return layout

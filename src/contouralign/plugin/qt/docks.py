@@ -1,4 +1,4 @@
-"""The widgets' docks: tabs of one another, under short titles."""
+"""The widgets' docks, which are tabs of one another."""
 
 from typing import Any
 
@@ -18,22 +18,24 @@ def open_widget(viewer: Any, name: str) -> Any:
 
 
 def find_dock(widget: QWidget) -> tuple[QDockWidget, QMainWindow] | None:
-    """The dock that a widget is in, and that one's window."""
+    """The dock that a widget is in, and the dock's window."""
     dock = widget.parentWidget()
-    window = dock.parentWidget() if dock else None
-    found = isinstance(dock, QDockWidget) and isinstance(window, QMainWindow)
-    return (dock, window) if found else None  # type: ignore[return-value]
+    if isinstance(dock, QDockWidget):
+        window = dock.parentWidget()
+        if isinstance(window, QMainWindow):
+            return dock, window
+    return None
 
 
 def join_tabs(dock: QDockWidget, window: QMainWindow, kind: type[QWidget]) -> None:
-    """Make a dock a tab beside another whose widget is of that kind. napari would stack them."""
+    """Make a dock a tab beside those whose widgets are of one `kind`. napari would stack them."""
     others = [
         other
         for other in window.findChildren(QDockWidget)
         if other is not dock and isinstance(other.widget(), kind) and not other.isFloating()
     ]
     shown = [other for other in others if not other.isHidden()]
-    if shown and not set(shown) & set(window.tabifiedDockWidgets(dock)):
+    if shown and set(shown).isdisjoint(window.tabifiedDockWidgets(dock)):
         window.tabifyDockWidget(shown[-1], dock)
         dock.show()
         dock.raise_()

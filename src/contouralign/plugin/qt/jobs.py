@@ -103,10 +103,16 @@ class JobBar(QWidget):
 
     def show_message(self, message: str | Summary) -> None:
         """Show a finished text, a notice or a summary in place of the earlier message."""
-        summary = _as_summary(message)
-        self.notices = [fact for fact in summary.facts if isinstance(fact, Notice)]
-        self.notices += map(as_notice, summary.cautions)
-        self.message.show_text(format_summary(summary, self._vocabulary))
+        if isinstance(message, Summary):
+            self.notices = list(message.cautions)
+            text = format_summary(message, self._vocabulary)
+        elif isinstance(message, Notice):
+            self.notices = [message]
+            text = format_notice(message, self._vocabulary)
+        else:
+            self.notices = []
+            text = message
+        self.message.show_text(text)
 
     def show_message_if_idle(self, message: str | Summary) -> None:
         """Show a message, unless it would take the place of a job's progress."""
@@ -190,17 +196,18 @@ class JobBar(QWidget):
             raise
         if job is self._job:  # or else `finish` has started another one
             self._set_job(None)
-            self._show_outcome(_as_summary(message), [] if job.quiet else job.warnings)
+            self._show_outcome(message, [] if job.quiet else job.warnings)
 
-    def _show_outcome(self, summary: Summary, warned: list[Notice]) -> None:
-        reported = {*summary.facts, *summary.cautions}
-        further = [notice for notice in dict.fromkeys(warned) if notice not in reported]
-        shown, hidden = further[:_MAX_WARNINGS_SHOWN], further[_MAX_WARNINGS_SHOWN:]
-        self.show_message(summary + Summary(cautions=tuple(shown)))
-        if hidden:
-            self.notices += hidden
-            more = format_count(len(hidden), "more warning")
-            self.message.show_text(f"{self.message.text()}\nAnd {more}.")
+    def _show_outcome(self, message: str | Summary, warned: list[Notice]) -> None:
+        """Show a job's message, and below it the first few warnings that it does not include."""
+        self.show_message(message)
+        further = [notice for notice in dict.fromkeys(warned) if notice not in self.notices]
+        shown = Summary(cautions=tuple(further[:_MAX_WARNINGS_SHOWN]))
+        lines = [self.message.text(), format_summary(shown, self._vocabulary)]
+        if hidden := further[_MAX_WARNINGS_SHOWN:]:
+            lines.append(f"And {format_count(len(hidden), 'more warning')}.")
+        self.notices += further
+        self.message.show_text("\n".join(filter(None, lines)))
 
     def _on_bug(self, job: _Job, error: Exception) -> None:
         if job is self._job:
@@ -235,14 +242,6 @@ class JobBar(QWidget):
     def _show_compiling(self, job: _Job) -> None:
         if job is self._job:
             self.show_message(COMPILING_MESSAGE)
-
-
-def _as_summary(message: str | Summary) -> Summary:
-    if isinstance(message, Summary):
-        return message
-    if isinstance(message, Notice):
-        return Summary(cautions=(message,))
-    return Summary(facts=(message,))
 
 
 def _collect_warning(job: _Job, details: tuple[Any, ...]) -> None:

@@ -1,179 +1,188 @@
-"""MERGED: write one docstring.
-
-Asking the user to click some points on the canvas.
-
-The controls with which landmarks are named and stretches hidden, in pairs and groups.
-"""
+"""Marking contours by clicking on the canvas: naming landmarks, and hiding stretches."""
 
 from collections.abc import Callable, Collection
 
 import numpy as np
 from magicgui.widgets import LineEdit, Widget
-from napari.layers import Points, Shapes
+from napari.layers import Layer, Points, Shapes
 
 from ...core.arrays import Floats
 from ...core.errors import ContourError
-from ...core.text import format_count, format_sentence
-from ..layers.builders import HIDDEN_COLOUR, line_width, make_points_layer
+from ...core.text import format_count
+from ..layers.builders import HIDDEN_COLOUR, make_points_layer
 from ..layers.frames import Frame
 from ..layers.step_layers import add_results, is_result, remove_results
 from ..qt.controls import Form, LayerChoice, Section, make_control, make_row
 from ..workspace.group_display import TRANSFERRED_LAYER
-from ..workspace.mark_layers import DOT_DIAMETER, HIDDEN_LAYER, MarkLayers
+from ..workspace.mark_layers import HIDDEN_LAYER, MarkLayers, dot_size
 from .panel import Panel
 
 CLICKS_LAYER = "click here"
 
 
 class ClickPrompt:
-    """Takes clicks in a Points layer that is there only for as long as it is needed."""
+    """Asks the user for some clicks, in a Points layer that is removed again afterwards."""
 
     def __init__(self, panel: Panel) -> None:
         self._panel = panel
         self._layer: Points | None = None
         self._prompts: tuple[str, ...] = ()
-        self._then: Callable[[Floats], object] = print
-        self._count = 0
+        self._finish: Callable[[Floats], object] = lambda vertices: None
+        self._n_clicks = 0
 
     def ask(
-        self, layer: Points, prompts: tuple[str, ...], then: Callable[[Floats], object]
+        self, layer: Points, prompts: tuple[str, ...], finish: Callable[[Floats], object]
     ) -> None:
-        """Show a prompt for each click in an empty layer, `then` call with the (P, D) vertices."""
-        self._layer, self._prompts, self._then, self._count = layer, prompts, then, 0
+        """Show a prompt for each click in an empty layer. `finish` gets the (P, D) vertices."""
+        self._layer = layer
+        self._prompts = prompts
+        self._finish = finish
+        self._n_clicks = 0
         add_results(self._panel.viewer, [layer], [self._panel.step])
         layer.mode = "add"
-        self._panel.job.show_message(f"{prompts[0]} To give up, delete the layer {CLICKS_LAYER!r}.")
+        self._panel.job.show_message(f"{prompts[0]} To cancel, delete the layer {CLICKS_LAYER!r}.")
 
     def refresh(self) -> None:
-        """Go on, if there was a click."""
+        """If there has been a click, show the next prompt or finish."""
         layer, panel = self._layer, self._panel
-        if layer not in panel.viewer.layers or layer is None or len(layer.data) == self._count:
+        if layer is None or layer not in panel.viewer.layers or len(layer.data) == self._n_clicks:
             return
-        self._count = len(layer.data)
-        if self._count < len(self._prompts):
-            panel.job.show_message(self._prompts[self._count])
+        self._n_clicks = len(layer.data)
+        if self._n_clicks < len(self._prompts):
+            panel.job.show_message(self._prompts[self._n_clicks])
             return
         self._layer = None
         remove_results(panel.viewer, [CLICKS_LAYER])
-        panel.run_action(lambda: self._then(np.array(layer.data[: len(self._prompts)])))
+        panel.run_action(lambda: self._finish(np.array(layer.data[: len(self._prompts)])))
 
 
 class MarkControls:
-    """A folded section that marks the contours of one Shapes layer.
+    """The `section` *Known landmarks and hidden stretches*, for the contours of one Shapes layer.
 
-    `target` gives that layer, and the shapes in it that the user is looking at, if any.
+    `get_target` returns that layer, and the shapes in it that the user is looking at, if any.
+    `target_choice` is the widget's control for choosing them.
     """
 
     def __init__(
         self,
         panel: Panel,
         clicks: ClickPrompt,
-        target: Callable[[], tuple[Shapes, Collection[int]]],
-        *leading: Widget,
+        get_target: Callable[[], tuple[Shapes, Collection[int]]],
+        target_choice: Widget,
     ) -> None:
-        self._panel, self._clicks, self._target = panel, clicks, target
+        self._panel = panel
+        self._clicks = clicks
+        self._get_target = get_target
         self._marks: MarkLayers | None = None
         self.name = make_control(
             LineEdit,
             "Name",
-            "For the landmarks that you click next. Equal names correspond exactly.",
+            "The name of the landmarks that you click next. Landmarks of the same name correspond "
+            "exactly.",
             value="landmark 1",
         )
         self.name.changed.connect(self._on_name)
         self.place_button = panel.button(
             "Place landmarks",
             "Click this landmark on any of the contours. Points can be moved and deleted later.",
-            self._place,
+            self._place_landmarks,
         )
         self.hide_button = panel.button(
             "Hide a stretch",
             "Click the two ends of a stretch that is not the object's own outline.",
-            self._hide,
+            self._hide_stretch,
         )
         self.points = LayerChoice(
             panel.viewer,
             "Or from",
             "A Points layer of your own, with a feature called 'name'.",
-            lambda layer: (
-                isinstance(layer, Points)
-                and (not is_result(layer) or layer.name == TRANSFERRED_LAYER)
-            ),
+            _may_hold_landmarks,
         )
         self.take_button = panel.button(
-            "Take", "Give each named point to the nearest contour in its slice.", self._take
+            "Take",
+            "Give each named point to the nearest contour in its slice.",
+            self._import_landmarks,
         )
         self.take_button.max_width = 70
-        self.form, other = Form(*leading, self.name), Form()
-        other.add(self.points.box.label, make_row(self.points.box, self.take_button))
+        self.form = Form(target_choice, self.name)
+        import_form = Form()
+        import_form.add(self.points.box.label, make_row(self.points.box, self.take_button))
         self.section = Section(
             "Known landmarks and hidden stretches",
             self.form,
             make_row(self.place_button, self.hide_button),
-            other,
+            import_form,
         )
-        panel.workspace.noted.connect(panel.job.show_message_if_idle)
+        panel.workspace.status_changed.connect(panel.job.show_message_if_idle)
 
-    def _begin(self) -> MarkLayers:
+    def _begin_marking(self) -> MarkLayers:
         workspace = self._panel.workspace
-        opened = workspace.study_of(self._target()[0])
-        if not opened.read().contour_entries:
-            raise ContourError(opened.problem)
+        layer, _ = self._get_target()
+        opened = workspace.study_of(layer)
+        opened.read()
+        opened.require_contours()
         self._panel.bring_forward()
-        self._marks = marks = workspace.marks_of(opened)
-        marks.preferred = lambda: self._shapes_in(opened.layer)
-        return marks
+        self._marks = workspace.marks_of(opened)
+        self._marks.get_preferred = lambda: self._find_preferred(opened.layer)
+        return self._marks
 
-    def _shapes_in(self, layer: Shapes) -> Collection[int]:
+    def _find_preferred(self, layer: Shapes) -> Collection[int]:
         try:
-            target, shapes = self._target()
-        except (ContourError, RuntimeError):  # its layer or the widget has gone since
+            target, indices = self._get_target()
+        except (ContourError, RuntimeError):  # the layer or the widget has been deleted since
             return ()
-        return shapes if target is layer else ()
-
-    def _place(self) -> None:
-        if not (name := self.name.value.strip()):
-            raise ContourError("give the landmark a name first")
-        marks, viewer = self._begin(), self._panel.viewer
-        marks.show(viewer, with_points=True)
-        marks.name_next(name)
-        assert marks.points is not None
-        viewer.layers.selection.active = marks.points
-        marks.points.visible, marks.points.mode = True, "add"
-        self._panel.job.show_message(
-            f"Click {name!r} on any of the contours, then change the name."
-        )
+        return indices if target is layer else ()
 
     def _on_name(self) -> None:
         if self._marks is not None:
-            self._marks.name_next(self.name.value.strip())
+            self._marks.set_next_name(self.name.value.strip())
 
-    def _hide(self) -> None:
-        marks = self._begin()
+    def _place_landmarks(self) -> None:
+        name = self.name.value.strip()
+        if not name:
+            raise ContourError("give the landmark a name first")
+        marks, viewer = self._begin_marking(), self._panel.viewer
+        marks.show(viewer, with_points=True)
+        marks.set_next_name(name)
+        assert marks.points is not None
+        viewer.layers.selection.active = marks.points
+        marks.points.visible = True
+        marks.points.mode = "add"
+        self._panel.job.show_message(
+            f"Click {name!r} on any of the contours. For the next landmark, change the name."
+        )
+
+    def _hide_stretch(self) -> None:
+        marks, panel = self._begin_marking(), self._panel
         frame = Frame.of(marks.source)
-        contours = self._panel.workspace.study_of(marks.source).study.contours
-        size = DOT_DIAMETER * line_width([frame.to_data(contours[0])])
+        first = panel.workspace.study_of(marks.source).study.contours[0]
+        layer = make_points_layer(
+            np.empty((0, frame.ndim)),
+            frame,
+            CLICKS_LAYER,
+            size=dot_size([frame.to_data(first)]),
+            colour=HIDDEN_COLOUR,
+        )
 
-        def hide(ends: Floats) -> None:
-            name = marks.hide(self._panel.viewer, ends)
-            self._panel.workspace.refresh()
-            self._panel.job.show_message(
-                f"Hid a stretch of {name!r}. To undo, delete it from {HIDDEN_LAYER!r}."
+        def finish(ends: Floats) -> None:
+            name = marks.hide_stretch(panel.viewer, ends)
+            panel.workspace.refresh()
+            panel.job.show_message(
+                f"Hid a stretch of {name!r}. To undo that, delete it from {HIDDEN_LAYER!r}."
             )
 
-        self._clicks.ask(
-            make_points_layer(
-                np.empty((0, frame.ndim)), frame, CLICKS_LAYER, size=size, colour=HIDDEN_COLOUR
-            ),
-            ("Click one end of the stretch.", "Click its other end."),
-            hide,
-        )
+        self._clicks.ask(layer, ("Click one end of the stretch.", "Click its other end."), finish)
 
-    def _take(self) -> None:
+    def _import_landmarks(self) -> None:
         layer = self.points.require_layer("choose a Points layer to take the landmarks from")
-        count = self._begin().take(self._panel.viewer, layer)
+        count = self._begin_marking().import_landmarks(self._panel.viewer, layer)
         self._panel.workspace.refresh()
-        left = len(layer.data) - count
-        note = f" Left out {left:,} with no name, or no contour in their slice." * bool(left)
-        self._panel.job.show_message(
-            format_sentence(f"took {format_count(count, 'landmark')}") + note
-        )
+        message = f"Took {format_count(count, 'landmark')}."
+        if count < len(layer.data):
+            left_out = format_count(len(layer.data) - count, "point")
+            message += f" Left out {left_out} without a name, or in a slice without a contour."
+        self._panel.job.show_message(message)
+
+
+def _may_hold_landmarks(layer: Layer) -> bool:
+    return isinstance(layer, Points) and (not is_result(layer) or layer.name == TRANSFERRED_LAYER)

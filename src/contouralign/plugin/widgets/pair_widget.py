@@ -1,9 +1,10 @@
 """The widget *Register a pair*."""
 
+import contextlib
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import cast
+from typing import Any
 
 import numpy as np
 from magicgui.widgets import CheckBox, ComboBox, Widget
@@ -12,14 +13,13 @@ from napari.layers import Image, Labels, Layer, Shapes
 
 from ...core.data.specimen import Shape, first_part
 from ...core.errors import ContourError
+from ...core.notices import Notice
 from ...core.runtime.parallel import Progress
 from ...core.text import FIGURE_MEANINGS
-from ...registration.checks import PairOrientation
 from ...registration.pairwise import register
 from ...registration.results import Registration
-from ...study import summaries
 from ...study.changes import is_same_input
-from ...study.entries import StudyOptions
+from ...study.summaries import Summary, pair_figures, summarize_pair
 from ..layers.builders import (
     RESULT_COLOUR,
     make_correspondences_layer,
@@ -31,26 +31,41 @@ from ..layers.images import ImageSnapshot
 from ..layers.scene import go_to_slice, move_to_slice, zoom_to_layers
 from ..layers.snapshot import spread_indices
 from ..layers.step_layers import add_results, remove_results
-from ..messages import format_summary
-from ..qt.controls import Form, LayerChoice, Section, format_tooltip, make_control, make_row
-from ..qt.jobs import make_plain_label
-from ..workspace.workspace import Workspace, may_have_parts
+from ..qt.controls import (
+    Form,
+    LayerChoice,
+    Section,
+    format_tooltip,
+    make_control,
+    make_row,
+    set_quietly,
+)
+from ..qt.labels import NoticeLabel, PlainLabel
+from ..qt.option_controls import RegistrationControls
+from ..widget_options import GROUP_WIDGET, PAIR_OPTIONS
+from ..workspace.specimens import may_have_parts
+from ..workspace.workspace import Workspace, make_out_of_date_notice
 from .mark_controls import ClickPrompt, MarkControls
-from .option_controls import OptionControls
 from .pair_inputs import PairInput, PairInputChoice
 from .panel import Panel
-from .study_buttons import make_warning_label, show_warnings
 
+_MAIN_OPTIONS = "orientation", "ends", "mirror"  # the others are under Advanced
 _MOVED_IMAGE_LAYER = "moved image"
-_STALE = "out of date, as the {} have changed. Press Register"
-_DRAWN_LINES = 250
+_MAX_DRAWN_LINES = 250
 
 
 @dataclass(frozen=True, eq=False)
 class _RegisteredPair:
-    """Two shapes in world coordinates, and their alignments so far, best first.
+    """Two shapes in world coordinates, and the alignments that were found so far.
 
-    `fits` reaches past the one on show, unless that is the last.
+    Attributes
+    ----------
+    options : dict
+        The keyword arguments of `register`.
+    fits : tuple of Registration
+        Best first. The one after that on show has been looked for already.
+    rank : int
+        The index of the one on show.
     """
 
     reference: Shape
@@ -58,68 +73,104 @@ class _RegisteredPair:
     reference_frame: Frame
     target_frame: Frame
     inputs: tuple[PairInput, PairInput]
-    options: StudyOptions
+    options: dict[str, Any]
     fits: tuple[Registration, ...]
-    shown: int = 0
+    rank: int = 0
 
     @property
     def fit(self) -> Registration:
-        return self.fits[self.shown]
+        return self.fits[self.rank]
 
     @property
     def has_runner_up(self) -> bool:
-        return self.shown + 1 < len(self.fits)
-
-    def at(self, rank: int) -> "_RegisteredPair":
-        fits = self.fits
-        if rank + 1 == len(fits) and (runner_up := fits[rank].runner_up()):
-            fits = *fits, runner_up
-        return replace(self, fits=fits, shown=rank)
+        return self.rank + 1 < len(self.fits)
 
     @property
     def layers(self) -> list[Shapes]:
-        return [side.layer for side in self.inputs]
+        return [one.layer for one in self.inputs]
 
-    def is_stale(self, workspace: Workspace) -> bool:
-        """Whether either shape is no longer what was registered."""
-        pairs = zip(self.inputs, (self.reference, self.target), strict=True)
+    def go_to_rank(self, rank: int) -> "_RegisteredPair":
+        """The pair with another alignment on show. This may search for the next one."""
+        fits = self.fits
+        if rank + 1 == len(fits) and (runner_up := fits[rank].runner_up()):
+            fits = *fits, runner_up
+        return replace(self, fits=fits, rank=rank)
+
+    def have_shapes_changed(self, workspace: Workspace) -> bool:
+        """Whether either shape has been edited or removed since it was registered."""
+        if any(layer not in workspace.viewer.layers for layer in self.layers):
+            return True
+        sides = zip(self.inputs, (self.reference, self.target), strict=True)
         try:
-            return not all(is_same_input(one.read(workspace, was.units), was) for one, was in pairs)
+            return not all(is_same_input(one.read(workspace, old.units), old) for one, old in sides)
         except (ContourError, IndexError):
             return True
 
-    def summary(self) -> str:
-        rank = f"Runner-up {self.shown}" if self.shown else "Best alignment"
+    def summarize(self) -> Summary:
+        is_best = self.rank == 0
+        title = "Best alignment" if is_best else f"Runner-up {self.rank}"
+        facts = [f"{title} of {self.target.name!r} on {self.reference.name!r}."]
         if math.isnan(self.fit.ambiguity):
-            others = " The paper's method tries only one."
+            facts.append("The paper's method tries only one alignment.")
         elif not self.has_runner_up:
-            others = f" There is no {'further' if self.shown else 'other'} really different one."
-        else:
-            others = " Look at the runner-up too." * (self.fit.ambiguous and not self.shown)
-        fact = f"{rank} of {self.target.name!r} on {self.reference.name!r}.{others}"
-        return format_summary(
-            summaries.Summary((fact,)) + summaries.summarize_pair(self.fit, not self.shown)
-        )
+            facts.append("There is no further distinct alignment.")
+        elif self.fit.ambiguous and is_best:
+            facts.append("Look at the runner-up too.")
+        return Summary(tuple(facts)) + summarize_pair(self.fit, is_best)
 
 
 class PairWidget(Panel):
-    """Registers one shape to another, and shows how, how well and how surely."""
+    """Registers one shape to another, and shows the pose, the fit and any other alignments."""
 
     def __init__(self, napari_viewer: ViewerModel) -> None:
-        super().__init__(napari_viewer)
+        super().__init__(napari_viewer, PAIR_OPTIONS)
         self._pair: _RegisteredPair | None = None
+        self._is_whole_chosen = False  # by the user
+        self._make_controls()
+        self._arrange_controls()
+        self.image.on_change(self._on_image)
+        self.options.on_change(self._on_workspace)
+        self.marked.changed.connect(lambda: self.run_action(self._go_to_marked))
+        self.whole.changed.connect(self._on_whole)
+        self.reference.layers.on_change(self._on_workspace)
+        if _RegisteredPair in self.workspace.memory:
+            self._restore(*self.workspace.memory[_RegisteredPair])
+        self.refresh()
+        self.update_buttons()
+
+    def settings(self) -> list[Widget]:
+        return [*self.options.values(), self.mark_controls.name]
+
+    def refresh(self) -> None:
+        layer = self.reference.layers.layer
+        has_parts = layer in self.viewer.layers and may_have_parts(self.workspace, layer)
+        if not has_parts:
+            set_quietly(self.whole, False)
+        elif not self._is_whole_chosen:  # follow the choice of parts in the group widget
+            study = self.workspace.owner_of(layer).read()
+            set_quietly(self.whole, study.options.parts is not None)
+        self._form.show_row(self.whole, has_parts)
+        self.reference.refresh()
+        self.target.refresh()
+        self.warnings.show_notices(self._list_warnings(self._pair) if self._pair else [])
+        self._clicks.refresh()
+
+    def bring_forward(self) -> None:
+        inputs = self.reference.layers.layer, self.target.layers.layer
+        self.workspace.go_to_step(self.step, keep=inputs)
+
+    def _make_controls(self) -> None:
         self.whole = make_control(
             CheckBox,
             "Whole specimens",
-            "Register all the parts of two specimens, with one pose. 'Parts' in Register a group "
+            f"Register all the parts of two specimens, with one pose. 'Parts' in {GROUP_WIDGET} "
             "says what the parts are.",
         )
-        self._whole_chosen = False
-        self.reference, self.target = (
-            PairInputChoice(
-                self, role, f"The layer of the contour that {does}.", at, self._is_whole
-            )
-            for at, (role, does) in enumerate([("reference", "stays"), ("target", "moves")])
+        self.reference = PairInputChoice(
+            self, "reference", "The layer of the contour that stays.", 0, self._is_whole
+        )
+        self.target = PairInputChoice(
+            self, "target", "The layer of the contour that moves.", 1, self._is_whole
         )
         self.image = LayerChoice(
             self.viewer,
@@ -128,167 +179,134 @@ class PairWidget(Panel):
             lambda layer: isinstance(layer, Image | Labels) and layer.name != _MOVED_IMAGE_LAYER,
             nothing="None",
         )
-        self.options = OptionControls(for_group=False)
+        self.options = RegistrationControls(PAIR_OPTIONS)
         self.marked = make_control(
             ComboBox,
             "On the",
-            "Whose layer the marks go to, and which contour gets them where both lie close.",
+            "The side whose layer gets the marks. Where outlines overlap, its contour gets them.",
             choices=[("Reference", "reference"), ("Target", "target")],
         )
-        self.warnings = make_warning_label()
         self._clicks = ClickPrompt(self)
-        self.marking = MarkControls(self, self._clicks, self._marked, self.marked)
+        self.mark_controls = MarkControls(self, self._clicks, self._find_marked_shapes, self.marked)
         self.run_button = self.button("Register", "Move the target onto the reference.", self._run)
         self.back_button = self.button(
             "Back",
             "Return to the better alignment.",
-            lambda: self._step(-1),
-            when=lambda: self._pair and self._pair.shown > 0,
+            lambda: self._change_rank(-1),
+            when=lambda: self._pair is not None and self._pair.rank > 0,
         )
         self.runner_up_button = self.button(
             "Runner-up",
-            "Show the next best really different alignment.",
-            lambda: self._step(1),
-            when=lambda: self._pair and self._pair.has_runner_up,
+            "Show the next best alignment that is clearly different.",
+            lambda: self._change_rank(1),
+            when=lambda: self._pair is not None and self._pair.has_runner_up,
         )
+        self.warnings = NoticeLabel(self.vocabulary)
+        self.figures = {name: PlainLabel() for name in FIGURE_MEANINGS}
 
-        choices = self._form = Form()
+    def _arrange_controls(self) -> None:
+        self._form = Form()
         for choice in (self.reference, self.target):
-            choices.add(choice.layers.box.label, choice.layers.box.native)
-            choices.add("", make_row(choice.shapes, choice.selected_button))
-        choices.add("", self.whole.native)
-        choices.add(self.image.box.label, self.image.box.native)
-        for option in (self.options.orientation, self.options.ends):
-            choices.add(option.label, option.native)
-        choices.add("", self.options.mirror.native)
-
-        self.figures = {name: make_plain_label() for name in FIGURE_MEANINGS}
-        self._results = Form()
+            self._form.add_controls(choice.layers.box)
+            self._form.add("", make_row(choice.shapes, choice.selected_button))
+        self._form.add_controls(self.whole, self.image.box, *self.options.select(*_MAIN_OPTIONS))
+        self._figures_form = Form()
         for name, label in self.figures.items():
             label.setToolTip(format_tooltip(FIGURE_MEANINGS[name]))
-            self._results.add(name, label)
-        self._results.hide()
-
+            self._figures_form.add(name, label)
+        self._figures_form.hide()
         self.arrange(
-            choices,
-            Section("Advanced", Form(self.options.method, self.options.scale)),
-            self.marking.section,
+            self._form,
+            Section("Advanced", Form(*self.options.select_others(*_MAIN_OPTIONS))),
+            self.mark_controls.section,
             self.run_button,
             self.warnings,
             self.job,
-            self._results,
+            self._figures_form,
             make_row(self.back_button, self.runner_up_button),
         )
-        self.image.on_change(self._on_image)
-        self.options.on_change(self._on_workspace)
-        self.marked.changed.connect(lambda: self.run_action(self._go_to_marked))
-        self.whole.changed.connect(self._on_whole)
-        self.reference.layers.on_change(self._on_workspace)
-        if _RegisteredPair in self.workspace.memory:
-            pair, figures = self.workspace.memory[_RegisteredPair]
-            self.whole.value, self._whole_chosen = pair.inputs[0].case_id is not None, True
-            for choice, side in zip((self.reference, self.target), pair.inputs, strict=True):
-                choice.layers.layer = side.layer
-                choice.shapes.setCurrentIndex(side.index)
-            self._pair = pair
-            self.job.show_message(self._describe(pair, figures))
-        self.refresh()
-        self.update_buttons()
 
-    def settings(self) -> list[Widget]:
-        return [*self.options.controls.values(), self.marking.name]
-
-    def refresh(self) -> None:
-        layer = self.reference.layers.layer
-        has_parts = layer in self.viewer.layers and may_have_parts(self.workspace, layer)
-        if not (has_parts and self._whole_chosen):  # until the user says, it is as in a group
-            with self.whole.changed.blocked():
-                self.whole.value = (
-                    has_parts and self.workspace.owner_of(layer).read().options.parts is not None
-                )
-        self._form.show_row(self.whole, has_parts)
-        self.reference.refresh()
-        self.target.refresh()
-        show_warnings(self.warnings, self._warnings_of(self._pair) if self._pair else [])
-        self._clicks.refresh()
+    def _restore(self, pair: _RegisteredPair, figures: dict[str, str]) -> None:
+        """Show the pair of an earlier widget, whose layers are still in the viewer."""
+        reference, target = pair.inputs
+        self.whole.value = reference.specimen_id is not None
+        self._is_whole_chosen = True
+        self.reference.show_input(reference)
+        self.target.show_input(target)
+        self._pair = pair
+        self._show_figures(figures)
+        self.job.show_message(pair.summarize())
 
     def _is_whole(self) -> bool:
         return bool(self.whole.value)
 
     def _on_whole(self) -> None:
-        self._whole_chosen = True
+        self._is_whole_chosen = True
         self._on_workspace()
-
-    def _warnings_of(self, pair: _RegisteredPair) -> list[str]:
-        layers, found = pair.layers, []
-        if any(layer not in self.viewer.layers for layer in layers) or pair.is_stale(
-            self.workspace
-        ):
-            found.append(_STALE.format("shapes"))
-        elif pair.options != self.options.value:
-            found.append(_STALE.format("options"))
-        for opened in self.workspace.studies:
-            found += opened.origin_warnings() if opened.layer in layers else []
-        return list(dict.fromkeys(found))
-
-    def bring_forward(self) -> None:
-        layers = (choice.layers.layer for choice in (self.reference, self.target))
-        self.workspace.go_to_step(self.step, keep=tuple(layers))
-
-    def _marked(self) -> tuple[Shapes, set[int]]:
-        side: PairInput = getattr(self, self.marked.value).side()
-        return side.layer, side.shapes(self.workspace)
-
-    def _go_to_marked(self) -> None:
-        side: PairInput = getattr(self, self.marked.value).side()
-        go_to_slice(self.viewer, Frame.of(side.layer), side.read(self.workspace))
-
-    def _run(self) -> None:
-        inputs = first, second = self.reference.side(), self.target.side()
-        if first == second:
-            raise ContourError("the reference and the target are the same shape: choose two")
-        reference = first.read(self.workspace)
-        target, options = second.read(self.workspace, reference.units), self.options.value
-        frames = Frame.of(first.layer), Frame.of(second.layer)
-
-        def registered() -> _RegisteredPair:
-            fit = register(
-                reference,
-                target,
-                options.method,
-                options.scale,
-                options.mirror,
-                orientation=cast(PairOrientation, options.orientation),
-                ends=options.ends,
-            )
-            return _RegisteredPair(reference, target, *frames, inputs, options, (fit,)).at(0)
-
-        self._start(registered)
-
-    def _step(self, by: int) -> None:
-        if (pair := self._pair) is not None:
-            self._start(lambda: pair.at(pair.shown + by))
 
     def _on_image(self) -> None:
         if not self.job.busy and self.image.layer is not None:
-            self._step(0)
+            self._change_rank(0)  # which shows the same alignment, with the image
 
-    def _start(self, find: Callable[[], _RegisteredPair]) -> None:
+    def _list_warnings(self, pair: _RegisteredPair) -> list[Notice]:
+        notices = []
+        with contextlib.suppress(ContourError):  # an invalid option, which Register reports
+            if pair.have_shapes_changed(self.workspace):
+                notices.append(make_out_of_date_notice("the shapes have changed"))
+            elif pair.options != self.options.read_values():
+                notices.append(make_out_of_date_notice("the options have changed"))
+        for opened in self.workspace.studies:
+            if opened.layer in pair.layers:
+                notices += opened.origin_warnings()
+        return list(dict.fromkeys(notices))
+
+    def _require_marked(self) -> PairInput:
+        choice = self.reference if self.marked.value == "reference" else self.target
+        return choice.require_input()
+
+    def _find_marked_shapes(self) -> tuple[Shapes, set[int]]:
+        marked = self._require_marked()
+        return marked.layer, marked.find_shapes(self.workspace)
+
+    def _go_to_marked(self) -> None:
+        marked = self._require_marked()
+        go_to_slice(self.viewer, Frame.of(marked.layer), marked.read(self.workspace))
+
+    def _run(self) -> None:
+        first, second = self.reference.require_input(), self.target.require_input()
+        if first == second:
+            raise ContourError(
+                "the reference and the target are the same shape: choose two different ones"
+            )
+        reference = first.read(self.workspace)
+        target = second.read(self.workspace, reference.units)
+        frames = Frame.of(first.layer), Frame.of(second.layer)
+        options = self.options.read_values()
+
+        def register_pair() -> _RegisteredPair:
+            fit = register(reference, target, **options)
+            pair = _RegisteredPair(reference, target, *frames, (first, second), options, (fit,))
+            return pair.go_to_rank(0)
+
+        self._start(register_pair)
+
+    def _change_rank(self, change: int) -> None:
+        pair = self._pair
+        if pair is not None:
+            self._start(lambda: pair.go_to_rank(pair.rank + change))
+
+    def _start(self, find_pair: Callable[[], _RegisteredPair]) -> None:
         image = None if self.image.layer is None else ImageSnapshot(self.image.layer, self.viewer)
 
         def work(progress: Progress) -> tuple[_RegisteredPair, dict[str, str], list[Layer]]:
-            pair = find()
-            progress(0, 1)
-            moved = [] if image is None else [_make_moved_image_layer(pair, image)]
-            return (
-                pair,
-                summaries.pair_figures(pair.reference, pair.fit),
-                [*moved, *_make_result_layers(pair)],
-            )
+            pair = find_pair()
+            progress(0, 1)  # stops here if the user has cancelled
+            layers = [] if image is None else [_make_moved_image_layer(pair, image)]
+            return pair, pair_figures(pair.reference, pair.fit), layers + _make_result_layers(pair)
 
         self.job.start("Registering…", work, lambda outcome: self._show(*outcome), compiled=True)
 
-    def _show(self, pair: _RegisteredPair, figures: dict[str, str], layers: list[Layer]) -> str:
+    def _show(self, pair: _RegisteredPair, figures: dict[str, str], layers: list[Layer]) -> Summary:
         self.workspace.memory[_RegisteredPair] = pair, figures
         remove_results(self.viewer, [_MOVED_IMAGE_LAYER], keep=[self.image.layer])
         add_results(self.viewer, layers, [self.step], keep=pair.layers)
@@ -296,19 +314,19 @@ class PairWidget(Panel):
         self.bring_forward()
         go_to_slice(self.viewer, pair.reference_frame, pair.reference)
         zoom_to_layers(self.viewer, layers[-1:])
-        return self._describe(pair, figures)
+        self._show_figures(figures)
+        return pair.summarize()
 
-    def _describe(self, pair: _RegisteredPair, figures: dict[str, str]) -> str:
+    def _show_figures(self, figures: dict[str, str]) -> None:
         for name, text in figures.items():
             self.figures[name].setText(text)
-        self._results.show()
-        return pair.summary()
+        self._figures_form.show()
 
 
 def _make_result_layers(pair: _RegisteredPair) -> list[Layer]:
     fit, reference = pair.fit, pair.reference
     frame = pair.reference_frame.with_plane(reference, np.eye(3))
-    drawn = spread_indices(len(fit.path), _DRAWN_LINES)
+    drawn = spread_indices(len(fit.path), _MAX_DRAWN_LINES)
     starts, ends = fit.path[drawn].T
     lines = np.stack([reference.points[starts], fit.aligned.points[ends]], axis=1)
     features = pose_features([fit.pose]) | {
@@ -322,6 +340,7 @@ def _make_result_layers(pair: _RegisteredPair) -> list[Layer]:
 
 
 def _make_moved_image_layer(pair: _RegisteredPair, image: ImageSnapshot) -> Layer:
+    """The target's slice of an image, whose transform puts it on the reference."""
     target, pixels = image.slice_under(first_part(pair.target), pair.target_frame)
     matrix = pair.fit.pose.matrix @ image.frame.plane_matrix(target, target.units)
     frame = pair.reference_frame.with_plane(pair.reference, matrix)

@@ -1,9 +1,4 @@
-"""MERGED: write one docstring.
-
-The button that saves a study, and the line that says when it needs attention.
-
-The button that joins a user's table of attributes to what a widget is at.
-"""
+"""The buttons *Save study…* and *Attributes…*, which several widgets have."""
 
 import re
 from collections.abc import Callable, Sequence
@@ -15,49 +10,22 @@ from qtpy.QtWidgets import QMessageBox
 
 from ...core.data.specimen import shape_noun
 from ...core.errors import ContourError
-from ...core.text import format_count, format_list, format_sentence
+from ...core.text import format_count, format_list
 from ...io.attributes.attribute_table import read_attribute_table
 from ...io.attributes.table_join import MAX_LISTED_NAMES, AttributeJoin, match_attributes
+from ...study.entries import SpecimenEntry
 from ...study.study_file import STUDY_SUFFIX, save_study
 from ...study.summaries import Summary
-from ..messages import format_summary
 from ..qt.labels import NoticeLabel
 from ..workspace.open_study import OpenStudy
 from .panel import Panel
 
 STUDY_FILES = f"Studies (*{STUDY_SUFFIX})"
-REGISTER_FIRST = "press Register first"
+REGISTER_FIRST = "press Register first"  # the advice if the results are missing or out of date
+_TABLE_FILES = "Tables (*.csv *.tsv *.txt *.xlsx);;All files (*)"
 
-
-def make_save_button(panel: Panel, study: Callable[[], OpenStudy | None]) -> PushButton:
-    """*Save study…*, for whichever study the panel is at."""
-
-    def save() -> None:
-        opened = study()
-        assert opened is not None
-        if not opened.study.contour_entries:
-            raise ContourError(opened.problem)
-        suggestion = opened.path or re.sub(r"[^\w .-]", "_", opened.study.name) + STUDY_SUFFIX
-        if not (chosen := panel.ask_new_file("Save the study", str(suggestion), STUDY_FILES)):
-            return
-        path = Path(chosen if chosen.endswith(STUDY_SUFFIX) else chosen + STUDY_SUFFIX)
-        if path.exists() and path != Path(chosen):  # the dialog asked about another name
-            raise ContourError(f"{path} exists; choose it by its whole name to replace it")
-        keeper = panel.workspace.trackers[opened]
-        (whole, notes), work = keeper.snapshot(panel.viewer), keeper.work(panel.viewer)
-
-        def finish(_: None) -> str:
-            opened.path = path
-            keeper.mark_saved(work)
-            return "\n".join([f"Saved the study as {path}.", *map(format_sentence, notes)])
-
-        panel.job.start("Saving…", lambda _: save_study(path, whole), finish)
-
-    tip = (
-        "Write the contours, your choices and the results to one file. Drop it on napari to go on."
-    )
-    return panel.button("Save study…", tip, save, study)
-
+StudyGetter = Callable[[], OpenStudy | None]
+"""Returns the study that a widget is working on, if any."""
 
 make_warning_label = NoticeLabel  # until its last caller has gone
 
@@ -66,69 +34,109 @@ def show_warnings(label: NoticeLabel, warnings: Sequence[str]) -> None:  # the s
     label.show_notices(warnings)
 
 
-_TABLE_FILES = "Tables (*.csv *.tsv *.txt *.xlsx);;All files (*)"
+def make_save_button(panel: Panel, get_study: StudyGetter) -> PushButton:
+    """The button *Save study…*."""
+    return panel.button(
+        "Save study…",
+        "Write the contours, your choices and the results to one file. To continue later, drop "
+        "that file on napari.",
+        lambda: _save_study(panel, get_study()),
+        when=get_study,
+    )
+
+
+def _save_study(panel: Panel, opened: OpenStudy | None) -> None:
+    assert opened is not None
+    opened.require_contours()
+    suggestion = opened.path or re.sub(r"[^\w .-]", "_", opened.study.name) + STUDY_SUFFIX
+    chosen = panel.ask_new_file("Save the study", str(suggestion), STUDY_FILES)
+    if not chosen:
+        return
+    path = Path(chosen if chosen.endswith(STUDY_SUFFIX) else chosen + STUDY_SUFFIX)
+    if path.exists() and path != Path(chosen):  # the dialog has not asked about replacing this one
+        raise ContourError(f"{path} exists. To replace it, choose it by its full name")
+    tracker = panel.workspace.trackers[opened]
+    study, notices = tracker.snapshot(panel.viewer)
+    revision = tracker.work(panel.viewer)
+
+    def finish(_: None) -> Summary:
+        opened.path = path
+        tracker.mark_saved(revision)
+        return Summary((f"Saved the study as {path}.",), tuple(notices))
+
+    panel.job.start("Saving…", lambda _: save_study(path, study), finish)
 
 
 class AttributesButton:
-    """*Attributes…*, for whichever study the panel is at. The values go into its layers."""
+    """The button *Attributes…*, which joins a table to the features of a study's layers."""
 
-    def __init__(self, panel: Panel, study: Callable[[], OpenStudy | None]) -> None:
-        self._panel, self._study = panel, study
+    def __init__(self, panel: Panel, get_study: StudyGetter) -> None:
+        self._panel = panel
+        self._get_study = get_study
         self.button = panel.button(
             "Attributes…",
             "Join a table of yours (CSV or Excel) by the specimens' names or their files' names. "
             "Its columns become features of the contours. Nothing has to be registered again.",
             self._load,
-            study,
+            when=get_study,
         )
 
     def _load(self) -> None:
-        panel, opened = self._panel, self._study()
+        opened = self._get_study()
         assert opened is not None
-        if not (cases := opened.study.specimen_entries):
-            raise ContourError(opened.problem or "there are no specimens to give attributes to")
-        if not (path := panel.ask_file("Open a table of attributes", _TABLE_FILES)):
+        opened.require_contours()
+        specimens = opened.study.specimen_entries
+        if not specimens:
+            raise ContourError("there are no specimens to give attributes to")
+        path = self._panel.ask_file("Open a table of attributes", _TABLE_FILES)
+        if not path:
             return
-        shapes = [case.contour for case in cases]
-
-        def finish(join: AttributeJoin) -> str:
-            if opened not in panel.workspace.studies:
-                raise ContourError("the contours' layer was removed in the meantime")
-            panel.workspace.refresh()
-            names = list(dict.fromkeys(name for row in join.attributes for name in row))
-            rows = {
-                case: {
-                    name: row.get(name) for name in names
-                }  # an empty cell clears an earlier value
-                for case, row, found in zip(cases, join.attributes, join.found, strict=True)
-                if found
-            }
-            opened.set_attributes(rows)
-            panel.workspace.refresh()
-            fact = (
-                f"Gave {len(rows):,} of {format_count(len(cases), shape_noun(shapes))} "
-                f"{format_list(list(map(repr, names))) or 'nothing'}, by the column {join.column!r}."
-            )
-            if max(len(join.unmatched), len(join.unused)) > MAX_LISTED_NAMES:
-                self._list_all(join)
-            return format_summary(
-                Summary((fact,), tuple(f"{Path(path).name}: {note}" for note in join.notes))
-            )
-
-        panel.job.start(
+        shapes = [specimen.contour for specimen in specimens]
+        self._panel.job.start(
             "Reading the table…",
             lambda _: match_attributes(shapes, read_attribute_table(path)),
-            finish,
+            lambda join: self._apply(opened, specimens, join, Path(path).name),
         )
 
-    def _list_all(self, join: AttributeJoin) -> None:
-        """Show every name that matches nothing, where they are too many for the panel."""
-        sides = {"No row in the table": join.unmatched, "Only in the table": join.unused}
-        sides = {f"{title} ({len(names):,})": names for title, names in sides.items() if names}
+    def _apply(
+        self, opened: OpenStudy, specimens: Sequence[SpecimenEntry], join: AttributeJoin, table: str
+    ) -> Summary:
+        workspace = self._panel.workspace
+        if opened not in workspace.studies:
+            raise ContourError("the contours' layer was removed while the table was read")
+        workspace.refresh()
+        names = list(dict.fromkeys(name for row in join.attributes for name in row))
+        # An empty cell gives None, which clears an earlier value.
+        rows = {
+            specimen: {name: row.get(name) for name in names}
+            for specimen, row, has_row in zip(specimens, join.attributes, join.found, strict=True)
+            if has_row
+        }
+        opened.set_attributes(rows)
+        workspace.refresh()
+        if max(len(join.unmatched), len(join.unused)) > MAX_LISTED_NAMES:
+            self._list_unmatched(join)
+
+        noun = shape_noun(specimen.contour for specimen in specimens)
+        added = format_list(list(map(repr, names))) or "no attributes"
+        fact = (
+            f"Added {added} to {len(rows):,} of {format_count(len(specimens), noun)}, matching "
+            f"them by the column {join.column!r}."
+        )
+        return Summary((fact,), tuple(note.within(table) for note in join.notes))
+
+    def _list_unmatched(self, join: AttributeJoin) -> None:
+        """Show every name that matches nothing in a window, since the panel has too little room."""
+        lists = {
+            "Without a row in the table": join.unmatched,
+            "Rows without a contour": join.unused,
+        }
+        lists = {f"{title} ({len(names):,})": names for title, names in lists.items() if names}
+        details = ["\n".join([title, *names]) for title, names in lists.items()]
         box = QMessageBox(self._panel)
         box.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
         box.setWindowTitle("Names that match nothing")
-        box.setText("\n".join(sides))
-        box.setDetailedText("\n\n".join("\n".join([title, *its]) for title, its in sides.items()))
+        box.setText("\n".join(lists))
+        box.setDetailedText("\n\n".join(details))
         box.setModal(False)
         box.show()

@@ -4,9 +4,9 @@ The marks themselves are kept in that layer's features, so they stay with their 
 these layers loses nothing.
 """
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Hashable, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from napari.components import ViewerModel
@@ -14,7 +14,7 @@ from napari.layers import Points, Shapes
 
 from ...core.arrays import Floats
 from ...core.data.contour import Contour
-from ...core.data.specimen import SPECIMEN_ATTRIBUTE
+from ...core.data.specimen import SPECIMEN_ATTRIBUTE, Shape
 from ...core.errors import ContourError
 from ...study.outline_positions import hidden_paths, nearest_positions, snap_to_shape
 from ..layers.builders import (
@@ -25,82 +25,113 @@ from ..layers.builders import (
     make_shapes_layer,
     point_vertices,
 )
-from ..layers.features import read_feature_rows, set_cells
+from ..layers.features import NO_ID, FeatureRow, read_feature_rows, set_cells
 from ..layers.frames import Frame, apply_affine, invert_affine, plane_of, slice_axes_of
 from ..layers.snapshot import ShapesSnapshot
 from ..layers.step_layers import add_results, remove_results
 
-LANDMARKS_LAYER, HIDDEN_LAYER = "named landmarks", "hidden stretches"
-DOT_DIAMETER = 5  # a mark's diameter, in line widths
+LANDMARKS_LAYER = "named landmarks"
+HIDDEN_LAYER = "hidden stretches"
+_DOT_DIAMETER = 5  # of a mark, in line widths
 _STEPS = "pair", "group"
-_MARGIN = 0.1  # around the preferred contour, as a share of its size
+_NAME_COLUMNS = "landmark", "name", "label"  # a landmark's name is in the first that a layer has
+_MARGIN = 0.1  # a click this near a preferred contour is for it, as a fraction of its size
 _NO_OUTLINE = "there is no contour in that slice: go to one that has an outline"
 
 
+def dot_size(shapes: Sequence[Shape]) -> float:
+    """The diameter with which marks are drawn on some shapes."""
+    return _DOT_DIAMETER * line_width(shapes)
+
+
+def snap_touching(shape: Shape, points: Floats) -> Floats:
+    """Move each point whose dot touches the outline onto it, as the user aimed at the outline."""
+    return snap_to_shape(shape, points, within=_DOT_DIAMETER / 2 * line_width([shape]))
+
+
+class _PointsState(NamedTuple):
+    vertices: list[list[float]]
+    rows: list[FeatureRow]
+
+
 class MarkLayers:
-    """Keeps the marks of one Shapes layer and the layers that show them alike.
+    """Keeps the marks in one Shapes layer's features, and the layers that show them, in step.
 
     Attributes
     ----------
-    preferred : callable
-        Gives the shapes that the user is looking at, if any, which win where outlines overlap.
-    note : str
-        What the last edit did.
+    source : Shapes
+        The layer of the contours.
+    points : Points, optional
+        The layer of their landmarks.
+    get_preferred : callable
+        Returns the indices of the shapes that the user is looking at, if any. Where outlines
+        overlap, these get the mark.
+    status : str
+        What the last edit did, or why it had no effect.
     """
 
-    def __init__(self, source: Shapes, about: Any) -> None:
-        self.source, self._about = source, about
+    def __init__(self, source: Shapes, subject: Hashable) -> None:
+        self.source = source
         self.points: Points | None = None
-        self.preferred: Callable[[], Collection[int]] = tuple
-        self.note = ""
+        self.get_preferred: Callable[[], Collection[int]] = lambda: ()
+        self.status = ""
+        self._subject = subject
         self._stretches: Shapes | None = None
-        self._outlines: ShapesSnapshot | None = None
-        self._contours: dict[int, Contour] = {}
-        self._drawn: Any = None  # the points and their features, as they were drawn
+        self._snapshot: ShapesSnapshot | None = None
+        self._contours: dict[int, Contour] = {}  # by the index of their shape
+        self._drawn_points = _PointsState([], [])
         self._drawn_stretches: list[tuple[int, int]] = []  # each one's shape, and its number there
 
     def show(self, viewer: ViewerModel, with_points: bool = False) -> None:
-        """Add a layer for each kind of mark that there is, and `with_points` one for landmarks."""
+        """Add a layer for each kind of mark that there is. `with_points` adds that of landmarks."""
         self.sync(viewer)
-        self._read()
-        wanted = with_points or any(contour.landmarks for contour in self._contours.values())
-        if wanted and self.points not in viewer.layers:
-            self.points = self._points_layer()
-            add_results(viewer, [self.points], _STEPS, self._about)
+        self._read_source()
+        needs_points = with_points or any(one.landmarks for one in self._contours.values())
+        if needs_points and self.points not in viewer.layers:
+            self.points = self._make_points_layer()
+            add_results(viewer, [self.points], _STEPS, self._subject)
             self._draw_points()
         self._draw_stretches(viewer)
 
     def sync(self, viewer: ViewerModel) -> None:
         """Write the user's edits into the source's features, and then draw what those hold."""
-        self.points = self.points if self.points in viewer.layers else None
-        self._stretches = self._stretches if self._stretches in viewer.layers else None
+        if self.points not in viewer.layers:
+            self.points = None
+        if self._stretches not in viewer.layers:
+            self._stretches = None
         if self.points is None and self._stretches is None:
             return
-        edited = self.points is not None and self._state_of(self.points) != self._drawn
-        if edited:
-            self._write(self._from_points())
+        points_edited = self.points is not None and _read_state(self.points) != self._drawn_points
+        if points_edited:
+            self._write_marks(self._read_edited_landmarks())
         if self._stretches is not None and self._stretches.nshapes < len(self._drawn_stretches):
-            self._write(self._from_stretches(self._stretches))
-        if self._read() or edited:
+            self._write_marks(self._read_remaining_stretches(self._stretches))
+        source_changed = self._read_source()
+        if source_changed or points_edited:
             self._draw_points()
             if self._stretches is not None:
                 self._draw_stretches(viewer)
 
-    def hide(self, viewer: ViewerModel, ends: Floats) -> str:
-        """Mark the stretch between two vertices in the source's frame, and name its contour."""
+    def set_next_name(self, name: str) -> None:
+        """Set the name of the landmarks that the user clicks next."""
+        if self.points is not None:
+            self.points.feature_defaults = {"landmark": name, "contour": "", "shape": NO_ID}
+
+    def hide_stretch(self, viewer: ViewerModel, ends: Floats) -> str:
+        """Hide the stretch between two vertices of the source's frame, and name its contour."""
         self.show(viewer)
-        shape = self._owner(ends)
-        if shape is None:
+        index = self._find_clicked(ends)
+        if index is None:
             raise ContourError(_NO_OUTLINE)
-        contour = self._contours[shape]
+        contour = self._contours[index]
         on_outline = snap_to_shape(contour, ends[:, plane_of(contour)]).tolist()
-        self._write({shape: replace(contour, hidden=(*contour.hidden, on_outline))})
+        self._write_marks({index: replace(contour, hidden=(*contour.hidden, on_outline))})
         self.show(viewer)
         return contour.name
 
-    def take(self, viewer: ViewerModel, layer: Points) -> int:
-        """Give the named points of another layer to the contours. Returns how many there were."""
-        column = next((c for c in ("landmark", "name", "label") if c in layer.features), None)
+    def import_landmarks(self, viewer: ViewerModel, layer: Points) -> int:
+        """Give each named point of a layer to the nearest contour. Returns how many were given."""
+        column = next((name for name in _NAME_COLUMNS if name in layer.features), None)
         if column is None or not len(layer.data):
             raise ContourError(
                 f"{layer.name!r} has no named points: give it a feature called 'name'"
@@ -108,151 +139,166 @@ class MarkLayers:
         if layer.ndim != self.source.ndim:
             raise ContourError(f"{layer.name!r} and {self.source.name!r} have different axes")
         self.sync(viewer)
-        self._read()
+        self._read_source()
         to_source = invert_affine(Frame.of(self.source).matrix) @ Frame.of(layer).matrix
-        named: dict[str, set[int]] = {}
-        for at, contour in self._contours.items() if column == "landmark" else ():
-            for name in (contour.name, contour.attributes.get(SPECIMEN_ATTRIBUTE, "")):
-                named.setdefault(str(name), set()).add(at)
+        vertices = apply_affine(layer.data, to_source)
+        # Transferred landmarks have the name of their contour or specimen in the column "name".
+        by_name = self._index_by_name() if column == "landmark" else {}
         marked: dict[int, Contour] = {}
         count = 0
-        for vertex, row in zip(
-            apply_affine(layer.data, to_source), read_feature_rows(layer), strict=True
-        ):
-            # Transferred landmarks have their contour's or specimen's name beside their own.
-            shape = self._nearest(vertex[None], named.get(str(row.get("name")), self._contours))
-            if shape is not None and row[column] not in (None, ""):
-                contour = marked.get(shape, self._contours[shape])
-                marked[shape] = _with_landmark(contour, str(row[column]), vertex, snap=True)
+        for vertex, row in zip(vertices, read_feature_rows(layer), strict=True):
+            candidates = by_name.get(str(row.get("name")), self._contours)
+            index = self._find_nearest(vertex[None], candidates)
+            if index is not None and row[column] not in (None, ""):
+                contour = marked.get(index, self._contours[index])
+                marked[index] = _add_landmark(contour, str(row[column]), vertex, snap=True)
                 count += 1
-        self._write(marked)
+        self._write_marks(marked)
         self.show(viewer)
         self._draw_points()
         return count
 
-    def _read(self) -> bool:
-        """Whether the source has changed since the last time."""
-        outlines = ShapesSnapshot(self.source)
-        if self._outlines is not None and outlines.same_as(self._outlines):
+    def _index_by_name(self) -> dict[str, set[int]]:
+        """The shapes' indices, by the names of their contours and of their specimens."""
+        indices: dict[str, set[int]] = {}
+        for index, contour in self._contours.items():
+            for name in (contour.name, contour.attributes.get(SPECIMEN_ATTRIBUTE, "")):
+                indices.setdefault(str(name), set()).add(index)
+        return indices
+
+    def _read_source(self) -> bool:
+        """Read the contours. Returns whether they have changed since the last time."""
+        snapshot = ShapesSnapshot(self.source)
+        if self._snapshot is not None and snapshot.equals(self._snapshot):
             return False
-        self._outlines, self._contours = outlines, outlines.usable(self._outlines)[0]
+        self._contours, _ = snapshot.read_usable(self._snapshot)
+        self._snapshot = snapshot
         return True
 
-    def _write(self, marked: dict[int, Contour]) -> None:
-        if marked and (outlines := self._outlines) is not None:
-            set_cells(self.source, {at: outlines.mark_cells(at, c) for at, c in marked.items()})
+    def _write_marks(self, marked: dict[int, Contour]) -> None:
+        if marked and self._snapshot is not None:
+            encode = self._snapshot.encode_marks
+            set_cells(self.source, {index: encode(index, one) for index, one in marked.items()})
             self._contours |= marked
 
-    def _owner(self, vertices: Floats) -> int | None:
-        """The shape that some clicks were meant for: a preferred one if they are beside it."""
-        preferred = [shape for shape in self.preferred() if shape in self._contours]
-        beside = any(_are_near(vertices, self._contours[shape]) for shape in preferred)
-        return self._nearest(vertices, preferred if beside else self._contours)
+    def _find_clicked(self, vertices: Floats) -> int | None:
+        """The shape that some clicks were meant for: a preferred one if they are near it."""
+        preferred = [index for index in self.get_preferred() if index in self._contours]
+        is_near = any(_are_near(vertices, self._contours[index]) for index in preferred)
+        return self._find_nearest(vertices, preferred if is_near else self._contours)
 
-    def _nearest(self, vertices: Floats, shapes: Collection[int]) -> int | None:
-        """Of some shapes, the nearest one in the slice of some vertices."""
-        distances = {
-            shape: nearest_positions(contour, vertices[:, plane_of(contour)])[1].mean()
-            for shape in shapes
-            if _are_in_slice(vertices, contour := self._contours[shape])
-        }
-        return min(distances, key=distances.__getitem__, default=None)
+    def _find_nearest(self, vertices: Floats, candidates: Collection[int]) -> int | None:
+        """The nearest of those candidates that lie in the slice of some vertices."""
+        mean_distances = {}
+        for index in candidates:
+            contour = self._contours[index]
+            if _are_in_slice(vertices, contour):
+                _, distances = nearest_positions(contour, vertices[:, plane_of(contour)])
+                mean_distances[index] = distances.mean()
+        return min(mean_distances, key=mean_distances.__getitem__, default=None)
 
-    def _from_points(self) -> dict[int, Contour]:
-        """The contours whose landmarks differ from those in the Points layer, with those."""
+    def _read_edited_landmarks(self) -> dict[int, Contour]:
+        """The contours whose landmarks were edited in the Points layer, with the new landmarks."""
         assert self.points is not None
-        marked = {shape: replace(one, landmarks={}) for shape, one in self._contours.items()}
-        drawn = set(map(tuple, self._drawn[0]))
+        marked = {index: replace(one, landmarks={}) for index, one in self._contours.items()}
+        drawn = set(map(tuple, self._drawn_points.vertices))
         for vertex, row in zip(self.points.data, read_feature_rows(self.points), strict=True):
-            is_new, name = tuple(vertex.tolist()) not in drawn, str(row.get("landmark") or "")
-            shape = row.get("shape")
-            shape = shape if shape in marked else self._owner(vertex[None])
-            if shape is None or not name.strip():
-                self.note = _NO_OUTLINE if shape is None else "a landmark needs a name"
-                continue
-            marked[shape] = _with_landmark(marked[shape], name.strip(), vertex, snap=is_new)
-            if is_new:
-                self.note = f"placed {name!r} on {marked[shape].name!r}"
-        return {at: c for at, c in marked.items() if c.landmarks != self._contours[at].landmarks}
-
-    def _from_stretches(self, layer: Shapes) -> dict[int, Contour]:
-        """The contours of which a stretch was deleted, without it."""
-        left = {self._drawn_stretches[at] for at in layer.features["id"] if at >= 0}
+            name = str(row.get("landmark") or "").strip()
+            index = row.get("shape")
+            if index not in marked:
+                index = self._find_clicked(vertex[None])
+            if index is None:
+                self.status = _NO_OUTLINE
+            elif not name:
+                self.status = "a landmark needs a name"
+            else:
+                is_new = tuple(vertex.tolist()) not in drawn
+                marked[index] = _add_landmark(marked[index], name, vertex, snap=is_new)
+                if is_new:
+                    self.status = f"placed {name!r} on {marked[index].name!r}"
         return {
-            shape: replace(
-                contour := self._contours[shape],
-                hidden=tuple(ends for at, ends in enumerate(contour.hidden) if (shape, at) in left),
-            )
-            for shape, _ in set(self._drawn_stretches) - left
+            index: contour
+            for index, contour in marked.items()
+            if contour.landmarks != self._contours[index].landmarks
         }
 
-    def _points_layer(self) -> Points:
+    def _read_remaining_stretches(self, layer: Shapes) -> dict[int, Contour]:
+        """The contours of which the user has deleted a stretch, without that stretch."""
+        remaining = {self._drawn_stretches[at] for at in layer.features["id"] if at >= 0}
+        marked = {}
+        for index, _ in set(self._drawn_stretches) - remaining:
+            contour = self._contours[index]
+            hidden = [ends for at, ends in enumerate(contour.hidden) if (index, at) in remaining]
+            marked[index] = replace(contour, hidden=tuple(hidden))
+        return marked
+
+    def _make_points_layer(self) -> Points:
         frame = Frame.of(self.source)
         return make_points_layer(
             np.empty((0, frame.ndim)),
             frame,
             LANDMARKS_LAYER,
-            size=DOT_DIAMETER * line_width(list(self._contours.values())),
-            features=_landmark_features([]),
+            size=dot_size(list(self._contours.values())),
+            features=_build_landmark_features({}),
             text="landmark",
             colour=NAMED_LANDMARK_COLOUR,
         )
 
     def _draw_points(self) -> None:
-        if (layer := self.points) is None:
+        layer = self.points
+        if layer is None:
             return
-        marked = {shape: one for shape, one in self._contours.items() if one.landmarks}
+        marked = {index: one for index, one in self._contours.items() if one.landmarks}
         dots = [replace(one, points=np.array([*one.landmarks.values()])) for one in marked.values()]
-        name = layer.feature_defaults["landmark"].iloc[0]
+        next_name = layer.feature_defaults["landmark"].iloc[0]
         layer.selected_data = set()
         layer.data = point_vertices(dots, layer.ndim)
-        layer.features = _landmark_features(
-            [(name, one.name, shape) for shape, one in marked.items() for name in one.landmarks]
-        )
-        for key in ("scale", "translate", "rotate", "shear", "affine", "units"):
-            setattr(layer, key, Frame.of(self.source).placement[key])
-        self.name_next(name if isinstance(name, str) else "")
-        self._drawn = self._state_of(layer)
-
-    def name_next(self, name: str) -> None:
-        """Set the name of the landmarks that are clicked from now on."""
-        if self.points is not None:
-            self.points.feature_defaults = {"landmark": name, "contour": "", "shape": -1}
+        layer.features = _build_landmark_features(marked)
+        for name, value in Frame.of(self.source).placement.items():
+            setattr(layer, name, value)
+        self.set_next_name(next_name if isinstance(next_name, str) else "")
+        self._drawn_points = _read_state(layer)
 
     def _draw_stretches(self, viewer: ViewerModel) -> None:
-        hidden = {shape: hidden_paths(one) for shape, one in self._contours.items()}
-        self._drawn_stretches = [
-            (shape, at) for shape in hidden for at in range(len(hidden[shape]))
-        ]
+        paths = {
+            (index, number): path
+            for index, contour in self._contours.items()
+            for number, path in enumerate(hidden_paths(contour))
+        }
+        self._drawn_stretches = list(paths)
         selected = viewer.layers.selection.active
         self._stretches = None
-        remove_results(viewer, [HIDDEN_LAYER], self._about)
-        if paths := [path for paths in hidden.values() for path in paths]:
+        remove_results(viewer, [HIDDEN_LAYER], self._subject)
+        if paths:
             layer = make_shapes_layer(
-                paths, Frame.of(self.source), HIDDEN_LAYER, HIDDEN_COLOUR, weight=2.5
+                list(paths.values()), Frame.of(self.source), HIDDEN_LAYER, HIDDEN_COLOUR, weight=2.5
             )
-            add_results(viewer, [layer], _STEPS, self._about)
+            add_results(viewer, [layer], _STEPS, self._subject)
             self._stretches = layer
         if selected in viewer.layers:
             viewer.layers.selection.active = selected
 
-    @staticmethod
-    def _state_of(layer: Points) -> Any:
-        return layer.data.tolist(), read_feature_rows(layer)
+
+def _read_state(layer: Points) -> _PointsState:
+    return _PointsState(layer.data.tolist(), read_feature_rows(layer))
 
 
 def _are_in_slice(vertices: Floats, contour: Contour) -> bool:
-    others = slice_axes_of(plane_of(contour), vertices.shape[1])
-    return bool((vertices[:, others].round() == contour.slice).all())
+    slice_axes = slice_axes_of(plane_of(contour), vertices.shape[1])
+    return bool((vertices[:, slice_axes].round() == contour.slice).all())
 
 
 def _are_near(vertices: Floats, contour: Contour) -> bool:
-    points, size = vertices[:, plane_of(contour)], np.ptp(contour.points, axis=0).max()
-    nearest = points.clip(contour.points.min(axis=0), contour.points.max(axis=0))
-    return _are_in_slice(vertices, contour) and (np.abs(points - nearest) <= _MARGIN * size).all()
+    """Whether all the vertices lie within a margin around the contour's bounding box."""
+    points = vertices[:, plane_of(contour)]
+    margin = _MARGIN * np.ptp(contour.points, axis=0).max()
+    in_box = points.clip(contour.points.min(axis=0), contour.points.max(axis=0))
+    return _are_in_slice(vertices, contour) and (np.abs(points - in_box) <= margin).all()
 
 
-def _landmark_features(rows: Sequence[tuple[str, str, int]]) -> dict[str, Any]:
+def _build_landmark_features(contours: dict[int, Contour]) -> dict[str, Any]:
+    """A row for each landmark of the contours, which are given by the index of their shape."""
+    rows = [(name, one.name, index) for index, one in contours.items() for name in one.landmarks]
     return {
         "landmark": np.array([row[0] for row in rows], dtype=object),
         "contour": np.array([row[1] for row in rows], dtype=object),
@@ -260,9 +306,8 @@ def _landmark_features(rows: Sequence[tuple[str, str, int]]) -> dict[str, Any]:
     }
 
 
-def _with_landmark(contour: Contour, name: str, vertex: Floats, snap: bool) -> Contour:
-    """The contour with a landmark. With `snap`, one whose dot touches it was aimed at it."""
+def _add_landmark(contour: Contour, name: str, vertex: Floats, snap: bool) -> Contour:
     point = vertex[None, plane_of(contour)]
     if snap:
-        point = snap_to_shape(contour, point, within=DOT_DIAMETER / 2 * line_width([contour]))
+        point = snap_touching(contour, point)
     return replace(contour, landmarks={**contour.landmarks, name: tuple(point[0])})

@@ -1,16 +1,11 @@
-"""MERGED: write one docstring.
+"""A study that is open in a viewer, and follows the layers in which the user edits its contours."""
 
-A study that follows the Shapes layers in which the user edits its contours.
-
-Contours that were extracted again take over from the earlier ones.
-"""
-
+import contextlib
 import operator
 import uuid
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
-from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
@@ -19,10 +14,12 @@ from napari.layers import Points, Shapes
 from ...core.data.contour import Attribute, Contour
 from ...core.data.specimen import PART_ATTRIBUTE, SPECIMEN_ATTRIBUTE
 from ...core.errors import ContourError
+from ...core.notices import Notice
 from ...outlining.gathering.gather import detect_part_rule
-from ...outlining.gathering.part_naming import PartRule
+from ...outlining.gathering.part_selection import PartRule
 from ...study.changes import match_edited_contours
-from ...study.entries import ContourEntry, PartsFrom, SpecimenEntry
+from ...study.entries import ContourEntry, SpecimenEntry
+from ...study.options import PartsFrom
 from ...study.study import Study
 from ...study.view_state import ImageSource, PartLayer, PointRole
 from ..layers.features import FeatureRow, attribute_column, set_cells
@@ -30,127 +27,145 @@ from ..layers.frames import Frame
 from ..layers.snapshot import COMPUTED_KEY, ShapesSnapshot
 from .tracked_layer import TrackedLayer
 
-_Key = tuple[TrackedLayer, object]  # of a contour, among those of all layers
+_Key = tuple[TrackedLayer, object]
+"""Identifies a contour among those of all layers: its layer, and its key in `contours` there."""
+
+_user_fields = operator.attrgetter("name", "attributes", "landmarks", "hidden")
 
 
 class OpenStudy:
-    """A study, its layers, and what the viewer knows of it besides.
+    """A study, its layers of contours, and what else the viewer knows about it.
 
     Attributes
     ----------
     study : Study
         As of the last `read`.
-    sources : list of Source
-        That of its own layer, and then those of the layers that hold further parts.
-    identity : hashable
-        What its other layers are about. It outlasts a new extraction.
-    unpaired : list of str
+    main : TrackedLayer
+        The study's own layer. `layer`, `frame` and `in_data` are those of this one.
+    part_layers : list of TrackedLayer
+        The layers that hold further parts of its specimens.
+    pairing_problems : list of Notice
         Why some of those layers cannot be used.
+    identity : hashable
+        The subject of its result layers. It stays the same when the contours are extracted again.
     path : Path, optional
         Where it was last saved.
     point_layers : dict
-        The layer for each role of a `PointSet`.
-    notes : list of str
+        The Points layer for each role of a `PointSet`.
+    notes : list of Notice
         What went wrong in opening it.
-    missing : tuple of ImageSource
-        Images that could not be opened, to which its file goes on referring.
+    missing_images : tuple of ImageSource
+        Images that could not be opened. Its file still refers to them after the next save.
     """
 
     def __init__(
-        self, layer: Shapes, study: Study | None = None, others: Sequence[TrackedLayer] = ()
+        self, layer: Shapes, study: Study | None = None, part_layers: Sequence[TrackedLayer] = ()
     ) -> None:
-        """With `study`, each layer must have a shape for each of its members, in their order."""
-        self.sources, self.identity = [TrackedLayer(layer), *others], uuid.uuid4()
+        """With `study`, each layer must have a shape for each of its contours, in their order."""
         self.study = study or Study(name=layer.name)
+        self.main = TrackedLayer(layer)
+        self.part_layers = list(part_layers)
+        self.pairing_problems: list[Notice] = []
+        self.identity = uuid.uuid4()
         self.path: Path | None = None
         self.point_layers: dict[PointRole, Points] = {}
-        self.missing: tuple[ImageSource, ...] = ()
-        self.notes: list[str] = []
-        self._parts_settled = bool(self.study.options.parts)
-        self._joined: list[dict[object, Contour]] = []  # the sources' contours, as last taken in
-        self.unpaired: list[str] = []
-        self._keys: dict[int, _Key] = {}  # by the member's id
-        self._set_aside: dict[_Key, ContourEntry] = {}  # with their layer, which may come back
-        for number, source in enumerate(self.sources) if study else ():
-            members = [member for member in self.study.contour_entries if member.layer == number]
-            source.adopt([member.contour for member in members])
-            self._keys |= {m.id: (source, k) for m, k in zip(members, source.contours, strict=True)}
-
-    @property
-    def source(self) -> TrackedLayer:
-        """That of its own layer, as are `layer`, `frame` and `in_data`."""
-        return self.sources[0]
+        self.notes: list[Notice] = []
+        self.missing_images: tuple[ImageSource, ...] = ()
+        self._is_part_rule_chosen = bool(self.study.options.parts)
+        self._last_read: list[dict[object, Contour]] = []  # the tracked layers' `contours`
+        self._keys: dict[int, _Key] = {}  # by the id of the study's entry
+        # Entries of a layer that was unticked or cannot be paired, in case it is used again.
+        self._set_aside: dict[_Key, ContourEntry] = {}
+        if study is not None:
+            self._adopt_entries()
 
     @property
     def layer(self) -> Shapes:
-        return self.source.layer
+        return self.main.layer
 
     @property
     def frame(self) -> Frame:
-        return self.source.frame
+        return self.main.frame
 
     @property
     def in_data(self) -> dict[int, Contour]:
-        return self.source.in_data
+        return self.main.in_data
+
+    @property
+    def tracked_layers(self) -> list[TrackedLayer]:
+        return [self.main, *self.part_layers]
 
     @property
     def layers(self) -> list[Shapes]:
-        return [source.layer for source in self.sources]
+        return [tracked.layer for tracked in self.tracked_layers]
 
     @cached_property
     def evident_part_rule(self) -> PartRule | None:
-        """The rule by which the contours of its own layer plainly are parts, if there is one."""
-        return detect_part_rule(list(self.source.contours.values()))
+        """The rule by which the main layer's contours evidently are parts, if there is one."""
+        return detect_part_rule(list(self.main.contours.values()))
 
     @property
-    def problem(self) -> str:
-        """Why some or all of the layers' shapes are not among its members."""
-        return "; ".join(filter(None, [*(one.problem for one in self.sources), *self.unpaired]))
+    def problems(self) -> list[Notice]:
+        """Why some or all of the layers' shapes are not among the study's contours."""
+        of_layers = [tracked.problem for tracked in self.tracked_layers if tracked.problem]
+        return of_layers + self.pairing_problems
 
-    @property
-    def places(self) -> dict[int, tuple[Shapes, int]]:
-        """Each member's layer and its index there, by its id, as of the last `read`."""
-        found = {
-            (source, key): (source.layer, index)
-            for source in self.sources
-            for key, index in zip(source.contours, source.in_data, strict=True)
-        }
-        return {member: found[key] for member, key in self._keys.items() if key in found}
+    def require_contours(self) -> None:
+        """Raise an error that gives the reason if the study has no contours."""
+        if not self.study.contour_entries:
+            raise ContourError("; ".join(self.problems))
+
+    def origin_warnings(self) -> list[Notice]:
+        """A notice for each layer that has changed since contours were extracted from it."""
+        notices = []
+        for tracked in self.tracked_layers:
+            if tracked.source_layer is not None and tracked.source_has_changed:
+                name = tracked.source_layer.name
+                message = f"{name!r} has changed since it was traced. Extract again"
+                notices.append(Notice("source-changed", message, items=[name]))
+        return notices
 
     def read(self) -> Study:
         """Bring the study up to date with the layers."""
-        for source in self.sources:
-            source.read()
-        return self.catch_up()
+        for tracked in self.tracked_layers:
+            tracked.read()
+        return self.update()
 
-    def catch_up(self) -> Study:
-        """Bring the study up to date with its sources, which have been read."""
-        contours = [source.contours for source in self.sources]
-        if len(contours) != len(self._joined) or any(map(operator.is_not, contours, self._joined)):
-            self._joined = contours
-            self._join()
-        others = (PartLayer(name=s.layer.name, placement=s.frame.stored) for s in self.sources[1:])
-        if (named := (self.layer.name, tuple(others))) != (self.study.name, self.study.layers):
-            self.study = replace(self.study, name=named[0], layers=named[1])
+    def update(self) -> Study:
+        """Bring the study up to date with its tracked layers, which have been read."""
+        contours = [tracked.contours for tracked in self.tracked_layers]
+        is_same_count = len(contours) == len(self._last_read)
+        if not (is_same_count and all(map(operator.is_, contours, self._last_read))):
+            self._last_read = contours
+            self._update_entries()
+            self._update_part_rule()
+        name = self.layer.name
+        layers = tuple(
+            PartLayer(name=one.layer.name, placement=one.frame.stored) for one in self.part_layers
+        )
+        if (name, layers) != (self.study.name, self.study.layers):
+            self.study = replace(self.study, name=name, layers=layers)
         return self.study
 
-    def set_parts(self, parts: PartsFrom | None, others: Sequence[TrackedLayer] = ()) -> None:
-        """Say where the parts come from. For "layers", `others` has those besides its own."""
-        self.sources[1:], self._parts_settled = others, True
-        self._set_rule(parts)
+    def set_parts(self, parts: PartsFrom | None, part_layers: Sequence[TrackedLayer] = ()) -> None:
+        """Choose where the parts come from. `part_layers` is for the choice "layers"."""
+        self.part_layers = list(part_layers)
+        self._is_part_rule_chosen = True
+        self._set_part_rule(parts)
         self.read()
 
     def set_view(self, **changes: Any) -> None:
-        """Change fields of the study's `View`."""
-        if (view := replace(self.study.view, **changes)) != self.study.view:
+        """Change fields of the study's `ViewState`."""
+        view = replace(self.study.view, **changes)
+        if view != self.study.view:
             self.study = replace(self.study, view=view)
 
     def set_attributes(self, given: Mapping[SpecimenEntry, Mapping[str, Attribute | None]]) -> None:
-        """Write attributes into the features of every part of some cases. None clears one."""
+        """Write attributes into the features of every part of some specimens. None clears one."""
         cells: dict[Shapes, dict[int, FeatureRow]] = {}
-        places = self.places
-        for case, attributes in given.items():
-            for layer, index in (places[key] for key in case.parts.values() if key in places):
+        places = self.locate_contours()
+        for specimen, attributes in given.items():
+            for layer, index in (places[key] for key in specimen.parts.values() if key in places):
                 taken = layer.metadata.get(COMPUTED_KEY, ())
                 row = {attribute_column(name, taken): value for name, value in attributes.items()}
                 cells.setdefault(layer, {})[index] = row
@@ -158,113 +173,155 @@ class OpenStudy:
             set_cells(layer, rows)
         self.read()
 
-    def shapes_of(self, cases: Iterable[SpecimenEntry]) -> dict[Shapes, set[int]]:
-        """The shapes in each of its layers that make up some cases."""
+    def locate_contours(self) -> dict[int, tuple[Shapes, int]]:
+        """Each contour's layer and index there, by the id of its entry, as of the last `read`."""
+        places = {
+            (tracked, key): (tracked.layer, index)
+            for tracked in self.tracked_layers
+            for key, index in zip(tracked.contours, tracked.in_data, strict=True)
+        }
+        return {entry_id: places[key] for entry_id, key in self._keys.items() if key in places}
+
+    def find_shapes(self, specimens: Iterable[SpecimenEntry]) -> dict[Shapes, set[int]]:
+        """The indices, in each layer, of the shapes that make up some specimens."""
         shapes: dict[Shapes, set[int]] = {layer: set() for layer in self.layers}
-        places = self.places
-        for key in {key for case in cases for key in case.parts.values()} & places.keys():
-            layer, index = places[key]
+        places = self.locate_contours()
+        entry_ids = {key for specimen in specimens for key in specimen.parts.values()}
+        for entry_id in entry_ids & places.keys():
+            layer, index = places[entry_id]
             shapes[layer].add(index)
         return shapes
 
-    def select(self, cases: Iterable[SpecimenEntry]) -> None:
-        """Select the shapes of some cases on the canvas, and no others."""
-        for layer, indices in self.shapes_of(cases).items():
+    def select(self, specimens: Iterable[SpecimenEntry]) -> None:
+        """Select the shapes of some specimens on the canvas, and no others."""
+        for layer, indices in self.find_shapes(specimens).items():
             layer.selected_data = indices
 
-    def origin_warnings(self) -> list[str]:
-        """What to say of the images that have changed since they were traced."""
-        return [
-            f"{source.traced.name!r} has changed since it was traced. Extract again"
-            for source in self.sources
-            if source.traced is not None and source.repainted
-        ]
+    def replace_layer(self, layer: Shapes) -> None:
+        """Go on with newly extracted contours. They get the user's names, attributes and marks."""
+        old_layer, old_contours = self.layer, self.in_data
+        self.main.layer = layer
+        self.read()
+        _copy_user_edits(old_layer, old_contours, layer, self.in_data)
+        had_parts = PART_ATTRIBUTE in old_layer.features
+        has_parts = PART_ATTRIBUTE in layer.features
+        if had_parts != has_parts and not self.part_layers:  # the user chose so in extracting
+            self.set_parts("part" if has_parts else None)
 
-    def _join(self) -> None:
-        """Make the sources' contours the members."""
-        found: dict[_Key, Contour] = {}
-        self.unpaired = []
-        for source in self.sources:
+    def _adopt_entries(self) -> None:
+        for number, tracked in enumerate(self.tracked_layers):
+            entries = [entry for entry in self.study.contour_entries if entry.layer == number]
+            tracked.adopt([entry.contour for entry in entries])
+            for entry, key in zip(entries, tracked.contours, strict=True):
+                self._keys[entry.id] = tracked, key
+
+    def _collect_contours(self) -> dict[_Key, Contour]:
+        """The contours of all the layers that can be paired with the main one."""
+        contours: dict[_Key, Contour] = {}
+        self.pairing_problems = []
+        for tracked in self.tracked_layers:
             try:
-                contours = source.contours_beside(self.source)
-                found |= {(source, key): contour for key, contour in contours.items()}
+                converted = tracked.convert_for(self.main)
             except ContourError as error:
-                self.unpaired.append(str(error))
-        known = self._set_aside | {
-            self._keys[member.id]: member for member in self.study.contour_entries
-        }
-        indices = {key: index for index, key in enumerate(known)}
-        study = replace(self.study, contour_entries=tuple(known.values())).with_contours(
-            found.values(), [indices.get(key) for key in found]
-        )
-        members = dict(zip(found, study.contour_entries, strict=True))
-        for key, member in members.items():
-            if member.layer != (layer := self.sources.index(key[0])):
-                members[key] = replace(member, layer=layer)
-        self._keys = {member.id: key for key, member in members.items()}
-        self._set_aside = {
-            (source, key): member
-            for (source, key), member in known.items()
-            if (source, key) not in found and key in source.contours
-        }
-        # Equal members would pass for work that has not been saved.
-        if list(map(vars, members.values())) != list(map(vars, self.study.contour_entries)):
-            self.study = replace(self.study, contour_entries=tuple(members.values()))
-        vars(self).pop("evident", None)
-        # Labels and classes may mean other things, but a feature "part" says what is wanted.
-        if not (self._parts_settled or self.study.results):
-            stated = any(PART_ATTRIBUTE in contour.attributes for contour in found.values())
-            self._set_rule("part" if stated and self.evident_part_rule == "part" else None)
+                message = f"{error}, so their contours cannot be paired"
+                names = self.layer.name, tracked.layer.name
+                self.pairing_problems.append(Notice("layers-not-paired", message, items=names))
+            else:
+                contours |= {(tracked, key): contour for key, contour in converted.items()}
+        return contours
 
-    def _set_rule(self, parts: PartsFrom | None) -> None:
+    def _update_entries(self) -> None:
+        """Make the layers' contours those of the study. An edited one keeps its id and tick."""
+        contours = self._collect_contours()
+        known = self._set_aside | {self._keys[one.id]: one for one in self.study.contour_entries}
+        positions = {key: position for position, key in enumerate(known)}
+        earlier = replace(self.study, contour_entries=tuple(known.values()))
+        updated = earlier.with_contours(contours.values(), [positions.get(key) for key in contours])
+
+        numbers = {tracked: number for number, tracked in enumerate(self.tracked_layers)}
+        entries = []
+        for (tracked, _), entry in zip(contours, updated.contour_entries, strict=True):
+            number = numbers[tracked]
+            entries.append(entry if entry.layer == number else replace(entry, layer=number))
+        self._keys = {entry.id: key for entry, key in zip(entries, contours, strict=True)}
+        self._set_aside = {
+            (tracked, key): entry
+            for (tracked, key), entry in known.items()
+            if (tracked, key) not in contours and key in tracked.contours
+        }
+        # Entries are compared by identity, so equal copies would count as unsaved work.
+        if list(map(vars, entries)) != list(map(vars, self.study.contour_entries)):
+            self.study = replace(self.study, contour_entries=tuple(entries))
+
+    def _update_part_rule(self) -> None:
+        """Until the user chooses or registers, use a feature "part" if the contours have one.
+
+        Labels and classes are never used without asking, because they may mean other things.
+        """
+        with contextlib.suppress(AttributeError):  # it has not been cached
+            del self.evident_part_rule
+        if self._is_part_rule_chosen or self.study.results:
+            return
+        has_feature = any(PART_ATTRIBUTE in one.attributes for one in self.study.contours)
+        self._set_part_rule("part" if has_feature and self.evident_part_rule == "part" else None)
+
+    def _set_part_rule(self, parts: PartsFrom | None) -> None:
         options = self.study.options
         if parts != options.parts:
             options = replace(options, parts=parts, by_label=options.by_label and not parts)
             self.study = replace(self.study, options=options)
 
 
-_editable_fields = attrgetter("name", "attributes", "landmarks", "hidden")
-
-
-def replace_study_layer(opened: OpenStudy, layer: Shapes) -> None:
-    """Go on with a study in `layer`, with the names, attributes and marks that the user gave."""
-    earlier, before = opened.layer, opened.in_data
-    old = ShapesSnapshot(earlier)
-    opened.source.layer = layer
-    opened.read()
-    new, after, shapes = ShapesSnapshot(layer), opened.in_data, list(before)
+def _copy_user_edits(
+    old_layer: Shapes,
+    old_contours: Mapping[int, Contour],
+    new_layer: Shapes,
+    new_contours: Mapping[int, Contour],
+) -> None:
+    """Write into a new layer's features what the user changed in those of the layer before it."""
+    old_snapshot, new_snapshot = ShapesSnapshot(old_layer), ShapesSnapshot(new_layer)
+    old_indices = list(old_contours)
+    matches = match_edited_contours(list(old_contours.values()), list(new_contours.values()))
     cells: dict[int, FeatureRow] = {}
-    matches = match_edited_contours(list(before.values()), list(after.values()))
-    for (shape, contour), index in zip(after.items(), matches, strict=True):
-        if index is None or _editable_fields(before[shapes[index]]) == _editable_fields(contour):
+    for (index, new), match in zip(new_contours.items(), matches, strict=True):
+        if match is None:
             continue
-        edited = before[shapes[index]]
-        merged = _merge_user_edits(old.as_made(shapes[index]) or edited, edited, contour)
-        cells[shape] = new.mark_cells(shape, merged) | {"name": merged.name}
-        for name in {*contour.attributes, *merged.attributes}:
-            cells[shape][attribute_column(name, layer.metadata[COMPUTED_KEY])] = (
-                merged.attributes.get(name)
-            )
+        edited = old_contours[old_indices[match]]
+        if _user_fields(edited) == _user_fields(new):
+            continue
+        original = old_snapshot.original_contour(old_indices[match]) or edited
+        merged = _merge_user_edits(original, edited, new)
+        cells[index] = new_snapshot.encode_marks(index, merged) | {"name": merged.name}
+        for name in {*new.attributes, *merged.attributes}:
+            column = attribute_column(name, new_layer.metadata[COMPUTED_KEY])
+            cells[index][column] = merged.attributes.get(name)
     if cells:
-        set_cells(layer, cells)
-    had_parts, has_parts = (PART_ATTRIBUTE in one.features for one in (earlier, layer))
-    if had_parts != has_parts and not opened.sources[1:]:  # the user has just said which is meant
-        opened.set_parts("part" if has_parts else None)
+        set_cells(new_layer, cells)
 
 
-def _merge_user_edits(made: Contour, edited: Contour, new: Contour) -> Contour:
-    """The new contour, with what it lacks, and what the user changed between the other two."""
-    tables: dict[str, Any] = {}
-    for field in ("attributes", "landmarks"):
-        first, second, third = (getattr(one, field) for one in (made, edited, new))
-        changed = {name: value for name, value in second.items() if first.get(name) != value}
-        removed = first.keys() - second.keys()
-        if field == "attributes":  # which parts there are was decided anew in extracting
-            removed |= {PART_ATTRIBUTE, SPECIMEN_ATTRIBUTE} - third.keys() - changed.keys()
-        tables[field] = {k: v for k, v in (second | third | changed).items() if k not in removed}
+def _merge_user_edits(original: Contour, edited: Contour, new: Contour) -> Contour:
+    """A three-way merge: `new`, with what it lacks and what the user changed in `original`."""
+    attributes = _merge_tables(original.attributes, edited.attributes, new.attributes)
+    for name in (PART_ATTRIBUTE, SPECIMEN_ATTRIBUTE):
+        # Whether there are parts was decided again in extracting.
+        is_users = original.attributes.get(name) != edited.attributes.get(name)
+        if name not in new.attributes and not is_users:
+            attributes.pop(name, None)
+    was_renamed = bool(original.name) and edited.name != original.name
+    keeps_hidden = edited.hidden != original.hidden or not new.hidden
     return replace(
         new,
-        name=edited.name if made.name and edited.name != made.name else new.name,
-        hidden=edited.hidden if edited.hidden != made.hidden or not new.hidden else new.hidden,
-        **tables,
+        name=edited.name if was_renamed else new.name,
+        attributes=attributes,
+        landmarks=_merge_tables(original.landmarks, edited.landmarks, new.landmarks),
+        hidden=edited.hidden if keeps_hidden else new.hidden,
     )
+
+
+def _merge_tables(
+    original: Mapping[str, Any], edited: Mapping[str, Any], new: Mapping[str, Any]
+) -> dict[str, Any]:
+    changed = {name: value for name, value in edited.items() if original.get(name) != value}
+    removed = original.keys() - edited.keys()
+    merged = {**edited, **new, **changed}
+    return {name: value for name, value in merged.items() if name not in removed}

@@ -1,107 +1,108 @@
-"""MERGED: write one docstring.
+"""All that the plugin knows about one viewer: its open studies, and where the user is in them."""
 
-All that the plugin knows about one viewer. It outlives the widgets.
-
-The specimens in any layer, for the steps that take some rather than a whole group.
-"""
-
-import re
-import weakref
-from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, ClassVar
+from weakref import WeakKeyDictionary, ref
 
 import napari
 from napari.components import ViewerModel
 from napari.layers import Labels, Layer, Points, Shapes
 from qtpy.QtCore import QCoreApplication, QObject, QTimer, Signal  # type: ignore[attr-defined]
 
-from ...core.data.specimen import PART_ATTRIBUTE, Shape
 from ...core.errors import ContourError
+from ...core.notices import Notice
 from ...core.text import format_count, format_list, format_sentence
 from ...model.shape_model import ShapeModel
-from ...study.entries import SpecimenEntry, StudyResult
+from ...study.entries import StudyResult
+from ...study.study import Study
 from ...study.view_state import ExplorerState
 from ..layers.builders import fit_line_widths
 from ..layers.snapshot import ShapesSnapshot
 from ..layers.step_layers import (
-    add_results,
-    assign_to_steps,
     is_result,
     remove_results,
     show_step,
+    strip_name_suffix,
     subject_of,
 )
 from ..napari_private import make_canvas_context_current
-from ..qt.docks import ANNOTATE_WIDGET, EXPLORER_WIDGET, GROUP_WIDGET, open_widget
+from ..qt.docks import open_widget
 from ..warmup import compile_in_background
+from ..widget_options import ANNOTATE_WIDGET, EXPLORER_WIDGET, GROUP_WIDGET
 from .autosave import AutosaveFile, ChangeTracker
-from .group_display import TRANSFERRED_LAYER, find_right_edge, show_result
+from .group_display import TRANSFERRED_LAYER, show_result
 from .mark_layers import HIDDEN_LAYER, LANDMARKS_LAYER, MarkLayers
-from .open_study import OpenStudy, replace_study_layer
-from .opening import PENDING_STUDY_KEY, PendingStudy, restore_points_layer
+from .open_study import OpenStudy
+from .opening import PENDING_STUDY_KEY, PendingStudy, restore_study
 from .tracked_layer import ContourOrigin
 
-_DEBOUNCE_MS = 150  # after the last event of an edit or a zoom
-_POLLING_MS = 3000  # for autosaving, and for edits that napari does not announce
+_DEBOUNCE_MS = 150  # from the last event of an edit or a zoom to the refresh
+_POLLING_MS = 3000  # for autosaving, and for edits for which napari sends no event
 
 
 class Workspace(QObject):
-    """The open studies, and which of them and which step the user is at.
+    """The open studies of a viewer, which it keeps up to date with the layers.
+
+    Each Shapes layer that a widget has looked at has a study. A study can also use the layers of
+    other studies for further parts of its specimens.
 
     Attributes
     ----------
+    trackers : dict
+        The `ChangeTracker` of each open study.
+    ended : dict
+        The same for the study whose layer was removed last, which can be reopened.
     current : OpenStudy, optional
-        The one that was last extracted, opened, chosen or registered.
+        The study that was last extracted, opened, chosen or registered.
     explored : OpenStudy or ShapeModel, optional
-        Whose model the explorer shows, or a model that has no study.
+        The study whose model the explorer shows, or a model that has no study.
     step : str
-        The name of the widget whose layers are on show.
+        The short name of the widget whose layers are visible.
     memory : dict
-        What widgets want back when they are opened again.
+        What widgets need when they are opened again, under keys of their own.
     """
 
     changed = Signal()
-    noted = Signal(str)  # the outcome of something that no widget's job did
-    _all: ClassVar["weakref.WeakKeyDictionary[ViewerModel, Workspace]"] = (
-        weakref.WeakKeyDictionary()
-    )
+    status_changed = Signal(str)  # a sentence about what an edit on the canvas did
+
+    _by_viewer: ClassVar["WeakKeyDictionary[ViewerModel, Workspace]"] = WeakKeyDictionary()
 
     @classmethod
     def of(cls, viewer: ViewerModel) -> "Workspace":
         """The viewer's workspace, which is made on first use."""
-        if viewer not in cls._all:
-            cls._all[viewer] = cls(viewer)
-        return cls._all[viewer]
+        if viewer not in cls._by_viewer:
+            cls._by_viewer[viewer] = cls(viewer)
+        return cls._by_viewer[viewer]
 
     @classmethod
     def attach_to_current_viewer(cls) -> None:
-        """Get the window in front ready for contours that no widget is adding."""
-        if (viewer := napari.current_viewer()) is not None:
+        """Give the active viewer a workspace, before a reader adds contours to it."""
+        viewer = napari.current_viewer()
+        if viewer is not None:
             cls.of(viewer)
             compile_in_background()
 
     @classmethod
     def all(cls) -> list["Workspace"]:
-        """Those of all viewers."""
-        return list(cls._all.values())
+        """The workspaces of all viewers."""
+        return list(cls._by_viewer.values())
 
     def __init__(self, viewer: ViewerModel) -> None:
         super().__init__()
-        self._viewer = weakref.ref(viewer)
         self.trackers: dict[OpenStudy, ChangeTracker] = {}
+        self.ended: dict[OpenStudy, ChangeTracker] = {}
         self.current: OpenStudy | None = None
         self.explored: OpenStudy | ShapeModel | None = None
         self.step = ""
         self.memory: dict[Any, Any] = {}
+        self._viewer = ref(viewer)
         self._marks: dict[OpenStudy, MarkLayers] = {}
-        self.ended: dict[OpenStudy, ChangeTracker] = {}  # the last one, which can be brought back
-        self._settling = QTimer(self)
-        self._settling.setSingleShot(True)
-        self._settling.timeout.connect(self.refresh)
+        self._debounce = QTimer(self)
+        self._debounce.setSingleShot(True)
+        self._debounce.timeout.connect(self.refresh)
         self._polling = QTimer(self)
-        self._polling.timeout.connect(self.keep)
+        self._polling.timeout.connect(self.autosave)
         self._polling.start(_POLLING_MS)
         application: Any = QCoreApplication.instance()
         if application is not None:
@@ -114,6 +115,7 @@ class Workspace(QObject):
 
     @property
     def viewer(self) -> Any:
+        """The viewer, or None once it has been deleted."""
         return self._viewer()
 
     @property
@@ -121,254 +123,260 @@ class Workspace(QObject):
         return list(self.trackers)
 
     def study_of(self, layer: Shapes) -> OpenStudy:
-        """The study of a layer's contours, which is begun if there is none."""
-        found = [opened for opened in self.trackers if opened.layer is layer]
-        if found:
-            return found[0]
-        arrival: PendingStudy | None = layer.metadata.get(PENDING_STUDY_KEY)
-        if arrival is None:
+        """The study whose main layer this is. One is begun if there is none."""
+        for opened in self.trackers:
+            if opened.layer is layer:
+                return opened
+        pending: PendingStudy | None = layer.metadata.get(PENDING_STUDY_KEY)
+        if pending is None:
             return self._begin(OpenStudy(layer))
-        others = [self.study_of(other).source for other in arrival.part_layers]
-        return self._begin(OpenStudy(layer, arrival.study, others))
+        part_layers = [self.study_of(other).main for other in pending.part_layers]
+        return self._begin(OpenStudy(layer, pending.study, part_layers))
 
     def owner_of(self, layer: Shapes) -> OpenStudy:
-        """The study in whose specimens a layer's contours are parts, or else the layer's own."""
-        owners = [one for one in self.trackers if one.sources[1:] and layer in one.layers]
-        return self.current if self.current in owners else (owners or [self.study_of(layer)])[0]
-
-    def lenders_to(self, opened: OpenStudy) -> list[OpenStudy]:
-        """The study itself, and those of the layers that hold its further parts."""
-        return [one for source in opened.sources for one in self.trackers if one.source is source]
+        """The study of several layers that includes this one, or else the layer's own study."""
+        owners = [one for one in self.trackers if one.part_layers and layer in one.layers]
+        if self.current in owners:
+            return self.current
+        return owners[0] if owners else self.study_of(layer)
 
     def study_among(self, layers: list[Layer]) -> OpenStudy:
-        """The one study that some layers hold the contours or the results of."""
+        """The one study whose contours or results some layers hold."""
         subjects = set(map(subject_of, layers))
-        found = [one for one in self.trackers if one.layer in layers or one.identity in subjects]
-        drawn = [one for one in layers if isinstance(one, Shapes) and not is_result(one)]
-        # A layer of parts is saved with the specimens that it belongs to.
-        found = [
-            self.owner_of(one.layer) if self._is_kept_by_another(one) else one for one in found
-        ]
-        found = list(dict.fromkeys(found))
-        if len(found) > 1 and self.current in found:
+        found = []
+        for opened in self.studies:
+            if opened.layer in layers or opened.identity in subjects:
+                # A layer of parts is saved with the specimens that it belongs to.
+                owner = self.owner_of(opened.layer) if self._is_only_parts(opened) else opened
+                if owner not in found:
+                    found.append(owner)
+        if self.current in found:
             found = [self.current]
-        found = found or list(map(self.study_of, drawn))
+        elif not found:
+            drawn = [one for one in layers if isinstance(one, Shapes) and not is_result(one)]
+            found = list(map(self.study_of, drawn))
         if len(found) != 1:
-            raise ContourError("those layers are not of one study: select its layer of contours")
+            raise ContourError(
+                "the selected layers do not belong to one study: select its layer of contours"
+            )
         self.refresh()
         return found[0]
 
     def marks_of(self, opened: OpenStudy) -> MarkLayers:
-        """The layers in which a study's landmarks and hidden stretches are edited."""
+        """The layers in which the landmarks and hidden stretches of its main layer are edited."""
         return self._marks.setdefault(opened, MarkLayers(opened.layer, opened.identity))
 
     def show_marks(self, opened: OpenStudy) -> None:
-        """Show the marks of all a study's layers."""
-        for one in self.lenders_to(opened):
+        """Show the marks of all of a study's layers."""
+        for one in self._list_layer_studies(opened):
             self.marks_of(one).show(self.viewer)
 
     def refresh_soon(self) -> None:
-        self._settling.start(_DEBOUNCE_MS)
+        self._debounce.start(_DEBOUNCE_MS)
 
     def refresh(self) -> None:
-        """Bring every study up to date with its layer, and the widgets with the studies.
+        """Bring every study up to date with its layers, and the widgets with the studies.
 
-        Whatever uses a study's contours or results calls this first.
+        Call this before using a study's contours or results.
         """
-        self._settling.stop()
-        if (viewer := self.viewer) is None:
+        self._debounce.stop()
+        viewer = self.viewer
+        if viewer is None:
             return
         for layer in list(viewer.layers):
             if PENDING_STUDY_KEY in layer.metadata:
-                self._show(self.study_of(layer), layer.metadata.pop(PENDING_STUDY_KEY))
+                self._take_over(self.study_of(layer), layer.metadata.pop(PENDING_STUDY_KEY))
         for marks in self._marks.values():
             marks.sync(viewer)
-            if note := marks.note:
-                marks.note = ""
-                self.noted.emit(format_sentence(note))
+            if marks.status:
+                status, marks.status = marks.status, ""
+                self.status_changed.emit(format_sentence(status))
+        # Studies share layers, so all layers are read before any study is updated.
         for opened in self.trackers:
-            opened.source.read()
+            opened.main.read()
         for opened in self.trackers:
-            opened.catch_up()
+            opened.update()
         fit_line_widths(viewer)
         self.changed.emit()
 
-    def keep(self) -> None:
-        """Autosave the studies that have changed."""
+    def autosave(self) -> None:
+        """Refresh, and autosave the studies that have changed."""
         self.refresh()
-        for opened, keeper in self.trackers.items() if self.viewer is not None else ():
-            if self._is_kept_by_another(opened):
-                keeper.hand_over()
+        if self.viewer is None:
+            return
+        for opened, tracker in self.trackers.items():
+            if self._is_only_parts(opened):
+                tracker.discard_autosave()
             else:
-                keeper.keep(self.viewer)
+                tracker.autosave_if_changed(self.viewer)
 
     def close(self) -> None:
-        """Autosave for the last time."""
-        studies = self.studies if self.viewer is not None else []
-        for opened, keep in [(one, not self._is_kept_by_another(one)) for one in studies]:
-            self._end(opened, keep)
+        """Autosave for the last time, and end all studies."""
+        if self.viewer is not None:
+            only_parts = set(filter(self._is_only_parts, self.studies))  # ending one changes this
+            for opened in self.studies:
+                self._end(opened, autosave=opened not in only_parts)
         self._polling.stop()
-        self._settling.stop()
+        self._debounce.stop()
 
     def go_to_step(self, step: str, keep: tuple[Layer, ...] = ()) -> None:
-        """Show the layers of a step, and hide those of the others."""
+        """Show the layers of a step and those in `keep`, and hide those of the other steps."""
         self.step = step
-        subject = self.explored if step == "model" else self.current if step == "group" else None
-        about = []
-        if isinstance(subject, OpenStudy):
-            subject.set_view(step=step)
-            keep = (*keep, *subject.layers)
-            about = [one.identity for one in self.lenders_to(subject)]
-        show_step(self.viewer, step, about, keep)
+        opened = {"model": self.explored, "group": self.current}.get(step)
+        subjects = []
+        if isinstance(opened, OpenStudy):
+            opened.set_view(step=step)
+            keep = (*keep, *opened.layers)
+            subjects = [one.identity for one in self._list_layer_studies(opened)]
+        show_step(self.viewer, step, subjects, keep)
         self.refresh()
 
     def set_results(self, opened: OpenStudy, results: tuple[StudyResult, ...], **view: Any) -> None:
-        """Give a study other results, and change its view. What came of the old ones goes."""
+        """Replace a study's results, change its view, and drop what was made from the old ones."""
         opened.study = replace(opened.study, results=results)
         opened.set_view(explorer=replace(opened.study.view.explorer, weights=()), **view)
         remove_results(self.viewer, [TRANSFERRED_LAYER], opened.identity)
 
     def show_label(self, opened: OpenStudy, label: int | None) -> None:
-        """Show another of a study's results."""
+        """Show the result for another label."""
         if opened.study.shown is not None and opened.study.shown.label != label:
             self.set_results(opened, opened.study.results, label=label, current=None)
             show_result(self.viewer, opened)
 
-    def warnings_of(self, opened: OpenStudy) -> list[str]:
-        """What must stay in sight while it holds."""
-        found = []
+    def warnings_of(self, opened: OpenStudy) -> list[Notice]:
+        """The notices about a study that must stay in sight for as long as they apply."""
+        notices = []
         if changes := opened.study.changes():
-            found.append(f"out of date, as {format_list(changes)}. Press Register")
-        found += [*opened.unpaired, *opened.origin_warnings()]
+            notices.append(make_out_of_date_notice(format_list(changes)))
+        notices += opened.pairing_problems
+        notices += opened.origin_warnings()
         if waiting := opened.study.waiting:
-            found.append(
-                f"not in the group: {format_count(waiting, 'proposal')}, still to be accepted"
-            )
-        if error := self.trackers[opened].autosave.error:
-            found.append(f"your work is not being saved as you go: {error}")
-        return found
+            proposals = format_count(waiting, "proposal")
+            message = f"the group does not include {proposals} that you have not accepted yet"
+            notices.append(Notice("proposals-waiting", message))
+        return notices + self.autosave_warnings(opened)
+
+    def autosave_warnings(self, opened: OpenStudy) -> list[Notice]:
+        """A notice if the study's last autosave failed."""
+        tracker = self.trackers.get(opened)
+        if tracker is None or tracker.autosave.error is None:
+            return []
+        message = f"your work is not being saved automatically: {tracker.autosave.error}"
+        return [Notice("autosave-failed", message)]
 
     def add_contours(self, layer: Shapes, origin: Layer | Path | str | None = None) -> str:
-        """Add new contours, in place of those that came from the same origin before.
+        """Add a layer of new contours, in place of one that came from the same origin.
 
-        The earlier ones' study goes on with them. Returns a note for the user, or nothing.
+        The earlier layer's study goes on with them. Returns a sentence that says so, or "".
         """
-        viewer, note = self.viewer, ""
-        origin = Path(origin) if isinstance(origin, str) else origin
+        if isinstance(origin, str):
+            origin = Path(origin)
         self.refresh()
-        opened = next((one for one in self.trackers if self._is_redone(one, layer, origin)), None)
-        if opened is None:
-            opened = self._begin(OpenStudy(layer))
+        earlier = [one for one in self.trackers if self._is_replaced_by(one, layer, origin)]
+        if earlier:
+            opened = earlier[0]
+            outcome = self._replace_contours(opened, layer)
         else:
-            earlier = opened.layer
-            replace_study_layer(opened, layer)
-            self._marks.pop(opened, None)
-            remove_results(viewer, [LANDMARKS_LAYER, HIDDEN_LAYER], opened.identity)
-            note = " They replace the earlier ones."
-            if ShapesSnapshot(earlier).is_edited() or opened.study.annotation:
-                earlier.name, earlier.visible = f"{earlier.name} (edited)", False
-                note = f" The earlier ones, which you edited, are hidden in {earlier.name!r}."
-            else:
-                viewer.layers.remove(earlier)
-        opened.source.origin = None if origin is None else ContourOrigin(origin, layer.name)
+            opened = self._begin(OpenStudy(layer))
+            outcome = ""
+        opened.main.origin = None if origin is None else ContourOrigin(origin, layer.name)
         self.current = self.owner_of(layer)
-        viewer.add_layer(layer)
+        self.viewer.add_layer(layer)
         self.go_to_step("extract")
-        self.keep()
+        self.autosave()
         compile_in_background()
-        return note
+        return outcome
 
     def open(self, layers: list[Layer], autosave: AutosaveFile | None = None) -> None:
-        """Add the `study_layers` of a study, which may come from an autosave."""
+        """Add the layers from `make_study_layers`. `autosave` is for a study that is restored."""
         for layer in layers:
             self.viewer.add_layer(layer)
         self.refresh()
         if autosave is not None:
-            self.trackers[self.study_of(layers[-1])].mark_unsaved(autosave)
+            self.trackers[self.study_of(layers[-1])].mark_restored(autosave)
 
     def reopen_study(self, opened: OpenStudy) -> OpenStudy:
-        """Go on with a study whose layer was deleted."""
+        """Go on with the study in `ended`, and put its layer back."""
         self.trackers[opened] = self.ended.pop(opened)
         self.viewer.add_layer(opened.layer)
         return opened
-
-    def _show(self, opened: OpenStudy, arrival: PendingStudy) -> None:
-        viewer, study = self.viewer, opened.study
-        opened.path, self.current = arrival.path, opened
-        opened.missing, opened.notes = tuple(arrival.images.missing), arrival.images.notes
-        origins = arrival.origin, *arrival.part_layers.values()
-        for source, origin in zip(opened.sources, origins, strict=True):
-            source.origin = origin
-        opened.read()
-        if study.results:
-            if study.view.edge is None:
-                opened.set_view(edge=find_right_edge(viewer, opened))
-            show_result(viewer, opened)
-        for stored in study.points:
-            layer = opened.point_layers[stored.role] = restore_points_layer(stored)
-            if stored.role == "transferred":
-                add_results(viewer, [layer], ["group"], opened.identity)
-            else:
-                assign_to_steps(viewer.add_layer(layer), ["group"], opened.identity)
-        self.show_marks(opened)
-        has_model = study.shown is not None and study.shown.model is not None
-        self.explored = opened if has_model else self.explored
-        step = study.view.step if has_model else "group"
-        self.trackers[opened].mark_saved(self.trackers[opened].work(viewer))
-        names = [
-            GROUP_WIDGET,
-            *[EXPLORER_WIDGET] * has_model,
-            GROUP_WIDGET if step == "group" else EXPLORER_WIDGET,
-        ]
-        is_annotating = study.annotation is not None and not study.results
-        if is_annotating or study.waiting:
-            names.append(ANNOTATE_WIDGET)
-        if hasattr(viewer, "window"):
-            for name in names[-1:] if is_annotating else names:
-                open_widget(viewer, name)
-        self.go_to_step("annotate" if ANNOTATE_WIDGET in names else step)
-        compile_in_background()
 
     def _begin(self, opened: OpenStudy) -> OpenStudy:
         self.trackers[opened] = ChangeTracker(opened)
         return opened
 
-    def _is_kept_by_another(self, opened: OpenStudy) -> bool:
-        """Whether a study is nothing but a layer of parts in another's specimens."""
-        is_lent = any(
-            opened.source in one.sources[1:] and not one.unpaired for one in self.trackers
-        )
-        return is_lent and not (
-            opened.sources[1:] or opened.study.results or opened.study.annotation
-        )
+    def _take_over(self, opened: OpenStudy, pending: PendingStudy) -> None:
+        """Show a study that has just been opened, as it was when it was saved."""
+        viewer, study = self.viewer, opened.study
+        self.current = opened
+        restore_study(viewer, opened, pending)
+        self.show_marks(opened)
+        if _has_model(study):
+            self.explored = opened
+        tracker = self.trackers[opened]
+        tracker.mark_saved(tracker.work(viewer))
+        widgets, step = _choose_widgets(study)
+        if hasattr(viewer, "window"):
+            for name in widgets:
+                open_widget(viewer, name)
+        self.go_to_step(step)
+        compile_in_background()
 
-    def _end(self, opened: OpenStudy, keep: bool = True) -> None:
+    def _end(self, opened: OpenStudy, autosave: bool = True) -> None:
         opened.read()
-        keeper = self.trackers.pop(opened)
-        if keep:
-            keeper.keep(self.viewer, last=True)
+        tracker = self.trackers.pop(opened)
+        if autosave:
+            tracker.autosave_if_changed(self.viewer, is_last=True)
         else:
-            keeper.hand_over()
-        keeper.autosave.release()
-        self.ended = {opened: keeper}
+            tracker.discard_autosave()
+        tracker.autosave.release()
+        self.ended = {opened: tracker}
         self._marks.pop(opened, None)
-        self.current = None if self.current is opened else self.current
+        if self.current is opened:
+            self.current = None
         if self.explored is opened:
-            # The model outlives its study, unless nothing would then say that it is out of date.
-            is_fresh = opened.study.results and not opened.study.changes()
-            shown = opened.study.require_current().shown if is_fresh else None
-            self.explored = shown.model if shown else None
+            self.explored = _find_current_model(opened.study)
             self.memory[ExplorerState] = opened.study.view.explorer
 
-    def _is_redone(self, opened: OpenStudy, layer: Shapes, origin: Layer | Path | None) -> bool:
-        """Whether a study's layer came of what made `layer`, and was not renamed to keep it."""
-        earlier, traced, name = opened.source.origin, opened.source.traced, opened.layer.name
-        if earlier is None or earlier.title not in (name, re.sub(r" \[\d+\]$", "", name)):
+    def _list_layer_studies(self, opened: OpenStudy) -> list[OpenStudy]:
+        """A study, and the own study of each of its layers of further parts."""
+        return [
+            one for tracked in opened.tracked_layers for one in self.trackers if one.main is tracked
+        ]
+
+    def _is_only_parts(self, opened: OpenStudy) -> bool:
+        """Whether a study has nothing but contours, which another study uses and saves as parts."""
+        if opened.part_layers or opened.study.results or opened.study.annotation:
             return False
-        if traced is not None and traced not in self.viewer.layers:
-            # It may have been opened anew, under the same name.
-            return isinstance(origin, Layer) and layer.name == earlier.title
+        return any(
+            opened.main in other.part_layers and not other.pairing_problems
+            for other in self.trackers
+        )
+
+    def _is_replaced_by(
+        self, opened: OpenStudy, layer: Shapes, origin: Layer | Path | None
+    ) -> bool:
+        """Whether a study's layer has the same origin as a new one, and has not been renamed."""
+        earlier, name = opened.main.origin, opened.layer.name
+        if earlier is None or earlier.contours_name not in (name, strip_name_suffix(name)):
+            return False
+        source = opened.main.source_layer
+        if source is not None and source not in self.viewer.layers:
+            # The source may have been opened again, under the same name.
+            return isinstance(origin, Layer) and layer.name == earlier.contours_name
         return bool(earlier.source == origin)
+
+    def _replace_contours(self, opened: OpenStudy, layer: Shapes) -> str:
+        earlier = opened.layer
+        opened.replace_layer(layer)
+        self._marks.pop(opened, None)
+        remove_results(self.viewer, [LANDMARKS_LAYER, HIDDEN_LAYER], opened.identity)
+        if ShapesSnapshot(earlier).is_edited() or opened.study.annotation:
+            earlier.name = f"{earlier.name} (edited)"
+            earlier.visible = False
+            return f"The earlier ones, which you edited, are hidden in {earlier.name!r}."
+        self.viewer.layers.remove(earlier)
+        return "They replace the earlier ones."
 
     def _watch(self, layer: Layer) -> None:
         for name in ("visible", "name", "scale", "translate", "affine", "units"):
@@ -376,7 +384,7 @@ class Workspace(QObject):
         if isinstance(layer, Shapes | Points):
             layer.events.features.connect(self.refresh_soon)
         if isinstance(layer, Shapes):
-            layer.events.data.connect(self._on_shapes)
+            layer.events.data.connect(self._on_shapes_data)
         if isinstance(layer, Labels):
             layer.events.paint.connect(self._on_edited)
         layer.events.data.connect(self._on_edited)
@@ -391,13 +399,15 @@ class Workspace(QObject):
             if opened.layer is layer:
                 self._end(opened)
         for opened in (*self.trackers, *self.ended):
-            if layer in opened.layers[1:]:
-                opened.set_parts("layers", [s for s in opened.sources[1:] if s.layer is not layer])
+            remaining = [one for one in opened.part_layers if one.layer is not layer]
+            if len(remaining) < len(opened.part_layers):
+                opened.set_parts("layers", remaining)
         make_canvas_context_current(self.viewer)
         self.refresh_soon()
 
-    def _on_shapes(self, event: Any) -> None:
-        # Marks know their shapes by number, so none may be pending while the numbers change.
+    def _on_shapes_data(self, event: Any) -> None:
+        # Marks refer to their shapes by index, so they are written before the indices change, and
+        # drawn again after that.
         if event.action in ("removing", "removed"):
             for marks in self._marks.values():
                 if marks.source is event.source:
@@ -405,48 +415,41 @@ class Workspace(QObject):
 
     def _on_edited(self, event: Any) -> None:
         layer = event.source
-        for opened, keeper in self.trackers.items():
-            keeper.strokes += isinstance(layer, Labels)
-            if (origin := opened.source.origin) and origin.source is layer:
+        for opened, tracker in self.trackers.items():
+            if isinstance(layer, Labels):
+                tracker.strokes += 1
+            origin = opened.main.origin
+            if origin is not None and origin.source is layer:
                 origin.edited = True
         self.refresh_soon()
 
 
-def may_have_parts(workspace: Workspace, layer: Shapes) -> bool:
-    """Whether a layer is one of several of a study, or has a feature that could name parts."""
-    shared = any(one.sources[1:] and layer in one.layers for one in workspace.studies)
-    return shared or bool({PART_ATTRIBUTE, "class", "label"} & set(layer.features))
+def make_out_of_date_notice(reasons: str) -> Notice:
+    return Notice("results-out-of-date", f"out of date, as {reasons}. Press Register")
 
 
-def list_specimens(workspace: Workspace, layer: Shapes) -> tuple[SpecimenEntry, ...]:
-    """Those of the layer's study. Where that has no parts, those that it would have."""
-    study = workspace.owner_of(layer).read()
-    return replace(
-        study, options=replace(study.options, parts=study.options.parts or "auto")
-    ).specimen_entries
+def _has_model(study: Study) -> bool:
+    return study.shown is not None and study.shown.model is not None
 
 
-def find_specimens(
-    workspace: Workspace, layer: Shapes, indices: Collection[int]
-) -> list[SpecimenEntry]:
-    """The specimens that some shapes of a layer are parts of."""
-    cases, places = list_specimens(workspace, layer), workspace.owner_of(layer).places
-    wanted = {(layer, index) for index in indices}
-    found = [one for one in cases if any(places[key] in wanted for key in one.parts.values())]
-    if not found:
-        raise ContourError(
-            f"the selected shapes of {layer.name!r} are no parts of a specimen: say where the "
-            "parts come from under 'Parts' in Register a group"
-        )
-    return found
+def _find_current_model(study: Study) -> ShapeModel | None:
+    """The model that may outlive a study. An outdated one may not, as nothing would warn of it."""
+    if not study.results or study.changes():
+        return None
+    shown = study.require_current().shown
+    return shown.model if shown else None
 
 
-def read_specimen_shapes(
-    workspace: Workspace, layer: Shapes, indices: Collection[int], units: str = ""
-) -> list[Shape]:
-    """The same as shapes in the world, converted to `units` if they can be."""
-    frame = workspace.owner_of(layer).frame
-    return [
-        frame.convert_units(case.contour, units)
-        for case in find_specimens(workspace, layer, indices)
-    ]
+def _choose_widgets(study: Study) -> tuple[list[str], str]:
+    """The widgets to bring up in turn for a study that is opened, and the step to go to."""
+    if study.annotation is not None and not study.results:
+        return [ANNOTATE_WIDGET], "annotate"
+    widgets, step = [GROUP_WIDGET], "group"
+    if _has_model(study):
+        step = study.view.step
+        widgets.append(EXPLORER_WIDGET)
+        if step == "group":
+            widgets.append(GROUP_WIDGET)
+    if study.waiting:
+        return [*widgets, ANNOTATE_WIDGET], "annotate"
+    return widgets, step

@@ -43,7 +43,8 @@ from ...qt.controls import (
 )
 from ...workspace.group_display import INSPECTED_LAYER, GroupDisplay, inspect_specimen
 from ...workspace.open_study import OpenStudy
-from ...workspace.workspace import Workspace, read_specimen_shapes
+from ...workspace.specimens import read_specimen_shapes
+from ...workspace.workspace import Workspace
 from ..panel import Panel
 from ..study_buttons import make_save_button, make_warning_label, show_warnings
 from .analysis_view import CompareView

@@ -1,4 +1,4 @@
-"""The buttons that mend the table's current row where it stands."""
+"""The buttons that correct the alignment of the table's current row, without changing the mean."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -21,111 +21,130 @@ from ...workspace.group_display import GroupDisplay, inspect_specimen, show_resu
 from ...workspace.open_study import OpenStudy
 from ..mark_controls import CLICKS_LAYER, ClickPrompt
 from ..panel import Panel
-from ..study_buttons import REGISTER_FIRST
+from ..study_buttons import REGISTER_FIRST, StudyGetter
 from .quality_table import QualityTable
 from .transfer_controls import make_marking_layer
 
 
 class MendControls:
-    """A row of buttons. `registered` gives the study, if it has a result."""
+    """A row of `buttons`. `get_registered` returns the widget's study if it has a result."""
 
     def __init__(
-        self,
-        panel: Panel,
-        clicks: ClickPrompt,
-        table: QualityTable,
-        registered: Callable[[], OpenStudy | None],
+        self, panel: Panel, clicks: ClickPrompt, table: QualityTable, get_registered: StudyGetter
     ) -> None:
-        self._panel, self._clicks, self._table, self._registered = panel, clicks, table, registered
+        self._panel = panel
+        self._clicks = clicks
+        self._table = table
+        self._get_registered = get_registered
         self.runner_up_button = panel.button(
             "Runner-up",
-            "Give the row's contour its next really different alignment. It keeps that in later "
-            "runs.",
-            lambda: self._mend(self._chosen()[1], _require_runner_up),
-            lambda: table.current,
+            "Give the row's contour the next best alignment that is clearly different. It keeps "
+            "that in later runs.",
+            self._use_runner_up,
+            when=lambda: table.current,
         )
         self.pin_button = panel.button(
             "Pin a point",
-            "Click a point on the mean, then its place on the row's contour. The pin holds in "
+            "Click a point on the mean, then its place on the row's contour. The pin is kept in "
             "later runs.",
             self._pin,
-            lambda: table.current,
+            when=lambda: table.current,
         )
         self.undo_button = panel.button(
             "Undo mend",
-            "Let the next run align the row's contour as it sees fit.",
+            "Forget your correction of this row. The next run aligns it automatically.",
             self._undo,
-            lambda: table.current and table.current.member.mend,
+            when=lambda: table.current is not None and table.current.entry.mend is not None,
         )
         self.buttons = make_row(self.runner_up_button, self.pin_button, self.undo_button)
 
-    def _chosen(self) -> tuple[OpenStudy, SpecimenEntry]:
-        opened, current = self._registered(), self._table.current
-        if opened is None or current is None:
+    def _require_row(self) -> tuple[OpenStudy, SpecimenEntry]:
+        opened, row = self._get_registered(), self._table.current
+        if opened is None or row is None:
             raise ContourError("choose the contour's row in the table first")
-        return opened, current.member
+        return opened, row.entry
+
+    def _use_runner_up(self) -> None:
+        _, specimen = self._require_row()
+        self._mend(specimen, _require_runner_up)
 
     def _undo(self) -> None:
-        opened, member = self._chosen()
-        opened.study = opened.study.with_mend(member.id, None)
+        opened, specimen = self._require_row()
+        opened.study = opened.study.with_mend(specimen.id, None)
         self._panel.workspace.refresh()
 
     def _pin(self) -> None:
-        opened, member = self._chosen()
+        opened, specimen = self._require_row()
         opened.study.require_current(REGISTER_FIRST)
-        display, name = GroupDisplay.of(opened), member.contour.name
-        laid, index = display.mean_on(member), display.result.index_of(member.id)
-        if laid is None or index is None:
+        display, name = GroupDisplay.of(opened), specimen.contour.name
+        index = display.find_posed(specimen)
+        if index is None:
             raise ContourError(f"{name!r} was not registered, so it cannot be mended")
 
-        def pin(clicks: Floats) -> None:
-            first, on_contour = clicks[:, plane_of(member.contour)]
-            # The mean is on the canvas twice: over the contour, and beside the images.
-            over, beside = (distances_to_shape(one, [first]) for one in (laid, display.drawn_mean))
-            pose = display.result.group.poses[index]
-            on_mean = pose.apply(first) if over < beside else first - display.mean_placement.shift
+        def finish(clicks: Floats) -> None:
             if GroupDisplay.of(opened).result.group.mean is not display.result.group.mean:
-                raise ContourError("the mean has changed since: pin the point again")
-            find = partial(
-                mend_with_pin, on_mean=on_mean, on_contour=on_contour, earlier=member.mend
+                raise ContourError("the mean has changed in the meantime: pin the point again")
+            first_click, on_contour = clicks[:, plane_of(specimen.contour)]
+            on_mean = _locate_on_mean(first_click, display, specimen, index)
+            find_mend = partial(
+                mend_with_pin, on_mean=on_mean, on_contour=on_contour, earlier=specimen.mend
             )
-            self._mend(member, find)
+            self._mend(specimen, find_mend)
 
         self._panel.bring_forward()
-        inspect_specimen(self._panel.viewer, opened, member)
+        inspect_specimen(self._panel.viewer, opened, specimen)
         prompts = "Click a point on the mean (orange).", f"Click its place on {name!r} (blue)."
-        self._clicks.ask(make_marking_layer(display, CLICKS_LAYER), prompts, pin)
+        self._clicks.ask(make_marking_layer(display, CLICKS_LAYER), prompts, finish)
 
-    def _mend(self, member: SpecimenEntry, find: Callable[[GroupRegistration, int], Mend]) -> None:
-        panel, opened = self._panel, self._chosen()[0]
+    def _mend(
+        self, specimen: SpecimenEntry, find_mend: Callable[[GroupRegistration, int], Mend]
+    ) -> None:
+        panel = self._panel
+        opened, _ = self._require_row()
         study = opened.study = opened.study.require_current(REGISTER_FIRST)
         display = GroupDisplay.of(opened)
 
         def work(progress: Progress) -> tuple[Study, list[Layer]]:
-            done = study.apply_mend(member.id, find)
-            assert done.shown is not None
-            return done, replace(display, result=done.shown).layers()
+            mended = study.apply_mend(specimen.id, find_mend)
+            assert mended.shown is not None
+            return mended, replace(display, result=mended.shown).make_layers()
 
         def finish(outcome: tuple[Study, list[Layer]]) -> str:
-            done, layers = outcome
-            (new,) = (one for one in done.specimen_entries if one.id == member.id)
-            if opened not in panel.workspace.studies or done.view.label != opened.study.view.label:
+            mended, layers = outcome
+            is_open = opened in panel.workspace.studies
+            if not is_open or mended.view.label != opened.study.view.label:
                 raise ContourError("the study has changed in the meantime: mend the row again")
-            opened.study = opened.study.with_mend(member.id, new.mend)
-            panel.workspace.set_results(opened, done.results, current=member.id)
+            (entry,) = (one for one in mended.specimen_entries if one.id == specimen.id)
+            opened.study = opened.study.with_mend(entry.id, entry.mend)
+            panel.workspace.set_results(opened, mended.results, current=entry.id)
             show_result(panel.viewer, opened, layers)
-            inspect_specimen(panel.viewer, opened, new)
+            inspect_specimen(panel.viewer, opened, entry)
             panel.bring_forward()
-            (mended,) = (one for one in self._table.rows if one.member.id == member.id)
+            (row,) = (one for one in self._table.rows if one.entry.id == entry.id)
             return (
-                f"Mended {mended.name!r}: residual {format_percent(mended.residual, 1)}, overlap "
-                f"{format_percent(mended.overlap)}. It stays so in later runs."
+                f"Mended {row.name!r}: residual {format_percent(row.residual, 1)}, overlap "
+                f"{format_percent(row.overlap)}. Later runs keep this alignment."
             )
 
         panel.job.start("Mending…", work, finish, compiled=True)
 
 
+def _locate_on_mean(
+    click: Floats, display: GroupDisplay, specimen: SpecimenEntry, index: int
+) -> Floats:
+    """A click in the mean's own coordinates.
+
+    The canvas shows the mean twice, over the specimen and beside the images. The nearer one counts.
+    """
+    to_overlaid = distances_to_shape(display.lay_mean_on(specimen, index), [click])
+    to_beside = distances_to_shape(display.drawn_mean, [click])
+    if to_overlaid < to_beside:
+        return display.result.group.poses[index].apply(click)
+    return click - display.mean_placement.shift
+
+
 def _require_runner_up(group: GroupRegistration, index: int) -> Mend:
-    if (mend := mend_with_runner_up(group, index)) is None:
-        raise ContourError("there is no other really different alignment: pin a point instead")
+    mend = mend_with_runner_up(group, index)
+    if mend is None:
+        raise ContourError("there is no other distinct alignment: pin a point instead")
     return mend

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from qtpy.QtCore import QAbstractTableModel, QModelIndex, QSize, Qt, Signal  # type: ignore[attr-defined]
@@ -10,16 +10,17 @@ from qtpy.QtGui import QColor, QResizeEvent
 from qtpy.QtWidgets import QAbstractItemView, QHeaderView, QTableView
 
 from ....core.data.specimen import shape_noun
+from ....core.notices import Vocabulary
 from ....core.text import FIGURE_MEANINGS, format_percent
 from ....study.entries import SpecimenEntry, StudyResult
 from ....study.outline_positions import occluded_mask
 from ....study.study import Study
 from ...layers.builders import FLAGGED_COLOUR
+from ...messages import format_notice
 from ...qt.controls import format_tooltip
-from ...qt.jobs import format_error
 
 _Role = Qt.ItemDataRole
-# Each column's name in a study's file, its title and its meaning.
+# The title and meaning of each column, by the name under which a study stores the sort order.
 _COLUMNS = {
     "contour": ("Contour", "Untick a row to leave it out of the next run."),
     "residual": ("Resid.", "Residual. " + FIGURE_MEANINGS["Residual"]),
@@ -30,98 +31,122 @@ _COLUMNS = {
         "Whether it was left out, may be wrong, lacks a part, or is occluded, mended or mirrored.",
     ),
 }
-_NAMES = list(_COLUMNS)
-_FEWEST_ROWS, _ROWS_IN_SIGHT = 3, 8  # that it has room for: when empty, and when it has as many
+_COLUMN_NAMES = list(_COLUMNS)
+# The table is never too short to show all its rows, within these limits.
+_MIN_VISIBLE_ROWS = 3
+_MAX_VISIBLE_ROWS = 8
 
 
 @dataclass(frozen=True)
 class QualityRow:
-    """One case's figures, which are NaN if it was not registered."""
+    """The figures of one contour or specimen, which are NaN if it was not registered."""
 
-    member: SpecimenEntry
+    entry: SpecimenEntry
     position: int  # in the study
+    missing_parts: tuple[str, ...] = ()
     residual: float = math.nan
     overlap: float = math.nan
     ambiguity: float = math.nan
     ambiguous: bool = False
-    occluded: float = 0.0  # the share of the mean
+    occluded: float = 0.0  # as a fraction of the mean
     mirrored: bool = False
     flag: str = ""
     mend_failed: bool = False
-    missing: tuple[str, ...] = ()  # the parts that it lacks
 
     @property
     def name(self) -> str:
-        return self.member.contour.name or f"{shape_noun([self.member.contour])} {self.position}"
+        return self.entry.contour.name or f"{shape_noun([self.entry.contour])} {self.position}"
 
     @property
     def notes(self) -> list[str]:
-        notes = {
-            "left out": self.flag,
-            "ambiguous": self.ambiguous,
-            f"no {', '.join(self.missing)}": self.missing,
-            f"occluded {format_percent(self.occluded)}": self.occluded,
-            "mend failed" if self.mend_failed else "mended": self.member.mend,
-            "mirrored": self.mirrored,
-        }
-        return [note for note, holds in notes.items() if holds]
+        notes = []
+        if self.flag:
+            notes.append("left out")
+        if self.ambiguous:
+            notes.append("ambiguous")
+        if self.missing_parts:
+            notes.append(f"no {', '.join(self.missing_parts)}")
+        if self.occluded:
+            notes.append(f"occluded {format_percent(self.occluded)}")
+        if self.entry.mend:
+            notes.append("mend failed" if self.mend_failed else "mended")
+        if self.mirrored:
+            notes.append("mirrored")
+        return notes
 
-    def texts(self) -> tuple[str, ...]:
-        figures = (
+    def format_cells(self) -> tuple[str, ...]:
+        return (
+            self.name,
             format_percent(self.residual, 1),
             format_percent(self.overlap),
             format_percent(self.ambiguity),
+            ", ".join(self.notes),
         )
-        return self.name, *figures, ", ".join(self.notes)
 
-    def badness(self, column: str) -> tuple[float, ...]:
-        """What puts the worst first in a column. Those that were not registered trail."""
+    def sort_key(self, column: str) -> tuple[float, ...]:
+        """A key that is greatest for the worst row, and least for one that was not registered."""
         if column == "contour":
             return (-self.position,)
-        notes = len(self.notes) + self.occluded
-        value = {"overlap": -self.overlap, "ambiguity": self.ambiguity, "notes": notes}.get(
-            column, self.residual
-        )
-        doubt = self.ambiguous and column != "overlap"
-        return bool(self.flag), doubt, -math.inf if math.isnan(value) else value
+        values = {
+            "overlap": -self.overlap,
+            "ambiguity": self.ambiguity,
+            "notes": len(self.notes) + self.occluded,
+        }
+        value = values.get(column, self.residual)
+        is_doubtful = self.ambiguous and column != "overlap"
+        return bool(self.flag), is_doubtful, -math.inf if math.isnan(value) else value
+
+    def is_highlighted(self, column: str) -> bool:
+        if self.flag:
+            return True
+        if column == "notes":
+            return self.ambiguous or self.occluded > 0
+        return column == "ambiguity" and self.ambiguous
 
 
-def build_quality_rows(study: Study, result: StudyResult) -> list[QualityRow]:
-    """A row for each case that belongs to a result, or would if it were ticked."""
-    group, rows, names = result.group, [], study.part_names
-    # The figures of a specimen that has gained or lost a part are still its own, if out of date.
-    indices = {key: at for at, case in enumerate(result.members) for key in case.parts.values()}
-    for position, member in enumerate(study.specimen_entries):
-        missing = tuple(name for name in names if name not in member.parts)
-        at = indices.get(member.id)
-        if at is not None and ("" in member.parts) == ("" in result.members[at].parts):
-            rows.append(
-                QualityRow(
-                    member,
-                    position,
-                    group.residuals[at],
-                    group.overlaps[at],
-                    group.ambiguities[at],
-                    bool(group.ambiguous[at]),
-                    float(occluded_mask(group, at).mean()),
-                    group.poses[at].mirrored,
-                    group.flags[at],
-                    not result.is_mended(at),
-                    missing,
-                )
-            )
-        elif not result.options.by_label or member.label not in {
-            other.label for other in study.results if other is not result
-        }:
-            rows.append(QualityRow(member, position, missing=missing))
+def _build_rows(study: Study, result: StudyResult) -> list[QualityRow]:
+    """A row for each specimen that belongs to a result, or would if it were ticked."""
+    part_names = study.part_names
+    other_labels = {other.label for other in study.results if other is not result}
+    # A specimen that has gained or lost a part keeps its figures, although they are out of date.
+    indices = {key: at for at, one in enumerate(result.members) for key in one.parts.values()}
+    rows = []
+    for position, entry in enumerate(study.specimen_entries):
+        missing_parts = tuple(name for name in part_names if name not in entry.parts)
+        row = QualityRow(entry, position, missing_parts)
+        index = indices.get(entry.id)
+        if index is not None and _is_lone_contour(entry) == _is_lone_contour(result.members[index]):
+            rows.append(_add_figures(row, result, index))
+        elif not result.options.by_label or entry.label not in other_labels:
+            rows.append(row)
     return rows
 
 
-class _QualityModel(QAbstractTableModel):
-    ticked = Signal(int, bool)
+def _is_lone_contour(entry: SpecimenEntry) -> bool:
+    return "" in entry.parts  # the one unnamed part
 
-    def __init__(self) -> None:
+
+def _add_figures(row: QualityRow, result: StudyResult, index: int) -> QualityRow:
+    group = result.group
+    return replace(
+        row,
+        residual=group.residuals[index],
+        overlap=group.overlaps[index],
+        ambiguity=group.ambiguities[index],
+        ambiguous=bool(group.ambiguous[index]),
+        occluded=float(occluded_mask(group, index).mean()),
+        mirrored=group.poses[index].mirrored,
+        flag=group.flags[index],
+        mend_failed=not result.is_mended(index),
+    )
+
+
+class _QualityModel(QAbstractTableModel):
+    ticked = Signal(int, bool)  # a row's index, and its new tick
+
+    def __init__(self, vocabulary: Vocabulary) -> None:
         super().__init__()
+        self._vocabulary = vocabulary
         self.rows: list[QualityRow] = []
 
     def rowCount(self, parent: Any = None) -> int:
@@ -133,32 +158,32 @@ class _QualityModel(QAbstractTableModel):
     def headerData(self, section: int, orientation: Qt.Orientation, role: int = 0) -> Any:
         if orientation != Qt.Orientation.Horizontal:
             return None
-        title, meaning = _COLUMNS[_NAMES[section]]
-        if not section:
-            title = shape_noun(row.member.contour for row in self.rows[:1]).capitalize()
-        return {_Role.DisplayRole: title, _Role.ToolTipRole: format_tooltip(meaning)}.get(
-            _Role(role)
-        )
+        title, meaning = _COLUMNS[_COLUMN_NAMES[section]]
+        if section == 0:
+            title = shape_noun(row.entry.contour for row in self.rows[:1]).capitalize()
+        if role == _Role.DisplayRole:
+            return title
+        return format_tooltip(meaning) if role == _Role.ToolTipRole else None
 
     def flags(self, index: QModelIndex) -> Qt.ItemFlag:
         flags = super().flags(index)
         return flags | Qt.ItemFlag.ItemIsUserCheckable if index.column() == 0 else flags
 
     def data(self, index: QModelIndex, role: int = 0) -> Any:
-        row, column = self.rows[index.row()], _NAMES[index.column()]
+        row, column = self.rows[index.row()], _COLUMN_NAMES[index.column()]
         if role == _Role.DisplayRole:
-            return row.texts()[index.column()]
+            return row.format_cells()[index.column()]
+        if role == _Role.ToolTipRole and row.flag:
+            return format_tooltip(format_notice(row.flag, self._vocabulary))
         if role == _Role.ToolTipRole:
-            return format_tooltip(
-                format_error(row.flag) if row.flag else ", ".join([row.name, *row.notes])
-            )
+            return format_tooltip(", ".join([row.name, *row.notes]))
         if role == _Role.CheckStateRole and column == "contour":
-            return Qt.CheckState.Checked if row.member.ticked else Qt.CheckState.Unchecked
+            return Qt.CheckState.Checked if row.entry.ticked else Qt.CheckState.Unchecked
         if role == _Role.TextAlignmentRole and column not in ("contour", "notes"):
             return Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter
-        doubts = {"ambiguity": row.ambiguous, "notes": row.ambiguous or row.occluded}
-        doubtful = row.flag or doubts.get(column)
-        return QColor(FLAGGED_COLOUR) if role == _Role.ForegroundRole and doubtful else None
+        if role == _Role.ForegroundRole and row.is_highlighted(column):
+            return QColor(FLAGGED_COLOUR)
+        return None
 
     def setData(self, index: QModelIndex, value: Any, role: int = 0) -> bool:
         if role == _Role.CheckStateRole:
@@ -167,23 +192,24 @@ class _QualityModel(QAbstractTableModel):
 
 
 class QualityTable(QTableView):
-    """Shows a study's rows, and says what the user did with them. It keeps no state of its own."""
+    """Shows a study's rows, and signals what the user does with them. The study keeps the state."""
 
-    chosen = Signal(object)  # the current row, by a click or an arrow key
-    selected = Signal(object)  # all the selected rows
-    ticked = Signal(object, bool)  # the ids of cases, and their new tick
+    current_changed = Signal(object)  # the new current row, after a click or an arrow key
+    selection_changed = Signal(object)  # all the selected rows
+    ticked = Signal(object, bool)  # the ids of specimens, and their new tick
     sorted = Signal(str, bool)  # the column, and whether the best come first
 
-    def __init__(self) -> None:
+    def __init__(self, vocabulary: Vocabulary) -> None:
         super().__init__()
-        self._rows = _QualityModel()
-        self._shown: tuple[Any, ...] = ()
+        self._model = _QualityModel(vocabulary)
+        self._basis: tuple[Any, ...] = ()  # what the rows were made from
         self._order = "residual", False
-        self._filling = False
-        self.setModel(self._rows)
+        self._is_filling = False
+        self.setModel(self._model)
         self.setToolTip(
             format_tooltip(
-                "Worst first. Click a row to see the contour. A tick is for all selected rows."
+                "The worst contour comes first. Click a row to see its contour. Ticking or "
+                "unticking a selected row does the same to all selected rows."
             )
         )
         self.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectRows)
@@ -197,18 +223,18 @@ class QualityTable(QTableView):
         assert columns is not None
         rows.hide()
         rows.setDefaultSectionSize(self.fontMetrics().height() + 6)
-        for at, (title, _) in enumerate(_COLUMNS.values()):
-            self.setColumnWidth(at, self._widest([title, "100 %"]) + 10)
+        for index, (title, _) in enumerate(_COLUMNS.values()):
+            self.setColumnWidth(index, self._measure_widest([title, "100 %"]) + 10)
         columns.setHighlightSections(False)
         columns.setSectionResizeMode(QHeaderView.ResizeMode.Fixed)
         columns.sectionPressed.disconnect()  # it would select every row
         columns.sectionClicked.connect(self._on_header)
-        self._rows.ticked.connect(self._on_tick)
-        self._keep_room()
+        self._model.ticked.connect(self._on_tick)
+        self._reserve_height()
 
     @property
     def rows(self) -> list[QualityRow]:
-        return self._rows.rows
+        return self._model.rows
 
     @property
     def current(self) -> QualityRow | None:
@@ -219,83 +245,88 @@ class QualityTable(QTableView):
     def selection(self) -> list[QualityRow]:
         return [self.rows[at] for at in sorted({index.row() for index in self.selectedIndexes()})]
 
-    def show_study(self, study: Study | None) -> None:
+    def show_study(self, study: Study) -> None:
         """Show the rows of a study's result, in its view's order, and with its current row."""
-        result = study and study.shown
-        order = (study.view.sorted_by, study.view.best_first) if study else self._order
-        shown = (
-            (result, study.contour_entries, study.name, study.layers, study.options, order)
-            if study and result
-            else ()
-        )
-        if shown == self._shown:
+        result = study.shown
+        column, best_first = order = study.view.sorted_by, study.view.best_first
+        basis: tuple[Any, ...] = ()
+        if result is not None:
+            basis = result, study.contour_entries, study.name, study.layers, study.options, order
+        if basis == self._basis:
             return
-        self._shown, self._order = shown, order
-        rows = build_quality_rows(study, result) if study and result else []
-        rows.sort(key=lambda row: row.badness(order[0]), reverse=not order[1])
-        self._filling = True
-        self._fill(rows, study.view.current if study else None)
-        self._filling = False
+        self._basis = basis
+        self._order = order
+        rows = [] if result is None else _build_rows(study, result)
+        rows.sort(key=lambda row: row.sort_key(column), reverse=not best_first)
+        self._is_filling = True
+        self._fill(rows, study.view.current)
+        self._is_filling = False
 
     def currentChanged(self, current: QModelIndex, previous: QModelIndex) -> None:
         super().currentChanged(current, previous)
-        if current.isValid() and current.row() != previous.row() and not self._filling:
-            self.chosen.emit(self.rows[current.row()])
+        if current.isValid() and current.row() != previous.row() and not self._is_filling:
+            self.current_changed.emit(self.rows[current.row()])
 
     def selectionChanged(self, selected: Any, deselected: Any) -> None:
         super().selectionChanged(selected, deselected)
-        if not self._filling:
-            self.selected.emit(self.selection)
+        if not self._is_filling:
+            self.selection_changed.emit(self.selection)
 
     def sizeHint(self) -> QSize:
         return self.minimumSize()  # it grows, but does not push the buttons below it out of sight
 
     def resizeEvent(self, event: QResizeEvent | None) -> None:
         super().resizeEvent(event)
-        self._share_width()
+        self._fit_columns()
 
     def _fill(self, rows: list[QualityRow], current: int | None) -> None:
-        ids = [row.member.id for row in rows]
-        if rows and ids == [row.member.id for row in self.rows]:  # the selection stays
-            self._rows.rows = rows
-            corners = self._rows.index(0, 0), self._rows.index(len(rows) - 1, len(_COLUMNS) - 1)
-            self._rows.dataChanged.emit(*corners)
-            self._rows.headerDataChanged.emit(Qt.Orientation.Horizontal, 0, 0)
+        ids = [row.entry.id for row in rows]
+        if rows and ids == [row.entry.id for row in self.rows]:  # the selection stays
+            self._model.rows = rows
+            corners = self._model.index(0, 0), self._model.index(len(rows) - 1, len(_COLUMNS) - 1)
+            self._model.dataChanged.emit(*corners)
+            self._model.headerDataChanged.emit(Qt.Orientation.Horizontal, 0, 0)
         else:
-            self._rows.beginResetModel()
-            self._rows.rows = rows
-            self._rows.endResetModel()
+            self._model.beginResetModel()
+            self._model.rows = rows
+            self._model.endResetModel()
             if current in ids:
                 self.selectRow(ids.index(current))
-        self._keep_room()
-        self._share_width()
+        self._reserve_height()
+        self._fit_columns()
 
-    def _keep_room(self) -> None:
+    def _reserve_height(self) -> None:
         """A long summary must make the panel scroll, and not squeeze the rows out of sight."""
-        rows = self.verticalHeader()
-        assert rows is not None
-        count = min(max(len(self.rows), _FEWEST_ROWS), _ROWS_IN_SIGHT)
-        # The header takes one more, and the scroll bar another.
-        self.setMinimumHeight((count + 2) * rows.defaultSectionSize())
+        header = self.verticalHeader()
+        assert header is not None
+        n_rows = min(max(len(self.rows), _MIN_VISIBLE_ROWS), _MAX_VISIBLE_ROWS)
+        # The column titles and the scroll bar each take the height of one more row.
+        self.setMinimumHeight((n_rows + 2) * header.defaultSectionSize())
 
-    def _share_width(self) -> None:
-        """Give the names and the notes all that they need, and the names what is left."""
-        viewport, notes = self.viewport(), len(_COLUMNS) - 1
+    def _fit_columns(self) -> None:
+        """Show the names and the notes in full, and give the names any spare width."""
+        viewport = self.viewport()
         assert viewport is not None
-        widths = [self._widest([row.texts()[at] for row in self.rows]) for at in (0, notes)]
-        self.setColumnHidden(notes, not widths[1])
-        self.setColumnWidth(notes, max(widths[1], self._widest(["Notes"])) + 12)
+        cells = [row.format_cells() for row in self.rows]
+        names_width = self._measure_widest([texts[0] for texts in cells])
+        notes_width = self._measure_widest([texts[-1] for texts in cells])
+        notes_column = len(_COLUMNS) - 1
+        self.setColumnHidden(notes_column, notes_width == 0)
+        self.setColumnWidth(notes_column, max(notes_width, self._measure_widest(["Notes"])) + 12)
         others = sum(map(self.columnWidth, range(1, len(_COLUMNS))))
-        needed = max(widths[0] + 36, self._widest(["Specimen"]) + 12)  # with the tick
+        needed = max(names_width + 36, self._measure_widest(["Specimen"]) + 12)  # with the tick
         self.setColumnWidth(0, max(needed, viewport.width() - others))
 
-    def _widest(self, texts: Sequence[str]) -> int:
+    def _measure_widest(self, texts: Sequence[str]) -> int:
         return max(map(self.fontMetrics().horizontalAdvance, set(texts)), default=0)
 
-    def _on_header(self, column: int) -> None:
-        self.sorted.emit(_NAMES[column], self._order == (_NAMES[column], False))
+    def _on_header(self, index: int) -> None:
+        """The first click on a title puts the worst first, and the second the best."""
+        column = _COLUMN_NAMES[index]
+        self.sorted.emit(column, self._order == (column, False))
 
-    def _on_tick(self, at: int, ticked: bool) -> None:
-        row, selection = self.rows[at], self.selection
-        ids = {one.member.id for one in selection}
-        self.ticked.emit(ids if row.member.id in ids else {row.member.id}, ticked)
+    def _on_tick(self, index: int, ticked: bool) -> None:
+        """A tick on one of the selected rows applies to all of them."""
+        clicked = self.rows[index].entry.id
+        selected = {row.entry.id for row in self.selection}
+        self.ticked.emit(selected if clicked in selected else {clicked}, ticked)

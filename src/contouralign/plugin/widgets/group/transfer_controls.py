@@ -1,11 +1,5 @@
-"""MERGED: write one docstring.
+"""Transferring points that were marked on one outline, or on the mean, to every contour."""
 
-From a Points layer marked on one outline to a Points layer on all of them.
-
-The controls that carry marks from one outline to all of them.
-"""
-
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -18,109 +12,26 @@ from ....core.errors import ContourError
 from ....core.runtime.parallel import Progress
 from ....core.text import format_count
 from ....model.deformation import transfer_landmarks
-from ....study.outline_positions import distances_to_shape, snap_to_shape
-from ...layers.builders import line_width, make_points_layer, point_vertices, split_points_by_slice
+from ....study.outline_positions import distances_to_shape
+from ...layers.builders import make_points_layer, point_vertices, split_points_by_slice
 from ...layers.features import escape_surrogates
 from ...layers.frames import Frame, plane_of
 from ...layers.step_layers import add_results, assign_to_steps, is_result
 from ...qt.controls import Form, LayerChoice, Section, make_control, make_row
 from ...workspace.group_display import TRANSFERRED_LAYER, GroupDisplay
-from ...workspace.mark_layers import DOT_DIAMETER
+from ...workspace.mark_layers import dot_size, snap_touching
 from ...workspace.open_study import OpenStudy
+from ...workspace.opening import MARKS_LAYER
 from ..panel import Panel
-from ..study_buttons import REGISTER_FIRST
-
-
-def make_marking_layer(display: GroupDisplay, name: str = "marks") -> Points:
-    """An empty layer on which to click points, on the mean or in any slice."""
-    size = DOT_DIAMETER * line_width([display.result.group.mean])
-    return make_points_layer(np.empty((0, display.frame.ndim)), display.world, name, size=size)
-
-
-class MarkedPoints:
-    """A copy of a Points layer, placed on the outlines of a group."""
-
-    def __init__(self, layer: Points, display: GroupDisplay) -> None:
-        if not len(layer.data):
-            raise ContourError(f"{layer.name!r} has no points: click on an outline to mark some")
-        self._vertices = np.array(layer.data, dtype=np.float64)
-        self._frame, self._display = Frame.of(layer), display
-
-    def nearest_outline(self) -> int | None:
-        """The index of the contour that the marks lie closest to; None for the mean."""
-        group = self._display.result.group
-        distances: dict[int | None, float] = {None: self._distance(self._display.drawn_mean)}
-        for index, contour in enumerate(group.contours):
-            if np.isfinite(group.residuals[index]) and self._lie_in_slice_of(contour):
-                distances[index] = self._distance(contour)
-        return min(distances, key=distances.__getitem__)
-
-    def transferred(self, source: int | None) -> Points:
-        """The marks on every contour, given the index of the one that they were made on."""
-        display, group = self._display, self._display.result.group
-        if source is None:
-            points = self._snapped_to(self._display.drawn_mean) - display.mean_placement.shift
-        else:
-            points = self._snapped_to(group.contours[source])
-        return _make_landmarks_layer(display, transfer_landmarks(group, points, source))
-
-    def _snapped_to(self, outline: Shape) -> Floats:
-        """The marks in world coordinates. One whose dot touches the outline was aimed at it."""
-        return snap_to_shape(
-            outline, self._in_world(outline), within=DOT_DIAMETER / 2 * line_width([outline])
-        )
-
-    def _in_world(self, on: Shape) -> Floats:
-        plane = plane_of(on)
-        if plane[0] < -self._frame.ndim:
-            raise ContourError("the marks' layer has too few axes to lie in the contours' plane")
-        marks = replace(
-            split_points_by_slice(self._vertices, plane)[0], points=self._vertices[:, plane]
-        )
-        return self._frame.to_world(marks, on.units).points
-
-    def _lie_in_slice_of(self, contour: Shape) -> bool:
-        frame, plane = self._display.frame, plane_of(contour)
-        return plane[0] >= -self._frame.ndim and all(
-            frame.slice_at(self._frame, marks, frame.origin(contour)) == contour.slice
-            for marks in split_points_by_slice(self._vertices, plane)
-        )
-
-    def _distance(self, outline: Shape) -> float:
-        return float(distances_to_shape(outline, self._in_world(outline)).mean())
-
-
-def _make_landmarks_layer(display: GroupDisplay, landmarks: Floats) -> Points:
-    group = display.result.group
-    contours, found = group.contours, np.isfinite(landmarks[..., 0])
-    marks = [
-        display.frame.to_data(replace(first_part(contour), points=points[known]))
-        for contour, points, known in zip(contours, landmarks, found, strict=True)
-    ]
-    owners, numbers = np.nonzero(found)
-    features = {
-        "name": [escape_surrogates(contours[owner].name) for owner in owners],
-        "landmark": numbers + 1,
-        "y": landmarks[found][:, 0],
-        "x": landmarks[found][:, 1],
-    }
-    typical = replace(first_part(display.first), points=group.mean.points)
-    size = DOT_DIAMETER * line_width([display.frame.to_data(typical)])
-    return make_points_layer(
-        point_vertices(marks, display.frame.ndim),
-        display.frame,
-        TRANSFERRED_LAYER,
-        size=size,
-        features=features,
-        text="landmark",
-    )
+from ..study_buttons import REGISTER_FIRST, StudyGetter
 
 
 class TransferControls:
-    """A folded section. `registered` gives the study, if it has a result."""
+    """The `section` *Transfer landmarks*. `get_registered` returns the study if it has a result."""
 
-    def __init__(self, panel: Panel, registered: Callable[[], OpenStudy | None]) -> None:
-        self._panel, self._registered = panel, registered
+    def __init__(self, panel: Panel, get_registered: StudyGetter) -> None:
+        self._panel = panel
+        self._get_registered = get_registered
         self.marks = LayerChoice(
             panel.viewer,
             "Marks",
@@ -141,10 +52,13 @@ class TransferControls:
             "Mark",
             "Add a Points layer, then click landmarks on the mean or on one contour.",
             self._mark,
-            registered,
+            when=get_registered,
         )
         self.transfer_button = panel.button(
-            "Transfer to all", "Put the marks on every contour.", self._transfer, registered
+            "Transfer to all",
+            "Put the marks on every contour.",
+            self._transfer,
+            when=get_registered,
         )
         self.section = Section(
             "Transfer landmarks",
@@ -152,42 +66,44 @@ class TransferControls:
             make_row(self.mark_button, self.transfer_button),
         )
 
-    def _fresh(self) -> tuple[OpenStudy, GroupDisplay]:
-        opened = self._registered()
+    def _require_current(self) -> OpenStudy:
+        opened = self._get_registered()
         assert opened is not None
         opened.study = opened.study.require_current(REGISTER_FIRST)
         self._panel.bring_forward()
-        return opened, GroupDisplay.of(opened)
+        return opened
 
     def _mark(self) -> None:
-        (opened, display), panel = self._fresh(), self._panel
+        opened, viewer = self._require_current(), self._panel.viewer
         layer = opened.point_layers.get("marks")
-        if layer is None or layer not in panel.viewer.layers:
-            layer = opened.point_layers["marks"] = make_marking_layer(display)
-            assign_to_steps(panel.viewer.add_layer(layer), ["group"], opened.identity)
-        self.marks.layer = panel.viewer.layers.selection.active = layer
-        layer.visible, layer.mode = True, "add"
-        panel.job.show_message(
+        if layer is None or layer not in viewer.layers:
+            layer = make_marking_layer(GroupDisplay.of(opened), MARKS_LAYER)
+            opened.point_layers["marks"] = layer
+            assign_to_steps(viewer.add_layer(layer), ["group"], opened.identity)
+        self.marks.layer = layer
+        viewer.layers.selection.active = layer
+        layer.visible = True
+        layer.mode = "add"
+        self._panel.job.show_message(
             "Click landmarks on the mean or on one contour, then press Transfer to all."
         )
 
     def _transfer(self) -> None:
-        (opened, display), marked_on = self._fresh(), self.marked_on.value
-        marked = self.marks.require_layer("there is no Points layer: press Mark first")
-        marks, chosen = MarkedPoints(marked, display), None
-        if marked_on == "row":
-            current = opened.study.view.current
-            if current is None or (chosen := display.result.index_of(current)) is None:
-                raise ContourError("choose the marked contour's row in the table first")
+        opened = self._require_current()
+        display = GroupDisplay.of(opened)
+        marks_layer = self.marks.require_layer("there is no Points layer: press Mark first")
+        marks = _MarkedPoints(marks_layer, display)
+        marked_on = self.marked_on.value
+        chosen = _require_current_row(opened, display) if marked_on == "row" else None
 
         def work(progress: Progress) -> tuple[int | None, Points]:
-            source = marks.nearest_outline() if marked_on == "nearest" else chosen
-            return source, marks.transferred(source)
+            source = marks.find_nearest_outline() if marked_on == "nearest" else chosen
+            return source, _make_landmarks_layer(display, marks.transfer(source))
 
         def finish(outcome: tuple[int | None, Points]) -> str:
             source, layer = outcome
             add_results(self._panel.viewer, [layer], ["group"], opened.identity)
-            opened.point_layers |= {"marks": marked, "transferred": layer}
+            opened.point_layers |= {"marks": marks_layer, "transferred": layer}
             contours = display.result.group.contours
             origin = "the mean" if source is None else repr(contours[source].name)
             return (
@@ -196,3 +112,95 @@ class TransferControls:
             )
 
         self._panel.job.start("Transferring…", work, finish)
+
+
+def make_marking_layer(display: GroupDisplay, name: str) -> Points:
+    """An empty layer in which to click points, on the mean or in any slice."""
+    size = dot_size([display.result.group.mean])
+    vertices = np.empty((0, display.frame.ndim))
+    return make_points_layer(vertices, display.world_frame, name, size=size)
+
+
+def _require_current_row(opened: OpenStudy, display: GroupDisplay) -> int:
+    """The index in the group of the table's current row."""
+    current = opened.study.view.current
+    index = None if current is None else display.result.index_of(current)
+    if index is None:
+        raise ContourError("choose the marked contour's row in the table first")
+    return index
+
+
+class _MarkedPoints:
+    """A copy of a Points layer, which a worker can transfer to the contours of a group.
+
+    An outline is given by its index in the group, or as None for the mean.
+    """
+
+    def __init__(self, layer: Points, display: GroupDisplay) -> None:
+        if not len(layer.data):
+            raise ContourError(f"{layer.name!r} has no points: click on an outline to mark some")
+        self._vertices = np.array(layer.data, dtype=np.float64)
+        self._frame = Frame.of(layer)
+        self._display = display
+
+    def find_nearest_outline(self) -> int | None:
+        group = self._display.result.group
+        distances: dict[int | None, float] = {None: self._mean_distance(self._display.drawn_mean)}
+        for index, contour in enumerate(group.contours):
+            if np.isfinite(group.residuals[index]) and self._lie_in_slice_of(contour):
+                distances[index] = self._mean_distance(contour)
+        return min(distances, key=distances.__getitem__)
+
+    def transfer(self, source: int | None) -> Floats:
+        """The (M, P, 2) counterparts of the marks, given the outline that they were made on."""
+        display, group = self._display, self._display.result.group
+        outline = display.drawn_mean if source is None else group.contours[source]
+        points = snap_touching(outline, self._to_world(outline))
+        if source is None:
+            points = points - display.mean_placement.shift
+        return transfer_landmarks(group, points, source)
+
+    def _to_world(self, outline: Shape) -> Floats:
+        """The marks in world coordinates, in an outline's plane and units."""
+        plane = plane_of(outline)
+        if plane[0] < -self._frame.ndim:
+            raise ContourError("the marks' layer has too few axes to lie in the contours' plane")
+        first_slice = split_points_by_slice(self._vertices, plane)[0]
+        marks = replace(first_slice, points=self._vertices[:, plane])
+        return self._frame.to_world(marks, outline.units).points
+
+    def _lie_in_slice_of(self, contour: Shape) -> bool:
+        frame, plane = self._display.frame, plane_of(contour)
+        return plane[0] >= -self._frame.ndim and all(
+            frame.slice_at(self._frame, marks, frame.origin(contour)) == contour.slice
+            for marks in split_points_by_slice(self._vertices, plane)
+        )
+
+    def _mean_distance(self, outline: Shape) -> float:
+        return float(distances_to_shape(outline, self._to_world(outline)).mean())
+
+
+def _make_landmarks_layer(display: GroupDisplay, landmarks: Floats) -> Points:
+    """A layer of (M, P, 2) landmarks in world coordinates, without those that are NaN."""
+    group, frame = display.result.group, display.frame
+    is_known = np.isfinite(landmarks[..., 0])
+    point_sets = [
+        frame.to_data(replace(first_part(contour), points=points[known]))
+        for contour, points, known in zip(group.contours, landmarks, is_known, strict=True)
+    ]
+    owners, numbers = np.nonzero(is_known)
+    features = {
+        "name": [escape_surrogates(group.contours[owner].name) for owner in owners],
+        "landmark": numbers + 1,
+        "y": landmarks[is_known][:, 0],
+        "x": landmarks[is_known][:, 1],
+    }
+    typical = replace(first_part(display.first_included), points=group.mean.points)
+    return make_points_layer(
+        point_vertices(point_sets, frame.ndim),
+        frame,
+        TRANSFERRED_LAYER,
+        size=dot_size([frame.to_data(typical)]),
+        features=features,
+        text="landmark",
+    )
