@@ -1,6 +1,7 @@
 import numpy as np
 import planted
 import pytest
+from expecting import expect_notice
 from planted import as_complex, as_points
 
 import contouralign as ca
@@ -66,7 +67,7 @@ def test_weights_stay_plausible(model):
 
 def test_a_mirror_image_fits_only_when_allowed(model, whole):
     mirrored = ca.Contour(whole.points * (1, -1), closed=True)
-    with pytest.warns(ca.ContourWarning, match="mirror=True"):
+    with expect_notice("bad-fit", remedy=("mirror", True)):
         assert not model.fit(mirrored).pose.mirrored
     fit = model.fit(mirrored, mirror=True)
     assert fit.pose.mirrored
@@ -99,9 +100,10 @@ def test_a_model_of_the_papers_method_fits_a_contour_traced_any_way(paper_model,
 )
 def test_a_bad_fit_says_so(model, radii):
     other = ca.Contour(as_points(radii * np.exp(1j * ANGLE)), closed=True, name="other")
-    with pytest.warns(ca.ContourWarning, match="'other' is unlike any shape of the model"):
+    with expect_notice("bad-fit") as notices:
         fit = model.fit(other)
-    assert "unlike" in fit.flag
+    assert notices == [fit.flag]
+    assert (fit.flag.kind, fit.flag.source) == ("bad-fit", "contour 'other'")
     assert not fit.converged
     assert "bad" in repr(fit)
 

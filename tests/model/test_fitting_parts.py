@@ -3,6 +3,7 @@ from dataclasses import replace
 import numpy as np
 import planted
 import pytest
+from expecting import expect_notice
 from planted_cells import known_group, parts_at, specimen
 
 import contouralign as ca
@@ -77,7 +78,7 @@ def test_a_fragment_and_a_hidden_stretch_are_completed(model):
 def test_a_mirror_image_fits_only_when_allowed(model):
     parts = {name: z.conj() for name, z in parts_at([2, -1.5, 1], density=4).items()}
     mirrored = specimen(parts, TURN)
-    with pytest.warns(ca.ContourWarning, match="mirror=True"):
+    with expect_notice("bad-fit", remedy=("mirror", True)):
         model.fit(mirrored)
     fit = model.fit(replace(mirrored, parts=dict(list(mirrored.parts.items())[:2])), mirror=True)
     assert fit.pose.mirrored
@@ -101,8 +102,9 @@ def test_a_prediction_from_a_round_part_is_ambiguous():
 def test_one_odd_part_is_named(model):
     centre = NUCLEUS.points.mean(axis=0)
     swollen = replace(NUCLEUS, points=centre + 2.2 * (NUCLEUS.points - centre))
-    with pytest.warns(ca.ContourWarning, match="part 'nucleus' of specimen 'new' is unlike"):
+    with expect_notice("bad-fit", ["nucleus"]) as notices:
         model.fit(replace(WHOLE, parts={**WHOLE.parts, "nucleus": swollen}))
+    assert [notice.source for notice in notices] == ["part 'nucleus' of specimen 'new'"]
 
 
 def test_a_landmark_pins_its_own_part(model):
@@ -119,9 +121,11 @@ def test_a_landmark_pins_its_own_part(model):
 
 def test_many_fits_are_as_single_ones(model):
     given = [ca.Specimen({"cell": CELL, "tail": TAIL}), CELL]
-    with pytest.warns(ca.ContourWarning, match="left out: .* contour 1 is a bare contour"):
+    with expect_notice("not-fitted", [1]) as notices:
         fits = fit_contours(model, given, None, None, None, lambda *_: None)
     assert list(fits) == [0]
+    (notice,) = notices
+    assert "bare contour" in notice  # the error that it passes on
     np.testing.assert_allclose(fits[0].weights, model.fit(given[0]).weights, atol=1e-6)
 
 
@@ -137,6 +141,7 @@ def test_a_specimen_of_one_part_is_as_its_contour():
     np.testing.assert_allclose(*(ca.transfer_landmarks(group, marks, 4) for group in groups))
 
 
+@pytest.mark.slow
 def test_a_real_incisor_is_predicted_from_the_other_seven(real_data):
     with np.load(real_data / "parts" / "incisors.npz") as data:
         names, points = data["part_names"].tolist(), data["points"].reshape(14, 8, 40, 2)

@@ -1,6 +1,7 @@
 import numpy as np
 import planted
 import pytest
+from expecting import expect_notice
 from planted import as_complex, as_points
 
 import contouralign as ca
@@ -19,7 +20,7 @@ def scene():
     shapes[2] *= (1, -1)
     contours = [ca.Contour(np.roll(shape[:-1], 30 * i, 0), True) for i, shape in enumerate(shapes)]
     contours[5] = ca.Contour(shapes[5, 60:290])
-    with pytest.warns(ca.ContourWarning):
+    with expect_notice("left-out", [8]):
         group = ca.register_group([*contours, np.zeros((4, 2))], mirror=True)
     return group, shapes[:, [*MARKED, -1]]
 
@@ -56,7 +57,7 @@ def test_no_landmarks_give_none(scene):
 def test_a_landmark_beyond_the_mean_has_no_counterpart():
     arcs = [as_points(planted.mean_at(ANGLE[:stop])) for stop in [280] + [190] * 11]
     group = ca.register_group(arcs)
-    with pytest.warns(ca.ContourWarning, match="1 of 2 landmarks lie beyond"):
+    with expect_notice("landmarks-beyond-mean", [1]):
         found = ca.transfer_landmarks(group, arcs[0][[50, 270]], source=0)
     np.testing.assert_allclose(found[1:, 0], np.tile(arcs[0][50], (11, 1)), atol=0.5)
     assert np.isnan(found[1:, 1]).all()

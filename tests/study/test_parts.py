@@ -2,13 +2,14 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from expecting import expect_notice, kinds_of
 from study.examples import cells, outline
 
-from contouralign import Contour, ContourError, ContourWarning, gather_specimens, register_group
+from contouralign import Contour, ContourError, gather_specimens, register_group
 from contouralign.core.data.specimen import part_slices
 from contouralign.registration.mending import mend_with_pin
 from contouralign.study import summaries
-from contouralign.study.entries import StudyOptions
+from contouralign.study.options import StudyOptions
 from contouralign.study.outline_positions import occluded_mask, occluded_paths, snap_to_shape
 from contouralign.study.study import Study
 
@@ -42,38 +43,42 @@ def test_a_study_registers_specimens_as_the_library_does(study):
         {"cell": 6, "nucleus": 7},
         {"cell": 8},
     ]
-    text = summaries.summarize_result(study.shown).text
-    assert text.startswith("Registered 5 specimens")
-    assert "Parts: 'cell', 'nucleus' (missing in 1)." in text
-    assert "pooled" not in text
+    summary = summaries.summarize_result(study.shown)
+    assert summary.facts[0].startswith("Registered 5 specimens")
+    assert "Parts: 'cell', 'nucleus' (missing in 1)." in summary.facts
+    assert "pooled-labels" not in kinds_of(summary.cautions)
 
 
 @pytest.mark.parametrize(
-    ("change", "said"),
+    ("change", "kind", "n_items"),
     [
-        (lambda s: changed(s, {3: None}), "1 contour was deleted"),
-        (lambda s: s.with_ticks({2}, False), "1 specimen was unticked"),
+        (lambda s: changed(s, {3: None}), "contours-deleted", 1),
+        (lambda s: s.with_ticks({2}, False), "contours-unticked", 1),
         (
             lambda s: changed(s, {1: replace(s.contours[1], points=s.contours[1].points + 0.1)}),
-            "1 contour was edited",
+            "contours-edited",
+            1,
         ),
         (
             lambda s: changed(s, {1: replace(s.contours[1], attributes={"part": "vacuole"})}),
-            "the contours make up other specimens or parts",
+            "specimens-changed",
+            0,
         ),
         (
             lambda s: changed(s, {1: replace(s.contours[1], attributes={})}),
-            "the contours make up other specimens or parts",
+            "specimens-changed",
+            0,
         ),
-        (lambda s: with_rule(s, None), "the contours make up other specimens or parts"),
+        (lambda s: with_rule(s, None), "specimens-changed", 0),
     ],
 )
-def test_a_change_to_any_part_makes_the_results_stale(study, change, said):
-    assert change(study).changes() == [said]
+def test_a_change_to_any_part_makes_the_results_stale(study, change, kind, n_items):
+    assert [(one.kind, len(one.items)) for one in change(study).changes()] == [(kind, n_items)]
 
 
 def test_a_tick_is_for_all_parts_and_for_one_that_is_drawn_later(study):
     unticked = study.with_ticks({2, 8}, False)
+    assert unticked.changes() == ["2 specimens were unticked"]
     assert [one.id for one in unticked.contour_entries if not one.ticked] == [2, 3, 8]
     nucleus = replace(study.contours[7], slice=(4,))
     later = unticked.with_contours([*study.contours, nucleus], [*range(9), None])
@@ -105,13 +110,13 @@ def test_a_contour_that_is_in_no_specimen_is_named_and_its_edits_do_not_count(st
     stray = Contour(outline(radius=4), True, "stray", slice=(0,))
     more = study.with_contours([*study.contours, stray], [*range(9), None])
     assert more.changes() == []
-    with pytest.warns(ContourWarning, match="they have no part: 'stray'"):
+    with expect_notice("contours-without-part", ["stray"]):
         more.register()
 
 
 def test_what_cannot_be_registered_says_why():
     study = Study(options=OPTIONS).with_contours(cells())
-    with pytest.raises(ContourError, match=r"at least 2 specimens.*has 0.*they have no part"):
+    with pytest.raises(ContourError, match=r"at least 2 specimens.*has 0.*with no part"):
         study.register()
     with pytest.raises(ContourError, match="not one for each label"):
         replace(study, options=StudyOptions(parts="label", by_label=True)).register()
@@ -132,16 +137,17 @@ def test_stretches_and_places_stay_on_their_own_part(study):
     np.testing.assert_array_equal(snap_to_shape(group.contours[0], [middle], within=1), [middle])
 
 
-class TestMends:
-    @pytest.fixture(scope="class")
-    def apply_mend(self, study):
-        vertex = part_slices(study.shown.group.mean)["nucleus"].start + 4
-        place = study.shown.group.matched[1, vertex + 1]
-        done = study.apply_mend(
-            2, lambda group, at: mend_with_pin(group, at, group.mean.points[vertex], place)
-        )
-        return done, vertex, place
+@pytest.fixture(scope="module")
+def mended(study):
+    vertex = part_slices(study.shown.group.mean)["nucleus"].start + 4
+    place = study.shown.group.matched[1, vertex + 1]
+    done = study.apply_mend(
+        2, lambda group, at: mend_with_pin(group, at, group.mean.points[vertex], place)
+    )
+    return done, vertex, place
 
+
+class TestMends:
     def test_one_stays_on_its_part_when_the_parts_come_in_another_order(self, mended):
         study, vertex, place = mended
         mark = study.shown.group.mean.points[vertex]

@@ -2,13 +2,14 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from expecting import expect_notice, find_notice, kinds_of
 from study.examples import annotated, outline, specimens
 
-from contouralign import Contour, ContourError, ContourWarning, register_group
+from contouralign import Contour, ContourError, register_group
 from contouralign.core.data.contour import transform_contour
 from contouralign.registration.mending import mend_with_pin
 from contouralign.study.changes import match_edited_contours
-from contouralign.study.entries import StudyOptions
+from contouralign.study.options import StudyOptions
 from contouralign.study.study import Study
 
 OPTIONS = StudyOptions(n_points=40)
@@ -34,33 +35,48 @@ def test_a_study_registers_its_ticked_contours_as_the_library_does(study):
 
 
 @pytest.mark.parametrize(
-    ("change", "said"),
+    ("change", "kind", "names"),
     [
-        (lambda s: s.with_contours(s.contours[2:], [2, 3, 4]), "2 contours were deleted"),
-        (lambda s: s.with_ticks({3}, False), "1 contour was unticked"),
+        (
+            lambda s: s.with_contours(s.contours[2:], [2, 3, 4]),
+            "contours-deleted",
+            ["leaf 0", "leaf 1"],
+        ),
+        (lambda s: s.with_ticks({3}, False), "contours-unticked", ["leaf 3"]),
         (
             lambda s: s.with_contours([*s.contours, s.contours[0]], [*range(5), None]),
-            "1 contour was added or ticked",
+            "contours-added",
+            ["leaf 0"],
         ),
         (
             lambda s: with_second(s, replace(s.contours[1], points=s.contours[1].points + 1e-6)),
-            "1 contour was edited",
+            "contours-edited",
+            ["leaf 1"],
         ),
-        (lambda s: with_second(s, replace(s.contours[1], closed=False)), "1 contour was edited"),
-        (lambda s: with_second(s, replace(s.contours[1], landmarks={})), "the landmarks or"),
-        (lambda s: with_second(s, replace(s.contours[1], hidden=())), "the landmarks or"),
-        (lambda s: replace(s, options=replace(OPTIONS, mirror=True)), "the options have changed"),
+        (
+            lambda s: with_second(s, replace(s.contours[1], closed=False)),
+            "contours-edited",
+            ["leaf 1"],
+        ),
+        (
+            lambda s: with_second(s, replace(s.contours[1], landmarks={})),
+            "marks-changed",
+            ["leaf 1"],
+        ),
+        (lambda s: with_second(s, replace(s.contours[1], hidden=())), "marks-changed", ["leaf 1"]),
+        (lambda s: replace(s, options=replace(OPTIONS, mirror=True)), "options-changed", []),
         (
             lambda s: replace(s, contour_entries=s.contour_entries[::-1]),
-            "the contours' labels or order",
+            "order-changed",
+            [],
         ),
     ],
 )
-def test_whatever_registration_reads_makes_the_results_stale(study, change, said):
+def test_whatever_registration_reads_makes_the_results_stale(study, change, kind, names):
     changed = change(study)
     (reason,) = changed.changes()
-    assert reason.startswith(said)
-    with pytest.raises(ContourError, match=f"out of date, as {said}.*: press Register"):
+    find_notice([reason], kind, names)
+    with pytest.raises(ContourError, match=f"out of date, as {reason}: press Register"):
         changed.learn_models("press Register")
     assert changed.register().changes() == []
 
@@ -91,7 +107,8 @@ def test_names_and_attributes_pass_into_the_results_without_a_run(study):
 def test_a_new_contour_never_takes_the_id_of_a_deleted_one(study):
     fewer = study.with_contours(study.contours[:4], range(4))
     again = fewer.with_contours([*fewer.contours, Contour(outline())], [*range(4), None])
-    assert again.changes() == ["1 contour was deleted", "1 contour was added or ticked"]
+    assert kinds_of(again.changes()) == ["contours-deleted", "contours-added"]
+    assert [change.items for change in again.changes()] == [("leaf 4",), ("",)]
 
 
 class TestLabels:
@@ -114,7 +131,7 @@ class TestLabels:
         assert steps[-1][0] == steps[-1][1]
 
     def test_one_that_is_alone_is_named_and_spoils_nothing(self, study):
-        with pytest.warns(ContourWarning, match="whose label no other has: label 7"):
+        with expect_notice("lone-labels", ["label 7"]):
             done = study.with_ticks({0, 1}, False).register()
         assert ([one.label for one in done.results], done.changes()) == ([2], [])
 
@@ -130,15 +147,16 @@ def test_contours_are_known_again_after_deleting_editing_and_adding():
     assert match_edited_contours(old, [edited, old[2], old[2], elsewhere]) == [3, 2, None, None]
 
 
+@pytest.fixture(scope="module")
+def mended():
+    def slid(group, at):
+        return mend_with_pin(group, at, group.mean.points[10], group.matched[at, 12])
+
+    study = Study(options=OPTIONS).with_contours(specimens()).register().learn_models()
+    return study, study.apply_mend(1, slid)
+
+
 class TestMends:
-    @pytest.fixture(scope="class")
-    def apply_mend(self):
-        def slid(group, at):
-            return mend_with_pin(group, at, group.mean.points[10], group.matched[at, 12])
-
-        study = Study(options=OPTIONS).with_contours(specimens()).register().learn_models()
-        return study, study.apply_mend(1, slid)
-
     def test_one_changes_its_row_and_the_model_and_holds_in_the_next_run(self, mended):
         (before,), (after,) = (study.results for study in mended)
         assert mended[1].changes() == []
@@ -148,10 +166,11 @@ class TestMends:
 
     def test_a_method_that_takes_none_says_so(self, mended):
         study = replace(mended[1], options=StudyOptions(method="paper"))
-        with pytest.warns(ContourWarning, match="'leaf 1' was not mended"):
+        with expect_notice("mend-not-applied", [1]) as notices:
             study.register()
+        assert "'leaf 1'" in find_notice(notices, "mend-not-applied").source
 
     def test_one_does_not_pass_to_an_outline_that_was_traced_anew(self, mended):
         again = with_second(mended[1], Contour(outline(count=70), True))
         assert again.contour_entries[1].mend is None
-        assert again.changes() == ["1 contour was edited"]
+        assert [(one.kind, len(one.items)) for one in again.changes()] == [("contours-edited", 1)]

@@ -24,6 +24,9 @@ from .files import PathLike, atomic_write
 MAX_BYTES = 2**31  # unpacked
 _DTYPES: dict[str, type] = {"f": np.float64, "i": np.intp, "b": bool}
 
+PackedSection = tuple[dict[str, Any], dict[str, NDArray[Any]]]
+"""The header and the arrays of a file, or of a section of one, ready to be written."""
+
 
 @dataclass(frozen=True)
 class FileKind:
@@ -38,12 +41,16 @@ class FileKind:
 
 
 class DamagedFileError(Exception):
-    """Raised while an archive is open. It ends the sentence "<path> is damaged: ..."."""
+    """Raised while an archive is open. Its message follows "<path> is damaged: "."""
+
+
+class _UnsupportedFileError(Exception):
+    """A file that may be intact, but cannot be opened here. Its message follows "<path> "."""
 
 
 @dataclass(frozen=True)
 class Archive:
-    """An open file, or a part of one. Whatever it gives has been checked."""
+    """An open file, or a section of one. Each method checks what it returns."""
 
     header: dict[str, Any]
     _zip: zipfile.ZipFile
@@ -80,8 +87,24 @@ class Archive:
         return array.astype(array.dtype.newbyteorder("="))
 
     def part(self, key: str) -> "Archive":
-        """The table `key` of the header, with the arrays whose names start with "<key>/"."""
+        """A section: the header's table `key`, and the arrays whose names start with "<key>/"."""
         return Archive(self.value(key, dict), self._zip, f"{self._prefix}{key}/")
+
+
+def check_stored_values(**is_valid: object) -> None:
+    """Report the first key of an open archive whose condition is false."""
+    for key, condition in is_valid.items():
+        if not condition:
+            raise DamagedFileError(f"{key!r} holds impossible values")
+
+
+def nest_sections(whole: PackedSection, sections: Mapping[str, PackedSection]) -> PackedSection:
+    """One header and one set of arrays, in which `Archive.part` finds each of the sections."""
+    header, arrays = dict(whole[0]), dict(whole[1])
+    for key, (section_header, section_arrays) in sections.items():
+        header[key] = section_header
+        arrays |= {f"{key}/{name}": array for name, array in section_arrays.items()}
+    return header, arrays
 
 
 def write_archive(
@@ -97,7 +120,7 @@ def write_archive(
     text = json.dumps({**stamp, **header}, default=np.generic.item)  # NumPy's scalars as Python's
     members: dict[str, Any] = {"header": np.array(text.encode())}
     members.update(arrays)
-    size = sum(array.nbytes + 128 for array in members.values())  # with each one's own header
+    size = sum(array.nbytes + 128 for array in members.values())  # with each one's .npy header
     if size > MAX_BYTES:
         raise ContourError(f"{path} was not written: the {kind.noun} {_describe_excess_size(size)}")
     with atomic_write(path) as file:
@@ -108,16 +131,16 @@ def write_archive(
 def open_archive(path: PathLike, kind: FileKind) -> Iterator[Archive]:
     """Open a file of this or an earlier version.
 
-    Within the block, a `DamagedFileError` or a ValueError becomes a `ContourError` that names the file.
+    Within the block, `DamagedFileError` and `ValueError` become a `ContourError` with the path.
     """
     with Path(path).open("rb") as file:
         try:
             with zipfile.ZipFile(file) as members:
                 yield Archive(_read_header(members, kind), members)
-        except _UnsupportedFileError as refusal:
-            raise ContourError(f"{path} {refusal}") from None
-        except (DamagedFileError, ContourError) as damage:
-            raise ContourError(f"{path} is damaged: {damage}") from None
+        except _UnsupportedFileError as error:
+            raise ContourError(f"{path} {error}") from None
+        except (DamagedFileError, ContourError) as error:
+            raise ContourError(f"{path} is damaged: {error}") from None
         except (
             zipfile.BadZipFile,
             zlib.error,
@@ -127,10 +150,6 @@ def open_archive(path: PathLike, kind: FileKind) -> Iterator[Archive]:
             ValueError,
         ) as error:
             raise ContourError(f"{path} is damaged, or is not a {kind.noun}: {error}") from None
-
-
-class _UnsupportedFileError(Exception):
-    """Ends a sentence that starts with the name of a file, which may well be sound."""
 
 
 def _describe_excess_size(size: int) -> str:
@@ -163,8 +182,8 @@ def _read_array(members: zipfile.ZipFile, name: str) -> NDArray[Any]:
     stream = io.BytesIO(content)
     if np.lib.format.read_magic(stream) != (1, 0):
         raise DamagedFileError(f"{name!r} is not a plain array")
-    shape, by_column, dtype = np.lib.format.read_array_header_1_0(stream)
+    shape, is_fortran_order, dtype = np.lib.format.read_array_header_1_0(stream)
     if dtype.hasobject or math.prod(shape) * dtype.itemsize != len(content) - stream.tell():
         raise DamagedFileError(f"{name!r} is not a plain array of its declared size")
     values = np.frombuffer(content, dtype, offset=stream.tell())
-    return values.reshape(shape, order="F" if by_column else "C")
+    return values.reshape(shape, order="F" if is_fortran_order else "C")

@@ -1,12 +1,8 @@
-"""MERGED: write one docstring.
+"""Writing files safely, so that a failure or a mistake never costs the user earlier work.
 
-Paths as users see them.
-
-The files that a command reads, and so must not write.
-
-A file that replaces an earlier one only once it is whole.
-
-A set of files that replaces an earlier set all at once, or not at all.
+- `atomic_write`: a file replaces an earlier one only once it is complete.
+- `stage_files`: a set of files replaces an earlier set all at once, or not at all.
+- `protect_inputs`: neither of them overwrites or removes a file that the command reads.
 """
 
 import errno
@@ -26,23 +22,20 @@ from typing import BinaryIO
 from .errors import ContourError
 
 PathLike = str | os.PathLike[str]
+_FileIdentity = tuple[int, int]  # device and inode, which see through links and letter case
+_Digests = dict[str, str]  # of a set's files, by their names within the folder
 
+_PROTECTED: ContextVar[frozenset[_FileIdentity]] = ContextVar("protected", default=frozenset())
 _STAGING_FOLDER = re.compile(r"\.contouralign-\w+\.partial[/\\]new(?:[/\\]|\b)")
 
 
 def natural_key(name: str) -> tuple[list[int | str], str]:
     """Sort key that puts "leaf2" before "Leaf10"."""
-    parts = re.split(r"([0-9]+)", name.casefold())
+    parts = re.split(r"([0-9]+)", name.casefold())  # every second one is a number
     return [int(part) if index % 2 else part for index, part in enumerate(parts)], name
 
 
-def final_path(path: PathLike) -> Path:
-    """Where a file will be once it has left `staged`'s folder, of which no user has heard."""
-    return Path(_STAGING_FOLDER.sub("", os.fspath(path)))
-
-
-_FileIdentity = tuple[int, int]  # device and inode, which see through links and letter case
-_PROTECTED: ContextVar[frozenset[_FileIdentity]] = ContextVar("spared", default=frozenset())
+# Inputs
 
 
 @contextmanager
@@ -50,8 +43,11 @@ def protect_inputs(inputs: Iterable[PathLike]) -> Iterator[None]:
     """Within the block, no write replaces or removes an input, or a file in an input folder."""
     files = []
     for path in map(Path, inputs):
-        with suppress(OSError):  # whoever reads it says what is wrong
-            files += [p for p in path.iterdir() if p.name[0] != "."] if path.is_dir() else [path]
+        with suppress(OSError):  # this is reported when the input is read
+            if path.is_dir():
+                files += [file for file in path.iterdir() if not file.name.startswith(".")]
+            else:
+                files.append(path)
     token = _PROTECTED.set(_PROTECTED.get().union(filter(None, map(_file_identity, files))))
     try:
         yield
@@ -59,33 +55,39 @@ def protect_inputs(inputs: Iterable[PathLike]) -> Iterator[None]:
         _PROTECTED.reset(token)
 
 
-def is_protected(path: Path) -> bool:
-    return _file_identity(path) in _PROTECTED.get()
-
-
 def check_not_input(*paths: Path) -> None:
-    """Refuse outputs that are inputs. Every write does so; call it to fail before the work."""
+    """Refuse outputs that are inputs. Every write checks this; call it to fail earlier."""
     for path in paths:
-        if is_protected(path):
+        if _is_protected(path):
             raise ContourError(f"{path} is also the input; choose another output")
+
+
+def _is_protected(path: Path) -> bool:
+    return _file_identity(path) in _PROTECTED.get()
 
 
 def _file_identity(path: Path) -> _FileIdentity | None:
     with suppress(OSError):
         if path.is_file():
             status = path.stat()
-            return status.st_dev, status.st_ino or hash(path.resolve())  # some shares have none
+            return status.st_dev, status.st_ino or hash(path.resolve())  # some have no inodes
     return None
+
+
+# Single files
 
 
 @contextmanager
 def atomic_write(path: PathLike) -> Iterator[BinaryIO]:
-    """Open a file that takes the place of `path`, with its permissions and behind its link."""
-    target = resolve_write_target(Path(path))
+    """Open a file that replaces `path` when the block ends without an error.
+
+    The file keeps its permissions. If `path` is a symbolic link, its target is replaced.
+    """
+    target = _resolve_write_target(Path(path))
     partial = target.with_name(f".{uuid.uuid4().hex}.partial")
     try:
         with partial.open("xb", buffering=2**18) as file:
-            copy_permissions(target, partial)  # first, so that private data is never open
+            _copy_permissions(target, partial)  # first, so that private data stays private
             yield file
             file.flush()
             os.fsync(file.fileno())
@@ -99,7 +101,7 @@ def atomic_write(path: PathLike) -> Iterator[BinaryIO]:
             partial.unlink()
 
 
-def resolve_write_target(path: Path) -> Path:
+def _resolve_write_target(path: Path) -> Path:
     """The file that writing to `path` changes, which is another if `path` is a symbolic link."""
     check_not_input(path)
     target = Path(os.path.realpath(path))
@@ -110,7 +112,7 @@ def resolve_write_target(path: Path) -> Path:
     return target
 
 
-def copy_permissions(old: Path, new: Path) -> None:
+def _copy_permissions(old: Path, new: Path) -> None:
     """Give `new` the owner, group and mode of `old`, as far as it exists and the system allows."""
     with suppress(OSError):
         status = old.stat()
@@ -121,7 +123,7 @@ def copy_permissions(old: Path, new: Path) -> None:
         shutil.copymode(old, new)
 
 
-_Digests = dict[str, str]  # of a set's files, by their names within the folder
+# Sets of files
 
 
 @contextmanager
@@ -130,9 +132,10 @@ def stage_files(
 ) -> Iterator[Path]:
     """Give an empty folder whose files move into `folder` when the block ends without an error.
 
-    With `record`, the set is listed in a hidden file named after it. The next set of that name
-    then removes the files that it does not replace, unless they have been edited or are inputs.
-    With `several`, sets that share no file stand side by side. Nothing else is touched.
+    With `record`, the files are listed in a hidden manifest of that name. The next set with that
+    record then removes those that it does not replace, unless they have been edited or are inputs.
+    With `several`, an earlier set that shares no file with the new one stays. No other file in the
+    folder is touched.
     """
     check_writable(folder)
     created = [path for path in (folder, *folder.parents) if not path.exists()]
@@ -146,19 +149,11 @@ def stage_files(
         names = _files_in(new)
         outdated = []
         if record:
-            listing = _manifest_name(record)
-            sets = [{name: _digest(new / name) for name in names}]
-            for earlier in _read_manifest(folder / listing):
-                if several and earlier.keys().isdisjoint(sets[0]):
-                    sets.append(earlier)
-                else:
-                    outdated += [
-                        name for name in _removable_files(folder, earlier) if name not in sets[0]
-                    ]
-            (new / listing).write_text(json.dumps(sets if several else sets[0], indent=0), "ascii")
-            names.append(listing)
+            manifest = _manifest_name(record)
+            outdated = _write_manifest(folder, new, manifest, names, several)
+            names.append(manifest)
         _swap_files(folder, new, old, names, outdated)
-    except ContourError as error:  # the user has never heard of the scratch folder
+    except ContourError as error:  # name the user's folder, and not the temporary one
         raise ContourError(str(error).replace(str(new), str(folder))) from None
     except OSError as error:
         if not error.errno:
@@ -175,15 +170,9 @@ def stage_files(
                 path.rmdir()  # only if it is empty
 
 
-def files_written_by(folder: Path, record: str) -> set[str]:
-    """The files that `stage_files` put there under this record, and that are still as they were."""
-    sets = _read_manifest(folder / f".contouralign-{record}.json")
-    return {name for digests in sets for name in _removable_files(folder, digests)}
-
-
-def holds_results(folder: Path) -> bool:
-    """Whether a set of results other than plain contours has been put there."""
-    return any(path.name != _manifest_name("contours") for path in folder.glob(_manifest_name("*")))
+def final_path(path: PathLike) -> Path:
+    """Where a file in the temporary folder of `stage_files` will end up, for use in messages."""
+    return Path(_STAGING_FOLDER.sub("", os.fspath(path)))
 
 
 def check_writable(folder: Path) -> None:
@@ -195,6 +184,12 @@ def check_writable(folder: Path) -> None:
         raise PermissionError(errno.EACCES, os.strerror(errno.EACCES), str(existing))
 
 
+def files_written_by(folder: Path, record: str) -> set[str]:
+    """The files that `stage_files` put there under this record, and that are still as they were."""
+    sets = _read_manifest(folder / _manifest_name(record))
+    return {name for digests in sets for name in _removable_files(folder, digests)}
+
+
 def is_edited(folder: Path, record: str, name: str) -> bool:
     """Whether a file exists, and is not as `stage_files` wrote it under this `record`."""
     if not (folder / name).is_file():
@@ -203,15 +198,20 @@ def is_edited(folder: Path, record: str, name: str) -> bool:
     return _digest(folder / name) not in [digests.get(name) for digests in sets]
 
 
-def _manifest_name(record: str) -> str:
-    return f".contouralign-{record}.json"
+def holds_results(folder: Path) -> bool:
+    """Whether a set of results other than plain contours has been put there."""
+    return any(path.name != _manifest_name("contours") for path in folder.glob(_manifest_name("*")))
 
 
 def _swap_files(folder: Path, new: Path, old: Path, names: list[str], outdated: list[str]) -> None:
-    places = {name: resolve_write_target(folder / name) for name in names}
+    """Move the files `names` from `new` into `folder`, and remove the `outdated` ones.
+
+    The earlier files go to `old` first, so that they can be put back if anything fails.
+    """
+    places = {name: _resolve_write_target(folder / name) for name in names}
     for name, place in places.items():
         check_writable(place.parent)
-        copy_permissions(place, new / name)
+        _copy_permissions(place, new / name)
     places |= {name: folder / name for name in outdated}
     try:
         for name, place in places.items():
@@ -227,6 +227,7 @@ def _swap_files(folder: Path, new: Path, old: Path, names: list[str], outdated: 
             _move(old / name, places[name])
         raise
     shutil.rmtree(old, ignore_errors=True)
+
     emptied = {parent for name in outdated for parent in Path(name).parents[:-1]}
     for parent in sorted(emptied, reverse=True):  # each before the one that holds it
         with suppress(OSError):
@@ -259,13 +260,34 @@ def _digest(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def _read_manifest(listing: Path) -> list[_Digests]:
-    """The sets in a listing. A damaged one names none."""
+def _manifest_name(record: str) -> str:
+    return f".contouralign-{record}.json"
+
+
+def _read_manifest(manifest: Path) -> list[_Digests]:
+    """The sets of files in a manifest. One that is missing or damaged has none."""
     try:
-        sets = json.loads(listing.read_bytes())
+        content = json.loads(manifest.read_bytes())
     except (OSError, ValueError, RecursionError):
         return []
-    return [one for one in (sets if isinstance(sets, list) else [sets]) if isinstance(one, dict)]
+    sets = content if isinstance(content, list) else [content]
+    return [digests for digests in sets if isinstance(digests, dict)]
+
+
+def _write_manifest(
+    folder: Path, new: Path, manifest: str, names: list[str], several: bool
+) -> list[str]:
+    """List the files `names` in a manifest in `new`, and return those of `folder` to remove."""
+    digests = {name: _digest(new / name) for name in names}
+    kept_sets, outdated = [], []
+    for earlier in _read_manifest(folder / manifest):
+        if several and earlier.keys().isdisjoint(digests):
+            kept_sets.append(earlier)
+        else:
+            outdated += [name for name in _removable_files(folder, earlier) if name not in digests]
+    content = [digests, *kept_sets] if several else digests
+    (new / manifest).write_text(json.dumps(content, indent=0), "ascii")
+    return outdated
 
 
 def _removable_files(folder: Path, digests: _Digests) -> Iterator[str]:
@@ -273,7 +295,8 @@ def _removable_files(folder: Path, digests: _Digests) -> Iterator[str]:
     for name, digest in digests.items():
         path = folder / name
         with suppress(OSError, ValueError, RuntimeError):
+            # The manifest may have been edited, so it must not lead out of the folder.
             plain = not Path(name).is_absolute() and ".." not in Path(name).parts
             inside = plain and path.resolve().is_relative_to(folder.resolve())
-            if inside and path.is_file() and not is_protected(path) and _digest(path) == digest:
+            if inside and path.is_file() and not _is_protected(path) and _digest(path) == digest:
                 yield name

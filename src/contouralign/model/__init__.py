@@ -1,1 +1,10 @@
-"""The point distribution model: learning, fitting, quality and storage."""
+"""The point distribution model: learning, fitting, quality and storage.
+
+- `shape_model`: the public `ShapeModel`, with `input_shapes` for its arguments.
+- `tangent_space`: shapes as vectors without pose, on which the rest is built.
+- `pca`: learning the modes, with `imputation` and `ppca` for missing points.
+- `fitting`: fitting a contour, with `estimation` for the weights and `batch_fitting` for many.
+- `deformation`: how landmarks follow an outline, and their transfer across a group.
+- `quality`: compactness, generalisation and specificity.
+- `model_file`: saving and loading.
+"""

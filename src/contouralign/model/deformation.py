@@ -1,11 +1,9 @@
-"""MERGED: write one docstring.
+"""Moving landmarks with an outline: onto a model's instances, and across a registered group.
 
-How landmarks move when the outline near them does.
-
-Landmarks marked once, carried to every contour of a group.
+A landmark's *foot* is the nearest point on the outline. A landmark on the outline goes where its
+foot goes, and any other follows the outline near it, by moving least squares.
 """
 
-import warnings
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -23,73 +21,25 @@ from ..core.data.specimen import (
     parts_of,
     replace_parts,
 )
-from ..core.errors import ContourError, ContourWarning
+from ..core.errors import ContourError
 from ..core.geometry.polyline import project_points
 from ..core.geometry.similarity import fit_similarity
+from ..core.notices import Notice, warn
 from ..registration.results import GroupRegistration
 
-COINCIDENT = 1e-9  # of the outline's extent
+COINCIDENT = 1e-9  # points this close are the same, as a fraction of the outline's extent
 
 
-def with_vertices(shape: ShapeT, points: Complexes, **changes: Any) -> ShapeT:
-    """The shape with its vertices at the (n,) `points`, and each part's landmarks following it.
+class _AnchoredLandmarks(NamedTuple):
+    """The P landmarks of one part, in the mean's frame."""
 
-    A landmark on the outline stays on it, and one on a vertex stays that vertex. `changes` are
-    those of `replace_parts`.
-    """
-    rows = part_slices(shape)
-    parts = {name: _deform_part(part, points[rows[name]]) for name, part in parts_of(shape).items()}
-    return replace_parts(shape, parts, **changes)
-
-
-def _deform_part(contour: Contour, points: Complexes) -> Contour:
-    followed = {}
-    if contour.landmarks:
-        marks, outline = to_complex(list(contour.landmarks.values())), to_complex(contour.points)
-        feet = project_points(marks, outline, contour.closed)
-        marks = deform_landmarks(
-            marks, outline, points, feet.points, interpolate_on_edges(points, *feet[1:])
-        )
-        followed = dict(zip(contour.landmarks, marks, strict=True))
-        followed |= {name: points[vertex] for name, vertex in landmark_vertices(contour).items()}
-    landmarks = {name: (mark.real, mark.imag) for name, mark in followed.items()}
-    return replace(contour, points=to_points(points), landmarks=landmarks)
-
-
-def landmark_vertices(contour: Contour) -> dict[str, int]:
-    """The landmarks that are vertices, and the index of each."""
-    outline, vertices = to_complex(contour.points), {}
-    for name, point in contour.landmarks.items():
-        distances = np.abs(outline - complex(*point))
-        if distances.min() <= COINCIDENT * distances.max():
-            vertices[name] = int(distances.argmin())
-    return vertices
-
-
-def interpolate_on_edges(line: Complexes, edges: Indices, fractions: Floats) -> Complexes:
-    """The points at these fractions of these edges of a line with gaps."""
-    start, end = line[edges], line[(edges + 1) % len(line)]
-    # A landmark on a vertex needs only that vertex, even if the contour ends there.
-    start, end = np.where(fractions > 1 - 1e-6, end, start), np.where(fractions < 1e-6, start, end)
-    return np.asarray(start + fractions * (end - start))
-
-
-def deform_landmarks(
-    marks: Complexes, before: Complexes, after: Complexes, feet: Complexes, new_feet: Complexes
-) -> Complexes:
-    """The marks, as an outline goes from `before` to `after` and their feet to `new_feet`.
-
-    By moving least squares: each takes the similarity that best fits the outline near it.
-    """
-    shared = np.isfinite(before) & np.isfinite(after)
-    moved = marks + new_feet - feet
-    for index, mark in enumerate(marks):
-        old, new = np.append(before[shared], feet[index]), np.append(after[shared], new_feet[index])
-        distances = np.abs(old - mark)
-        weights = (distances / (distances.max() or 1) + COINCIDENT) ** -3
-        if fit := fit_similarity(new, old, weights, "least_squares"):
-            moved[index] = fit.r * mark + fit.t
-    return moved
+    points: Complexes
+    feet: Complexes  # their nearest points on the outline that they were marked on
+    rows: slice  # the part's points among those of the mean
+    anchors: Complexes  # the counterparts of the mean's points on that outline
+    edges: Indices  # where the feet lie along the anchors
+    fractions: Floats
+    beyond: Mask  # too far from the anchors to have a counterpart
 
 
 def transfer_landmarks(
@@ -126,46 +76,95 @@ def transfer_landmarks(
     origin = group.mean if source is None else _get_source_shape(group, source)
     owners, names = _assign_to_parts(given, origin)
     result = np.full((len(group.contours), len(given), 2), np.nan)
-    lost = 0
+    lost: list[int] = []
     for owner, part in enumerate(name_parts_like_mean(group.mean, origin)):
         rows = np.flatnonzero(owners == owner)
         if not len(rows):
             continue
         marks = _anchor_landmarks(group, source, part, given[rows])
         named = {row: names[row] for row in rows.tolist() if row in names}
-        lost += len(set(rows if marks is None else rows[marks.beyond]) - set(named))
+        unanchored = rows if marks is None else rows[marks.beyond]
+        lost += [row for row in unanchored.tolist() if row not in named]
         for index, shape in enumerate(group.contours):
-            if (contour := name_parts_like_mean(group.mean, shape).get(part)) is None:
+            contour = name_parts_like_mean(group.mean, shape).get(part)
+            if contour is None:
                 continue
             if marks is not None:
-                result[index, rows] = _transfer_to_contour(
-                    marks, contour, group.matched[index], group.poses[index]
-                )
+                matched, pose = group.matched[index], group.poses[index]
+                result[index, rows] = _transfer_to_contour(marks, contour, matched, pose)
             for row, name in named.items():
                 if name in contour.landmarks:
                     result[index, row] = contour.landmarks[name]
     if lost:
-        warnings.warn(
-            f"{lost} of {len(given)} landmarks lie beyond the part of the contour that "
-            "the mean covers, so they have no counterparts",
-            ContourWarning,
-            stacklevel=2,
+        message = (
+            f"{len(lost)} of {len(given)} landmarks lie beyond the stretch of the contour that the "
+            "mean covers, so they have no counterparts on the other contours"
         )
+        warn(Notice("landmarks-beyond-mean", message, items=sorted(lost)), stacklevel=2)
     if source is not None:
         result[source] = given
     return result
 
 
-class _AnchoredLandmarks(NamedTuple):
-    """The P landmarks of one part, in the mean's frame."""
+def with_vertices(shape: ShapeT, points: Complexes, **changes: Any) -> ShapeT:
+    """The shape with its vertices at the (n,) `points`, and each part's landmarks following it.
 
-    points: Complexes
-    feet: Complexes  # their nearest points on the outline that they were marked on
-    rows: slice  # the part's, among the mean's points
-    anchors: Complexes  # the counterparts of those on that outline
-    edges: Indices  # where the feet lie along the anchors
-    fractions: Floats
-    beyond: Mask  # too far from the anchors to have a counterpart
+    A landmark on the outline stays on it, and one on a vertex stays that vertex. `changes` are
+    those of `replace_parts`.
+    """
+    rows = part_slices(shape)
+    parts = {name: _deform_part(part, points[rows[name]]) for name, part in parts_of(shape).items()}
+    return replace_parts(shape, parts, **changes)
+
+
+def landmark_vertices(contour: Contour) -> dict[str, int]:
+    """The landmarks that are vertices, and the index of each."""
+    outline, vertices = to_complex(contour.points), {}
+    for name, point in contour.landmarks.items():
+        distances = np.abs(outline - complex(*point))
+        if distances.min() <= COINCIDENT * distances.max():
+            vertices[name] = int(distances.argmin())
+    return vertices
+
+
+def _deform_part(contour: Contour, points: Complexes) -> Contour:
+    moved = {}
+    if contour.landmarks:
+        marks, outline = to_complex(list(contour.landmarks.values())), to_complex(contour.points)
+        feet = project_points(marks, outline, contour.closed)
+        new_feet = _interpolate_on_edges(points, feet.edges, feet.fractions)
+        marks = _deform_landmarks(marks, outline, points, feet.points, new_feet)
+        moved = dict(zip(contour.landmarks, marks, strict=True))
+        moved |= {name: points[vertex] for name, vertex in landmark_vertices(contour).items()}
+    landmarks = {name: (mark.real, mark.imag) for name, mark in moved.items()}
+    return replace(contour, points=to_points(points), landmarks=landmarks)
+
+
+def _deform_landmarks(
+    marks: Complexes, before: Complexes, after: Complexes, feet: Complexes, new_feet: Complexes
+) -> Complexes:
+    """Move landmarks, as an outline goes from `before` to `after` and their feet to `new_feet`.
+
+    This is moving least squares: each landmark takes the similarity that best fits the outline's
+    movement, with weights that fall as the cube of the distance from it.
+    """
+    shared = np.isfinite(before) & np.isfinite(after)
+    moved = marks + new_feet - feet  # kept where no similarity can be fitted
+    for index, mark in enumerate(marks):
+        old, new = np.append(before[shared], feet[index]), np.append(after[shared], new_feet[index])
+        distances = np.abs(old - mark)
+        weights = (distances / (distances.max() or 1) + COINCIDENT) ** -3
+        if fit := fit_similarity(new, old, weights, "least_squares"):
+            moved[index] = fit.r * mark + fit.t
+    return moved
+
+
+def _interpolate_on_edges(line: Complexes, edges: Indices, fractions: Floats) -> Complexes:
+    """The points at fractions of some edges of a line, which may have NaN for gaps."""
+    start, end = line[edges], line[(edges + 1) % len(line)]
+    # A landmark on a vertex needs only that vertex, even if the contour ends there.
+    start, end = np.where(fractions > 1 - 1e-6, end, start), np.where(fractions < 1e-6, start, end)
+    return np.asarray(start + fractions * (end - start))
 
 
 def _get_source_shape(group: GroupRegistration, source: int) -> Shape:
@@ -187,16 +186,16 @@ def _has_an_edge(line: Complexes) -> bool:
 
 
 def _assign_to_parts(points: Floats, shape: Shape) -> tuple[Indices, dict[int, str]]:
-    """The index of each point's part, and by their rows the names of those that are landmarks."""
+    """The index of each point's part, and the name of each point that is a landmark, by row."""
     marks, parts = to_complex(points), parts_of(shape).values()
     feet = np.array(
         [project_points(marks, to_complex(part.points), part.closed).points for part in parts]
     )
     owners, names = np.abs(feet - marks).argmin(axis=0), {}
-    reach = COINCIDENT * np.ptp(shape.points, axis=0).max()
+    tolerance = COINCIDENT * np.ptp(shape.points, axis=0).max()
     for owner, part in enumerate(parts):
         for name, landmark in part.landmarks.items():
-            for row in np.flatnonzero(np.abs(points - landmark).max(axis=1) <= reach):
+            for row in np.flatnonzero(np.abs(points - landmark).max(axis=1) <= tolerance):
                 owners[row], names[int(row)] = owner, name
     return owners, names
 
@@ -220,6 +219,7 @@ def _anchor_landmarks(
         return None
     feet = project_points(marks, to_complex(drawn.points), drawn.closed).points
     on_line, edges, fractions = project_points(feet, anchors, mean.closed)
+    # A foot that is over two edges away from the anchors is on a stretch that the mean lacks.
     beyond = np.abs(on_line - feet) > 2 * np.nanmax(np.abs(np.diff(anchors)))
     return _AnchoredLandmarks(marks, feet, rows, anchors, edges, fractions, beyond)
 
@@ -229,14 +229,14 @@ def _transfer_to_contour(
 ) -> Floats:
     """(P, 2) the marks on one contour, from its (n, 2) counterparts of the whole mean."""
     counterparts = to_complex(pose.apply(matched[marks.rows]))
-    between = interpolate_on_edges(counterparts, marks.edges, marks.fractions)
+    between = _interpolate_on_edges(counterparts, marks.edges, marks.fractions)
     reached = np.isfinite(between) & ~marks.beyond
     carried = np.full((len(between), 2), np.nan)
     if reached.any():
         # The chord between two counterparts cuts corners, so go back to the real outline.
         outline = to_complex(pose.apply(contour.points))
         new_feet = project_points(between[reached], outline, contour.closed).points
-        points = deform_landmarks(
+        points = _deform_landmarks(
             marks.points[reached], marks.anchors, counterparts, marks.feet[reached], new_feet
         )
         carried[reached] = pose.inverse().apply(to_points(points))

@@ -1,16 +1,8 @@
-"""MERGED: write one docstring.
+"""Estimating the weights of the modes, and the pose, from target points.
 
-The weights and the pose that best explain target points, wherever those came from.
-
-The weights of a specimen that lacks whole parts.
-
-The most probable weights would follow every chance relation between the parts in a small group.
-So the missing parts are predicted as they are when a model is learned.
-
-The last step of a fit: point-to-line distances, which leave the instance free to slide.
-
-Something that hides a part also drags the counterparts beside it along the outline. Distances
-across the outline do not suffer from that.
+`update_estimate` goes by point-to-point distances, and `refine_point_to_line` by distances across
+the outline. `predict_missing_weights` is for a specimen that lacks whole parts. Each gives the most
+probable weights under the model's Gaussian prior. Relative distances are over the RMS radius.
 """
 
 import cmath
@@ -35,10 +27,20 @@ from .tangent_space import (
 )
 
 MAX_WEIGHT = 3.0  # standard deviations
-# Errors along an outline are not independent: a whole one holds about this many that are.
+# Errors along an outline are correlated: a whole outline holds about this many independent ones.
 INDEPENDENT_POINTS = 20
 PIN_POINTS = 3  # a landmark counts as this many independent points, since it cannot have slid
 REWEIGHTINGS = 3
+MAX_POSTERIOR_ROUNDS = 30
+POSTERIOR_TOLERANCE = 1e-3  # the largest change of a weight in a round
+PREDICTED_CONFIDENCE = 0.1  # in a predicted part, where that in a part that was seen is 1
+
+MAX_REFINEMENT_STEPS = 20
+REFINEMENT_TOLERANCE = 2e-4  # the largest relative movement in a step
+TANGENTIAL_WEIGHT = 0.003  # of a distance along the outline, where one across it has 1
+# If the modes cannot follow the outline closely, sliding only cuts its corners. So refinement is
+# kept only if it brings the typical distance down to this fraction.
+MAX_DISTANCE_RATIO = 0.6
 
 
 class Estimate(NamedTuple):
@@ -59,101 +61,110 @@ def update_estimate(
     """A plausible instance near the (n,) `targets`, by reweighted least squares from `weights`.
 
     The targets may be in any pose, and are NaN where there is none. Outliers among them are
-    ignored, but none that is within `min_cutoff` of the instance, as a share of its radius, and
-    none of the `pinned` ones, which are known to be right.
+    ignored. A target is never an outlier if it is within the relative distance `min_cutoff` of the
+    instance, or if it is `pinned`, which means that it is known to be right.
     """
     instance = subspace.instance(weights)
-    confidence = np.isfinite(targets) * 1.0
+    confidence = np.isfinite(targets).astype(np.float64)
     for _ in range(REWEIGHTINGS):
         r, t = fit_pose(targets, instance, confidence, subspace.scale)
         distances = np.abs(r * targets + t - instance) / subspace.radius
-        confidence = tukey_biweights(distances, subspace.parts, min_cutoff)
-        confidence[pinned & np.isfinite(targets)] = pin_confidence(len(targets))
-        weights = constrain_weights(posterior_mean(subspace, targets, confidence))
+        confidence = _tukey_biweights(distances, subspace.parts, min_cutoff)
+        confidence[pinned & np.isfinite(targets)] = _pin_confidence(len(targets))
+        weights = constrain_weights(_posterior_mean(subspace, targets, confidence))
         instance = subspace.instance(weights)
     r, t = fit_pose(targets, instance, confidence, subspace.scale)
     return Estimate(weights, r, t)
 
 
 def project_onto_modes(subspace: Subspace, points: Complexes, mirror: bool) -> Floats:
-    """The weights of (n,) corresponding points, of which some may be empty."""
+    """The weights of (n,) corresponding points, of which some may be missing."""
     mean, loadings = subspace.mean, subspace.loadings
-    sides = np.array([points, points.conj()][: 1 + mirror])
-    deviations = align_to_mean(sides, mean, subspace.scale) - mean
-    side = np.nansum(np.abs(deviations) ** 2, axis=1).argmin()
+    candidates = np.array([points, points.conj()] if mirror else [points])
+    deviations = align_to_mean(candidates, mean, subspace.scale) - mean
+    best = np.nansum(np.abs(deviations) ** 2, axis=1).argmin()
     observed = np.isfinite(points)
-    if observed.all():
-        return np.asarray(loadings @ to_vectors(deviations[side]) / np.sum(loadings**2, axis=1))
-    return posterior_mean(subspace, sides[side], observed * 1.0)
-
-
-def posterior_mean(subspace: Subspace, targets: Complexes, confidence: Floats) -> Floats:
-    """The most probable weights, given (n,) `targets` in any pose.
-
-    `confidence` is 0 at the empty points. The noise level is estimated from what the modes leave
-    unexplained.
-    """
-    unit, scale = subspace.radius, subspace.scale
-    mean, loadings = (subspace.mean - subspace.mean.mean()) / unit, subspace.loadings / unit
-    basis = np.vstack([loadings, pose_directions(mean, scale)])
-    is_mode = np.arange(len(basis)) < len(loadings)
-    weighted = basis * np.repeat(confidence, 2)
-    normal = weighted @ basis.T
-    targets = np.asarray(np.where(confidence > 0, targets, 0) / unit)
-
-    weights, shape = np.zeros(len(loadings)), mean
-    r, t = fit_pose(targets, shape, confidence, scale)
-    misfit = r * targets + t - shape
-    for _ in range(30):
-        noise = (
-            points_per_independent_error(len(mean))
-            * np.average(np.abs(misfit) ** 2, weights=confidence)
-            / 2
-        )
-        system = cho_factor(normal + np.diag(is_mode * noise + 1e-10 * normal.diagonal().max()))
-        solution = cho_solve(system, weighted @ to_vectors(misfit + shape - mean))
-        previous, weights = weights, solution[is_mode]
-        shape = mean + to_shapes(weights @ loadings)
-        r, t = fit_pose(targets, shape, confidence, scale)
-        misfit = r * targets + t - shape
-        if np.abs(weights - previous).max(initial=0) < 1e-3:
-            break
-    return weights
-
-
-def points_per_independent_error(n_points: int) -> float:
-    """How many neighbouring points together hold one independent error."""
-    return max(n_points / INDEPENDENT_POINTS, 1)
-
-
-def pin_confidence(n_points: int) -> float:
-    """The confidence in a pinned target, where that in another is at most 1."""
-    return PIN_POINTS * points_per_independent_error(n_points)
-
-
-def tukey_biweights(
-    distances: Floats, parts: tuple[slice, ...], min_cutoff: Floats | float = 0.0
-) -> Floats:
-    """Tukey's weights, which ignore the outline of whatever hides a stretch; 0 at empty points.
-
-    Each part is judged by its own median: one that lies off as a whole has only moved.
-    """
-    medians = np.zeros(len(distances))
-    for rows in parts:
-        if np.isfinite(distances[rows]).any():
-            medians[rows] = np.nanmedian(distances[rows])
-    cutoff = np.maximum(min_cutoff, np.maximum(4 * medians, 0.01))
-    return np.asarray(np.nan_to_num(1 - (distances / cutoff) ** 2).clip(0) ** 2)
+    if observed.all():  # the modes are orthogonal, so each weight is a plain projection
+        return np.asarray(loadings @ to_vectors(deviations[best]) / np.sum(loadings**2, axis=1))
+    return _posterior_mean(subspace, candidates[best], observed.astype(np.float64))
 
 
 def constrain_weights(weights: Floats) -> Floats:
-    """Weights that are in range one by one, and together inside 99.9 % of the Gaussian."""
+    """Clip each weight, and then shrink them all into the region of 99.9 % of the Gaussian."""
     weights = weights.clip(-MAX_WEIGHT, MAX_WEIGHT)
+    # Their squared length is a Mahalanobis distance, and so has a chi-squared distribution.
     excess = weights @ weights / chdtri(max(len(weights), 1), 0.001)
     return np.asarray(weights / np.sqrt(max(excess, 1)))
 
 
-PREDICTED_CONFIDENCE = 0.1  # beside that in a part that was seen, where the modes cannot fit both
+def refine_point_to_line(
+    subspace: Subspace, start: Estimate, targets: Complexes, pinned: Mask, outlines: list[Complexes]
+) -> tuple[Estimate, float]:
+    """A better estimate, or else `start`, and its typical relative distance from the outline.
+
+    Something that hides a stretch also drags the targets beside it along the outline. Distances
+    across the outline do not suffer from that, so this is point-to-line ICP, by Gauss-Newton steps
+    in the weights and the pose together.
+
+    The (n,) `targets` lie on the densely sampled `outlines` of their parts, and the `pinned` ones
+    allow no sliding.
+    """
+    weights, r, t = start
+    unit, covered = subspace.radius, np.isfinite(targets)
+    trees = [KDTree(to_points(outline)) for outline in outlines]
+    modes, pinned = to_shapes(subspace.loadings) / unit, pinned & covered
+    for iteration in range(MAX_REFINEMENT_STEPS):
+        shape = subspace.instance(weights)
+        centre = complex(shape.mean())
+        levers = (shape - centre) / unit
+        gradients = np.concatenate([np.gradient(shape[rows]) for rows in subspace.parts])
+        tangents = np.exp(1j * np.angle(gradients))
+
+        # Each point has two residuals: along the normal to the nearest point of the outline, and
+        # along the tangent to its target. The second only keeps it from sliding far.
+        nearest = _nearest_outline_points((shape - t) / r, subspace.parts, trees)
+        to_outline = (r * np.where(pinned, targets, nearest) + t - shape) / unit
+        to_targets = np.nan_to_num(r * targets + t - shape) / unit
+        across = _linearize_distances(levers, to_outline, 1j * tangents, modes)
+        along = _linearize_distances(levers, to_targets, tangents, modes)
+        # The geometric mean, which a few large distances hardly change.
+        distance = float(np.exp(np.log(np.abs(across[-1, covered]) + 1e-4).mean()))
+        if iteration == 0:
+            start_distance = distance
+
+        biweights = _tukey_biweights(np.where(covered, np.abs(to_outline), np.nan), subspace.parts)
+        confidence = np.array([biweights, TANGENTIAL_WEIGHT * biweights])
+        confidence[:, pinned] = _pin_confidence(len(shape))
+        step = _solve_step(np.hstack([across, along]), confidence, weights, subspace.scale)
+        change, (growth, angle, *translation) = step[:-POSE_UNKNOWNS], step[-POSE_UNKNOWNS:]
+        log_factor, shift = complex(growth, angle), complex(*translation)
+        weights = constrain_weights(weights + change)
+        # The step moves the instance, so the targets go the other way.
+        factor = cmath.exp(log_factor)
+        r, t = r / factor, (t - centre - unit * shift) / factor + centre
+        if np.abs(change @ modes + log_factor * levers + shift).max() < REFINEMENT_TOLERANCE:
+            break
+    if distance < MAX_DISTANCE_RATIO * start_distance:
+        return Estimate(weights, r, t), distance
+    return start, start_distance
+
+
+def predict_missing_weights(subspace: Subspace, weights: Floats, seen: Mask) -> Floats:
+    """Weights that keep the (n,) `seen` parts of this instance, and predict the other parts.
+
+    The most probable weights would follow every chance relation between the parts in a small
+    group. So the missing parts are predicted by regression, as they are when a model is learned.
+    """
+    if seen.all() or not len(weights):
+        return weights
+    rows = example_rows(subspace.observed)
+    examples = subspace.mean + to_shapes(subspace.scores[rows, : len(weights)] @ subspace.loadings)
+    examples[~expand_to_whole_parts(subspace, subspace.observed[rows])] = NAN_POINT
+    partial = np.where(seen, subspace.instance(weights), NAN_POINT)[None]
+    whole, _ = predict_missing_parts(
+        partial, examples, subspace.mean, subspace.parts, subspace.scale
+    )
+    return _posterior_mean(subspace, whole[0], np.where(seen, 1, PREDICTED_CONFIDENCE))
 
 
 def example_rows(observed: Mask) -> Indices:
@@ -170,97 +181,97 @@ def expand_to_whole_parts(subspace: Subspace, points: Mask) -> Mask:
     return whole
 
 
-def predict_missing_weights(subspace: Subspace, weights: Floats, seen: Mask) -> Floats:
-    """Weights that keep the (n,) `seen` parts of this instance, and predict the others."""
-    if seen.all() or not len(weights):
-        return weights
-    rows = example_rows(subspace.observed)
-    examples = subspace.mean + to_shapes(subspace.scores[rows, : len(weights)] @ subspace.loadings)
-    examples[~expand_to_whole_parts(subspace, subspace.observed[rows])] = NAN_POINT
-    partial = np.where(seen, subspace.instance(weights), NAN_POINT)[None]
-    whole = predict_missing_parts(partial, examples, subspace.mean, subspace.parts, subspace.scale)[
-        0
-    ]
-    return posterior_mean(subspace, whole[0], np.where(seen, 1, PREDICTED_CONFIDENCE))
+def _posterior_mean(subspace: Subspace, targets: Complexes, confidence: Floats) -> Floats:
+    """The most probable weights, given (n,) `targets` in any pose.
 
-
-MAX_REFINEMENT_STEPS = 20
-REFINEMENT_TOLERANCE = 2e-4  # the largest movement in a step, over the RMS radius
-TANGENTIAL_WEIGHT = 0.003  # of a gap along the outline to the target, beside one across it
-# Where the modes cannot follow the outline closely, sliding only cuts its corners. So it must
-# bring the typical distance down to this share.
-REQUIRED_GAIN = 0.6
-
-
-def refine_point_to_line(
-    subspace: Subspace, start: Estimate, targets: Complexes, pinned: Mask, outlines: list[Complexes]
-) -> tuple[Estimate, float]:
-    """A better estimate, or else `start`, and its typical distance from the outline.
-
-    The (n,) `targets` lie on the densely sampled `outlines` of their parts, and the `pinned` ones
-    allow no sliding. The distance is over the RMS radius.
+    `confidence` is 0 at missing points. This is ridge regression on the modes and the directions
+    of pose, where only the modes are penalised. The penalty is the variance of the noise, which is
+    estimated in each round from what the modes leave unexplained.
     """
-    weights, r, t = start
-    unit, covered = subspace.radius, np.isfinite(targets)
-    trees = [KDTree(to_points(outline)) for outline in outlines]
-    modes, pinned = to_shapes(subspace.loadings) / unit, pinned & covered
-    for count in range(MAX_REFINEMENT_STEPS):
-        shape = subspace.instance(weights)
-        steps = np.concatenate([np.gradient(shape[rows]) for rows in subspace.parts])
-        levers, tangents = (shape - shape.mean()) / unit, np.exp(1j * np.angle(steps))
-        feet = _nearest_outline_points((shape - t) / r, subspace.parts, trees)
-        to_feet = (r * np.where(pinned, targets, feet) + t - shape) / unit
-        to_targets = np.nan_to_num(r * targets + t - shape) / unit
-        across = _linearize_distances(levers, to_feet, 1j * tangents, modes)
-        along = _linearize_distances(levers, to_targets, tangents, modes)
-        distance = float(np.exp(np.log(np.abs(across[-1, covered]) + 1e-4).mean()))
-        if count == 0:
-            start_distance = distance
+    unit, scale = subspace.radius, subspace.scale
+    mean, loadings = (subspace.mean - subspace.mean.mean()) / unit, subspace.loadings / unit
+    basis = np.vstack([loadings, pose_directions(mean, scale)])
+    is_mode = np.arange(len(basis)) < len(loadings)
+    weighted = basis * np.repeat(confidence, 2)
+    normal_matrix = weighted @ basis.T
+    jitter = 1e-10 * normal_matrix.diagonal().max()  # keeps the system positive definite
+    targets = np.asarray(np.where(confidence > 0, targets, 0) / unit)
 
-        confidence = tukey_biweights(np.where(covered, np.abs(to_feet), np.nan), subspace.parts)
-        shares = np.array([confidence, TANGENTIAL_WEIGHT * confidence])
-        shares[:, pinned] = pin_confidence(len(shape))
-        step = _solve_step(np.hstack([across, along]), shares, weights, subspace.scale)
-        change, turn, shift = step[:-POSE_UNKNOWNS], complex(*step[-4:-2]), complex(*step[-2:])
-        weights = constrain_weights(weights + change)
-        # The step moves the instance, so the targets go the other way.
-        centre = complex(shape.mean())
-        r, t = r / cmath.exp(turn), (t - centre - unit * shift) / cmath.exp(turn) + centre
-        if np.abs(change @ modes + turn * levers + shift).max() < REFINEMENT_TOLERANCE:
+    weights, shape = np.zeros(len(loadings)), mean
+    r, t = fit_pose(targets, shape, confidence, scale)
+    misfit = r * targets + t - shape
+    for _ in range(MAX_POSTERIOR_ROUNDS):
+        mean_square = np.average(np.abs(misfit) ** 2, weights=confidence)
+        noise = _points_per_independent_error(len(mean)) * mean_square / 2  # of one coordinate
+        system = cho_factor(normal_matrix + np.diag(np.where(is_mode, noise, 0.0) + jitter))
+        solution = cho_solve(system, weighted @ to_vectors(misfit + shape - mean))
+        previous, weights = weights, solution[is_mode]
+        shape = mean + to_shapes(weights @ loadings)
+        r, t = fit_pose(targets, shape, confidence, scale)
+        misfit = r * targets + t - shape
+        if np.abs(weights - previous).max(initial=0) < POSTERIOR_TOLERANCE:
             break
-    if distance < REQUIRED_GAIN * start_distance:
-        return Estimate(weights, r, t), distance
-    return start, start_distance
+    return weights
+
+
+def _tukey_biweights(
+    distances: Floats, parts: tuple[slice, ...], min_cutoff: Floats | float = 0.0
+) -> Floats:
+    """Tukey's biweights, which ignore a stretch that follows another object; 0 at missing points.
+
+    The cutoff is four times the median distance of each part by itself, because a part that is
+    far away as a whole is no outlier: it has moved against the others.
+    """
+    medians = np.zeros(len(distances))
+    for rows in parts:
+        if np.isfinite(distances[rows]).any():
+            medians[rows] = np.nanmedian(distances[rows])
+    cutoff = np.maximum(min_cutoff, np.maximum(4 * medians, 0.01))
+    return np.asarray(np.nan_to_num(1 - (distances / cutoff) ** 2).clip(0) ** 2)
+
+
+def _points_per_independent_error(n_points: int) -> float:
+    """How many neighbouring points together hold one independent error."""
+    return max(n_points / INDEPENDENT_POINTS, 1)
+
+
+def _pin_confidence(n_points: int) -> float:
+    """The confidence in a pinned target. That in any other target is at most 1."""
+    return PIN_POINTS * _points_per_independent_error(n_points)
 
 
 def _nearest_outline_points(
     points: Complexes, parts: tuple[slice, ...], trees: list[KDTree]
 ) -> Complexes:
-    """Each point's nearest on the outline of its own part; itself, if there is no such outline."""
-    feet = points.copy()
+    """For each point, the nearest one on its own part's outline; itself, if that is missing."""
+    nearest = points.copy()
     for rows, tree in zip(parts, trees, strict=True):
         if tree.n:
-            feet[rows] = to_complex(tree.data[tree.query(to_points(points[rows]))[1]])
-    return feet
+            nearest[rows] = to_complex(tree.data[tree.query(to_points(points[rows]))[1]])
+    return nearest
 
 
 def _linearize_distances(
     levers: Complexes, gaps: Complexes, directions: Complexes, modes: Complexes
 ) -> Floats:
-    """(K + 5, n) a row for each mode, and then the point-to-line equations of the pose."""
+    """(K + 5, n) the Jacobian along `directions`, of K modes and the pose, and then the gaps."""
     return np.vstack(
         [(modes * directions.conj()).real, point_to_line_equations(levers, gaps, directions)]
     )
 
 
-def _solve_step(rows: Floats, shares: Floats, weights: Floats, scale: bool) -> Floats:
-    """The most probable change of the weights and the pose. `shares` is (across, along)."""
-    design, gaps = rows[:-1], rows[-1]
-    design[-POSE_UNKNOWNS] *= scale  # that of growth
-    noise = (
-        points_per_independent_error(shares.shape[1]) * (shares.ravel() @ gaps**2) / shares[0].sum()
-    )
+def _solve_step(equations: Floats, confidence: Floats, weights: Floats, scale: bool) -> Floats:
+    """The most probable change of the weights and the pose, from the normal equations.
+
+    `confidence` is (2, n): in the distances across the outline, and in those along it.
+    """
+    jacobian, gaps = equations[:-1], equations[-1]
+    if not scale:
+        jacobian[-POSE_UNKNOWNS] = 0  # the row of growth
+    squares = confidence.ravel() @ gaps**2
+    noise = _points_per_independent_error(confidence.shape[1]) * squares / confidence[0].sum()
+    # The prior pulls the weights towards 0, and leaves the pose free.
     prior = np.append(np.full(len(weights), noise), np.zeros(POSE_UNKNOWNS)) + 1e-10
-    weighted = design * shares.ravel()
-    pull = weighted @ gaps - prior * np.append(weights, np.zeros(POSE_UNKNOWNS))
-    return np.asarray(np.linalg.solve(weighted @ design.T + np.diag(prior), pull))
+    weighted = jacobian * confidence.ravel()
+    right_side = weighted @ gaps - prior * np.append(weights, np.zeros(POSE_UNKNOWNS))
+    return np.asarray(np.linalg.solve(weighted @ jacobian.T + np.diag(prior), right_side))

@@ -1,12 +1,7 @@
-"""MERGED: write one docstring.
+"""Fitting a model to a contour without known correspondences, as an active shape model does.
 
-What a fit returns.
-
-Where the points of an instance belong on a contour.
-
-Whether a fit is bad enough to say so.
-
-Fitting a model to a contour without known correspondences.
+Each round registers the contour to the present instance, which gives a target for each of the
+model's points, and then updates the weights towards those targets.
 """
 
 from dataclasses import dataclass, replace
@@ -27,7 +22,9 @@ from ..core.data.specimen import (
 )
 from ..core.geometry.polyline import points_at, project_points
 from ..core.geometry.stretches import hidden_stretches, in_stretches
-from ..registration.checks import Ends, PairOrientation
+from ..core.notices import Notice, Remedy
+from ..core.options import get_values
+from ..registration.options import PairOptions
 from ..registration.pairwise import register
 from ..registration.results import Registration
 from .deformation import landmark_vertices, with_vertices
@@ -40,6 +37,18 @@ from .estimation import (
     update_estimate,
 )
 from .tangent_space import Subspace, centroid_size, fit_pose, rms_radius
+
+MAX_ROUNDS = 12
+TOLERANCE = 2e-3  # the RMS movement in a round, over the RMS radius
+REACH_OF_MODES = 4  # standard deviations of a point
+OUTLINE_POINTS = 5000  # at which a contour is sampled for point-to-line distances
+
+# The limits of a good fit, over the RMS radius.
+MIN_DISTANCE_LIMIT = 0.03  # noise and pixel steps must not fail a model that hardly varies
+MAX_RESIDUAL = 0.25  # beyond it a fit is of no use, however widely the model varies
+DISTANCE_SAMPLES = 100
+
+_ALLOW_MIRRORING = Remedy("mirror", True, "if it is a mirror image")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -59,7 +68,7 @@ class ModelFit:
         Each model point's counterpart on the contour; NaN where the contour does not cover it,
         and for a part that a specimen lacks.
     overlap : float
-        The share of the model that has a counterpart.
+        The fraction of the model that has a counterpart.
     residual : float
         The RMS distance between `shape` and `matched`, over the RMS radius of `shape`.
     ambiguity : float
@@ -68,7 +77,7 @@ class ModelFit:
         Whether the alignment may be wrong, as in `Registration`. With parts missing, also whether
         the others fit the mean about as well in another pose.
     converged : bool
-        Whether the shape came to rest on the contour. It never has if there is a `flag`.
+        Whether the shape had stopped moving. Always false if there is a `flag`.
     flag : str
         Why the fit is bad; empty if it is not.
     """
@@ -85,125 +94,70 @@ class ModelFit:
     flag: str = ""
 
     def __repr__(self) -> str:
-        state = ", bad" if self.flag else ", not converged" * (not self.converged)
-        return (
-            f"ModelFit({self.pose}, {len(self.weights)} weights, overlap {self.overlap:.0%}, "
-            f"residual {self.residual:.1%}{', ambiguous' * self.ambiguous}{state})"
-        )
+        facts = [
+            str(self.pose),
+            f"{len(self.weights)} weights",
+            f"overlap {self.overlap:.0%}",
+            f"residual {self.residual:.1%}",
+        ]
+        if self.ambiguous:
+            facts.append("ambiguous")
+        if self.flag:
+            facts.append("bad")
+        elif not self.converged:
+            facts.append("not converged")
+        return f"ModelFit({', '.join(facts)})"
 
 
 @dataclass(frozen=True)
 class TargetFinder:
-    """Finds target points by registering the contour to an instance of `mean`.
-
-    That is always by the robust method. The paper's goes astray, and cannot tell, unless the
-    contour happens to have the mean's pose, start and direction.
-    """
+    """Finds target points by registering `shape` to an instance of `mean`."""
 
     mean: Shape
-    shape: Shape  # `named_like` the mean
-    scale: bool
-    mirror: bool
-    orientation: PairOrientation
-    ends: Ends
+    shape: Shape  # with the mean's names for its parts; see `match_parts_to_mean`
+    options: PairOptions
 
     @property
     def pinned(self) -> Mask:
         """(n,) the points of the mean whose targets are known: landmarks, and matched ends."""
         pinned, rows = np.zeros(len(self.mean), bool), part_slices(self.mean)
         for name, part in parts_of(self.shape).items():
-            own = parts_of(self.mean)[name]
-            vertices = landmark_vertices(own)
-            known = [vertices[mark] for mark in vertices.keys() & part.landmarks.keys()]
-            if self.ends == "matched" and not (own.closed or part.closed):
-                known += [0, len(own) - 1]
+            mean_part = parts_of(self.mean)[name]
+            vertices = landmark_vertices(mean_part)
+            known = [vertices[landmark] for landmark in vertices.keys() & part.landmarks.keys()]
+            if self.options.ends == "matched" and not (mean_part.closed or part.closed):
+                known += [0, len(mean_part) - 1]
             pinned[rows[name]][known] = True
         return pinned
 
-    def outlines(self, count: int) -> list[Complexes]:
-        """For each part of the mean, the shape's `visible_points`; none if it lacks the part."""
+    def sample_outlines(self, count: int) -> list[Complexes]:
+        """For each part of the mean, points on the shape's visible outline; none if it lacks it."""
         given = parts_of(self.shape)
         return [
-            visible_points(given[name], count) if name in given else np.empty(0, complex)
+            _visible_points(given[name], count) if name in given else np.empty(0, complex)
             for name in parts_of(self.mean)
         ]
 
-    def find(self, instance: Complexes) -> Registration:
-        return register(
-            with_vertices(self.mean, instance),
-            self.shape,
-            scale=self.scale,
-            mirror=self.mirror,
-            orientation=self.orientation,
-            ends=self.ends,
-        )
-
-
-def visible_points(contour: Contour, count: int) -> Complexes:
-    """Of `count` points at equal steps along the contour, those that are not hidden."""
-    shares = np.linspace(0, 1, count, endpoint=not contour.closed)
-    hidden = in_stretches(shares, hidden_stretches(contour), contour.closed)
-    return points_at(to_complex(contour.points), contour.closed, shares[~hidden])
-
-
-# Distances are over the RMS radius, and a model's spread is its shapes' RMS distance from the mean.
-# Half of a new shape of the model's kind lies well within one spread of its fit, even if something
-# hides a part of it. A part of a specimen that varies more than the whole has its own spread.
-MIN_DISTANCE_LIMIT = 0.03  # noise and pixel steps must not fail a model that hardly varies
-MAX_RESIDUAL = 0.25  # beyond it a fit is of no use, however widely the model varies
-DISTANCE_SAMPLES = 100
-
-
-def flag_bad_fit(fit: ModelFit, given: Shape, deviations: Floats, mirror: bool) -> str:
-    """Why the fit cannot be trusted, or nothing. `deviations` are the model's at each point."""
-    fitted, rows, targets = parts_of(fit.shape), part_slices(fit.shape), to_complex(fit.matched)
-    radius, far = rms_radius(to_complex(fit.shape.points)), []
-    for name, part in parts_of(given).items():
-        spread = np.sqrt(max(np.mean(deviations**2), np.mean(deviations[rows[name]] ** 2)))
-        distance = _part_distance(part, targets[rows[name]], fitted[name]) / radius
-        if distance > max(spread, MIN_DISTANCE_LIMIT):
-            far.append(name)
-    if not far and fit.residual <= MAX_RESIDUAL:
-        return ""
-    who = describe_shape(given, "contour" if "" in fitted else "specimen")
-    if len(far) == 1 and far[0]:
-        who = describe_part(who if given.name else "the specimen", far[0])
-    flag = f"{who} is unlike any shape of the model, so its fit is bad"
-    return flag if mirror else f"{flag}; if it is a mirror image, use mirror=True"
-
-
-def _part_distance(given: Contour, targets: Complexes, fitted: Contour) -> float:
-    """How far most of a part lies from its fit."""
-    if not np.isfinite(targets).any():
-        return np.inf
-    distance = _median_distance(targets[np.isfinite(targets)], fitted)
-    if fitted.closed:  # an open model may be a stretch of the contour
-        distance = max(distance, _median_distance(visible_points(given, DISTANCE_SAMPLES), fitted))
-    return distance
-
-
-def _median_distance(points: Complexes, fitted: Contour) -> float:
-    points = points[:: max(len(points) // DISTANCE_SAMPLES, 1)]
-    feet = project_points(points, to_complex(fitted.points), fitted.closed)
-    return float(np.median(np.abs(feet.points - points)))
-
-
-OUTLINE_POINTS = 5000
-MAX_ROUNDS = 12
-TOLERANCE = 2e-3  # the RMS movement in a round, over the RMS radius
+    def register_to(self, instance: Complexes) -> Registration:
+        """The registration whose `matched` are the targets for the (n,) points of an instance."""
+        reference = with_vertices(self.mean, instance)
+        return register(reference, self.shape, **get_values(PairOptions, self.options))
 
 
 def fit_contour(subspace: Subspace, finder: TargetFinder, n_modes: int) -> ModelFit:
     """Fit the leading modes twice, and keep the fit that is closer to most of the contour.
 
-    A part that lies far from the mean may be hidden by something, or be a shape that the modes
+    A stretch that lies far from the mean may be hidden by something, or be a shape that the modes
     can reach. The first fit takes it for an outlier at once, and the second only by degrees.
     """
     leading = replace(subspace, loadings=subspace.loadings[:n_modes])
-    reachable = 4 * leading.local_deviations
-    fits = (_fit_iteratively(leading, finder, cutoff) for cutoff in (0 * reachable, reachable))
-    fit = min(fits, key=lambda fit: fit[1])[0]
-    flag = flag_bad_fit(fit, finder.shape, subspace.local_deviations, finder.mirror)
+    reachable = REACH_OF_MODES * leading.local_deviations
+    attempts = [
+        _fit_iteratively(leading, finder, min_cutoff)
+        for min_cutoff in (np.zeros_like(reachable), reachable)
+    ]
+    fit, _ = min(attempts, key=lambda attempt: attempt[1])
+    flag = _flag_bad_fit(fit, finder, subspace.local_deviations)
     weights = np.pad(fit.weights, (0, len(subspace.loadings) - n_modes))
     return replace(fit, weights=freeze(weights), converged=fit.converged and not flag, flag=flag)
 
@@ -213,26 +167,29 @@ def _fit_iteratively(
 ) -> tuple[ModelFit, float]:
     """Alternate between finding targets and updating the weights, and then refine the result.
 
-    Also returns its typical distance from the contour.
+    Also returns its typical distance from the contour. `min_cutoff` is as in `update_estimate`,
+    and is halved in each round.
     """
     weights, pinned = np.zeros(len(subspace.loadings)), finder.pinned
-    placed, converged = subspace.mean * np.nan, False
-    for count in range(MAX_ROUNDS):
-        found = finder.find(subspace.instance(weights))
-        if count == 0:
+    previous, converged = None, False
+    for iteration in range(MAX_ROUNDS):
+        found = finder.register_to(subspace.instance(weights))
+        if iteration == 0:
             doubtful_start = found.ambiguous
+        # The estimate's pose cannot mirror, so the targets of a mirror image are mirrored for it.
         targets = _mirror_if(to_complex(found.matched), found.mirrored)
-        estimate = update_estimate(subspace, weights, targets, pinned, min_cutoff / 2**count)
+        estimate = update_estimate(subspace, weights, targets, pinned, min_cutoff / 2**iteration)
         weights = estimate.weights
-        previous, placed = (
-            placed,
-            _mirror_if(_instance_on_targets(subspace, estimate), found.mirrored),
-        )
-        if np.linalg.norm(placed - previous) < TOLERANCE * centroid_size(placed):
+        placed = _mirror_if(_instance_on_targets(subspace, estimate), found.mirrored)
+        movement = np.inf if previous is None else np.linalg.norm(placed - previous)
+        if movement < TOLERANCE * centroid_size(placed):
             converged = True
             break
+        previous = placed
 
-    outlines = [_mirror_if(points, found.mirrored) for points in finder.outlines(OUTLINE_POINTS)]
+    outlines = [
+        _mirror_if(points, found.mirrored) for points in finder.sample_outlines(OUTLINE_POINTS)
+    ]
     estimate, distance = refine_point_to_line(subspace, estimate, targets, pinned, outlines)
     seen = expand_to_whole_parts(subspace, np.isfinite(targets))
     estimate = _predict_missing_parts(subspace, estimate, seen)
@@ -247,7 +204,7 @@ def _fit_iteratively(
         overlap=found.overlap,
         residual=float(np.sqrt(np.nanmean(np.abs(placed - targets) ** 2))) / rms_radius(placed),
         ambiguity=found.ambiguity,
-        # The modes can take on a round part at any angle, and the missing parts turn with it.
+        # The modes can fit a round part at any angle, and the missing parts turn with it.
         ambiguous=bool(found.ambiguous or (doubtful_start and not seen.all())),
         converged=converged,
     )
@@ -255,6 +212,7 @@ def _fit_iteratively(
 
 
 def _predict_missing_parts(subspace: Subspace, estimate: Estimate, seen: Mask) -> Estimate:
+    """The estimate with the parts that were not `seen` at their predicted places."""
     if seen.all():
         return estimate
     weights = constrain_weights(predict_missing_weights(subspace, estimate.weights, seen))
@@ -266,7 +224,7 @@ def _predict_missing_parts(subspace: Subspace, estimate: Estimate, seen: Mask) -
 
 def _complete_shape(given: Shape, instance: Shape) -> Shape:
     """The given shape, with the outlines and landmarks of the instance that lies on it."""
-    # A predicted part lies in the same image as the others, and has nothing else of theirs.
+    # A predicted part lies in the same image as the others, but gets none of their details.
     blank = replace(
         first_part(given), name="", label=None, landmarks={}, attributes={}, metadata={}
     )
@@ -287,3 +245,56 @@ def _instance_on_targets(subspace: Subspace, estimate: Estimate) -> Complexes:
 
 def _mirror_if(points: Complexes, mirrored: bool) -> Complexes:
     return points.conj() if mirrored else points
+
+
+def _flag_bad_fit(fit: ModelFit, finder: TargetFinder, deviations: Floats) -> str:
+    """A notice if the fit cannot be trusted, or else "". `deviations` are the model's, by point.
+
+    A model's spread is its shapes' RMS distance from the mean. Half of a new shape of the model's
+    kind lies well within one spread of its fit, even if something hides a stretch of it. A part
+    that varies more than the whole specimen is judged by its own spread.
+    """
+    given, fitted, rows = finder.shape, parts_of(fit.shape), part_slices(fit.shape)
+    targets, radius = to_complex(fit.matched), rms_radius(to_complex(fit.shape.points))
+    far_parts = []
+    for name, part in parts_of(given).items():
+        spread = np.sqrt(max(np.mean(deviations**2), np.mean(deviations[rows[name]] ** 2)))
+        distance = _part_distance(part, targets[rows[name]], fitted[name]) / radius
+        if distance > max(spread, MIN_DISTANCE_LIMIT):
+            far_parts.append(name)
+    if not far_parts and fit.residual <= MAX_RESIDUAL:
+        return ""
+
+    who = describe_shape(given, "contour" if "" in fitted else "specimen")
+    if len(far_parts) == 1 and far_parts[0]:
+        who = describe_part(who if given.name else "the specimen", far_parts[0])
+    return Notice(
+        "bad-fit",
+        "it is unlike any shape of the model, so its fit is bad",
+        items=[name for name in far_parts if name],
+        remedies=[] if finder.options.mirror else [_ALLOW_MIRRORING],
+        source=who,
+    )
+
+
+def _part_distance(given: Contour, targets: Complexes, fitted: Contour) -> float:
+    """The median distance of a part from its fit."""
+    if not np.isfinite(targets).any():
+        return np.inf
+    distance = _median_distance(targets[np.isfinite(targets)], fitted)
+    if fitted.closed:  # an open model may be a stretch of the contour
+        distance = max(distance, _median_distance(_visible_points(given, DISTANCE_SAMPLES), fitted))
+    return distance
+
+
+def _median_distance(points: Complexes, fitted: Contour) -> float:
+    points = points[:: max(len(points) // DISTANCE_SAMPLES, 1)]
+    nearest = project_points(points, to_complex(fitted.points), fitted.closed)
+    return float(np.median(np.abs(nearest.points - points)))
+
+
+def _visible_points(contour: Contour, count: int) -> Complexes:
+    """Of `count` points at equal steps along the contour, those that are not hidden."""
+    fractions = np.linspace(0, 1, count, endpoint=not contour.closed)
+    hidden = in_stretches(fractions, hidden_stretches(contour), contour.closed)
+    return points_at(to_complex(contour.points), contour.closed, fractions[~hidden])

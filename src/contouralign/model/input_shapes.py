@@ -1,4 +1,4 @@
-"""Shapes and arrays of corresponding points as users give them."""
+"""Checking the shapes and the arrays of corresponding points that users give to a model."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,7 +19,7 @@ from .tangent_space import fit_pose
 
 
 def match_parts_to_mean(mean: Shape, shape: Shape, role: str) -> Shape:
-    """The shape as one of the mean's kind, with its parts in the mean's order. It may lack some."""
+    """The shape with its parts named and ordered as the mean's. It may lack some of them."""
     known, given, who = list(parts_of(mean)), list(parts_of(shape)), describe_shape(shape, role)
     if known == [""] and len(given) > 1:
         raise ContourError(
@@ -47,15 +47,15 @@ def corresponding_points(mean: Shape, given: ShapeLike) -> Complexes:
         points[rows[name]] = _check_point_count(
             to_complex(part.points), len(points[rows[name]]), name
         )
-    return corresponding_points(mean, to_points(points))
+    return corresponding_points(mean, to_points(points))  # which checks their values
 
 
 def _check_point_count(points: Complexes, wanted: int, part: str) -> Complexes:
     if len(points) != wanted:
+        of_part = f" of part {part!r}" if part else ""
         raise ContourError(
-            f"project needs the model's {wanted} corresponding points"
-            f"{f' of part {part!r}' * bool(part)}, not {len(points)}; use fit for a contour "
-            "without correspondences"
+            f"project needs the model's {wanted} corresponding points{of_part}, not {len(points)}; "
+            "use fit for a contour without correspondences"
         )
     return points
 
@@ -84,7 +84,9 @@ def initial_mean(shapes: Complexes) -> Complexes:
     observed = np.isfinite(shapes)
     mean: Complexes = shapes[observed.sum(axis=1).argmax()].copy()
     while not (known := np.isfinite(mean)).all():
-        shared = (observed & known).sum(axis=1) * (observed & ~known).any(axis=1)
+        # The donor is the shape that overlaps most, among those that have a point to add.
+        adds_points = (observed & ~known).any(axis=1)
+        shared = np.where(adds_points, (observed & known).sum(axis=1), 0)
         if shared.max() < 2:
             raise ContourError(
                 f"point {np.argmin(known)} is missing from every shape that can be aligned "

@@ -1,4 +1,4 @@
-"""From corresponding points to a mean and principal modes."""
+"""Principal component analysis of corresponding points, in the tangent space at their mean."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -21,6 +21,8 @@ CORRECTED_MODES = 40  # for each part: these get back the variance that filling 
 
 
 class PrincipalModes(NamedTuple):
+    """The numbers of a model of M shapes."""
+
     mean: Complexes
     modes: Complexes  # (K, n)
     variances: Floats
@@ -32,7 +34,7 @@ class PrincipalModes(NamedTuple):
 def fit_principal_modes(
     shapes: Complexes, start: Complexes, parts: Sequence[slice], scale: bool
 ) -> PrincipalModes:
-    """The model of (M, n) shapes, each in any pose and NaN where empty, in the pose of `start`."""
+    """The model of (M, n) shapes in any pose, with NaN where missing. It lies as `start` does."""
     origin, unit = start.mean(), rms_radius(start)
     observed = np.isfinite(shapes)
     given_spreads = np.std(shapes, axis=1, where=observed)
@@ -40,16 +42,19 @@ def fit_principal_modes(
     filled = None if observed.all() else impute_shapes(shapes, mean, parts, scale)
     if filled:
         mean, shapes = align_to_procrustes_mean(filled.shapes, filled.mean, scale)
+    # Alignment has scaled each shape. The spread of its observed points tells by how much.
     sizes = centroid_size(shapes) * given_spreads / np.std(shapes, axis=1, where=observed)
 
     shapes -= mean
     deviations = to_vectors(shapes)
     variances, modes = _principal_axes(deviations)
     if filled and len(modes):
+        # Expected values vary less than real ones. Add the posterior covariance of the filled-in
+        # points to that of the leading modes, and diagonalise it again.
         leading = slice(CORRECTED_MODES * len(parts))
         lost = filled.lost_scatter(modes[leading]) / (len(shapes) - 1)
-        variances[leading], turn = _descending_eigh(np.diag(variances[leading]) + lost)
-        modes[leading] = turn @ modes[leading]
+        variances[leading], rotation = _descending_eigh(np.diag(variances[leading]) + lost)
+        modes[leading] = rotation @ modes[leading]
     modes *= _mode_signs(to_shapes(modes), mean)[:, None]
     return PrincipalModes(
         mean=mean * unit + origin,
@@ -61,17 +66,19 @@ def fit_principal_modes(
 
 
 def _descending_eigh(matrix: Floats) -> tuple[Floats, Floats]:
+    """The eigenvalues of a symmetric matrix from the largest down, and its eigenvectors as rows."""
     values, vectors = np.linalg.eigh(matrix)
     return values[::-1], vectors.T[::-1]
 
 
 def _principal_axes(deviations: Floats) -> tuple[Floats, Floats]:
+    """The variances of centred vectors and their axes, without those that are rounding error."""
     count, dimensions = deviations.shape
     if count > dimensions:  # the scatter matrix does not grow with the group
         squares, axes = _descending_eigh(deviations.T @ deviations)
     else:
-        _, spreads, axes = np.linalg.svd(deviations, full_matrices=False)
-        squares = spreads**2
+        _, singular_values, axes = np.linalg.svd(deviations, full_matrices=False)
+        squares = singular_values**2
     variances = squares[: count - 1] / (count - 1)
     rank = np.count_nonzero(variances > max(MIN_VARIANCE * dimensions, 1e-12 * variances[0]))
     return variances[:rank].copy(), axes[:rank].copy()
@@ -83,6 +90,7 @@ def _mode_signs(modes: Complexes, mean: Complexes) -> Floats:
     Unlike the sign of the largest coordinate, this does not depend on how the mean lies or where
     it starts, and it does not flip when two coordinates nearly tie.
     """
+    # The real part is the radial movement, and the imaginary part the tangential one.
     polar = modes * np.exp(-1j * np.angle(mean - mean.mean()))
     skew = np.sum(polar.real**3 + 0.5 * polar.imag**3, axis=1)
     for index in np.flatnonzero(np.abs(skew) < 1e-7):  # a perfectly symmetric mode

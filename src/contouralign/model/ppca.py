@@ -1,4 +1,4 @@
-"""Empty points as missing data, by variational Bayesian probabilistic PCA.
+"""Filling in missing points, by variational Bayesian probabilistic PCA.
 
 A shape is ``mean + pose + loadings @ z + noise``. The pose is a latent variable with a flat
 prior, because a contour that was aligned by part of its length is not aligned as a whole. The
@@ -23,6 +23,8 @@ from .tangent_space import (
 
 MAX_LATENTS = 16
 MAX_EM_SHAPES = 1000  # ample for so few latent variables, and it bounds the cost of a round
+MAX_EM_ROUNDS = 200
+EM_TOLERANCE = 1e-4  # the change of the filled-in shapes in a round, over their spread
 MIN_NOISE = 1e-12  # a variance, for a mean of unit RMS radius
 
 
@@ -42,14 +44,14 @@ class ProbabilisticPCA:
         return np.vstack([self.loadings, pose_directions(self.mean, self.scale)])
 
     def posterior(self, shapes: Complexes) -> tuple[Floats, Floats]:
-        """Each aligned shape's coefficients in `basis`, and their covariance."""
+        """The E step: each aligned shape's coefficients in `basis`, and their covariance."""
         observed = np.isfinite(shapes)
         covariance = self._covariance(observed)
-        pull = to_vectors(np.where(observed, shapes - self.mean, 0)) @ self.basis.T
-        return np.einsum("mkl,ml->mk", covariance, pull) / self.noise, covariance
+        projections = to_vectors(np.where(observed, shapes - self.mean, 0)) @ self.basis.T
+        return np.einsum("mkl,ml->mk", covariance, projections) / self.noise, covariance
 
     def complete(self, shapes: Complexes) -> Complexes:
-        """`shapes` where they lie, with their empty points at the expected places."""
+        """`shapes` where they lie, with their missing points at the expected places."""
         whole = shapes.copy()
         for rows in _batches_with_gaps(np.isfinite(shapes)):
             known = shapes[rows]
@@ -67,6 +69,7 @@ class ProbabilisticPCA:
         return scatter
 
     def _covariance(self, observed: Mask) -> Floats:
+        """(M, B, B) the posterior covariance of the coefficients, from the observed points."""
         basis, latents = self.basis, len(self.loadings)
         products = _products_by_point(basis, basis)
         products[:, :latents, :latents] += 2 * self.loading_covariance
@@ -88,28 +91,29 @@ def _batches_with_gaps(observed: Mask) -> list[Indices]:
 
 
 def fit_ppca(shapes: Complexes, mean: Complexes, scale: bool) -> ProbabilisticPCA:
-    """Run EM on (M, n) shapes that are aligned to `mean`, with NaN at their empty points."""
+    """Run EM on (M, n) shapes that are aligned to `mean`, with NaN at their missing points."""
     shapes = shapes[subsample_indices(len(shapes), MAX_EM_SHAPES)]
     observed = np.isfinite(shapes)
     ppca = _initial_ppca(shapes, mean, scale)
     whole = np.where(observed, shapes, mean)
-    for _ in range(200):
+    for _ in range(MAX_EM_ROUNDS):
         coefficients, covariance = ppca.posterior(shapes)
         previous = whole
         whole = np.where(observed, shapes, ppca.mean + to_shapes(coefficients @ ppca.basis))
         ppca = _maximise(ppca, shapes, observed, coefficients, covariance)
         whole = align_to_mean(whole, ppca.mean, scale)
         shapes = np.where(observed, whole, shapes)
-        if np.linalg.norm(whole - previous) <= 1e-4 * np.linalg.norm(whole - ppca.mean):
+        if np.linalg.norm(whole - previous) <= EM_TOLERANCE * np.linalg.norm(whole - ppca.mean):
             break
     return ppca
 
 
 def _initial_ppca(shapes: Complexes, mean: Complexes, scale: bool) -> ProbabilisticPCA:
+    """Plain PCA, with the mean in the gaps."""
     deviations = to_vectors(np.where(np.isfinite(shapes), shapes - mean, 0))
-    _, spreads, directions = np.linalg.svd(deviations, full_matrices=False)
+    _, singular_values, directions = np.linalg.svd(deviations, full_matrices=False)
     latents = min(MAX_LATENTS, len(shapes) - 1, len(mean))
-    loadings = directions[:latents] * spreads[:latents, None] / np.sqrt(len(shapes))
+    loadings = directions[:latents] * singular_values[:latents, None] / np.sqrt(len(shapes))
     noise = max(0.01 * float(np.mean(deviations**2)), MIN_NOISE)
     return ProbabilisticPCA(mean, loadings, np.zeros((len(mean), latents, latents)), noise, scale)
 
@@ -131,19 +135,23 @@ def _maximise(
     regressors = np.column_stack([z, np.ones(count)])
     moments = regressors[:, :, None] * regressors[:, None, :]
     moments[:, :latents, :latents] += z_covariance
+    # The normal equations of each point sum over the shapes that have it.
     by_point = np.tensordot(observed.T, moments, 1)
-    pull = np.where(observed, unposed, 0).T @ regressors
-    shared = np.tensordot(observed.T, covariance[:, :latents, latents:], 1)
-    pull[:, :latents] -= np.einsum("nlp,pn->nl", shared, to_shapes(poses))
-    prior = np.mean(old.loadings**2, axis=1) + np.einsum("nll->l", old.loading_covariance) / len(
-        old.mean
-    )
+    right_sides = np.where(observed, unposed, 0).T @ regressors
+    cross_covariance = np.tensordot(observed.T, covariance[:, :latents, latents:], 1)
+    right_sides[:, :latents] -= np.einsum("nlp,pn->nl", cross_covariance, to_shapes(poses))
+    # Automatic relevance determination: the prior variance of a latent variable's loadings is
+    # their present second moment, so those that are not needed shrink to nothing.
+    uncertainty = np.einsum("nll->l", old.loading_covariance) / len(old.mean)
+    prior = np.mean(old.loadings**2, axis=1) + uncertainty
     ridge = np.append(old.noise / (prior + MIN_NOISE), 1e-9)
     inverse = np.linalg.inv(by_point + np.diag(ridge))
-    solution = np.einsum("nkl,nl->kn", inverse, pull)
+    solution = np.einsum("nkl,nl->kn", inverse, right_sides)
     loadings, shift = to_vectors(solution[:latents]), solution[latents]
     loading_covariance = old.noise * inverse[:, :latents, :latents]
 
+    # The noise is the expected squared error: the misfit itself, and what the uncertainty of the
+    # coefficients and of the loadings adds to it.
     misfit = np.where(observed, unposed - regressors @ solution, 0)
     basis = to_shapes(np.vstack([loadings, poses]))
     spread = np.einsum("kn,nkl,ln->", basis.conj(), np.tensordot(observed.T, covariance, 1), basis)
@@ -151,8 +159,8 @@ def _maximise(
     error += 2 * np.sum(loading_covariance * by_point[:, :latents, :latents])
     noise = max(float(error) / (2 * observed.sum()), MIN_NOISE)
 
-    # EM crawls along the directions in which the likelihood is flat. Jump along them instead:
-    # centre and whiten z, take the pose out of the loadings, and make them orthogonal.
+    # Parameter expansion. EM is slow along the directions in which the likelihood is flat, so jump
+    # along them: centre and whiten z, take the pose out of the loadings, and make them orthogonal.
     centre = z.mean(axis=0)
     shift = shift + to_shapes(centre @ loadings)
     mean = old.mean + shift - to_shapes(poses @ to_vectors(shift) @ poses)

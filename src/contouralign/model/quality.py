@@ -14,7 +14,7 @@ from .tangent_space import Subspace, centroid_size, pose_directions, subsample_i
 MAX_LEFT_OUT = 200
 RELEARNED_MODES = 150  # leaving one shape out turns the leading modes only within these
 SPECIFICITY_SAMPLES = 1000
-TRAINING_BATCH = 2000
+TRAINING_BATCH = 2000  # shapes at a time, which bounds the size of the matrix of distances
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -89,6 +89,7 @@ def _leave_one_out_errors(
     n_modes: int,
 ) -> Floats:
     """The squared errors for one training shape, which is given by its unscaled scores."""
+    # Take the shape out of the scatter matrix by a rank-one downdate, and find the modes again.
     growth = count / (count - 1)  # the others' mean lies a little further from it
     leading = shape[: len(scatter)]
     values, vectors = np.linalg.eigh(scatter - growth * np.outer(leading, leading))
@@ -98,13 +99,15 @@ def _leave_one_out_errors(
     seen = np.repeat(observed, 2)
     target = growth * (shape @ modes)[seen]
     basis = np.vstack([poses, vectors.T @ modes[: len(scatter)]])[:, seen]
+    # QR orthonormalises the basis in order, so these sums are least-squares fits of 1, 2, ... rows.
     explained = np.cumsum((target @ np.linalg.qr(basis.T)[0]) ** 2)
     used = np.minimum(len(poses) + np.arange(n_modes), len(explained) - 1)
     return np.asarray((target @ target - explained[used]).clip(0) / observed.mean())
 
 
 def _specificity(training: Floats, spreads: Floats) -> Floats:
-    # Drawn mode by mode, so that a curve does not depend on how far it is followed.
+    """The mean squared distance from random instances to the nearest training shape, by modes."""
+    # Drawn mode by mode, so that the curve's start does not depend on the number of modes.
     samples = (
         np.random.default_rng(0).standard_normal((len(spreads), SPECIFICITY_SAMPLES))
         * spreads[:, None]
@@ -114,6 +117,7 @@ def _specificity(training: Floats, spreads: Floats) -> Floats:
         batch = training[start : start + TRAINING_BATCH]
         distances = np.tile(np.sum(batch**2, axis=1), (SPECIFICITY_SAMPLES, 1))
         for mode, values in enumerate(samples):
+            # |s - x|² is |x|² plus the sum of s (s - 2x) over the modes so far.
             distances += values[:, None] * (values[:, None] - 2 * batch[:, mode])
             nearest[mode] = np.minimum(nearest[mode], distances.min(axis=1))
     return np.asarray(nearest.mean(axis=1))

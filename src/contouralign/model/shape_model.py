@@ -1,7 +1,6 @@
 """The point distribution model."""
 
 import operator
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -14,9 +13,12 @@ from ..core.arrays import Complexes, Floats, Mask, freeze, to_complex, to_points
 from ..core.data.contour import Attribute, Contour, Point
 from ..core.data.provenance import Provenance
 from ..core.data.specimen import Shape, ShapeLike, first_part, part_slices, parts_of
-from ..core.errors import ContourError, ContourWarning
+from ..core.errors import ContourError
 from ..core.files import PathLike
-from ..registration.checks import Method
+from ..core.notices import as_notice, make_option_error, warn
+from ..core.options import get_values, list_options
+from ..core.text import pluralize
+from ..registration.options import CommonOptions, Method, PairOptions, RecordedOptions
 from ..registration.results import GroupRegistration
 from ..registration.screening import as_registrable_shape
 from .deformation import with_vertices
@@ -28,6 +30,8 @@ from .pca import fit_principal_modes
 from .quality import ModelQuality, measure_quality
 from .tangent_space import Subspace, count_modes_for_variance
 
+FITTED_VARIANCE = 0.999  # by default, a fit uses the modes that hold this fraction of the variance
+
 _ROW_DEFAULTS: dict[str, Callable[[], object]] = {
     "landmarks": dict,
     "attributes": dict,
@@ -38,7 +42,7 @@ _ROW_DEFAULTS: dict[str, Callable[[], object]] = {
 
 
 def per_shape_fields(shapes: Sequence[Shape]) -> dict[str, Any]:
-    """The fields of a model that only pass on what its shapes carry."""
+    """The fields of a model that only describe its training shapes, such as their names."""
     return {
         "names": tuple(shape.name for shape in shapes),
         "landmarks": tuple(shape.landmarks for shape in shapes),
@@ -73,7 +77,7 @@ class ShapeModel:
         are NaN for a contour that was left out.
     centroid_sizes : (M,) array
         The root of the summed squared distances of each contour's n points from their centroid,
-        in the contour's own units and with its empty points filled in. NaN if it was left out.
+        in the contour's own units and with missing points filled in. NaN if it was left out.
     observed : (M, n) array of bool
         The points that the model learned from.
     names : tuple of str
@@ -103,6 +107,7 @@ class ShapeModel:
     centroid_sizes: Floats
     observed: Mask
     names: tuple[str, ...]
+    # The fields of `RecordedOptions`. As in `GroupRegistration`, they are not inherited.
     method: Method
     scale: bool
     mirror: bool
@@ -118,7 +123,7 @@ class ShapeModel:
     def __post_init__(self) -> None:
         for array in (self.modes, self.variances, self.scores, self.centroid_sizes, self.observed):
             freeze(array)
-        # A program may build a model without these, or replace its other rows only.
+        # A program may build a model without these fields, or change the number of its rows.
         for name, blank in _ROW_DEFAULTS.items():
             if len(getattr(self, name)) != len(self.names):
                 object.__setattr__(self, name, tuple(blank() for _ in self.names))
@@ -153,17 +158,11 @@ class ShapeModel:
         mirrored = np.array([pose.mirrored for pose in group.poses])
         shapes[mirrored] = shapes[mirrored].conj()
         shapes[~group.included] = np.nan
-        return cls._learn(
-            shapes,
-            group.mean,
-            **per_shape_fields(group.contours),
-            method=group.method,
-            scale=bool(group.scale),
-            mirror=bool(group.mirror),
-            orientation=group.orientation,
-            ends=group.ends,
-            occlusion=bool(group.occlusion),
-        )
+        options = get_values(RecordedOptions, group)
+        for name, option in list_options(RecordedOptions).items():
+            if option.type is bool:  # a switch may have been given as 0 or 1
+                options[name] = bool(options[name])
+        return cls._learn(shapes, group.mean, **per_shape_fields(group.contours), **options)
 
     @classmethod
     def from_points(cls, points: ArrayLike, *, closed: bool = False, scale: bool = True) -> Self:
@@ -327,7 +326,7 @@ class ShapeModel:
         """
         fit = self._fit(contour, n_modes, mirror)
         if fit.flag:
-            warnings.warn(fit.flag, ContourWarning, stacklevel=2)
+            warn(as_notice(fit.flag), stacklevel=2)
         return fit
 
     def quality(self, n_modes: int = 10) -> ModelQuality:
@@ -348,7 +347,7 @@ class ShapeModel:
         Davies, Twining and Taylor, "Statistical Models of Shape: Optimisation and Evaluation",
         Springer, 2008.
         """
-        return measure_quality(self._subspace(), self._at_most(n_modes))
+        return measure_quality(self._subspace(), self._limit_n_modes(n_modes))
 
     def save(self, path: PathLike) -> None:
         """Write the model as a versioned .npz.
@@ -380,24 +379,29 @@ class ShapeModel:
     def _fit(
         self, given: ShapeLike, n_modes: int | None, mirror: bool | None, role: str = "contour"
     ) -> ModelFit:
+        """Like `fit`, without the warning. `role` is what errors call the contour."""
         shape = match_parts_to_mean(self.mean, as_registrable_shape(given, role), role)
-        wanted = count_modes_for_variance(self.variances, 0.999) if n_modes is None else n_modes
-        mirror = self.mirror if mirror is None else mirror
-        # Where the image's border cut a contour, its ends are not anatomical points.
-        cut = any(part.provenance.cut_by_border for part in parts_of(shape).values())
-        finder = TargetFinder(
-            self.mean,
-            shape,
-            self.scale,
-            mirror,
-            orientation="given" if self.orientation == "given" else "any",
-            ends="matched" if self.ends == "matched" and not cut else "free",
-        )
-        return fit_contour(self._subspace(), finder, self._at_most(wanted))
+        if n_modes is None:
+            n_modes = count_modes_for_variance(self.variances, FITTED_VARIANCE)
+        finder = TargetFinder(self.mean, shape, self._options_for_fit(shape, mirror))
+        return fit_contour(self._subspace(), finder, self._limit_n_modes(n_modes))
 
-    def _at_most(self, n_modes: int) -> int:
+    def _options_for_fit(self, shape: Shape, mirror: bool | None) -> PairOptions:
+        """How a shape is registered to an instance: mostly as the training shapes were."""
+        # Where the image's border cut a contour, its ends are not anatomical points.
+        is_cut = any(part.provenance.cut_by_border for part in parts_of(shape).values())
+        return replace(
+            PairOptions(**get_values(CommonOptions, self)),
+            # The paper's method fails silently unless the shape has the mean's pose and start.
+            method="robust",
+            mirror=self.mirror if mirror is None else mirror,
+            orientation="given" if self.orientation == "given" else "any",
+            ends="matched" if self.ends == "matched" and not is_cut else "free",
+        )
+
+    def _limit_n_modes(self, n_modes: int) -> int:
         if operator.index(n_modes) < 0:
-            raise ContourError(f"n_modes must be 0 or more, not {n_modes}")
+            raise make_option_error("n_modes", f"must be 0 or more, not {n_modes}")
         return min(n_modes, len(self.modes))
 
     def _subspace(self) -> Subspace:
@@ -407,15 +411,13 @@ class ShapeModel:
         return Subspace(mean, loadings, self.scale, parts, self.scores, self.observed)
 
     def __repr__(self) -> str:
-        count = len(self.modes)
-        share = (
-            f", 95% of the variance in {count_modes_for_variance(self.variances, 0.95)}"
-            if count
-            else ""
-        )
-        parts = len(parts_of(self.mean))
-        rows = f"specimens of {parts} parts" if parts > 1 else "contours"
-        return (
-            f"ShapeModel({self.included.sum()} {rows}, {len(self.mean)} points, "
-            f"{count} mode{'s' * (count != 1)}{share})"
-        )
+        n_modes, n_parts = len(self.modes), len(parts_of(self.mean))
+        shapes = f"specimens of {n_parts} parts" if n_parts > 1 else "contours"
+        facts = [
+            f"{self.included.sum()} {shapes}",
+            f"{len(self.mean)} points",
+            f"{n_modes} {pluralize(n_modes, 'mode')}",
+        ]
+        if n_modes:
+            facts.append(f"95% of the variance in {count_modes_for_variance(self.variances, 0.95)}")
+        return f"ShapeModel({', '.join(facts)})"

@@ -51,6 +51,7 @@ def _is_treated(index: int) -> bool:
 
 
 def _bump(angle: float, width: float) -> Floats:
+    """A von Mises curve of height 1."""
     return np.asarray(np.exp((np.cos(_ANGLES - angle) - 1) / width**2))
 
 
@@ -60,12 +61,15 @@ def _random_cell(index: int, rng: np.random.Generator) -> tuple[Complexes, Compl
     treated = _is_treated(index)
     radii = 0.9 + (0.75 + 0.09 * tail) * _bump(np.pi + 0.06 * bend, 0.17)
     radii += (0.36 + 0.06 * width) * (_bump(1.2, 0.4) + _bump(-1.2, 0.4))
-    radii += treated * BULGE * _bump(0, 0.22)
+    if treated:
+        radii += BULGE * _bump(0, 0.22)
     for order in range(4, 9):  # ruffles
         radii += 0.008 * rng.normal() * np.cos(order * _ANGLES + rng.uniform(0, 2 * np.pi))
     cell = radii * np.exp(1j * _ANGLES)
     oval = (0.28 * np.cos(_ANGLES) + 0.4j * np.sin(_ANGLES)) * (1 + 0.06 * size)
-    centre = -0.05 + 0.04 * complex(along, across) - treated * NUCLEUS_SHIFT
+    centre = -0.05 + 0.04 * complex(along, across)
+    if treated:
+        centre -= NUCLEUS_SHIFT
     nucleus = centre + oval * np.exp(0.12j * turn)
     pose = rng.uniform(0.2, 0.24) * SIZE * np.exp(2j * np.pi * rng.random())
     position = complex(*(SIZE / 2 + rng.uniform(-5, 5, 2)))

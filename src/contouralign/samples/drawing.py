@@ -14,10 +14,11 @@ _SUBPIXELS = 3  # odd, so that one of them lies at the pixel's centre
 
 
 def rasterize_polygon(polygon: Complexes, size: int) -> tuple[Mask, Floats]:
-    """The pixels whose centres a polygon holds, and the share of each pixel that it covers."""
+    """The pixels whose centres a polygon holds, and the fraction of each pixel that it covers."""
     fine = size * _SUBPIXELS
     start = polygon * _SUBPIXELS + (_SUBPIXELS // 2) * (1 + 1j)
     stop = np.roll(start, -1)
+    # Even-odd scan-line fill: mark where each edge crosses each row, and accumulate by parity.
     scan = np.arange(fine)[:, None]
     rows, edges = np.nonzero((start.real <= scan) != (stop.real <= scan))
     step = (stop - start)[edges]

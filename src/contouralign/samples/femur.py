@@ -59,19 +59,21 @@ def femur_outlines(count: int = 16, seed: int = 0) -> list[Contour]:
 
 @functools.cache
 def _template() -> Complexes:
-    """The tracing without its pixel steps, both sides continued down the shaft."""
+    """The tracing without its pixel steps, both sides extend_down_shaft down the shaft."""
     with resources.files(__package__).joinpath("paper_femur.csv").open(encoding="utf-8") as file:
         tracing = to_complex(
             smooth_polyline(np.loadtxt(file, delimiter=",")[:, ::-1], 7, closed=False)
         )
 
-    def continued(side: Complexes) -> Complexes:
+    def extend_down_shaft(side: Complexes) -> Complexes:
         heading = (side[-1] - side[-20]) / abs(side[-1] - side[-20])
         fading = np.exp(-np.arange(SHAFT_EXTENSION) / 25)
         steps = fading * heading + (1 - fading) * SHAFT_DIRECTION
         return np.asarray(side[-1] + np.cumsum(steps))
 
-    whole = np.concatenate([continued(tracing[::-1])[::-1], tracing, continued(tracing)])
+    whole = np.concatenate(
+        [extend_down_shaft(tracing[::-1])[::-1], tracing, extend_down_shaft(tracing)]
+    )
     return freeze(to_complex(resample_by_spacing(to_points(whole), 1, closed=False)))
 
 

@@ -79,10 +79,12 @@ def _upright_leaf(weights: Floats) -> _Leaf:
         for side in (-1, 1)
     ]
 
-    def bent(line: Complexes) -> Complexes:
+    def bend_sideways(line: Complexes) -> Complexes:
         return np.asarray(line * np.exp(0.075j * bend * np.abs(line)))
 
-    return _Leaf(bent(outline), list(map(bent, ribs)), list(map(bent, veins)))
+    return _Leaf(
+        bend_sideways(outline), list(map(bend_sideways, ribs)), list(map(bend_sideways, veins))
+    )
 
 
 def _random_leaf(rng: np.random.Generator) -> _Leaf:
@@ -92,10 +94,10 @@ def _random_leaf(rng: np.random.Generator) -> _Leaf:
     pose = radius / np.abs(leaf.outline - centre).max() * np.exp(2j * np.pi * rng.random())
     position = complex(*(SIZE / 2 + rng.uniform(-1, 1, 2) * (SIZE / 2 - radius - 6)))
 
-    def placed(line: Complexes) -> Complexes:
+    def place(line: Complexes) -> Complexes:
         return np.asarray(pose * (line - centre) + position)
 
-    return _Leaf(placed(leaf.outline), list(map(placed, leaf.ribs)), list(map(placed, leaf.veins)))
+    return _Leaf(place(leaf.outline), list(map(place, leaf.ribs)), list(map(place, leaf.veins)))
 
 
 def _photograph(leaf: _Leaf, rng: np.random.Generator) -> tuple[Floats, Mask]:

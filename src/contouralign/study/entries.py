@@ -1,24 +1,28 @@
-"""MERGED: write one docstring.
+"""The entries of a study: its contours, the specimens that they make up, and its results.
 
-The parts of a study: its options, its members, their specimens and its results.
-
-From a study's members to what is registered, and from that to its groups.
+A `ContourEntry` is what the user edits, and a `SpecimenEntry` is what is registered. In a study
+without parts, each contour is a specimen entry by itself.
 """
 
 import re
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
-from ..core.data.contour import Contour
+from ..core.data.contour import CLASS_ATTRIBUTE, Contour
 from ..core.data.specimen import Shape, first_part, parts_of, replace_parts
+from ..core.notices import Notice
 from ..model.shape_model import ShapeModel
 from ..outlining.gathering.gather import Gathering, gather_contours
-from ..outlining.gathering.part_naming import PartRule
+from ..outlining.gathering.part_selection import PartRule
 from ..registration.mending import Mend
 from ..registration.results import GroupRegistration
 from .options import PartsFrom as PartsFrom
 from .options import StudyOptions as StudyOptions
+
+# What the plugin adds to the name of a layer of contours, and what napari adds to a repeated name.
+_LAYER_ENDING = re.compile(r"( contours| outlines)?( \[\d+\])?$")
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,11 +39,11 @@ class ContourEntry:
         Whether it takes part in the next run.
     mend : Mend, optional
         The alignment that the user chose for it, which holds in every run. All parts of a
-        specimen have the same.
+        specimen have the same one.
     layer : int
         0 for the study's own layer, or else its layer's number among `Study.layers`, from 1.
     mend_parts : tuple of int
-        The ids of the members for which the mend was made, in the order in which it numbers them.
+        The ids of the entries for which the mend was made, in the order in which it numbers them.
     """
 
     id: int
@@ -52,15 +56,15 @@ class ContourEntry:
 
 @dataclass(frozen=True, eq=False)
 class SpecimenEntry:
-    """What is registered as one: a member by itself, or the specimen that some members make up.
+    """What is registered as one shape: a single contour, or a specimen of several.
 
     Attributes
     ----------
     parts : mapping of str to int
-        The id of each part's member, under the names of `parts_of`.
+        The id of each part's `ContourEntry`, under the names that `parts_of` gives.
     contour : Contour or Specimen
     ticked : bool
-        Whether all its members are.
+        Whether all its contours are ticked.
     mend : Mend, optional
     """
 
@@ -71,7 +75,7 @@ class SpecimenEntry:
 
     @property
     def id(self) -> int:
-        """That of its oldest member, which a new or renamed part does not change."""
+        """The id of its oldest contour, which stays the same if a part is added or renamed."""
         return min(self.parts.values())
 
     @property
@@ -79,9 +83,10 @@ class SpecimenEntry:
         return first_part(self.contour).label
 
     def with_part_order(self, ids: Sequence[int]) -> "SpecimenEntry":
-        """The same, with its parts in the order of their members' `ids`."""
-        names = {key: name for name, key in self.parts.items()}
-        parts, order = parts_of(self.contour), [names[key] for key in ids]
+        """The same entry, with its parts in the order of these contour ids."""
+        name_by_id = {contour_id: name for name, contour_id in self.parts.items()}
+        order = [name_by_id[contour_id] for contour_id in ids]
+        parts = parts_of(self.contour)
         if order == list(parts):
             return self
         shape = replace_parts(self.contour, {name: parts[name] for name in order})
@@ -94,9 +99,9 @@ class StudyResult:
 
     Attributes
     ----------
-    members : tuple of Case
+    members : tuple of SpecimenEntry
         As they were registered, in the order of the group's contours.
-    options : Options
+    options : StudyOptions
     group : GroupRegistration
     model : ShapeModel, optional
         None until it is learned.
@@ -114,21 +119,22 @@ class StudyResult:
 
     @property
     def title(self) -> str:
-        """What sets it apart among a study's results, such as "label 2"; empty for a pooled one."""
+        """Its name among a study's results, such as "label 2"; empty if labels are pooled."""
         return label_title(self.members[0].contour) if self.options.by_label else ""
 
     @property
     def folder(self) -> str:
-        """The name of its folder where each label's files are written."""
+        """The name of the folder for its files, if each label has a folder."""
         return "no_label" if self.label is None else f"label_{self.label}"
 
     def is_mended(self, index: int) -> bool:
-        """Whether a member has a mend that held. One that did not leaves its row ambiguous."""
+        """Whether a member has a mend that could be applied. If not, its row is ambiguous."""
         return self.members[index].mend is not None and not self.group.ambiguous[index]
 
-    def index_of(self, case_id: int) -> int | None:
-        """A case's place in the group, if it has one."""
-        return next((at for at, one in enumerate(self.members) if one.id == case_id), None)
+    def index_of(self, specimen_id: int) -> int | None:
+        """The row of a specimen entry in the group, if it has one."""
+        ids = [member.id for member in self.members]
+        return ids.index(specimen_id) if specimen_id in ids else None
 
 
 def label_title(shape: Shape) -> str:
@@ -136,71 +142,75 @@ def label_title(shape: Shape) -> str:
     contour = first_part(shape)
     if contour.label is None:
         return "no label"
-    kind = contour.attributes.get("class")
-    return f"label {contour.label}" + (f" ({kind})" if kind else "")
-
-
-_LAYER_ENDING = re.compile(r"( contours| outlines)?( \[\d+\])?$")  # the plugin's, and napari's
+    if class_name := contour.attributes.get(CLASS_ATTRIBUTE):
+        return f"label {contour.label} ({class_name})"
+    return f"label {contour.label}"
 
 
 def build_specimen_entries(
-    members: Sequence[ContourEntry], parts: PartsFrom | None, layers: Sequence[str]
-) -> tuple[tuple[SpecimenEntry, ...], tuple[str, ...]]:
-    """The cases, and clauses that say what was odd in gathering them.
+    entries: Sequence[ContourEntry], parts: PartsFrom | None, layer_names: Sequence[str]
+) -> tuple[tuple[SpecimenEntry, ...], tuple[Notice, ...]]:
+    """Gather contours into specimens. Also returns the notices that gathering gave.
 
-    `layers` has the name of each layer. Only the first counts, unless they are the parts.
+    Only the contours of the first layer are used, unless the layers are the parts.
     """
+    if parts != "layers":
+        entries = [entry for entry in entries if entry.layer == 0]
+    if parts is None:
+        return tuple(_build_specimen_entry(entry.contour, {"": entry}) for entry in entries), ()
+
+    contours = tuple(entry.contour for entry in entries)
     if parts == "layers":
-        names = _part_names(layers)
-        given = tuple(names[member.layer] for member in members)
-        found = _gather_cached(tuple(member.contour for member in members), "auto", given)
+        names = _name_parts_after_layers(layer_names)
+        gathering = _gather_cached(contours, "auto", tuple(names[one.layer] for one in entries))
     else:
-        members = [member for member in members if not member.layer]
-        if parts is None:
-            return tuple(
-                _build_specimen_entry(member.contour, {"": member}) for member in members
-            ), ()
-        found = _gather_cached(tuple(member.contour for member in members), parts, None)
-    cases = (
-        _build_specimen_entry(specimen, {name: members[indices[name]] for name in specimen.parts})
-        for specimen, indices in zip(found.specimens, found.contour_indices, strict=True)
+        gathering = _gather_cached(contours, parts, None)
+    specimens = (
+        _build_specimen_entry(specimen, {name: entries[indices[name]] for name in specimen.parts})
+        for specimen, indices in zip(gathering.specimens, gathering.contour_indices, strict=True)
     )
-    return tuple(cases), tuple(found.notes)
-
-
-def _build_specimen_entry(shape: Shape, parts: Mapping[str, ContourEntry]) -> SpecimenEntry:
-    members = list(parts.values())
-    ids = {name: member.id for name, member in parts.items()}
-    case = SpecimenEntry(ids, shape, all(member.ticked for member in members))
-    # A mend numbers the parts, so it holds only for the very ones that it was made for.
-    mend, made_for = members[0].mend, members[0].mend_parts or (members[0].id,)
-    if mend and sorted(made_for) == sorted(ids.values()) and all(m.mend == mend for m in members):
-        return replace(case.with_part_order(made_for), mend=mend)
-    return case
-
-
-def _part_names(layers: Sequence[str]) -> list[str]:
-    """What the parts in some layers are called: "nuclei" for the layer "nuclei contours"."""
-    short = [_LAYER_ENDING.sub("", name, count=1) or name for name in layers]
-    return short if len(set(short)) == len(short) else list(layers)
+    return tuple(specimens), tuple(gathering.notes)
 
 
 def split_into_groups(
-    cases: Sequence[SpecimenEntry], options: StudyOptions
+    specimens: Sequence[SpecimenEntry], options: StudyOptions
 ) -> list[list[SpecimenEntry]]:
-    """The ticked cases: all together, or by rising label without those alone in theirs."""
-    ticked = [case for case in cases if case.ticked]
+    """The groups to register: all ticked specimens, or else those of each label.
+
+    Labels come in rising order, and one that has a single specimen makes no group.
+    """
+    ticked = [specimen for specimen in specimens if specimen.ticked]
     if not options.by_label:
         return [ticked]
-    groups: dict[int | None, list[SpecimenEntry]] = {}
-    for case in ticked:
-        groups.setdefault(case.label, []).append(case)
+    groups = defaultdict(list)
+    for specimen in ticked:
+        groups[specimen.label].append(specimen)
     labels = sorted(groups, key=lambda label: (label is None, label))
     return [groups[label] for label in labels if len(groups[label]) > 1]
 
 
-@lru_cache(maxsize=4)  # every tick and every move of a slider makes a new study of the same ones
+def _build_specimen_entry(shape: Shape, parts: Mapping[str, ContourEntry]) -> SpecimenEntry:
+    entries = list(parts.values())
+    ids = {name: entry.id for name, entry in parts.items()}
+    specimen = SpecimenEntry(ids, shape, all(entry.ticked for entry in entries))
+    mend = entries[0].mend
+    if mend is None or any(entry.mend != mend for entry in entries):
+        return specimen
+    # A mend numbers the parts, so it holds only for exactly those that it was made for.
+    made_for = entries[0].mend_parts or (entries[0].id,)
+    if sorted(made_for) != sorted(ids.values()):
+        return specimen
+    return replace(specimen.with_part_order(made_for), mend=mend)
+
+
+def _name_parts_after_layers(layer_names: Sequence[str]) -> list[str]:
+    """The part in the layer "nuclei contours" is called "nuclei", unless that is ambiguous."""
+    short = [_LAYER_ENDING.sub("", name, count=1) or name for name in layer_names]
+    return short if len(set(short)) == len(short) else list(layer_names)
+
+
+@lru_cache(maxsize=4)  # each tick, and each move of a slider, makes a study of the same contours
 def _gather_cached(
-    contours: tuple[Contour, ...], by: PartRule, names: tuple[str, ...] | None
+    contours: tuple[Contour, ...], rule: PartRule, names: tuple[str, ...] | None
 ) -> Gathering:
-    return gather_contours(contours, by, names=names)
+    return gather_contours(contours, rule, names=names)

@@ -1,12 +1,10 @@
-"""MERGED: write one docstring.
+"""The sections of a study file that hold contours, a registered group and the state of annotating.
 
-Contours and groups as the header and the arrays of a part of a file, and back.
-
-The state of annotating as a part of the study's file, and back.
+The names of the fields of the `_Stored` classes are keys of the file, and must not change.
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass
 from itertools import pairwise
 from typing import Any, TypeVar
 
@@ -14,12 +12,21 @@ import numpy as np
 import pydantic
 from numpy.typing import NDArray
 
-from ..core.archive import Archive, DamagedFileError
+from ..core.archive import (
+    Archive,
+    DamagedFileError,
+    PackedSection,
+    check_stored_values,
+    nest_sections,
+)
 from ..core.arrays import Floats, freeze
 from ..core.data.contour import Contour
 from ..core.data.pose import Pose
 from ..core.data.serialization import shape_from_json, shape_to_json
 from ..core.data.specimen import Shape, parts_of
+from ..core.notices import Remedy, Severity, as_notice, notice_from_json, notice_to_json
+from ..core.options import get_values
+from ..model.model_file import read_recorded_options
 from ..outlining.annotation.state import (
     AnnotationState,
     Draft,
@@ -31,10 +38,9 @@ from ..outlining.annotation.state import (
     join_parts,
 )
 from ..registration.alignment import Correspondence
-from ..registration.checks import Method
+from ..registration.options import RecordedOptions
 from ..registration.results import GroupRegistration
 
-PackedSection = tuple[dict[str, Any], dict[str, NDArray[Any]]]
 _Value = TypeVar("_Value")
 
 _FINITE = pydantic.ConfigDict(allow_inf_nan=False)
@@ -47,31 +53,14 @@ _GROUP_ARRAYS = {
     "ambiguous": ("b", "M"),
     "occluded": ("b", "Mn"),
 }
-
-
-@dataclass(frozen=True)
-class _GroupValues:
-    flags: tuple[str, ...]
-    converged: bool
-    method: Method
-    scale: bool
-    mirror: bool
-    orientation: str
-    ends: str
-    occlusion: bool
-    findings: tuple[str, ...]
-
-
-def nest_sections(whole: PackedSection, parts: Mapping[str, PackedSection]) -> PackedSection:
-    """One header and one set of arrays, in which `Archive.part` finds each of the parts."""
-    header = whole[0] | {key: part[0] for key, part in parts.items()}
-    inner = {f"{key}/{name}": one for key, part in parts.items() for name, one in part[1].items()}
-    return header, whole[1] | inner
+# A study without the key "notices" has only the sentences of its findings. The releases that write
+# those show a finding with this opening as a fact, and any other as a warning.
+_OPENING_OF_OLD_FACTS = "the specimens "
 
 
 def read_validated(archive: Archive, key: str, kind: type[_Value]) -> _Value:
     """An entry of the header as dataclasses of this type, with every field checked."""
-    # Only a container takes settings, which then hold for the dataclasses in it.
+    # Pydantic takes settings only for a container. They then hold for the dataclasses in it.
     adapter = pydantic.TypeAdapter(list[kind], config=_FINITE)  # type: ignore[valid-type]
     try:
         return adapter.validate_python([archive.header.get(key)])[0]
@@ -80,21 +69,19 @@ def read_validated(archive: Archive, key: str, kind: type[_Value]) -> _Value:
         raise DamagedFileError(f"its header has no valid {where!r}") from None
 
 
-def pack_contours(contours: Sequence[Shape]) -> PackedSection:
-    """Any number of contours and specimens, whole."""
-    header = {"details": [shape_to_json(contour) for contour in contours]}
-    return header, _pack_ragged("points", [contour.points for contour in contours])
+# Contours
+
+
+def pack_shapes(shapes: Sequence[Shape]) -> PackedSection:
+    """Any number of contours and specimens, with all their details."""
+    header = {"details": [shape_to_json(shape) for shape in shapes]}
+    return header, _pack_ragged("points", [shape.points for shape in shapes])
 
 
 def unpack_shapes(archive: Archive) -> list[Shape]:
-    """The inverse of `pack_contours`."""
+    """The inverse of `pack_shapes`."""
     details = archive.value("details", list)
     return list(map(shape_from_json, _unpack_ragged(archive, "points", len(details)), details))
-
-
-def unpack_contours(archive: Archive) -> list[Contour]:
-    """The same, where there can be no specimens."""
-    return list(map(require_contour, unpack_shapes(archive)))
 
 
 def require_contour(shape: Shape) -> Contour:
@@ -104,67 +91,8 @@ def require_contour(shape: Shape) -> Contour:
     return shape
 
 
-def pack_group(group: GroupRegistration) -> PackedSection:
-    """All of a group but its contours."""
-    values = _GroupValues(**{one.name: getattr(group, one.name) for one in fields(_GroupValues)})
-    pairs = [
-        np.column_stack(links[name]) if name in links else np.empty((0, 2))
-        for links in group._correspondences or [{}] * len(group.contours)
-        for name in parts_of(group.mean)
-    ]
-    arrays = {
-        "mean": group.mean.points,
-        "poses": np.array([pose.matrix for pose in group.poses]),
-        **{key: getattr(group, key) for key in _GROUP_ARRAYS},
-        **_pack_ragged("correspondences", pairs),
-    }
-    return {"mean": shape_to_json(group.mean), "values": asdict(values)}, arrays
-
-
-def unpack_group(archive: Archive, contours: Sequence[Shape]) -> GroupRegistration:
-    """The inverse of `pack_group`."""
-    archive.lengths["M"] = len(contours)
-    mean = shape_from_json(archive.array("mean", "f", "n2"), archive.value("mean", dict))
-    values = read_validated(archive, "values", _GroupValues)
-    arrays: dict[str, Any] = {
-        key: freeze(archive.array(key, *layout)) for key, layout in _GROUP_ARRAYS.items()
-    }
-    poses, parts = archive.array("poses", "f", "M33"), parts_of(mean)
-    pairs = _unpack_ragged(archive, "correspondences", len(contours) * len(parts))
-    slots = [(index, name) for index in range(len(contours)) for name in parts]
-    links = {slot: each for slot, each in zip(slots, pairs, strict=True) if len(each)}
-    included = np.array([not flag for flag in values.flags], dtype=bool)
-    if len(included) != len(contours) or not included.any():
-        raise DamagedFileError("'flags' holds impossible values")
-    soundness = {
-        "mean": all(len(np.unique(part.points, axis=0)) >= 3 for part in parts.values())
-        and parts.keys() <= {name for contour in contours for name in parts_of(contour)},
-        "poses": np.isfinite(poses).all() and poses[:, :2, 0].any(axis=1).all(),
-        "matched": not np.isinf(arrays["matched"]).any(),
-        "residuals": np.isfinite(arrays["residuals"][included]).all(),
-        "correspondences": all(
-            name in parts_of(contours[index]) and np.isfinite(each).all()
-            for (index, name), each in links.items()
-        ),
-    }
-    for key, sound in soundness.items():
-        if not sound:
-            raise DamagedFileError(f"{key!r} holds impossible values")
-    correspondences: list[dict[str, Correspondence]] = [{} for _ in contours]
-    for (index, name), each in links.items():
-        correspondences[index][name] = Correspondence(*each.T.copy())
-    return GroupRegistration(
-        mean=mean,
-        poses=tuple(map(Pose, poses)),
-        contours=tuple(contours),
-        _correspondences=tuple(correspondences) if links else (),
-        **vars(values),
-        **arrays,
-    )
-
-
 def _pack_ragged(key: str, pieces: Sequence[Floats]) -> dict[str, NDArray[Any]]:
-    """Arrays of two columns as one, and their lengths."""
+    """Arrays of two columns end to end, and their lengths."""
     lengths = np.array([len(piece) for piece in pieces], dtype=np.int64)
     return {key: np.concatenate([np.empty((0, 2)), *pieces]), f"{key}_lengths": lengths}
 
@@ -177,12 +105,147 @@ def _unpack_ragged(archive: Archive, key: str, count: int) -> list[Floats]:
     return [rows[start:end] for start, end in pairwise([0, *np.cumsum(lengths)])]
 
 
-_Item = TypeVar("_Item")
+# A registered group
+
+
+@dataclass(frozen=True)
+class _StoredGroupValues:
+    """The key "values" holds these, and also the options of the registration."""
+
+    flags: tuple[str, ...]
+    converged: bool
+    findings: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class _StoredNotice:
+    kind: str
+    message: str
+    severity: Severity
+    items: tuple[int | str, ...]
+    remedies: tuple[Remedy, ...]
+    source: str
+    option: str
+
+
+@dataclass(frozen=True)
+class _StoredGroupNotices:
+    """The record of each sentence in `_StoredGroupValues`; None for an empty flag."""
+
+    flags: tuple[_StoredNotice | None, ...]
+    findings: tuple[_StoredNotice | None, ...]
+
+
+def pack_group(group: GroupRegistration) -> PackedSection:
+    """All of a group except its contours."""
+    values = _StoredGroupValues(group.flags, group.converged, group.findings)
+    header = {
+        "mean": shape_to_json(group.mean),
+        "values": vars(values) | get_values(RecordedOptions, group),
+        "notices": {"flags": _pack_notices(group.flags), "findings": _pack_notices(group.findings)},
+    }
+    correspondences = [
+        np.column_stack(by_part[name]) if name in by_part else np.empty((0, 2))
+        for by_part in group._correspondences or [{}] * len(group.contours)
+        for name in parts_of(group.mean)
+    ]
+    arrays = {
+        "mean": group.mean.points,
+        "poses": np.array([pose.matrix for pose in group.poses]),
+        **{key: getattr(group, key) for key in _GROUP_ARRAYS},
+        **_pack_ragged("correspondences", correspondences),
+    }
+    return header, arrays
+
+
+def unpack_group(archive: Archive, contours: Sequence[Shape]) -> GroupRegistration:
+    """The inverse of `pack_group`."""
+    archive.lengths["M"] = len(contours)
+    mean = shape_from_json(archive.array("mean", "f", "n2"), archive.value("mean", dict))
+    values = read_validated(archive, "values", _StoredGroupValues)
+    flags, findings = _unpack_flags_and_findings(archive, values)
+    arrays: dict[str, Any] = {
+        key: freeze(archive.array(key, *layout)) for key, layout in _GROUP_ARRAYS.items()
+    }
+    poses = archive.array("poses", "f", "M33")
+
+    included = np.array([not flag for flag in flags], dtype=bool)
+    check_stored_values(flags=len(included) == len(contours) and included.any())
+    mean_parts = parts_of(mean)
+    check_stored_values(
+        mean=all(len(np.unique(part.points, axis=0)) >= 3 for part in mean_parts.values())
+        and mean_parts.keys() <= {name for contour in contours for name in parts_of(contour)},
+        poses=np.isfinite(poses).all() and poses[:, :2, 0].any(axis=1).all(),
+        matched=not np.isinf(arrays["matched"]).any(),
+        residuals=np.isfinite(arrays["residuals"][included]).all(),
+    )
+    return GroupRegistration(
+        mean=mean,
+        poses=tuple(map(Pose, poses)),
+        contours=tuple(contours),
+        flags=flags,
+        converged=values.converged,
+        findings=findings,
+        _correspondences=_unpack_correspondences(archive, mean, contours),
+        **read_recorded_options(archive.part("values")),
+        **arrays,
+    )
+
+
+def _unpack_correspondences(
+    archive: Archive, mean: Shape, contours: Sequence[Shape]
+) -> tuple[dict[str, Correspondence], ...]:
+    """For each contour, its correspondence with the mean by part. Empty if the group has none."""
+    names = list(parts_of(mean))
+    stored = iter(_unpack_ragged(archive, "correspondences", len(contours) * len(names)))
+    correspondences: list[dict[str, Correspondence]] = [{} for _ in contours]
+    for contour, by_part in zip(contours, correspondences, strict=True):
+        for name in names:
+            pairs = next(stored)
+            if len(pairs):
+                is_valid = name in parts_of(contour) and np.isfinite(pairs).all()
+                check_stored_values(correspondences=is_valid)
+                by_part[name] = Correspondence(*pairs.T.copy())
+    return tuple(correspondences) if any(correspondences) else ()
+
+
+def _pack_notices(notices: Sequence[str]) -> list[dict[str, Any] | None]:
+    return [notice_to_json(as_notice(notice)) if notice else None for notice in notices]
+
+
+def _unpack_flags_and_findings(
+    archive: Archive, values: _StoredGroupValues
+) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """They are notices: from their records, or else from their sentences."""
+    if "notices" in archive.header:
+        records = read_validated(archive, "notices", _StoredGroupNotices)
+        flags = _unpack_notices(records.flags, values.flags)
+        return flags, _unpack_notices(records.findings, values.findings)
+    flags = tuple(as_notice(flag) if flag else "" for flag in values.flags)
+    findings = tuple(
+        as_notice(
+            text, Severity.INFO if text.startswith(_OPENING_OF_OLD_FACTS) else Severity.WARNING
+        )
+        for text in values.findings
+    )
+    return flags, findings
+
+
+def _unpack_notices(
+    records: Sequence[_StoredNotice | None], sentences: Sequence[str]
+) -> tuple[str, ...]:
+    notices = tuple("" if one is None else notice_from_json(asdict(one)) for one in records)
+    # An empty flag means that a contour is in the mean, so the two keys must agree on that.
+    check_stored_values(notices=list(map(bool, notices)) == list(map(bool, sentences)))
+    return notices
+
+
+# The state of annotating
 
 
 @dataclass(frozen=True)
 class _StoredDraft:
-    contour: int | None  # here and below, an index in the file's own list
+    contour: int | None  # here and below, an index among the section's contours
     confidence: float
     pins: tuple[tuple[float, float], ...]
     skipped: int
@@ -218,83 +281,92 @@ class _StoredAnnotation:
 
 
 def pack_annotation(annotation: AnnotationState) -> PackedSection:
-    """All of it, with each contour once."""
-    numbers: dict[Contour, int] = {}
+    """The whole state, with each contour stored once."""
+    indices: dict[Contour, int] = {}
 
-    def number(contour: Contour | None) -> int | None:
-        return None if contour is None else numbers.setdefault(contour, len(numbers))
+    def pack_contour(contour: Contour | None) -> int | None:
+        return None if contour is None else indices.setdefault(contour, len(indices))
 
-    def entry(place: DraftKey, draft: Draft | None) -> _StoredDraftEntry:
+    def pack_draft(draft: Draft | None) -> _StoredDraft | None:
         if draft is None:
-            return _StoredDraftEntry(*place, None)
-        parts = [numbers.setdefault(one, len(numbers)) for one in draft.outlines]
-        first, further = next(iter(parts), None), tuple(parts[1:])
-        state = draft.confidence, draft.pins, draft.skipped
-        return _StoredDraftEntry(
-            *place, _StoredDraft(first, *state, further, draft.weakest, draft.lacking)
+            return None
+        parts = [indices.setdefault(part, len(indices)) for part in draft.outlines]
+        return _StoredDraft(
+            contour=parts[0] if parts else None,
+            confidence=draft.confidence,
+            pins=draft.pins,
+            skipped=draft.skipped,
+            further=tuple(parts[1:]),
+            weakest=draft.weakest,
+            lacking=draft.lacking,
         )
 
-    def step(one: UndoStep) -> _StoredStep:
-        swaps = tuple((number(old), number(new)) for old, new in one.swaps)
-        return _StoredStep(
-            one.title, one.slice, swaps, tuple(entry(*at) for at in one.drafts.items())
-        )
+    def pack_drafts(drafts: Mapping[DraftKey, Draft | None]) -> tuple[_StoredDraftEntry, ...]:
+        return tuple(_StoredDraftEntry(*key, pack_draft(draft)) for key, draft in drafts.items())
+
+    def pack_step(step: UndoStep) -> _StoredStep:
+        swaps = tuple((pack_contour(old), pack_contour(new)) for old, new in step.swaps)
+        return _StoredStep(step.title, step.slice, swaps, pack_drafts(step.drafts))
 
     state = _StoredAnnotation(
-        annotation.image,
-        annotation.label,
-        annotation.follow,
-        tuple(entry(*at) for at in annotation.drafts.items()),
-        tuple(map(step, annotation.undo)),
-        tuple(map(step, annotation.redo)),
+        image=annotation.image,
+        label=annotation.label,
+        follow=annotation.follow,
+        drafts=pack_drafts(annotation.drafts),
+        undo=tuple(map(pack_step, annotation.undo)),
+        redo=tuple(map(pack_step, annotation.redo)),
     )
-    return nest_sections(({"state": asdict(state)}, {}), {"contours": pack_contours(list(numbers))})
+    return nest_sections(({"state": asdict(state)}, {}), {"contours": pack_shapes(list(indices))})
 
 
-def unpack_annotation(archive: Archive, axes: int | None) -> AnnotationState:
-    """The inverse of `pack_annotation`, for a layer whose slices have so many `axes`, if known."""
-    contours, state = (
-        unpack_contours(archive.part("contours")),
-        read_validated(archive, "state", _StoredAnnotation),
-    )
+def unpack_annotation(archive: Archive, n_slice_axes: int | None) -> AnnotationState:
+    """The inverse of `pack_annotation`. Each slice must have `n_slice_axes`, if that is known."""
+    contours = [require_contour(shape) for shape in unpack_shapes(archive.part("contours"))]
+    state = read_validated(archive, "state", _StoredAnnotation)
 
-    def sound(item: _Item, condition: bool) -> _Item:
-        if not condition:
-            raise DamagedFileError("'annotation' holds impossible values")
-        return item
+    def check_slice(index: SliceIndex) -> None:
+        check_stored_values(annotation=n_slice_axes in (None, len(index)))
 
-    def index(at: SliceIndex) -> SliceIndex:
-        return sound(at, axes in (None, len(at)))
-
-    def contour(number: int | None) -> Contour | None:
-        if number is None:
+    def unpack_contour(index: int | None) -> Contour | None:
+        if index is None:
             return None
-        found = contours[sound(number, 0 <= number < len(contours))]
-        return sound(found, len(found) > 1 and axes in (None, len(found.slice)))
+        check_stored_values(annotation=0 <= index < len(contours) and len(contours[index]) > 1)
+        check_slice(contours[index].slice)
+        return contours[index]
 
-    def draft(one: _StoredDraft | None) -> Draft | None:
-        if one is None:
+    def unpack_draft(stored: _StoredDraft | None) -> Draft | None:
+        if stored is None:
             return None
-        parts = [*filter(None, map(contour, (one.contour, *one.further)))]
-        proposal = join_parts(sound(parts, is_one_object(parts))) if parts else None
-        return Draft(proposal, one.confidence, one.pins, one.skipped, one.weakest, one.lacking)
-
-    def drafts(entries: tuple[_StoredDraftEntry, ...]) -> dict[DraftKey, Draft | None]:
-        return {
-            DraftKey(index(one.slice), one.label, one.plane): draft(one.draft) for one in entries
-        }
-
-    def step(one: _StoredStep) -> UndoStep:
-        swaps = tuple(
-            sound(Replacement(*map(contour, pair)), pair != (None, None)) for pair in one.swaps
+        found = map(unpack_contour, (stored.contour, *stored.further))
+        parts = [part for part in found if part is not None]
+        check_stored_values(annotation=not parts or is_one_object(parts))
+        return Draft(
+            join_parts(parts) if parts else None,
+            stored.confidence,
+            stored.pins,
+            stored.skipped,
+            stored.weakest,
+            stored.lacking,
         )
-        return UndoStep(one.title, one.slice and index(one.slice), swaps, drafts(one.drafts))
 
+    def unpack_drafts(entries: Sequence[_StoredDraftEntry]) -> dict[DraftKey, Draft | None]:
+        for entry in entries:
+            check_slice(entry.slice)
+        return {DraftKey(e.slice, e.label, e.plane): unpack_draft(e.draft) for e in entries}
+
+    def unpack_step(stored: _StoredStep) -> UndoStep:
+        check_stored_values(annotation=(None, None) not in stored.swaps)
+        if stored.slice:
+            check_slice(stored.slice)
+        swaps = tuple(Replacement(*map(unpack_contour, swap)) for swap in stored.swaps)
+        return UndoStep(stored.title, stored.slice, swaps, unpack_drafts(stored.drafts))
+
+    drafts = unpack_drafts(state.drafts)
     return AnnotationState(
         image=state.image,
         label=state.label,
         follow=state.follow,
-        drafts={place: one for place, one in drafts(state.drafts).items() if one},
-        undo=tuple(map(step, state.undo)),
-        redo=tuple(map(step, state.redo)),
+        drafts={key: draft for key, draft in drafts.items() if draft is not None},
+        undo=tuple(map(unpack_step, state.undo)),
+        redo=tuple(map(unpack_step, state.redo)),
     )

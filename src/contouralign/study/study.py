@@ -1,23 +1,22 @@
-"""The study itself."""
+"""The study, and the steps that lead from one state of it to the next."""
 
-import warnings
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Self
 
-import numpy as np
-
 from ..core.arrays import freeze
 from ..core.data.contour import Attribute, Contour, describe_shape
 from ..core.data.specimen import ShapeT, parts_of, replace_parts, shape_noun
-from ..core.errors import ContourError, ContourWarning
+from ..core.errors import ContourError
+from ..core.notices import Notice, Remedy, as_notice, locate_error, make_error, warn
 from ..core.options import get_values
 from ..core.runtime.parallel import Progress
 from ..core.text import format_count, format_list
 from ..model.shape_model import ShapeModel, per_shape_fields
 from ..outlining.annotation.state import AnnotationState
+from ..outlining.gathering.gather import make_gathering_error
 from ..registration.groupwise import register_group
 from ..registration.mending import Mend, apply_mends
 from ..registration.options import GroupOptions
@@ -26,37 +25,38 @@ from .changes import describe_changes, has_same_description, match_renamed_parts
 from .entries import (
     ContourEntry,
     SpecimenEntry,
-    StudyOptions,
     StudyResult,
     build_specimen_entries,
     label_title,
     split_into_groups,
 )
+from .options import StudyOptions
 from .view_state import ImageSource, PartLayer, PointSet, ViewState
 
-_PROGRESS_STEPS = 1000  # into which progress is divided
+_PROGRESS_STEPS = 1000  # of a whole run, which its groups share by their sizes
+_POOL_LABELS = Remedy("by_label", False, "to make one model of them all")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Study:
-    """Some contours, what the user decided about them, and what came of it.
+    """Some contours, what the user decided about them, and the results.
 
-    It never changes: each step returns a new study, so a worker can register or save one while
-    the user goes on.
+    It is immutable: each step returns a new study, so a worker thread can register or save one
+    while the user goes on.
 
     Attributes
     ----------
     name : str
-    contour_entries : tuple of Member
-        One for each contour. `cases` has the specimens that they make up.
-    options : Options
+    contour_entries : tuple of ContourEntry
+        One for each contour. `specimen_entries` has the specimens that they make up.
+    options : StudyOptions
         For the next run.
-    results : tuple of Result
-        Of the last run: none, one, or one for each label. They may be stale; see `describe_changes`.
+    results : tuple of StudyResult
+        Of the last run: none, one, or one for each label. They may be out of date; see `changes`.
     images : tuple of ImageSource
     points : tuple of PointSet
-    view : View
-    annotation : Annotation, optional
+    view : ViewState
+    annotation : AnnotationState, optional
         The proposals and the steps that can be undone, if the contours were annotated.
     layers : tuple of PartLayer
         The layers of contours besides its own, which is called `name`.
@@ -74,8 +74,8 @@ class Study:
 
     @property
     def contours(self) -> list[Contour]:
-        """Those of all members, ticked or not."""
-        return [member.contour for member in self.contour_entries]
+        """All its contours, ticked or not."""
+        return [entry.contour for entry in self.contour_entries]
 
     @property
     def specimen_entries(self) -> tuple[SpecimenEntry, ...]:
@@ -83,273 +83,296 @@ class Study:
         return self._gathering[0]
 
     @property
-    def notes(self) -> tuple[str, ...]:
-        """Clauses that say what was odd in gathering the specimens, such as a contour in none."""
+    def notes(self) -> tuple[Notice, ...]:
+        """The notices from gathering the specimens, such as of a contour that is in none."""
         return self._gathering[1]
+
+    @cached_property
+    def _gathering(self) -> tuple[tuple[SpecimenEntry, ...], tuple[Notice, ...]]:
+        layer_names = [self.name, *(layer.name for layer in self.layers)]
+        return build_specimen_entries(self.contour_entries, self.options.parts, layer_names)
 
     @property
     def part_names(self) -> list[str]:
-        """Those of all the specimens' parts; none if each contour stands by itself."""
-        return list(
-            dict.fromkeys(name for case in self.specimen_entries for name in case.parts if name)
-        )
+        """The names of all the specimens' parts; none if each contour stands by itself."""
+        names = (name for specimen in self.specimen_entries for name in specimen.parts if name)
+        return list(dict.fromkeys(names))
 
-    @cached_property
-    def _gathering(self) -> tuple[tuple[SpecimenEntry, ...], tuple[str, ...]]:
-        names = [self.name, *(layer.name for layer in self.layers)]
-        return build_specimen_entries(self.contour_entries, self.options.parts, names)
-
-    def specimen_entry_of(self, member_id: int) -> SpecimenEntry | None:
-        """The case that a member is part of, if it is still there."""
-        return next(
-            (case for case in self.specimen_entries if member_id in case.parts.values()), None
-        )
+    def specimen_entry_of(self, contour_id: int) -> SpecimenEntry | None:
+        """The specimen that a contour is part of, if the study still has that contour."""
+        for specimen in self.specimen_entries:
+            if contour_id in specimen.parts.values():
+                return specimen
+        return None
 
     @property
     def shown(self) -> StudyResult | None:
-        """The result that the view has chosen, or else the first."""
-        chosen = [result for result in self.results if result.label == self.view.label]
-        return next(iter(chosen or self.results), None)
+        """The result of the label that the view has chosen, or else the first."""
+        for result in self.results:
+            if result.label == self.view.label:
+                return result
+        return self.results[0] if self.results else None
 
     @property
     def waiting(self) -> int:
-        """How many proposals have not been accepted, and so are no members."""
-        own = [member.contour for member in self.contour_entries if not member.layer]
-        return self.annotation.waiting(own) if self.annotation else 0
+        """How many proposals have not been accepted yet, and so are not among the contours."""
+        if self.annotation is None:
+            return 0
+        return self.annotation.waiting(
+            entry.contour for entry in self.contour_entries if entry.layer == 0
+        )
 
-    def changes(self) -> list[str]:
-        """Clauses that say why the results are stale; none if they are fresh, or there are none."""
+    def changes(self) -> list[Notice]:
+        """Why the results are out of date. Empty if they are current, or if there are none."""
         return list(self._changes)
 
     @cached_property  # the widgets ask every few seconds
-    def _changes(self) -> list[str]:
-        return (
-            describe_changes(
-                self.contour_entries, self.specimen_entries, self.options, self.results
-            )
-            if self.results
-            else []
+    def _changes(self) -> list[Notice]:
+        if not self.results:
+            return []
+        return describe_changes(
+            self.contour_entries, self.specimen_entries, self.options, self.results
         )
 
     def with_contours(
         self, contours: Iterable[Contour], earlier: Sequence[int | None] | None = None
     ) -> Self:
-        """The study of other contours.
+        """The study with other contours.
 
-        `earlier` gives for each the index of the member that it continues, whose id, tick, mend and
-        layer it keeps, or None for a new one. By default all are new.
+        `earlier` gives, for each contour, the index of the entry that it continues, or None if it
+        is new. It keeps that entry's id, tick, mend and layer. By default, all contours are new.
         """
         contours = list(contours)
-        registered = (case for result in self.results for case in result.members)
-        known = [
-            *(one.id for one in self.contour_entries),
-            *(max(c.parts.values()) for c in registered),
-        ]
-        next_id = max(known, default=-1) + 1
-        members = [
-            ContourEntry(next_id + at, contour)
-            if index is None
-            else _continue_entry(self.contour_entries[index], contour)
-            for at, (contour, index) in enumerate(
-                zip(contours, earlier or [None] * len(contours), strict=True)
-            )
-        ]
-        return replace(self, contour_entries=tuple(members))
+        # A new contour must not get the id of a deleted one that a result still holds.
+        used_ids = [entry.id for entry in self.contour_entries]
+        used_ids += [max(member.parts.values()) for member in self._registered_entries()]
+        first_new_id = max(used_ids, default=-1) + 1
 
-    def with_ticks(self, ids: Collection[int], ticked: bool) -> Self:
-        """The study with those cases ticked or unticked."""
-        return self._with(ids, lambda member, _: replace(member, ticked=ticked))
+        entries: list[ContourEntry] = []
+        for contour, index in zip(contours, earlier or [None] * len(contours), strict=True):
+            if index is None:
+                entries.append(ContourEntry(first_new_id + len(entries), contour))
+            else:
+                entries.append(_continue_entry(self.contour_entries[index], contour))
+        return replace(self, contour_entries=tuple(entries))
+
+    def with_ticks(self, specimen_ids: Collection[int], ticked: bool) -> Self:
+        """The study with some specimens ticked or unticked."""
+        return self._update_entries(specimen_ids, lambda entry, _: replace(entry, ticked=ticked))
 
     def with_attributes(self, attributes: Mapping[int, Mapping[str, Attribute]]) -> Self:
-        """The study with more attributes for some cases, by their ids. Every part gets them."""
+        """The study with more attributes for some specimens, by their ids. Each part gets them."""
 
-        def described(member: ContourEntry, case: SpecimenEntry) -> ContourEntry:
-            merged = {**member.contour.attributes, **attributes[case.id]}
-            return replace(member, contour=replace(member.contour, attributes=merged))
+        def add_attributes(entry: ContourEntry, specimen_id: int) -> ContourEntry:
+            merged = {**entry.contour.attributes, **attributes[specimen_id]}
+            return replace(entry, contour=replace(entry.contour, attributes=merged))
 
-        return self._with(attributes, described)
+        return self._update_entries(attributes, add_attributes)
 
-    def with_mend(self, case_id: int, mend: Mend | None) -> Self:
-        """The study with a case's mend set or undone, for the next run."""
-        registered = (one for result in self.results for one in result.members)
-        made_for = next(
-            (one for one in (*registered, *self.specimen_entries) if one.id == case_id), None
-        )
+    def with_mend(self, specimen_id: int, mend: Mend | None) -> Self:
+        """The study with a specimen's mend set or undone, for the next run."""
+        # A mend numbers the parts as the result does, whose order may not be the present one.
+        candidates = (*self._registered_entries(), *self.specimen_entries)
+        made_for = next((one for one in candidates if one.id == specimen_id), None)
         ids = tuple(made_for.parts.values()) if mend and made_for else ()
-        return self._with([case_id], lambda member, _: replace(member, mend=mend, mend_parts=ids))
+        return self._update_entries(
+            [specimen_id], lambda entry, _: replace(entry, mend=mend, mend_parts=ids)
+        )
 
     def register(self, executor: Executor | None = None, progress: Progress | None = None) -> Self:
-        """The study with new results, which have no models yet."""
+        """Register the ticked specimens. The new study's results have no models yet."""
         groups = split_into_groups(self.specimen_entries, self.options)
         self._check_groups(groups)
-        arguments = get_values(GroupOptions, self.options)
-        total, results = sum(map(len, groups)), []
+        self._warn_of_left_out(groups)
+        total = sum(map(len, groups))
 
-        def report(start: int, size: int, done: int, steps: int) -> None:
+        def report(n_before: int, size: int, done: int, steps: int) -> None:
             if progress:
-                progress(
-                    round(_PROGRESS_STEPS * (start + size * done / max(steps, 1)) / total),
-                    _PROGRESS_STEPS,
-                )
+                n_registered = n_before + size * done / max(steps, 1)
+                progress(round(_PROGRESS_STEPS * n_registered / total), _PROGRESS_STEPS)
 
-        start = 0
+        results, n_before = [], 0
         for members in groups:
             try:
                 group = register_group(
                     [member.contour for member in members],
                     executor=executor,
-                    progress=partial(report, start, len(members)),
-                    **arguments,
+                    progress=partial(report, n_before, len(members)),
+                    **get_values(GroupOptions, self.options),
                 )
             except ContourError as error:
                 if len(groups) == 1:
                     raise
-                raise ContourError(f"{label_title(members[0].contour)}: {error}") from None
-            results.append(
-                StudyResult(tuple(members), self.options, _apply_entry_mends(group, members))
-            )
-            start += len(members)
+                raise locate_error(error, label_title(members[0].contour)) from None
+            group = _apply_entry_mends(group, members)
+            results.append(StudyResult(tuple(members), self.options, group))
+            n_before += len(members)
         return replace(self, results=tuple(results))
 
-    def require_current(self, remedy: str = "register again") -> Self:
-        """The study with today's names and attributes in its results, which must not be stale.
+    def require_current(self, advice: str = "register again") -> Self:
+        """The study with the present names and attributes in its results.
 
-        Whatever is made from the results starts here.
+        Whatever is made from the results starts here. If there are none, or they are out of date,
+        this raises an error that ends with `advice`.
         """
         if not self.results:
-            raise ContourError(f"nothing has been registered yet: {remedy}")
-        if found := self.changes():
-            raise ContourError(f"the results are out of date, as {format_list(found)}: {remedy}")
-        now = {case.id: case for case in self.specimen_entries}
+            raise make_error("not-registered", f"nothing has been registered yet: {advice}")
+        if changes := self.changes():
+            message = f"the results are out of date, as {format_list(changes)}: {advice}"
+            raise make_error("out-of-date", message)
+        present = {specimen.id: specimen for specimen in self.specimen_entries}
         results = (
-            _update_descriptions(result, [now[case.id] for case in result.members])
+            _update_descriptions(result, [present[member.id] for member in result.members])
             for result in self.results
         )
         return replace(self, results=tuple(results))
 
-    def learn_models(self, remedy: str = "register again") -> Self:
-        """The `fresh` study with a model in each result."""
+    def learn_models(self, advice: str = "register again") -> Self:
+        """Like `require_current`, and also learn the model of each result that has none."""
         results = (
             result if result.model else replace(result, model=ShapeModel.from_group(result.group))
-            for result in self.require_current(remedy).results
+            for result in self.require_current(advice).results
         )
         return replace(self, results=tuple(results))
 
-    def apply_mend(self, case_id: int, find: Callable[[GroupRegistration, int], Mend]) -> Self:
-        """The `fresh` study with one row mended where it stands. The mean stays as it is.
+    def apply_mend(
+        self, specimen_id: int, find_mend: Callable[[GroupRegistration, int], Mend]
+    ) -> Self:
+        """Mend one row of a current result. The mean stays as it is, and a model is learned again.
 
-        `find` is given the case's group and its index there. A model is learned again.
+        `find_mend` is given the specimen's group and its row there.
         """
         study = self.require_current()
-        for at, result in enumerate(study.results):
-            if (index := result.index_of(case_id)) is not None:
-                mend = find(result.group, index)
-                group = apply_mends(result.group, {index: mend})
-                study = study.with_mend(case_id, mend)
-                cases = (replace(c, mend=mend) if c.id == case_id else c for c in result.members)
-                model = ShapeModel.from_group(group) if result.model else None
-                new = StudyResult(tuple(cases), result.options, group, model)
-                return replace(study, results=(*study.results[:at], new, *study.results[at + 1 :]))
+        results = list(study.results)
+        for number, result in enumerate(results):
+            if (row := result.index_of(specimen_id)) is not None:
+                mend = find_mend(result.group, row)
+                results[number] = _mend_result(result, row, mend)
+                return replace(study.with_mend(specimen_id, mend), results=tuple(results))
         raise ContourError(f"that {self._noun} was not registered, so it cannot be mended")
 
     @property
     def _noun(self) -> str:
         return "specimen" if self.options.parts else "contour"
 
-    def _with(
-        self, ids: Collection[int], change: Callable[[ContourEntry, SpecimenEntry], ContourEntry]
+    def _registered_entries(self) -> list[SpecimenEntry]:
+        return [member for result in self.results for member in result.members]
+
+    def _update_entries(
+        self, specimen_ids: Collection[int], update: Callable[[ContourEntry, int], ContourEntry]
     ) -> Self:
-        """The study with a change to every member of those cases."""
-        cases = {
-            key: case
-            for case in self.specimen_entries
-            if case.id in ids
-            for key in case.parts.values()
+        """The study after ``update(entry, specimen_id)`` for each contour of some specimens."""
+        owners = {
+            contour_id: specimen.id
+            for specimen in self.specimen_entries
+            if specimen.id in specimen_ids
+            for contour_id in specimen.parts.values()
         }
-        members = (
-            change(one, cases[one.id]) if one.id in cases else one for one in self.contour_entries
+        entries = (
+            update(entry, owners[entry.id]) if entry.id in owners else entry
+            for entry in self.contour_entries
         )
-        return replace(self, contour_entries=tuple(members))
+        return replace(self, contour_entries=tuple(entries))
 
     def _check_groups(self, groups: Sequence[Sequence[SpecimenEntry]]) -> None:
         if self.options.parts and self.options.by_label:
-            raise ContourError("specimens of several parts have one model, not one for each label")
-        ticked = [case for case in self.specimen_entries if case.ticked]
-        if len(ticked) < 2:
-            raise ContourError(
-                f"a group needs at least 2 {self._noun}s, and "
-                f"{repr(self.name) if self.name else 'this'} has {len(ticked)}"
-                + " ticked" * (len(ticked) < len(self.specimen_entries))
-                + "".join(f"; {note}" for note in self.notes)
-            )
+            message = "specimens of several parts have one model, not one for each label"
+            raise make_error("parts-by-label", message, _POOL_LABELS)
+        n_ticked = sum(specimen.ticked for specimen in self.specimen_entries)
+        if n_ticked < 2:
+            who = repr(self.name) if self.name else "this one"
+            message = f"a group needs at least 2 {self._noun}s, and {who} has {n_ticked}"
+            if n_ticked < len(self.specimen_entries):
+                message += " ticked"
+            raise make_gathering_error("too-few-shapes", message, self.notes)
         if not groups:
-            raise ContourError(
-                "no two contours share a label, so there can be no model for each label"
-            )
+            message = "no two contours share a label, so there can be no model for each label"
+            raise make_error("no-shared-label", message, _POOL_LABELS)
+
+    def _warn_of_left_out(self, groups: Sequence[Sequence[SpecimenEntry]]) -> None:
         for note in self.notes:
-            warnings.warn(note, ContourWarning, stacklevel=3)
+            warn(note, stacklevel=3)
         grouped = {member.id for members in groups for member in members}
-        if alone := [label_title(one.contour) for one in ticked if one.id not in grouped]:
-            warnings.warn(
-                f"left out {format_count(len(alone), 'contour')} whose label no other has: "
-                f"{format_list(alone)}",
-                ContourWarning,
-                stacklevel=3,
+        alone = [one for one in self.specimen_entries if one.ticked and one.id not in grouped]
+        if alone:
+            labels = [label_title(specimen.contour) for specimen in alone]
+            message = (
+                f"left out {format_count(len(alone), 'contour')} whose label no other contour "
+                f"has: {format_list(labels)}"
             )
+            warn(Notice("lone-labels", message, items=labels), stacklevel=3)
 
 
-def _continue_entry(member: ContourEntry, contour: Contour) -> ContourEntry:
-    if contour is member.contour:
-        return member
-    # A mend's pins are places along the outline, which mean nothing on one that was traced anew.
-    kept = member.mend if len(contour) == len(member.contour) else None
-    return replace(member, contour=contour, mend=kept)
+def _continue_entry(entry: ContourEntry, contour: Contour) -> ContourEntry:
+    if contour is entry.contour:
+        return entry
+    # A mend's pins are positions along the outline, which mean nothing on one that was retraced.
+    mend = entry.mend if len(contour) == len(entry.contour) else None
+    return replace(entry, contour=contour, mend=mend)
+
+
+def _mend_result(result: StudyResult, row: int, mend: Mend) -> StudyResult:
+    members = list(result.members)
+    members[row] = replace(members[row], mend=mend)
+    group = apply_mends(result.group, {row: mend})
+    model = ShapeModel.from_group(group) if result.model else None
+    return StudyResult(tuple(members), result.options, group, model)
 
 
 def _apply_entry_mends(
     group: GroupRegistration, members: Sequence[SpecimenEntry]
 ) -> GroupRegistration:
-    """A new group with its members' mends. One that no longer holds spoils nothing else."""
-    for index, member in enumerate(members):
+    """The group with its members' mends. If one cannot be applied, its row becomes ambiguous."""
+    for row, member in enumerate(members):
+        if member.mend is None:
+            continue
         try:
-            group = apply_mends(group, {index: member.mend}) if member.mend else group
+            group = apply_mends(group, {row: member.mend})
         except ContourError as error:
-            who = describe_shape(member.contour, f"{shape_noun([member.contour])} {index}")
-            warnings.warn(f"{who} was not mended: {error}", ContourWarning, stacklevel=3)
-            doubted = group.ambiguous | (np.arange(len(members)) == index)
-            group = replace(group, ambiguous=freeze(doubted))
+            cause = as_notice(error)
+            notice = Notice(
+                "mend-not-applied",
+                f"its mend could not be applied: {cause.updated(remedies=())}",
+                items=[row],
+                remedies=cause.remedies,
+                source=describe_shape(member.contour, f"{shape_noun([member.contour])} {row}"),
+            )
+            warn(notice, stacklevel=3)
+            ambiguous = group.ambiguous.copy()
+            ambiguous[row] = True
+            group = replace(group, ambiguous=freeze(ambiguous))
     return group
 
 
-def _update_descriptions(result: StudyResult, cases: Sequence[SpecimenEntry]) -> StudyResult:
-    """The result with the same outlines under their present names and attributes."""
-    names = match_renamed_parts(result.members, cases)
-    assert names is not None  # or it would be stale
-    pairs = list(zip(result.members, cases, strict=True))
+def _update_descriptions(result: StudyResult, present: Sequence[SpecimenEntry]) -> StudyResult:
+    """The result with the same outlines, under their present names and attributes."""
+    new_names = match_renamed_parts(result.members, present)
+    assert new_names is not None  # or the result would be out of date
+    pairs = list(zip(result.members, present, strict=True))
     if all(
         old.parts == new.parts and has_same_description(old.contour, new.contour)
         for old, new in pairs
     ):
         return result
     # New names may have put the parts in another order than that of the group's arrays.
-    cases = [new.with_part_order([*old.parts.values()]) for old, new in pairs]
+    members = tuple(new.with_part_order(list(old.parts.values())) for old, new in pairs)
     group = replace(
         result.group,
-        mean=_rename_parts(result.group.mean, names),
-        contours=tuple(case.contour for case in cases),
+        mean=_rename_parts(result.group.mean, new_names),
+        contours=tuple(member.contour for member in members),
         _correspondences=tuple(
-            {names[name]: link for name, link in links.items()}
-            for links in result.group._correspondences
+            {new_names[name]: correspondence for name, correspondence in by_part.items()}
+            for by_part in result.group._correspondences
         ),
     )
-    if (model := result.model) is not None:
-        model = replace(
-            model, mean=_rename_parts(model.mean, names), **per_shape_fields(group.contours)
-        )
-    return StudyResult(tuple(cases), result.options, group, model)
+    model = result.model
+    if model is not None:
+        mean = _rename_parts(model.mean, new_names)
+        model = replace(model, mean=mean, **per_shape_fields(group.contours))
+    return StudyResult(members, result.options, group, model)
 
 
-def _rename_parts(shape: ShapeT, names: Mapping[str, str]) -> ShapeT:
-    if all(old == new for old, new in names.items()):
-        return shape  # by which the widgets know that the result is the same
-    return replace_parts(shape, {names[name]: part for name, part in parts_of(shape).items()})
+def _rename_parts(shape: ShapeT, new_names: Mapping[str, str]) -> ShapeT:
+    if all(old == new for old, new in new_names.items()):
+        return shape  # the same object, by which the widgets know that nothing needs redrawing
+    return replace_parts(shape, {new_names[name]: part for name, part in parts_of(shape).items()})

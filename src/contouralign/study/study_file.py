@@ -1,7 +1,11 @@
-"""The study's file. docs/study.md describes it."""
+"""Saving and loading a study. docs/study.md describes the file.
+
+The fields of `_StoredEntry`, `StudyOptions` and the classes of `view_state` are keys of the file.
+A key that an older file lacks gets its field's default.
+"""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -9,19 +13,27 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..core.archive import Archive, DamagedFileError, FileKind, open_archive, write_archive
+from ..core.archive import (
+    Archive,
+    DamagedFileError,
+    FileKind,
+    PackedSection,
+    check_stored_values,
+    nest_sections,
+    open_archive,
+    write_archive,
+)
 from ..core.data.specimen import Shape, parts_of
 from ..core.files import PathLike
-from ..model import model_file as model_storage
+from ..model.model_file import pack_model, unpack_model
 from ..model.shape_model import ShapeModel
 from ..registration.mending import Mend
-from .entries import ContourEntry, SpecimenEntry, StudyOptions, StudyResult
+from .entries import ContourEntry, SpecimenEntry, StudyResult
+from .options import StudyOptions
 from .packing import (
-    PackedSection,
-    nest_sections,
     pack_annotation,
-    pack_contours,
     pack_group,
+    pack_shapes,
     read_validated,
     require_contour,
     unpack_annotation,
@@ -37,13 +49,15 @@ STUDY_FILE = FileKind("study", version=2)
 
 @dataclass(frozen=True)
 class _StoredEntry:
+    """A contour entry of the study, or a specimen entry of a result."""
+
     id: int
-    contour: int  # its index in the file's one list, which members and results share
+    contour: int  # its index in the file's one list of shapes, which the study and results share
     ticked: bool
     mend: dict[str, Any] | None
     layer: int = 0
     mend_parts: tuple[int, ...] = ()
-    parts: tuple[int, ...] = ()  # in a result, the ids of a specimen's members
+    parts: tuple[int, ...] = ()  # in a result, the ids of a specimen's contours
 
 
 def save_study(path: PathLike, study: Study, seen_from: PathLike | None = None) -> None:
@@ -52,19 +66,16 @@ def save_study(path: PathLike, study: Study, seen_from: PathLike | None = None) 
     The paths of its images are relative to the file's folder, or to `seen_from` if the file will
     be moved there.
     """
-    cases = [case for result in study.results for case in result.members]
-    contours = list(dict.fromkeys([*study.contours, *(case.contour for case in cases)]))
-    indices = {contour: index for index, contour in enumerate(contours)}
-
-    def stored(one: ContourEntry | SpecimenEntry, **more: Any) -> dict[str, Any]:
-        mend = one.mend.to_json() if one.mend else None
-        return asdict(_StoredEntry(one.id, indices[one.contour], one.ticked, mend, **more))
+    registered = [member.contour for result in study.results for member in result.members]
+    shapes = list(dict.fromkeys([*study.contours, *registered]))
+    indices = {shape: index for index, shape in enumerate(shapes)}
 
     folder = Path(seen_from).resolve() if seen_from else Path(path).resolve().parent
     header = {
         "name": study.name,
         "members": [
-            stored(m, layer=m.layer, mend_parts=m.mend_parts) for m in study.contour_entries
+            _pack_entry(entry, indices, layer=entry.layer, mend_parts=entry.mend_parts)
+            for entry in study.contour_entries
         ],
         "layers": [asdict(layer) for layer in study.layers],
         "options": asdict(study.options),
@@ -78,13 +89,12 @@ def save_study(path: PathLike, study: Study, seen_from: PathLike | None = None) 
         for index, image in enumerate(study.images)
         if image.pixels is not None
     }
-    parts = {"contours": pack_contours(contours)}
-    for index, result in enumerate(study.results):
-        rows = [stored(case, parts=tuple(case.parts.values())) for case in result.members]
-        parts[f"result_{index}"] = _pack_result(result, rows)
+    sections = {"contours": pack_shapes(shapes)}
+    for number, result in enumerate(study.results):
+        sections[f"result_{number}"] = _pack_result(result, indices)
     if study.annotation:
-        parts["annotation"] = pack_annotation(study.annotation)
-    write_archive(path, STUDY_FILE, *nest_sections((header, pixels), parts), compress=True)
+        sections["annotation"] = pack_annotation(study.annotation)
+    write_archive(path, STUDY_FILE, *nest_sections((header, pixels), sections), compress=True)
 
 
 def load_study(path: PathLike) -> Study:
@@ -97,8 +107,8 @@ def load_study(path: PathLike) -> Study:
         )
         view, annotation = read_validated(archive, "view", ViewState), None
         if "annotation" in archive.header:
-            axes = len(view.placement.units) - 2 if view.placement else None
-            annotation = unpack_annotation(archive.part("annotation"), axes)
+            n_slice_axes = len(view.placement.units) - 2 if view.placement else None
+            annotation = unpack_annotation(archive.part("annotation"), n_slice_axes)
         has_layers = archive.header["version"] > 1
         layers = read_validated(archive, "layers", tuple[PartLayer, ...]) if has_layers else ()
         return Study(
@@ -120,11 +130,19 @@ def read_study_name_and_size(path: PathLike) -> tuple[str, int]:
         return archive.value("name", str), len(archive.value("members", list))
 
 
-def _pack_result(result: StudyResult, members: list[dict[str, Any]]) -> PackedSection:
-    parts = {"group": pack_group(result.group)}
+def _pack_entry(
+    entry: ContourEntry | SpecimenEntry, indices: Mapping[Shape, int], **fields: Any
+) -> dict[str, Any]:
+    mend = entry.mend.to_json() if entry.mend else None
+    return asdict(_StoredEntry(entry.id, indices[entry.contour], entry.ticked, mend, **fields))
+
+
+def _pack_result(result: StudyResult, indices: Mapping[Shape, int]) -> PackedSection:
+    members = [_pack_entry(one, indices, parts=tuple(one.parts.values())) for one in result.members]
+    sections = {"group": pack_group(result.group)}
     if result.model:
-        parts["model"] = model_storage.pack_model(vars(result.model))
-    return nest_sections(({"members": members, "options": asdict(result.options)}, {}), parts)
+        sections["model"] = pack_model(vars(result.model))
+    return nest_sections(({"members": members, "options": asdict(result.options)}, {}), sections)
 
 
 def _unpack_result(archive: Archive, contours: Sequence[Shape]) -> StudyResult:
@@ -132,17 +150,17 @@ def _unpack_result(archive: Archive, contours: Sequence[Shape]) -> StudyResult:
     group = unpack_group(archive.part("group"), [member.contour for member in members])
     model = None
     if "model" in archive.header:
-        model = ShapeModel(**model_storage.unpack_model(archive.part("model")))
+        model = ShapeModel(**unpack_model(archive.part("model")))
         if model.observed.shape != group.matched.shape[:2]:
             raise DamagedFileError("a model does not belong to its group")
     return StudyResult(members, read_validated(archive, "options", StudyOptions), group, model)
 
 
 def _unpack_contour_entries(
-    archive: Archive, contours: Sequence[Shape], layers: int
+    archive: Archive, contours: Sequence[Shape], n_layers: int
 ) -> tuple[ContourEntry, ...]:
     stored = _read_stored_entries(archive, contours)
-    _check_members(all(0 <= one.layer <= layers for one in stored))
+    check_stored_values(members=all(0 <= one.layer <= n_layers for one in stored))
     return tuple(
         ContourEntry(
             one.id,
@@ -159,30 +177,25 @@ def _unpack_contour_entries(
 def _unpack_specimen_entries(
     archive: Archive, contours: Sequence[Shape]
 ) -> tuple[SpecimenEntry, ...]:
-    cases = []
+    entries = []
     for one in _read_stored_entries(archive, contours):
         shape, ids = contours[one.contour], one.parts or (one.id,)
-        _check_members(len(ids) == len(parts_of(shape)) and min(ids) == one.id)
+        check_stored_values(members=len(ids) == len(parts_of(shape)) and min(ids) == one.id)
         parts = dict(zip(parts_of(shape), ids, strict=True))
-        cases.append(SpecimenEntry(parts, shape, one.ticked, _unpack_mend(one)))
-    return tuple(cases)
+        entries.append(SpecimenEntry(parts, shape, one.ticked, _unpack_mend(one)))
+    return tuple(entries)
 
 
 def _read_stored_entries(archive: Archive, contours: Sequence[Shape]) -> list[_StoredEntry]:
     stored = read_validated(archive, "members", list[_StoredEntry])
     ids = [key for one in stored for key in one.parts or (one.id,)]
-    _check_members(len(set(ids)) == len(ids))
-    _check_members(all(0 <= one.contour < len(contours) for one in stored))
+    check_stored_values(members=len(set(ids)) == len(ids))
+    check_stored_values(members=all(0 <= one.contour < len(contours) for one in stored))
     return stored
 
 
-def _check_members(sound: bool) -> None:
-    if not sound:
-        raise DamagedFileError("'members' holds impossible values")
-
-
-def _unpack_mend(member: _StoredEntry) -> Mend | None:
-    return Mend.from_json(member.mend) if member.mend else None
+def _unpack_mend(entry: _StoredEntry) -> Mend | None:
+    return Mend.from_json(entry.mend) if entry.mend else None
 
 
 def _pack_image(image: ImageSource, folder: Path) -> dict[str, Any]:
@@ -198,11 +211,11 @@ def _pack_image(image: ImageSource, folder: Path) -> dict[str, Any]:
 
 
 def _unpack_images(archive: Archive, folder: Path) -> tuple[ImageSource, ...]:
-    return tuple(
-        replace(
-            image,
-            path=image.path and Path(os.path.normpath(folder / image.path)),
-            pixels=archive.pixels(f"image_{index}") if image.pixels or not image.path else None,
-        )
-        for index, image in enumerate(read_validated(archive, "images", list[ImageSource]))
-    )
+    images = []
+    for index, image in enumerate(read_validated(archive, "images", list[ImageSource])):
+        # In the header, "pixels" only says whether the file holds them.
+        has_pixels = image.pixels or image.path is None
+        pixels = archive.pixels(f"image_{index}") if has_pixels else None
+        path = None if image.path is None else Path(os.path.normpath(folder / image.path))
+        images.append(replace(image, path=path, pixels=pixels))
+    return tuple(images)

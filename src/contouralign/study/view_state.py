@@ -1,4 +1,7 @@
-"""What a study needs to look as it did: its images, its loose points and the widgets' state."""
+"""What a study needs to look as it did: its images, its loose points and the widgets' state.
+
+The names of the fields are keys of the study file, and must not change.
+"""
 
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -52,9 +55,9 @@ class ImageSource:
     pixels : array-like, optional
         For an image that came from no file, or that may have been painted on.
     shape : tuple of int
-        Tells the image from the others in its file, and from one that has taken its place.
+        Distinguishes the image from the others in its file, and from one that has replaced it.
     placement : Placement, optional
-        None for an input of the shell, which lies where the contours traced from it do.
+        None for an input of the shell, which is placed like the contours extracted from it.
     traced, repainted : bool
         Whether the study's contours were extracted from it, and whether it has changed since.
     """
@@ -113,11 +116,11 @@ class PointSet:
 
     def __post_init__(self) -> None:
         if not self.size > 0:
-            raise ContourError("points must have a size")
+            raise ContourError("the size of points must be above 0")
         ragged = any(len(point) != len(self.placement.units) for point in self.points)
         if ragged or any(len(column) != len(self.points) for column in self.columns.values()):
             raise ContourError(
-                "points must have their placement's axes, and a value in each column"
+                "points must have a coordinate for each axis, and a value in each column"
             )
 
 
@@ -188,7 +191,7 @@ class ViewState:
     sorted_by, best_first
         The table's column, by name, and its direction.
     current : int, optional
-        The id of the member in the table's current row.
+        The id of the specimen entry in the table's current row.
     beside : bool
         Whether the mean stands beside the images.
     edge : float, optional

@@ -4,12 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from expecting import collect_notices, expect_notice, find_notice
 
 import contouralign as ca
 from contouralign.core.data.provenance import Provenance
 from contouralign.core.data.specimen import flatten_shapes
 from contouralign.outlining.gathering.gather import detect_part_rule, gather_contours
-from contouralign.outlining.gathering.part_naming import parse_part_selection
+from contouralign.outlining.gathering.part_selection import parse_part_selection
 
 pytestmark = pytest.mark.filterwarnings("error::contouralign.ContourWarning")
 RING = np.exp(np.linspace(0, 2j * np.pi, 20, endpoint=False))
@@ -54,16 +55,18 @@ def test_leftovers_are_named_and_never_paired():
     cells += [disc(100, 10, "left"), disc(108, 10, "right")]
     nuclei = [disc(7, 4, "pokes out"), disc(56, 3, "one"), disc(64, 3, "two")]
     nuclei += [disc(200, 3, "stray"), disc(104, 2, "shared")]
-    with pytest.warns(ca.ContourWarning) as told:
+    with collect_notices() as notices:
         found = ca.gather_specimens({"cell": cells, "nucleus": nuclei})
     assert [(one.name, len(one.parts)) for one in found] == [
         ("whole", 2),
         *((name, 1) for name in ("empty", "twins", "left", "right")),
     ]
-    stray, shared, twins = (str(warning.message) for warning in told)
-    assert "in no 'cell': 'stray'" in stray
-    assert "more than one 'cell': 'shared'" in shared
-    assert "several, and so goes without: 'one', 'two'" in twins
+    assert [(notice.kind, notice.items) for notice in notices] == [
+        ("part-without-parent", ("stray",)),
+        ("part-in-several-parents", ("shared",)),
+        ("repeated-part", ("one", "two")),
+    ]
+    assert all("'cell'" in notice for notice in notices)
 
 
 def test_a_nucleus_in_the_hollow_of_a_curved_cell_is_not_its():
@@ -82,7 +85,8 @@ def test_the_only_nucleus_of_an_image_must_still_touch_its_cell():
     contours += [disc(shift, 4, slice=(i,), label=1) for i, shift in enumerate(shifts)]
     found = gather_contours(contours)
     assert [[*one] for one in found.contour_indices] == [["label 2", "label 1"]] * 9 + [["label 2"]]
-    assert found.left_out(20) == [19]
+    assert sorted(i for one in found.contour_indices for i in one.values()) == [*range(19)]
+    find_notice(found.notes, "part-without-parent", [19])
 
 
 def test_parts_side_by_side_go_by_their_image_and_a_doubled_one_is_missing():
@@ -94,10 +98,8 @@ def test_parts_side_by_side_go_by_their_image_and_a_doubled_one_is_missing():
     found = gather_contours(contours)
     assert found.contour_indices == [{"left": 0, "right": 2}, {"left": 1}, {"right": 5}]
     assert [one.name for one in found.specimens] == ["a", "b", "c"]
-    assert found.notes == [
-        "left out 2 of the part 'right', where an image has several, and so goes without: "
-        "'b right', 'b right'"
-    ]
+    (note,) = found.notes
+    assert "part 'right'" in find_notice([note], "repeated-part", ["b right", "b right"])
 
 
 def test_a_nucleolus_goes_with_its_nucleus():
@@ -156,8 +158,9 @@ def test_an_attribute_of_one_part_serves_the_specimen_unless_another_disputes_it
         for index, pair in enumerate(doses)
         for part, dose in zip(("a", "b" if index else "B "), pair, strict=True)
     ]
-    with pytest.warns(ca.ContourWarning, match="no 'dose' where its parts disagree on it: 's3'"):
+    with expect_notice("conflicting-attribute", ["s3"]) as notices:
         found = ca.gather_specimens(contours)
+    assert "'dose'" in notices[0]
     assert [one.attributes.get("dose") for one in found] == [1, 2, 3, None]
     assert {tuple(one.parts) for one in found} == {("a", "B ")}
 
@@ -207,14 +210,14 @@ def test_parts_in_different_units_make_no_specimen():
         ca.gather_specimens(lists)
     for one in lists.values():
         one.append(disc(50 * len(one[0].name), 3, "y", slice=(1,), units="m"))
-    with pytest.warns(ca.ContourWarning, match="different units: 'x'"):
+    with expect_notice("specimens-in-mixed-units", ["x"]):
         assert [one.name for one in ca.gather_specimens(lists)] == ["y"]
 
 
 def test_lists_whose_images_do_not_correspond_are_pointed_out():
     contours = [disc(0, 9, image=name) for name in "ab"] + [disc(0, 3, image=n) for n in "xy"]
     (note,) = gather_contours(contours, names=["cell"] * 2 + ["nucleus"] * 2).notes
-    assert "no two parts share an image" in note
+    find_notice([note], "parts-not-joined", ["cell", "nucleus"])
 
 
 def test_a_nucleus_that_is_added_later_finds_the_cell_that_lacks_one():
@@ -232,7 +235,11 @@ def test_a_nucleus_that_is_added_later_finds_the_cell_that_lacks_one():
     ("contours", "parts", "cause"),
     [
         ([disc(0, 1)], None, "no part, class or label"),
-        ([disc(0, 1, label=1)], {"cell": 5}, "no contour is the part 'cell'; they have 'label 1'"),
+        (
+            [disc(0, 1, label=1)],
+            {"cell": 5},
+            "no contour is the part 'cell'; the contours have 'label 1'",
+        ),
         ([disc(0, 1, label=1)], {"cell": 1.5}, "must be labels or classes"),
         ([disc(0, 1, label=1)], ["cell"], "must map names"),
         (disc(0, 1), None, "must be a list"),
@@ -246,7 +253,7 @@ def test_what_gives_no_specimen_says_why(contours, parts, cause):
 
 def test_labels_that_number_objects_are_doubted_as_parts():
     (note,) = gather_contours([disc(3 * label, 1, label=label) for label in range(1, 41)]).notes
-    assert "each of 40 labels" in note
+    assert (note.kind, len(note.items)) == ("many-labels-as-parts", 40)
 
 
 def test_typed_parts():
@@ -285,7 +292,7 @@ def test_a_few_labels_that_look_alike_may_be_separate_objects():
         return [replace(c, points=c.points * (stretch, 1)) if c.label == 1 else c for c in discs]
 
     (note,) = gather_contours(stack([9, 10, 12, 8])).notes
-    assert "each of 4 labels was taken for a part, though they look alike" in note
+    assert (note.kind, len(note.items)) == ("similar-labels-as-parts", 4)
     assert not gather_contours(stack([9, 10, 12]), parts={"a": 1, "b": 2, "c": 3}).notes
     assert not gather_contours(stack([10, 10])).notes  # a left and a right
     assert not gather_contours(stack([4, 10, 25])).notes
@@ -304,3 +311,15 @@ def test_names_that_were_swapped_in_tracing_are_not_swapped_back():
     ]
     for contours in segments, traced:
         assert gather_contours(contours, parts=swap).contour_indices == [{"left": 1, "right": 0}]
+
+
+def test_a_chosen_part_is_matched_whatever_its_case_but_never_by_guess():
+    def classes(*names):
+        return [disc(30 * at, 5, attributes={"class": name}) for at, name in enumerate(names)]
+
+    found = gather_contours(classes("Femur ", "tibia"), parts={"a": "femur", "b": "TIBIA"})
+    assert found.contour_indices == [{"a": 0, "b": 1}]
+    found = gather_contours(classes("Ab", "AB"), parts={"first": "Ab", "second": "aB"})
+    assert found.contour_indices == [{"first": 0}]
+    find_notice(found.notes, "part-not-found", ["second"])
+    find_notice(found.notes, "parts-not-chosen", ["AB"])

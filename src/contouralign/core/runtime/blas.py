@@ -6,7 +6,8 @@ from contextlib import ExitStack, contextmanager
 
 from threadpoolctl import threadpool_limits
 
-# The limit is the whole process's, so the first thread in sets it and the last one out lifts it.
+# The limit holds for the whole process: the first thread to enter sets it, and the last to leave
+# lifts it.
 _lock = threading.Lock()
 _limit = ExitStack()
 _users = 0
@@ -14,7 +15,11 @@ _users = 0
 
 @contextmanager
 def single_threaded_blas() -> Iterator[None]:
-    """For many small products, where threads that wait for busy cores cost ten times the work."""
+    """Limit BLAS to one thread within the block.
+
+    This is for many small matrix products. If the cores are busy, waiting for BLAS's threads takes
+    ten times as long as the work itself.
+    """
     global _users
     with _lock:
         if not _users:

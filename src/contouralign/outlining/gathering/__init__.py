@@ -1,5 +1,9 @@
-"""From loose contours to specimens.
+"""Gathering: from loose contours to specimens of several parts.
 
-`naming` says which part each contour is. `grouping` says which specimen it belongs to, by what
-its file states or else by `places` and `nesting`. `assembly` makes the specimen.
+- `gather`: the whole procedure, and whether an input seems to hold parts.
+- `part_selection`: the user's choice of parts.
+- `part_naming`: which part each contour is.
+- `location`: which contours share an image, and which lie inside which.
+- `assignment`: which specimen each contour belongs to.
+- `assembly`: each specimen's name, attributes and landmarks.
 """

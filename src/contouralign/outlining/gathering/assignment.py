@@ -1,242 +1,336 @@
-"""Which specimen each part belongs to: the one that its file states, or that it lies in."""
+"""Which specimen each contour belongs to. docs/parts.md has the rules.
+
+The evidence is used in this order: the attribute "specimen"; a table's ids and LabelMe's groups;
+and last the contour's position, as a nucleus belongs to the cell that it lies in. Nothing is paired
+by guess. Throughout, a contour is given by its index.
+"""
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
 from itertools import chain
 from statistics import fmean
+from typing import NamedTuple
 
 from ...core.data.contour import CURVE_ATTRIBUTE, GROUP_ATTRIBUTE, Contour
 from ...core.data.specimen import PART_ATTRIBUTE, SPECIMEN_ATTRIBUTE
-from ...core.text import format_names
+from ...core.names import is_heading_for, normalize_name
+from ...core.notices import Notice, Remedy
+from ...core.text import format_count, format_names, pluralize
 from .location import MIN_FRACTION_INSIDE, enclosed_area, fractions_inside
-from .part_naming import find_attribute, is_heading_for, normalize_name
+from .part_naming import find_attribute
 
-# The share of a part's outlines that must lie in another part, for all to be expected there.
-# Where no image holds two of a part, nothing hangs on it but the check for strays.
-_MOSTLY, _NEARLY_ALL = 0.5, 0.8
-_JOINED = 0.75  # specimens for each contour, at most; a few values of any column agree by chance
-_RINGS = "; where one label is a ring round another, trace them with parts=True"
+# The fraction of a part's contours that must lie in another part, for all to be expected there.
+_MIN_NESTED = 0.5
+# The same, if no image holds two of a part. Nesting then only serves to find stray contours.
+_MIN_NESTED_IF_UNIQUE = 0.8
+# Specimens for each contour, at most, for a key to count: any column has a few values that agree.
+_MAX_SPECIMENS_PER_CONTOUR = 0.75
+_TOUCHING = 1e-9  # as a fraction inside
+_EXTRACT_AS_PARTS = Remedy(
+    "parts", True, "to extract a label that is a ring around another as one whole outline"
+)
 
-Key = Callable[[int], Hashable]
+_Key = Callable[[int], Hashable]
+_FractionsInside = Mapping[int, Mapping[int, float]]  # by the inner contour, and then the outer
 
 
-@dataclass
+class _Reason(NamedTuple):
+    """Why contours were left out."""
+
+    kind: str
+    cause: str  # the message goes on with "it" or "them"
+    outcome: str = ""
+    remedies: tuple[Remedy, ...] = ()
+
+
 class SpecimenAssignment:
-    """Contours, by their indices, sorted into specimens."""
+    """Sorts contours into specimens.
 
-    contours: Sequence[Contour]
-    names: Sequence[str]  # of their parts; empty for a contour that is none
-    places: Sequence[Hashable]
-    by_columns: bool  # whether any attribute may tell specimens apart, as in a table
-    groups: list[list[int]] = field(default_factory=list)
-    parents: dict[str, str] = field(default_factory=dict)  # the part that each lies inside
-    _left_out: dict[tuple[str, str], list[int]] = field(default_factory=dict)
+    Parameters
+    ----------
+    contours : sequence of Contour
+    names : sequence of str
+        The part that each contour is; empty for a contour that is none.
+    pictures : sequence
+        For each contour, a key that those of one image and slice share.
+    by_columns : bool
+        Whether any attribute may tell specimens apart, as a table's columns do.
 
-    def __post_init__(self) -> None:
-        parts = [index for index, name in enumerate(self.names) if name]
-        stated = _group_by(
-            parts, lambda index: (name := self._stated(index)) and normalize_name(name)
-        )
-        loose = stated.pop("", [])
-        # A nucleus that was drawn later states no specimen, and may lie in a cell that lacks one.
-        alone = {self.names[indices[0]] for indices in stated.values() if len(indices) == 1}
-        unstated = {self.names[index] for index in loose}
-        may_be_joined = bool(unstated) and len(alone) == 1 and alone.isdisjoint(unstated)
-        for indices in stated.values():
-            if may_be_joined and len(indices) == 1:
-                loose += indices
-                continue
-            groups = self._told_apart(indices, self._sources()) or self._repeats(indices)
-            self.groups += groups
-            loose += [] if groups else indices
-        scenes = _group_by(sorted(loose), self.places.__getitem__)
-        self._by_position([rest for one in scenes.values() if (rest := self._unstated(one))])
+    Attributes
+    ----------
+    groups : list of list of int
+        The contours of each specimen.
+    parents : dict of str to str
+        For each part that lies inside another, the name of that one.
+    """
+
+    def __init__(
+        self,
+        contours: Sequence[Contour],
+        names: Sequence[str],
+        pictures: Sequence[Hashable],
+        by_columns: bool,
+    ) -> None:
+        self._contours = contours
+        self._names = names
+        self._pictures = pictures
+        self._by_columns = by_columns
+        self._left_out: dict[_Reason, list[int]] = defaultdict(list)
+        self.groups: list[list[int]] = []
+        self.parents: dict[str, str] = {}
+
+        loose = self._assign_by_specimen_name([index for index, name in enumerate(names) if name])
+        scenes = _group_by(sorted(loose), lambda index: pictures[index]).values()
+        remaining = [self._assign_by_ids(scene) for scene in scenes]
+        self._assign_by_position([scene for scene in remaining if scene])
         self.groups.sort(key=min)
 
     @property
-    def notes(self) -> list[str]:
-        """What was left out, and why."""
+    def notes(self) -> list[Notice]:
+        """Which contours were left out, and why."""
         notes = []
-        for (reason, advice), indices in self._left_out.items():
-            parts = [*dict.fromkeys(self.names[index] for index in indices)]
-            notes.append(
-                f"left out {len(indices):,} of the part{'s' * (len(parts) > 1)} {format_names(parts, 3)}"
-                f", {reason}: {format_names([self.contours[i].name or i for i in indices], 3)}{advice}"
+        for reason, indices in self._left_out.items():
+            parts = list(dict.fromkeys(self._names[index] for index in indices))
+            items = [self._contours[index].name or index for index in indices]
+            message = (
+                f"left out {format_count(len(items), 'contour')} of the "
+                f"{pluralize(len(parts), 'part')} {format_names(parts, 3)} "
+                f"({format_names(items, 3)}), because {reason.cause} "
+                f"{pluralize(len(items), 'it', 'them')}{reason.outcome}"
             )
+            notes.append(Notice(reason.kind, message, items=items, remedies=reason.remedies))
         return notes
 
-    def _leave(self, index: int, reason: str, advice: str = "") -> None:
-        self._left_out.setdefault((reason, advice), []).append(index)
+    # By what the files state
 
-    def _single(self, indices: list[int], holder: str) -> list[int]:
-        """Those that are the only one of their part. No rival is preferred to another."""
-        counts = Counter(self.names[index] for index in indices)
-        for index in indices:
-            if counts[self.names[index]] > 1:
-                self._leave(index, f"where {holder} has several, and so goes without")
-        return [index for index in indices if counts[self.names[index]] == 1]
+    def _assign_by_specimen_name(self, indices: list[int]) -> list[int]:
+        """Add the specimens that the attribute "specimen" gives, and return the other contours."""
+        by_name = _group_by(indices, lambda index: normalize_name(self._specimen_name(index)))
+        loose = by_name.pop("", [])
+        # A nucleus that was drawn later names no specimen, and may lie in a cell that lacks one.
+        lone_parts = {self._names[group[0]] for group in by_name.values() if len(group) == 1}
+        loose_parts = {self._names[index] for index in loose}
+        may_gain_parts = bool(loose) and len(lone_parts) == 1 and lone_parts.isdisjoint(loose_parts)
 
-    def _is_crowded(self, indices: list[int]) -> bool:
-        return len({self.names[index] for index in indices}) < len(indices)
+        # Specimens of different files or frames may have the same name, or nearly the same.
+        keys: list[_Key] = [
+            self._specimen_name,
+            lambda index: self._contours[index].slice,
+            lambda index: self._pictures[index],
+            lambda index: (self._pictures[index], self._contours[index].provenance.file),
+        ]
+        for namesakes in by_name.values():
+            if may_gain_parts and len(namesakes) == 1:
+                loose += namesakes
+            elif groups := self._split_by_keys(namesakes, keys) or self._split_curves(namesakes):
+                self.groups += groups
+            else:
+                loose += namesakes
+        return loose
 
-    def _stated(self, index: int) -> str:
-        name = find_attribute(self.contours[index], SPECIMEN_ATTRIBUTE)
+    def _assign_by_ids(self, scene: list[int]) -> list[int]:
+        """Add the specimens that a table's ids or LabelMe's groups give, and return the rest."""
+        is_table = self._by_columns and not self._contours[scene[0]].provenance.image
+        if is_table and self._repeats_a_part(scene):
+            groups = self._split_by_keys(scene, [lambda index: self._contours[index].name])
+            if groups:
+                self.groups += groups
+                return []
+        rest = []
+        by_id = _group_by(scene, lambda i: self._contours[i].attributes.get(GROUP_ATTRIBUTE))
+        for group_id, indices in by_id.items():
+            if group_id is None or len({self._names[index] for index in indices}) == 1:
+                rest += indices
+            elif unique := self._keep_unique_parts(indices, "group"):
+                self.groups.append(unique)
+        return sorted(rest)
+
+    def _specimen_name(self, index: int) -> str:
+        name = find_attribute(self._contours[index], SPECIMEN_ATTRIBUTE)
         return "" if name is None else str(name)
 
-    def _sources(self) -> list[Key]:
-        """Specimens of different files or frames may share a name, or have like ones."""
-        return [
-            self._stated,
-            lambda index: self.contours[index].slice,
-            self.places.__getitem__,
-            lambda index: (self.places[index], self.contours[index].provenance.file),
-        ]
+    def _split_by_keys(self, indices: list[int], keys: list[_Key]) -> list[list[int]]:
+        """Split by the first key, or else columns, that gives no specimen a part twice.
 
-    def _told_apart(self, indices: list[int], keys: list[Key]) -> list[list[int]]:
-        """The specimens by the first key, or the first columns, that give each a part just once."""
-        if not self._is_crowded(indices):
+        Returns no specimens if there is no such key.
+        """
+        if not self._repeats_a_part(indices):
             return [indices]
-        for key in chain(keys, self._columns(indices)):
-            groups = [*_group_by(indices, key).values()]
-            if len(groups) <= _JOINED * len(indices) and not any(map(self._is_crowded, groups)):
+        for key in chain(keys, self._column_keys(indices)):
+            groups = list(_group_by(indices, key).values())
+            joins_parts = len(groups) <= _MAX_SPECIMENS_PER_CONTOUR * len(indices)
+            if joins_parts and not any(map(self._repeats_a_part, groups)):
                 return groups
         return []
 
-    def _repeats(self, indices: list[int]) -> list[list[int]]:
-        """TPS specimens with one ID, if each has the same curves."""
-        names = [self.names[index] for index in indices]
-        count = len(set(names))
-        if CURVE_ATTRIBUTE not in self.contours[indices[0]].attributes or names != names[:count] * (
-            len(names) // count
-        ):
-            return []
-        return [indices[start : start + count] for start in range(0, len(indices), count)]
-
-    def _columns(self, indices: list[int]) -> Iterator[Key]:
-        rows = {index: self.contours[index].attributes for index in indices}
-        headings = dict.fromkeys(heading for row in rows.values() for heading in row)
-        known = [
+    def _column_keys(self, indices: list[int]) -> Iterator[_Key]:
+        """A key for each attribute that all have, and then for the first two, three and so on."""
+        if not self._by_columns:
+            return
+        rows = {index: self._contours[index].attributes for index in indices}
+        headings = [
             heading
-            for heading in headings
+            for heading in rows[indices[0]]
             if not is_heading_for(heading, PART_ATTRIBUTE)
             and all(heading in row for row in rows.values())
         ]
-        choices = [[one] for one in known] + [known[:n] for n in range(2, len(known) + 1)]
-        for chosen in choices if self.by_columns else []:
-            yield {index: tuple(map(row.get, chosen)) for index, row in rows.items()}.__getitem__
+        choices = [[heading] for heading in headings]
+        choices += [headings[:count] for count in range(2, len(headings) + 1)]
+        for chosen in choices:
+            values = {index: tuple(map(row.get, chosen)) for index, row in rows.items()}
+            yield values.__getitem__
 
-    def _unstated(self, scene: list[int]) -> list[int]:
-        """Add the specimens that a table's ids or LabelMe's groups give, and return the rest."""
-        in_table = self.by_columns and not self.contours[scene[0]].provenance.image
-        if in_table and self._is_crowded(scene):
-            groups = self._told_apart(scene, [lambda index: self.contours[index].name])
-            self.groups += groups
-            scene = [] if groups else scene
-        rest = []
-        grouped = _group_by(
-            scene, lambda index: self.contours[index].attributes.get(GROUP_ATTRIBUTE)
-        )
-        for group, indices in grouped.items():
-            if group is not None and len({self.names[index] for index in indices}) > 1:
-                self.groups += filter(None, [self._single(indices, "a group")])
-            else:
-                rest += indices
-        return sorted(rest)
+    def _split_curves(self, indices: list[int]) -> list[list[int]]:
+        """Split TPS specimens that share an ID, if each has the same curves in the same order."""
+        if CURVE_ATTRIBUTE not in self._contours[indices[0]].attributes:
+            return []
+        names = [self._names[index] for index in indices]
+        n_curves = len(set(names))
+        if names != names[:n_curves] * (len(names) // n_curves):
+            return []
+        return [indices[start : start + n_curves] for start in range(0, len(indices), n_curves)]
 
-    def _by_position(self, scenes: list[list[int]]) -> None:
+    # By position
+
+    def _assign_by_position(self, scenes: list[list[int]]) -> None:
+        """Add the specimens of each scene, which holds the unassigned contours of one picture."""
         inside: dict[int, dict[int, float]] = {}
         for scene in scenes:
-            found = fractions_inside([self.contours[index] for index in scene])
-            for index, shares in zip(scene, found, strict=True):
-                inside[index] = {scene[outer]: share for outer, share in shares.items()}
-        self.parents = self._nested(scenes, inside)
-        n_outermost = len({self.names[index] for index in inside} - self.parents.keys())
+            found = fractions_inside([self._contours[index] for index in scene])
+            for index, fractions in zip(scene, found, strict=True):
+                inside[index] = {scene[outer]: fraction for outer, fraction in fractions.items()}
+        self.parents = self._find_parent_parts(scenes, inside)
+        outermost_parts = {self._names[index] for index in inside} - self.parents.keys()
+
         for scene in scenes:
-            families = self._families(scene, inside)
-            if n_outermost == 1:
+            families = self._build_families(scene, inside)
+            if len(outermost_parts) == 1:  # as with cells: each is a specimen
                 self.groups += families.values()
                 continue
-            if heads := self._single([*families], "an image"):  # parts side by side
-                self.groups.append([index for head in heads for index in families.pop(head)])
-            for head, *within in families.values():
-                for index in within:
-                    self._leave(index, f"along with the {self.names[head]!r} round it")
+            # As with the left and the right lung: the picture holds one specimen.
+            if roots := self._keep_unique_parts(list(families), "image"):
+                self.groups.append([index for root in roots for index in families.pop(root)])
+            for root, *descendants in families.values():
+                self._leave_out_contents(root, descendants)
 
-    def _nested(
-        self, scenes: list[list[int]], inside: Mapping[int, Mapping[int, float]]
+    def _find_parent_parts(
+        self, scenes: list[list[int]], inside: _FractionsInside
     ) -> dict[str, str]:
-        """For each part that usually lies inside another, the innermost such."""
-        by_name = _group_by(inside, self.names.__getitem__)
-        sizes = {
-            name: fmean(enclosed_area(self.contours[index]) for index in indices)
-            for name, indices in by_name.items()
+        """For each part that usually lies inside larger ones, the smallest of those."""
+        areas = {
+            name: fmean(enclosed_area(self._contours[index]) for index in indices)
+            for name, indices in _group_by(inside, lambda index: self._names[index]).items()
         }
-        pairs = defaultdict(set)
-        for inner, shares in inside.items():
-            for outer, share in shares.items():
-                if (
-                    share >= MIN_FRACTION_INSIDE
-                    and sizes[self.names[inner]] < sizes[self.names[outer]]
-                ):
-                    pairs[self.names[inner], self.names[outer]].add(inner)
-        counts = [Counter(self.names[index] for index in scene) for scene in scenes]
-        least = _MOSTLY if any(map(self._is_crowded, scenes)) else _NEARLY_ALL
-        return {
-            inner: outer
-            for inner, outer in sorted(pairs, key=lambda pair: -sizes[pair[1]])
-            if len(pairs[inner, outer]) >= least * sum(min(n[inner], n[outer]) for n in counts)
-        }
+        nested = defaultdict(set)  # the inner contours, by the names of the inner and outer part
+        for index, fractions in inside.items():
+            for container, fraction in fractions.items():
+                inner, outer = self._names[index], self._names[container]
+                if fraction >= MIN_FRACTION_INSIDE and areas[inner] < areas[outer]:
+                    nested[inner, outer].add(index)
 
-    def _families(
-        self, scene: list[int], inside: Mapping[int, Mapping[int, float]]
-    ) -> dict[int, list[int]]:
-        """Each outermost contour, followed by the parts within it."""
-        least = (
-            MIN_FRACTION_INSIDE if self._is_crowded(scene) else 1e-9
-        )  # without a rival, touching will do
-        heads, children = [], defaultdict(list)
+        counts = [Counter(self._names[index] for index in scene) for scene in scenes]
+        needed = _MIN_NESTED if any(map(self._repeats_a_part, scenes)) else _MIN_NESTED_IF_UNIQUE
+        parents = {}
+        for inner, outer in sorted(nested, key=lambda pair: -areas[pair[1]]):  # the last one wins
+            possible = sum(min(count[inner], count[outer]) for count in counts)
+            if len(nested[inner, outer]) >= needed * possible:
+                parents[inner] = outer
+        return parents
+
+    def _build_families(self, scene: list[int], inside: _FractionsInside) -> dict[int, list[int]]:
+        """For each outermost contour, a list of itself and all the parts within it."""
+        # If there is only one of each part, it is enough that they touch.
+        needed = MIN_FRACTION_INSIDE if self._repeats_a_part(scene) else _TOUCHING
+        families, children = {}, defaultdict(list)
         for index in scene:
-            name, shares = self.names[index], inside[index]
-            parent = self.parents.get(name, name)
-            near = [outer for outer in shares if self.names[outer] == parent]
-            holders = [outer for outer in near if shares[outer] >= least]
-            if parent != name:
-                # Of containers that lie inside each other, only the outer one is a part.
-                holders = [
-                    one
-                    for one in holders
-                    if all(inside[one].get(other, 0) < MIN_FRACTION_INSIDE for other in holders)
-                ]
-            if parent == name and holders and name in self.parents.values():
-                self._leave(index, "for lying inside another")
-            elif parent == name:
-                heads.append(index)
-            elif len(holders) == 1:
-                children[holders[0]].append(index)
-            elif holders:
-                self._leave(index, f"for lying in more than one {parent!r}")
+            name = self._names[index]
+            if name in self.parents:
+                container = self._find_container(index, inside, needed)
+                if container is not None:
+                    children[container].append(index)
+            elif name in self.parents.values() and self._containers(index, name, inside, needed):
+                reason = _Reason("part-inside-itself", "another of the same part surrounds")
+                self._left_out[reason].append(index)
             else:
-                in_a_notch = any(self._share_pixels(index, outer) for outer in near)
-                self._leave(index, f"for lying in no {parent!r}", _RINGS * in_a_notch)
-        families = {head: [head] for head in heads}
+                families[index] = [index]
+
         for family in families.values():
-            for index in family:  # which grows as it is walked
-                family += self._single(children.pop(index, []), f"a {self.names[index]!r}")
-        for outer, orphans in children.items():
-            for index in orphans:
-                self._leave(index, f"along with the {self.names[outer]!r} round it")
+            for index in family:  # breadth first: the list grows while it is walked
+                holder = repr(self._names[index])
+                family += self._keep_unique_parts(children.pop(index, []), holder)
+        for container, orphans in children.items():
+            self._leave_out_contents(container, orphans)
         return families
 
-    def _share_pixels(self, first: int, second: int) -> bool:
-        """Whether two labels of one image border on each other."""
-        one, other = self.contours[first], self.contours[second]
-        points = set(map(tuple, one.points.tolist()))
-        shared = points.intersection(map(tuple, other.points.tolist()))
-        return PART_ATTRIBUTE not in one.attributes and 10 * len(shared) > len(points)
+    def _containers(
+        self, index: int, part: str, inside: _FractionsInside, needed: float
+    ) -> list[int]:
+        """The contours of a part that contain at least the `needed` fraction of a contour."""
+        return [
+            outer
+            for outer, fraction in inside[index].items()
+            if self._names[outer] == part and fraction >= needed
+        ]
+
+    def _find_container(self, index: int, inside: _FractionsInside, needed: float) -> int | None:
+        """The one contour of the parent part around this one. Without it, this one is left out."""
+        parent = self.parents[self._names[index]]
+        around = self._containers(index, parent, inside, needed)
+        # Of containers that lie inside each other, only the outer one is a part.
+        outermost = [
+            container
+            for container in around
+            if all(inside[container].get(other, 0) < MIN_FRACTION_INSIDE for other in around)
+        ]
+        if len(outermost) == 1:
+            return outermost[0]
+        if outermost:
+            reason = _Reason("part-in-several-parents", f"more than one {parent!r} surrounds")
+        else:
+            reason = _Reason("part-without-parent", f"no {parent!r} surrounds")
+            # A ring that is open at one place is traced around the label within it.
+            nearby = self._containers(index, parent, inside, 0.0)
+            if any(self._share_a_border(index, outer) for outer in nearby):
+                reason = reason._replace(remedies=(_EXTRACT_AS_PARTS,))
+        self._left_out[reason].append(index)
+        return None
+
+    def _share_a_border(self, inner: int, outer: int) -> bool:
+        """Whether two labels of one image have over a tenth of the inner's vertices in common."""
+        if PART_ATTRIBUTE in self._contours[inner].attributes:
+            return False  # it was extracted as a part already
+        points = set(map(tuple, self._contours[inner].points.tolist()))
+        shared = points.intersection(map(tuple, self._contours[outer].points.tolist()))
+        return 10 * len(shared) > len(points)
+
+    def _leave_out_contents(self, container: int, contents: list[int]) -> None:
+        cause = f"a {self._names[container]!r} that was left out surrounds"
+        for index in contents:
+            self._left_out[_Reason("parent-left-out", cause)].append(index)
+
+    # For both
+
+    def _repeats_a_part(self, indices: list[int]) -> bool:
+        return len({self._names[index] for index in indices}) < len(indices)
+
+    def _keep_unique_parts(self, indices: list[int], holder: str) -> list[int]:
+        """The contours that are the only one of their part. Of several, none is preferred."""
+        counts = Counter(self._names[index] for index in indices)
+        reason = _Reason(
+            "repeated-part",
+            f"the same {holder} holds more than one of",
+            outcome=". Such a specimen is kept without that part",
+        )
+        unique = []
+        for index in indices:
+            if counts[self._names[index]] == 1:
+                unique.append(index)
+            else:
+                self._left_out[reason].append(index)
+        return unique
 
 
-def _group_by(indices: Iterable[int], key: Key) -> dict[Hashable, list[int]]:
+def _group_by(indices: Iterable[int], key: _Key) -> dict[Hashable, list[int]]:
     groups = defaultdict(list)
     for index in indices:
         groups[key(index)].append(index)

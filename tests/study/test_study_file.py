@@ -5,13 +5,16 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from expecting import expect_notice, kinds_of
 from study.examples import annotated, cells
 
 from contouralign import Contour, ContourError
 from contouralign.core import archive
+from contouralign.core.notices import Notice, Remedy, Severity
 from contouralign.registration.mending import mend_with_pin
 from contouralign.study import summaries
-from contouralign.study.entries import ContourEntry, StudyOptions
+from contouralign.study.entries import ContourEntry
+from contouralign.study.options import StudyOptions
 from contouralign.study.study import Study
 from contouralign.study.study_file import load_study, save_study
 from contouralign.study.view_state import (
@@ -30,7 +33,7 @@ PLACE = Placement(((2, 0, 0, 1), (0, 0.5, 0, 0), (0, 0, 0.5, 0), (0, 0, 0, 1)), 
 def full_study(folder):
     """A study with every field in use, whose results are stale."""
     contours = [*annotated(), Contour([(0, 0), (1, 1)], name="stub \udce9", units="mm")]
-    with pytest.warns(UserWarning, match="too few points"):
+    with expect_notice("left-out", [4]):
         study = (
             Study(name="leaves", options=StudyOptions(n_points=30))
             .with_contours(contours)
@@ -128,6 +131,8 @@ def assert_same(found, expected, where="study"):
         assert_same(tuple(found.items()), tuple(expected.items()), where)
     elif isinstance(expected, np.ndarray):
         np.testing.assert_array_equal(found, expected, err_msg=where, strict=True)
+    elif isinstance(expected, Notice):
+        assert vars(found) == vars(expected), where
     else:
         assert found == expected, where
 
@@ -147,13 +152,69 @@ def test_every_field_comes_back_and_stale_results_stay_stale(saved):
     path, study = saved
     loaded = load_study(path)
     assert_same(loaded, study)
-    assert loaded.changes() == ["1 contour was edited"]
+    assert [(one.kind, one.items) for one in loaded.changes()] == [("contours-edited", ("leaf 2",))]
 
 
 def test_specimens_come_back_with_their_layers_and_mends(saved_parts):
     loaded = load_study(saved_parts[0])
     assert_same(loaded, saved_parts[1])
     assert loaded.require_current().results == loaded.results
+
+
+def with_findings(study, *findings):
+    (result,) = study.results
+    return replace(
+        study, results=(replace(result, group=replace(result.group, findings=findings)),)
+    )
+
+
+def test_notices_are_stored_as_records_beside_their_sentences(saved, tmp_path):
+    remedies = [Remedy("labels", (1, 2), "to choose", "do so"), Remedy("mirror", True)]
+    fact = Notice("fact", "all is well", Severity.INFO, [3, "3"], remedies, "a.csv", "ends")
+    study = with_findings(saved[1], fact, Notice("doubt", "the specimens are odd"))
+    save_study(tmp_path / "study", study)
+    group = load_study(tmp_path / "study").shown.group
+    assert_same(
+        (group.findings, group.flags), (study.shown.group.findings, study.shown.group.flags)
+    )
+    assert kinds_of(group.flags) == ["", "", "", "", "unusable-shape"]
+
+    header = parts_of(tmp_path / "study")[0]
+    values = header["result_0"]["group"]["values"]
+    assert header["version"] == 2
+    assert (values["findings"], values["flags"]) == ([*group.findings], [*group.flags])
+
+
+def test_sentences_without_records_keep_their_severity(saved, tmp_path):
+    header, arrays = parts_of(saved[0])
+    group = header["result_0"]["group"]
+    del group["notices"]
+    group["values"]["findings"] = ["the specimens face one way", "some are odd; use mirror=True"]
+    write_parts(tmp_path / "old", header, arrays)
+    save_study(tmp_path / "saved again", load_study(tmp_path / "old"))
+    for name in "old", "saved again":
+        result = load_study(tmp_path / name).shown
+        summary = summaries.summarize_group(result.group)
+        assert summary.facts[1:] == ("The specimens face one way.",)
+        assert summary.cautions == ("some are odd; use mirror=True",)
+        assert list(result.group.flags) == group["values"]["flags"]
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        lambda group: group["notices"]["flags"].reverse(),
+        lambda group: group["notices"]["findings"].clear(),
+        lambda group: group["notices"]["flags"][4].update(severity="dire"),
+        lambda group: group["values"].pop("scale"),
+        lambda group: group["values"].update(method="guess"),
+    ],
+)
+def test_damaged_notices_and_options_are_refused(saved, tmp_path, damage):
+    header, arrays = parts_of(saved[0])
+    damage(header["result_0"]["group"])
+    write_parts(tmp_path / "damaged", header, arrays)
+    assert not opens_or_is_refused(tmp_path / "damaged")
 
 
 def test_a_study_with_nothing_in_it(tmp_path):
@@ -276,7 +337,7 @@ def test_a_file_of_version_1_opens_whole():
     assert [(one.id, one.ticked, bool(one.mend)) for one in study.contour_entries] == [
         (at, at != 4, at == 3) for at in range(6)
     ]
-    assert study.changes() == ["1 contour was edited"]
+    assert [(one.kind, one.items) for one in study.changes()] == [("contours-edited", ("leaf 2",))]
     leaf, expected = study.contours[1], annotated()[1]
     np.testing.assert_allclose(leaf.points, expected.points)
     np.testing.assert_allclose(leaf.hidden, expected.hidden)
@@ -291,7 +352,7 @@ def test_a_file_of_version_1_opens_whole():
     assert (group.orientation, group.occluded[1].any(), len(group.findings)) == ("auto", True, 1)
     assert np.nanmax(np.abs(group.aligned_matched[:4] - group.mean.points)) < 3
     np.testing.assert_allclose(model.project(group.matched[0]), model.scores[0], atol=0.05)
-    with pytest.warns(UserWarning, match="too few points") as caught:
+    with expect_notice("left-out", [4]) as caught:
         study.register()
     assert len(caught) == 1  # none says that the mend has lost its place
 

@@ -2,7 +2,7 @@ import io
 import json
 import os
 import zipfile
-from dataclasses import replace
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
 
 import numpy as np
@@ -12,9 +12,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import contouralign as ca
+from contouralign.core.archive import Archive, DamagedFileError
 from contouralign.core.data.provenance import Provenance
 from contouralign.core.data.specimen import parts_of
+from contouralign.core.options import declare_option, list_options
 from contouralign.model import model_file
+from contouralign.registration.options import RecordedOptions
 
 # Never regenerate these files: every later version must open them as they are.
 VERSION_1 = Path(__file__).with_name("model_v1.npz")
@@ -110,19 +113,22 @@ def test_a_file_beyond_the_limit_is_refused(monkeypatch):
         ca.ShapeModel.load(VERSION_1)
 
 
-@settings(max_examples=300)
-@given(place=st.integers(0, VERSION_1.stat().st_size - 1), byte=st.none() | st.integers(0, 255))
-def test_damage_is_refused_or_harmless(tmp_path_factory, place, byte):
-    content = VERSION_1.read_bytes()
-    path = tmp_path_factory.getbasetemp() / "damaged.npz"
-    path.write_bytes(
-        content[:place] + (b"" if byte is None else bytes([byte]) + content[place + 1 :])
-    )
-    try:
-        model = ca.ShapeModel.load(path)
-    except ca.ContourError:
-        return
-    np.testing.assert_array_equal(model.modes, ca.ShapeModel.load(VERSION_1).modes)
+@pytest.mark.parametrize("n_examples", [40, pytest.param(300, marks=pytest.mark.slow)])
+def test_damage_is_refused_or_harmless(tmp_path, n_examples):
+    content, modes = VERSION_1.read_bytes(), ca.ShapeModel.load(VERSION_1).modes
+
+    @settings(max_examples=n_examples)
+    @given(place=st.integers(0, len(content) - 1), byte=st.none() | st.integers(0, 255))
+    def check(place, byte):
+        rest = b"" if byte is None else bytes([byte]) + content[place + 1 :]
+        (tmp_path / "damaged.npz").write_bytes(content[:place] + rest)
+        try:
+            model = ca.ShapeModel.load(tmp_path / "damaged.npz")
+        except ca.ContourError:
+            return
+        np.testing.assert_array_equal(model.modes, modes)
+
+    check()
 
 
 def described():
@@ -161,6 +167,25 @@ def test_version_1_gets_the_options_that_it_was_made_with():
     model = ca.ShapeModel.load(VERSION_1)
     assert (model.orientation, model.ends, model.occlusion) == ("any", "free", False)
     assert model.attributes == model.landmarks == ({},) * 6
+
+
+def test_a_model_has_a_field_for_every_recorded_option():
+    assert list_options(RecordedOptions).keys() <= {field.name for field in fields(ca.ShapeModel)}
+
+
+def test_an_option_that_is_newer_than_a_file_may_be_missing_from_it(monkeypatch):
+    @dataclass(frozen=True, kw_only=True)
+    class LaterOptions(RecordedOptions):
+        stiffness: float = declare_option(1.0, "Stiffness", "How stiff.", minimum=0)
+
+    def read(header):
+        return model_file.read_recorded_options(Archive(header, None))
+
+    monkeypatch.setattr(model_file, "RecordedOptions", LaterOptions)
+    earlier, later = vars(RecordedOptions()), vars(LaterOptions(stiffness=2))
+    assert (read(earlier), read(later)) == (earlier, later)
+    with pytest.raises(DamagedFileError, match="'stiffness'"):
+        read(later | {"stiffness": -1})
 
 
 def test_what_is_known_of_the_contours_survives(tmp_path):
