@@ -36,6 +36,7 @@ ORIGINS = [
 ]
 EXPECTED = {
     "lost-landmarks",
+    "missing-scale",
     "non-square-pixels",
     "several-images",
     "split-objects",
