@@ -54,14 +54,14 @@ class ActiveShapeModel:
                 gaps = self._profiles(grey, shape, step, REACH) - mean
                 best = np.einsum("nli,nij,nlj->nl", gaps, precision, gaps).argmin(axis=1)
                 shape = self._allowed(
-                    shape + self.curve.at(shape).normals() * step * (best - REACH)
+                    shape + self.curve.with_points(shape).normals() * step * (best - REACH)
                 )
         return shape
 
     def _profiles(self, grey: np.ndarray, shape: np.ndarray, step: int, reach: int) -> np.ndarray:
         """(n, 2 * reach + 1, 2 * HALF) normalised gradients along the normals."""
         offsets = step * np.arange(-HALF - reach, HALF + reach + 1)
-        points = shape[:, None] + self.curve.at(shape).normals()[:, None] * offsets
+        points = shape[:, None] + self.curve.with_points(shape).normals()[:, None] * offsets
         values = ndimage.map_coordinates(grey, [points.real, points.imag], order=1, mode="nearest")
         slopes = np.lib.stride_tricks.sliding_window_view(np.diff(values), 2 * HALF, axis=1)
         return slopes / (np.abs(slopes).sum(axis=2, keepdims=True) + 1e-9)

@@ -12,7 +12,7 @@ from ..core.text import format_count
 from ..io.input_paths import holds_images, make_patient_redactor
 from ..outlining.gathering.part_naming import choose_part_rule
 from ..output.export.training_set import STUDY_FILE_NAME, export_study
-from ..registration.checks import check_method_options
+from ..registration.options import check_options
 from ..study.study import Study
 from ..study.study_file import load_study
 from ..study.view_state import ImageSource
@@ -39,7 +39,7 @@ def build_study(
     redact = make_patient_redactor([leaf for path in inputs for leaf in expand_path(path)])
     study = load_study(first) if first else Study(name=redact(inputs[0].resolve().stem))
     study = replace(study, options=replace(study.options, **options))
-    check_method_options(study.options.method, study.options.mirror)
+    check_options(study.options)
     if first and run.images.labels:
         raise ContourError("--label cannot be used with a study; use --by-label instead")
     study = _apply_part_flags(run, study)
