@@ -119,9 +119,8 @@ def read_contours(
     )
     if parts is False:
         return contours
-    return gather_contours(contours, parts=None if parts is True else parts).specimens_or_raise(
-        f"{path}: "
-    )
+    gathering = gather_contours(contours, parts=None if parts is True else parts)
+    return gathering.specimens_or_raise(path)
 
 
 def read_ungrouped_contours(
