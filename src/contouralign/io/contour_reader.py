@@ -19,7 +19,7 @@ from ..core.errors import ContourError
 from ..core.files import PathLike, natural_key
 from ..core.notices import Notice, locate_error, make_option_error, warn
 from ..outlining.gathering.gather import gather_contours
-from ..outlining.gathering.part_naming import PartSelection
+from ..outlining.gathering.part_selection import PartSelection
 from .plausibility import check_point_order
 from .registry import CONTOUR_FORMATS, POINT_LISTS, is_contour_file, split_format_suffix
 from .subfolders import add_folder_attributes, expand_subfolders
