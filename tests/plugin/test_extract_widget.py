@@ -73,6 +73,17 @@ def test_every_option_is_shown_unless_the_viewer_decides_it(widget):
     assert all(widget.isAncestorOf(control.native) for control in widget.options.values())
 
 
+def test_nested_labels_are_offered_as_parts(viewer, widget, extract):
+    labels = np.zeros((3, 40, 60), dtype=int)
+    labels[:, 5:30, 5:30], labels[:, 12:20, 12:20] = 1, 2
+    viewer.add_labels(labels)
+    extract()
+    find_notice(widget.job.notices, "labels-may-be-parts", remedy=("parts", True))
+    widget.options["parts"].value = True
+    assert set(extract().features["part"]) == {"label 1", "label 2"}
+    assert not widget.job.notices
+
+
 def test_a_grey_level(viewer, widget, extract, press):
     viewer.add_image(40 - np.hypot(*(np.indices((80, 80)) - 40)))
     widget.options["level"].value = "15"

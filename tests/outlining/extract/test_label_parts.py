@@ -35,14 +35,14 @@ def test_a_cell_goes_round_a_nucleus_at_its_rim(nucleus):
 
 def test_gathering_rings_that_were_traced_alone_advises_better():
     masks = [cell(np.s_[10:20, 10:20])] * 4 + [cell(np.s_[10:20, 15:25])]
-    with pytest.warns(ca.ContourWarning, match="in no 'cell'.*slice 4.*parts=True"):
+    with expect_only("part-without-parent", ["slice 4 label 2"], ("parts", True)):
         ca.gather_specimens(ca.extract_contours(masks), PARTS)
 
 
 def test_a_bare_nucleus_is_no_cell():
     mask = cell(np.s_[10:20, 10:20])
     mask[10:14, 40:44] = 2
-    with pytest.warns(ca.ContourWarning, match="in no 'cell'"):
+    with expect_only("part-without-parent", ["nucleus object 2"]):
         (found,) = ca.extract_contours(mask, parts=PARTS)
     assert areas(found) == {"cell": 400, "nucleus": 100}
 

@@ -297,7 +297,7 @@ class ExtractWidget(Panel):
         if is_thinned(layer):
             facts.append("They are drawn with fewer points, but all their points are used.")
         if replacement_note:
-            facts.append(replacement_note.strip())
+            facts.append(replacement_note)
         is_from_image = isinstance(origin, Image | Labels)
         if is_from_image and self._may_have_parts and opened.evident_part_rule == "label":
             return Summary(tuple(facts), (_LABELS_MAY_BE_PARTS,))
