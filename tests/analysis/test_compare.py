@@ -1,20 +1,17 @@
 """What `compare` takes, what it gives, and what it says of input that allows little."""
 
-import warnings
 from dataclasses import replace
 
 import numpy as np
 import pytest
 from comparable import ANGLES, bump, model_of, variation
+from expecting import collect_notices, expect_notice, find_notice
 
 import contouralign as ca
-from contouralign.analysis.comparison.sentences import (
-    describe_method,
-    summarise_comparison,
-    tabulate_comparison,
-)
+from contouralign.analysis.comparison.presentation import present_comparison
+from contouralign.analysis.statistics.anova import format_p_value
 from contouralign.analysis.statistics.classification import assign_folds
-from contouralign.analysis.variables import build_variable, format_p_value, variable_names
+from contouralign.analysis.variables import build_variable, variable_names
 
 # The fixtures of napari import it for the first test of a run, and pydantic then warns.
 pytestmark = pytest.mark.filterwarnings("error", "ignore:::pydantic._internal._generate_schema")
@@ -97,13 +94,15 @@ def test_the_kind_is_guessed(model, values, kind):
 
 def test_the_guess_is_told_and_can_be_overruled(model):
     guessed = ca.compare(model, "site", rng=0)
-    assert "(1, 2 and 3) were taken for groups" in guessed.notes[0]
-    assert "as 3 groups: 1 (12), 2 (12) and 3 (12)" in summarise_comparison(guessed)[0]
+    find_notice(guessed.notes[:1], "kind-guessed", ["site"], ("kind", "number"))
+    assert "as 3 groups: 1 (12), 2 (12) and 3 (12)" in present_comparison(guessed).subject
     told = ca.compare(model, "site", kind="number", rng=0)
-    assert "as a number from 1 to 3" in summarise_comparison(told)[0]
+    assert "as a number from 1 to 3" in present_comparison(told).subject
     assert not told.notes
     held = ca.compare(model, "sex", covariates="site", kind={"site": "number"}, rng=0)
     assert held.anova[0].df == 1
+    guessed = ca.compare(model, "sex", covariates="site", rng=0)
+    find_notice(guessed.notes, "kind-guessed", ["site"], ("kind", "site=number"))
 
 
 def test_covariates_come_in_any_form(model):
@@ -117,11 +116,11 @@ def test_contours_that_cannot_be_used_are_dropped_and_counted(model):
     lacking = replace(model, observed=observed, scores=scores)
     sexes = [*SEX[:-3], None, "", np.nan]
     result = ca.compare(lacking, sexes, covariates={"age": [1.0, np.nan, *AGE[2:]]}, rng=0)
-    assert result.notes == (
-        "Dropped: 1 contour that the model left out.",
-        "Dropped: 3 contours with no value of 'value'.",
-        "Dropped: 1 contour with no value of 'age'.",
-    )
+    assert [(note.kind, note.items) for note in result.notes] == [
+        ("not-in-model", (0,)),
+        ("missing-values", (33, 34, 35)),
+        ("missing-values", (1,)),
+    ]
     assert np.flatnonzero(~result.used).tolist() == [0, 1, 33, 34, 35]
     assert result.values[1:3] == (None, "F")
     assert [group is not None for group in result.predicted] == result.used.tolist()
@@ -154,21 +153,40 @@ def test_what_cannot_be_compared_gets_a_sentence(model, arguments, message):
 
 
 @pytest.mark.parametrize(
-    ("arguments", "message"),
+    ("arguments", "kind", "items", "remedy"),
     [
-        ({"by": ["X", *SEX[1:]]}, r"1 group of only one contour \('X'\)"),
-        ({"by": [*SEX[:6]] + [None] * 30}, "too few specimens.*cannot fall below about 0.1"),
-        ({"by": "sex", "permutations": 9}, "With only 9 permutations, p cannot fall below 0.1"),
-        ({"by": "site", "permutations": 39}, "none of 3 pairs can reach.*at least 60"),
-        ({"by": "age", "covariates": [AGE.round(-1) + 0.5]}, "nearly confounded"),
-        ({"by": "site", "covariates": [np.arange(COUNT) % 3 == 0]}, "Some groups of 'site' are"),
-        ({"by": ["12,5", *AGE[1:]]}, "'12,5' counts as missing"),
+        ({"by": ["X", *SEX[1:]]}, "group-of-one", ["X"], None),
+        ({"by": [*SEX[:6]] + [None] * 30}, "too-few-specimens", [], None),
+        ({"by": "sex", "permutations": 9}, "too-few-permutations", [], ("permutations", 999)),
+        (
+            {"by": "site", "permutations": 39},
+            "too-few-permutations-for-pairs",
+            [],
+            ("permutations", 60),
+        ),
+        ({"by": "age", "covariates": [AGE.round(-1) + 0.5]}, "nearly-confounded", ["age"], None),
+        (
+            {"by": "site", "covariates": [np.arange(COUNT) % 3 == 0]},
+            "partly-confounded",
+            ["site"],
+            None,
+        ),
+        ({"by": ["12,5", *AGE[1:]]}, "non-numeric-values", ["12,5"], None),
     ],
 )
-def test_a_weak_comparison_gets_a_warning_and_a_note(model, arguments, message):
-    with pytest.warns(ca.ContourWarning, match=message) as caught:
+def test_a_weak_comparison_gets_a_warning_and_a_note(model, arguments, kind, items, remedy):
+    with expect_notice(kind, items, remedy) as warned:
         result = ca.compare(model, **arguments, rng=0)
-    assert str(caught[0].message) in result.notes
+    assert set(warned) <= set(result.notes)
+
+
+@pytest.mark.parametrize(
+    "arguments", [{"by": [*SEX[:6]] + [None] * 30}, {"by": "sex", "permutations": 9}]
+)
+def test_the_warning_gives_the_smallest_possible_p(model, arguments):
+    with collect_notices() as warned:
+        ca.compare(model, **arguments, rng=0)
+    assert "0.1" in warned[0].replace(",", " ").replace(". ", " ").split()
 
 
 def test_a_constant_covariate_changes_nothing(model):
@@ -176,7 +194,7 @@ def test_a_constant_covariate_changes_nothing(model):
         model, "sex", covariates=["ward", [0.1] * COUNT], kind={"covariate 2": "number"}, rng=0
     )
     assert result.f_statistic == pytest.approx(ca.compare(model, "sex", rng=0).f_statistic)
-    assert "'ward' is the same for every contour" in result.notes[0]
+    find_notice(result.notes[:1], "constant-covariate", ["ward"])
 
 
 def test_equal_shapes_and_shapes_without_noise():
@@ -191,10 +209,10 @@ def test_groups_that_differ_only_in_spread_are_pointed_out():
     groups, warned = np.repeat(["wide", "narrow"], [8, 40]), 0
     for seed in range(10):
         changes = variation(np.random.default_rng(seed), 48) * (1 + 2 * (groups == "wide"))[:, None]
-        with warnings.catch_warnings(record=True, action="always") as caught:
+        with collect_notices() as caught:
             result = ca.compare(model_of(changes), groups, permutations=199, rng=0)
-        assert "The groups differ in spread: 'wide' varies" in result.notes[0]
-        warned += any("mainly in spread" in str(warning.message) for warning in caught)
+        find_notice(result.notes[:1], "unequal-spread", ["wide", "narrow"])
+        warned += any(notice.kind == "unequal-spread" for notice in caught)
     assert warned >= 5
 
 
@@ -207,8 +225,8 @@ def test_each_individual_is_its_own_control_however_often_it_was_measured():
     paired = ca.compare(model, after, individual=owners, rng=0)
     assert (paired.stratum, paired.sign_flips) == ("within", True)
     assert max(paired.p_value, paired.local_p[bump(1.0).argmax()]) < 0.01
-    assert "does not vary within 1 individual" in paired.notes[0]
-    with pytest.warns(ca.ContourWarning, match="follow each other"):
+    assert "1 individual" in find_notice(paired.notes[:1], "constant-within-individuals")
+    with expect_notice("autocorrelation"):
         assert ca.compare(model, after, rng=0).p_value > 0.5
 
 
@@ -240,7 +258,7 @@ def test_a_result_repeats_from_its_seed(model):
     assert other.pairs != first.pairs
     assert (
         f"999 random permutations (Winkler et al. 2014; seed {first.seed})"
-        in describe_method(first)[0]
+        in present_comparison(first).method[0]
     )
 
 
@@ -252,14 +270,14 @@ def test_the_method_says_what_became_of_missing_points(lacking, fate):
     owners, days = np.divmod(np.arange(COUNT), 3)
     result = ca.compare(model, days, kind="number", individual=owners, rng=0)
     assert result.sign_flips
-    assert f"points {fate}" in " ".join(describe_method(result))
+    assert f"points {fate}" in " ".join(present_comparison(result).method)
 
 
 @pytest.mark.parametrize(("by", "differs"), [("sex", True), ("site", False)])
 def test_the_method_tells_of_aligning_again_only_if_a_stretch_differs(model, by, differs):
     result = ca.compare(model, by, rng=0)
     assert (result.local_p <= 0.05).any() == differs
-    assert ("aligned again" in " ".join(describe_method(result))) == differs
+    assert ("aligned again" in " ".join(present_comparison(result).method)) == differs
 
 
 def test_progress_rises_to_its_total_and_can_cancel(model):
@@ -286,7 +304,7 @@ def test_a_p_value_is_never_rounded_across_the_level():
 
 def test_the_tables_are_those_that_apply(model):
     titles = {
-        by: [table.title for table in tabulate_comparison(ca.compare(model, by, rng=0))]
+        by: [table.title for table in present_comparison(ca.compare(model, by, rng=0)).tables]
         for by in ("age", "sex", "site")
     }
     assert titles["age"] == ["Procrustes ANOVA"]

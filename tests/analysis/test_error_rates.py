@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from comparable import ANGLES, POINTS, model_of, outlines, studies, variation, with_attributes
+from expecting import expect_notice, find_notice
 from scipy.stats import binom, kstest
 
 import contouralign as ca
@@ -34,6 +35,7 @@ def assert_at_chance(results):
         assert accuracies.mean() < results[0].chance + 3 * accuracies.std() / np.sqrt(STUDIES)
 
 
+@pytest.mark.slow
 def test_shuffled_labels_give_uniform_p_values_and_the_family_wise_error_holds():
     rng = np.random.default_rng(0)
     model, ages = model_of(variation(rng, 24)), np.arange(24) + 0.5
@@ -66,7 +68,7 @@ def test_unequal_numbers_of_repeated_measures_count_once():
     assert_at_chance(results_of(model, by="group", individual="who"))
 
     unnamed = ca.compare(next(studies(model, 37)), "group", rng=0)
-    assert "If some are of one individual, say which." in unnamed.notes[-1]
+    find_notice(unnamed.notes[-1:], "autocorrelation", remedy=("individual", None))
 
 
 def random_walks(rng, count, length):
@@ -80,10 +82,13 @@ def test_series_that_each_drift_their_own_way_show_no_common_trend():
     assert_at_chance(results_of(model, by="time", individual="who"))
 
 
-@pytest.mark.parametrize(("count", "length"), [(1, 30), (3, 12), (7, 6)])
-def test_too_few_series_for_that_get_a_warning(count, length):
+@pytest.mark.parametrize(
+    ("count", "length", "kind"),
+    [(1, 30, "autocorrelation"), (3, 12, "autocorrelation"), (7, 6, "dependent-measures")],
+)
+def test_too_few_series_for_that_get_a_warning(count, length, kind):
     model = random_walks(np.random.default_rng(4), count, length)
-    with pytest.warns(ca.ContourWarning, match="p may be (far )?too small"):
+    with expect_notice(kind):
         assert ca.compare(model, "time", individual="who", rng=0).p_value < 0.05
 
 
@@ -97,6 +102,7 @@ def test_a_small_group_of_fragments_is_no_different():
     assert_at_chance(results_of(model, by="group"))
 
 
+@pytest.mark.slow
 def test_a_large_group_that_mostly_lacks_a_part_is_no_different(monkeypatch):
     rng = np.random.default_rng(6)
     groups = np.tile(np.repeat([0, 1], [8, 28]), STUDIES)
@@ -108,7 +114,7 @@ def test_a_large_group_that_mostly_lacks_a_part_is_no_different(monkeypatch):
     model = with_attributes(ca.ShapeModel.from_points(points, closed=True), group=groups)
     assert_at_chance(results_of(model, by="group"))
 
-    monkeypatch.setattr(design, "MAX_FILLED", 1.0)  # as if the filled-in points were real
+    monkeypatch.setattr(design, "MAX_IMPUTED_FRACTION", 1.0)  # as if the filled-in points were real
     misled = results_of(model, by="group")
     assert false_alarms(misled).min() > MOST_FALSE
     assert np.mean([result.accuracy for result in misled]) > 0.55

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 from contouralign.analysis.statistics import linear_model
-from contouralign.analysis.statistics import linear_model as rearrangements
 from contouralign.analysis.statistics.anova import adjust_holm
 from contouralign.analysis.statistics.design import build_design
 from contouralign.analysis.statistics.linear_model import LinearModel
@@ -32,11 +31,13 @@ def test_the_sums_are_those_of_freedman_and_lane(
     design = build_design(groups, [covariate], individuals, stratum)
     fit = LinearModel(design, np.where(seen, values, 1e3), seen if gaps else None, signs)
     explained, possible = map(
-        np.vstack, zip(*fit.rearranged(DRAWS, np.random.default_rng(1)), strict=True)
+        np.vstack, zip(*fit.permute(DRAWS, np.random.default_rng(1)), strict=True)
     )
 
-    draw = rearrangements.draw_signs if signs else rearrangements.draw_permutations
-    draws = draw(design.owners if signs else design.blocks, DRAWS, np.random.default_rng(1))
+    draw = linear_model.draw_signs if signs else linear_model.draw_permutations
+    draws = draw(
+        design.unit_individuals if signs else design.blocks, DRAWS, np.random.default_rng(1)
+    )
     held = np.hstack([np.eye(design.blocks.max() + 1)[design.blocks], covariate])
     for column, rows in enumerate(seen.T):
         reduced, full = held[rows], np.hstack([held, groups])[rows]
@@ -53,7 +54,7 @@ def test_the_sums_are_those_of_freedman_and_lane(
 
 def test_permutations_stay_within_their_blocks():
     blocks = np.array([2, 0, 1, 0, 2, 2, 1])
-    orders = rearrangements.draw_permutations(blocks, 500, np.random.default_rng(0))
+    orders = linear_model.draw_permutations(blocks, 500, np.random.default_rng(0))
     assert (blocks[orders] == blocks).all()
     assert len(np.unique(orders, axis=0)) == 2 * 2 * 6
 

@@ -41,10 +41,11 @@ def test_a_model_its_folder_and_its_study_say_the_same(shell, built):
     assert [other.out for other in others] == [first.out] * 2
     assert "Compared 17 contours by 'form', as 2 groups: =tall" in first.out
     assert "Shape differs between the groups (p = 0.00" in first.out
-    assert "Note: Dropped: 1 contour with no value of 'form'." in first.out
+    assert "Note: Dropped 1 contour with no value of 'form'." in first.out
     assert "stray" in first.err
 
 
+@pytest.mark.slow
 def test_the_files_hold_the_librarys_figures_and_replace_the_last_ones(shell, built):
     options = "--attributes", built / "table.csv", "-o", "out", "--seed", 3, "--permutations", 199
     assert shell("compare", built, "--by", "form", "--covariate", "site", *options).status == 0
@@ -75,14 +76,15 @@ def test_a_covariates_kind_and_a_warning(shell, built):
         "compare", built, "--by", "size", "--attributes", built / "table.csv", *options
     )
     assert status == 0
-    assert "taken for groups" not in out
+    assert "treated as groups" not in out
     assert (out + err).count("Warning: With only 9 permutations") == 1
+    assert "use --permutations 999" in out
 
 
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ([], "say what to compare with --by; choose from 'size', 'log size'"),
+        ([], "--by is required; choose from 'size', 'log size'"),
         (["--by", "form"], "no attribute 'form'"),
         (["--by", "size", "--kind", "factor"], "--kind must be"),
         (["--by", "size", "--attributes", "absent.csv"], "absent.csv"),

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from expecting import find_notice
 from matplotlib.backend_bases import MouseEvent
 from matplotlib.colors import to_hex
 from napari.utils.theme import get_theme
@@ -145,4 +146,5 @@ def test_a_fit_says_when_it_is_ambiguous(viewer, make, widget, press):
     press(group, group.run_button)
     press(widget, widget.build_button)
     viewer.layers.selection.active, source.selected_data = source, {1}
-    assert "For 1 of the contours another alignment fits" in press(widget, widget.fit_button)
+    press(widget, widget.fit_button)
+    find_notice(widget.job.notices, "ambiguous-alignment", [0])

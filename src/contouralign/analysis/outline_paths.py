@@ -11,27 +11,27 @@ from ..core.data.specimen import Shape, part_slices, parts_of
 from ..core.geometry.stretches import find_runs
 
 
-def outline_path(like: Shape, points: Floats) -> Path:
-    """(n, 2) rows and columns in place of a shape's own, as one path in x and y."""
+def outline_path(template: Shape, points: Floats) -> Path:
+    """One path in x and y through (n, 2) rows and columns, with the parts of `template`."""
     paths = []
-    for part, rows in zip(parts_of(like).values(), part_slices(like).values(), strict=True):
+    for part, rows in zip(parts_of(template).values(), part_slices(template).values(), strict=True):
         line = points[rows, ::-1]
         paths.append(Path(np.vstack([line, line[:1]]), closed=True) if part.closed else Path(line))
     return Path.make_compound_path(*paths)
 
 
 def vertex_pieces(shape: Shape) -> Floats:
-    """(n, 3, 2) the outline that each point stands for, which goes half way to its neighbours."""
+    """(n, 3, 2) the piece of outline around each point, which reaches halfway to its neighbours."""
     pieces = []
     for part in parts_of(shape).values():
         line = np.pad(part.points, ((1, 1), (0, 0)), "wrap" if part.closed else "edge")
-        halves = (line[:-1] + line[1:]) / 2
-        pieces.append(np.stack([halves[:-1], part.points, halves[1:]], axis=1))
+        midpoints = (line[:-1] + line[1:]) / 2
+        pieces.append(np.stack([midpoints[:-1], part.points, midpoints[1:]], axis=1))
     return np.concatenate(pieces)
 
 
 def marked_stretches(shape: Shape, marked: Mask) -> list[Contour]:
-    """The outline that each run of (n,) marked points stands for, as an open contour."""
+    """The outline around each run of (n,) marked points, as an open contour."""
     pieces, stretches = vertex_pieces(shape), []
     for part, rows in zip(parts_of(shape).values(), part_slices(shape).values(), strict=True):
         for start, stop in find_runs(marked[rows], part.closed):

@@ -1,13 +1,12 @@
-"""MERGED: write one docstring.
+"""Variables: a value for each contour of a model, treated as groups or as a number.
 
-What a comparison has to say beside its figures.
-
-What is known of each contour, as groups or as a number.
+A variable comes from an attribute, from size or time, or from values that the caller gives.
 """
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Literal, get_args
 
 import numpy as np
@@ -16,30 +15,180 @@ from ..core.arrays import Floats, Indices, Mask
 from ..core.data.contour import Attribute
 from ..core.errors import ContourError
 from ..core.files import natural_key
+from ..core.names import find_heading, normalize_name
+from ..core.notices import make_option_error
 from ..core.text import format_list
-from ..io.attributes.derived import NOMINAL_ATTRIBUTES, TIME, available_attributes
+from ..io.attributes.derived import NOMINAL_ATTRIBUTES, TIME, available_attributes, time_unit
 from ..model.shape_model import ShapeModel
 
-ALPHA = 0.05  # the level at which sentences and pictures call a difference significant
+VariableKind = Literal["groups", "number"]
+VariableSource = str | Iterable[Any]  # a name, or a value for each contour
+
+SIZE_NAMES = ("size", "log size")
+OBJECT = "object"  # the attribute that follows one object through time
+# Whole numbers are codes for groups if they are this few, and each is used this often on average.
+MAX_CODES = 8
+MIN_USES_PER_CODE = 3
+MAX_STYLED_GROUPS = 12  # a picture has this many distinct markers
 
 
-class Notes:
-    """Sentences in order. Cautions are those without which the figures would mislead."""
+@dataclass(frozen=True)
+class Variable:
+    """A value for each of a model's contours, or None where it is missing."""
 
-    def __init__(self) -> None:
-        self.sentences: list[str] = []
-        self.cautions: list[str] = []
+    name: str
+    kind: VariableKind
+    values: tuple[Attribute | None, ...]
+    is_guessed: bool = False  # whether numbers were assumed to be codes for groups
+    non_numeric: tuple[str, ...] = ()  # text among numbers, which counts as missing
 
-    def add(self, sentence: str) -> None:
-        self.sentences.append(sentence)
+    @property
+    def has_value(self) -> Mask:
+        return np.array([value is not None for value in self.values], bool)
 
-    def caution(self, sentence: str) -> None:
-        self.add(sentence)
-        self.cautions.append(sentence)
+    @property
+    def levels(self) -> tuple[Attribute, ...]:
+        """The distinct values, in natural order."""
+        return _sort_levels(self.values)
+
+    def factorize(self, rows: Indices) -> tuple[tuple[Attribute, ...], Indices]:
+        """The levels among these rows, and each row's index among those levels."""
+        values = [self.values[row] for row in rows]
+        levels = _sort_levels(values)
+        codes: dict[Attribute | None, int] = {level: code for code, level in enumerate(levels)}
+        return levels, np.array([codes[value] for value in values], np.intp)
+
+    def design_columns(self, rows: Indices) -> Floats:
+        """(N, 1) the numbers of these rows, or (N, G) the indicators of their groups."""
+        if self.kind == "number":
+            return np.array([self.values[row] for row in rows], float)[:, None]
+        levels, codes = self.factorize(rows)
+        return np.eye(len(levels))[codes]
+
+
+@dataclass(frozen=True)
+class PlotVariable:
+    """A variable with its title in pictures, and the label of the rows that have no value."""
+
+    variable: Variable
+    title: str
+    missing_label: str = "no value"
+
+    @property
+    def name(self) -> str:
+        return self.variable.name
+
+    @property
+    def is_groups(self) -> bool:
+        return self.variable.kind == "groups"
+
+    def select_numbers(self, included: Mask) -> tuple[Floats, Indices]:
+        """The values of the included rows that have one, and those rows."""
+        numbers = np.array(self.variable.values, float)
+        rows = np.flatnonzero(included & np.isfinite(numbers))
+        return numbers[rows], rows
+
+
+class ModelVariables:
+    """A model's variables by name. Building one is slow for many contours, so they are cached."""
+
+    def __init__(self, model: ShapeModel) -> None:
+        self.model = model
+        self._cache: dict[str, PlotVariable] = {}
+
+    def __getitem__(self, name: str) -> PlotVariable:
+        if name not in self._cache:
+            variable = build_variable(self.model, name)
+            self._cache[name] = PlotVariable(variable, title_with_unit(self.model, variable.name))
+        return self._cache[name]
+
+    @cached_property
+    def names(self) -> list[str]:
+        return variable_names(self.model)
+
+    @cached_property
+    def time(self) -> PlotVariable | None:
+        """Time, if the model's contours have it as a number."""
+        if TIME not in self.names:
+            return None
+        time = self[TIME]
+        if time.is_groups or not time.variable.has_value[self.model.included].any():
+            return None
+        return time
+
+    @cached_property
+    def informative_names(self) -> list[str]:
+        """The attributes that are worth a picture: few groups, then numbers, then many groups."""
+        few_groups, numbers, many_groups = [], [], []
+        for name in self.names:
+            if name in (*SIZE_NAMES, OBJECT):
+                continue
+            variable = self[name].variable
+            count = len(variable.levels)
+            if count < 2:
+                continue
+            if variable.kind == "number":
+                numbers.append(name)
+            elif count > variable.has_value.sum() / 2:
+                continue  # it identifies the contours rather than grouping them
+            elif count <= MAX_STYLED_GROUPS:
+                few_groups.append(name)
+            else:
+                many_groups.append(name)
+        return few_groups + numbers + many_groups
+
+    def find_objects(self, individual: str = "") -> PlotVariable | None:
+        """The variable that says which contours are one object at several times, if any does."""
+        return next((self[name] for name in (individual, OBJECT) if name in self.names), None)
+
+
+def variable_names(model: ShapeModel) -> list[str]:
+    """The names that `build_variable` knows: the attributes, then the sizes."""
+    return _collect_names(available_attributes(model))
+
+
+def build_variable(
+    model: ShapeModel, source: VariableSource, kind: str = "auto", name: str = ""
+) -> Variable:
+    """The variable that a name stands for, or one made of values, which is then called `name`."""
+    if kind not in ("auto", *get_args(VariableKind)):
+        raise make_option_error("kind", f"must be 'auto', 'groups' or 'number', not {kind!r}")
+    if isinstance(source, str):
+        found_name, given, default_kind = _look_up(model, source)
+        name = name or found_name
+        if kind == "auto":
+            kind = default_kind
+    else:
+        given = _list_values(source, name, len(model.names))
+    values = tuple(_to_attribute(value, name) for value in given)
+    if kind == "groups":
+        return Variable(name, "groups", values)
+
+    numbers = {value: _parse_number(value) for value in set(values) - {None}}
+    words = _sort_levels(value for value, number in numbers.items() if number is None)
+    n_numbers = len(numbers) - len(words)
+    if kind == "auto":
+        # A few words among many numbers, such as "NA", stand for missing values.
+        if words and n_numbers <= max(MAX_CODES, len(words)):
+            return Variable(name, "groups", values)
+        if not words and _are_codes(numbers.values(), len(values) - values.count(None)):
+            return Variable(name, "groups", values, is_guessed=n_numbers > 2)
+    if words and not n_numbers:
+        raise ContourError(f"{name!r} is not a number: it holds {quote_values(words)}")
+    parsed = tuple(numbers.get(value) for value in values)
+    return Variable(name, "number", parsed, non_numeric=tuple(map(str, words)))
+
+
+def title_with_unit(model: ShapeModel, name: str) -> str:
+    """A variable's name with its unit, if that is known."""
+    if name not in (TIME, "size") or any(name in row for row in model.attributes):
+        return name
+    units = time_unit(model) if name == TIME else model.mean.units or "px"
+    return f"{name} ({units})" if units else name
 
 
 def format_value(value: Attribute | None) -> str:
-    """A value as users read it."""
+    """A variable's value as users read it."""
     if isinstance(value, float):
         return str(int(value)) if value.is_integer() and abs(value) < 1e15 else f"{value:.6g}"
     return "" if value is None else str(value)
@@ -52,116 +201,29 @@ def quote_values(values: Iterable[Attribute]) -> str:
     )
 
 
-def format_p_value(p: float) -> str:
-    """A p-value to two digits, or to as many as show on which side of `ALPHA` it is."""
-    digits = 2
-    while p > ALPHA >= float(f"{p:.{digits}g}"):
-        digits += 1
-    return f"{float(f'{p:.{digits}g}'):.10f}".rstrip("0").rstrip(".")
-
-
-VariableKind = Literal["groups", "number"]
-VariableSource = str | Iterable[Any]  # a name, or a value for each contour
-
-SIZE_NAMES = ("size", "log size")
-# Whole numbers are codes for groups if they are this few, and each is used this often on average.
-MAX_CODES = 8
-MIN_USES_PER_CODE = 3
-
-
-@dataclass(frozen=True)
-class Variable:
-    """A value for each of a model's contours, or None."""
-
-    name: str
-    kind: VariableKind
-    values: tuple[Attribute | None, ...]
-    guessed: bool = False  # whether numbers were taken for codes, unasked
-    unread: tuple[str, ...] = ()  # text among numbers, which counts as missing
-
-    @property
-    def known(self) -> Mask:
-        return np.array([value is not None for value in self.values], bool)
-
-    @property
-    def levels(self) -> tuple[Attribute, ...]:
-        """The distinct values, in natural order."""
-        return _sort_levels(self.values)
-
-    def coded(self, rows: Indices) -> tuple[tuple[Attribute, ...], Indices]:
-        """The levels among these rows, and each row's place among them."""
-        values = [self.values[row] for row in rows]
-        levels = _sort_levels(values)
-        places: dict[Attribute | None, int] = {level: place for place, level in enumerate(levels)}
-        return levels, np.array([places[value] for value in values], np.intp)
-
-    def columns(self, rows: Indices) -> Floats:
-        """(N, 1) the numbers of these rows, or (N, G) a 1 under each row's group."""
-        if self.kind == "number":
-            return np.array([self.values[row] for row in rows], float)[:, None]
-        levels, codes = self.coded(rows)
-        return np.eye(len(levels))[codes]
-
-
-def variable_names(model: ShapeModel) -> list[str]:
-    """The names that `build_variable` knows: the attributes, then the sizes."""
-    return _collect_names(available_attributes(model))
-
-
-def build_variable(
-    model: ShapeModel, source: VariableSource, kind: str = "auto", name: str = ""
-) -> Variable:
-    """The variable of a name, or of values, which are then called `name`."""
-    if kind not in ("auto", *get_args(VariableKind)):
-        raise ContourError(f"kind must be 'auto', 'groups' or 'number', not {kind!r}")
-    if isinstance(source, str):
-        found, given, usual = _look_up(model, source)
-        name, kind = name or found, usual if kind == "auto" else kind
-    else:
-        given = _list_values(source, name, len(model.names))
-    values = tuple(_to_attribute(value, name) for value in given)
-    numbers = {value: _parse_number(value) for value in set(values) - {None}}
-    text = _sort_levels(value for value, number in numbers.items() if number is None)
-    if kind == "auto":
-        count = len(numbers) - len(text)
-        if text and count <= max(MAX_CODES, len(text)):
-            return Variable(name, "groups", values)
-        if not text and _are_codes(numbers.values(), len(values) - values.count(None)):
-            return Variable(name, "groups", values, guessed=count > 2)
-    elif kind == "groups":
-        return Variable(name, "groups", values)
-    if text and len(text) == len(numbers):
-        raise ContourError(f"{name!r} is not a number: it holds {quote_values(text)}")
-    return Variable(name, "number", tuple(map(numbers.get, values)), unread=tuple(map(str, text)))
-
-
 def _collect_names(rows: Iterable[Mapping[str, Attribute]]) -> list[str]:
     return list(dict.fromkeys([*(name for row in rows for name in row), *SIZE_NAMES]))
 
 
 def _look_up(model: ShapeModel, name: str) -> tuple[str, Sequence[Any], str]:
-    """The name as the model spells it, its values, and its kind if the name settles that."""
+    """The name as the model spells it, its values, and its kind or else "auto"."""
     is_own = any(name in row for row in model.attributes)
     rows = model.attributes if is_own else available_attributes(model)
     names = _collect_names(rows)
-    alike = [other for other in names if _fold_name(other) == _fold_name(name)]
-    name = alike[0] if name not in names and len(alike) == 1 else name
+    name = find_heading(name, names) or name
     if any(name in row for row in rows):
         values = [row.get(name) for row in rows]
         if name == TIME and not any(isinstance(value, str) for value in values):
             return name, values, "number"
         return name, values, "groups" if name in NOMINAL_ATTRIBUTES else "auto"
-    size = _fold_name(name).replace("centroid ", "")
-    if size in SIZE_NAMES:
-        sizes = model.centroid_sizes
-        return name, (sizes if size == "size" else np.log(sizes)).tolist(), "number"
+    size_name = normalize_name(name.replace("_", " ")).replace("centroid ", "")
+    if size_name == "size":
+        return name, model.centroid_sizes.tolist(), "number"
+    if size_name == "log size":
+        return name, np.log(model.centroid_sizes).tolist(), "number"
     raise ContourError(
         f"the contours have no attribute {name!r}; choose from {', '.join(map(repr, names))}"
     )
-
-
-def _fold_name(name: str) -> str:
-    return name.casefold().replace("_", " ").strip()
 
 
 def _list_values(source: Iterable[Any], name: str, count: int) -> list[Any]:
@@ -170,19 +232,21 @@ def _list_values(source: Iterable[Any], name: str, count: int) -> list[Any]:
     values = list(source)
     if len(values) != count:
         raise ContourError(
-            f"{name!r} has {len(values):,} values for {count:,} contours; give one for each, "
-            "also for those that the model left out"
+            f"{name!r} has {len(values):,} values for {count:,} contours; give one for each "
+            "contour, including those that the model left out"
         )
     return values
 
 
 def _to_attribute(value: Any, name: str) -> Attribute | None:
-    value = value.item() if isinstance(value, np.generic) else value
+    """A plain Python value, or None for any of the ways to mark a missing one."""
+    if isinstance(value, np.generic):
+        value = value.item()
     if isinstance(value, str):
         return value.strip() or None
     if isinstance(value, int | float):
         return value if math.isfinite(value) else None
-    if value is None or value is np.ma.masked or str(value) in ("<NA>", "NaT"):  # pandas' gaps
+    if value is None or value is np.ma.masked or str(value) in ("<NA>", "NaT"):  # as in pandas
         return None
     raise ContourError(
         f"each value of {name!r} must be text, a number or a truth value, "
@@ -195,18 +259,22 @@ def _parse_number(value: Any) -> float | None:
         number = float(value)
     except ValueError:
         return None
+    # Python would read a name such as "1_2" as 12.
     return number if math.isfinite(number) and "_" not in str(value) else None
 
 
-def _are_codes(numbers: Iterable[float | None], uses: int) -> bool:
-    """Groups are the safer guess: their test holds for amounts too, but not the other way."""
+def _are_codes(numbers: Iterable[float | None], n_values: int) -> bool:
+    """Whether some distinct numbers probably name groups.
+
+    Groups are the safer guess: a test of groups is valid for amounts too, but not the reverse.
+    """
     distinct = np.array(list(numbers), float)
-    few = len(distinct) <= min(MAX_CODES, uses / MIN_USES_PER_CODE)
-    return len(distinct) <= 2 or bool(few and (distinct % 1 == 0).all())
+    are_few = len(distinct) <= min(MAX_CODES, n_values / MIN_USES_PER_CODE)
+    return len(distinct) <= 2 or bool(are_few and (distinct % 1 == 0).all())
 
 
 def _sort_levels(values: Iterable[Attribute | None]) -> tuple[Attribute, ...]:
     distinct = {value for value in values if value is not None}
     numbers = sorted(value for value in distinct if not isinstance(value, str))
-    text = sorted((value for value in distinct if isinstance(value, str)), key=natural_key)
-    return (*numbers, *text)
+    words = sorted((value for value in distinct if isinstance(value, str)), key=natural_key)
+    return (*numbers, *words)

@@ -1,65 +1,107 @@
-"""Its arguments. What it does is imported only when it runs, which keeps --help quick."""
+"""A command for each analysis, with the flags that its question declares.
 
+An analysis is imported only when its command is used, which keeps `contouralign --help` quick.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
-from typer import Argument, Option
+from typer.core import TyperCommand
 
+from ..analysis.registry import ANALYSES, DEFAULT_SEED, Analysis, QuestionOption, load_analysis
+from ..core.options import Option
+from .flags import Flags, expand_flags
 from .shared_arguments import (
     Attributes,
     FileOptions,
-    ImageOptions,
     On,
     OptionalFolder,
     SpecimenOptions,
 )
 
+_SEED = Option(
+    name="seed",
+    label="Seed",
+    help="The seed of the random numbers.",
+    type=int,
+    default=DEFAULT_SEED,
+    minimum=0,
+)
 
-def compare(
-    *,
-    context: typer.Context,
-    model: Annotated[Path, Argument(help="A model.npz from build, its folder, or a study.")],
-    by: Annotated[
-        str | None, Option(metavar="NAME", help="An attribute, 'size', 'log size' or 'time'.")
-    ] = None,
-    output: OptionalFolder = None,
-    kind: Annotated[
-        list[str] | None,
-        Option(
-            metavar="WHICH",
-            help="'groups' or 'number', if the guess is wrong. For a covariate, as site=groups.",
-        ),
-    ] = None,
-    covariate: Annotated[
-        list[str] | None, Option(metavar="NAME", help="Hold this fixed. Repeat it for several.")
-    ] = None,
-    individual: Annotated[
-        str | None, Option(metavar="NAME", help="What tells whose repeated measures are whose.")
-    ] = None,
-    permutations: Annotated[
-        int, Option(min=1, metavar="N", help="No p-value can be below 1 / (N + 1).")
-    ] = 999,
-    seed: Annotated[int, Option(min=0, metavar="N", help="Of the permutations and folds.")] = 0,
-    attributes: Attributes = None,
-    on: On = None,
-    encoding: Annotated[
-        str | None, Option(metavar="NAME", help="The code page of a table that is not Unicode.")
-    ] = None,
-) -> None:
-    """Test whether, and where, shape differs between groups or changes with a number."""
-    from .analysis_runs import compare_model, kinds_of
-    from .run import start_run
 
-    table = SpecimenOptions(parts=False, attributes=attributes, on=on)
-    with start_run(
-        context, [], ImageOptions(), FileOptions(encoding=encoding), None, None, table
-    ) as run:
-        options = {
-            "kind": kinds_of(kind or [], by or ""),
-            "covariates": covariate or [],
-            "individual": individual,
-            "permutations": permutations,
-            "rng": seed,
-        }
-        compare_model(run, model, by, options, output, command=context.obj)
+def add_analysis_commands(app: typer.Typer, command_class: type[TyperCommand]) -> None:
+    """Add a placeholder for each analysis, which knows only what the list of commands shows."""
+
+    class Placeholder(TyperCommand):
+        def load(self) -> Any:
+            """The real command."""
+            name = str(self.name)
+            holder = typer.Typer(add_completion=False)
+            function = _make_command(load_analysis(name))
+            holder.command(name, cls=command_class, help=self.help)(function)
+            return typer.main.get_command(holder)
+
+        def make_context(self, *arguments: Any, **settings: Any) -> Any:
+            # A context runs the command that made it.
+            return self.load().make_context(*arguments, **settings)
+
+    for name, entry in ANALYSES.items():
+        app.command(name, cls=Placeholder, help=entry.summary)(lambda: None)
+
+
+@dataclass(frozen=True)
+class _QuestionFlags(Flags):
+    """The flags of a question, and --seed if the analysis uses one."""
+
+    has_seed: bool = False
+
+    def list_options(self) -> list[Option]:
+        options = [_adapt_to_shell(option) for option in super().list_options()]
+        return [*options, _SEED] if self.has_seed else options
+
+
+def _adapt_to_shell(option: Option) -> Option:
+    """A name or a repeated flag is simply absent by default, whatever the question then holds."""
+    if isinstance(option, QuestionOption) and option.names_variable:
+        option = replace(option, default=None, metavar="NAME")
+    if option.repeatable:
+        option = replace(option, default=None, help=f"{option.help} The flag can be repeated.")
+    return option
+
+
+def _make_command(analysis: Analysis) -> Callable[..., None]:
+    flags = _QuestionFlags(analysis.question, has_seed=analysis.is_random)
+
+    @expand_flags
+    def command(
+        *,
+        context: typer.Context,
+        model: Annotated[
+            Path, typer.Argument(help="A model.npz from build, its folder, or a study.")
+        ],
+        given: Annotated[dict[str, Any], flags],
+        output: OptionalFolder = None,
+        attributes: Attributes = None,
+        on: On = None,
+        encoding: Annotated[
+            str | None,
+            typer.Option(metavar="NAME", help="The code page of a table that is not Unicode."),
+        ] = None,
+    ) -> None:
+        from .analysis_runs import run_analysis
+        from .run import start_run
+
+        seed = given.pop(_SEED.name, DEFAULT_SEED)
+        files = FileOptions(encoding=encoding)
+        table = SpecimenOptions(parts=False, attributes=attributes, on=on)
+        with start_run(context, [], files=files, specimens=table) as run:
+            run_analysis(run, analysis, model, given, seed, output, command=context.obj)
+
+    return command
+
+
+compare = _make_command(load_analysis("compare"))  # until app.py calls add_analysis_commands
+compare.__doc__, compare.__name__ = ANALYSES["compare"].summary, "compare"

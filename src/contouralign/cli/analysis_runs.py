@@ -1,71 +1,84 @@
-"""What `compare` does: load a model, give it the table's attributes, and say what is found."""
+"""What an analysis's command does: load a model, ask the question, and show or write the answer."""
 
-import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ..analysis.comparison.outcome import Comparison
-from ..analysis.comparison.procedure import compare
-from ..analysis.comparison.sentences import summarise_comparison, tabulate_comparison
+from ..analysis.answers import Answer
+from ..analysis.registry import Analysis
 from ..analysis.variables import variable_names
-from ..core.errors import ContourError, ContourWarning
 from ..core.files import check_writable
+from ..core.notices import Notice, Severity, handle_notices, make_option_error
+from ..core.text import format_sentence
+from ..model.shape_model import ShapeModel
+from .flags import parse_values
 from .input_files import find_model_file, load_model
 from .run import Run
 from .terminal import Terminal
 
-MAX_SHOWN_GROUPS = 12  # a wider confusion matrix does not fit a terminal
+MAX_SHOWN_COLUMNS = 13  # a wider table does not fit a terminal
 
 
-def kinds_of(words: Sequence[str], by: str) -> dict[str, str]:
-    """The kind of each name, from words such as "groups" and "site=groups"."""
-    return {name or by: kind for name, _, kind in (word.rpartition("=") for word in words)}
-
-
-def compare_model(
+def run_analysis(
     run: Run,
+    analysis: Analysis,
     source: Path,
-    by: str | None,
-    options: Mapping[str, Any],
+    given: dict[str, Any],
+    seed: int,
     folder: Path | None,
     command: str,
 ) -> None:
-    """`options` are further arguments of the library's `compare`."""
+    """`given` has the question's flags that are on the command line."""
     if folder:
         check_writable(folder)
     model = load_model(run.protect(find_model_file(source)))
     joined = zip(model.attributes, run.attributes_of(model), strict=True)
     model = replace(model, attributes=tuple({**own, **new} for own, new in joined))
-    if by is None:
-        names = ", ".join(map(repr, variable_names(model)))
-        raise ContourError(f"say what to compare with --by; choose from {names}")
-    with run.terminal.task("Comparing") as progress, warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", ContourWarning)
-        result = compare(model, by, **options, progress=progress)
+    question = _build_question(analysis, given, model)
+
+    terminal = run.terminal
+    warnings: list[Notice] = []
+    with terminal.task(analysis.activity) as progress, handle_notices(warnings.append):
+        answer = analysis.answer(model, question, seed, progress)
     settings = {"Input": str(source), "Command": command}
-    if run.terminal.warnings:
-        settings["Warnings"] = "\n".join(run.terminal.warnings)
-    _show(run.terminal, result, [str(warning.message) for warning in caught])
+    if terminal.warnings:
+        settings["Warnings"] = "\n".join(terminal.warnings)
+    _print_answer(terminal, answer, warnings)
     if folder:
-        from ..output.export.answers import REPORT_NAME, export_comparison
+        from ..output.export.answer_files import export_answer  # matplotlib is slow to load
 
-        with run.terminal.task("Writing the results") as progress:
-            export_comparison(folder, result, settings, progress)
-        run.terminal.say(f"Wrote the tables and pictures to {folder}. Open {folder / REPORT_NAME}")
+        with terminal.task("Writing the results") as progress:
+            report = export_answer(
+                folder, analysis, answer, settings, terminal.vocabulary, progress
+            )
+        terminal.say(f"Wrote the tables and pictures to {folder}. Open {report}")
 
 
-def _show(terminal: Terminal, result: Comparison, cautions: Sequence[str]) -> None:
-    """The notes go with the results, so that a saved output never lacks them."""
-    for sentence in summarise_comparison(result):
+def _build_question(analysis: Analysis, given: dict[str, Any], model: ShapeModel) -> Any:
+    values = parse_values(analysis.question, given)
+    for name, option in analysis.options.items():
+        if name in values:
+            if option.repeatable:
+                values[name] = tuple(values[name])
+            option.check(values[name])
+        elif option.is_required:
+            names = ", ".join(map(repr, variable_names(model)))
+            raise make_option_error(name, f"is required; choose from {names}")
+    return analysis.question(**values)
+
+
+def _print_answer(terminal: Terminal, answer: Answer, warnings: Sequence[Notice]) -> None:
+    """The notices go to standard output too, so that a saved result never lacks them."""
+    for sentence in answer.sentences:
         terminal.say(sentence)
-    for table in tabulate_comparison(result):
-        if len(table.header) <= MAX_SHOWN_GROUPS + 1:
+    for table in answer.tables:
+        if len(table.header) <= MAX_SHOWN_COLUMNS:
             terminal.say("")
             terminal.table(table.rows, table.header)
-    remarks = dict.fromkeys([*result.notes, *cautions])
-    if remarks:
+    notices = dict.fromkeys([*answer.notices, *warnings])
+    if notices:
         terminal.say("")
-    for remark in remarks:
-        terminal.say(f"{'Warning' if remark in cautions else 'Note'}: {remark}")
+    for notice in notices:
+        label = "Note" if notice.severity is Severity.INFO else "Warning"
+        terminal.say(f"{label}: {format_sentence(notice.render(terminal.vocabulary))}")

@@ -1,4 +1,6 @@
-"""The pictures of a model and of a comparison, drawn once for the explorer, the report and files.
+"""Results as pictures, web pages and folders of files.
 
-They use matplotlib's objects and never pyplot, so a worker can draw them beside napari's own plots.
+plots    the pictures of a model and of an analysis's answer, and `plot`
+report/  the HTML reports
+export/  results as folders of files
 """

@@ -82,7 +82,7 @@ def save_study(path: PathLike, study: Study, seen_from: PathLike | None = None) 
         "results": len(study.results),
         "images": [_pack_image(image, folder) for image in study.images],
         "points": [asdict(points) for points in study.points],
-        "view": asdict(study.view),
+        "view": _pack_view(study.view),
     }
     pixels: dict[str, NDArray[Any]] = {
         f"image_{index}": np.asarray(image.pixels)
@@ -219,3 +219,11 @@ def _unpack_images(archive: Archive, folder: Path) -> tuple[ImageSource, ...]:
         path = None if image.path is None else Path(os.path.normpath(folder / image.path))
         images.append(replace(image, path=path, pixels=pixels))
     return tuple(images)
+
+
+def _pack_view(view: ViewState) -> dict[str, Any]:
+    """The key "questions" is written only if it holds any."""
+    packed = asdict(view)
+    if not view.explorer.questions:
+        del packed["explorer"]["questions"]
+    return packed

@@ -4,15 +4,20 @@ The names of the fields are keys of the study file, and must not change.
 """
 
 from dataclasses import dataclass, field
+from functools import cache
 from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
+import pydantic
 
+from ..analysis.comparison.definition import ComparisonQuestion
+from ..analysis.registry import ANALYSES, load_analysis
 from ..core.data.contour import Attribute
 from ..core.errors import ContourError
 
 PointRole = Literal["marks", "transferred"]
+MODES_TAB = "modes"
 
 
 @dataclass(frozen=True)
@@ -124,56 +129,77 @@ class PointSet:
             )
 
 
-@dataclass(frozen=True)
-class ComparisonQuestion:
-    """A comparison that the user asked for. The fields are arguments of `compare`."""
-
-    by: str
-    kind: Literal["auto", "groups", "number"] = "auto"
-    covariates: tuple[str, ...] = ()
-    individual: str = ""
-    permutations: int = 999
-
-
 @dataclass(frozen=True, kw_only=True)
 class ExplorerState:
     """The state of the shape model's explorer.
+
+    It keeps the last question to each analysis, but no answer, which could go out of date.
 
     Attributes
     ----------
     weights : tuple of float
         Of the shape on show, in standard deviations; empty for the mean.
     sliders : int
-        How many modes have one.
+        How many modes have a slider.
     plotted : (int, int)
-        The modes across and up the score plot, counted from 1.
+        The modes on the x and y axes of the score plot, counted from 1.
     coloured : bool
         Whether the mean is coloured by local variance.
-    tab : {"modes", "compare"}
+    tab : str
+        "modes", or the name of an analysis.
     picture, compared_picture : str
-        The name of the one on show in each tab; empty for the first.
+        The name of the picture on show for the modes, and for an analysis; empty for the first.
     colour_by : str
         The attribute that colours the scores.
-    question : Question, optional
-        The last one. Its answer is not kept, so it cannot go out of date.
+    question, questions
+        The comparison's question, and those of the other analyses as JSON, by analysis. Use
+        `get_question` and `question_fields`, which treat all analyses alike.
     magnify : float, optional
-        The factor on the differences between the means; by default automatic.
+        The factor on the differences between an answer's means; by default automatic.
     between, blend
-        Two of the means, counted from 0, and how far the shape on show has gone from the first.
+        Two of those means, counted from 0, and how far the shape on show lies from the first
+        towards the second.
     """
 
     weights: tuple[float, ...] = ()
     sliders: int = 4
     plotted: tuple[int, int] = (1, 2)
     coloured: bool = False
-    tab: Literal["modes", "compare"] = "modes"
+    tab: str = MODES_TAB
     picture: str = ""
     compared_picture: str = ""
     colour_by: str = ""
     question: ComparisonQuestion | None = None
+    questions: dict[str, dict[str, Any]] = field(default_factory=dict)
     magnify: float | None = None
     between: tuple[int, int] = (0, 1)
     blend: float = 0.5
+
+    def __post_init__(self) -> None:
+        if self.tab != MODES_TAB and self.tab not in ANALYSES:
+            raise ContourError(f"the explorer has no tab {self.tab!r}")
+        for name in ANALYSES:
+            self.get_question(name)  # so that a damaged question is refused when its file is read
+
+    def get_question(self, analysis: str) -> Any:
+        """The last question to the analysis of that name, or None."""
+        if analysis == "compare":
+            return self.question
+        if analysis not in self.questions:
+            return None
+        return _make_adapter(analysis).validate_python(self.questions[analysis])
+
+    def question_fields(self, analysis: str, question: Any) -> dict[str, Any]:
+        """The fields to replace, so that the state remembers a question to that analysis."""
+        if analysis == "compare":
+            return {"question": question}
+        stored = _make_adapter(analysis).dump_python(question, mode="json")
+        return {"questions": {**self.questions, analysis: stored}}
+
+
+@cache
+def _make_adapter(analysis: str) -> pydantic.TypeAdapter[Any]:
+    return pydantic.TypeAdapter(load_analysis(analysis).question)
 
 
 @dataclass(frozen=True, kw_only=True)

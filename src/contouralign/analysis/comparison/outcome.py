@@ -1,38 +1,17 @@
-"""What a comparison finds."""
+"""The result of `compare`."""
 
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
 
 from ...core.arrays import Floats, Indices, Mask, freeze
 from ...core.data.contour import Attribute
 from ...core.data.specimen import Shape
 from ...core.text import format_percent
 from ...model.shape_model import ShapeModel
+from ..statistics.anova import AnovaRow, PairTest, format_p_value
 from ..statistics.design import Stratum
-from ..variables import VariableKind, format_p_value
-
-
-class AnovaRow(NamedTuple):
-    """A source of variation. Only what was tested has an F and a p; the others have NaN."""
-
-    term: str
-    df: float  # with gaps, the mean over the points
-    sum_of_squares: float
-    r_squared: float
-    f_statistic: float
-    p_value: float
-
-
-class PairTest(NamedTuple):
-    """Two groups, the Procrustes distance between their means, and p before and after Holm."""
-
-    first: Attribute
-    second: Attribute
-    distance: float
-    p_value: float
-    adjusted_p: float
+from ..variables import VariableKind
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -44,9 +23,9 @@ class Comparison:
     Attributes
     ----------
     p_value : float
-        The share of the permutations, with the data as one of them, in which F is as large.
+        The fraction of the permutations, counting the data as one, whose F is at least as large.
     r_squared : float
-        The share of all variation in shape that `by` explains, beyond the covariates.
+        The fraction of all variation in shape that `by` explains, beyond the covariates.
     f_statistic : float
         Goodall's F.
     effect_size : float
@@ -55,7 +34,7 @@ class Comparison:
         ``(term, df, sum_of_squares, r_squared, f_statistic, p_value)`` for each covariate, for
         `by` and for the residuals. With repeated measures, the other stratum comes last.
     pairs : tuple of named tuples
-        ``(first, second, distance, p_value, adjusted_p)`` for each two groups: the Procrustes
+        ``(first, second, distance, p_value, adjusted_p)`` for each pair of groups: the Procrustes
         distance between their means, and p before and after Holm's correction.
     means : dict of Contour or Specimen
         The mean shape of each group, or the fitted shapes at a number's lowest and highest value,
@@ -63,15 +42,16 @@ class Comparison:
     counts : dict of int
         The number of contours in each group. Empty for a number.
     local_p : (n,) array
-        For each point of the model's mean, corrected for the number of points. It is 1 where
-        there is nothing to compare.
+        The p-value at each point of the model's mean, corrected for the number of points. It is 1
+        where there is nothing to compare.
     local_effect : (n,) array
         The RMS displacement across the outline that `by` explains, in the mean's units. At
-        corners, landmarks and matched ends, that along the outline counts too.
+        corners, landmarks and matched ends, displacement along the outline counts too.
     regression_scores : (M,) array
-        Each contour along the direction in which shape changes with a number. NaN for groups.
+        Each contour's position along the direction in which shape changes with a number. NaN for
+        groups.
     accuracy : float
-        The share of a group's contours that cross-validation gives to that group, averaged over
+        The fraction of a group's contours that cross-validation classifies correctly, averaged over
         the groups. NaN if there is no classification, as for a number.
     chance : float
         The accuracy of guessing, which is 1 / G however unequal the groups are.
@@ -86,7 +66,7 @@ class Comparison:
     by : str
         The name of what was tested.
     kind : {"groups", "number"}
-        What it was taken for.
+        How its values were treated.
     values : tuple
         Each contour's value of it, or None if the contour was dropped.
     used : (M,) array of bool
@@ -94,11 +74,11 @@ class Comparison:
     covariates : tuple of str
         The names of what was held fixed.
     individual : str
-        The name of what tells individuals apart, or empty.
+        The name of the variable that identifies individuals, or empty.
     stratum : {"contours", "between", "within"}
         Whether single contours were compared, individuals, or each individual with itself.
     sign_flips : bool
-        Whether the residuals had their signs changed at random, in place of being permuted.
+        Whether the residuals had their signs flipped at random, instead of being permuted.
     permutations, seed : int
         With these, `compare` gives the same result again.
     """
@@ -139,10 +119,10 @@ class Comparison:
 
     def __repr__(self) -> str:
         kind = f"{len(self.means)} groups" if self.kind == "groups" else "a number"
-        accuracy = (
-            "" if math.isnan(self.accuracy) else f", accuracy {format_percent(self.accuracy)}"
+        text = (
+            f"{self.used.sum()} contours by {self.by!r} as {kind}, "
+            f"R² = {self.r_squared:.3f}, p = {format_p_value(self.p_value)}"
         )
-        return (
-            f"Comparison({self.used.sum()} contours by {self.by!r} as {kind}, "
-            f"R² = {self.r_squared:.3f}, p = {format_p_value(self.p_value)}{accuracy})"
-        )
+        if not math.isnan(self.accuracy):
+            text += f", accuracy {format_percent(self.accuracy)}"
+        return f"Comparison({text})"

@@ -1,13 +1,5 @@
-"""MERGED: write one docstring.
+"""`compare`: the forms of its arguments, and its steps in order."""
 
-The forms in which `compare` takes its arguments.
-
-The random numbers and the progress of a comparison's steps.
-
-The comparison as a whole: its arguments, and its steps in order.
-"""
-
-import warnings
 from collections.abc import Iterable, Mapping
 from contextlib import nullcontext
 from typing import Any
@@ -16,7 +8,8 @@ import numpy as np
 
 from ...core.arrays import Floats, Indices, to_complex
 from ...core.data.contour import Attribute
-from ...core.errors import ContourError, ContourWarning
+from ...core.errors import ContourError
+from ...core.notices import Notice, Severity, make_option_error, warn
 from ...core.runtime.blas import single_threaded_blas
 from ...core.runtime.parallel import Progress
 from ...io.attributes.derived import TIME
@@ -25,12 +18,13 @@ from ...model.shape_model import ShapeModel
 from ...model.tangent_space import centroid_size
 from ..statistics import assumptions
 from ..statistics.anova import (
+    PairTest,
     Permuter,
     count_pairwise_tests,
-    fitted_deviations,
-    procrustes_anova,
+    fit_mean_deviations,
     regression_scores,
     run_pairwise_tests,
+    run_procrustes_anova,
 )
 from ..statistics.classification import (
     FOLDS,
@@ -43,7 +37,6 @@ from ..statistics.design import Sample, select_sample
 from ..statistics.linear_model import needs_sign_flips
 from ..statistics.local_tests import run_local_tests
 from ..variables import (
-    Notes,
     Variable,
     VariableSource,
     build_variable,
@@ -51,105 +44,9 @@ from ..variables import (
     quote_values,
     variable_names,
 )
-from .outcome import Comparison, PairTest
+from .outcome import Comparison
 
-
-def _build_terms(
-    model: ShapeModel,
-    by: VariableSource,
-    covariates: str | Iterable[VariableSource] | Mapping[str, VariableSource],
-    kind: str | Mapping[str, str],
-) -> list[Variable]:
-    """What is tested, and then each covariate."""
-    named = [(_name_for(by, "value"), by)]
-    if isinstance(covariates, Mapping):
-        named += [(str(name), source) for name, source in covariates.items()]
-    else:
-        sources = [covariates] if isinstance(covariates, str) else _list_covariates(covariates)
-        flat = len(sources) == len(model.names) and all(
-            each is None or np.isscalar(each) for each in sources
-        )
-        if flat and not set(sources) <= set(variable_names(model)):
-            sources = [sources]  # the values of one covariate
-        named += [(_name_for(each, f"covariate {at}"), each) for at, each in enumerate(sources, 1)]
-    calls = [name or str(source) for name, source in named]
-    kinds = kind if isinstance(kind, Mapping) else {calls[0]: kind}
-    if unknown := [name for name in kinds if name not in calls]:
-        raise ContourError(
-            f"a kind is given for {quote_values(unknown)}, but the comparison has only {quote_values(calls)}"
-        )
-    return [
-        build_variable(model, source, kinds.get(call, "auto"), name)
-        for call, (name, source) in zip(calls, named, strict=True)
-    ]
-
-
-def _build_individuals(model: ShapeModel, source: VariableSource | None) -> Variable | None:
-    if source is None:
-        return None
-    return build_variable(model, source, "groups", _name_for(source, "individual"))
-
-
-def _choose_seed(rng: int | np.random.Generator | None) -> int:
-    """A number that a paper can quote, even if the caller gave none."""
-    if rng is None or isinstance(rng, np.random.Generator):
-        return int(np.random.default_rng(rng).integers(2**32))
-    return _check_whole_number(rng, "rng", 0)
-
-
-def _check_whole_number(number: Any, name: str, least: int) -> int:
-    if isinstance(number, bool) or not isinstance(number, int | np.integer) or number < least:
-        raise ContourError(f"{name} must be a whole number of {least} or more, not {number!r}")
-    return int(number)
-
-
-def _name_for(source: VariableSource, default: str) -> str:
-    """Empty for a name, which speaks for itself. A column of a data frame has its own."""
-    if isinstance(source, str):
-        return ""
-    name = getattr(source, "name", None)
-    return name if isinstance(name, str) and name else default
-
-
-def _list_covariates(covariates: Any) -> list[Any]:
-    """Each covariate of a sequence, or of a data frame. None stands for no covariates."""
-    if hasattr(covariates, "columns"):
-        return [covariates[name] for name in covariates.columns]
-    if covariates is not None and not np.iterable(covariates):
-        raise ContourError("covariates must be a list of names, or of a value for each contour")
-    return [] if covariates is None else list(covariates)
-
-
-class _Steps:
-    """Gives each step its own random numbers, and adds up their progress."""
-
-    def __init__(self, sample: Sample, count: int, seed: int, progress: Progress | None) -> None:
-        self._count, self._progress = count, progress
-        self._seeds = np.random.SeedSequence(seed)
-        # The whole test, that by signs, the local ones, and the folds as a fourth.
-        tests = 4 + count_pairwise_tests(sample)
-        self._done, self._total = 0, tests * (count + 1)
-        self.advance(0)
-
-    def rng(self) -> np.random.Generator:
-        return np.random.default_rng(self._seeds.spawn(1)[0])
-
-    def shuffler(self) -> Permuter:
-        return Permuter(self._count, self.rng(), self.advance)
-
-    def advance(self, steps: int) -> None:
-        self._done = min(self._done + steps, self._total)
-        if self._progress:
-            self._progress(self._done, self._total)
-
-    def advance_by_fold(self) -> None:
-        self.advance(self._count // FOLDS)
-
-    def finish(self) -> None:
-        self.advance(self._total)
-
-
-MIN_THREADED = 2000  # contours, below which the products are too small to share among threads
+MIN_THREADED_CONTOURS = 2000  # with fewer, the matrix products are too small to gain from threads
 
 
 def compare(
@@ -173,16 +70,16 @@ def compare(
         An attribute, "size" (the centroid size), "log size" or "time". Or a value for each of the
         model's contours, with None or NaN where it is missing.
     kind : {"auto", "groups", "number"} or dict
-        What `by` is, or that for each name, covariates included. "auto" takes for groups any text,
-        two values, and up to 8 whole numbers that repeat.
+        How to treat the values of `by`. A dict gives the kind of each name, covariates included.
+        "auto" treats as groups any text, any two values, and up to 8 whole numbers that repeat.
     covariates : sequence or dict
-        What is held fixed: several of what `by` can be, or a dict that gives them names.
+        The variables that are held fixed, each given as `by` is, or a dict that names them.
     individual : str or sequence, optional
-        Given as `by` is. Contours with one value are repeated measures of one individual.
+        Given as `by` is. Contours with the same value are repeated measures of one individual.
     permutations : int
         No p-value is smaller than ``1 / (permutations + 1)``.
     rng : int or numpy.random.Generator, optional
-        A seed or a generator, for a result that repeats.
+        A seed or a generator, for a reproducible result.
     progress : callable, optional
         Called as ``progress(done, total)``. An exception from it cancels.
 
@@ -194,7 +91,7 @@ def compare(
     Warns
     -----
     ContourWarning
-        With each of the result's notes without which its figures would mislead.
+        For each of the result's notes which says that its figures may mislead.
 
     References
     ----------
@@ -215,101 +112,218 @@ def compare(
     """
     if not isinstance(model, ShapeModel):
         raise ContourError("compare needs a ShapeModel; make one with ShapeModel.from_group")
-    permutations, seed = _check_whole_number(permutations, "permutations", 1), _choose_seed(rng)
-    tested, *held = _build_terms(model, by, covariates, kind)
-    who = _build_individuals(model, individual)
+    permutations = _check_whole_number(permutations, "permutations", minimum=1)
+    seed = _choose_seed(rng)
+    tested, *held_fixed = _build_terms(model, by, covariates, kind)
+    individuals = None
+    if individual is not None:
+        name = _name_values(individual, "individual")
+        individuals = build_variable(model, individual, "groups", name)
 
-    notes = Notes()
-    with single_threaded_blas() if len(model.names) < MIN_THREADED else nullcontext():
-        sample = select_sample(model, tested, held, who, notes)
-        assumptions.check_design(sample, notes)
-        findings = _compute_fields(
-            model, sample, _Steps(sample, permutations, seed, progress), notes
-        )
-    for sentence in notes.cautions:
-        warnings.warn(sentence, ContourWarning, stacklevel=2)
+    notices: list[Notice] = []
+    with single_threaded_blas() if len(model.names) < MIN_THREADED_CONTOURS else nullcontext():
+        sample = select_sample(model, tested, held_fixed, individuals, notices)
+        assumptions.check_design(sample, notices)
+        steps = _Steps(sample, permutations, seed, progress)
+        comparison = _run_steps(model, sample, individuals, steps, notices)
+    for notice in notices:
+        if notice.severity is Severity.WARNING:
+            warn(notice, stacklevel=2)
+    return comparison
+
+
+class _Steps:
+    """Gives each step its own stream of random numbers, and adds up their progress."""
+
+    def __init__(
+        self, sample: Sample, permutations: int, seed: int, progress: Progress | None
+    ) -> None:
+        self.permutations, self.seed = permutations, seed
+        self._progress = progress
+        self._seeds = np.random.SeedSequence(seed)
+        # The global test, its check by sign flips, the local tests and the cross-validation.
+        n_tests = 4 + count_pairwise_tests(sample)
+        self._done, self._total = 0, n_tests * (permutations + 1)
+        self.advance(0)
+
+    def spawn_rng(self) -> np.random.Generator:
+        return np.random.default_rng(self._seeds.spawn(1)[0])
+
+    def spawn_permuter(self) -> Permuter:
+        return Permuter(self.permutations, self.spawn_rng(), self.advance)
+
+    def advance(self, permutations: int) -> None:
+        self._done = min(self._done + permutations, self._total)
+        if self._progress:
+            self._progress(self._done, self._total)
+
+    def advance_by_fold(self) -> None:
+        self.advance(self.permutations // FOLDS)
+
+    def finish(self) -> None:
+        self.advance(self._total)
+
+
+def _run_steps(
+    model: ShapeModel,
+    sample: Sample,
+    individuals: Variable | None,
+    steps: _Steps,
+    notices: list[Notice],
+) -> Comparison:
+    """The steps draw their random streams in this order, so reordering them changes results."""
+    flip_signs = needs_sign_flips(sample)
+    test, anova = run_procrustes_anova(sample, flip_signs, steps.spawn_permuter())
+    assumptions.check_resolution(sample, test, flip_signs, notices)
+    times = _find_times(model, sample)
+    assumptions.check_assumptions(sample, times, test, flip_signs, steps.spawn_permuter(), notices)
+    local_p, local_effect = run_local_tests(model, sample, flip_signs, steps.spawn_permuter())
+
+    mean = to_complex(model.mean.points)
+    deviations = fit_mean_deviations(sample)
+    scores = np.full(len(model.names), np.nan)
+    pairs: tuple[PairTest, ...] = ()
+    counts = {}
+    predicted = np.full(len(sample.rows), UNCLASSIFIED)
+    if sample.by.kind == "number":
+        scores[sample.rows] = regression_scores(sample, *deviations.values())
+    else:
+        size = float(centroid_size(mean))
+        pairs = run_pairwise_tests(sample, deviations, size, test, steps.spawn_permuter(), notices)
+        counts = dict(zip(sample.levels, np.bincount(sample.codes).tolist(), strict=True))
+        predicted = classify(model, sample, steps.spawn_rng(), steps.advance_by_fold, notices)
+    confusion = confusion_matrix(sample.codes, predicted)
+    steps.finish()
+
+    tested_row = anova[len(sample.covariates)]
     return Comparison(
-        **findings,
-        notes=tuple(notes.sentences),
+        p_value=test.p_value,
+        r_squared=tested_row.r_squared,
+        f_statistic=tested_row.f_statistic,
+        effect_size=test.effect_size,
+        anova=anova,
+        pairs=pairs,
+        means={
+            level: with_vertices(model.mean, mean + deviation, name=format_value(level))
+            for level, deviation in deviations.items()
+        },
+        counts=counts,
+        local_p=local_p,
+        local_effect=local_effect,
+        regression_scores=scores,
+        accuracy=balanced_accuracy(confusion),
+        chance=1 / len(confusion) if confusion.size else np.nan,
+        confusion=confusion,
+        predicted=_levels_by_contour(model, sample, predicted),
+        notes=tuple(notices),
         model=model,
-        by=tested.name,
-        kind=tested.kind,
-        values=_levels_by_contour(model, sample, sample.groups[1]),
+        by=sample.by.name,
+        kind=sample.by.kind,
+        values=_levels_by_contour(model, sample, sample.codes),
         used=np.isin(np.arange(len(model.names)), sample.rows),
-        covariates=tuple(each.name for each in held),
-        individual=who.name if who else "",
+        covariates=tuple(covariate.name for covariate in sample.covariates),
+        individual=individuals.name if individuals else "",
         stratum=sample.design.stratum,
-        permutations=permutations,
-        seed=seed,
+        sign_flips=flip_signs,
+        permutations=steps.permutations,
+        seed=steps.seed,
         _gaps_left_out=sample.has_gaps,
     )
 
 
-def _compute_fields(
-    model: ShapeModel, sample: Sample, work: _Steps, notes: Notes
-) -> dict[str, Any]:
-    """The fields of `Comparison` that are computed."""
-    signs = needs_sign_flips(sample)
-    test, anova = procrustes_anova(sample, signs, work.shuffler())
-    assumptions.check_resolution(sample, test, signs, notes)
-    assumptions.check_assumptions(
-        sample, _find_times(model, sample), test, signs, work.shuffler(), notes
-    )
-    local_p, local_effect = run_local_tests(model, sample, signs, work.shuffler())
-
-    mean, changes = to_complex(model.mean.points), fitted_deviations(sample)
-    levels, codes = sample.groups
-    scores = np.full(len(model.names), np.nan)
-    if sample.by.kind == "number":
-        scores[sample.rows] = regression_scores(sample, *changes.values())
-        pairs: tuple[PairTest, ...] = ()
-        counts, predicted = {}, np.full(len(codes), UNCLASSIFIED)
-    else:
-        pairs = run_pairwise_tests(
-            sample, changes, float(centroid_size(mean)), test, work.shuffler(), notes
-        )
-        counts = dict(zip(levels, np.bincount(codes).tolist(), strict=True))
-        predicted = classify(model, sample, work.rng(), work.advance_by_fold, notes)
-    confusion = confusion_matrix(codes, predicted)
-    work.finish()
-    return {
-        "p_value": test.p_value,
-        "r_squared": anova[len(sample.covariates)].r_squared,
-        "f_statistic": anova[len(sample.covariates)].f_statistic,
-        "effect_size": test.effect_size,
-        "anova": anova,
-        "pairs": pairs,
-        "means": {
-            level: with_vertices(model.mean, mean + change, name=format_value(level))
-            for level, change in changes.items()
-        },
-        "counts": counts,
-        "local_p": local_p,
-        "local_effect": local_effect,
-        "regression_scores": scores,
-        "accuracy": balanced_accuracy(confusion),
-        "chance": 1 / len(confusion) if confusion.size else np.nan,
-        "confusion": confusion,
-        "predicted": _levels_by_contour(model, sample, predicted),
-        "sign_flips": signs,
-    }
-
-
 def _find_times(model: ShapeModel, sample: Sample) -> Floats | None:
-    """(N,) when each contour was seen, or else the number along which individuals are followed."""
+    """(N,) each contour's rank in time, or in the number along which individuals are followed."""
     try:
-        clock = build_variable(model, TIME, "groups")
-    except ContourError:  # they have no time
+        time = build_variable(model, TIME, "groups")
+    except ContourError:  # the contours have no time
         if sample.by.kind == "groups" or sample.design.stratum != "within":
             return None
-        clock = sample.by
-    return clock.coded(sample.rows)[1].astype(float) if clock.known[sample.rows].all() else None
+        time = sample.by
+    if not time.has_value[sample.rows].all():
+        return None
+    _, ranks = time.factorize(sample.rows)
+    return ranks.astype(float)
 
 
 def _levels_by_contour(
     model: ShapeModel, sample: Sample, codes: Indices
 ) -> tuple[Attribute | None, ...]:
-    places = np.full(len(model.names), -1)
-    places[sample.rows] = codes
-    levels = (*sample.groups[0], None)
-    return tuple(levels[place] for place in places)
+    """The level for each of the model's contours, or None, from the sample's (N,) codes."""
+    levels: list[Attribute | None] = [None] * len(model.names)
+    for row, code in zip(sample.rows.tolist(), codes.tolist(), strict=True):
+        if code != UNCLASSIFIED:
+            levels[row] = sample.levels[code]
+    return tuple(levels)
+
+
+def _build_terms(
+    model: ShapeModel,
+    by: VariableSource,
+    covariates: str | Iterable[VariableSource] | Mapping[str, VariableSource],
+    kind: str | Mapping[str, str],
+) -> list[Variable]:
+    """The tested variable, and then each covariate."""
+    terms = [(_name_values(by, "value"), by), *_name_covariates(model, covariates)]
+    keys = [name or str(source) for name, source in terms]  # by which `kind` refers to them
+    kinds = kind if isinstance(kind, Mapping) else {keys[0]: kind}
+    if unknown := [key for key in kinds if key not in keys]:
+        raise ContourError(
+            f"a kind is given for {quote_values(unknown)}, but the comparison has only "
+            f"{quote_values(keys)}"
+        )
+    return [
+        build_variable(model, source, kinds.get(key, "auto"), name)
+        for key, (name, source) in zip(keys, terms, strict=True)
+    ]
+
+
+def _name_covariates(model: ShapeModel, covariates: Any) -> list[tuple[str, VariableSource]]:
+    """Each covariate with its name, from any of the forms that `compare` accepts."""
+    if covariates is None:
+        return []
+    if isinstance(covariates, Mapping):
+        return [(str(name), source) for name, source in covariates.items()]
+    if isinstance(covariates, str):
+        sources: list[Any] = [covariates]
+    elif hasattr(covariates, "columns"):  # a data frame
+        sources = [covariates[name] for name in covariates.columns]
+    elif np.iterable(covariates):
+        sources = list(covariates)
+    else:
+        raise ContourError("covariates must be a list of names, or of a value for each contour")
+    if _are_values(model, sources):
+        sources = [sources]
+    return [
+        (_name_values(source, f"covariate {number}"), source)
+        for number, source in enumerate(sources, start=1)
+    ]
+
+
+def _are_values(model: ShapeModel, items: list[Any]) -> bool:
+    """Whether a list holds the values of one covariate, rather than several covariates."""
+    if len(items) != len(model.names):
+        return False
+    are_scalars = all(item is None or np.isscalar(item) for item in items)
+    return are_scalars and not set(items) <= set(variable_names(model))
+
+
+def _name_values(source: VariableSource, default: str) -> str:
+    """The name for a variable that is given as values. It is empty if `source` is itself a name."""
+    if isinstance(source, str):
+        return ""
+    name = getattr(source, "name", None)  # a column of a data frame has one
+    return name if isinstance(name, str) and name else default
+
+
+def _choose_seed(rng: int | np.random.Generator | None) -> int:
+    """A seed that a paper can quote, even if the caller gave none."""
+    if rng is None or isinstance(rng, np.random.Generator):
+        return int(np.random.default_rng(rng).integers(2**32))
+    return _check_whole_number(rng, "rng", minimum=0)
+
+
+def _check_whole_number(number: Any, option: str, minimum: int) -> int:
+    if isinstance(number, bool) or not isinstance(number, int | np.integer) or number < minimum:
+        problem = f"must be a whole number of {minimum} or more, not {number!r}"
+        raise make_option_error(option, problem)
+    return int(number)

@@ -1,9 +1,4 @@
-"""MERGED: write one docstring.
-
-One registered pair, as a folder of files.
-
-A model's fits to new contours, as a folder of files.
-"""
+"""Alignments of single shapes as a folder of files: a registered pair, or a model's fits."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -25,19 +20,31 @@ def export_pair(
     folder: Path,
     reference: Shape,
     target: Shape,
-    found: Registration,
+    registration: Registration,
     format: str,
 ) -> None:
-    """Write the moved target, the pose and its measures, and the counterparts."""
-    metrics = {"d_test": d_test(reference, found.aligned), "iou": iou(reference, found.aligned)}
+    """Write the moved target, the pose and its measures, and the corresponding points."""
+    metrics = {
+        "d_test": d_test(reference, registration.aligned),
+        "iou": iou(reference, registration.aligned),
+    }
     with stage_files(folder, record="pair") as stage:
-        columns.write_outlines(stage / "aligned", found.aligned, format)
+        columns.write_outlines(stage / "aligned", registration.aligned, format)
         header = ["reference", "target", *columns.POSE_COLUMNS, *columns.FIT_COLUMNS, *metrics]
-        row = [reference.name, target.name, *columns.pose_cells(found.pose)]
-        row += [found.overlap, found.residual, found.ambiguity, *metrics.values()]
-        write_csv(stage / "pose.csv", [*header, "ambiguous"], [[*row, found.ambiguous]])
+        row = [reference.name, target.name, *columns.pose_cells(registration.pose)]
+        row += [
+            registration.overlap,
+            registration.residual,
+            registration.ambiguity,
+            *metrics.values(),
+        ]
+        write_csv(stage / "pose.csv", [*header, "ambiguous"], [[*row, registration.ambiguous]])
 
-        frames = reference.points, found.matched, found.pose.apply(found.matched)
+        frames = (
+            reference.points,
+            registration.matched,
+            registration.pose.apply(registration.matched),
+        )
         numbers = np.hstack([frame[:, ::-1] for frame in frames]).tolist()
         parts = columns.part_column(reference)
         points = zip(*parts.values(), range(len(reference)), numbers, strict=True)
@@ -51,14 +58,14 @@ def export_pair(
 def export_fits(folder: Path, fits: Mapping[int, ModelFit], format: str) -> None:
     """Write the fitted shapes, and their poses, scores and corresponding points.
 
-    `fits` are by the index of their contour. No name is one that a training set uses, so the fits
-    can lie beside their model.
+    `fits` are keyed by the index of their contour. The files' names differ from those of a training
+    set, so the fits can be written into the folder of their model.
     """
-    shapes = {index: fit.shape for index, fit in fits.items()}  # they are named as their contours
-    like = next(iter(shapes.values()))  # each has the model's parts and points
+    shapes = {index: fit.shape for index, fit in fits.items()}
+    template = next(iter(shapes.values()))  # each has the model's parts and points
     observed = np.array([np.isfinite(fit.matched[:, 0]) for fit in fits.values()])
-    more = columns.implicit_attribute_columns(list(shapes.values()))
-    more |= columns.missing_parts_column(like, observed)
+    extra = columns.implicit_attribute_columns(list(shapes.values()))
+    extra |= columns.missing_parts_column(template, observed)
     with stage_files(folder, record="fits") as stage:
         columns.write_outlines(stage / "fitted", list(shapes.values()), format)
         rows = (
@@ -77,18 +84,18 @@ def export_fits(folder: Path, fits: Mapping[int, ModelFit], format: str) -> None
         header = [*columns.IDENTITY_COLUMNS, *columns.POSE_COLUMNS, *columns.FIT_COLUMNS]
         header += ["ambiguous", "converged", "flag"]
         columns.write_with_attributes(
-            stage / "fitted_poses.csv", header, rows, shapes.values(), more
+            stage / "fitted_poses.csv", header, rows, shapes.values(), extra
         )
         columns.write_scores(
             stage / "fitted_scores.csv",
             shapes,
             (float(centroid_size(to_complex(shape.points))) for shape in shapes.values()),
             np.array([fit.weights for fit in fits.values()]),
-            more,
+            extra,
         )
         columns.write_corresponding_points(
             stage / "fitted_points.csv",
-            like,
+            template,
             shapes,
             (fit.matched for fit in fits.values()),
             (fit.pose for fit in fits.values()),

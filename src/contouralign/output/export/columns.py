@@ -1,8 +1,8 @@
-"""The tables and contour files that the exports share. docs/shell.md describes their columns."""
+"""What the exports share: tables, contour files and pages. docs/shell.md lists the columns."""
 
 import math
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -21,6 +21,7 @@ from ...core.data.specimen import (
 )
 from ...core.errors import ContourError
 from ...core.files import atomic_write
+from ...core.runtime.parallel import Progress
 from ...io.attributes.derived import ShapesOrModel, available_attributes, shape_records
 from ...io.contour_writer import write_contours
 from ...io.registry import CONTOUR_FORMATS
@@ -33,6 +34,20 @@ POSE_COLUMNS = ("scale", "angle_degrees", "translation_x", "translation_y", "mir
 FIT_COLUMNS = ("overlap", "residual", "ambiguity")
 
 Columns = dict[str, Sequence[object]]  # the cells under each heading
+WriteStep = Callable[[], None]
+
+
+def run_steps(steps: Sequence[WriteStep], progress: Progress | None) -> None:
+    """Call each step, and report the progress after it."""
+    for done, step in enumerate(steps, start=1):
+        step()
+        if progress:
+            progress(done, len(steps))
+
+
+def write_page(path: Path, html: str) -> None:
+    with atomic_write(path) as file:
+        file.write(encode_text(html))
 
 
 def identity_cells(index: int, shape: Shape) -> list[object]:
@@ -40,29 +55,29 @@ def identity_cells(index: int, shape: Shape) -> list[object]:
     return [index, shape.name, " ".join(map(str, shape.slice)), first_part(shape).label]
 
 
-def has_parts(shape: Shape) -> bool:
-    """Whether its parts have names, which tables then give."""
+def _has_named_parts(shape: Shape) -> bool:
     return "" not in parts_of(shape)
 
 
 def part_column(shape: Shape) -> Columns:
-    """The part of each of its points, if it has parts."""
+    """The part that each point belongs to, if the shape has named parts."""
     names = [name for name, part in parts_of(shape).items() for _ in range(len(part))]
-    return {"part": names} if has_parts(shape) else {}
+    return {"part": names} if _has_named_parts(shape) else {}
 
 
 def missing_parts_column(mean: Shape, observed: Mask) -> Columns:
-    """For each row of (M, n) `observed`, the mean's parts that it has nothing of."""
+    """For each row of (M, n) `observed`, the mean's parts that it lacks entirely."""
     parts = part_slices(mean).items()
     cells = ("; ".join(name for name, rows in parts if not row[rows].any()) for row in observed)
-    return {"missing_parts": list(cells)} if has_parts(mean) else {}
+    return {"missing_parts": list(cells)} if _has_named_parts(mean) else {}
 
 
 def implicit_attribute_columns(subject: ShapesOrModel) -> Columns:
-    """What `compare` takes from the rows' places, such as the time, and no other column holds."""
-    held = {*IDENTITY_COLUMNS, *(name for row in shape_records(subject) for name in row.attributes)}
+    """The attributes that follow from a shape's place in its stack, such as the time."""
+    own_names = {name for row in shape_records(subject) for name in row.attributes}
+    present = {*IDENTITY_COLUMNS, *own_names}
     rows = available_attributes(subject)
-    names = dict.fromkeys(name for row in rows for name in row if name not in held)
+    names = dict.fromkeys(name for row in rows for name in row if name not in present)
     return {name: [row.get(name) for row in rows] for name in names}
 
 
@@ -85,19 +100,19 @@ def check_format(format: str) -> None:
 def write_outlines(stem: Path, shapes: Shape | Sequence[Shape], format: str) -> None:
     """Write to `stem` plus the format's suffix, or to a folder if a file holds only one contour.
 
-    In that folder each part has one of its own, which to ShapeWorks is a domain.
+    In that folder each part has a subfolder, which ShapeWorks reads as a domain.
     """
     entry = CONTOUR_FORMATS[format]
-    listed = [shapes] if isinstance(shapes, Shape) else shapes
-    if entry.holds_many or not all(map(has_parts, listed)):
-        suffix = entry.suffixes[0] * (entry.holds_many or isinstance(shapes, Shape))
+    all_shapes = [shapes] if isinstance(shapes, Shape) else shapes
+    if entry.holds_many or not all(map(_has_named_parts, all_shapes)):
+        is_one_file = entry.holds_many or isinstance(shapes, Shape)
+        suffix = entry.suffixes[0] if is_one_file else ""
         write_contours(stem.with_name(stem.name + suffix), shapes, format)
         return
     domains = defaultdict(list)
-    for part in flatten_shapes(listed):
-        specimen = str(
-            part.attributes[SPECIMEN_ATTRIBUTE]
-        )  # so its files have one name in every folder
+    for part in flatten_shapes(all_shapes):
+        # A specimen's file has the same name in every subfolder.
+        specimen = str(part.attributes[SPECIMEN_ATTRIBUTE])
         domains[str(part.attributes[PART_ATTRIBUTE])].append(replace(part, name=specimen))
     for name, parts in zip(distinct_file_names(domains), domains.values(), strict=True):
         (stem / name).mkdir(parents=True)
@@ -109,16 +124,16 @@ def write_scores(
     contours: Mapping[int, Shape],
     sizes: Iterable[float],
     scores: Floats,
-    more: Columns,
+    extra: Columns,
 ) -> None:
-    """A row for each contour, by its index: its centroid size, its (M, K) `scores` and `more`."""
+    """A row for each contour, by its index: its centroid size, its (M, K) `scores` and `extra`."""
     modes = [f"mode_{number + 1}" for number in range(scores.shape[1])]
     rows = (
         [*identity_cells(index, contour), size, *weights.tolist()]
         for (index, contour), size, weights in zip(contours.items(), sizes, scores, strict=True)
     )
     header = [*IDENTITY_COLUMNS, "centroid_size", *modes]
-    write_with_attributes(path, header, rows, contours.values(), more)
+    write_with_attributes(path, header, rows, contours.values(), extra)
 
 
 def write_with_attributes(
@@ -126,22 +141,22 @@ def write_with_attributes(
     header: Sequence[str],
     rows: Iterable[Sequence[object]],
     contours: Collection[Shape],
-    more: Columns,
+    extra: Columns,
 ) -> None:
-    """Write a row for each contour, and after its own cells its attributes and then `more`."""
+    """Write a row for each contour: its own cells, then its attributes, then `extra`."""
     names = list(dict.fromkeys(name for contour in contours for name in contour.attributes))
-    taken, headings = {*header, *names, *more}, []
+    taken, headings = {*header, *names, *extra}, []
     for heading in names:
-        if heading in header or heading in more:  # two columns of one name would hide each other
+        if heading in header or heading in extra:  # two columns of one name would hide each other
             while heading in taken:
                 heading = f"attribute_{heading}"
             taken.add(heading)
         headings.append(heading)
-    whole = (
+    full_rows = (
         [*row, *map(contour.attributes.get, names), *cells]
-        for row, contour, *cells in zip(rows, contours, *more.values(), strict=True)
+        for row, contour, *cells in zip(rows, contours, *extra.values(), strict=True)
     )
-    write_csv(path, [*header, *headings, *more], whole)
+    write_csv(path, [*header, *headings, *extra], full_rows)
 
 
 def write_corresponding_points(
@@ -155,20 +170,29 @@ def write_corresponding_points(
     calibrated = any(contour.pixel_size for contour in contours.values())
     parts = part_column(mean)
     header = ["contour", "name", *parts, "point", "x", "y", "aligned_x", "aligned_y"]
-    places = [
+    if calibrated:
+        header += ["pixel_x", "pixel_y"]
+    point_cells = [
         format_csv_row(cells) for cells in zip(*parts.values(), range(len(mean)), strict=True)
     ]
     with atomic_write(path) as file:
-        file.write(encode_text(format_csv_row(header + ["pixel_x", "pixel_y"] * calibrated) + "\n"))
+        file.write(encode_text(format_csv_row(header) + "\n"))
         for (index, contour), points, pose in zip(contours.items(), matched, poses, strict=True):
             frames = [points, pose.apply(points) if pose else points * np.nan]
             if calibrated:
-                frames.append(points / (contour.pixel_size or (np.nan if contour.units else 1)))
+                frames.append(_to_pixels(points, contour))
             # There are millions of numbers in a large group, so they skip `format_csv_row`.
             numbers = np.hstack([frame[:, ::-1] for frame in frames]).tolist()
             start = format_csv_row([index, contour.name])
             lines = (
-                f"{start},{place},{','.join(map(repr, row)).replace('nan', '')}\n"
-                for place, row in zip(places, numbers, strict=True)
+                f"{start},{point},{','.join(map(repr, row)).replace('nan', '')}\n"
+                for point, row in zip(point_cells, numbers, strict=True)
             )
             file.write(encode_text("".join(lines)))
+
+
+def _to_pixels(points: Floats, contour: Shape) -> Floats:
+    """The points in pixels; NaN if the contour has units but no known pixel size."""
+    if contour.pixel_size:
+        return points / contour.pixel_size
+    return np.full_like(points, np.nan) if contour.units else points

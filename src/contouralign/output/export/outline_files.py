@@ -1,9 +1,4 @@
-"""MERGED: write one docstring.
-
-Plain contours, to a file or to a folder of files.
-
-Masks as a folder of PNG files.
-"""
+"""Plain outlines as files: contours in any format, and masks as PNG images."""
 
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -15,9 +10,12 @@ from PIL import Image
 from ...core.data.specimen import Shape
 from ...core.errors import ContourError
 from ...core.files import check_writable, files_written_by, stage_files
+from ...core.notices import Remedy, make_error
 from ...io.contour_writer import write_contours
 from ...io.registry import CONTOUR_FORMATS, split_format_suffix
 from ...io.support.filenames import distinct_file_names
+
+_MASKS_RECORD = "masks"
 
 
 def check_destination(path: Path, format: str | None, inputs: Sequence[Path]) -> None:
@@ -27,7 +25,10 @@ def check_destination(path: Path, format: str | None, inputs: Sequence[Path]) ->
     check_writable(path if _is_folder(path) else path.parent)
     if not (_is_folder(path) or format or split_format_suffix(path)[0]):
         suffixes = dict.fromkeys(entry.suffixes[0] for entry in CONTOUR_FORMATS.values())
-        raise ContourError(f"{path} ends in none of {', '.join(suffixes)}, so give --format")
+        message = (
+            f"the format of {path} is unknown, because it ends in none of {', '.join(suffixes)}"
+        )
+        raise make_error("unknown-format", message, Remedy("format"))
 
 
 def export_contours(
@@ -45,23 +46,21 @@ def _is_folder(path: Path) -> bool:
     return path.is_dir() or not path.suffix
 
 
-_MASKS_RECORD = "masks"
-
-
 def export_masks(folder: Path, masks: Iterable[tuple[str, NDArray[Any]]]) -> int:
-    """Write a file for each title and mask, all or none, and count them.
+    """Write a file for each title and mask, or none if one fails. Return their number.
 
-    Masks are named as their images are. So only those of an earlier export are replaced, and never
-    the images or someone's own masks.
+    A mask has the name of its image. So only the files of an earlier export are replaced, and never
+    an image or a mask that the user made.
     """
     titles: list[str] = []
-    with stage_files(folder, _MASKS_RECORD, several=True) as scratch:
+    with stage_files(folder, _MASKS_RECORD, several=True) as stage:
         for title, mask in masks:
-            Image.fromarray(mask).save(scratch / str(len(titles)), "PNG")
+            Image.fromarray(mask).save(stage / str(len(titles)), "PNG")
             titles.append(title)
-        ours = files_written_by(folder, _MASKS_RECORD)
+        earlier = files_written_by(folder, _MASKS_RECORD)
         for number, stem in enumerate(distinct_file_names(titles)):
-            if (folder / (name := f"{stem}.png")).exists() and name not in ours:
+            name = f"{stem}.png"
+            if (folder / name).exists() and name not in earlier:
                 raise ContourError(f"{folder / name} would be replaced: choose an empty folder")
-            (scratch / str(number)).rename(scratch / name)
+            (stage / str(number)).rename(stage / name)
     return len(titles)

@@ -1,24 +1,21 @@
-"""MERGED: write one docstring.
-
-Everything about a registered group and its model, in one folder.
-
-A whole study in one folder: the training set of each result, and the study's own file.
-"""
+"""Training sets: all about a registered group and its model in one folder, also for a study."""
 
 import itertools
 import shutil
-import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from ...core.data.contour import Attribute
 from ...core.data.pose import Pose
 from ...core.data.specimen import Shape, parts_of, replace_parts, transform_shape_to_frame
-from ...core.errors import ContourError, ContourWarning
+from ...core.errors import ContourError
 from ...core.files import PathLike, atomic_write, is_edited, stage_files
+from ...core.notices import PYTHON, Notice, Vocabulary, warn
 from ...core.runtime.parallel import Progress
 from ...io.registry import CONTOUR_FORMATS
 from ...model.shape_model import ShapeModel, per_shape_fields
@@ -32,7 +29,9 @@ from ..report.pages import render_report
 from ..report.provenance import MENDED_SETTING
 from . import columns
 
+STUDY_FILE_NAME = f"study{STUDY_SUFFIX}"
 TRAINING_SET_RECORD = "training-set"
+_STUDY_RECORD = "study"
 
 
 def export_training_set(
@@ -48,7 +47,7 @@ def export_training_set(
 
     The files are mean.csv, registered.csv, corresponding_points.csv, poses.csv, scores.csv,
     model.npz and report.html. They replace those of an earlier export all at once, so a failure
-    leaves that export whole. Other files in the folder are left alone.
+    leaves that export intact. Other files in the folder are left alone.
 
     Parameters
     ----------
@@ -62,18 +61,74 @@ def export_training_set(
     format : str
         For the mean and the registered contours, as in `write_contours`. In "particles", where
         row order means correspondence, the contours are given by their model points. Specimens
-        then get a folder for each part, which to ShapeWorks is a domain.
+        then get a folder for each part, which ShapeWorks reads as a domain.
     settings : mapping, optional
         Names and values to list in the report, such as where the contours came from.
     progress : callable, optional
         Called as ``progress(done, total)``. Raise from it to cancel.
     """
     with stage_files(Path(folder), record=TRAINING_SET_RECORD) as stage:
-        steps = training_set_steps(stage, group, model, format, settings or {})
-        for done, step in enumerate(steps, start=1):
-            step()
-            if progress:
-                progress(done, len(steps))
+        columns.run_steps(training_set_steps(stage, group, model, format, settings or {}), progress)
+
+
+def export_study(
+    folder: Path,
+    study: Study,
+    format: str,
+    settings: Mapping[str, object],
+    vocabulary: Any,
+    progress: Progress,
+) -> None:
+    """Write a study's file, and the training set of each of its results."""
+    # The study has a record of its own, so that a later export of a training set leaves it alone.
+    with (
+        stage_files(folder, record=_STUDY_RECORD) as study_stage,
+        stage_files(folder, record=TRAINING_SET_RECORD) as stage,
+    ):
+        save = partial(save_study, study_stage / STUDY_FILE_NAME, study, seen_from=folder)
+        steps = _plan_results(stage, study, format, settings, vocabulary)
+        columns.run_steps([save, *steps], progress)
+        if is_edited(folder, _STUDY_RECORD, STUDY_FILE_NAME):
+            _back_up_study(folder / STUDY_FILE_NAME)
+
+
+def export_study_results(
+    folder: Path, study: Study, vocabulary: Vocabulary, progress: Progress
+) -> None:
+    """Write the training set of each of a study's results as CSV, without the study's file."""
+    with stage_files(folder, record=TRAINING_SET_RECORD) as stage:
+        steps = _plan_results(stage, study.learn_models(), "csv", {}, vocabulary)
+        columns.run_steps(steps, progress)
+
+
+def result_folder(result: StudyResult) -> Path:
+    """Where a result's files lie within the study's folder."""
+    return Path(result.folder if result.options.by_label else "")
+
+
+def result_settings(result: StudyResult) -> dict[str, str]:
+    """The settings for a result's report that its group does not record."""
+    mended = (
+        member.contour.name or f"contour {index}"
+        for index, member in enumerate(result.members)
+        if result.is_mended(index)
+    )
+    settings = {"Label": result.title, MENDED_SETTING: ", ".join(mended)}
+    return {name: text for name, text in settings.items() if text}
+
+
+def _plan_results(
+    folder: Path, study: Study, format: str, settings: Mapping[str, object], vocabulary: Vocabulary
+) -> list[columns.WriteStep]:
+    steps = []
+    for result in study.results:
+        subfolder = folder / result_folder(result)
+        subfolder.mkdir(exist_ok=True)
+        listed = {**settings, **result_settings(result)}
+        steps += training_set_steps(
+            subfolder, result.group, result.model, format, listed, vocabulary, study.view.explorer
+        )
+    return steps
 
 
 def training_set_steps(
@@ -82,47 +137,52 @@ def training_set_steps(
     model: ShapeModel | None,
     format: str,
     settings: Mapping[str, object],
-    reword: Callable[[str], str] = str,
+    vocabulary: Any = PYTHON,
     explorer: ExplorerState | None = None,
-) -> list[Callable[[], None]]:
-    """The calls that write the files into `folder`, once the arguments have been checked.
+) -> list[columns.WriteStep]:
+    """Check the arguments, and return the calls that write the files into `folder`.
 
     The report holds what the user chose in the `explorer`.
     """
+    if not isinstance(vocabulary, Vocabulary):  # until the callers pass one
+        vocabulary = getattr(getattr(vocabulary, "__self__", None), "vocabulary", PYTHON)
     columns.check_format(format)
     if model is None:
         model = ShapeModel.from_group(group)
-    elif model.observed.shape != group.matched.shape[:2] or model.names != tuple(
-        contour.name for contour in group.contours
-    ):
+    elif not _is_model_of(model, group):
         raise ContourError("the model was not learned from this group; leave it out to learn one")
     poses = [
         pose if np.isfinite(residual) else None
         for pose, residual in zip(group.poses, group.residuals, strict=True)
     ]
     contours = dict(enumerate(map(_with_attributes, group.contours, model.attributes)))
-    more = columns.implicit_attribute_columns(
+    extra = columns.implicit_attribute_columns(
         replace(model, **per_shape_fields(list(contours.values())))
     )
-    more |= columns.missing_parts_column(group.mean, np.isfinite(group.matched[..., 0]))
+    extra |= columns.missing_parts_column(group.mean, np.isfinite(group.matched[..., 0]))
     return [
         lambda: _write_outlines(folder, group, contours, model, format),
         lambda: columns.write_corresponding_points(
             folder / "corresponding_points.csv", group.mean, contours, group.matched, poses
         ),
-        lambda: _write_poses(folder / "poses.csv", group, contours, poses, more),
+        lambda: _write_poses(folder / "poses.csv", group, contours, poses, extra),
         lambda: columns.write_scores(
-            folder / "scores.csv", contours, model.centroid_sizes, model.scores, more
+            folder / "scores.csv", contours, model.centroid_sizes, model.scores, extra
         ),
         lambda: model.save(folder / "model.npz"),
-        lambda: _write_text(
-            folder / "report.html", render_report(group, model, settings, reword, explorer)
+        lambda: columns.write_page(
+            folder / "report.html", render_report(group, model, settings, vocabulary, explorer)
         ),
     ]
 
 
+def _is_model_of(model: ShapeModel, group: GroupRegistration) -> bool:
+    names = tuple(contour.name for contour in group.contours)
+    return model.observed.shape == group.matched.shape[:2] and model.names == names
+
+
 def _with_attributes(shape: Shape, attributes: Mapping[str, Attribute]) -> Shape:
-    """A table may have been joined to the model alone."""
+    """The shape with the model's attributes, since a table may have been joined only to those."""
     merged = {**shape.attributes, **attributes}
     return shape if merged == shape.attributes else replace(shape, attributes=merged)
 
@@ -161,7 +221,7 @@ def _write_poses(
     group: GroupRegistration,
     contours: Mapping[int, Shape],
     poses: list[Pose | None],
-    more: columns.Columns,
+    extra: columns.Columns,
 ) -> None:
     header = [
         *columns.IDENTITY_COLUMNS,
@@ -187,72 +247,18 @@ def _write_poses(
         ]
         for index, contour in contours.items()
     )
-    columns.write_with_attributes(path, header, rows, contours.values(), more)
+    columns.write_with_attributes(path, header, rows, contours.values(), extra)
 
 
-def _write_text(path: Path, text: str) -> None:
-    with atomic_write(path) as file:
-        file.write(text.encode(errors="backslashreplace"))  # a file name need not be Unicode
-
-
-STUDY_FILE_NAME = f"study{STUDY_SUFFIX}"
-
-
-def result_folder(result: StudyResult) -> Path:
-    """Where a result's files lie within the study's folder."""
-    return Path(result.folder if result.options.by_label else "")
-
-
-def result_settings(result: StudyResult) -> dict[str, str]:
-    """What its report says of a result that the group alone does not know."""
-    mended = (
-        member.contour.name or f"contour {index}"
-        for index, member in enumerate(result.members)
-        if result.is_mended(index)
-    )
-    settings = {"Label": result.title, MENDED_SETTING: ", ".join(mended)}
-    return {name: text for name, text in settings.items() if text}
-
-
-def export_study(
-    folder: Path,
-    study: Study,
-    format: str,
-    settings: Mapping[str, object],
-    reword: Callable[[str], str],
-    progress: Progress,
-) -> None:
-    """Write a study that has results. A failure leaves an earlier export whole."""
-    # The study has a record of its own, so that a later export of a training set leaves it alone.
-    with (
-        stage_files(folder, record="study") as beside,
-        stage_files(folder, record=TRAINING_SET_RECORD) as stage,
-    ):
-        steps: list[Callable[[], None]] = []
-        steps += [lambda: save_study(beside / STUDY_FILE_NAME, study, seen_from=folder)]
-        for result in study.results:
-            place = stage / result_folder(result)
-            place.mkdir(exist_ok=True)
-            shown = {**settings, **result_settings(result)}
-            steps += training_set_steps(
-                place, result.group, result.model, format, shown, reword, study.view.explorer
-            )
-        for done, step in enumerate(steps, start=1):
-            step()
-            progress(done, len(steps))
-        if is_edited(folder, "study", STUDY_FILE_NAME):
-            _keep_a_copy(folder / STUDY_FILE_NAME)
-
-
-def _keep_a_copy(path: Path) -> None:
-    """A study that was saved from napari may hold hours of ticks and marks."""
+def _back_up_study(path: Path) -> None:
+    """Copy a study that the user has edited in napari, since it may hold hours of work."""
     names = (path.with_stem(f"{path.stem}-edited-{number}") for number in itertools.count(1))
     copy = next(name for name in names if not name.exists())
     with path.open("rb") as source, atomic_write(copy) as destination:
         shutil.copyfileobj(source, destination)
     shutil.copymode(path, copy)
-    warnings.warn(
-        f"{path} had been edited, so it is kept as {copy}; give that as the input to go on from it",
-        ContourWarning,
-        stacklevel=2,
+    message = (
+        f"{path} had been edited, so it is kept as {copy}. To continue from your edits, give that "
+        "file as the input"
     )
+    warn(Notice("edited-study-kept", message, items=[str(copy)]), stacklevel=2)

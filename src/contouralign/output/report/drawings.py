@@ -1,8 +1,6 @@
-"""MERGED: write one docstring.
+"""Outlines as small SVG drawings, and cards that show one contour over the mean.
 
-Outlines as small SVG drawings: the geometry here, the markup in the template.
-
-Single contours over the mean, for the lists of those that need a look.
+The geometry is here, and the markup is in the templates.
 """
 
 from collections.abc import Mapping, Sequence
@@ -17,6 +15,7 @@ from ...core.data.contour import Contour, Point
 from ...core.data.specimen import Shape, parts_of, transform_shape
 from ...core.geometry.polyline import vertex_weights
 from ...core.geometry.stretches import cut_stretch, hidden_stretches
+from ...core.notices import Vocabulary, as_notice
 from ...registration.results import GroupRegistration
 from ...study.outline_positions import occluded_mask
 
@@ -56,7 +55,10 @@ def make_drawing(
     frame: Sequence[Shape] = (),
     landmarks: Mapping[str, Point] | None = None,
 ) -> Drawing:
-    """Fit the strokes into a box, with y down as on the image. `frame` must fit in it too."""
+    """Fit the strokes into a box, with y down as on the image.
+
+    The box also has room for the shapes in `frame`, so that several drawings can share a scale.
+    """
     strokes = [stroke for stroke in strokes if len(stroke.shape)]
     shapes = [*(stroke.shape for stroke in strokes), *frame]
     landmarks = landmarks or {}
@@ -65,24 +67,26 @@ def make_drawing(
     zoom = SIDE / (extent.max() or 1)
     height, width = np.ceil(extent * zoom).astype(int) + 2 * MARGIN
 
-    def path_of(shape: Shape) -> str:
-        parts = filter(len, parts_of(shape).values())
+    def format_path(shape: Shape) -> str:
+        parts = [part for part in parts_of(shape).values() if len(part)]
         return "".join(
             _format_svg_path((part.points - corner) * zoom + MARGIN, part.closed) for part in parts
         )
 
-    paths = [(stroke, path_of(stroke.shape)) for stroke in strokes]
+    paths = [(stroke, format_path(stroke.shape)) for stroke in strokes]
     places = {name: np.rint((point - corner) * zoom) + MARGIN for name, point in landmarks.items()}
     marks = [Mark(name, int(x), int(y)) for name, (y, x) in places.items()]
     return Drawing(width, height, paths, marks)
 
 
 def _format_svg_path(points: Floats, closed: bool) -> str:
+    """SVG path data, as whole-numbered steps from the first point."""
     kept = np.linspace(0, len(points) - 1, min(len(points), MAX_VERTICES)).astype(int)
     kept = kept[_simplify_polyline(to_complex(points[kept]))]
     grid = np.rint(points[kept, ::-1]).astype(int)
     steps = " ".join(map(str, np.diff(grid, axis=0).ravel())).replace(" -", "-")
-    return f"M{grid[0, 0]} {grid[0, 1]}l{steps or '0 0'}{'z' * closed}"
+    path = f"M{grid[0, 0]} {grid[0, 1]}l{steps or '0 0'}"
+    return f"{path}z" if closed else path
 
 
 def _simplify_polyline(line: Complexes) -> Mask:
@@ -94,6 +98,7 @@ def _simplify_polyline(line: Complexes) -> Mask:
     kept[[0, -1]] = True
     while not kept.all():
         ends, piece = np.flatnonzero(kept), np.cumsum(kept[:-1]) - 1
+        # The distance from each vertex to the chord of its piece.
         offsets, chords = line[:-1] - line[ends[piece]], np.diff(line[ends])[piece]
         along = (offsets * chords.conj()).real / np.maximum(np.abs(chords) ** 2, 1e-12)
         errors = np.abs(offsets - along.clip(0, 1) * chords)
@@ -107,6 +112,8 @@ def _simplify_polyline(line: Complexes) -> Mask:
 
 @dataclass(frozen=True)
 class Card:
+    """One contour over the mean, with its figures."""
+
     name: str
     drawing: Drawing
     residual: float | None  # None for a contour that could not be registered
@@ -119,26 +126,31 @@ def display_name(group: GroupRegistration, index: int) -> str:
     return group.contours[index].name or f"contour {index}"
 
 
-def _align_contour(group: GroupRegistration, index: int) -> Shape:
-    """A contour on the mean, under the name that the page gives it."""
+def align_to_group(group: GroupRegistration, index: int) -> Shape:
+    """A contour moved onto the mean, under the name that the page gives it."""
     moved = transform_shape(group.contours[index], group.poses[index].apply)
     return replace(moved, name=display_name(group, index))
 
 
-def has_hidden(shape: Shape) -> bool:
+def has_hidden_stretches(shape: Shape) -> bool:
     return any(part.hidden for part in parts_of(shape).values())
 
 
 def occluded_fractions(group: GroupRegistration) -> Floats:
-    """(M,) the share of the mean's length along which each contour seems occluded."""
+    """(M,) the fraction of the mean's length along which each contour seems occluded."""
     return np.asarray(group.occluded @ vertex_weights(parts_of(group.mean).values()))
 
 
-def make_card(group: GroupRegistration, index: int) -> Card:
+def format_flag(group: GroupRegistration, index: int, vocabulary: Vocabulary) -> str:
+    """Why a contour was left out; empty if it was not."""
+    return as_notice(group.flags[index]).render(vocabulary)
+
+
+def make_card(group: GroupRegistration, index: int, vocabulary: Vocabulary) -> Card:
     registered = bool(np.isfinite(group.residuals[index]))
     strokes = [Stroke(replace(group.mean, name=""), "ghost")]
     if registered:
-        shape = _align_contour(group, index)
+        shape = align_to_group(group, index)
         occluded = marked_stretches(group.mean, occluded_mask(group, index))
         strokes += [Stroke(run, "occluded") for run in occluded]
         strokes += [Stroke(run, "hidden") for run in _cut_hidden_stretches(shape)]
@@ -147,7 +159,7 @@ def make_card(group: GroupRegistration, index: int) -> Card:
         "ambiguous": group.ambiguous[index],
         "mirrored": group.poses[index].mirrored,
         "occluded": occluded_mask(group, index).any(),
-        "hidden": has_hidden(group.contours[index]),
+        "hidden": has_hidden_stretches(group.contours[index]),
     }
     return Card(
         name=display_name(group, index),
@@ -155,7 +167,7 @@ def make_card(group: GroupRegistration, index: int) -> Card:
         residual=group.residuals[index] if registered else None,
         overlap=group.overlaps[index],
         tags=[tag for tag, applies in tags.items() if applies and registered],
-        flag=group.flags[index],
+        flag=format_flag(group, index, vocabulary),
     )
 
 

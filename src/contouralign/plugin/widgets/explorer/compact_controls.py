@@ -10,7 +10,7 @@ from qtpy.QtWidgets import QHBoxLayout, QLabel, QMenu, QPushButton, QSizePolicy,
 from ....analysis.pictures import shorten_text
 from ...qt.controls import format_tooltip, make_control
 
-NARROW_WIDTH = 80  # the width of a list that can just show one
+NARROW_WIDTH = 80  # of a list that can just show one short word
 
 
 def make_narrow_combo_box(label: str, tip: str, **options: Any) -> Any:
@@ -21,25 +21,24 @@ def make_narrow_combo_box(label: str, tip: str, **options: Any) -> Any:
 
 
 def set_choices(box: Any, entries: Sequence[tuple[str, Any]], value: Any) -> None:
-    """Quietly give a ComboBox its entries, and choose `value`, or else the first."""
+    """Give a ComboBox its entries without a signal, and choose `value`, or else the first."""
     distinct: dict[str, Any] = {}
-    for text, one in entries:
-        while text in distinct:  # magicgui knows an entry by its text
+    for text, entry in entries:
+        while text in distinct:  # magicgui identifies an entry by its text
             text += " "
-        distinct[text] = one
+        distinct[text] = entry
     with box.changed.blocked():
         box.choices = list(distinct.items())
-        values = [one for _, one in entries]
+        values = list(distinct.values())
         if values:
             box.value = value if value in values else values[0]
     popup = box.native.view()
     popup.setMinimumWidth(min(popup.sizeHintForColumn(0) + 30, 5 * NARROW_WIDTH))
 
 
-def set_quietly(one: Any, value: Any) -> None:
-    """Set a control, within any range that it has, without its signal."""
-    with one.changed.blocked():
-        one.value = min(max(value, one.min), one.max) if hasattr(one, "min") else value
+def native_widget(control: Widget | QWidget) -> QWidget:
+    native: QWidget = control.native if isinstance(control, Widget) else control
+    return native
 
 
 def make_line(*parts: str | Widget | QWidget, growing: Sequence[Widget | QWidget] = ()) -> QWidget:
@@ -49,8 +48,9 @@ def make_line(*parts: str | Widget | QWidget, growing: Sequence[Widget | QWidget
     layout.setContentsMargins(0, 0, 0, 0)
     layout.setSpacing(5)
     for part in parts:
-        made: Any = QLabel(part) if isinstance(part, str) else getattr(part, "native", part)
-        layout.addWidget(made, sum(part is one for one in growing))
+        widget = QLabel(part) if isinstance(part, str) else native_widget(part)
+        stretch = 1 if any(part is other for other in growing) else 0
+        layout.addWidget(widget, stretch)
     return holder
 
 
@@ -59,9 +59,9 @@ class MultiChoiceButton(QPushButton):
 
     changed = Signal()
 
-    def __init__(self, nothing: str, tip: str) -> None:
-        super().__init__(nothing)
-        self._nothing, self._menu = nothing, QMenu(self)
+    def __init__(self, empty_text: str, tip: str) -> None:
+        super().__init__(empty_text)
+        self._empty_text, self._menu = empty_text, QMenu(self)
         self.setMenu(self._menu)
         self.setToolTip(format_tooltip(tip))
         self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
@@ -71,7 +71,7 @@ class MultiChoiceButton(QPushButton):
     def value(self) -> tuple[str, ...]:
         return tuple(action.data() for action in self._menu.actions() if action.isChecked())
 
-    def offer(self, names: Sequence[str], ticked: Sequence[str]) -> None:
+    def set_names(self, names: Sequence[str], ticked: Sequence[str]) -> None:
         self._menu.clear()
         for name in names:
             action: Any = self._menu.addAction(_escape_ampersands(name))
@@ -85,7 +85,9 @@ class MultiChoiceButton(QPushButton):
         self.changed.emit()
 
     def _show_value(self) -> None:
-        self.setText(_escape_ampersands(shorten_text(", ".join(self.value), 30)) or self._nothing)
+        self.setText(
+            _escape_ampersands(shorten_text(", ".join(self.value), 30)) or self._empty_text
+        )
 
 
 def _escape_ampersands(text: str) -> str:

@@ -22,9 +22,9 @@ from ...qt.controls import format_tooltip, lay_out_column
 from ..panel import Panel
 from .compact_controls import make_narrow_combo_box, set_choices
 
-_CLICK_RADIUS = 10  # of a click, in pixels
+_CLICK_RADIUS = 10  # in pixels
 _FONT_SIZE = 8
-_RESIZED_MS = 150  # after the last step of a drag
+_REDRAW_DELAY_MS = 150  # from the last step of a resize until the picture is drawn again
 _PICTURE_FILES = "Pictures (*.svg *.png)"
 
 
@@ -43,23 +43,25 @@ class PictureView(QWidget):
 
     picked = Signal(int)
 
-    def __init__(self, viewer: ViewerModel, least_height: int) -> None:
+    def __init__(self, viewer: ViewerModel, min_height: int) -> None:
         super().__init__()
         self._viewer = viewer
         self.picture: Picture | None = None
         self.dots: list[PlottedDots] = []
         self.ring: Line2D | None = None
-        self._ringed: Floats | None = None
-        self._under_ring: Any = None
-        self.figure = Figure(figsize=(3.4, least_height / 100), dpi=100)
+        self._ring_position: Floats | None = None
+        self._background: Any = None
+        self.figure = Figure(figsize=(3.4, min_height / 100), dpi=100)
         self.canvas: Any = _Canvas(self.figure)  # type: ignore[no-untyped-call]
-        self.canvas.setMinimumHeight(least_height)
+        self.canvas.setMinimumHeight(min_height)
         lay_out_column(self, [self.canvas]).setContentsMargins(0, 0, 0, 0)
         # Legends and small shapes are laid out for one size.
-        self._resized = QTimer(self)
-        self._resized.setSingleShot(True)
-        self._resized.timeout.connect(self._draw)
-        self.canvas.mpl_connect("resize_event", lambda _: self._resized.start(_RESIZED_MS))
+        self._redraw_timer = QTimer(self)
+        self._redraw_timer.setSingleShot(True)
+        self._redraw_timer.timeout.connect(self._draw)
+        self.canvas.mpl_connect(
+            "resize_event", lambda _: self._redraw_timer.start(_REDRAW_DELAY_MS)
+        )
         self.canvas.mpl_connect("draw_event", self._on_drawn)
         self.canvas.mpl_connect("button_press_event", self._on_click)
         viewer.events.theme.connect(self._draw)
@@ -69,43 +71,45 @@ class PictureView(QWidget):
         self.picture = picture
         self._draw()
 
-    def show_ring(self, place: Floats | None) -> None:
-        """Mark a place among the dots, which are not drawn again for it."""
-        self._ringed = place
-        if self._under_ring is not None:
-            self.canvas.restore_region(self._under_ring)
+    def show_ring(self, position: Floats | None) -> None:
+        """Mark a position among the dots, without drawing the dots again."""
+        self._ring_position = position
+        if self._background is not None:
+            self.canvas.restore_region(self._background)
             self._draw_ring()
             self.canvas.update()
 
     def _draw(self) -> None:
         theme, picture = picture_theme(self._viewer), self.picture
-        self.dots, self.ring, self._under_ring = [], None, None
+        self.dots, self.ring, self._background = [], None, None
         if picture is None:
             self.figure.clear()
-            self.figure.set_facecolor(theme.ground)
+            self.figure.set_facecolor(theme.background)
         else:
             self.dots = picture.draw(self.figure, theme)
         if self.dots:
             self.ring = Line2D([], [], marker="o", ms=11, mfc="none", mew=2, mec=MEAN_COLOUR)
             self.ring.set(animated=True, in_layout=False)
             self.dots[0].axes.add_artist(self.ring)
-        clicking = " Click a dot to go to its contour." * bool(self.dots)
-        self.setToolTip(format_tooltip(picture.caption + clicking) if picture else "")
+        tip = picture.caption if picture else ""
+        if self.dots:
+            tip += " Click a dot to go to its contour."
+        self.setToolTip(format_tooltip(tip) if tip else "")
         self.canvas.draw_idle()
 
     def _on_drawn(self, event: Any) -> None:
-        self._under_ring = self.canvas.copy_from_bbox(self.figure.bbox)
+        self._background = self.canvas.copy_from_bbox(self.figure.bbox)
         self._draw_ring()
 
     def _draw_ring(self) -> None:
-        if self.ring is not None and self._ringed is not None:
-            self.ring.set_data(*self._ringed[:, None])
+        if self.ring is not None and self._ring_position is not None:
+            self.ring.set_data(*self._ring_position[:, None])
             self.figure.draw_artist(self.ring)
 
     def _on_click(self, event: Any) -> None:
-        for axes, rows, places in self.dots:
+        for axes, rows, positions in self.dots:
             if event.inaxes is axes and len(rows):
-                distances = np.hypot(*(axes.transData.transform(places) - (event.x, event.y)).T)
+                distances = np.hypot(*(axes.transData.transform(positions) - (event.x, event.y)).T)
                 if distances.min() <= _CLICK_RADIUS * self.canvas.device_pixel_ratio:
                     self.picked.emit(int(rows[distances.argmin()]))
 
@@ -113,8 +117,8 @@ class PictureView(QWidget):
 class Gallery(PictureView):
     """One of several pictures, with a list to choose from and a button to save it."""
 
-    def __init__(self, panel: Panel, least_height: int, is_current: Callable[[], object]) -> None:
-        super().__init__(panel.viewer, least_height)
+    def __init__(self, panel: Panel, min_height: int, is_current: Callable[[], object]) -> None:
+        super().__init__(panel.viewer, min_height)
         self._panel, self._is_current = panel, is_current
         self.choice = make_narrow_combo_box("Picture", "Which picture to show.")
         self.save_button: Widget = panel.button(
@@ -133,7 +137,8 @@ class Gallery(PictureView):
         panel, picture = self._panel, self.picture
         if picture is None or not self._is_current():
             raise ContourError("the study has changed since that picture was drawn")
-        if not (chosen := panel.ask_new_file("Save", f"{picture.name}.svg", _PICTURE_FILES)):
+        chosen = panel.ask_new_file("Save", f"{picture.name}.svg", _PICTURE_FILES)
+        if not chosen:
             return
         path = Path(chosen)
         panel.job.start(

@@ -1,86 +1,117 @@
-"""The controls with which the user asks for a comparison."""
+"""The controls with which the user asks an analysis's question, made from its declared options."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from magicgui.widgets import SpinBox
+from magicgui.widgets import CheckBox
+from qtpy.QtWidgets import QWidget
 
-from ....study.view_state import ComparisonQuestion
-from ...qt.controls import Form, make_control
+from ....analysis.registry import Analysis, QuestionOption
+from ...qt.controls import Form, set_quietly
+from ...qt.option_controls import OptionControls
 from .compact_controls import (
     NARROW_WIDTH,
     MultiChoiceButton,
     make_line,
     make_narrow_combo_box,
+    native_widget,
     set_choices,
-    set_quietly,
 )
-
-_KINDS = [("Auto", "auto"), ("Groups", "groups"), ("Number", "number")]
 
 
 class QuestionForm(Form):
-    """Holds a `ComparisonQuestion`, from among the names that a model offers.
+    """A control for each option of a question. Those that name variables list a model's.
 
-    `permutations` is for its owner to place, among the advanced controls.
+    Attributes
+    ----------
+    controls : dict
+        By the name of the option.
+    advanced : Form, optional
+        The advanced controls, if there are any, for the form's owner to place.
+    is_touched : bool
+        Whether the user has changed any control.
     """
 
-    def __init__(self, on_change: Callable[[], object]) -> None:
+    def __init__(self, analysis: Analysis, on_change: Callable[[], object]) -> None:
         super().__init__()
-        self._on_change = on_change
+        self._analysis, self._on_change = analysis, on_change
         self.is_touched = False
-        self.by = make_narrow_combo_box("By", "The attribute, size or time that shape may go with.")
-        self.kind = make_narrow_combo_box(
-            "Kind",
-            "Whether its values name groups, or are amounts such as age.",
-            choices=_KINDS,
+        options = analysis.options
+        self._plain = OptionControls(
+            {name: option for name, option in options.items() if not option.names_variable}
         )
-        self.covariates = MultiChoiceButton(
-            "Nothing", "Covariates, such as size, whose own effect on shape is taken out first."
-        )
-        self.individual = make_narrow_combo_box(
-            "Individual",
-            "Contours with the same value are repeated measures of one animal, dish or cell.",
-        )
-        self.permutations: Any = make_control(
-            SpinBox,
-            "Permutations",
-            "With 999, no p-value can be smaller than 0.001.",
-            value=ComparisonQuestion("").permutations,
-            min=99,
-            max=999_999,
-            step=1000,
-        )
-        self.kind.native.setFixedWidth(NARROW_WIDTH)
-        first = make_line(self.by, "Kind", self.kind, growing=[self.by])
-        first.setToolTip(self.by.tooltip)
-        self.add("By", first)
-        self.add("Hold fixed", self.covariates)
-        self.add("Individual", self.individual.native)
-        for one in (self.by, self.kind, self.covariates, self.individual, self.permutations):
-            one.changed.connect(self._on_choice)
+        self.controls = {name: self._make_control(option) for name, option in options.items()}
+        for control in self.controls.values():
+            control.changed.connect(self._on_edit)
 
-    @property
-    def question(self) -> ComparisonQuestion:
-        return ComparisonQuestion(
-            self.by.value or "",
-            kind=self.kind.value,
-            covariates=self.covariates.value,
-            individual=self.individual.value or "",
-            permutations=self.permutations.value,
-        )
+        rows: list[list[QuestionOption]] = []
+        advanced = []
+        for option in options.values():
+            if option.place == "advanced":
+                advanced.append(option)
+            elif option.place == "beside":
+                rows[-1].append(option)
+            else:
+                rows.append([option])
+        for first, *others in rows:
+            self._add_row(self, first, others)
+        self.advanced = Form() if advanced else None
+        if self.advanced is not None:
+            for option in advanced:
+                self._add_row(self.advanced, option, [])
 
-    def offer(self, names: Sequence[str], question: ComparisonQuestion) -> None:
-        """List the names, and set the controls to a question as far as they allow."""
+    def read_question(self) -> Any:
+        """The question in the controls. Raises `ContourError` if a typed value is invalid."""
+        values = self._plain.read_values()
+        for name, control in self.controls.items():
+            if name not in values:
+                values[name] = "" if control.value is None else control.value
+        return self._analysis.question(**values)
+
+    def show_question(self, question: Any, names: Sequence[str]) -> None:
+        """Set all the controls, as far as the model's variables with these names allow."""
+        self._plain.show_values(question)
+        self.list_variables(names, vars(question))
+
+    def list_variables(self, names: Sequence[str], chosen: Mapping[str, Any]) -> None:
+        """List a model's variables, and select those `chosen`, or else keep the selection."""
         entries = [(name, name) for name in names]
-        set_choices(self.by, entries, question.by)
-        set_choices(self.individual, [("None", ""), *entries], question.individual)
-        self.covariates.offer(
-            list(dict.fromkeys([*question.covariates, *names])), question.covariates
-        )
-        set_quietly(self.kind, question.kind)
-        set_quietly(self.permutations, question.permutations)
+        for name, option in self._analysis.options.items():
+            if not option.names_variable:
+                continue
+            control = self.controls[name]
+            value = chosen.get(name, control.value)
+            if option.repeatable:
+                control.set_names(list(dict.fromkeys([*value, *names])), value)
+            elif option.is_required:
+                set_choices(control, entries, value)
+            else:
+                set_choices(control, [("None", ""), *entries], value)
 
-    def _on_choice(self) -> None:
+    def _make_control(self, option: QuestionOption) -> Any:
+        if option.names_variable and option.repeatable:
+            return MultiChoiceButton("Nothing", option.help)
+        if option.names_variable:
+            return make_narrow_combo_box(option.label, option.help)
+        control = self._plain[option.name]
+        if option.spin_range:
+            control.min, control.max = option.spin_range.start, option.spin_range.stop - 1
+            control.step = option.spin_range.step
+            set_quietly(control, option.default)
+        return control
+
+    def _add_row(self, form: Form, first: QuestionOption, others: list[QuestionOption]) -> None:
+        control = self.controls[first.name]
+        field: QWidget = native_widget(control)
+        if others:
+            beside = []
+            for option in others:
+                native_widget(self.controls[option.name]).setFixedWidth(NARROW_WIDTH)
+                beside += [option.label, self.controls[option.name]]
+            field = make_line(control, *beside, growing=[control])
+            field.setToolTip(native_widget(control).toolTip())
+        form.add("" if isinstance(control, CheckBox) else first.label, field)
+
+    def _on_edit(self) -> None:
         self.is_touched = True
         self._on_change()

@@ -2,19 +2,21 @@ import threading
 
 import numpy as np
 import pytest
+import toy_analysis
 from matplotlib.colors import to_hex
 from napari.utils.theme import get_theme
 from plugin.driving import add_outlines, blobs, gap, names, world
 
 import contouralign as ca
+from contouralign.analysis.comparison import procedure
+from contouralign.analysis.comparison.definition import ComparisonQuestion
+from contouralign.analysis.registry import ANALYSES
 from contouralign.core.data.specimen import flatten_shapes
 from contouralign.plugin.layers.builders import make_file_layer
-from contouralign.plugin.widgets.explorer import analysis_view
 from contouralign.plugin.widgets.explorer.model_widget import ModelWidget
 from contouralign.plugin.widgets.group.group_widget import GroupWidget
 from contouralign.samples import cell_specimens
 from contouralign.study.study_file import load_study
-from contouralign.study.view_state import ComparisonQuestion
 
 COMPARED = {"where they differ", "means", "between the means"}
 
@@ -44,9 +46,9 @@ def widget(group, make, press):
 def view(widget, press):
     """The Compare view, with the treatments compared at their true size."""
     widget.tabs.setCurrentIndex(1)
-    view = widget.compare
-    assert view.form.by.value == "treatment"
-    view.form.permutations.value, view.magnify.value = 99, 1
+    view = widget.views["compare"]
+    assert view.form.controls["by"].value == "treatment"
+    view.form.controls["permutations"].value, view.magnify.value = 99, 1
     assert press(view, view.run_button) == ""
     return view
 
@@ -96,9 +98,9 @@ def test_the_answer_is_that_of_compare_in_the_dock_and_on_the_canvas(viewer, wid
 
 
 def test_an_old_answer_is_never_on_show(viewer, layer, group, widget, view, press, settle):
-    view.form.by.value = "batch"
+    view.form.controls["by"].value = "batch"
     assert not is_answered(view)
-    view.form.by.value = "treatment"
+    view.form.controls["by"].value = "treatment"
     assert is_answered(view)
 
     layer.features.loc[layer.features["treatment"] == "treated", "treatment"] = "dosed"
@@ -125,16 +127,19 @@ def test_an_old_answer_is_never_on_show(viewer, layer, group, widget, view, pres
 def test_an_impossible_question_gets_a_sentence_and_cancel_stops_a_run(
     widget, view, press, monkeypatch
 ):
-    view.form.kind.value = "number"
+    view.form.controls["kind"].value = "number"
     assert "is not a number" in press(view, view.run_button)
     assert not is_answered(view)
     assert view.job.message.isVisibleTo(view)
 
-    view.form.kind.value = "groups"
-    released, answer = threading.Event(), analysis_view.answer_question
-    monkeypatch.setattr(
-        analysis_view, "answer", lambda *given: released.wait(60) and answer(*given)
-    )
+    view.form.controls["kind"].value = "groups"
+    released, compare = threading.Event(), procedure.compare
+
+    def compare_when_released(*arguments, **options):
+        released.wait(60)
+        return compare(*arguments, **options)
+
+    monkeypatch.setattr(procedure, "compare", compare_when_released)
     view.run_button.native.click()
     view.job.cancel_button.click()
     released.set()
@@ -145,10 +150,13 @@ def test_an_impossible_question_gets_a_sentence_and_cancel_stops_a_run(
     assert is_answered(view)
 
 
+@pytest.mark.slow
 def test_the_question_is_saved_exported_and_reopened(
     plugins, viewer, group, widget, view, make, press, settle, choose, tmp_path
 ):
-    (size,) = [one for one in view.form.covariates.menu().actions() if one.text() == "size"]
+    (size,) = [
+        one for one in view.form.controls["covariates"].menu().actions() if one.text() == "size"
+    ]
     size.trigger()
     press(view, view.run_button)
     view.gallery.choice.value, verdict = "differences", said(view.verdict)
@@ -172,9 +180,12 @@ def test_the_question_is_saved_exported_and_reopened(
     viewer.open(path, plugin="contouralign")
     again = make(ModelWidget)
     again.workspace.refresh()
-    settle(again.compare)
-    assert (again.compare.form.question, said(again.compare.verdict)) == (asked, verdict)
-    assert again.compare.gallery.picture.name == "differences"
+    settle(again.views["compare"])
+    assert (again.views["compare"].form.read_question(), said(again.views["compare"].verdict)) == (
+        asked,
+        verdict,
+    )
+    assert again.views["compare"].gallery.picture.name == "differences"
 
 
 def test_specimens_are_coloured_moved_and_fitted_whole(viewer, layer, widget, press):
@@ -204,5 +215,41 @@ def test_without_attributes_the_first_question_is_size_and_not_the_slice(viewer,
     widget = make(ModelWidget)
     press(widget, widget.build_button)
     widget.tabs.setCurrentIndex(1)
-    assert "slice" in widget.compare.form.by.choices
-    assert widget.compare.form.by.value == "size"
+    assert "slice" in widget.views["compare"].form.controls["by"].choices
+    assert widget.views["compare"].form.controls["by"].value == "size"
+
+
+def test_a_registered_analysis_gets_a_view_that_stays_current(
+    viewer, layer, group, make, press, settle, choose, tmp_path, monkeypatch
+):
+    monkeypatch.setitem(ANALYSES, "rank", toy_analysis.ENTRY)
+    widget = make(ModelWidget)
+    press(widget, widget.build_button)
+    assert [widget.tabs.tabText(index) for index in range(3)] == ["Modes", "Compare", "Rank"]
+    widget.tabs.setCurrentIndex(2)
+    view = widget.views["rank"]
+    assert view.job.message.text() == "Press Rank."
+    view.form.controls["count"].value = 20
+    assert press(view, view.run_button) == ""
+    largest = widget.model.names[widget.model.centroid_sizes.argmax()]
+    assert said(view.verdict) == f"The first is {largest}."
+    assert view.notes.text().endswith("Set 'Count' to 12.")
+    assert "Centroid size" in view.tables.toPlainText()
+    assert view.gallery.picture.name == "ranks"
+    assert not view.blend.native.isVisibleTo(view)
+    assert "model shape" in names(viewer)
+    assert widget.state.get_question("rank") == toy_analysis.RankQuestion(20)
+    assert widget.views["compare"].answer is None
+
+    choose(tmp_path / "ranked")
+    press(widget, view.export_button)
+    assert (tmp_path / "ranked" / "ranking.html").is_file()
+
+    group.bring_forward()
+    layer.selected_data = {0, 1}
+    layer.remove_selected()
+    widget.workspace.refresh()
+    assert (view.answer, view.run_button.enabled) == (None, False)
+    press(group, group.run_button)
+    settle(view)
+    assert view.sentences.text() == "Listed 11 of 11 contours."

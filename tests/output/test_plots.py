@@ -14,9 +14,10 @@ from PIL import Image
 
 import contouralign as ca
 from contouralign.analysis.colouring import assign_group_styles
+from contouralign.analysis.comparison.presentation import present_comparison
 from contouralign.analysis.outline_paths import marked_stretches, outline_path
 from contouralign.analysis.pictures import DARK_THEME, LIGHT_THEME, save_picture, save_pictures
-from contouralign.output.plots import list_pictures
+from contouralign.output.plots import list_answer_pictures, list_model_pictures
 
 ODD = ["_$\\nocommand$", "<b>&amp;对\x07"]
 TWO_PARTS = ca.Specimen(
@@ -71,7 +72,12 @@ def test_the_means_are_magnified_by_the_factor_that_is_stated(result):
 
 def test_a_number_has_its_two_ends_and_no_confusion(model):
     result = ca.compare(model, "age", permutations=99, rng=0)
-    assert list(list_pictures(result))[:4] == ["means", "differences", "regression", "scores"]
+    assert list(list_answer_pictures(present_comparison(result)))[:4] == [
+        "means",
+        "differences",
+        "regression",
+        "scores",
+    ]
     ends = [float(text.get_text()) for text in ca.plot(result).legends[0].get_texts()]
     ages = [row["age"] for row in model.attributes[1:]]
     np.testing.assert_allclose(ends, [min(ages), max(ages)], rtol=1e-5)
@@ -110,6 +116,7 @@ def test_of_many_groups_the_largest_get_a_look_of_their_own(theme):
     styles = list(assign_group_styles({f"g{size}": size for size in range(30)}, theme).values())
     assert {style.label for style in styles[:19]} == {"19 others"}
     own = styles[19:]
+    assert len(set(assign_group_styles(dict.fromkeys(range(12), 1), theme).values())) == 12
     assert len({one.marker for one in own}) == len({(one.colour, one.dashes) for one in own}) == 11
 
 
@@ -120,7 +127,7 @@ def test_a_number_gets_lighter_and_a_missing_value_is_counted(model):
     by_age = np.argsort([row["age"] for row in model.attributes[1:]])
     lightness = numbered.get_facecolor()[by_age, :3] @ (0.2126, 0.7152, 0.0722)
     assert (np.diff(lightness) >= 0).all()
-    assert lightness[0] > max(to_rgb(DARK_THEME.ground))
+    assert lightness[0] > max(to_rgb(DARK_THEME.background))
     assert {"no value (1)", "age"} <= set(words(figure))
 
 
@@ -135,7 +142,7 @@ def test_time_has_a_line_for_each_object_in_the_order_of_time(model):
     untracked = with_attributes(model, time=[3, 1, 2, 0] * 10)
     np.testing.assert_allclose(lines(untracked)[..., 1], [by_time.mean(axis=0)])
     worded = with_attributes(model, time=["before", "after"] * 20)
-    assert "time" not in list_pictures(worded, colour_by="time")
+    assert "time" not in list_model_pictures(worded, colour_by="time")
 
 
 def test_the_small_shapes_are_the_models_own_undistorted(model):
@@ -159,12 +166,12 @@ def test_no_line_joins_two_parts():
 
 
 def test_files_hold_the_users_words_as_they_are_and_repeat_exactly(result, tmp_path):
-    found = list_pictures(result)
+    found = list_answer_pictures(present_comparison(result))
     save_pictures(tmp_path, found.values(), ["svg"])
     for name in found.keys() - {"differences"}:
         texts = ElementTree.parse(tmp_path / f"{name}.svg").getroot().itertext()
         assert {ODD[0], "<b>&amp;对"} <= {text.strip() for text in texts}
-    assert found["means"].encoded("svg") == (tmp_path / "means.svg").read_bytes()
+    assert found["means"].encode("svg") == (tmp_path / "means.svg").read_bytes()
     save_picture(tmp_path / "means.PNG", found["means"])
     assert Image.open(tmp_path / "means.PNG").size == (1680, 1260)
     with pytest.raises(ca.ContourError, match=r"must end in \.svg or \.png"):
@@ -182,9 +189,9 @@ def test_many_contours_make_a_small_file_in_which_no_group_covers_the_other(mode
         names=("",) * count,
         attributes=tuple({"kind": "ab"[2 * index // count]} for index in range(count)),
     )
-    picture = list_pictures(many, colour_by="kind")["scores"]
-    assert len(picture.encoded("svg", dpi=100)) < 300_000
-    pixels = np.array(Image.open(io.BytesIO(picture.encoded("png", dpi=100))))[150:220, 260:340]
+    picture = list_model_pictures(many, colour_by="kind")["scores"]
+    assert len(picture.encode("svg", dpi=100)) < 300_000
+    pixels = np.array(Image.open(io.BytesIO(picture.encode("png", dpi=100))))[150:220, 260:340]
     distances = [
         np.abs(pixels[..., :3] / 255 - to_rgb(one)).sum(2) for one in LIGHT_THEME.colours[:2]
     ]
@@ -196,7 +203,7 @@ def test_many_contours_make_a_small_file_in_which_no_group_covers_the_other(mode
 def test_a_model_with_hardly_any_modes_has_all_its_pictures(widths):
     boxes = [[(0, 0), (0, width), (2, width), (2, 0)] for width in widths]
     model = with_attributes(ca.ShapeModel.from_points(boxes, closed=True), time=range(len(widths)))
-    found = list_pictures(model, colour_by="size")
+    found = list_model_pictures(model, colour_by="size")
     assert list(found) == ["scores", "morphospace", "time", "size", "variance"]
     for picture in found.values():
         picture.draw(figure := Figure((3.4, 2)), DARK_THEME)

@@ -6,22 +6,30 @@ from html.parser import HTMLParser
 import numpy as np
 import planted
 import pytest
+from expecting import expect_notice
 
 import contouralign as ca
+from contouralign.analysis.comparison.definition import ComparisonQuestion
+from contouralign.analysis.comparison.presentation import present_comparison
 from contouralign.core.geometry.polyline import contour_length
+from contouralign.core.notices import PYTHON, Notice, Remedy, Vocabulary
+from contouralign.core.options import list_options
 from contouralign.output.report.drawings import MARGIN, SIDE, Stroke, make_drawing
-from contouralign.output.report.pages import render_comparison, render_report
+from contouralign.output.report.pages import render_answer, render_report
+from contouralign.registration.options import RecordedOptions
 from contouralign.samples import cell_specimens
-from contouralign.study.view_state import ComparisonQuestion, ExplorerState
+from contouralign.study.view_state import ExplorerState
 
 MARKUP = '"><script>alert(1)</script> $x^2$ {{ 7 * 7 }} &amp;'
 
 
 class Page(HTMLParser):
-    def __init__(self, group, explorer=None, **settings):
+    def __init__(self, group, explorer=None, vocabulary=PYTHON, **settings):
         super().__init__()
         self.tags, self.text = [], ""
-        self.html = render_report(group, ca.ShapeModel.from_group(group), settings, str, explorer)
+        self.html = render_report(
+            group, ca.ShapeModel.from_group(group), settings, vocabulary, explorer
+        )
         self.feed(self.html)
 
     def handle_starttag(self, tag, attributes):
@@ -46,7 +54,7 @@ class Page(HTMLParser):
 def group():
     contours, _ = planted.outlines(np.random.default_rng(0), 8)
     contours[0] = replace(contours[0], name=MARKUP)
-    with pytest.warns(ca.ContourWarning):
+    with expect_notice("left-out", [8]):
         return ca.register_group([*contours, ca.Contour(np.ones((4, 2)), name="<b>speck")], 60)
 
 
@@ -55,10 +63,11 @@ def page(group):
     return Page(group, Input=MARKUP)
 
 
-def test_it_shows_the_run(page):
+def test_it_shows_the_run(group, page):
     assert (page.count("member"), page.count("low"), page.count("high")) == (16, 6, 6)
     assert set(page.charts) > {"Compactness curve", "Generalisation curve", "Specificity curve"}
-    assert "'<b>speck' has no extent" in page.text
+    assert "'<b>speck'" in group.flags[8]
+    assert group.flags[8] in page.text
     assert f"contouralign {ca.__version__}" in page.text
 
 
@@ -96,12 +105,26 @@ def test_a_drawing_keeps_only_the_corners():
     assert drawing.paths[0][1] == f"M{MARGIN} {MARGIN}l0 400 1000 0-400 0-600-400"
 
 
+class Shouting(Vocabulary):
+    def phrase_remedy(self, remedy):
+        return remedy.option.upper()
+
+
 def test_it_shows_the_findings_and_the_options(group):
-    findings = (f"they seem to be {MARKUP}; use mirror=True",)
-    page = Page(replace(group, findings=findings, orientation="sequence", ends="matched"))
-    assert page.text.count(f"They seem to be {MARKUP}; use mirror=True.") == 1
-    assert "Orientationsequence" in page.text
-    assert "Ends of open contoursmatched" in page.text
+    findings = (
+        Notice("mirror-images", f"they seem to be {MARKUP}", remedies=[Remedy("mirror", True)]),
+        "an old study has plain text; use mirror=True",
+    )
+    flags = (*group.flags[:8], Notice("landmark-order", "it differs", remedies=[Remedy("ends")]))
+    changes = {"findings": findings, "flags": flags, "orientation": "sequence", "ends": "matched"}
+    page = Page(replace(group, **changes), vocabulary=Shouting())
+    assert page.text.count(f"They seem to be {MARKUP}. MIRROR.") == 1
+    assert page.text.count("An old study has plain text; use mirror=True.") == 1
+    assert "it differs. ENDS" in page.text
+    for row in ("Orientationsequence", "Endsmatched", "Allow scalingyes", "Allow mirroringno"):
+        assert row in page.text
+    for option in list_options(RecordedOptions).values():
+        assert f'<th scope="row">{option.label}</th>' in page.html
 
 
 def test_ambiguous_contours_come_first(group):
@@ -175,7 +198,7 @@ def test_specimens_are_drawn_part_by_part_with_the_studys_comparison(cells):
 
 
 def test_a_question_that_has_no_answer_spoils_nothing_else(group):
-    with pytest.warns(ca.ContourWarning, match="no comparison"):
+    with expect_notice("unanswered-question", ["compare"]):
         page = Page(group, ExplorerState(question=ComparisonQuestion("sex"), colour_by="sex"))
     assert "The report has no comparison: the contours have no attribute 'sex'" in page.text
     assert "Scores" in page.charts
@@ -185,10 +208,11 @@ def test_a_comparison_has_a_page_without_its_group():
     points, weights = planted.landmarks(np.random.default_rng(0), 12)
     model = ca.ShapeModel.from_points(points, closed=True)
     groups = np.where(weights[:, 0] > 0, MARKUP, "other")
-    html = render_comparison(ca.compare(model, groups, permutations=99, rng=0))
+    html = render_answer(present_comparison(ca.compare(model, groups, permutations=99, rng=0)), {})
     assert "<script" not in html
     assert "&lt;script&gt;" in html
     assert "Procrustes ANOVA" in html
     assert "time warping" not in html  # its points were given
     assert "learned from the group" not in html
+    assert "Orientation" not in html
     assert "Points on the mean" in html

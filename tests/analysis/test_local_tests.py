@@ -6,6 +6,7 @@ import numpy as np
 import planted
 import pytest
 from comparable import ANGLES, POINTS, bump, model_of, outlines, variation
+from expecting import kinds_of
 
 import contouralign as ca
 from contouralign import samples
@@ -77,7 +78,7 @@ def test_a_difference_among_fragments_shows_only_where_they_were_seen():
     assert result.accuracy > 0.9
     assert (result.local_p[bump(1.5) > 0.5] == 0.001).all()
     assert result.local_p[np.pi < ANGLES].min() > 0.05
-    assert "The groups differ in what they lack" in result.notes[-1]
+    assert result.notes[-1].kind == "classified-on-shared-stretch"
 
 
 @pytest.fixture(scope="module")
@@ -105,4 +106,4 @@ def test_a_part_that_one_group_lacks_is_no_difference(cells):
     assert min(result.p_value, result.local_p.min()) > 0.05
     assert (result.local_p[part_slices(model.mean)["nucleus"]] == 1).all()
     assert result.accuracy < 0.7
-    assert any("there is nothing to compare" in note for note in result.notes)
+    assert "untested-stretch" in kinds_of(result.notes)
