@@ -30,7 +30,7 @@ from ..report.provenance import MENDED_SETTING
 from . import columns
 
 STUDY_FILE_NAME = f"study{STUDY_SUFFIX}"
-TRAINING_SET_RECORD = "training-set"
+_TRAINING_SET_RECORD = "training-set"
 _STUDY_RECORD = "study"
 
 
@@ -67,8 +67,8 @@ def export_training_set(
     progress : callable, optional
         Called as ``progress(done, total)``. Raise from it to cancel.
     """
-    with stage_files(Path(folder), record=TRAINING_SET_RECORD) as stage:
-        columns.run_steps(training_set_steps(stage, group, model, format, settings or {}), progress)
+    with stage_files(Path(folder), record=_TRAINING_SET_RECORD) as stage:
+        columns.run_steps(_plan_training_set(stage, group, model, format, settings or {}), progress)
 
 
 def export_study(
@@ -80,10 +80,12 @@ def export_study(
     progress: Progress,
 ) -> None:
     """Write a study's file, and the training set of each of its results."""
+    if not isinstance(vocabulary, Vocabulary):  # until the callers pass one
+        vocabulary = getattr(getattr(vocabulary, "__self__", None), "vocabulary", PYTHON)
     # The study has a record of its own, so that a later export of a training set leaves it alone.
     with (
         stage_files(folder, record=_STUDY_RECORD) as study_stage,
-        stage_files(folder, record=TRAINING_SET_RECORD) as stage,
+        stage_files(folder, record=_TRAINING_SET_RECORD) as stage,
     ):
         save = partial(save_study, study_stage / STUDY_FILE_NAME, study, seen_from=folder)
         steps = _plan_results(stage, study, format, settings, vocabulary)
@@ -96,7 +98,7 @@ def export_study_results(
     folder: Path, study: Study, vocabulary: Vocabulary, progress: Progress
 ) -> None:
     """Write the training set of each of a study's results as CSV, without the study's file."""
-    with stage_files(folder, record=TRAINING_SET_RECORD) as stage:
+    with stage_files(folder, record=_TRAINING_SET_RECORD) as stage:
         steps = _plan_results(stage, study.learn_models(), "csv", {}, vocabulary)
         columns.run_steps(steps, progress)
 
@@ -125,27 +127,25 @@ def _plan_results(
         subfolder = folder / result_folder(result)
         subfolder.mkdir(exist_ok=True)
         listed = {**settings, **result_settings(result)}
-        steps += training_set_steps(
+        steps += _plan_training_set(
             subfolder, result.group, result.model, format, listed, vocabulary, study.view.explorer
         )
     return steps
 
 
-def training_set_steps(
+def _plan_training_set(
     folder: Path,
     group: GroupRegistration,
     model: ShapeModel | None,
     format: str,
     settings: Mapping[str, object],
-    vocabulary: Any = PYTHON,
+    vocabulary: Vocabulary = PYTHON,
     explorer: ExplorerState | None = None,
 ) -> list[columns.WriteStep]:
     """Check the arguments, and return the calls that write the files into `folder`.
 
     The report holds what the user chose in the `explorer`.
     """
-    if not isinstance(vocabulary, Vocabulary):  # until the callers pass one
-        vocabulary = getattr(getattr(vocabulary, "__self__", None), "vocabulary", PYTHON)
     columns.check_format(format)
     if model is None:
         model = ShapeModel.from_group(group)

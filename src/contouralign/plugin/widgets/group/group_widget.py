@@ -9,16 +9,10 @@ from napari.components import ViewerModel
 from napari.layers import Layer, Shapes
 
 from ....core.errors import ContourError
-from ....core.files import stage_files
 from ....core.notices import warn
 from ....core.options import list_options
 from ....core.runtime.parallel import Progress
-from ....output.export.training_set import (
-    TRAINING_SET_RECORD,
-    result_folder,
-    result_settings,
-    training_set_steps,
-)
+from ....output.export.training_set import export_study_results
 from ....study.options import StudyOptions
 from ....study.study import Study
 from ....study.study_file import load_study
@@ -350,7 +344,7 @@ class GroupWidget(Panel):
         layout = ", in a folder for each label" if study.options.by_label else ""
         self.job.start(
             "Exporting…",
-            lambda progress: _export_results(folder, study, progress),
+            lambda progress: export_study_results(folder, study, self.vocabulary, progress),
             lambda _: f"Wrote the training set to {folder}{layout}.",
         )
 
@@ -358,18 +352,3 @@ class GroupWidget(Panel):
         assert self.opened is not None
         self.opened.study.require_current(REGISTER_FIRST)
         open_widget(self.viewer, EXPLORER_WIDGET).build(self.opened)
-
-
-def _export_results(folder: Path, study: Study, progress: Progress) -> None:
-    # All at once, so that no earlier export's files are left among them.
-    with stage_files(folder, record=TRAINING_SET_RECORD) as stage:
-        for done, result in enumerate(study.learn_models().results):
-            place = stage / result_folder(result)
-            place.mkdir(exist_ok=True)
-            settings = result_settings(result)
-            steps = training_set_steps(
-                place, result.group, result.model, "csv", settings, str, study.view.explorer
-            )
-            for taken, step in enumerate(steps, start=done * len(steps) + 1):
-                step()
-                progress(taken, len(study.results) * len(steps))
