@@ -11,6 +11,10 @@ import numba
 import pytest
 from numba.core import caching
 
+from contouralign.core.runtime import jit
+
+pytestmark = pytest.mark.skipif(jit._internals is None, reason="needs Numba's private API")
+
 SOURCE = """
 from contouralign.core.runtime.jit import kernel
 
@@ -54,6 +58,14 @@ def disk_full(*_):
 def test_the_second_run_does_not_compile(fresh):
     assert not comes_from_the_cache(fresh())
     assert comes_from_the_cache(fresh())
+
+
+def test_a_kernel_needs_compiling_only_until_it_is_cached(fresh):
+    kernel = fresh()
+    assert jit.needs_compiling(kernel)
+    kernel(1)
+    assert not jit.needs_compiling(kernel)
+    assert not jit.needs_compiling(fresh())
 
 
 @pytest.mark.parametrize("suffix", ["nbi", "nbc"])

@@ -6,9 +6,8 @@ import sys
 from pathlib import Path
 
 import pytest
-from core.kernels import compiled
 
-from contouralign.core.runtime import jit, parallel, versions
+from contouralign.core.runtime import jit, parallel
 
 LIMIT = 1.0
 
@@ -48,11 +47,3 @@ def test_a_kernels_cache_name_follows_the_constants_that_it_uses(monkeypatch):
     assert jit._fingerprint(clipped) == before
     monkeypatch.setitem(globals(), "LIMIT", 2.0)
     assert jit._fingerprint(clipped) != before
-
-
-@pytest.mark.parametrize("decorator", [jit.inner_kernel, jit.inline_kernel])
-def test_an_untried_numba_is_used_through_its_public_api(decorator, monkeypatch):
-    monkeypatch.setattr(versions, "NEWEST_TRIED", (0, 0))
-    monkeypatch.setitem(sys.modules, "contouralign.core.runtime.linking", None)
-    twice = decorator(lambda number: 2 * number)
-    assert compiled(twice)(3) == twice(3) == 6

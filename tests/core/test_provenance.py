@@ -147,6 +147,7 @@ ANY_JSON = st.recursive(
 )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [*contour_to_json(WHOLE), *vars(TRACED)])
 @given(value=ANY_JSON)
 def test_any_value_is_refused_or_gives_a_contour_that_can_be_saved_again(name, value):

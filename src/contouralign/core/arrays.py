@@ -1,4 +1,4 @@
-"""Array types, and the change between (row, column) points and ``row + 1j * column``."""
+"""Array types, and the conversion between (row, column) points and ``row + 1j * column``."""
 
 from typing import Any, TypeVar
 
@@ -26,6 +26,6 @@ def to_points(values: ArrayLike) -> Floats:
 
 
 def freeze(array: _Array) -> _Array:
-    """The same array, locked, as befits a field of a frozen dataclass."""
+    """Make the array read-only and return it, for a field of a frozen dataclass."""
     array.flags.writeable = False
     return array

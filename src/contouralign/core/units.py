@@ -47,18 +47,18 @@ def normalize_unit(text: str) -> str:
     # ImageJ escapes what is not ASCII, as Java does.
     text = re.sub(r"\\u([0-9a-fA-F]{4})", lambda match: chr(int(match[1], 16)), text).strip()
     spelling = text.lower()
-    if len(spelling) > 4:  # a plural; "ms" is no length
-        spelling = spelling if spelling in _NAMES else spelling.removesuffix("s")
+    if len(spelling) > 4 and spelling not in _NAMES:  # "ms" is not the plural of "m"
+        spelling = spelling.removesuffix("s")
     return _NAMES.get(spelling, text)
 
 
 def millimetres_per_unit(unit: str) -> float | None:
-    """The length of a unit in any spelling; None for pixels and for what is no known length."""
+    """The length of a unit in any spelling; None for pixels and for unknown units."""
     return _MILLIMETRES.get(normalize_unit(unit))
 
 
 def unit_factor(old: str, new: str) -> float | None:
-    """What turns lengths in one unit into another; None if they do not convert.
+    """The factor that converts lengths from one unit to another; None if there is none.
 
     >>> unit_factor("cm", "millimetres"), unit_factor("px", ""), unit_factor("mm", "")
     (10.0, 1.0, None)
@@ -70,7 +70,7 @@ def unit_factor(old: str, new: str) -> float | None:
 
 
 def parse_duration(duration: object, unit: object) -> float | None:
-    """A duration that a file states; None if it is none, or its unit is no known time.
+    """A duration in seconds; None if it is not a positive number, or its unit is unknown.
 
     >>> seconds("1.5", "Minutes"), seconds(0, "s"), seconds(2, "frame")
     (90.0, None, None)

@@ -1,9 +1,4 @@
-"""MERGED: write one docstring.
-
-What users know about a contour: its landmarks, hidden stretches and attributes.
-
-The contour type, and the checks that a contour can be registered.
-"""
+"""The contour type, the checks of its points and marks, and changes of its coordinates."""
 
 import math
 from collections.abc import Callable, Iterable, Mapping
@@ -26,71 +21,14 @@ Point = tuple[float, float]
 Stretch = tuple[Point, Point]
 Attribute = str | bool | int | float
 
+MAX_POINTS = 2_000_000
+MAX_COORDINATE = 1e100
+
 # Attributes that the readers give.
 CLASS_ATTRIBUTE = "class"  # the name of a label, or an annotation tool's class
 CURVE_ATTRIBUTE = "curve"  # the number of a curve within its TPS specimen
 FOLDER_ATTRIBUTE = "folder"  # the subfolder that it came from
 GROUP_ATTRIBUTE = "group_id"  # shared by the outlines of one object
-
-
-def validate_landmarks(landmarks: Mapping[str, Any], who: str) -> dict[str, Point]:
-    """Named points as floats, without those that are NaN, which stands for missing."""
-    if not isinstance(landmarks, Mapping):
-        raise ContourError(f"the landmarks of {who} must map names to (row, column)")
-    points = {
-        str(name): _validate_point(point, f"landmark {str(name)!r} of {who}")
-        for name, point in landmarks.items()
-    }
-    return {name: point for name, point in points.items() if not math.isnan(sum(point))}
-
-
-def validate_stretches(stretches: Iterable[Any], who: str) -> tuple[Stretch, ...]:
-    """Pairs of finite points as floats."""
-    what = f"each end of a hidden stretch of {who}"
-    try:
-        pairs = tuple(
-            (_validate_point(start, what), _validate_point(end, what)) for start, end in stretches
-        )
-    except (TypeError, ValueError):
-        raise ContourError(f"each hidden stretch of {who} must be two (row, column)") from None
-    if pairs and np.isnan(pairs).any():
-        raise ContourError(f"{what} must be two finite numbers, not NaN")
-    return pairs
-
-
-def validate_attributes(attributes: Mapping[str, Any], who: str) -> dict[str, Attribute]:
-    """Plain values, which every file can hold. None and NaN stand for missing, and are dropped."""
-    if not isinstance(attributes, Mapping):
-        raise ContourError(f"the attributes of {who} must map names to values")
-    checked: dict[str, Attribute] = {}
-    for name, given in attributes.items():
-        value = given.item() if isinstance(given, np.generic) else given
-        if value is None or (isinstance(value, float) and math.isnan(value)):
-            continue
-        if not isinstance(value, Attribute):
-            raise ContourError(
-                f"attribute {str(name)!r} of {who} must be text, a number or a truth value, "
-                f"not {type(value).__name__}"
-            )
-        infinite = isinstance(value, float) and math.isinf(value)  # JSON has no such number
-        checked[str(name)] = str(value) if infinite else value
-    return checked
-
-
-def _validate_point(point: Any, what: str) -> Point:
-    try:
-        if isinstance(point, str):
-            raise TypeError
-        row, column = map(float, point)
-    except (TypeError, ValueError, OverflowError):
-        raise ContourError(f"{what} must be two numbers, (row, column)") from None
-    if math.isinf(row) or math.isinf(column):
-        raise ContourError(f"{what} has an infinite coordinate")
-    return row, column
-
-
-MAX_POINTS = 2_000_000
-MAX_COORDINATE = 1e100
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
@@ -100,7 +38,7 @@ class Contour:
     Parameters
     ----------
     points : (N, 2) array-like
-        Vertices as (row, column), traced in either direction. They are copied and locked.
+        Vertices as (row, column), traced in either direction. They are copied and made read-only.
     closed : bool
         Whether the last vertex joins the first. There is no need to repeat the first.
     name : str
@@ -172,7 +110,7 @@ class Contour:
             pixel_size=pixel_size,
             metadata=metadata,
             landmarks={} if landmarks is None else validate_landmarks(landmarks, who),
-            hidden=() if hidden is None else validate_stretches(hidden, who),
+            hidden=() if hidden is None else _validate_stretches(hidden, who),
             attributes={} if attributes is None else validate_attributes(attributes, who),
             provenance=replace_current_provenance(
                 provenance, units=units, pixel_size=_normalize_pixel_size(pixel_size)
@@ -191,7 +129,7 @@ ContourLike = Contour | ArrayLike
 
 
 def _normalize_pixel_size(pixel_size: ArrayLike | None) -> tuple[float, ...] | None:
-    """A pixel's height and width as floats, if they are a size at all."""
+    """A pixel's height and width as floats; None unless both are positive and finite."""
     if pixel_size is None:
         return None
     sizes = tuple(np.resize(np.asarray(pixel_size, np.float64), 2).tolist())
@@ -219,9 +157,65 @@ def validate_points(points: ArrayLike, who: str) -> Floats:
     return array
 
 
+def validate_landmarks(landmarks: Mapping[str, Any], who: str) -> dict[str, Point]:
+    """Named points as floats, without those that are NaN, which stands for missing."""
+    if not isinstance(landmarks, Mapping):
+        raise ContourError(f"the landmarks of {who} must map names to (row, column)")
+    points = {
+        str(name): _validate_point(point, f"landmark {str(name)!r} of {who}")
+        for name, point in landmarks.items()
+    }
+    return {name: point for name, point in points.items() if not math.isnan(sum(point))}
+
+
+def _validate_stretches(stretches: Iterable[Any], who: str) -> tuple[Stretch, ...]:
+    """Pairs of finite points as floats."""
+    what = f"each end of a hidden stretch of {who}"
+    try:
+        pairs = tuple(
+            (_validate_point(start, what), _validate_point(end, what)) for start, end in stretches
+        )
+    except (TypeError, ValueError):
+        raise ContourError(f"each hidden stretch of {who} must be two (row, column)") from None
+    if pairs and np.isnan(pairs).any():
+        raise ContourError(f"{what} must be two finite numbers, not NaN")
+    return pairs
+
+
+def validate_attributes(attributes: Mapping[str, Any], who: str) -> dict[str, Attribute]:
+    """Plain values, which every file can hold. None and NaN stand for missing, and are dropped."""
+    if not isinstance(attributes, Mapping):
+        raise ContourError(f"the attributes of {who} must map names to values")
+    checked: dict[str, Attribute] = {}
+    for name, given in attributes.items():
+        value = given.item() if isinstance(given, np.generic) else given
+        if value is None or (isinstance(value, float) and math.isnan(value)):
+            continue
+        if not isinstance(value, Attribute):
+            raise ContourError(
+                f"attribute {str(name)!r} of {who} must be text, a number or a truth value, "
+                f"not {type(value).__name__}"
+            )
+        infinite = isinstance(value, float) and math.isinf(value)  # JSON has no such number
+        checked[str(name)] = str(value) if infinite else value
+    return checked
+
+
+def _validate_point(point: Any, what: str) -> Point:
+    try:
+        if isinstance(point, str):
+            raise TypeError
+        row, column = map(float, point)
+    except (TypeError, ValueError, OverflowError):
+        raise ContourError(f"{what} must be two numbers, (row, column)") from None
+    if math.isinf(row) or math.isinf(column):
+        raise ContourError(f"{what} has an infinite coordinate")
+    return row, column
+
+
 def as_contour(contour: ContourLike, role: str = "contour") -> Contour:
     """The contour itself, or an open one from an array. `role` names it in errors."""
-    if isinstance(getattr(contour, "parts", None), Mapping):  # a path has `parts` too
+    if isinstance(getattr(contour, "parts", None), Mapping):  # a Path has `parts` too
         raise ContourError(f"{role} must be one outline, not a specimen; take one of its parts")
     return contour if isinstance(contour, Contour) else Contour(validate_points(contour, role))
 
@@ -283,7 +277,7 @@ def transform_contour(
 def transform_contour_to_frame(
     contour: Contour, move: Callable[[Floats], ArrayLike], frame: Contour
 ) -> Contour:
-    """The contour, `transform_contour` into the coordinates of `frame`. It keeps its own provenance."""
+    """The contour, moved into the coordinates of `frame`. It keeps its own provenance."""
     provenance = replace(contour.provenance, registered_to=frame.provenance.current)
     return transform_contour(
         contour, move, units=frame.units, pixel_size=frame.pixel_size, provenance=provenance

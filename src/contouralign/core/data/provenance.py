@@ -11,6 +11,10 @@ Vector = tuple[float, float, float]
 IMAGE_PLANE = (-2, -1)
 
 
+# Programs may give and read these three fields under older names in a contour's `metadata`.
+_ALIASES = {"tps_image": "image", "image_height": "image_height", "slicer_plane": "patient_plane"}
+
+
 @dataclass(frozen=True, kw_only=True)
 class Provenance:
     """The image that a contour was traced on, and how its coordinates lie in it.
@@ -37,7 +41,7 @@ class Provenance:
     cut_by_border : bool
         Whether the image's border cut the object, so that the contour's ends mean nothing.
     registered_to : Provenance, optional
-        That of the coordinates into which registration moved the contour.
+        The provenance of the coordinates into which registration moved the contour.
     """
 
     image: str = ""
@@ -55,7 +59,7 @@ class Provenance:
 
     @property
     def current(self) -> "Provenance":
-        """The record of the coordinates that the contour's points are in now."""
+        """The provenance of the coordinates that the contour's points are in at present."""
         return self.registered_to or self
 
 
@@ -123,10 +127,6 @@ def _validate_field(name: str, value: Any) -> Any:
     return value
 
 
-# Programs may give and read these three fields under older names in a contour's `metadata`.
-_ALIASES = {"tps_image": "image", "image_height": "image_height", "slicer_plane": "patient_plane"}
-
-
 class _WithAliases(dict[str, Any]):
     """Metadata whose aliases were copied from a provenance, and so must not overrule one."""
 
@@ -134,7 +134,7 @@ class _WithAliases(dict[str, Any]):
 def reconcile_aliases(
     provenance: Provenance, metadata: Mapping[str, Any]
 ) -> tuple[Provenance, Mapping[str, Any]]:
-    """Both, so that the provenance has what the aliases give, and the aliases what it has."""
+    """The provenance updated from the aliases in `metadata`, and then those updated from it."""
     if provenance is UNKNOWN_PROVENANCE and not metadata:
         return provenance, _WithAliases()
     given = {
@@ -144,20 +144,20 @@ def reconcile_aliases(
         checked = provenance_from_json(
             {name: value for name, value in given.items() if name != "image_height" or value}
         )
-        # Of a registered contour, only a changed alias speaks of the coordinates that it is in.
+        # For a registered contour, only a changed alias also applies to its present coordinates.
         changes = {
             name: getattr(checked, name)
             for name in given
             if getattr(checked, name) != getattr(provenance, name)
         }
         provenance = replace_current_provenance(replace(provenance, **changes), **changes)
-    aliased = _WithAliases(strip_aliases(metadata))
+    aliased = _WithAliases(_strip_aliases(metadata))
     for alias, name in _ALIASES.items():
         if value := getattr(provenance, name):
             aliased[alias] = list(map(list, value)) if name == "patient_plane" else value
     return provenance, aliased
 
 
-def strip_aliases(metadata: Mapping[str, Any]) -> dict[str, Any]:
+def _strip_aliases(metadata: Mapping[str, Any]) -> dict[str, Any]:
     """What a user put into `metadata`, without the aliases."""
     return {key: value for key, value in metadata.items() if key not in _ALIASES}

@@ -47,7 +47,7 @@ def contour_from_json(points: ArrayLike, details: object) -> Contour:
 
 
 def shape_to_json(shape: Shape) -> dict[str, Any]:
-    """All of it but its `points`. For a contour, that is `contour_to_json`."""
+    """All of a shape but its `points`. For a contour, that is `contour_to_json`."""
     if isinstance(shape, Contour):
         return contour_to_json(shape)
     parts = [[name, len(part), contour_to_json(part)] for name, part in shape.parts.items()]
@@ -59,13 +59,16 @@ def shape_from_json(points: ArrayLike, details: object) -> Shape:
     if not isinstance(details, Mapping) or "parts" not in details:
         return contour_from_json(points, details)
     points, parts, start = np.asarray(points), {}, 0
-    for entry in details["parts"] if isinstance(details["parts"], list) else [None]:
+    damaged = "a specimen's details have no valid 'parts'"
+    if not isinstance(details["parts"], list):
+        raise ContourError(damaged)
+    for entry in details["parts"]:
         match entry:
-            case [str(name), int(count), own] if name not in parts and count >= 0:
-                parts[name] = contour_from_json(points[start : start + count], own)
+            case [str(name), int(count), part_details] if name not in parts and count >= 0:
+                parts[name] = contour_from_json(points[start : start + count], part_details)
                 start += count
             case _:
-                raise ContourError("a specimen's details have no valid 'parts'")
+                raise ContourError(damaged)
     if start != len(points):
         raise ContourError(f"a specimen has {len(points):,} points, and its parts {start:,}")
     return Specimen(parts, details.get("name", ""), details.get("attributes"))

@@ -1,21 +1,20 @@
-"""MERGED: write one docstring.
+"""Shapes of several parts, and functions that take either a contour or a specimen.
 
-Shapes of several parts. Code that serves both kinds sees a contour as one unnamed part.
-
-Which parts of two shapes correspond.
+Such functions treat a contour as a shape with one part, whose name is empty.
 """
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import accumulate, pairwise
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Floats, freeze
 from ..errors import ContourError
+from ..text import format_list, pluralize
 from .contour import (
     Attribute,
     Contour,
@@ -30,17 +29,16 @@ from .contour import (
 )
 from .provenance import Provenance
 
-SPECIMEN_ATTRIBUTE, PART_ATTRIBUTE = (
-    "specimen",
-    "part",
-)  # the attributes by which a loose contour says where it belongs
+# The attributes by which a loose contour says where it belongs.
+SPECIMEN_ATTRIBUTE = "specimen"
+PART_ATTRIBUTE = "part"
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
 class Specimen:
     """One object of several outlines, such as a cell and its nucleus, or both lungs.
 
-    Its parts share one pose and one model. It is taken wherever a `Contour` is.
+    Its parts share one pose and one model. It is accepted wherever a `Contour` is.
 
     Parameters
     ----------
@@ -84,7 +82,7 @@ class Specimen:
 
     @property
     def landmarks(self) -> Mapping[str, Point]:
-        """Those of all parts, each under "part/name"."""
+        """The landmarks of all parts, each under "part/name"."""
         return {
             f"{key}/{name}": point
             for key, part in self.parts.items()
@@ -93,34 +91,31 @@ class Specimen:
 
     @property
     def slice(self) -> tuple[int, ...]:
-        """That of the first part."""
-        return self._first.slice
+        """The slice of the first part."""
+        return first_part(self).slice
 
     @property
     def units(self) -> str:
-        """Those of all parts."""
-        return self._first.units
+        """The units, which all parts share."""
+        return first_part(self).units
 
     @property
     def pixel_size(self) -> tuple[float, float] | None:
-        """That of the first part."""
-        return self._first.pixel_size
+        """The pixel size of the first part."""
+        return first_part(self).pixel_size
 
     @property
     def provenance(self) -> Provenance:
-        """That of the first part."""
-        return self._first.provenance
-
-    @property
-    def _first(self) -> Contour:
-        return next(iter(self.parts.values()))
+        """The provenance of the first part."""
+        return first_part(self).provenance
 
     def __len__(self) -> int:
         return sum(map(len, self.parts.values()))
 
     def __repr__(self) -> str:
-        name, parts = f"{self.name!r}, " if self.name else "", ", ".join(map(repr, self.parts))
-        return f"Specimen({name}{len(self)} points, part{'s' * (len(self.parts) > 1)} {parts})"
+        name = f"{self.name!r}, " if self.name else ""
+        parts = f"{pluralize(len(self.parts), 'part')} {', '.join(map(repr, self.parts))}"
+        return f"Specimen({name}{len(self)} points, {parts})"
 
 
 Shape = Contour | Specimen
@@ -135,7 +130,8 @@ def _validate_parts(parts: Mapping[str, ContourLike], who: str) -> dict[str, Con
     checked = {str(key): as_contour(part, f"part {key!r} of {who}") for key, part in parts.items()}
     if len(checked) < len(parts) or "" in checked:
         raise ContourError(f"each part of {who} needs a name of its own")
-    if len(units := sorted({part.units or "pixels" for part in checked.values()})) > 1:
+    units = sorted({part.units or "pixels" for part in checked.values()})
+    if len(units) > 1:
         raise ContourError(
             f"the parts of {who} are in different units ({', '.join(units)}), so they cannot "
             "share a pose"
@@ -148,12 +144,20 @@ def as_shape(shape: ShapeLike, role: str = "contour") -> Shape:
     return shape if isinstance(shape, Specimen) else as_contour(shape, role)
 
 
-def parts_of(shape: Shape) -> Mapping[str, Contour]:
+def as_usable_shape(given: ShapeLike, role: str = "contour") -> Shape:
+    """Like `as_shape`, but each part must also have a shape to register."""
+    shape = as_shape(given, role)
+    for name, part in parts_of(shape).items():
+        as_usable_contour(part, describe_part(describe_shape(shape, role), name) if name else role)
+    return shape
+
+
+def parts_of(shape: Shape) -> Parts:
     """Its parts by name. A contour is its own only part, whose name is empty."""
     return shape.parts if isinstance(shape, Specimen) else {"": shape}
 
 
-def shape_from_parts(parts: Mapping[str, Contour], name: str = "") -> Shape:
+def shape_from_parts(parts: Parts, name: str = "") -> Shape:
     """The inverse of `parts_of`. A specimen gets this `name`, and a contour keeps its own."""
     return parts[""] if "" in parts else Specimen(parts, name)
 
@@ -165,16 +169,12 @@ def part_slices(shape: Shape) -> dict[str, slice]:
     return {name: slice(*rows) for name, rows in zip(parts, limits, strict=True)}
 
 
-def replace_parts(like: ShapeT, parts: Mapping[str, Contour], **changes: Any) -> ShapeT:
+def replace_parts(like: ShapeT, parts: Parts, **changes: Any) -> ShapeT:
     """The shape with other parts. `changes` may give it another name or other attributes."""
-    whole: Any = like
     if isinstance(like, Specimen):
-        whole = replace(like, parts=parts, **changes)
-    else:
-        (whole,) = parts.values()
-        whole = replace(whole, **changes) if changes else whole
-    result: ShapeT = whole
-    return result
+        return cast(ShapeT, replace(like, parts=parts, **changes))
+    (contour,) = parts.values()
+    return cast(ShapeT, replace(contour, **changes) if changes else contour)
 
 
 def first_part(shape: Shape) -> Contour:
@@ -183,17 +183,12 @@ def first_part(shape: Shape) -> Contour:
 
 
 def map_parts(shape: ShapeT, change: Callable[[Contour], Contour]) -> ShapeT:
-    """The shape with each part changed so."""
+    """The shape with `change` applied to each part."""
     return replace_parts(shape, {name: change(part) for name, part in parts_of(shape).items()})
 
 
-def describe_part(who: str, name: str) -> str:
-    """How messages refer to a part of the shape that they call `who`."""
-    return f"part {name!r} of {who}" if name else who
-
-
 def transform_shape(shape: ShapeT, move: Callable[[Floats], ArrayLike], **changes: Any) -> ShapeT:
-    """The shape with each part `transform_contour`, and changed so."""
+    """`transform_contour` for each part of a shape."""
     parts = {
         name: transform_contour(part, move, **changes) for name, part in parts_of(shape).items()
     }
@@ -203,7 +198,7 @@ def transform_shape(shape: ShapeT, move: Callable[[Floats], ArrayLike], **change
 def transform_shape_to_frame(
     shape: ShapeT, move: Callable[[Floats], ArrayLike], frame: Shape
 ) -> ShapeT:
-    """The shape with each part `transform_contour_to_frame` the coordinates of `frame`."""
+    """`transform_contour_to_frame` for each part of a shape."""
     first = first_part(frame)
     parts = {
         name: transform_contour_to_frame(part, move, first)
@@ -215,7 +210,7 @@ def transform_shape_to_frame(
 def flatten_shapes(shapes: Iterable[Shape]) -> list[Contour]:
     """Loose contours, as files and layers hold them. A part's attributes say where it belongs.
 
-    A specimen that has no name of its own is told from the others by its number.
+    A specimen whose name is empty or repeated is identified by its number too.
     """
     shapes = list(shapes)
     counts = Counter(shape.name for shape in shapes)
@@ -236,14 +231,6 @@ def flatten_shapes(shapes: Iterable[Shape]) -> list[Contour]:
             }
             loose.append(replace(part, name=part.name or shape.name, attributes=attributes))
     return loose
-
-
-def as_usable_shape(given: ShapeLike, role: str = "contour") -> Shape:
-    """Like `as_shape`, but each part must also have a shape to register."""
-    shape = as_shape(given, role)
-    for name, part in parts_of(shape).items():
-        as_usable_contour(part, describe_part(describe_shape(shape, role), name) if name else role)
-    return shape
 
 
 def pair_shared_parts(
@@ -267,21 +254,26 @@ def pair_shared_parts(
             f"part it is, as in Specimen({{{next(iter(ours))!r}: contour}})"
         )
     raise ContourError(
-        f"{one} has {describe_parts(list(ours))}, and {other} has {describe_parts(list(theirs))}, so "
-        "they share none"
+        f"{one} has {describe_parts(list(ours))}, and {other} has {describe_parts(list(theirs))}, "
+        "so they share none"
     )
+
+
+def name_parts_like_mean(mean: Shape, shape: Shape) -> Parts:
+    """A shape's parts as its mean names them: a bare contour may stand for the only one."""
+    parts, names = parts_of(shape), list(parts_of(mean))
+    return {names[0]: parts[""]} if "" in parts and len(names) == 1 else parts
+
+
+def describe_part(who: str, name: str) -> str:
+    """How messages refer to a part of the shape that they call `who`."""
+    return f"part {name!r} of {who}" if name else who
 
 
 def describe_parts(names: Sequence[str]) -> str:
     """How messages refer to parts: "the parts 'cell' and 'nucleus'"."""
-    *first, last = map(repr, names)
-    return f"the parts {', '.join(first)} and {last}" if first else f"the part {last}"
-
-
-def name_parts_like_mean(mean: Shape, shape: Shape) -> Mapping[str, Contour]:
-    """A shape's parts as its mean names them: a bare contour may stand for the only one."""
-    parts, names = parts_of(shape), list(parts_of(mean))
-    return {names[0]: parts[""]} if "" in parts and len(names) == 1 else parts
+    listed = format_list([repr(name) for name in names], most=len(names))
+    return f"the {pluralize(len(names), 'part')} {listed}"
 
 
 def shape_noun(shapes: Iterable[Shape]) -> str:

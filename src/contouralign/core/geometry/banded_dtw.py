@@ -1,11 +1,7 @@
-"""MERGED: write one docstring.
+"""Dynamic time warping within a band, and refinement of its path to fractions of a sample.
 
-Dynamic time warping within a band, where either sequence's ends may be skipped at a price.
-
-From a path through whole samples to a smooth one between them.
-
-A path of cells is a staircase, and where its steps fall is chance. In a shape model, that would
-be variance which no specimen has.
+A path of whole cells is a staircase whose steps fall by chance. In a shape model, that would be
+variance which no specimen has.
 """
 
 import math
@@ -17,24 +13,28 @@ from ..runtime.jit import inner_kernel
 from .scalars import clamp
 
 N_FEATURES = 6
-N_UNWEIGHTED = 2  # the first of them
+N_UNWEIGHTED = 2  # the first features, to which the rows' weights do not apply
+
 _UNREACHABLE = 1e30
+_ROUNDS = 3  # of Gauss-Newton
+_MAX_STEP = 2.0  # in samples: the features are not linear over more
+_MIN_SLOPE = 0.05
 
 
 @inner_kernel
 def banded_path(
     a: Floats, b: Floats, weights: Floats, low: Indices, high: Indices, bend: float, skip: float
 ) -> Indices:
-    """The cheapest path from the first row or column to the last row or column.
+    """The cheapest path from the first row or column to the last row or column, as (L, 2) cells.
 
-    `a` and `b` are (FEATURES, N), and a cell costs their squared distance, in which each row has
-    one of `weights` for all but the UNWEIGHTED features. Row i may use columns ``low[i]:high[i]``;
-    neither bound may fall. A step off the diagonal costs `bend` more, and a row or column outside
-    the path `skip`. Returns the (L, 2) row and column of each cell.
+    `a` and `b` are (N_FEATURES, N). A cell costs their squared distance, in which all but the first
+    N_UNWEIGHTED features have that row's weight. Row i may use the columns ``low[i]:high[i]``, and
+    neither bound may decrease. A step off the diagonal costs `bend` more, and each row or column
+    outside the path costs `skip`.
     """
     rows, columns = a.shape[1], b.shape[1]
-    # Every path passes as many rows and columns, and a diagonal step passes one of each. So the
-    # price of a bend can be taken off them all, which leaves fewer sums for each cell.
+    # Every path passes or skips the same number of rows and columns, and a diagonal step passes
+    # two. So a reward for diagonal steps is equivalent to the price of bends, and needs fewer sums.
     straight, skip = 2 * bend, skip - bend
 
     # The least total up to cell (i, j) is at ``origins[i + 1] + j``. A row also has a cell before
@@ -47,6 +47,7 @@ def banded_path(
     for j in range(low[0], high[0] + 1):
         totals[origins[0] + j - 1] = j * skip
 
+    # The forward pass, which also finds the cheapest end in the last column or row.
     least, i_end, j_end = _UNREACHABLE, 0, 0
     for i in range(rows):
         # Unsigned indices spare Numba's test for negative ones, which would stop vectorisation.
@@ -74,6 +75,7 @@ def banded_path(
         if total < least:
             least, i_end, j_end = total, rows - 1, j
 
+    # Backtracking.
     path = np.empty((rows + columns, 2), np.intp)
     i, j, start = i_end, j_end, len(path)
     while i >= 0 and j >= 0:
@@ -89,23 +91,19 @@ def banded_path(
     return path[start:]
 
 
-_ROUNDS = 3
-_MAX_STEP = 2.0  # in samples: the features are linear no further
-_MIN_SLOPE = 0.05
-
-
 @inner_kernel
 def refine_path_columns(
     path: Indices, a: Floats, b: Floats, weights: Floats, loop: bool, stiffness: float
 ) -> Floats:
     """A fractional column for each row of an (L, 2) path, by Gauss-Newton steps from it.
 
-    They lower the cost of `banded_path` between the same (FEATURES, N) `a` and `b`, with
+    They lower the cost of `banded_path` between the same (N_FEATURES, N) `a` and `b`, with
     `stiffness` times the square of each step's departure from the mean slope in place of its
-    price for bends. If `loop`, both sequences go on round.
+    price for bends. If `loop`, both sequences are periodic.
     """
     first, width = path[0, 0], b.shape[1]
     count = path[-1, 0] - first + 1
+    # Start from the middle of each row's run of cells.
     columns, run = np.empty(count), 0
     for k in range(len(path)):
         run = run if path[k, 0] == path[run, 0] else k
@@ -115,44 +113,46 @@ def refine_path_columns(
     for _ in range(_ROUNDS):
         slope = width / a.shape[1] if loop else (columns[-1] - columns[0]) / max(count - 1, 1)
         seam = columns[0] + width - columns[-1] - slope * (a.shape[1] - count + 1)
+        seam_pull = seam / 2 if loop else 0.0
         inverse = carried = before = 0.0
         for k in range(count):
             column = math.floor(columns[k] + 0.5)
             if loop:
-                at = column + width if column < 0 else column - width if column >= width else column
+                at = column
+                if column < 0:
+                    at += width
+                elif column >= width:
+                    at -= width
                 at = min(max(at, 0), width - 1)
-                low, high, spacing = (
-                    at - 1 if at else width - 1,
-                    at + 1 if at + 1 < width else 0,
-                    0.5,
-                )
+                low = at - 1 if at else width - 1
+                high = at + 1 if at + 1 < width else 0
+                spacing = 0.5
             else:
                 at = column = min(max(column, 0), width - 1)
                 low, high = max(at - 1, 0), min(at + 1, width - 1)
                 spacing = 0.5 if high - low == 2 else 1.0
             # Unsigned indices spare Numba's test for negative ones.
-            row, left, middle, right = (
-                np.uint64(first + k),
-                np.uint64(low),
-                np.uint64(at),
-                np.uint64(high),
-            )
-            pivot, pull = 1e-9, 0.0
+            row = np.uint64(first + k)
+            left, middle, right = np.uint64(low), np.uint64(at), np.uint64(high)
+            # This row's normal equation, from central differences of the features.
+            pivot, rhs = 1e-9, 0.0
             for f in range(N_FEATURES):
                 change = (b[f, right] - b[f, left]) * spacing
                 weighted = change if f < N_UNWEIGHTED else change * weights[row]
-                pull += weighted * (a[f, row] - b[f, middle])
+                rhs += weighted * (a[f, row] - b[f, middle])
                 pivot += weighted * change
-            pull -= pivot * (columns[k] - column)
+            rhs -= pivot * (columns[k] - column)
             # Each step pulls on both its ends. Across a seam, the neighbour stays put.
             last = k == count - 1
-            after = seam / 2 * loop if last else columns[k + 1] - columns[k] - slope
-            pull += stiffness * (after - (before if k else seam / 2 * loop))
-            pivot += stiffness * (2 if loop else 2 - last - (k == 0))
-            # The equations are tridiagonal, so this row is eliminated as it is made.
-            carried = pull + stiffness * carried * inverse
+            after = seam_pull if last else columns[k + 1] - columns[k] - slope
+            rhs += stiffness * (after - (before if k else seam_pull))
+            neighbours = 2 if loop else int(k > 0) + int(not last)
+            pivot += stiffness * neighbours
+            # The equations are tridiagonal, so Thomas's algorithm eliminates each as it is made.
+            carried = rhs + stiffness * carried * inverse
             inverse = 1 / (pivot - stiffness * stiffness * inverse)
             inverses[k], steps[k], before = inverse, carried, after
+        # Back substitution.
         step = 0.0
         for k in range(count - 1, -1, -1):
             step = (steps[k] + stiffness * step) * inverses[k]

@@ -125,7 +125,7 @@ def _pair_parts(reference: ShapeLike, target: ShapeLike) -> list[tuple[Contour, 
 
 
 def _intersection_and_union(*rings: Floats) -> tuple[float, float]:
-    """Those of the intersection and of the union of two rings."""
+    """The areas of the intersection and of the union of two polygons, summed over scan lines."""
     top, bottom = min(ring[:, 0].min() for ring in rings), max(ring[:, 0].max() for ring in rings)
     rows = top + (np.arange(_SCAN_LINES) + 0.5) * (bottom - top) / _SCAN_LINES
     first, second = (_scan_line_crossings(ring, rows) for ring in rings)

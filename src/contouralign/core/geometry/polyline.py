@@ -1,8 +1,6 @@
-"""MERGED: write one docstring.
+"""Arc length, resampling, projection and overlap of polylines given as complex vectors.
 
-Arc length, resampling, nearest points and overlap of polylines given as complex vectors.
-
-Measures over all the parts of a shape, each of which counts by its length.
+An *arc fraction* is a distance along a polyline from its first vertex, over its whole length.
 """
 
 from collections.abc import Iterable
@@ -23,40 +21,22 @@ def vertices_and_arc_lengths(points: Complexes, closed: bool) -> tuple[Complexes
     return ring, arc
 
 
-def resample(points: Complexes, closed: bool, count: int) -> Complexes:
-    """`count` points at equal steps along the polyline, from its first vertex."""
-    return points_at(points, closed, np.linspace(0, 1, count, endpoint=not closed))
-
-
-def vertex_length_fractions(points: Complexes, closed: bool) -> Floats:
-    """The share of the polyline's length that is nearest to each vertex along it."""
-    edges = np.abs(np.roll(points, -1) - points)
-    edges[-1] *= closed
-    shares: Floats = (edges + np.roll(edges, 1)) / (2 * edges.sum())
-    return shares
-
-
-def summarize_gaps(
-    gaps: Complexes, shares: Floats | float, variance: float
-) -> tuple[Floats, Floats]:
-    """The overlap and the residual from (..., N) gaps that stand for `shares` of the reference."""
-    squares = gaps.real**2 + gaps.imag**2
-    overlap = np.minimum((shares * ~np.isnan(squares)).sum(axis=-1), 1.0)
-    total = (shares * np.fmax(squares, 0.0)).sum(axis=-1)
-    return overlap, np.sqrt(total / np.where(overlap > 0, overlap, np.nan) / variance)
-
-
 def arc_fractions(points: Complexes, closed: bool) -> Floats:
-    """The share of the length up to each vertex, and if closed up to the first one again."""
+    """The arc fraction of each vertex, and if closed of the first one again."""
     arc = vertices_and_arc_lengths(points, closed)[1]
     arc /= arc[-1]
     return arc
 
 
-def points_at(points: Complexes, closed: bool, shares: Floats) -> Complexes:
-    """The points at these shares of the length, which run on round a closed polyline."""
+def points_at(points: Complexes, closed: bool, fractions: Floats) -> Complexes:
+    """The points at these arc fractions, which wrap round a closed polyline."""
     ring, arc = vertices_and_arc_lengths(points, closed)
-    return np.asarray(np.interp((shares % 1 if closed else shares) * arc[-1], arc, ring))
+    return np.asarray(np.interp((fractions % 1 if closed else fractions) * arc[-1], arc, ring))
+
+
+def resample(points: Complexes, closed: bool, count: int) -> Complexes:
+    """`count` points at equal steps along the polyline, from its first vertex."""
+    return points_at(points, closed, np.linspace(0, 1, count, endpoint=not closed))
 
 
 class Projections(NamedTuple):
@@ -68,57 +48,82 @@ class Projections(NamedTuple):
 
 
 def project_points(
-    marks: Complexes, points: Complexes, closed: bool, even: bool = False
+    queries: Complexes, points: Complexes, closed: bool, even: bool = False
 ) -> Projections:
-    """The nearest place to each of a few marks. Edges with an empty end are gaps.
+    """The nearest place on a polyline to each of a few points. Edges with a NaN end are skipped.
 
-    On a centred line of short `even` edges and no gaps, it is sought beside the nearest vertex.
+    If the polyline is centred and has short, `even` edges and no NaN, only the two edges at the
+    nearest vertex are searched, which is faster.
     """
     steps = np.diff(points, append=points[0] if closed else NAN_POINT)
     edges = np.flatnonzero(np.isfinite(steps))
     if even:
-        nearness = to_points(marks) @ to_points(points).T - np.abs(points) ** 2 / 2
+        # The nearest vertex p to q has the largest q · p - |p|² / 2.
+        nearness = to_points(queries) @ to_points(points).T - np.abs(points) ** 2 / 2
         beside = nearness.argmax(axis=1)[:, None] - [1, 0]
         edges = edges.take(beside, mode="wrap" if closed else "clip")
     starts, steps = points[edges], steps[edges]
-    along = ((marks[:, None] - starts) * steps.conj()).real
+    along = ((queries[:, None] - starts) * steps.conj()).real
     fractions = (along / np.where(steps == 0, 1, np.abs(steps) ** 2)).clip(0, 1)
     feet = starts + fractions * steps
-    best = np.arange(len(marks)), np.abs(feet - marks[:, None]).argmin(axis=1)
+    best = np.arange(len(queries)), np.abs(feet - queries[:, None]).argmin(axis=1)
     return Projections(feet[best], np.broadcast_to(edges, feet.shape)[best], fractions[best])
 
 
 def project_to_arc_fractions(
-    marks: Complexes, points: Complexes, closed: bool
+    queries: Complexes, points: Complexes, closed: bool
 ) -> tuple[Floats, Floats]:
-    """The share of the length at each mark's nearest place, and its distance from there."""
-    feet, shares = project_points(marks, points, closed), arc_fractions(points, closed)
-    places = np.interp(feet.edges + feet.fractions, np.arange(len(shares)), shares)
-    return places, np.abs(feet.points - marks)
+    """The arc fraction of each query's nearest place, and its distance from there."""
+    feet, fractions = project_points(queries, points, closed), arc_fractions(points, closed)
+    places = np.interp(feet.edges + feet.fractions, np.arange(len(fractions)), fractions)
+    return places, np.abs(feet.points - queries)
 
 
 def polygon_area(ring: Floats) -> float:
-    """The area that a ring encloses."""
+    """The area that (N, 2) vertices enclose, by the shoelace formula."""
     a, b = (ring - ring[0]).T
     return abs(float(a @ np.roll(b, -1) - b @ np.roll(a, -1))) / 2
 
 
-def contour_length(part: Contour) -> float:
-    return float(vertices_and_arc_lengths(to_complex(part.points), part.closed)[1][-1])
+def contour_length(contour: Contour) -> float:
+    return float(vertices_and_arc_lengths(to_complex(contour.points), contour.closed)[1][-1])
+
+
+def _vertex_length_fractions(points: Complexes, closed: bool) -> Floats:
+    """The fraction of the length that each vertex stands for: half of each of its edges."""
+    edges = np.abs(np.roll(points, -1) - points)
+    if not closed:
+        edges[-1] = 0
+    fractions: Floats = (edges + np.roll(edges, 1)) / (2 * edges.sum())
+    return fractions
 
 
 def vertex_weights(parts: Iterable[Contour]) -> Floats:
-    """The share of all the parts' length that is nearest to each vertex along its part."""
+    """The fraction of all the parts' length that each vertex stands for."""
     lengths = [
-        contour_length(part) * vertex_length_fractions(to_complex(part.points), part.closed)
+        contour_length(part) * _vertex_length_fractions(to_complex(part.points), part.closed)
         for part in parts
     ]
     weights = np.concatenate(lengths)
     return np.asarray(weights / weights.sum())
 
 
+def summarize_gaps(
+    gaps: Complexes, weights: Floats | float, variance: float
+) -> tuple[Floats, Floats]:
+    """The overlap and the relative RMS residual, from (..., N) gaps between counterparts.
+
+    A gap is NaN where there is no counterpart. Its weight is the fraction of the reference's length
+    that it stands for, and `variance` is the reference's squared RMS radius.
+    """
+    squares = gaps.real**2 + gaps.imag**2
+    overlap = np.minimum((weights * ~np.isnan(squares)).sum(axis=-1), 1.0)
+    total = (weights * np.fmax(squares, 0.0)).sum(axis=-1)
+    return overlap, np.sqrt(total / np.where(overlap > 0, overlap, np.nan) / variance)
+
+
 def overlaps_and_residuals(reference: Shape, counterparts: Complexes) -> tuple[Floats, Floats]:
     """The figures of `Registration`, for (..., N) counterparts in the reference's frame."""
-    points, shares = to_complex(reference.points), vertex_weights(parts_of(reference).values())
-    variance = shares @ np.abs(points - shares @ points) ** 2
-    return summarize_gaps(counterparts - points, shares, variance)
+    points, weights = to_complex(reference.points), vertex_weights(parts_of(reference).values())
+    variance = weights @ np.abs(points - weights @ points) ** 2
+    return summarize_gaps(counterparts - points, weights, variance)

@@ -1,8 +1,7 @@
-"""MERGED: write one docstring.
+"""Least-squares fits of a similarity transform, ``reference ~ r * target + t``.
 
-The weighted similarity fit ``reference ~ r * target + t`` of corresponding points.
-
-The rotation and the translation are always those of least squares. There is a choice of scale:
+The *point-to-point* fit has a closed form in the weighted moments of the corresponding points. Its
+rotation and translation are always those of least squares, but there is a choice of scale:
 
 least_squares
     Shrinks a target that fits poorly.
@@ -13,9 +12,8 @@ tangent
 fixed
     1.
 
-The point-to-line fit (Chen and Medioni, 1992): a pose that lets points slide along a line.
-
-It is linear in a small step of the pose, which is (growth, angle, shift of rows, shift of columns).
+The *point-to-line* fit (Chen and Medioni, 1992) lets points slide along a line. It is linear in a
+small step of the pose, whose unknowns are (growth, angle, shift of rows, shift of columns).
 """
 
 import math
@@ -30,6 +28,11 @@ from .scalars import abs2, times, unit_vector
 
 Scaling = Literal["least_squares", "symmetric", "tangent", "fixed"]
 _SCALINGS = get_args(Scaling)
+
+
+POSE_UNKNOWNS = 4
+RHS = 4  # the index of the right-hand side, after the unknowns
+MAX_POSE_STEP = 0.15  # in growth, radians or sizes: the linearisation fails beyond this
 
 
 class Similarity(NamedTuple):
@@ -51,7 +54,7 @@ class Moments(NamedTuple):
 
 @inner_kernel
 def weighted_moments(reference: Complexes, target: Complexes, weights: Floats) -> Moments:
-    """Of (N,) finite points, with (N,) weights that are not all 0."""
+    """The moments of (N,) finite points, with (N,) weights that are not all 0."""
     total, reference_sum, target_sum = 0.0, 0j, 0j
     for k in range(len(weights)):
         total += weights[k]
@@ -60,59 +63,61 @@ def weighted_moments(reference: Complexes, target: Complexes, weights: Floats) -
     centres = times(reference_sum, 1 / total), times(target_sum, 1 / total)
     reference_squares, target_squares, product = 0.0, 0.0, 0j
     for k in range(len(weights)):
-        here, there = reference[k] - centres[0], target[k] - centres[1]
-        reference_squares += abs2(here) * weights[k]
-        target_squares += abs2(there) * weights[k]
-        product += times(here * there.conjugate(), weights[k])
+        a, b = reference[k] - centres[0], target[k] - centres[1]
+        reference_squares += abs2(a) * weights[k]
+        target_squares += abs2(b) * weights[k]
+        product += times(a * b.conjugate(), weights[k])
     variances = reference_squares / total, target_squares / total
     return Moments(centres[0], centres[1], variances[0], variances[1], times(product, 1 / total))
 
 
 @inner_kernel
-def similarity_from_moments(of: Moments, scale: float) -> Similarity:
+def similarity_from_moments(moments: Moments, scale: float) -> Similarity:
     """The best rotation and translation at this scale; no rotation if any is as good."""
-    length = math.hypot(of.covariance.real, of.covariance.imag)
-    r = times(of.covariance, scale / length) if length > 0 else complex(scale, 0.0)
-    return Similarity(r, of.reference_centre - r * of.target_centre)
+    length = math.hypot(moments.covariance.real, moments.covariance.imag)
+    r = times(moments.covariance, scale / length) if length > 0 else complex(scale, 0.0)
+    return Similarity(r, moments.reference_centre - r * moments.target_centre)
 
 
 @inner_kernel
 def pool_moments(first: Moments, second: Moments, weight: float) -> Moments:
-    """The moments of two sets of pairs together. The second has `weight` beside the first's 1."""
+    """The moments of two sets together, by the law of total variance.
+
+    The first set has the weight 1, and the second has `weight`.
+    """
     share = weight / (1 + weight)
-    here, there = (
-        second.reference_centre - first.reference_centre,
-        second.target_centre - first.target_centre,
-    )
-    between = times(here * there.conjugate(), 1 - share)
+    reference_shift = second.reference_centre - first.reference_centre
+    target_shift = second.target_centre - first.target_centre
+    between = times(reference_shift * target_shift.conjugate(), 1 - share)
     return Moments(
-        first.reference_centre + times(here, share),
-        first.target_centre + times(there, share),
-        (1 - share) * (first.reference_variance + share * abs2(here))
+        first.reference_centre + times(reference_shift, share),
+        first.target_centre + times(target_shift, share),
+        (1 - share) * (first.reference_variance + share * abs2(reference_shift))
         + share * second.reference_variance,
-        (1 - share) * (first.target_variance + share * abs2(there))
+        (1 - share) * (first.target_variance + share * abs2(target_shift))
         + share * second.target_variance,
         times(first.covariance, 1 - share) + times(second.covariance + between, share),
     )
 
 
 @inner_kernel
-def mean_squared_error(of: Moments, pose: Similarity) -> float:
+def mean_squared_error(moments: Moments, pose: Similarity) -> float:
     """The mean squared distance that a pose leaves between the pairs."""
-    spread = of.reference_variance + abs2(pose.r) * of.target_variance
-    between = abs2(of.reference_centre - pose.r * of.target_centre - pose.t)
-    return between + spread - 2 * (of.covariance * pose.r.conjugate()).real
+    spread = moments.reference_variance + abs2(pose.r) * moments.target_variance
+    between = abs2(moments.reference_centre - pose.r * moments.target_centre - pose.t)
+    return between + spread - 2 * (moments.covariance * pose.r.conjugate()).real
 
 
 @inner_kernel
-def symmetric_scale(of: Moments) -> float:
-    return math.sqrt(of.reference_variance / of.target_variance)
+def symmetric_scale(moments: Moments) -> float:
+    """The ratio of the two RMS sizes."""
+    return math.sqrt(moments.reference_variance / moments.target_variance)
 
 
 def fit_similarity(
     reference: Complexes, target: Complexes, weights: ArrayLike, scaling: Scaling
 ) -> Similarity | None:
-    """The fit of (N,) points; None if they do not determine one. Those of no weight may be NaN."""
+    """The fit of (N,) points; None if they do not determine one. Points of weight 0 may be NaN."""
     r, t, determined = _fit_copies(reference, target[None], weights, scaling)
     return Similarity(complex(r[0]), complex(t[0])) if determined[0] else None
 
@@ -127,10 +132,13 @@ def fit_similarities(
 def _fit_copies(
     reference: Complexes, targets: Complexes, weights: ArrayLike, scaling: Scaling
 ) -> tuple[Complexes, Complexes, Mask]:
-    # Copies, since each layout and each locked array would be compiled for anew.
-    rows = np.array(np.broadcast_to(weights, targets.shape), np.float64, order="C")
-    points = (np.array(each, np.complex128, order="C") for each in (reference, targets))
-    return _fit_rows(next(points), next(points), rows, _SCALINGS.index(scaling))
+    # Numba would compile the kernel again for each memory layout, and for read-only arrays.
+    return _fit_rows(
+        np.array(reference, np.complex128, order="C"),
+        np.array(targets, np.complex128, order="C"),
+        np.array(np.broadcast_to(weights, targets.shape), np.float64, order="C"),
+        _SCALINGS.index(scaling),
+    )
 
 
 @kernel
@@ -143,6 +151,7 @@ def _fit_rows(
     determined, kept = np.empty(count, np.bool_), np.empty_like(reference)
     for m in range(count):
         target, row = targets[m], weights[m]
+        # Move the points of positive weight to the front, and scale their weights to at most 1.
         used, largest, distinct = 0, 0.0, False
         for k in range(len(row)):
             if row[k] > 0:
@@ -151,29 +160,26 @@ def _fit_rows(
                 used += 1
         for k in range(used):
             row[k] /= largest
-        of = weighted_moments(kept[:used], target[:used], row[:used])
-        determined[m] = distinct and of.covariance != 0 and of.target_variance != 0
-        r[m], t[m] = 1.0, of.reference_centre - of.target_centre if used else 0j
+        moments = weighted_moments(kept[:used], target[:used], row[:used])
+        determined[m] = distinct and moments.covariance != 0 and moments.target_variance != 0
+        r[m], t[m] = 1.0, moments.reference_centre - moments.target_centre if used else 0j
         if determined[m]:
-            length = abs(of.covariance)
-            least_squares, tangent = length / of.target_variance, of.reference_variance / length
-            r[m], t[m] = similarity_from_moments(
-                of, (least_squares, symmetric_scale(of), tangent, 1.0)[scaling]
+            length = abs(moments.covariance)
+            least_squares, tangent = (
+                length / moments.target_variance,
+                moments.reference_variance / length,
             )
+            scales = least_squares, symmetric_scale(moments), tangent, 1.0  # as in `Scaling`
+            r[m], t[m] = similarity_from_moments(moments, scales[scaling])
     return r, t, determined
-
-
-POSE_UNKNOWNS = 4
-RHS = 4  # the row of the equations, and the column of their normal form, after the unknowns
-MAX_POSE_STEP = 0.15  # in growth, radians or sizes: beyond this, the linear equations mislead
 
 
 @kernel
 def point_to_line_equations(levers: Complexes, gaps: Complexes, directions: Complexes) -> Floats:
-    """(5, N): how far each unknown moves a point along its direction, and the gap along that.
+    """(5, N): the Jacobian of each point's motion along its direction, and the gap along that.
 
     All three are (N,). `levers` are the points, from the centre of growth and rotation.
-    `directions` have unit length: normals for the point-to-line fit, or tangents to hold it.
+    `directions` have unit length: normals for the point-to-line fit, or tangents to resist sliding.
     """
     rows = np.empty((RHS + 1, len(levers)))
     for k in range(len(levers)):
@@ -187,10 +193,13 @@ def point_to_line_equations(levers: Complexes, gaps: Complexes, directions: Comp
 
 @inner_kernel
 def add_normal_equations(
-    system: Floats, rows: Floats, weights: Floats, span: range, share: float
+    system: Floats, rows: Floats, weights: Floats, span: range, factor: float
 ) -> None:
-    """Add a `span` of (5, N) `point_to_line_equations`, by `share` of their (N,) weights, to a (4, 5) system."""
-    # The system is symmetric, and only its upper half is filled. Sums in names stay in registers.
+    """Add `factor` times J W Jᵀ and J W gaps to a (4, 5) system, for a `span` of the N points.
+
+    `rows` are their (5, N) `point_to_line_equations`, and W has their (N,) `weights`.
+    """
+    # Only the upper half of the symmetric system is filled. Local variables stay in registers.
     s00 = s01 = s02 = s03 = s04 = s11 = s12 = s13 = s14 = s22 = s23 = s24 = s33 = s34 = 0.0
     for k in range(np.uint64(span.start), np.uint64(span.stop)):
         r0, r1, r2, r3, gap = rows[0, k], rows[1, k], rows[2, k], rows[3, k], rows[RHS, k]
@@ -202,16 +211,17 @@ def add_normal_equations(
     sums, at = (s00, s01, s02, s03, s04, s11, s12, s13, s14, s22, s23, s24, s33, s34), 0
     for i in range(POSE_UNKNOWNS):
         for j in range(i, RHS + 1):
-            system[i, j] += share * sums[at]
+            system[i, j] += factor * sums[at]
             at += 1
 
 
 @inner_kernel
 def solve_normal_equations(system: Floats, free_scale: bool) -> float:
-    """Replace the last column of a (4, 5) system with its solution, and return that's length."""
-    system[0, 0] += 0.0 if free_scale else 1e30
+    """Solve a (4, 5) system into its last column by Gaussian elimination; return its norm."""
+    if not free_scale:
+        system[0, 0] += 1e30  # which forces the growth to 0
     for i in range(POSE_UNKNOWNS):
-        system[i, i] += 1e-7
+        system[i, i] += 1e-7  # a ridge, for outlines that do not determine the pose
         for row in range(i + 1, POSE_UNKNOWNS):
             factor = system[i, row] / system[i, i]
             for column in range(row, RHS + 1):
@@ -227,8 +237,8 @@ def solve_normal_equations(system: Floats, free_scale: bool) -> float:
 
 @inner_kernel
 def apply_pose_step(pose: Similarity, solved: Floats, length: float) -> Similarity:
-    """The pose after the step that `solve_normal_equations` found."""
-    share = min(1.0, MAX_POSE_STEP / (length + 1e-30))
-    change = times(unit_vector(complex(1, share * solved[1, RHS])), 1 + share * solved[0, RHS])
-    shift = times(complex(solved[2, RHS], solved[3, RHS]), share)
+    """The pose after the step that `solve_normal_equations` found, or a shortened one."""
+    damping = min(1.0, MAX_POSE_STEP / (length + 1e-30))
+    change = times(unit_vector(complex(1, damping * solved[1, RHS])), 1 + damping * solved[0, RHS])
+    shift = times(complex(solved[2, RHS], solved[3, RHS]), damping)
     return Similarity(change * pose.r, change * pose.t + shift)

@@ -1,4 +1,4 @@
-"""Stretches of a polyline, as (H, 2) starts and stops in shares of its length.
+"""Stretches of a polyline, as (H, 2) starts and stops in arc fractions.
 
 On a closed polyline, a stop may lie beyond 1.
 """
@@ -14,12 +14,13 @@ NO_STRETCHES = np.empty((0, 2))
 
 
 def hidden_stretches(contour: Contour) -> Floats:
-    """The stretches that are marked as hidden, `merge_stretches`."""
+    """The stretches that are marked as hidden, in order and merged."""
     if not contour.hidden:
         return NO_STRETCHES
     ends = to_complex(contour.hidden).ravel()
     places = project_to_arc_fractions(ends, to_complex(contour.points), contour.closed)[0]
     stretches = np.sort(places.reshape(-1, 2))
+    # On a closed contour, a stretch is the shorter way between its ends.
     over_the_start = contour.closed & (stretches[:, 1] - stretches[:, 0] > 0.5)
     stretches[over_the_start] = stretches[over_the_start, ::-1] + (0, 1)
     return merge_stretches(stretches, contour.closed)
@@ -41,7 +42,7 @@ def merge_stretches(stretches: ArrayLike, closed: bool) -> Floats:
 
 
 def complement_stretches(stretches: Floats, closed: bool) -> Floats:
-    """The stretches that `merge_stretches` ones leave."""
+    """The rest of the polyline, between stretches that are in order and merged."""
     if closed and len(stretches):
         ends = np.append(stretches.ravel()[1:], stretches[0, 0] + 1)
     else:
@@ -50,20 +51,20 @@ def complement_stretches(stretches: Floats, closed: bool) -> Floats:
     return rest[rest[:, 1] - rest[:, 0] > 1e-9]
 
 
-def in_stretches(shares: Floats, stretches: Floats, closed: bool) -> Mask:
-    """Which shares lie inside any of the stretches, and not at its very end."""
-    inside = np.zeros(np.shape(shares), bool)
+def in_stretches(fractions: Floats, stretches: Floats, closed: bool) -> Mask:
+    """Which arc fractions lie strictly inside any of the stretches."""
+    inside = np.zeros(np.shape(fractions), bool)
     for start, stop in stretches:
-        # The end of an open polyline has no side that is outside.
+        # A stretch that reaches an end of an open polyline includes that end.
         low = -1.0 if not closed and start <= 0 else 1e-9
         high = 2.0 if not closed and stop >= 1 else stop - start - 1e-9
-        along = (shares - start) % 1 if closed else shares - start
+        along = (fractions - start) % 1 if closed else fractions - start
         inside |= (low < along) & (along < high)
     return inside
 
 
 def find_runs(mask: Mask, closed: bool) -> Indices:
-    """The first index of each run of True, and the one after its last, which may go round."""
+    """The (start, stop) indices of each run of True. If closed, a stop may lie beyond the end."""
     found = np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
     if closed and len(found) > 1 and mask[0] and mask[-1]:
         found[-1, 1] += found[0, 1]
@@ -74,9 +75,9 @@ def find_runs(mask: Mask, closed: bool) -> Indices:
 def cut_stretch(
     points: Complexes, closed: bool, start: float, stop: float
 ) -> tuple[Complexes, Floats]:
-    """The vertices of one stretch with its two ends, and their shares."""
+    """The vertices of one stretch with its two ends, and their arc fractions."""
     vertices = arc_fractions(points, closed)
     if closed:
         vertices = np.append(vertices[:-1], vertices + 1) + np.floor(start)
-    shares = np.array([start, *vertices[(start < vertices) & (vertices < stop)], stop])
-    return points_at(points, closed, shares), shares
+    fractions = np.array([start, *vertices[(start < vertices) & (vertices < stop)], stop])
+    return points_at(points, closed, fractions), fractions

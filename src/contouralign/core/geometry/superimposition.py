@@ -163,15 +163,16 @@ def _validate_extent(shape: ShapeLike, role: str) -> Complexes:
 
 
 def _points_in_part_order(first: Shape, given: ShapeLike, roles: tuple[str, str]) -> Complexes:
-    """The points of `given`. Those of a specimen go part by part, as those of `first` do."""
+    """The points of `given`, with a specimen's parts in the order that `first` has them."""
     shape = as_shape(given, roles[1])
     points = _validate_extent(shape, roles[1])
     if "" in {*parts_of(first), *parts_of(shape)}:  # plain points correspond row by row
         return points
-    if odd := sorted(parts_of(first).keys() ^ parts_of(shape).keys()):
-        raise ContourError(f"only one of {roles[0]} and {roles[1]} has {describe_parts(odd)}")
+    if unshared := sorted(parts_of(first).keys() ^ parts_of(shape).keys()):
+        raise ContourError(f"only one of {roles[0]} and {roles[1]} has {describe_parts(unshared)}")
     for name, part in parts_of(first).items():
-        if len(other := parts_of(shape)[name]) != len(part):
+        other = parts_of(shape)[name]
+        if len(other) != len(part):
             raise ContourError(
                 f"{describe_part(roles[0], name)} has {len(part)} points and that of {roles[1]} "
                 f"{len(other)}, so they cannot correspond one to one"

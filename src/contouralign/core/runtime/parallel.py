@@ -1,9 +1,4 @@
-"""MERGED: write one docstring.
-
-Batches of work on any executor, in order, with progress.
-
-A second process that compiles kernels into the cache, since Numba uses only one core.
-"""
+"""Using several cores: ordered batches on any executor, and a second process for compiling."""
 
 import gc
 import os
@@ -18,6 +13,8 @@ from typing import TypeVar
 
 Progress = Callable[[int, int], object]
 """Called as ``progress(done, total)`` on the caller's thread. An exception from it cancels."""
+
+_PROCESS_TIMEOUT = 300  # seconds; after that the caller compiles what is missing
 
 _Task = TypeVar("_Task")
 _Result = TypeVar("_Result")
@@ -63,17 +60,16 @@ def map_ordered(
             future.cancel()
 
 
-_PROCESS_TIMEOUT = 300  # seconds; after that the caller compiles what is missing
-
-
 @contextmanager
 def compile_alongside(work: Callable[[], object]) -> Iterator[None]:
     """Call a module's function in another process during the block, and then wait for it.
 
-    Whatever goes wrong with that process costs only time.
+    Numba compiles on one core, so `work` should compile other kernels into the cache. Whatever goes
+    wrong with that process costs only time.
     """
-    process, collecting = start_python_process(work) if usable_cores() > 1 else None, gc.isenabled()
-    gc.disable()  # compiling makes millions of objects, and searching them takes a tenth of it
+    process = start_python_process(work) if usable_cores() > 1 else None
+    collecting = gc.isenabled()
+    gc.disable()  # compiling makes millions of objects, and collecting takes a tenth of its time
     try:
         yield
         if process:
@@ -91,7 +87,7 @@ def compile_alongside(work: Callable[[], object]) -> Iterator[None]:
 def start_python_process(
     work: Callable[[], object], output: int = subprocess.DEVNULL
 ) -> subprocess.Popen[bytes] | None:
-    """A new Python that calls a module's function and prints to `output`, if one can be had."""
+    """Start a Python that calls a module's function and prints to `output`; None on failure."""
     # In a frozen or embedding program, the executable is that program.
     if not Path(sys.executable or "").name.lower().startswith("python"):
         return None

@@ -1,11 +1,14 @@
 """The default method. Its modules follow the steps of docs/method.md.
 
-1. `curves`: contours as functions of arc length, which `sampling` reads.
-2. `guesses`: unwarped matches of the `spans` on which two curves may overlap.
-3. `choice`: the guesses are improved by `alternation` and ranked by `evidence`.
-4. `alternation`, at the finest level, gives the correspondence, as one of the `warps`.
-5. `polish`: the point-to-line pose of the `inliers`.
+1. `curves`: contours as functions of arc length.
+2. `guesses`: unwarped matches of the stretches on which two curves may overlap.
+3. `search`: the guesses become `candidates`, which `alternation` improves and scores.
+4. `alternation`, at the finest level, gives the correspondence as one of the `warps`.
+5. `polish`: a robust point-to-line fit of the pose.
 
-`counterparts` goes back to the contours' own vertices. `pair` and `group` run the steps, `parts`
-runs them for specimens, and `settings` holds every tuned number. Kernels trust their arguments.
+`constraints` holds what is known beforehand, `patches` replaces hidden stretches, and `detail`
+filters what a group does not share. `counterparts` goes back to the contours' own vertices.
+
+`contour_pair` and `group` run the steps, and `parts` runs them for specimens. `settings` holds
+every tuned number, and `warmup` speeds up the first compilation. Kernels trust their arguments.
 """

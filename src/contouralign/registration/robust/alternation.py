@@ -15,10 +15,10 @@ from .candidates import (
     Targets,
     copy_records,
     fit_weighted_pose,
-    prior_of,
+    get_prior,
+    get_target,
     sample_pairs,
     score_candidate,
-    target_of,
 )
 from .curves import Curve, sample_curve
 from .detail import Detail, detail_index, filter_detail
@@ -39,16 +39,13 @@ from .warps import (
     warp_distance,
 )
 
-_PROHIBITIVE_COST = 1e9  # a price
+_PROHIBITIVE_COST = 1e9
 
 
 def refine_candidates(
     reference: Curve, targets: Targets, given: Candidates, level: Level, detail: Detail
 ) -> Candidates:
-    """The candidates that some passes at `level` make of the given ones.
-
-    Both curves are seen through `detail`.
-    """
+    """The candidates after some passes at `level`, with both curves filtered by `detail`."""
     found = Candidates(
         copy_records(given.records), np.empty((len(given.warps), 2, level.samples + 1))
     )
@@ -71,19 +68,19 @@ def _residuals(points: Complexes, pose: Similarity) -> tuple[Floats, float]:
 def _add_drift(
     points: Complexes, knots: Floats, gaps: Floats, stride: int, loop: bool, level: Level
 ) -> None:
-    """Move the target's points, which lie at these `knots` of the warp, by the smooth `gaps`.
+    """Add the smooth part of the residual `gaps` to the target's points at these `knots`.
 
-    Then a finger that is spread further still meets its twin. Were all the local displacement
-    free, nothing would hold the warp between bends.
+    A finger that is spread further then still meets its counterpart. Only a part of the local
+    displacement is removed, since otherwise nothing would hold the warp between bends.
     """
-    for width, share in (level.drift, 1 - level.local), (settings.LOCAL_DRIFT, level.local):
-        if share:
+    for width, weight in (level.drift, 1 - level.local), (settings.LOCAL_DRIFT, level.local):
+        if weight:
             drift = copy_warp(gaps, 0)
             smooth_rows(drift, width * gaps.shape[1], loop, False)
             rows, columns = drift[0], drift[1]
             for j in range(len(points)):
                 at = knots[j] * (1 / stride) - 0.5
-                points[j] += complex(share * lerp(rows, at), share * lerp(columns, at))
+                points[j] += complex(weight * lerp(rows, at), weight * lerp(columns, at))
 
 
 @inner_kernel
@@ -100,7 +97,7 @@ def _tangent_weights(rows: Window, detail: Detail, level: Level) -> Floats:
 
 @inner_kernel
 def _build_features(points: Complexes, size: float, loop: bool, level: Level) -> Floats:
-    """(FEATURES, N): each sample's place and two directions, scaled as they count in a cost."""
+    """(N_FEATURES, N): each sample's place, and its unit tangents over a short and a long chord."""
     count = len(points)
     features, chords = np.empty((N_FEATURES, count)), np.empty(count, np.complex128)
     for k in range(count):
@@ -112,7 +109,7 @@ def _build_features(points: Complexes, size: float, loop: bool, level: Level) ->
             inner[k] = ahead[k] - points[k]
         for k in range(-reach, reach):  # near the ends
             low, high = k - reach, k + reach
-            if not loop:  # a one-sided chord would belong to another place
+            if not loop:  # shorten the chord on both sides, so that it stays centred
                 low, high = (min(2 * k + 1, -2), -1) if k < 0 else (0, max(2 * k, 1))
             chords[k] = points[high] - points[low]
         for k in range(count):
@@ -125,26 +122,27 @@ def _build_features(points: Complexes, size: float, loop: bool, level: Level) ->
 def _build_band(
     warp: Floats, rows: Window, columns: Window, width: int, a: Floats, b: Floats, weights: Floats
 ) -> tuple[Indices, Indices, float]:
-    """Each row's first and last column but one near the warp, and the mean cost along the warp.
+    """The DTW band: each row's columns ``low:high`` near the warp, and the mean cost on the warp.
 
     `a` and `b` are the features of the rows and of the columns.
     """
     knots, count = knots_at(warp[REFERENCE], rows), columns.samples
     low, high = np.empty(rows.samples, np.intp), np.empty(rows.samples, np.intp)
     on_reference, on_target = warp[REFERENCE], warp[TARGET]
-    cost, covered, before = 0.0, 0, 0
+    cost, covered, previous = 0.0, 0, 0
     for i in range(rows.samples):
         # Past its ends, the warp goes on diagonally.
         beyond = i + 0.5 - (lerp(on_reference, knots[i]) - rows.start) * (1 / rows.step)
         on_warp = (lerp(on_target, knots[i]) - columns.start) * (1 / columns.step)
         column = math.floor(on_warp + beyond + 1e-6)
-        before = before if i else column
-        column = max(column, before)
-        low[i] = min(max(min(before + 1, column) - width, 0), count)
+        if i == 0:
+            previous = column
+        column = max(column, previous)
+        low[i] = min(max(min(previous + 1, column) - width, 0), count)
         high[i] = min(max(column + width + 1, 0), count)
         if i:
             high[i - 1] = max(high[i - 1], min(column + width, count))
-        before = column
+        previous = column
         if abs(beyond) < 0.5 and 0 <= column < count:
             covered, squares = covered + 1, 0.0
             for f in range(N_FEATURES):
@@ -155,18 +153,22 @@ def _build_band(
 
 
 @inner_kernel
-def _path_to_knots(path: Indices, between: Floats, rows: Window, columns: Window) -> Floats:
+def _path_to_knots(path: Indices, fine_columns: Floats, rows: Window, columns: Window) -> Floats:
     """Knots through the centres of a path's cells, from the first's corner to the last's.
 
-    If `between` is not empty, it holds a fractional column for each row of the path instead.
+    If `fine_columns` is not empty, it holds a fractional column for each row of the path.
     """
-    count = len(between) or len(path)
+    count = len(fine_columns) if len(fine_columns) else len(path)
     knots = np.empty((2, count + 2))
     for k in range(count + 2):
         at = min(max(k - 1, 0), count - 1)
-        row = path[0, 0] + at if len(between) else path[at, 0]
-        column = between[at] if len(between) else float(path[at, 1])
-        inset = 0.0 if k == 0 else 1.0 if k > count else 0.5
+        row = path[0, 0] + at if len(fine_columns) else path[at, 0]
+        column = fine_columns[at] if len(fine_columns) else float(path[at, 1])
+        inset = 0.5
+        if k == 0:
+            inset = 0.0
+        elif k > count:
+            inset = 1.0
         knots[REFERENCE, k] = rows.start + (row + inset) * rows.step
         knots[TARGET, k] = columns.start + (column + inset) * columns.step
     return knots
@@ -181,16 +183,17 @@ def alternate(
     level: Level,
     detail: Detail,
 ) -> None:
-    """Fill the warps of `found` by passes from the (C, 2, any) `given` ones, and weigh them."""
+    """Fill the warps of `found` by passes from the (C, 2, any) `given` ones, and score them."""
     stride = max(level.samples // settings.POSE_PAIRS, 1)
     for c in range(len(found.records)):
         record, warp = found.records[c], found.warps[c]
-        (target, pins), prior = target_of(record, targets), prior_of(record, targets)
+        (target, pins), prior = get_target(record, targets), get_prior(record, targets)
         closed, loop = (reference.closed, target.closed), reference.closed and target.closed
         resample_warp(given[c], closed, warp)
         record["movement"] = 0.0
-        for passes in range(min(level.passes, 1) if record["hopeless"] else level.passes):
-            # A loop is cut open elsewhere in each pass.
+        passes = min(level.passes, 1) if record["hopeless"] else level.passes
+        for done in range(passes):
+            # The seam of a loop is put elsewhere in each pass.
             before = copy_warp(warp, level.samples // 3 if loop else 0)
 
             # The pose that the warp implies.
@@ -200,10 +203,8 @@ def alternate(
 
             # Both curves in that pose.
             room = settings.MIN_BAND + settings.BAND_PER_DISTANCE * level.samples * distance / size
-            width, span = (
-                int(min(level.later_band if passes else level.band, room)),
-                warp_coverage(before),
-            )
+            width = int(min(level.later_band if done else level.band, room))
+            span = warp_coverage(before)
             count = min(level.samples, int(min(span[0], span[1]) * CELLS) + 8)
             rows = build_window(before[REFERENCE], reference.closed, count, width)
             columns = build_window(before[TARGET], target.closed, count, width)
@@ -220,30 +221,28 @@ def alternate(
                 filter_detail(moved, places, rows.step, detail.gains, reference.closed, loop)
             if level.drift:
                 _add_drift(moved, knots, gaps, stride, loop, level)
-            a, b = (
-                _build_features(fixed, size, loop, level),
-                _build_features(moved, size, loop, level),
-            )
+            a = _build_features(fixed, size, loop, level)
+            b = _build_features(moved, size, loop, level)
 
             # The best warp near the last. Any fixed price for skipping would fail on very similar
             # or on very different shapes.
             low, high, cost = _build_band(before, rows, columns, width, a, b, weights)
             narrow_band_at_pins(low, high, before, pins, rows, columns, reference.closed)
             skip = level.skip * cost * (settings.SEAM_SKIP if loop else 1.0)
-            skip = _PROHIBITIVE_COST if prior["matched_ends"] else skip
-            path = banded_path(
-                a, b, weights, low, high, min(level.bend, level.relative_bend * cost), skip
-            )
-            between = np.empty(0)
+            if prior["matched_ends"]:
+                skip = _PROHIBITIVE_COST
+            bend = min(level.bend, level.relative_bend * cost)
+            path = banded_path(a, b, weights, low, high, bend, skip)
+            fine_columns = np.empty(0)
             if level.stiffness:
-                between = refine_path_columns(path, a, b, weights, loop, level.stiffness)
-            found_knots = _path_to_knots(path, between, rows, columns)
+                fine_columns = refine_path_columns(path, a, b, weights, loop, level.stiffness)
+            found_knots = _path_to_knots(path, fine_columns, rows, columns)
             if min(warp_coverage(found_knots)) < settings.MIN_WARP_SPAN:
                 record["movement"] = 0.0
                 break
             bend_to_pins(found_knots, pins, closed)
             resample_warp(found_knots, closed, warp)
-            smooth_warp(warp, level.ease, loop)
+            smooth_warp(warp, level.smoothing, loop)
             record["movement"] = warp_distance(before, warp)
             if record["movement"] < settings.SETTLED_WARP:
                 break

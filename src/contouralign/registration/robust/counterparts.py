@@ -1,9 +1,4 @@
-"""MERGED: write one docstring.
-
-From a warp between two curves to a correspondence, and to counterparts on the polylines.
-
-A correspondence as a path through the vertices of both contours.
-"""
+"""From curves back to polylines: poses, correspondences, counterparts and vertex paths."""
 
 import math
 from typing import NamedTuple
@@ -16,7 +11,7 @@ from ...core.geometry.polyline import arc_fractions
 from ...core.geometry.scalars import abs2, lerp, times, to_fractional_indices
 from ...core.geometry.similarity import Similarity
 from ...core.runtime.jit import finite_kernel, inner_kernel, kernel
-from ..alignment import Correspondence
+from ..alignment import Correspondence, invert_correspondence
 from .candidates import Records
 from .curves import MIRRORED, REVERSED, Curves, map_through_edges
 from .settings import END_SLACK, END_TO_END
@@ -24,16 +19,34 @@ from .warps import REFERENCE, TARGET
 
 
 class Polyline(NamedTuple):
+    """A contour as the kernels take it."""
+
     points: Complexes  # (N,)
-    shares: Floats  # (N + closed,) of the length up to each vertex, and to the first one again
+    fractions: Floats  # the arc fraction of each vertex, and if closed of the first one again
     closed: bool
+
+    def vertex_fractions(self) -> Floats:
+        return self.fractions[: len(self.points)]
 
 
 class Counterparts(NamedTuple):
-    """Those of P places, and their nearest vertices, which are numbered on through further laps."""
+    """The counterparts of P places, and their nearest vertices. Indices count on through laps."""
 
     points: Complexes  # (P,) NaN where the correspondence does not reach
-    cells: Indices  # (P, 2) the place's own number, and that of the vertex
+    cells: Indices  # (P, 2) the index of the place, and that of the vertex
+
+
+class VertexPath(NamedTuple):
+    """A correspondence as a path through the vertices of both contours."""
+
+    matched: Complexes  # (N,) each reference vertex's counterpart
+    cells: Indices  # (L, 2) the reference's and the target's vertex, along the reference
+    squares: Floats  # (L,) the squared distance between the counterparts that each stands for
+
+
+def as_polyline(contour: Contour) -> Polyline:
+    points = to_complex(contour.points)
+    return Polyline(points, arc_fractions(points, contour.closed), contour.closed)
 
 
 def warp_to_correspondence(
@@ -42,8 +55,8 @@ def warp_to_correspondence(
     """The warp from the one reference to a variant of a target, between their polylines."""
     edges = reference.edges[0], targets.edges[index]
     closed = bool(reference.closed[0]), bool(targets.closed[index])
-    shares = _warp_to_fractions(warp, bool(variant & REVERSED), edges, closed)
-    return Correspondence(shares[REFERENCE], shares[TARGET])
+    fractions = _warp_to_fractions(warp, bool(variant & REVERSED), edges, closed)
+    return Correspondence(fractions[REFERENCE], fractions[TARGET])
 
 
 def denormalize_pose(
@@ -66,84 +79,67 @@ def denormalize_poses(
     return r, records["t"] * size + reference.centres[0] - r * centres
 
 
-def orient_correspondence(reference: Floats, target: Floats) -> Correspondence:
-    """The correspondence of these places, which may be listed from either end."""
-    if reference[-1] > reference[0]:
-        return Correspondence(reference, target)
-    return Correspondence(reference[::-1].copy(), target[::-1].copy())
-
-
-def as_polyline(contour: Contour) -> Polyline:
-    points = to_complex(contour.points)
-    return Polyline(points, arc_fractions(points, contour.closed), contour.closed)
-
-
 @finite_kernel
 def _warp_to_fractions(
     warp: Floats, backwards: bool, edges: tuple[Floats, Floats], closed: tuple[bool, bool]
 ) -> Floats:
-    """The warp's knots as shares of the polylines, in the order in which the reference's rise."""
-    shares, last = np.empty(warp.shape), warp.shape[1] - 1
+    """The warp's knots as arc fractions of the polylines, increasing on the reference."""
+    fractions, last = np.empty(warp.shape), warp.shape[1] - 1
     rises = edges[REFERENCE][-1] > edges[REFERENCE][0]
     for side in range(2):
         cut, loop, flipped = edges[side], closed[side], backwards and side == TARGET
         for k in range(last + 1):
             position = 1 - warp[side, k] if flipped else warp[side, k]
-            shares[side, k if rises else last - k] = map_through_edges(position, cut, loop)
-    return shares
+            fractions[side, k if rises else last - k] = map_through_edges(position, cut, loop)
+    return fractions
 
 
 @kernel
 def find_counterparts(
-    link: Correspondence, closed: bool, shares: Floats, target: Polyline
+    link: Correspondence, closed: bool, fractions: Floats, target: Polyline
 ) -> Counterparts:
-    """Those of (P,) mostly rising `shares` of the reference, which is `closed` or not."""
+    """The counterparts of (P,) mostly ordered `fractions` of a reference, `closed` or not."""
     knots, points = link.reference, target.points
+    # Widen the covered range a little, so that rounding does not lose the points at its ends.
     first, last = knots[0], knots[-1]
     slack = min(END_SLACK, (1 - last + first) / 2) if closed else END_SLACK
     first = 0.0 if not closed and first < END_TO_END else first - slack
     last = 1.0 if not closed and last > 1 - END_TO_END else last + slack
-    count = len(shares)
+    count = len(fractions)
     found, cells = np.empty(count, np.complex128), np.empty((count, 2), np.intp)
-    # Each place becomes a share in the link's lap, a knot, a share of the target, and a vertex.
+    # In turn, `places` holds arc fractions within the link's lap, fractional indices of its knots,
+    # arc fractions of the target, and fractional indices of the target's vertices.
     places, reached = np.empty(count), np.empty(count, np.bool_)
     for k in range(count):
-        laps = math.ceil(first - shares[k]) if closed else 0
-        places[k], cells[k, 0] = shares[k] + laps, k + laps * count
+        laps = math.ceil(first - fractions[k]) if closed else 0
+        places[k], cells[k, 0] = fractions[k] + laps, k + laps * count
         reached[k] = first - 1e-9 <= places[k] <= last + 1e-9
     to_fractional_indices(places, knots)
     for k in range(count):
         other = lerp(link.target, places[k])
         laps = math.floor(other) if target.closed else 0
         places[k], cells[k, 1] = other - laps, laps * len(points)
-    to_fractional_indices(places, target.shares)
+    to_fractional_indices(places, target.fractions)
     for k in range(count):
-        vertex = min(int(places[k]), len(target.shares) - 2)
+        vertex = min(int(places[k]), len(target.fractions) - 2)
         along, start = places[k] - vertex, points[np.uint64(vertex)]
         edge = points[np.uint64(vertex + 1 if vertex + 1 < len(points) else 0)] - start
         found[k] = start + times(edge, along) if reached[k] else NAN_POINT
-        cells[k, 1] += vertex + (along > 0.5)
+        cells[k, 1] += vertex + 1 if along > 0.5 else vertex
     return Counterparts(found, cells)
-
-
-class VertexPath(NamedTuple):
-    matched: Complexes  # (N,) each reference vertex's counterpart
-    cells: Indices  # (L, 2) the reference's and the target's vertex, along the reference
-    squares: Floats  # (L,) the squared distance between the counterparts that each stands for
 
 
 def build_vertex_path(
     link: Correspondence, reference: Polyline, target: Polyline, pose: Similarity, mirrored: bool
 ) -> VertexPath:
     """Pair each covered vertex of either contour with the one nearest to its counterpart."""
-    back = orient_correspondence(link.target, link.reference)
-    there = find_counterparts(
-        link, reference.closed, reference.shares[: len(reference.points)], target
-    )
-    here = find_counterparts(back, target.closed, target.shares[: len(target.points)], reference)
-    way, loop = 1 if link.target[-1] > link.target[0] else -1, reference.closed and target.closed
+    back = invert_correspondence(link)
+    there = find_counterparts(link, reference.closed, reference.vertex_fractions(), target)
+    here = find_counterparts(back, target.closed, target.vertex_fractions(), reference)
+    direction = 1 if link.target[-1] > link.target[0] else -1
+    loop = reference.closed and target.closed
     sides = (here.points, target.points), (reference.points, there.points)
-    cells, squares = _merge_cells((here.cells, there.cells), sides, pose, mirrored, way, loop)
+    cells, squares = _merge_cells((here.cells, there.cells), sides, pose, mirrored, direction, loop)
     return VertexPath(there.points, cells, squares)
 
 
@@ -163,15 +159,16 @@ def _merge_cells(
     pairs: tuple[tuple[Complexes, Complexes], ...],
     pose: Similarity,
     mirrored: bool,
-    way: int,
+    direction: int,
     loop: bool,
 ) -> tuple[Indices, Floats]:
-    """The last two fields of a `VertexPath`. `way` is -1 if the target runs backwards.
+    """The last two fields of a `VertexPath`. `direction` is -1 if the target runs backwards.
 
     The target's vertices, and then the reference's, have the `cells` of their `Counterparts`, and
     `pairs` of points on the reference and on the target.
     """
-    # Along a path, each cell has its own sum of steps, which both sorts cells and merges repeats.
+    # Each cell of a path lies on its own anti-diagonal, ``row + direction * column``. A bucket sort
+    # by that therefore puts the cells in order, and merges repeats.
     columns, rows = len(cells[0]), len(cells[1])
     found, squares = np.empty((rows + columns, 3), np.intp), np.empty(rows + columns)
     covered, lowest, highest, seam = 0, 1 << 60, -(1 << 60), 0
@@ -183,24 +180,25 @@ def _merge_cells(
             if not math.isnan(gap.real):
                 squares[covered] = abs2(gap)
                 row, column = own[k, 1 - side], own[k, side]
-                total = row + way * column
-                found[covered, 0], found[covered, 1], found[covered, 2] = row, column, total
-                lowest, highest = min(lowest, total), max(highest, total)
+                diagonal = row + direction * column
+                found[covered, 0], found[covered, 1], found[covered, 2] = row, column, diagonal
+                lowest, highest = min(lowest, diagonal), max(highest, diagonal)
                 covered += 1
-                seam = covered if side and not k and loop else seam
+                if loop and side == 1 and k == 0:  # start at the reference's first vertex
+                    seam = covered
     slots = np.empty(max(highest - lowest + 1, 0), np.intp)
     for k in range(len(slots)):
         slots[k] = -1
     for k in range(covered):
         slots[found[k, 2] - lowest] = k
 
-    path, along, length = np.empty((covered, 2), np.intp), np.empty(covered), 0
+    path, path_squares, length = np.empty((covered, 2), np.intp), np.empty(covered), 0
     first = found[seam - 1, 2] - lowest if seam else 0
     for k in range(len(slots)):
         at = slots[_wrap(first + k, len(slots))]
         if at >= 0:
             path[length, 0] = _wrap(found[at, 0], rows)
             path[length, 1] = _wrap(found[at, 1], columns)
-            along[length] = squares[at]
+            path_squares[length] = squares[at]
             length += 1
-    return path[:length], along[:length]
+    return path[:length], path_squares[:length]

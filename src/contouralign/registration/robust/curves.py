@@ -1,10 +1,7 @@
-"""MERGED: write one docstring.
+"""Step 1: contours become curves, which are functions of arc length.
 
-Reading a curve: a contour as a function of arc length, whatever its vertices.
-
-A *position* runs from 0 to 1 along a curve, and on round it if it is closed.
-
-Step 1: contours become curves, on which units, origin, tracing and vertices play no part.
+A curve does not depend on its contour's units, origin, start, direction or vertex spacing. A
+*position* runs from 0 to 1 along it, and wraps round if it is closed.
 """
 
 import math
@@ -20,6 +17,10 @@ from ...core.geometry.scalars import abs2, clamp, lerp, lerp_points, times, to_f
 from ...core.runtime.jit import finite_kernel, inline_kernel, inner_kernel
 from .settings import CELLS, MIN_CELL_LENGTH, NOISE_REACH
 
+# A *variant* is a way in which a curve may match another. These are its bits.
+REVERSED, MIRRORED = 1, 2
+
+_POSITIONS = np.linspace(0, 1, CELLS + 1)
 _CORNERS = 32  # of the polygon whose area stands for that of a curve
 
 
@@ -34,8 +35,28 @@ class Curve(NamedTuple):
     closed: bool
 
 
+class Curves(NamedTuple):
+    """M contours as curves, in each of V variants, and the way back to their polylines."""
+
+    integrals: Complexes  # (M, V, CELLS + 1)
+    closed: Mask  # (M,)
+    edges: Floats  # (M, CELLS + 1) of the first variant's cells, as arc fractions of the polyline
+    centres: Complexes  # (M,)
+    sizes: Floats  # (M,)
+    roughness: Floats  # (M,) in proportion to the length over the smoothed length
+
+    def curve(self, index: int = 0) -> Curve:
+        """One of them, neither reversed nor mirrored."""
+        return Curve(self.integrals[index, 0], bool(self.closed[index]))
+
+    def select(self, index: int) -> "Curves":
+        """A view of one of them, with all its variants."""
+        return Curves._make([column[index : index + 1] for column in self])
+
+
 @inline_kernel
 def integral_to(curve: Curve, position: float) -> complex:
+    """The integral of the curve's points from position 0 to this one."""
     cells = len(curve.integral) - 1
     if not curve.closed:
         return lerp_points(curve.integral, position * cells)
@@ -48,7 +69,7 @@ def integral_to(curve: Curve, position: float) -> complex:
 
 @inner_kernel
 def sample_curve(curve: Curve, start: float, step: float, count: int) -> Complexes:
-    """The means of `count` stretches that follow each other from `start`."""
+    """`count` box-filtered samples: the means of consecutive stretches from `start`."""
     points = np.empty(count, np.complex128)
     before = integral_to(curve, start)
     for k in range(count):
@@ -71,18 +92,23 @@ def point_and_tangent(curve: Curve, position: float, reach: float) -> tuple[comp
 
 @inner_kernel
 def signed_area(curve: Curve) -> float:
-    """Roughly the area inside a closed curve, or 0 for an open one."""
+    """About the area inside a closed curve, by the shoelace formula; 0 for an open one."""
+    if not curve.closed:
+        return 0.0
     sums, step = curve.integral, (len(curve.integral) - 1) // _CORNERS
     area, before = 0.0, sums[-1] - sums[-1 - step]
     for k in range(_CORNERS):
         corner = sums[(k + 1) * step] - sums[k * step]
         area, before = area + (before.conjugate() * corner).imag, corner
-    return float(area * _CORNERS * _CORNERS / 2 * curve.closed)
+    return float(area * _CORNERS * _CORNERS / 2)
 
 
 @inner_kernel
 def normalize_points(points: Complexes) -> tuple[complex, float]:
-    """Centre (N,) points and scale them to unit RMS radius, in place. Returns what they had."""
+    """Centre (N,) points and scale them to unit RMS radius, in place.
+
+    Returns their former centre and RMS radius.
+    """
     centre, spread = 0j, 1e-60
     for k in range(len(points)):
         centre += times(points[k], 1 / len(points))
@@ -109,7 +135,7 @@ def fill_even_edges(cells: Complexes, closed: bool, smoothing: float, edges: Flo
     Length is measured over chords that reach `smoothing` cells to either side.
     """
     count, reach = len(cells), int(smoothing)
-    lengths = np.empty(count + 1)
+    lengths = np.empty(count + 1)  # that of cell k is at k + 1
     inner, ahead = lengths[reach + 1 :], cells[2 * reach :]
     for k in range(len(ahead)):
         inner[k] = math.sqrt(abs2(ahead[k] - cells[k])) * (0.5 / reach)
@@ -117,7 +143,10 @@ def fill_even_edges(cells: Complexes, closed: bool, smoothing: float, edges: Flo
         low, high = k - reach, k + reach
         if not closed:
             low, high = (low, -1) if k < 0 else (0, high)
-        lengths[k + (k >= 0)] = math.sqrt(abs2(cells[high] - cells[low])) / (high - low)
+        at = k + 1 if k >= 0 else k
+        lengths[at] = math.sqrt(abs2(cells[high] - cells[low])) / (high - low)
+
+    # Invert the cumulative length, which a minimum for each cell makes strictly increasing.
     lengths[0] = 0.0
     for k in range(count):
         lengths[k + 1] += lengths[k]
@@ -135,35 +164,13 @@ def fill_even_edges(cells: Complexes, closed: bool, smoothing: float, edges: Flo
 
 @inline_kernel
 def map_through_edges(position: float, edges: Floats, closed: bool) -> float:
-    """A position among even cells, as a place on what their `edges` were cut from."""
+    """A position among even cells, as a place on the line from which their `edges` were cut."""
     laps = math.floor(position) if closed else 0.0
     return float(lerp(edges, (position - laps) * (len(edges) - 1)) + laps * (edges[-1] - edges[0]))
 
 
-REVERSED, MIRRORED = 1, 2  # the bits of a *variant*: a way in which a curve may match
-_POSITIONS = np.linspace(0, 1, CELLS + 1)
-
-
-class Curves(NamedTuple):
-    """M contours as curves, in each of V variants, and the way back to their polylines."""
-
-    integrals: Complexes  # (M, V, CELLS + 1)
-    closed: Mask  # (M,)
-    edges: Floats  # (M, CELLS + 1) of the first variant's cells, as shares of the polyline
-    centres: Complexes  # (M,)
-    sizes: Floats  # (M,)
-    roughness: Floats  # (M,) in proportion to the length over the smoothed length
-
-    def curve(self, index: int = 0) -> Curve:
-        """One of them, neither reversed nor mirrored."""
-        return Curve(self.integrals[index, 0], bool(self.closed[index]))
-
-    def only(self, index: int) -> "Curves":
-        return Curves._make([column[index : index + 1] for column in self])
-
-
 def as_curves(contours: Sequence[Contour], mirror: bool = False) -> Curves:
-    """Usable contours, each from a start and in a direction that its shape alone decides."""
+    """The curves of usable contours. Each one's start and direction depend on its shape alone."""
     points = np.concatenate([contour.points for contour in contours]).view(complex)[:, 0]
     offsets = np.array([0, *accumulate(map(len, contours))], np.intp)
     closed = np.array([contour.closed for contour in contours])
@@ -171,16 +178,16 @@ def as_curves(contours: Sequence[Contour], mirror: bool = False) -> Curves:
 
 
 def as_curve(points: Complexes, closed: bool) -> Curves:
-    """One polyline that keeps its own start and direction."""
+    """The curve of one polyline, which keeps its own start and direction."""
     return _build_curves(points, np.array([0, len(points)], np.intp), np.array([closed]), 1, False)
 
 
-def positions_at(shares: Floats, edges: Floats, closed: bool) -> Floats:
-    """The positions on a curve at these shares of its polyline, given its cells' `edges`."""
-    way = 1 if edges[-1] > edges[0] else -1
-    lowest = edges[::way][0]
-    shares = lowest + (shares - lowest) % 1 if closed else shares
-    return np.interp(shares, edges[::way], _POSITIONS[::way])
+def positions_at(fractions: Floats, edges: Floats, closed: bool) -> Floats:
+    """The positions on a curve at these arc fractions of its polyline, given its `edges`."""
+    direction = 1 if edges[-1] > edges[0] else -1
+    lowest = edges[::direction][0]
+    fractions = lowest + (fractions - lowest) % 1 if closed else fractions
+    return np.interp(fractions, edges[::direction], _POSITIONS[::direction])
 
 
 def curve_points_at(curve: Curve, positions: Floats) -> Complexes:
@@ -202,12 +209,9 @@ def _build_curves(
 
 @inner_kernel
 def _cell_means(ring: Complexes, arc: Floats, edges: Floats) -> Complexes:
-    """The exact means of a polyline between `edges`, which are shares of its length `arc`."""
-    means, one, last = (
-        np.empty(len(edges) - 1, np.complex128),
-        np.uint64(1),
-        np.uint64(len(ring) - 1),
-    )
+    """The exact means of a polyline between `edges`, which are arc fractions (trapezoid rule)."""
+    means = np.empty(len(edges) - 1, np.complex128)
+    one, last = np.uint64(1), np.uint64(len(ring) - 1)
     length, vertex, here, point = arc[last], one, 0.0, ring[0]
     for k in range(len(means)):
         start, stop, total = here, edges[k + 1] * length, 0j
@@ -215,8 +219,8 @@ def _cell_means(ring: Complexes, arc: Floats, edges: Floats) -> Complexes:
             total += times(point + ring[vertex], arc[vertex] - here)
             here, point = arc[vertex], ring[vertex]
             vertex += one
-        share = min((stop - here) / (arc[vertex] - here + 1e-30), 1.0)
-        end = point + times(ring[vertex] - point, share)
+        fraction = min((stop - here) / (arc[vertex] - here + 1e-30), 1.0)
+        end = point + times(ring[vertex] - point, fraction)
         means[k] = times(total + times(point + end, stop - here), 0.5 / (stop - start))
         here, point = stop, end
     return means
@@ -237,17 +241,18 @@ def _canonical_start(ring: Complexes, lengths: Floats, closed: bool) -> tuple[in
     direction = 1 if area >= 0 else -1
     if not closed:
         return (0 if direction == 1 else len(lengths) - 1), direction
-    # The two far corners of a symmetric shape tie, so look from beside its axis of symmetry:
-    # the centre of its length and the centre of its area both lie on that axis.
+    # Start at the vertex that is farthest from a viewpoint. From the centre, two corners of a
+    # symmetric shape would tie. The centroids of its length and of its area both lie on its axis of
+    # symmetry, so the viewpoint is offset at right angles to the line between them.
     centre, moment = times(centre, 0.5 / length), 0j
     for k in range(len(lengths)):
         before, here = ring[k] - centre, ring[k + 1] - centre
         moment += times(here + before, before.real * here.imag - before.imag * here.real)
-    eye = centre + moment * complex(0, direction / (abs(area) + 1e-3 * length * length))
-    first, further = 0, 0.0
+    viewpoint = centre + moment * complex(0, direction / (abs(area) + 1e-3 * length * length))
+    first, farthest = 0, 0.0
     for k in range(len(lengths)):
-        if abs2(ring[k] - eye) > further:
-            first, further = k, abs2(ring[k] - eye) * (1 + 1e-9)
+        if abs2(ring[k] - viewpoint) > farthest:
+            first, farthest = k, abs2(ring[k] - viewpoint) * (1 + 1e-9)
     return first, direction
 
 
@@ -280,6 +285,8 @@ def _fill_curves(curves: Curves, points: Complexes, offsets: Indices, canonical:
     for m in range(len(curves.closed)):
         given = points[offsets[m] : offsets[m + 1]]
         closed, edges = curves.closed[m], curves.edges[m]
+
+        # Move the vertices into the unit square, so that their squares cannot overflow.
         count, extent = len(given), 0.0
         scaled, lengths = np.empty(count + 1, np.complex128), np.empty(count)
         for k in range(count):
@@ -292,7 +299,9 @@ def _fill_curves(curves: Curves, points: Complexes, offsets: Indices, canonical:
             lengths[k] = math.sqrt(abs2(scaled[k + 1] - scaled[k]))
         vertex, direction = _canonical_start(scaled, lengths, closed) if canonical else (0, 1)
 
-        ring, arc = np.empty(count + closed, np.complex128), np.empty(count + closed)
+        # List them from that vertex in that direction, with the arc length up to each.
+        ring_size = count + 1 if closed else count
+        ring, arc = np.empty(ring_size, np.complex128), np.empty(ring_size)
         first_at, passed = (-vertex * direction) % count, 0.0
         for k in range(len(ring)):
             ring[k], arc[k], before = scaled[np.uint64(vertex)], passed, vertex
@@ -301,6 +310,7 @@ def _fill_curves(curves: Curves, points: Complexes, offsets: Indices, canonical:
                 vertex -= direction * count
             passed += lengths[np.uint64(before if direction == 1 else vertex)]
 
+        # Cut cells of equal raw length, and from those, cells of equal smoothed length.
         for k in range(CELLS + 1):
             edges[k] = k / CELLS
         fill_even_edges(_cell_means(ring, arc, edges), closed, NOISE_REACH, edges)
@@ -311,6 +321,8 @@ def _fill_curves(curves: Curves, points: Complexes, offsets: Indices, canonical:
         _fill_variants(curves.integrals[m])
         curves.roughness[m] = _chord_length(integral, 4) / (_chord_length(integral, 32) + 1e-12)
         curves.centres[m], curves.sizes[m] = given[0] + times(centre, extent), size * extent
+
+        # Measure the edges from the polyline's own first vertex, in its own direction.
         origin = arc[first_at] / arc[-1]
         for k in range(CELLS + 1):
             edges[k] = direction * (edges[k] - origin)

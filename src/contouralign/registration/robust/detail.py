@@ -1,6 +1,7 @@
-"""Seeing a curve with only the detail that is worth matching.
+"""Filtering a curve, so that only the detail that is worth matching remains.
 
-An outline is split into bands of detail, from the finest to the coarsest of `DETAIL_WIDTHS`.
+An outline is split into bands of detail, as in a Laplacian pyramid, at the scales `DETAIL_WIDTHS`.
+Each band has a gain that varies along the reference.
 """
 
 import math
@@ -16,50 +17,52 @@ from .curves import Curve
 from .settings import CELLS, DETAIL_WIDTHS, Level
 from .warps import smooth_rows
 
+_NO_GAINS, _FULL_SALIENCE = np.empty((0, 2)), np.ones(2)
+
 
 class Detail(NamedTuple):
     """What counts at G even positions on a reference, from 0 to 1 inclusive."""
 
-    gains: Floats  # (bands, G) how much of each band, from 0 to 1; no rows if all of it
-    salience: Floats  # (G,) how much the outline's direction, from 0 to 1
+    gains: Floats  # (bands, G) how much of each band is kept, from 0 to 1; no rows to keep all
+    salience: Floats  # (G,) how much the outline's direction counts, from 0 to 1
     reference: Curve  # with only that detail
 
     @classmethod
-    def all_of(cls, reference: Curve) -> "Detail":
+    def unfiltered(cls, reference: Curve) -> "Detail":
         return cls(_NO_GAINS, _FULL_SALIENCE, reference)
 
     @classmethod
-    def of(cls, reference: Curve, gains: Floats, salience: Floats) -> "Detail":
+    def from_gains(cls, reference: Curve, gains: Floats, salience: Floats) -> "Detail":
         cells, closed = np.diff(reference.integral) * CELLS, reference.closed
         filter_detail(cells, (np.arange(CELLS) + 0.5) / CELLS, 1 / CELLS, gains, closed, closed)
-        integral = np.append(0, np.cumsum(cells - cells.mean() * closed) / CELLS)
+        if closed:  # a whole lap must integrate to zero
+            cells -= cells.mean()
+        integral = np.append(0, np.cumsum(cells) / CELLS)
         return cls(gains, salience, Curve(integral, closed))
 
-    def level(self, finest: Level) -> Level:
-        """`finest`, with no more samples than the detail needs, and as stiff as it can afford."""
+    def adapt_level(self, finest: Level) -> Level:
+        """`finest`, with no more samples than the detail needs, and less stiff if it is faint."""
         used = np.flatnonzero(self.gains.mean(axis=1) > settings.BAND_IN_USE)
         halvings = min(
             max(used.min(initial=len(self.gains)) - settings.FULL_RESOLUTION_BAND, 0),
             settings.MAX_HALVINGS,
         )
-        share = max(float(self.salience.mean()) ** 2, settings.MIN_STIFFNESS)
+        stiffness = max(float(self.salience.mean()) ** 2, settings.MIN_STIFFNESS)
         return finest._replace(
             samples=finest.samples >> int(halvings),
             band=max(finest.band >> int(halvings), settings.MIN_HALVED_BAND),
             later_band=max(finest.later_band >> int(halvings), settings.MIN_HALVED_BAND),
             reach=max(finest.reach >> int(halvings), 2),
-            bend=finest.bend * share,
-            stiffness=finest.stiffness * share,
+            bend=finest.bend * stiffness,
+            stiffness=finest.stiffness * stiffness,
         )
-
-
-_NO_GAINS, _FULL_SALIENCE = np.empty((0, 2)), np.ones(2)
 
 
 @inner_kernel
 def detail_index(position: float, count: int, closed: bool) -> float:
     """The fractional index of a position among the `count` at which a `Detail` is known."""
-    return (position - math.floor(position) * closed) * (count - 1)
+    laps = math.floor(position) if closed else 0
+    return (position - laps) * (count - 1)
 
 
 @finite_kernel
@@ -73,7 +76,8 @@ def filter_detail(
     count, bands = len(points), 0
     for band in range(len(gains)):  # those after the last that loses anything need no filter
         for g in range(gains.shape[1]):
-            bands = band + 1 if gains[band, g] < 1 else bands
+            if gains[band, g] < 1:
+                bands = band + 1
     coarse, indices, lost = np.empty((2, count)), np.empty(count), np.empty(count)
     for k in range(count):
         coarse[0, k], coarse[1, k] = points[k].real, points[k].imag
@@ -81,6 +85,7 @@ def filter_detail(
     for band in range(bands):
         if DETAIL_WIDTHS[band] < step / 2:  # sampling has smoothed that away
             continue
+        # A band is `coarse` before smoothing less `coarse` after it. Subtract what is lost of it.
         gain = gains[band]
         for k in range(count):
             lost[k] = 1 - lerp(gain, indices[k])

@@ -1,7 +1,7 @@
 """Hidden stretches, patched with the reference's outline so that the rest can be matched.
 
 A hidden stretch has neither the shape nor the length of the outline that it stands for. A patch
-has both, and so draws the correspondence beside it nowhere.
+has both, and so does not distort the correspondence beside it.
 """
 
 from collections.abc import Callable
@@ -33,19 +33,21 @@ class PatchedContour(NamedTuple):
     contour: Contour
     hidden: Floats  # (H, 2) stretches of the original
     closed: bool  # whether the original is
-    shares: Floats = np.array([0.0, 1.0])  # of each vertex on this polyline,
-    originals: Floats = np.array([0.0, 1.0])  # and on the original
+    fractions: Floats = np.array([0.0, 1.0])  # the arc fraction of each vertex on this polyline,
+    original_fractions: Floats = np.array([0.0, 1.0])  # and on the original
 
-    def original(self, shares: Floats) -> Floats:
-        """Shares of this polyline as shares of the original."""
+    def to_original(self, fractions: Floats) -> Floats:
+        """Arc fractions of this polyline as arc fractions of the original."""
         if not len(self.hidden):
-            return shares
-        laps = np.floor(shares) * self.contour.closed
-        return np.asarray(np.interp(shares - laps, self.shares, self.originals) + laps)
+            return fractions
+        laps = np.floor(fractions) if self.contour.closed else 0.0
+        return np.asarray(
+            np.interp(fractions - laps, self.fractions, self.original_fractions) + laps
+        )
 
-    def hides(self, shares: Floats) -> Mask:
-        """Which shares of the original are hidden."""
-        return in_stretches(shares, self.hidden, self.closed)
+    def hides(self, fractions: Floats) -> Mask:
+        """Which arc fractions of the original are hidden."""
+        return in_stretches(fractions, self.hidden, self.closed)
 
 
 def bridge_hidden(contour: Contour, hidden: Floats, options: AlignmentOptions) -> PatchedContour:
@@ -73,28 +75,29 @@ def patch_hidden(
     ]
     probes = (np.arange(_PROBES) + 0.5) / _PROBES
     probes = probes[~in_stretches(probes, hidden, contour.closed)]
-    placings = [_Placement.found(reference, *trial, facing) for trial in trials]
+    placements = [_find_placement(reference, *trial, facing) for trial in trials]
     costs = [
-        np.log(one.nearest(points, contour.closed, probes, 0.0)[1] + settings.COARSE.floor).mean()
-        for one in placings
+        np.log(
+            one.match_places(points, contour.closed, probes, 0.0)[1] + settings.COARSE.floor
+        ).mean()
+        for one in placements
     ]
-    placing = placings[int(np.argmin(costs))]
+    placement = placements[int(np.argmin(costs))]
 
     def fill(start: float, stop: float) -> Complexes:
         ends = np.array([start, stop])
         # Each end is judged by a place a little way into the visible outline.
-        first, last = (
-            placing.nearest(points, contour.closed, ends[[k]], way)[0][0]
-            for k, way in enumerate((-1.0, 1.0))
-        )
-        length = (last - first) * placing.way
+        (first,), _ = placement.match_places(points, contour.closed, ends[:1], side=-1.0)
+        (last,), _ = placement.match_places(points, contour.closed, ends[1:], side=1.0)
+        length = (last - first) * placement.direction
         length = length % 1 if reference.closed else length
         if not 0 < length < 1 - np.diff(visible).sum() / 2:
             return np.empty(0, complex)  # the ends are not in the reference's order
         along = np.linspace(0, 1, int(length * _PLACES) + 3)
-        patch = placing.back(
-            points_at(fixed, reference.closed, first + placing.way * length * along)
+        patch = placement.to_target(
+            points_at(fixed, reference.closed, first + placement.direction * length * along)
         )
+        # Shear the patch linearly, so that it meets both ends of the stretch.
         gaps = points_at(points, contour.closed, ends) - patch[[0, -1]]
         return np.asarray(patch + gaps[0] + (gaps[1] - gaps[0]) * along)[1:-1]
 
@@ -107,47 +110,29 @@ class _Placement(NamedTuple):
     r: complex
     t: complex
     mirrored: bool
-    way: int  # -1 if it runs against the reference
+    direction: int  # -1 if it runs against the reference
     places: Complexes  # (_PLACES,) evenly along the reference
     closed: bool
 
-    @classmethod
-    def found(
-        cls,
-        reference: Contour,
-        target: Contour,
-        options: AlignmentOptions,
-        facing: OrientationPrior,
-    ) -> "_Placement":
-        search = search_on_contour(reference, [target], options, facing)
-        best = search.shortlist()
-        variant = int(best.records[0]["variant"])
-        ways = (
-            np.sign(curves.edges[0, -1] - curves.edges[0, 0])
-            for curves in (search.reference, search.targets)
-        )
-        way = int(next(ways) * next(ways)) * (-1 if variant & REVERSED else 1)
-        r, t = denormalize_pose(search.reference, search.targets, 0, variant, best.pose(0))
-        places = resample(to_complex(reference.points), reference.closed, _PLACES)
-        return cls(r, t, variant >= MIRRORED, way, places, reference.closed)
-
-    def back(self, points: Complexes) -> Complexes:
+    def to_target(self, points: Complexes) -> Complexes:
+        """Points of the reference in the target's coordinates."""
         moved = (points - self.t) / self.r
         return moved.conj() if self.mirrored else moved
 
-    def nearest(
-        self, points: Complexes, closed: bool, shares: Floats, side: float
+    def match_places(
+        self, points: Complexes, closed: bool, fractions: Floats, side: float
     ) -> tuple[Floats, Floats]:
-        """The reference's share that each of the target's is most like, and the cost of that.
+        """For each of the target's `fractions`, the reference's most similar one, and its cost.
 
-        The outline is compared for a little way to one `side` of each, or to both if that is 0.
+        This is template matching, by the place and the shape of five nearby points. They lie to one
+        `side` (-1 or 1), or to both if that is 0.
         """
-        places, count = self.back(self.places), len(self.places)
+        places, count = self.to_target(self.places), len(self.places)
         size, length = places.std(), np.abs(np.diff(places)).sum()
-        own_length = np.abs(np.diff(np.append(points, points[: int(closed)]))).sum()
+        own_length = np.abs(np.diff(np.append(points, points[0]) if closed else points)).sum()
         steps = np.rint((np.linspace(-1, 1, 5) + side) * settings.PATCH_REACH * count).astype(int)
-        own = points_at(points, closed, shares[:, None] + steps / count * length / own_length)
-        rows = np.arange(count)[:, None] + self.way * steps
+        own = points_at(points, closed, fractions[:, None] + steps / count * length / own_length)
+        rows = np.arange(count)[:, None] + self.direction * steps
         others = places.take(rows, mode="wrap" if self.closed else "clip")
         own_centres, centres = own.mean(axis=1), others.mean(axis=1)
         own, others = own - own_centres[:, None], others - centres[:, None]
@@ -160,7 +145,23 @@ class _Placement(NamedTuple):
             np.abs(own_centres[:, None] - centres) ** 2
             + settings.PATCH_SHAPE_WEIGHT * shapes / len(steps)
         ) / size**2
-        return costs.argmin(axis=1) / (count - (not self.closed)), costs.min(axis=1)
+        intervals = count if self.closed else count - 1
+        return costs.argmin(axis=1) / intervals, costs.min(axis=1)
+
+
+def _find_placement(
+    reference: Contour, target: Contour, options: AlignmentOptions, facing: OrientationPrior
+) -> _Placement:
+    search = search_on_contour(reference, [target], options, facing)
+    best = search.find_shortlist()
+    variant = int(best.records[0]["variant"])
+    # Each curve may run against its polyline, and the variant against the target's curve.
+    direction = -1 if variant & REVERSED else 1
+    for curves in search.reference, search.targets:
+        direction *= int(np.sign(curves.edges[0, -1] - curves.edges[0, 0]))
+    r, t = denormalize_pose(search.reference, search.targets, 0, variant, best.pose(0))
+    places = resample(to_complex(reference.points), reference.closed, _PLACES)
+    return _Placement(r, t, bool(variant & MIRRORED), direction, places, reference.closed)
 
 
 def _join_visible(
@@ -184,9 +185,9 @@ def _join_visible(
         patch = fill(before[-1], after[0])
         if len(patch):
             pieces.append((patch, np.linspace(before[-1], after[0], len(patch) + 2)[1:-1]))
-    ring, originals = map(
+    ring, original_fractions = map(
         np.concatenate, zip(*sorted(pieces, key=lambda piece: piece[1][0]), strict=True)
     )
-    joined = ring[: len(ring) - closed]
+    joined = ring[:-1] if closed else ring
     whole = replace(contour, points=to_points(joined), hidden=())
-    return PatchedContour(whole, hidden, closed, arc_fractions(joined, closed), originals)
+    return PatchedContour(whole, hidden, closed, arc_fractions(joined, closed), original_fractions)

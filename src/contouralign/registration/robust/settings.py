@@ -1,8 +1,8 @@
 """Every tuned number of the default method, with its reason. Run the benchmarks after a change.
 
-Lengths along a curve are shares of its length, distances are over the RMS radius of the matched
+Lengths along a curve are fractions of its length, distances are over the RMS radius of the matched
 part, and costs are such distances squared. Evidence is a logarithm, so a lead of 0.7 is worth half
-the cost.
+the cost. A *price* is a penalty, and a *cover* is the fraction of a curve that is matched.
 """
 
 import math
@@ -12,9 +12,7 @@ from typing import NamedTuple
 
 CELLS = 1024  # finer detail than this is noise on nearly every traced outline
 NOISE_REACH = 3.0  # in cells: noise inflates the length of a polyline, but hardly that of chords
-MIN_CELL_LENGTH = (
-    0.02  # of the mean: the tip of a spike has a chord of no length, but needs some room
-)
+MIN_CELL_LENGTH = 0.02  # of the mean: a spike's tip has a chord of no length, but needs some room
 
 # 2. Guesses
 
@@ -31,20 +29,15 @@ LOOP_SPACING, OPEN_SPACING = 0.05, 0.12  # nearer guesses lead to the same align
 # A score rises with the logarithm of the cost between these two. A poorer match tells nothing, and
 # a better one is luck.
 POOR_COST, PERFECT_COST = 1.5, 0.005
-COVER_POWERS = 0.75, 0.15  # of the larger and the smaller cover: fragments are usual, scraps not
-PROMISING_SCORE, HOPELESS_SCORE = (
-    0.5,
-    0.15,
-)  # shares of the best score: worth refining, and worth listing
+COVER_POWERS = 0.75, 0.15  # of the larger and the smaller cover: a fragment is common, a scrap rare
+PROMISING_SCORE = 0.5  # of the best score: a guess is worth refining
+HOPELESS_SCORE = 0.15  # of the best score: a guess is not worth listing
 MAX_SCORE_DEFICIT = 1.6  # a promising score trails by no more, however high the best one is
 FAR_GUESS = 0.3  # one poor guess this far from all others is kept, so that there is a runner-up
 SAME_OUTLINE_SCORE = 5.0  # the score of two views of one outline, whose ends can be found unwarped
 NEARLY_SAME_SCORE = 3.5  # and that of a point of the grid near theirs
-COMPASS_STEPS, COMPASS_FIRST_STEP, COMPASS_LAST_STEP = (
-    24,
-    0.025,
-    0.003,
-)  # a third of the grid, down to three cells
+COMPASS_STEPS = 24
+COMPASS_FIRST_STEP, COMPASS_LAST_STEP = 0.025, 0.003  # a third of the grid, down to three cells
 COMPASS_MIN_SPAN = 0.1
 OPPOSITE_AREAS = -0.5  # the product for two loops that clearly wind opposite ways; a circle's is 3
 TURN_SCORE_LOSS = 0.15  # of a score, for each unit of evidence that a turn costs
@@ -70,7 +63,7 @@ class Level(NamedTuple):
     samples: int  # along the matched part
     passes: int  # at most
     band: int  # samples that a pass may move the warp
-    later_band: int  # and that the passes after the first may
+    later_band: int  # the same, for the passes after the first
     tangent: float  # the weight of each of two differences in direction: between the next samples,
     reach: int  # and between those this far to either side
     bend: float  # the price of a step off the diagonal
@@ -78,8 +71,8 @@ class Level(NamedTuple):
     skip: float  # the price of leaving out a sample at an end, in mean costs
     drift: float  # displacement smoothed over this share of the length is free; 0 for none
     local: float  # and so is this share of the displacement smoothed over `LOCAL_DRIFT`
-    stiffness: float  # of the warp when it then moves between samples; 0 for no such move
-    ease: float  # samples over which the warp's steps are smoothed
+    stiffness: float  # of the warp when it is refined to fractions of a sample; 0 to skip that
+    smoothing: float  # samples over which the warp's steps are smoothed
     floor: float  # costs below this are noise, and speak neither for nor against a warp
 
 
@@ -96,7 +89,7 @@ COARSE = Level(
     drift=0.0,
     local=0.0,
     stiffness=0.0,
-    ease=0.7,
+    smoothing=0.7,
     floor=0.002,
 )
 MIDDLE = COARSE._replace(
@@ -116,7 +109,7 @@ FINE = Level(
     drift=0.2,
     local=0.4,
     stiffness=0.2,
-    ease=0.7,
+    smoothing=0.7,
     floor=0.0005,
 )
 LOCAL_DRIFT = 0.03  # about a lobe or a finger
@@ -125,16 +118,16 @@ SEAM_SKIP = 0.5  # of `skip`: a loop has no ends, but cheap skipping lets its se
 POSE_PAIRS = 128  # more pairs than this add nothing to a pose, or to the drift
 MIN_WARP_SPAN = 0.02  # a pass that leaves less has lost the curves, and is undone
 SETTLED_WARP = 0.25  # samples by which a pass moves the warp on average, when more would not help
-CONVERGED_WARP = 1.0  # and when the result may be called converged
+CONVERGED_WARP = 1.0  # the same, when the result counts as converged
 PAIR_REACH = 1.5  # steps to either side over which a paired point and its tangent are averaged
 TANGENT_COST = 0.3  # in the evidence: directions tell shapes apart where places cannot
 FREE_SLIDING = 12.0  # in squared steps: a warp is only as fine as its samples
 COVER_WEIGHTS = 2.0, 1.0  # of the smaller and the larger cover: cost alone favours tiny overlaps
 TURN_PRICE, MIRROR_PRICE = 0.005, 0.05  # where symmetry leaves a tie, users expect neither
-DISTINCT_POSE_DISTANCE = 0.2  # the RMS distance between two poses of a target that makes them two
+DISTINCT_POSE_DISTANCE = 0.2  # two poses that move a target this far apart (RMS) are distinct
 COARSE_MARGIN = 0.8  # a coarse candidate further behind the best never wins
 RIVAL_MARGIN = 0.4  # and one this near it may be the better after all
-FINALISTS, FINALIST_MARGIN = 3, 0.2  # in a pair, so many this near it go on to the finest level
+FINALISTS, FINALIST_MARGIN = 3, 0.2  # in a pair, up to 3 this near the best reach the finest level
 # A little of a much smoother warp is mixed in at the end, so that counterparts never pile up.
 REGULARIZE_WEIGHT, REGULARIZE_WIDTH = 0.15, 20.0
 
@@ -164,10 +157,8 @@ SMOOTH_POLISHES = (
 )
 NOISE_QUANTILE = 0.2  # of the squared distances: most points may be outliers
 INITIAL_NOISE, MIN_NOISE = 1e-3, 1e-8
-INLIER_CUTOFF = (
-    30.0  # a point whose squared distance is this many times the noise has a quarter weight
-)
-HOLD_PER_NOISE = 20.0  # lines alone leave a circle free to turn; the warp holds it, more if unlike
+INLIER_CUTOFF = 30.0  # a squared distance of this many times the noise has a quarter weight
+HOLD_PER_NOISE = 20.0  # the weight against sliding, without which a circle would be free to turn
 MIN_POSE_STEP, STEP_PER_NOISE = 5e-5, 0.03  # a shorter step is lost in the noise
 SETTLED_POSE = 2e-3  # a last step no longer than this is of no practical account
 DISTINCT_POSE_STEP = 0.02  # a step shorter than this leads back to the same pose
@@ -177,12 +168,10 @@ NOISE_IMPROVEMENT = 0.8  # another pose must beat the noise of the first by this
 WORSE_RATIO, FAR_BETTER_RATIO, CONTRADICTION_RATIO = 1.5, 0.4, 2.0
 SNAP_WIDTH = 2.0  # samples over which the moves to the nearest points are smoothed
 CLEAN_GAP = 0.01  # between two views of one outline that has no outliers
-# In roots of the noise. A longer offset is no more of a shape difference: where the warp has lost
-# the line, a few long and smooth ones would speak against a pose that fits all the rest exactly.
+# Offsets are clipped at this many times the root of the noise. Where the warp has lost the line, a
+# few long and smooth ones would otherwise reject a pose that fits all the rest exactly.
 OFFSET_CLIP = 15.0
-TWO_SHAPES_THRESHOLD = (
-    6e-4  # the shape difference at which two curves are as likely two shapes as one
-)
+TWO_SHAPES_THRESHOLD = 6e-4  # the shape difference at which two shapes are as likely as one
 NEGLIGIBLE_DISTANCE = 0.005  # a distance that is no evidence against a pair of points
 
 # The polish is most of a pair's time, and of no use between two specimens. It is tried where a
@@ -200,11 +189,11 @@ DOUBT_THRESHOLD = 0.55
 TURNED_ANGLE = math.radians(45)  # specimens that face one way, roughly, differ by less
 GIVEN_PRICE = 2.0  # of a turn, where the user says so: only a distinctive specimen can pay it
 SEQUENCE_PRICE = 10.0  # nothing turns over between two frames
-CENTRING = 0.1  # the share of the price that grows from the start, and settles a round outline
+CENTRING = 0.1  # the part of the price that small turns pay too, which holds a round outline still
 ON_OUTLINE_DISTANCE = 0.05  # a landmark this near was meant to lie on the outline
 PIN_REACH = 5.0  # a pin moves the warp over this many times the distance by which it was missed
 PIN_SLOPES = 0.25, 0.4, 0.6, 0.8, 1.0  # one pin does not say how much of a contour the other is
-GUIDE_WEIGHT = 0.5  # of a landmark off the outline, beside the whole outline's 1
+GUIDE_WEIGHT = 0.5  # of a landmark off the outline; the whole outline has the weight 1
 # The end of a hidden stretch is placed by a piece of outline of twice this reach, whose shape
 # counts so much more than its place that one side of a finger is not taken for the other.
 PATCH_REACH, PATCH_SHAPE_WEIGHT = 0.015, 8.0
@@ -235,9 +224,9 @@ CONFLICT_PRICE = 10.0  # for a first mean whose landmarks are in another order t
 GROUP = FINE._replace(local=0.15, stiffness=0.1)
 # The first round blurs the warps, so that the features of the contour that the mean started from
 # attract nothing, and average away. With no detail to hold it, drift would let a round one slip.
-BLURRED = GROUP._replace(passes=1, ease=2.0, drift=0.0)
+BLURRED = GROUP._replace(passes=1, smoothing=2.0, drift=0.0)
 AGAIN = GROUP._replace(passes=1, band=GROUP.later_band)  # once the mean hardly changes
-DAMAGE_GAIN = 2.0  # where no norm tells damage, a pose must bring most points this much nearer
+DAMAGE_GAIN = 2.0  # without a baseline for damage, a pose must bring most points this much nearer
 # A damaged contour's pose ignores what is this many median squares away, and hardly minds sliding.
 STEADY_CUTOFF, STEADY_HOLD, STEADY_ROUNDS = 10.0, 0.05, 8
 STEADY_LIMIT = 0.6  # on the logarithm of its r: damage neither tilts nor scales a pose so far
@@ -277,16 +266,14 @@ MOST_TURNED = 0.25  # where so many are turned in spite of the price, the group 
 
 PART_RIVALS = 3  # alignments of one part that each propose a pose for all
 PROPOSALS = 6  # poses that are tried, for each hand
-# How firmly a part is held to the shared pose, beside its own outline's 1. Shifts are measured
+# How firmly a part is held to the shared pose; its outline has the weight 1. Shifts are measured
 # against the whole specimen, so that a small part may lie several of its own widths away.
 PLACE_WEIGHT = 0.05
 PART_TURNED_ANGLE = math.radians(90)  # against the other parts: likelier a wrong match than a joint
 PART_SEEDS = 4  # specimens that are tried as the first mean
 SMALL_PART_POINTS = 13  # beyond the 3 that any part has, so that a small one still shows a shape
-JOINING_ROUNDS, JOINING_TOLERANCE = (
-    50,
-    1e-7,
-)  # at most, and the change in the poses at which they stop
+JOINING_ROUNDS = 50  # at most
+JOINING_TOLERANCE = 1e-7  # the change in the poses at which they stop
 
 # Occlusion
 
@@ -304,7 +291,7 @@ MOST_OCCLUDED = 0.6  # with more, too little is left to tell what is the object
 SPARED_END = 0.02  # enough of an open contour to hang a patch on
 OCCLUSION_ATTEMPTS = 3  # to find it roughly, to find it again when patched, and to do without it
 
-# What a group is told about itself
+# A group's findings
 
 MATCHED_ENDS_WITHIN = 0.2  # of misfit that matching the ends costs: 0.35 if a seventh is cut off
 PLAIN_ARC = 1.3  # all of an outline's turning, over its net turning: it has no features to tell by

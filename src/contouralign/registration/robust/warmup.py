@@ -1,4 +1,7 @@
-"""The first compilation, shared between two processes."""
+"""The first compilation, shared between two processes.
+
+Kernels are compiled by calling them with tiny examples of the right types.
+"""
 
 import threading
 
@@ -6,7 +9,7 @@ import numpy as np
 
 from ...core.data.contour import Contour
 from ...core.geometry.similarity import Similarity, fit_similarity, point_to_line_equations
-from ...core.runtime.cache import needs_compiling
+from ...core.runtime.jit import needs_compiling
 from ...core.runtime.parallel import compile_alongside
 from ..alignment import Correspondence
 from . import settings
@@ -24,7 +27,7 @@ from .detail import Detail
 from .group.averaging import aligned_at
 from .guesses import find_guesses
 from .polish import polish_candidates
-from .search import suppress_non_maxima
+from .search import find_best_rows
 from .settings import CELLS
 from .warps import bend_to_pins, regularize_warp
 
@@ -34,13 +37,15 @@ _ONE_AT_A_TIME = threading.Lock()
 def warm_up(pair: bool) -> None:
     """If the cache is empty, fill it for a `pair` or for a group. This only saves time."""
     with _ONE_AT_A_TIME:
-        if needs_compiling(alternate):
-            # Each process gets about half.
-            with compile_alongside(
-                compile_second_half_for_pairs if pair else compile_second_half_for_groups
-            ):
-                _compile_common_kernels()
-                (_compile_for_pairs if pair else _compile_for_groups)()
+        if not needs_compiling(alternate):
+            return
+        second_half = compile_second_half_for_pairs if pair else compile_second_half_for_groups
+        with compile_alongside(second_half):
+            _compile_common_kernels()
+            if pair:
+                _compile_for_pairs()
+            else:
+                _compile_for_groups()
 
 
 def compile_second_half_for_pairs() -> None:
@@ -57,27 +62,27 @@ def compile_second_half_for_groups() -> None:
 
 def _compile_passes() -> None:
     circle, targets, found = _example_problem()
-    refine_candidates(circle, targets, found, settings.COARSE, Detail.all_of(circle))
+    refine_candidates(circle, targets, found, settings.COARSE, Detail.unfiltered(circle))
 
 
 def _compile_common_kernels() -> None:
     circle, targets, found = _example_problem()
     # A pass calls these two, and will find them in the cache.
-    Detail.of(circle, np.ones((1, 2)), np.ones(2))
+    Detail.from_gains(circle, np.ones((1, 2)), np.ones(2))
     bend_to_pins(found.warps[0], targets.pins[0, 0], (True, True))
 
     line = _example_outline()
     curves = as_curve(line.points, True)
-    suppress_non_maxima(found.records, 1, 1, 0.0)
+    find_best_rows(found.records)
     link = warp_to_correspondence(curves, curves, 0, 0, regularize_warp(found.warps[0], True, 1.0))
-    find_counterparts(link, True, line.shares, line)
+    find_counterparts(link, True, line.fractions, line)
 
 
 def _compile_for_pairs() -> None:
     polish_candidates(*_example_problem(), settings.QUICK_POLISH)
     line = _example_outline()
     build_vertex_path(
-        Correspondence(line.shares, line.shares), line, line, Similarity(1j, 0j), False
+        Correspondence(line.fractions, line.fractions), line, line, Similarity(1j, 0j), False
     )
 
 
@@ -85,7 +90,7 @@ def _compile_for_groups() -> None:
     circle, targets, found = _example_problem()
     line = _example_outline()
     find_guesses(circle, targets, 1)
-    aligned_at(line.shares, True, as_curve(line.points, True), found)
+    aligned_at(line.fractions, True, as_curve(line.points, True), found)
 
 
 def _example_outline() -> Polyline:

@@ -1,11 +1,10 @@
-"""MERGED: write one docstring.
-
-Warps: order-preserving correspondences between the positions on two curves.
+"""Warps: order-preserving correspondences between the positions on two curves.
 
 A warp is a (2, K) array of knots. Its rows are the positions on the REFERENCE and on the TARGET,
-and neither falls. It covers only what corresponds: between two closed curves, one lap of each.
+and neither decreases. It covers only what corresponds. Between two closed curves that is one lap of
+each, and the warp is then called a *loop*.
 
-Holding a warp to *pins*: (P, 2) knots that it must pass through, such as landmarks.
+*Pins* are (P, 2) knots that a warp must pass through, such as landmarks.
 """
 
 import math
@@ -22,7 +21,7 @@ REFERENCE, TARGET = 0, 1
 
 
 class Window(NamedTuple):
-    """Even samples of a curve."""
+    """Evenly spaced samples of a curve."""
 
     start: float
     step: float
@@ -37,9 +36,10 @@ def warp_coverage(warp: Floats) -> tuple[float, float]:
 
 @inner_kernel
 def smooth_rows(values: Floats, width: float, periodic: bool, straight: bool) -> None:
-    """Filter both rows of (2, N) values in place, about as a Gaussian of `width` samples does.
+    """Smooth both rows of (2, N) values in place, about as a Gaussian of `width` samples does.
 
-    Beyond their ends, values that are not `periodic` go on `straight`, or else level.
+    Values that are not `periodic` are padded by reflection: an odd one if they should continue
+    `straight`, and otherwise an even one.
     """
     count = values.shape[1]
     pad = min(int(4 * width) + 2, count)
@@ -54,16 +54,17 @@ def smooth_rows(values: Floats, width: float, periodic: bool, straight: bool) ->
         elif straight:
             before, after = times(middle[0], 2.0) - before, times(middle[count - 1], 2.0) - after
         padded[pad - 1 - k], middle[count + k] = before, after
-    # An exponential filter runs twice each way. Both runs share a loop, to wait side by side.
-    keep = 1 + 2 * (1 - math.sqrt(1 + width * width)) / (width * width)
-    at, way = 0, 1
+    # A first-order recursive filter runs twice forwards and twice backwards. The two runs in one
+    # direction share a loop, so that the processor can overlap their latencies.
+    decay = 1 + 2 * (1 - math.sqrt(1 + width * width)) / (width * width)
+    at, direction = 0, 1
     for steps in len(padded) - 1, len(middle) - 1:
         once = twice = padded[at]
         for _ in range(steps):
-            at += way
-            once = times(once, keep) + times(padded[np.uint64(at)], 1 - keep)
-            padded[np.uint64(at)] = twice = times(twice, keep) + times(once, 1 - keep)
-        way = -way
+            at += direction
+            once = times(once, decay) + times(padded[np.uint64(at)], 1 - decay)
+            padded[np.uint64(at)] = twice = times(twice, decay) + times(once, 1 - decay)
+        direction = -direction
     for k in range(count):
         rows[k], columns[k] = middle[k].real, middle[k].imag
 
@@ -87,7 +88,7 @@ def build_window(positions: Floats, closed: bool, count: int, margin: int) -> Wi
 
 @inner_kernel
 def knots_at(positions: Floats, samples: Window) -> Floats:
-    """The fractional index in one row of a warp of the middle of each sample."""
+    """For the middle of each sample, its fractional index in one row of a warp."""
     indices = np.empty(samples.samples)
     for k in range(samples.samples):
         indices[k] = samples.start + (k + 0.5) * samples.step
@@ -97,12 +98,12 @@ def knots_at(positions: Floats, samples: Window) -> Floats:
 
 @inner_kernel
 def resample_warp(knots: Floats, closed: tuple[bool, bool], warp: Floats) -> None:
-    """Fill `warp` with even steps along (2, K) rising knots, cut or extended to a curve's end."""
-    loop, span, count = (
-        closed[REFERENCE] and closed[TARGET],
-        warp_coverage(knots),
-        warp.shape[1] - 1,
-    )
+    """Fill `warp` with even steps along (2, K) ordered knots, cut or extended to a curve's end."""
+    loop = closed[REFERENCE] and closed[TARGET]
+    span, count = warp_coverage(knots), warp.shape[1] - 1
+
+    # Extrapolate the knots at both ends. Then find the fractional indices `start` and `stop`
+    # between which that line stays on both curves.
     line = np.empty((2, knots.shape[1] + 2))
     start, stop = 1.0 if loop else 0.0, line.shape[1] - 1.0
     for side in range(2):
@@ -111,8 +112,10 @@ def resample_warp(knots: Floats, closed: tuple[bool, bool], warp: Floats) -> Non
         line[side, 0], line[side, -1] = knots[side, 0] - far, end
         for k in range(knots.shape[1]):
             line[side, k + 1] = min(knots[side, k], end)
+        if loop:
+            continue
         low, high = growth_limits(knots[side], closed[side])
-        for k in range(0 if loop else line.shape[1] - 1):
+        for k in range(line.shape[1] - 1):
             here, there = line[side, k], line[side, k + 1]
             if here < low:
                 start = max(start, k + min((low - here) / (there - here + 1e-30), 1.0))
@@ -132,9 +135,11 @@ def resample_warp(knots: Floats, closed: tuple[bool, bool], warp: Floats) -> Non
         while at < len(on_target) - 2 and on_reference[at + 1] + ratio * on_target[at + 1] < goal:
             at += 1
         across, down = on_reference[at + 1] - on_reference[at], on_target[at + 1] - on_target[at]
-        share = (goal - on_reference[at] - ratio * on_target[at]) / (across + ratio * down + 1e-30)
-        warp[REFERENCE, k] = on_reference[at] + across * share
-        warp[TARGET, k] = on_target[at] + down * share
+        fraction = (goal - on_reference[at] - ratio * on_target[at]) / (
+            across + ratio * down + 1e-30
+        )
+        warp[REFERENCE, k] = on_reference[at] + across * fraction
+        warp[TARGET, k] = on_target[at] + down * fraction
 
 
 @inner_kernel
@@ -146,23 +151,24 @@ def smooth_warp(warp: Floats, width: float, loop: bool) -> None:
         for k in range(count):
             steps[side, k] = warp[side, k + 1] - warp[side, k]
     smooth_rows(steps, width, loop, False)
+    # Sum the steps up again, and rescale them to the former span.
     for side in range(2):
-        total = moment = before = 0.0
+        total = new_sum = old_sum = 0.0
         for k in range(count):
             total += steps[side, k]
             steps[side, k] = total
-            moment += total
-            before += warp[side, k + 1]
+            new_sum += total
+            old_sum += warp[side, k + 1]
         stretch = span[side] / total
         if loop:  # a loop has no ends to hold, so it keeps its average place
-            warp[side, 0] = (before - moment * stretch) / count
+            warp[side, 0] = (old_sum - new_sum * stretch) / count
         for k in range(count):
             warp[side, k + 1] = warp[side, 0] + steps[side, k] * stretch
 
 
 @inner_kernel
 def copy_warp(warp: Floats, first: int) -> Floats:
-    """A copy of the warp. That of a loop may start from a later knot."""
+    """A copy of the warp. A loop is rotated to start from knot `first`; otherwise give 0."""
     count, copy = warp.shape[1] - 1, np.empty(warp.shape)
     for side in range(2):
         laps = math.floor(warp[side, first]) if first else 0.0
@@ -183,45 +189,26 @@ def warp_distance(before: Floats, after: Floats) -> float:
 
 
 @finite_kernel
-def regularize_warp(warp: Floats, loop: bool, share: float) -> Floats:
-    """The warp with a little of a much smoother one mixed in, so that it never stands still."""
+def regularize_warp(warp: Floats, loop: bool, strength: float) -> Floats:
+    """The warp with a little of a much smoother one mixed in, so that it strictly increases."""
     mixed = copy_warp(warp, 0)
     smooth_warp(mixed, REGULARIZE_WIDTH, loop)
+    weight = strength * REGULARIZE_WEIGHT
     for side in range(2):
         for k in range(warp.shape[1]):
-            mixed[side, k] = warp[side, k] + share * REGULARIZE_WEIGHT * (
-                mixed[side, k] - warp[side, k]
-            )
+            mixed[side, k] = warp[side, k] + weight * (mixed[side, k] - warp[side, k])
     return mixed
-
-
-def insert_pins(warp: Floats, pins: Floats, closed: tuple[bool, bool]) -> Floats:
-    """A warp that comes near its pins, with the pins themselves among its knots."""
-    if not pins.size:
-        return warp
-    warp, pins = warp.copy(), pins.copy()
-    bend_to_pins(warp, pins, closed)
-    for p in range(len(pins)):
-        position, counterpart = _evaluate_warp(warp, pins[p, REFERENCE], closed[REFERENCE])
-        pins[p, REFERENCE] = position
-        pins[p, TARGET] += np.round(counterpart - pins[p, TARGET]) * closed[TARGET]
-    # A knot stays if it lies on the same side of each pin on both curves.
-    away = warp[:, :, None] - pins.T[:, None]
-    knots = np.hstack([warp[:, (away[REFERENCE] * away[TARGET] > 0).all(axis=1)], pins.T])
-    knots = knots[:, np.argsort(knots[REFERENCE], kind="stable")]
-    if all(closed):  # exactly one lap, whatever happened at the seam
-        knots = np.hstack([knots[:, (knots < knots[:, :1] + 1).all(axis=0)], knots[:, :1] + 1])
-    knots = np.ascontiguousarray(knots)
-    return knots if all(closed) else np.where(np.array(closed)[:, None], knots, knots.clip(0, 1))
 
 
 @inner_kernel
 def _evaluate_warp(warp: Floats, position: float, closed: bool) -> tuple[float, float]:
     """A position on the reference, in the lap that the warp covers, and its counterpart."""
     knots, others = warp[REFERENCE], warp[TARGET]
-    position += math.floor((knots[0] + knots[-1]) / 2 - position + 0.5) if closed else 0.0
+    if closed:
+        position += math.floor((knots[0] + knots[-1]) / 2 - position + 0.5)
+    # Binary search. Outside the knots, the warp is extrapolated with its mean slope.
     low, high = 0, len(knots) - 1
-    while high - low > 1 and knots[0] < position < knots[-1]:  # beyond, the warp goes on straight
+    while high - low > 1 and knots[0] < position < knots[-1]:
         middle = (low + high) // 2
         low, high = (middle, high) if knots[middle] < position else (low, middle)
     slope = (others[high] - others[low]) / (knots[high] - knots[low] + 1e-30)
@@ -238,38 +225,69 @@ def narrow_band_at_pins(
     columns: Window,
     closed: bool,
 ) -> None:
-    """Make a band around the warp, which meets its pins, cross their rows where the warp does."""
+    """Narrow the DTW band around a warp that meets its pins, so that any path meets them too."""
     for p in range(len(pins)):
         position, counterpart = _evaluate_warp(warp, pins[p, REFERENCE], closed)
         row = math.floor((position - rows.start) / rows.step)
         column = math.floor((counterpart - columns.start) / columns.step)
         if 0 < row < len(low) - 1 and low[row] <= column < high[row]:
-            for i in range(len(low)):
-                high[i] = min(high[i], column + 1) if i < row else high[i]
-                low[i] = max(low[i], column) if i > row else low[i]
+            for i in range(row):
+                high[i] = min(high[i], column + 1)
+            for i in range(row + 1, len(low)):
+                low[i] = max(low[i], column)
 
 
 @finite_kernel
 def bend_to_pins(warp: Floats, pins: Floats, closed: tuple[bool, bool]) -> None:
-    """Move the target's positions in place, near each pin, so that the warp passes through it."""
+    """Move the target's positions in place, so that the warp passes through each pin.
+
+    A pin's correction fades linearly to both sides, and reaches no further than the next pin.
+    """
     count, loop = len(pins), closed[REFERENCE] and closed[TARGET]
-    places, moves = np.empty(count), np.empty(count)
+    if not count:
+        return
+    places, corrections = np.empty(count), np.empty(count)
     for p in range(count):
         places[p] = _evaluate_warp(warp, pins[p, REFERENCE], closed[REFERENCE])[1]
-        moves[p] = pins[p, TARGET] - places[p]
-        moves[p] -= math.floor(moves[p] + 0.5) if closed[TARGET] else 0.0
-    for k in range(warp.shape[1] if count else 0):
+        corrections[p] = pins[p, TARGET] - places[p]
+        if closed[TARGET]:  # take the shorter way round
+            corrections[p] -= math.floor(corrections[p] + 0.5)
+    for k in range(warp.shape[1]):
+        # The distances to the nearest pins behind and ahead of this knot, and their corrections.
         behind = ahead = 1e30
-        last = following = 0.0
+        correction_behind = correction_ahead = 0.0
         for p in range(count):
-            away = warp[TARGET, k] - places[p]
-            away -= math.floor(away) if loop else 0.0
-            if 0 <= away < behind:
-                behind, last = away, moves[p]
-            if 0 < loop - away < ahead:
-                ahead, following = loop - away, moves[p]
+            past = warp[TARGET, k] - places[p]
+            if loop:
+                past -= math.floor(past)
+            to_come = 1 - past if loop else -past
+            if 0 <= past < behind:
+                behind, correction_behind = past, corrections[p]
+            if 0 < to_come < ahead:
+                ahead, correction_ahead = to_come, corrections[p]
         move = 0.0
-        for distance, whole in (behind, last), (ahead, following):
-            reach = min(behind + ahead, PIN_REACH * abs(whole)) + 1e-30
-            move += whole * max(1 - distance / reach, 0.0)
+        for distance, correction in (behind, correction_behind), (ahead, correction_ahead):
+            reach = min(behind + ahead, PIN_REACH * abs(correction)) + 1e-30
+            move += correction * max(1 - distance / reach, 0.0)
         warp[TARGET, k] = max(warp[TARGET, k] + move, warp[TARGET, k - 1] if k else -1e30)
+
+
+def insert_pins(warp: Floats, pins: Floats, closed: tuple[bool, bool]) -> Floats:
+    """Make the pins knots of a warp that already passes near them."""
+    if not pins.size:
+        return warp
+    warp, pins = warp.copy(), pins.copy()
+    bend_to_pins(warp, pins, closed)
+    for p in range(len(pins)):
+        position, counterpart = _evaluate_warp(warp, pins[p, REFERENCE], closed[REFERENCE])
+        pins[p, REFERENCE] = position
+        if closed[TARGET]:  # move the pin into the warp's lap
+            pins[p, TARGET] += np.round(counterpart - pins[p, TARGET])
+    # A knot stays if it lies on the same side of each pin on both curves.
+    away = warp[:, :, None] - pins.T[:, None]
+    knots = np.hstack([warp[:, (away[REFERENCE] * away[TARGET] > 0).all(axis=1)], pins.T])
+    knots = knots[:, np.argsort(knots[REFERENCE], kind="stable")]
+    if all(closed):  # exactly one lap, whatever happened at the seam
+        knots = np.hstack([knots[:, (knots < knots[:, :1] + 1).all(axis=0)], knots[:, :1] + 1])
+    knots = np.ascontiguousarray(knots)
+    return knots if all(closed) else np.where(np.array(closed)[:, None], knots, knots.clip(0, 1))

@@ -42,7 +42,9 @@ def align_group(
         turns = turns_in_sequence([one.contour for one in patches], turn_between, options, executor)
 
     # What is hidden is patched with the mean, which is then found anew.
-    attempts = settings.OCCLUSION_ATTEMPTS if options.occlusion else 1 + any(map(len, marked))
+    attempts = 2 if any(map(len, marked)) else 1
+    if options.occlusion:
+        attempts = settings.OCCLUSION_ATTEMPTS
     total = attempts * most_fits(len(contours))
     for attempt in range(attempts):
         start = attempt * most_fits(len(contours))
@@ -54,48 +56,57 @@ def align_group(
             executor,
             partial(_report, progress, start, total),
         )
-        shares, landmarks = _fractions_with_landmarks(
+        fractions, landmarks = _fractions_with_landmarks(
             group.mean, options.n_points or settings.DEFAULT_POINTS
         )
         given = list(map(_build_fitted_contour, contours, group.members, marked, patches))
-        laid = _resample_group(
+        resampled = _resample_group(
             given,
             group,
-            MeanResampler(group.mean.points, group.mean.closed, shares, options.scale),
+            MeanResampler(group.mean.points, group.mean.closed, fractions, options.scale),
             executor,
         )
         hidden = marked
         if options.occlusion:
             # A hidden end is cut off, not patched, and so could not be judged again.
-            spared = settings.SPARED_END * (attempt < attempts - 2)
-            hidden = [_hidden(*each, spared) for each in zip(given, laid.suspects, strict=True)]
+            spared = settings.SPARED_END if attempt < attempts - 2 else 0.0
+            hidden = [
+                _hidden(*each, spared) for each in zip(given, resampled.suspects, strict=True)
+            ]
         if attempt == attempts - 1 or not any(map(len, hidden)):
             break
         patches = _patches(contours, hidden, group, turns, options, executor)
     progress(total, total)
 
     mean = group.mean
-    for m, stretches in enumerate(laid.suspects):
+    for m, stretches in enumerate(resampled.suspects):
         if len(stretches) and not options.occlusion:
-            laid.occluded[m] |= in_stretches(shares, stretches, mean.closed) & ~np.isnan(
-                laid.matched[m]
+            resampled.occluded[m] |= in_stretches(fractions, stretches, mean.closed) & ~np.isnan(
+                resampled.matched[m]
             )
     return GroupAlignment(
-        mean={"": _as_contour(points_at(mean.points, mean.closed, shares), mean.closed, landmarks)},
-        r=laid.r,
-        t=laid.t,
+        mean={
+            "": _as_contour(points_at(mean.points, mean.closed, fractions), mean.closed, landmarks)
+        },
+        r=resampled.r,
+        t=resampled.t,
         mirrored=np.array([member.mirrored for member in group.members]),
-        matched=laid.matched,
+        matched=resampled.matched,
         correspondences=[{"": one.link} for one in given],
         ambiguities=np.array([member.ambiguity for member in group.members]),
         ambiguous=np.array([member.doubtful for member in group.members]) | ~group.included,
-        occluded=laid.occluded,
+        occluded=resampled.occluded,
         flags=[
             None if belongs else member.conflict or POOR_FIT
             for member, belongs in zip(group.members, group.included, strict=True)
         ],
         findings=_collect_findings(
-            group, [patch.contour for patch in patches], laid.outlines, labels, options, executor
+            group,
+            [patch.contour for patch in patches],
+            resampled.outlines,
+            labels,
+            options,
+            executor,
         ),
         converged=group.converged,
     )
@@ -115,23 +126,25 @@ def _build_fitted_contour(
 ) -> FittedContour:
     reference, target = member.correspondence
     return FittedContour(
-        contour, member, Correspondence(reference, patch.original(target)), marked, patch.hidden
+        contour, member, Correspondence(reference, patch.to_original(target)), marked, patch.hidden
     )
 
 
 def _resample_group(
-    given: list[FittedContour], group: Settled, layer: MeanResampler, executor: Executor
+    given: list[FittedContour], group: Settled, resampler: MeanResampler, executor: Executor
 ) -> ResampledBatch:
     usual = group.order[group.included[group.order]]
     if len(usual) >= settings.FEWEST_FOR_OCCLUSION:
         sample = [
             given[index] for index in usual[evenly_spaced_indices(len(usual), 2 * settings.SAMPLE)]
         ]
-        layer = layer._replace(norm=OcclusionBaseline.of(layer.probes(sample), layer.closed))
+        resampler = resampler._replace(
+            baseline=OcclusionBaseline.from_probes(resampler.probes(sample), resampler.closed)
+        )
     batches = (
         given[start : start + settings.SAMPLE] for start in range(0, len(given), settings.SAMPLE)
     )
-    *arrays, suspects = zip(*map_ordered(layer.laid, batches, executor), strict=True)
+    *arrays, suspects = zip(*map_ordered(resampler.resample, batches, executor), strict=True)
     return ResampledBatch._make(
         [*map(np.concatenate, arrays), [one for batch in suspects for one in batch]]
     )
@@ -169,7 +182,7 @@ def _patches(
     landmarks = _fractions_with_landmarks(mean, len(mean.points))[1]
     reference = _as_contour(mean.points, mean.closed, landmarks)
     damaged = [m for m, stretches in enumerate(hidden) if len(stretches)]
-    tasks = ((contours[m], hidden[m], group.facing.turned(turns[m])) for m in damaged)
+    tasks = ((contours[m], hidden[m], group.facing.rotate_headings(turns[m])) for m in damaged)
     found = dict(
         zip(damaged, map_ordered(partial(_patch, reference, options), tasks, executor), strict=True)
     )
@@ -187,7 +200,7 @@ def _patch(
 
 
 def _fractions_with_landmarks(mean: Mean, count: int) -> tuple[Floats, dict[str, complex]]:
-    """About even shares of the mean, among which are its landmarks', and where those lie."""
+    """About evenly spaced arc fractions that include the landmarks', and the landmarks' points."""
     edges, closed = mean.curves.edges[0], mean.closed
     places = {
         name: map_through_edges(mark.position, edges, closed)
@@ -202,7 +215,8 @@ def _fractions_with_landmarks(mean: Mean, count: int) -> tuple[Floats, dict[str,
         )
         for name, mark in mean.marks.items()
     }
-    fixed = np.unique([*places.values(), *[0.0, 1.0] * (not closed)])
+    ends = [] if closed else [0.0, 1.0]
+    fixed = np.unique([*places.values(), *ends])
     fixed = fixed[np.diff(fixed, prepend=-1.0) > 1e-9]
     if len(fixed) > count:
         raise make_option_error(

@@ -13,11 +13,7 @@ from ...findings import ShapeLabel
 from .. import settings
 from ..constraints import OrientationPrior
 from ..curves import MIRRORED, as_curves
-from ..search import search_on_contour, suppress_non_maxima
-
-
-def is_advice(finding: str) -> bool:
-    return not finding.startswith("the specimens ")
+from ..search import find_best_rows, search_on_contour
 
 
 def of_facing(price: float, turned: int, count: int) -> str:
@@ -49,8 +45,8 @@ def detect_matching_ends(
 
 
 def _measure_misfits(seed: Contour, others: list[Contour], options: AlignmentOptions) -> Floats:
-    records = search_on_contour(seed, others, options, OrientationPrior()).shortlist().records
-    return np.asarray(records["misfit"][suppress_non_maxima(records, 1, 1, 0.0)])
+    records = search_on_contour(seed, others, options, OrientationPrior()).find_shortlist().records
+    return np.asarray(records["misfit"][find_best_rows(records)])
 
 
 def _are_plain_arcs(contours: list[Contour]) -> bool:
@@ -67,13 +63,13 @@ def detect_mirror_images(
     if options.mirror or options.orientation == "sequence":
         return None
     search = search_on_contour(seed, others, replace(options, mirror=True), OrientationPrior())
-    found = search.coarse()
+    found = search.find_coarse()
     mirrored = found.records["variant"] >= MIRRORED
     best = np.full((2, len(others)), -settings.CONFLICT_PRICE)
     for side in 0, 1:
         rows = np.flatnonzero(mirrored == side)
-        rows = rows[suppress_non_maxima(found.records[rows], 1, 1, 0.0)]
-        refined = search.refined(found.take(rows), settings.MIDDLE).records
+        rows = rows[find_best_rows(found.records[rows])]
+        refined = search.refine(found.take(rows), settings.MIDDLE).records
         best[side, refined["target"]] = refined["evidence"]
     return judge_mirror_leads(best[1] - best[0])
 

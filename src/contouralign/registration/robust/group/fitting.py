@@ -14,7 +14,7 @@ from ..candidates import Candidates, is_doubtful
 from ..constraints import CurveLandmark, CurveLandmarks, OrientationPrior
 from ..counterparts import denormalize_poses
 from ..curves import MIRRORED, REVERSED, Curves
-from ..search import Search, measure_ambiguity, search_on_curve, suppress_non_maxima
+from ..search import Search, find_best_rows, measure_ambiguity, search_on_curve, suppress_non_maxima
 from ..settings import Level
 from ..warps import REFERENCE, TARGET, regularize_warp
 from .averaging import Aligned, Totals, aligned_at
@@ -92,11 +92,11 @@ class Round(NamedTuple):
             warp = regularize_warp(fits.found.warps[k], mean.closed and contour.closed, 1.0)
             members.append(
                 MemberFit(
-                    correspondence=search.correspondence(k, variant, warp),
+                    correspondence=search.build_correspondence(k, variant, warp),
                     pose=Similarity(fits.poses[0][k], fits.poses[1][k]),
                     mirrored=variant >= MIRRORED,
                     turned=bool(turned[k]),
-                    guided=bool(search.known.targets.priors[k, variant]["guidance"]),
+                    guided=bool(search.constraints.targets.priors[k, variant]["guide_weight"]),
                     ambiguity=fits.ambiguities[k],
                     doubtful=bool(fits.doubtful[k]),
                     conflict=fits.conflicts.get(k),
@@ -110,7 +110,7 @@ class Round(NamedTuple):
         search = search_on_curve(
             mean.curves, mean.marks, batch.contours, self.options, OrientationPrior(1e-9, heading)
         )
-        found = search.coarse(headed=True)
+        found = search.find_coarse(headed=True)
         turned = is_turned(found.records, heading)
         rows = []
         for side in np.flatnonzero(turned), np.flatnonzero(~turned):
@@ -118,23 +118,23 @@ class Round(NamedTuple):
                 suppress_non_maxima(found.records[side], 1, 2, settings.RIVAL_MARGIN)
             ].tolist()
         return measure_orientation_leads(
-            search.refined(found.take(sorted(rows)), settings.MIDDLE).records, heading
+            search.refine(found.take(sorted(rows)), settings.MIDDLE).records, heading
         )
 
     def _fitted(self, batch: Batch) -> tuple[Search, Fits]:
         mean, previous = self.mean, batch.fits
-        level = mean.detail.level(self.level)
-        facing = self.facing.turned(batch.turns)
+        level = mean.detail.adapt_level(self.level)
+        facing = self.facing.rotate_headings(batch.turns)
         search = search_on_curve(mean.curves, mean.marks, batch.contours, self.options, facing)
         warps = mean.carried_over(previous.found.warps) if previous else None
         if previous and warps is not None and self._still_overlap(warps):
-            found = search.refined(Candidates(previous.found.records, warps), level, mean.detail)
+            found = search.refine(Candidates(previous.found.records, warps), level, mean.detail)
             ambiguities, doubts = previous.ambiguities, previous.doubtful
         else:
             featureless = mean.detail.salience.max() < settings.FEATURELESS
-            shortlist = search.shortlist(settings.BRIEF if featureless else settings.THOROUGH)
-            rows = suppress_non_maxima(shortlist.records, 1, 1, 0.0)
-            found = search.refined(shortlist.take(rows), level, mean.detail)
+            shortlist = search.find_shortlist(settings.BRIEF if featureless else settings.THOROUGH)
+            rows = find_best_rows(shortlist.records)
+            found = search.refine(shortlist.take(rows), level, mean.detail)
             ambiguities = np.array([measure_ambiguity(shortlist.records, row) for row in rows])
             doubts = is_doubtful(
                 ambiguities, shortlist.records["distance"][rows], shortlist.warps[rows]
@@ -146,11 +146,19 @@ class Round(NamedTuple):
             found.records["distance"] / cover**2,
         )
         on_mean = [
-            _on_mean(own, found, search.targets, k) for k, own in enumerate(search.known.marks)
+            _on_mean(own, found, search.targets, k)
+            for k, own in enumerate(search.constraints.landmarks)
         ]
         poses = denormalize_poses(mean.curves, search.targets, found.records)
         return search, Fits(
-            found, poses, misfits, distances, ambiguities, doubts, on_mean, search.known.conflicts
+            found,
+            poses,
+            misfits,
+            distances,
+            ambiguities,
+            doubts,
+            on_mean,
+            search.constraints.conflicts,
         )
 
     def _still_overlap(self, warps: Floats) -> bool:

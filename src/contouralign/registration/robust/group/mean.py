@@ -42,7 +42,7 @@ class Mean(NamedTuple):
         extra = int(GROWTH * MEAN_POINTS) * grows
         steps = np.arange(MEAN_POINTS) if closed else np.arange(-extra, MEAN_POINTS + extra + 1)
         curves, gains = as_curve(points, closed), np.zeros((len(DETAIL_WIDTHS), len(_EVEN)))
-        detail = Detail.of(curves.curve(), gains, np.ones(len(_EVEN)))
+        detail = Detail.from_gains(curves.curve(), gains, np.ones(len(_EVEN)))
         # Landmarks in one place on this contour are left for the others to place.
         places = [mark.position for mark in marks.values()]
         marks = {
@@ -85,7 +85,7 @@ class Mean(NamedTuple):
         rows = np.array(
             [np.interp(earlier, _EVEN, row) for row in (*self.detail.gains, self.detail.salience)]
         )
-        detail = Detail.of(curves.curve(), rows[:-1], rows[-1])
+        detail = Detail.from_gains(curves.curve(), rows[:-1], rows[-1])
         new_marks = {}
         for name, (point, position) in _typical_marks(marks, closed).items():
             if position is not None:

@@ -29,7 +29,7 @@ class MisfitBaseline(NamedTuple):
     contours: int
 
     @classmethod
-    def of(cls, misfits: Floats) -> "MisfitBaseline":
+    def from_misfits(cls, misfits: Floats) -> "MisfitBaseline":
         middle, deviation = robust_spread(misfits)
         return cls(float(middle), float(deviation), len(misfits))
 

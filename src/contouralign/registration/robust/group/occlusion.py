@@ -28,7 +28,7 @@ class OcclusionBaseline(NamedTuple):
     closed: bool
 
     @classmethod
-    def of(cls, probes: Complexes, closed: bool) -> "OcclusionBaseline":
+    def from_probes(cls, probes: Complexes, closed: bool) -> "OcclusionBaseline":
         points = median(probes.real) + 1j * median(probes.imag)
         chords, bending = _chords_and_bending(probes, closed)
         directions = np.exp(1j * np.angle(np.nansum(chords, axis=0)))

@@ -17,9 +17,8 @@ from .. import settings
 from ..candidates import Records
 from ..constraints import OrientationPrior
 from ..curves import MIRRORED
-from ..search import search_on_contour, suppress_non_maxima
+from ..search import find_best_rows, search_on_contour
 
-TURN_PRICES = {"given": settings.GIVEN_PRICE, "sequence": settings.SEQUENCE_PRICE}
 _Shape = TypeVar("_Shape")
 _NO_RIVAL = 4.0  # the lead of an alignment that has no rival
 
@@ -41,7 +40,7 @@ def measure_orientation_leads(
     """By how much evidence each target fits better as it lies than turned, and its best angle."""
     best = np.full((2, found["target"].max() + 1), -np.inf)
     np.maximum.at(best, (is_turned(found, heading) * 1, found["target"]), found["evidence"])
-    angles = np.angle(found["r"][suppress_non_maxima(found, 1, 1, 0.0)])
+    angles = np.angle(found["r"][find_best_rows(found)])
     best = best[:, np.unique(found["target"])]
     return (best[0] - best[1]).clip(-_NO_RIVAL, _NO_RIVAL), angles
 
@@ -85,7 +84,7 @@ def turn_between(
     before: Contour, after: Contour, options: AlignmentOptions, facing: OrientationPrior
 ) -> float:
     return float(
-        np.angle(search_on_contour(before, [after], options, facing).shortlist().pose(0).r)
+        np.angle(search_on_contour(before, [after], options, facing).find_shortlist().pose(0).r)
     )
 
 

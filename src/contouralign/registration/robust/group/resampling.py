@@ -1,4 +1,4 @@
-"""Laying the contours, as they were given, on the settled mean. Batches of this run anywhere."""
+"""Resampling the contours at the points of the settled mean, in batches that run anywhere."""
 
 from typing import NamedTuple
 
@@ -9,13 +9,16 @@ from ....core.data.contour import Contour
 from ....core.geometry.polyline import points_at
 from ....core.geometry.similarity import Similarity
 from ....core.geometry.stretches import NO_STRETCHES, in_stretches
-from ...alignment import Correspondence
+from ...alignment import Correspondence, counterpart_fractions
 from .. import settings
 from ..counterparts import as_polyline, find_counterparts
-from ..patches import counterpart_fractions
 from .fitting import MemberFit
 from .occlusion import OcclusionBaseline
 from .robust_pose import fit_robust_pose, fits_far_better
+
+_EVEN = {
+    closed: np.linspace(0, 1, settings.PROBES, endpoint=not closed) for closed in (False, True)
+}
 
 
 class FittedContour(NamedTuple):
@@ -40,25 +43,25 @@ class ResampledBatch(NamedTuple):
 
 
 class MeanResampler(NamedTuple):
-    """What is the same for all batches."""
+    """Finds the counterparts of the mean's points on each contour, and looks for occlusion."""
 
     mean: Complexes
     closed: bool
-    shares: Floats  # (n,) of the mean's points
+    fractions: Floats  # (n,) of the mean's points
     scale: bool
-    norm: OcclusionBaseline | None = None  # None where the group is too small to tell what is usual
+    baseline: OcclusionBaseline | None = None  # None if the group is too small for one
 
     def probes(self, batch: list[FittedContour]) -> Complexes:
         """(B, P) the moved counterparts of even places on the mean, but for marked ones."""
         return self._moved(batch, self._counterparts(batch, self._places()))
 
-    def laid(self, batch: list[FittedContour]) -> ResampledBatch:
-        both = self._counterparts(batch, np.concatenate([self._places(), self.shares]))
+    def resample(self, batch: list[FittedContour]) -> ResampledBatch:
+        both = self._counterparts(batch, np.concatenate([self._places(), self.fractions]))
         probes, matched = self._moved(batch, both[:, : settings.PROBES]), both[:, settings.PROBES :]
         occluded = np.zeros(matched.shape, bool)
         for b, one in enumerate(batch):
             if len(one.patched):
-                occluded[b] = self._in(one, self.shares, one.patched)
+                occluded[b] = self._in(one, self.fractions, one.patched)
         matched[occluded] = NAN_POINT
 
         r, t = np.transpose([one.member.pose for one in batch])
@@ -67,7 +70,7 @@ class MeanResampler(NamedTuple):
         damaged = [
             b
             for b, one in enumerate(batch)
-            if not one.member.guided and (len(suspects[b]) or not self.norm)
+            if not one.member.guided and (len(suspects[b]) or not self.baseline)
         ]
         if damaged:
             turns, shifts = self._steps(probes[damaged], [suspects[b] for b in damaged])
@@ -86,27 +89,27 @@ class MeanResampler(NamedTuple):
         odd = [in_stretches(places, stretches, self.closed) for stretches in suspects]
         sound = np.where(odd, NAN_POINT, probes[:, ::2])
         r, t = fit_robust_pose(sound, mean, self.closed, self.scale)
-        for d in () if self.norm else range(len(sound)):
+        for d in () if self.baseline else range(len(sound)):
             if not fits_far_better(Similarity(r[d], t[d]), sound[d], mean, self.closed):
                 r[d], t[d] = 1, 0
         return r, t
 
     def _suspects(self, probes: Complexes) -> list[Floats]:
-        return self.norm.suspects(probes) if self.norm else [NO_STRETCHES] * len(probes)
+        return self.baseline.suspects(probes) if self.baseline else [NO_STRETCHES] * len(probes)
 
     def _places(self) -> Floats:
         return _EVEN[self.closed]
 
-    def _in(self, one: FittedContour, shares: Floats, stretches: Floats) -> Mask:
+    def _in(self, one: FittedContour, fractions: Floats, stretches: Floats) -> Mask:
         return in_stretches(
-            counterpart_fractions(one.link, shares, self.closed), stretches, one.contour.closed
+            counterpart_fractions(one.link, fractions, self.closed), stretches, one.contour.closed
         )
 
-    def _counterparts(self, batch: list[FittedContour], shares: Floats) -> Complexes:
+    def _counterparts(self, batch: list[FittedContour], fractions: Floats) -> Complexes:
         """(B, N) of these shares of the mean, on the contours as they were given."""
         return np.array(
             [
-                find_counterparts(one.link, self.closed, shares, as_polyline(one.contour)).points
+                find_counterparts(one.link, self.closed, fractions, as_polyline(one.contour)).points
                 for one in batch
             ]
         )
@@ -120,8 +123,3 @@ class MeanResampler(NamedTuple):
             if len(one.marked):
                 probes[b, self._in(one, self._places(), one.marked)] = NAN_POINT
         return probes
-
-
-_EVEN = {
-    closed: np.linspace(0, 1, settings.PROBES, endpoint=not closed) for closed in (False, True)
-}

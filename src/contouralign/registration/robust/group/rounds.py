@@ -22,7 +22,7 @@ from .averaging import Aligned, Totals
 from .fitting import Batch, Fits, MemberFit, Round
 from .mean import Mean
 from .membership import MisfitBaseline
-from .orientation import TURN_PRICES, commonest_direction, estimate_turn_price
+from .orientation import commonest_direction, estimate_turn_price
 from .start import evenly_spaced_indices, order_by_shape, typical
 
 _Result = TypeVar("_Result")
@@ -66,7 +66,7 @@ def settle(
     sample = order[evenly_spaced_indices(len(order), settings.SAMPLE)]
     report(0)
     few = sample[evenly_spaced_indices(len(sample), settings.PILOT)]
-    price = TURN_PRICES.get(options.orientation, 0.0)
+    price = OrientationPrior.from_options(options).price
     pilot = [contours[index] for index in few]
     seed = int(few[typical(pilot, turns[few], options, price, executor)])
     curves = as_curves([contours[seed]])
@@ -132,7 +132,9 @@ class _Rounds:
         self._batches = [
             batch._replace(fits=fits) for batch, fits in zip(self._batches, self.fits, strict=True)
         ]
-        self.usual = MisfitBaseline.of(np.concatenate([fits.misfits for fits in self.fits]))
+        self.usual = MisfitBaseline.from_misfits(
+            np.concatenate([fits.misfits for fits in self.fits])
+        )
         self.included = np.concatenate([fits.belonging(self.usual) for fits in self.fits])
         return results
 

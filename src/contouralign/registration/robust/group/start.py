@@ -12,7 +12,7 @@ from ...alignment import AlignmentOptions
 from .. import settings
 from ..constraints import OrientationPrior
 from ..curves import as_curves
-from ..search import search_on_contour, suppress_non_maxima
+from ..search import find_best_rows, search_on_contour
 from .mean import enough
 
 _AT_ONCE = 64
@@ -59,8 +59,8 @@ def _typicality(
         OrientationPrior(price, np.delete(turns, index) / turns[index]),
     )
     search = search_on_contour(contours[index], others, options, facing)
-    found = search.coarse().records
-    evidence = found["evidence"][suppress_non_maxima(found, 1, 1, 0.0)]
+    found = search.find_coarse().records
+    evidence = found["evidence"][find_best_rows(found)]
     # The worst third may not belong. The bonus makes up for what fragments cannot cover.
     score = np.sort(evidence)[len(evidence) // 3 :].mean() + contours[index].closed
-    return float(score - settings.CONFLICT_PRICE * len(search.known.conflicts))
+    return float(score - settings.CONFLICT_PRICE * len(search.constraints.conflicts))

@@ -1,11 +1,8 @@
-"""MERGED: write one docstring.
+"""The default method for a group of shapes that may have several parts.
 
-Parts that were each registered as a group, joined into one mean and one pose a specimen.
-
-A group of shapes of several parts onto their mean.
-
-A few are laid out on a typical one to make a first mean, and then all of them on that. Each time,
-every part is registered as a group of its own, near where the layouts have put it.
+A sample is laid out on a typical specimen to make a first mean, and then all specimens on that.
+Each time, every part is registered as a group of its own, near where the layouts have put it, and
+the parts are then joined into one mean and one pose for each specimen.
 """
 
 from collections import Counter
@@ -36,7 +33,6 @@ from ..group import diagnostics
 from ..group.align import align_group
 from ..group.membership import MisfitBaseline
 from ..group.orientation import (
-    TURN_PRICES,
     commonest_direction,
     estimate_turn_price,
     is_turned,
@@ -48,22 +44,276 @@ from ..search import measure_ambiguity
 from .layouts import Layouts, find_layouts, in_place_options, transform_parts
 from .specimen_pair import is_part_doubtful
 
+_PROGRESS_STEPS = 1000  # into which progress is divided
 
-class PartGroup(NamedTuple):
+
+def align_shapes(
+    shapes: list[Parts],
+    labels: list[ShapeLabel],
+    options: AlignmentOptions,
+    executor: Executor,
+    progress: Progress,
+) -> GroupAlignment:
+    """Find the mean of usable shapes, which notices refer to by their `labels`."""
+    names = _part_names(shapes)
+    if len(names) == 1:  # a lone part has no other to agree with
+        contours = [shape[names[0]] for shape in shapes]
+        return align_group(contours, labels, options, executor, progress).as_part(names[0])
+
+    turns = np.ones(len(shapes), complex)
+    if options.orientation == "sequence":
+        turns = turns_in_sequence(shapes, _turn_between, options, executor)
+    everyone = _SpecimenGroup(shapes, labels, turns, options, executor)
+    order = order_by_shape([shape[min(shape)] for shape in shapes], executor)
+    sample = everyone.take(_choose_sample(shapes, order))
+    # The fractions of the work that are done after the first mean, and after the layouts on it.
+    mean_done = len(sample.shapes) / (len(sample.shapes) + len(shapes))
+    layouts_done = (1 + mean_done) / 2
+
+    mean, facing = sample.build_first_mean(_scale_progress(progress, 0, mean_done))
+    mean = {name: mean[name] for name in names if name in mean}
+
+    layouts = everyone.lay_out(mean, facing, _scale_progress(progress, mean_done, layouts_done))
+    if options.orientation == "auto":
+        leads, angles = measure_orientation_leads(layouts.candidates.records, facing.headings)
+        facing = facing._replace(price=estimate_turn_price(leads, angles))
+    layouts = layouts.rank(facing.rotate_headings(turns))
+
+    counts = _point_counts(mean, options.n_points)
+    group = everyone.align(mean, layouts, counts, _scale_progress(progress, layouts_done, 1))
+    part_counts = np.array([len(shape.keys() & mean) for shape in shapes])
+    group = _apply_layout_verdicts(group, layouts, part_counts)
+    notices = everyone.collect_findings(group, layouts, facing, sample.shapes)
+    progress(_PROGRESS_STEPS, _PROGRESS_STEPS)
+    return replace(group, findings=notices)
+
+
+class _SpecimenGroup(NamedTuple):
+    """Specimens, and the steps of their registration."""
+
+    shapes: list[Parts]
+    labels: list[ShapeLabel]
+    turns: Complexes  # the expected direction of each one's r, relative to the others'
+    options: AlignmentOptions
+    executor: Executor
+
+    def take(self, rows: Indices) -> "_SpecimenGroup":
+        return self._replace(
+            shapes=[self.shapes[m] for m in rows],
+            labels=[self.labels[m] for m in rows],
+            turns=self.turns[rows],
+        )
+
+    def lay_out(
+        self, reference: Parts, facing: OrientationPrior, progress: Progress | None = None
+    ) -> Layouts:
+        """Each specimen's layouts on the reference."""
+        starts, headings = range(0, len(self.shapes), settings.BATCH), facing.headings * self.turns
+        rows = (slice(start, start + settings.BATCH) for start in starts)
+        tasks = ((self.shapes[some], headings[some]) for some in rows)
+        batches = []
+        for batch in map_ordered(
+            partial(_find_batch_layouts, reference, self.options), tasks, self.executor
+        ):
+            batches.append(batch)
+            if progress:
+                progress(len(batches), len(starts))
+        return Layouts.concatenate(batches)
+
+    def build_first_mean(self, progress: Progress) -> tuple[Parts, OrientationPrior]:
+        """The mean that starts from a typical specimen, and the way the specimens face on it."""
+        seed = self.find_typical()
+        facing = OrientationPrior.from_options(self.options, 1 / self.turns[seed])
+        layouts = self.lay_out(self.shapes[seed], facing).rank(facing.rotate_headings(self.turns))
+        mean = self.align(self.shapes[seed], layouts, None, progress).mean
+        return mean, facing._replace(headings=self.find_heading(layouts, facing))
+
+    def find_typical(self) -> int:
+        """The row of the specimen that the others fit best, among those with most shared parts."""
+        shared = _shared_names(self.shapes)
+        counts = np.array([len(shape.keys() & shared) for shape in self.shapes])
+        fullest = np.flatnonzero(counts == counts.max())
+        fullest = fullest[evenly_spaced_indices(len(fullest), settings.PART_SEEDS)]
+        pilot, scores = self.take(evenly_spaced_indices(len(counts), settings.PILOT)), []
+        for seed in fullest:
+            facing = OrientationPrior.from_options(self.options, 1 / self.turns[seed])
+            layouts = pilot.lay_out(self.shapes[seed], facing).rank(
+                facing.rotate_headings(pilot.turns)
+            )
+            evidence = np.full(len(pilot.shapes), -settings.CONFLICT_PRICE)
+            best = layouts.best_records()
+            evidence[best["target"]] = best["evidence"]
+            # The worst third may not belong, and the best may be the seed itself.
+            scores.append(np.sort(evidence)[len(evidence) // 3 : -1].mean())
+        return int(fullest[np.argmax(scores > np.max(scores) - 1e-6)])
+
+    def find_heading(self, layouts: Layouts, facing: OrientationPrior) -> complex:
+        """The direction of r that is commonest among those that are not mirrored."""
+        best = layouts.best_records()
+        upright = best[best["variant"] < MIRRORED]
+        directions = np.exp(1j * np.angle(upright["r"])) / self.turns[upright["target"]]
+        return commonest_direction(directions) if len(upright) else complex(facing.headings)
+
+    def align(
+        self, reference: Parts, layouts: Layouts, counts: dict[str, int] | None, progress: Progress
+    ) -> GroupAlignment:
+        """The group in its best layouts, with `counts` points on the parts of its mean.
+
+        Without `counts`, the mean gets all parts that two of them have.
+        """
+        poses = {
+            int(layouts.candidates.records["target"][row]): layouts.pose(row)
+            for row in layouts.best_rows()
+        }
+        near = {m: transform_parts(self.shapes[m], *pose) for m, pose in poses.items()}
+        counts = counts or dict.fromkeys(_shared_names(near.values()), settings.DEFAULT_POINTS)
+        parts = {}
+        for k, (name, count) in enumerate(counts.items()):
+            rows = np.array([m for m in near if name in near[m]])
+            contours = [near[m][name] for m in rows]
+            alignment = align_group(
+                contours,
+                [self.labels[m] for m in rows],
+                replace(in_place_options(self.options, reference), n_points=count),
+                self.executor,
+                _scale_progress(progress, k / len(counts), (k + 1) / len(counts)),
+            )
+            parts[name] = _PartGroup(rows, np.array([one.closed for one in contours]), alignment)
+        return _join_parts(parts, poses, len(self.shapes), self.options.scale)
+
+    def collect_findings(
+        self, group: GroupAlignment, layouts: Layouts, facing: OrientationPrior, sample: list[Parts]
+    ) -> list[Notice]:
+        """The findings on whole specimens, together with those on their parts."""
+        options, notices = self.options, []
+        if options.orientation == "auto":
+            best = layouts.best_records()
+            turned = [self.labels[m] for m in best["target"][is_turned(best, facing.headings)]]
+            notices.append(diagnostics.describe_orientation(facing.price, turned, len(best)))
+        notices += group.findings
+
+        if not options.mirror and options.orientation != "sequence":
+            tested = [sample[m] for m in evenly_spaced_indices(len(sample), 2 * settings.PILOT)]
+            tested += [self.shapes[m] for m in np.flatnonzero(~group.included)[: settings.PILOT]]
+            if mirroring := _detect_mirror_images(group.mean, tested, options):
+                return [*notices, mirroring]  # they would also look like two kinds of object
+        stride = max(group.matched.shape[1] // (2 * settings.OUTLINE_PROBES), 1)
+        probes = group.transform_matched(slice(None, None, stride))
+        if two_kinds := diagnostics.detect_two_kinds(probes, self.labels):
+            notices.append(two_kinds)
+        return notices
+
+
+def _find_batch_layouts(
+    reference: Parts, options: AlignmentOptions, task: tuple[list[Parts], Complexes]
+) -> Layouts:
+    return find_layouts(reference, task[0], options, task[1])
+
+
+def _turn_between(
+    before: Parts, after: Parts, options: AlignmentOptions, facing: OrientationPrior
+) -> float:
+    layouts = find_layouts(before, [after], options).rank(facing)
+    return float(np.angle(layouts.candidates.records["r"][:1]).sum())  # 0 if they share no part
+
+
+def _scale_progress(progress: Progress, start: float, stop: float) -> Progress:
+    """The callback for a piece of work that runs between two fractions of the whole."""
+    return lambda done, total: progress(
+        round(_PROGRESS_STEPS * (start + (stop - start) * done / total)), _PROGRESS_STEPS
+    )
+
+
+def _part_names(shapes: Sequence[Parts]) -> list[str]:
+    """All the names, starting with those of the first shape that has the most parts."""
+    return list(dict.fromkeys(name for shape in [max(shapes, key=len), *shapes] for name in shape))
+
+
+def _shared_names(shapes: Iterable[Parts]) -> list[str]:
+    """The parts that at least two have."""
+    holders = Counter(name for shape in shapes for name in shape)
+    return [name for name, count in holders.items() if count > 1]
+
+
+def _choose_sample(shapes: Sequence[Parts], order: Indices) -> Indices:
+    """Rows from all along `order`, which include a few specimens with each part."""
+    chosen = {*order[evenly_spaced_indices(len(order), settings.SAMPLE)]}
+    for name in _part_names(shapes):
+        holders = order[[name in shapes[m] for m in order]]
+        if len(chosen.intersection(holders)) < settings.PILOT:
+            chosen.update(holders[evenly_spaced_indices(len(holders), settings.PILOT)])
+    return np.array([m for m in order if m in chosen])
+
+
+def _point_counts(mean: Parts, total: int | None) -> dict[str, int]:
+    """Share the points among the parts by length. By default the longest gets DEFAULT_POINTS."""
+    lengths = np.array([contour_length(part) for part in mean.values()])
+    least = np.array([3 + len(part.landmarks) for part in mean.values()])
+    if total is None:
+        counts = np.rint(settings.DEFAULT_POINTS * lengths / lengths.max()).astype(int)
+        counts = np.maximum(counts, least + settings.SMALL_PART_POINTS)
+    elif total < least.sum():
+        raise make_option_error(
+            "n_points", f"must be at least {least.sum()} for {len(mean)} parts, not {total}"
+        )
+    else:
+        wanted = np.maximum(total * lengths / lengths.sum() - least, 1e-9)
+        limits = np.rint(np.cumsum(wanted) * (total - least.sum()) / wanted.sum()).astype(int)
+        counts = least + np.diff(limits, prepend=0)
+    return dict(zip(mean, counts.tolist(), strict=True))
+
+
+def _apply_layout_verdicts(
+    group: GroupAlignment, layouts: Layouts, part_counts: Indices
+) -> GroupAlignment:
+    """The group with what its layouts show: close rivals, and parts that lie far from theirs."""
+    best = layouts.candidates.take(layouts.best_rows())
+    records, rows = best.records, best.records["target"]
+    ambiguities, ambiguous, flags = (
+        group.ambiguities.copy(),
+        group.ambiguous.copy(),
+        list(group.flags),
+    )
+    ambiguities[rows] = [
+        measure_ambiguity(layouts.candidates.records, row) for row in layouts.best_rows()
+    ]
+    ambiguous[rows] |= is_doubtful(ambiguities[rows], records["distance"], best.warps)
+    # With one part, nothing can be out of place, so such specimens would set too strict a baseline.
+    several = records[part_counts[rows] > 1]
+    if len(several):
+        belongs = MisfitBaseline.from_misfits(several["misfit"]).belonging(
+            several["misfit"], several["distance"]
+        )
+        for m in several["target"][~belongs]:
+            flags[m] = flags[m] or findings.POOR_FIT
+    ambiguous |= np.array([flag is not None for flag in flags])
+    return replace(group, ambiguities=ambiguities, ambiguous=ambiguous, flags=flags)
+
+
+def _detect_mirror_images(
+    mean: Parts, shapes: list[Parts], options: AlignmentOptions
+) -> Notice | None:
+    records = find_layouts(mean, shapes, replace(options, mirror=True)).candidates.records
+    best: Floats = np.full((2, len(shapes)), -settings.CONFLICT_PRICE)
+    np.maximum.at(best, (records["variant"] // MIRRORED, records["target"]), records["evidence"])
+    return diagnostics.judge_mirror_leads(best[1] - best[0])
+
+
+class _PartGroup(NamedTuple):
     """One part of the specimens that have it, registered where their layouts had put them."""
 
     rows: Indices
-    closed: Mask  # which of their contours are
+    closed: Mask  # which of their contours are closed
     alignment: GroupAlignment
 
 
-def join_parts(
-    parts: Mapping[str, PartGroup],
+def _join_parts(
+    parts: Mapping[str, _PartGroup],
     layouts: Mapping[int, tuple[complex, complex, bool]],
     count: int,
     scale: bool,
 ) -> GroupAlignment:
-    """The alignment of `count` specimens. `layouts` has the r, t and hand of those that had one."""
+    """The alignment of `count` specimens. `layouts` has the pose of each that had one."""
     limits = np.cumsum([0, *(part.alignment.matched.shape[1] for part in parts.values())])
     columns = dict(zip(parts, map(slice, limits, limits[1:]), strict=True))
     matched, occluded = np.full((count, limits[-1]), NAN_POINT), np.zeros((count, limits[-1]), bool)
@@ -73,7 +323,7 @@ def join_parts(
         matched[rows, columns[name]], occluded[rows, columns[name]] = found.matched, found.occluded
         for m, link, flag in zip(rows, found.correspondences, found.flags, strict=True):
             links[m][name] = link[""]
-            # Whether an odd part makes its specimen foreign is for the layout to show.
+            # The layout decides whether a poorly fitting part excludes its specimen.
             if flag and flag.kind != findings.POOR_FIT.kind and not flags[m]:
                 flags[m] = findings.flag_through_part(flag, name)
     flags = [
@@ -94,6 +344,7 @@ def join_parts(
         ambiguous[rows] |= is_part_doubtful(closed & means[name].closed, turns, found.ambiguous)
         ambiguous[rows] |= ~found.included
 
+    # Undo the layouts, so that the counterparts are in each specimen's own coordinates.
     first_r, first_t, mirrored = map(
         np.array, zip(*(layouts.get(m, (1, 0, False)) for m in range(count)), strict=True)
     )
@@ -128,7 +379,7 @@ def _superimpose_parts(
     included: Mask,
     scaling: Scaling,
 ) -> tuple[dict[str, Similarity], Complexes, Complexes]:
-    """Procrustes analysis of (M, n) counterparts: each part's place, and each row's r and t.
+    """Generalised Procrustes analysis of (M, n) counterparts: parts' poses, and rows' r and t.
 
     Each part keeps the shape of its own mean. An average in the shared pose would be blurred by
     the way that the parts move against each other.
@@ -151,245 +402,3 @@ def _superimpose_parts(
         if np.std(r / before) < settings.JOINING_TOLERANCE:
             break
     return places, r, t
-
-
-_PROGRESS_STEPS = 1000  # into which progress is divided
-
-
-def align_shapes(
-    shapes: list[Parts],
-    labels: list[ShapeLabel],
-    options: AlignmentOptions,
-    executor: Executor,
-    progress: Progress,
-) -> GroupAlignment:
-    """Find the mean of usable shapes, which notices refer to by their `labels`."""
-    if len(parts := _part_names(shapes)) == 1:  # a lone part has no other to agree with
-        contours = [shape[parts[0]] for shape in shapes]
-        return align_group(contours, labels, options, executor, progress).as_part(parts[0])
-
-    turns = np.ones(len(shapes), complex)
-    if options.orientation == "sequence":
-        turns = turns_in_sequence(shapes, _turn_between, options, executor)
-    everyone = _SpecimenGroup(shapes, labels, turns, options, executor)
-    order = order_by_shape([shape[min(shape)] for shape in shapes], executor)
-    few = everyone.take(_choose_sample(shapes, order))
-    share = len(few.shapes) / (len(few.shapes) + len(shapes))
-
-    seed = few.typical()
-    facing = OrientationPrior(TURN_PRICES.get(options.orientation, 0.0), 1 / few.turns[seed])
-    first = few.layouts(few.shapes[seed], facing).priced(facing.turned(few.turns))
-    mean = few.aligned(few.shapes[seed], first, None, _scale_progress(progress, 0, share)).mean
-    mean = {name: mean[name] for name in parts if name in mean}
-    facing = facing._replace(headings=few.heading(first, facing))
-
-    found = everyone.layouts(mean, facing, _scale_progress(progress, share, (1 + share) / 2))
-    if options.orientation == "auto":
-        facing = facing._replace(
-            price=estimate_turn_price(
-                *measure_orientation_leads(found.found.records, facing.headings)
-            )
-        )
-    found = found.priced(facing.turned(turns))
-    counts = _point_counts(mean, options.n_points)
-    group = everyone.aligned(mean, found, counts, _scale_progress(progress, (1 + share) / 2, 1))
-    group = _apply_layout_verdicts(
-        group, found, np.array([len(shape.keys() & mean) for shape in shapes])
-    )
-    notices = everyone.collect_findings(group, found, facing, few.shapes)
-    progress(_PROGRESS_STEPS, _PROGRESS_STEPS)
-    return replace(group, findings=notices)
-
-
-class _SpecimenGroup(NamedTuple):
-    shapes: list[Parts]
-    labels: list[ShapeLabel]
-    turns: Complexes  # the direction that each one's r is expected to have, beside the others'
-    options: AlignmentOptions
-    executor: Executor
-
-    def take(self, rows: Indices) -> "_SpecimenGroup":
-        return self._replace(
-            shapes=[self.shapes[m] for m in rows],
-            labels=[self.labels[m] for m in rows],
-            turns=self.turns[rows],
-        )
-
-    def layouts(
-        self, reference: Parts, facing: OrientationPrior, progress: Progress | None = None
-    ) -> Layouts:
-        starts, headings = range(0, len(self.shapes), settings.BATCH), facing.headings * self.turns
-        rows = (slice(start, start + settings.BATCH) for start in starts)
-        tasks = ((self.shapes[some], headings[some]) for some in rows)
-        batches = []
-        for batch in map_ordered(
-            partial(_find_batch_layouts, reference, self.options), tasks, self.executor
-        ):
-            batches.append(batch)
-            if progress:
-                progress(len(batches), len(starts))
-        return Layouts.joined(batches)
-
-    def typical(self) -> int:
-        """Of those that share the most parts, the one that the others fit best."""
-        shared = _shared_names(self.shapes)
-        counts = np.array([len(shape.keys() & shared) for shape in self.shapes])
-        fullest = np.flatnonzero(counts == counts.max())
-        fullest = fullest[evenly_spaced_indices(len(fullest), settings.PART_SEEDS)]
-        pilot, scores = self.take(evenly_spaced_indices(len(counts), settings.PILOT)), []
-        for seed in fullest:
-            facing = OrientationPrior(
-                TURN_PRICES.get(self.options.orientation, 0.0), 1 / self.turns[seed]
-            )
-            found = pilot.layouts(self.shapes[seed], facing).priced(facing.turned(pilot.turns))
-            evidence = np.full(len(pilot.shapes), -settings.CONFLICT_PRICE)
-            best = found.found.records[found.best()]
-            evidence[best["target"]] = best["evidence"]
-            # The worst third may not belong, and the best may be the seed itself.
-            scores.append(np.sort(evidence)[len(evidence) // 3 : -1].mean())
-        return int(fullest[np.argmax(scores > np.max(scores) - 1e-6)])
-
-    def heading(self, found: Layouts, facing: OrientationPrior) -> complex:
-        """The direction of r that is commonest among those that are not mirrored."""
-        best = found.found.records[found.best()]
-        upright = best[best["variant"] < MIRRORED]
-        directions = np.exp(1j * np.angle(upright["r"])) / self.turns[upright["target"]]
-        return commonest_direction(directions) if len(upright) else complex(facing.headings)
-
-    def aligned(
-        self, reference: Parts, found: Layouts, counts: dict[str, int] | None, progress: Progress
-    ) -> GroupAlignment:
-        """The group in its best layouts, with so many points on each part of its mean.
-
-        Without `counts`, the mean gets all parts that two of them have.
-        """
-        poses = {int(found.found.records["target"][row]): found.pose(row) for row in found.best()}
-        near = {m: transform_parts(self.shapes[m], *pose) for m, pose in poses.items()}
-        counts = counts or dict.fromkeys(_shared_names(near.values()), settings.DEFAULT_POINTS)
-        parts = {}
-        for k, (name, count) in enumerate(counts.items()):
-            rows = np.array([m for m in near if name in near[m]])
-            contours = [near[m][name] for m in rows]
-            alignment = align_group(
-                contours,
-                [self.labels[m] for m in rows],
-                replace(in_place_options(self.options, reference), n_points=count),
-                self.executor,
-                _scale_progress(progress, k / len(counts), (k + 1) / len(counts)),
-            )
-            parts[name] = PartGroup(rows, np.array([one.closed for one in contours]), alignment)
-        return join_parts(parts, poses, len(self.shapes), self.options.scale)
-
-    def collect_findings(
-        self, group: GroupAlignment, found: Layouts, facing: OrientationPrior, few: list[Parts]
-    ) -> list[Notice]:
-        """The findings on whole specimens, together with those on their parts."""
-        options, notices = self.options, []
-        if options.orientation == "auto":
-            best = found.found.records[found.best()]
-            turned = [self.labels[m] for m in best["target"][is_turned(best, facing.headings)]]
-            notices.append(diagnostics.describe_orientation(facing.price, turned, len(best)))
-        notices += group.findings
-
-        if not options.mirror and options.orientation != "sequence":
-            sample = [few[m] for m in evenly_spaced_indices(len(few), 2 * settings.PILOT)]
-            sample += [self.shapes[m] for m in np.flatnonzero(~group.included)[: settings.PILOT]]
-            if mirroring := _detect_mirror_images(group.mean, sample, options):
-                return [*notices, mirroring]  # they would also look like two kinds of object
-        stride = max(group.matched.shape[1] // (2 * settings.OUTLINE_PROBES), 1)
-        probes = group.transform_matched(slice(None, None, stride))
-        if two_kinds := diagnostics.detect_two_kinds(probes, self.labels):
-            notices.append(two_kinds)
-        return notices
-
-
-def _find_batch_layouts(
-    reference: Parts, options: AlignmentOptions, task: tuple[list[Parts], Complexes]
-) -> Layouts:
-    return find_layouts(reference, task[0], options, task[1])
-
-
-def _turn_between(
-    before: Parts, after: Parts, options: AlignmentOptions, facing: OrientationPrior
-) -> float:
-    found = find_layouts(before, [after], options).priced(facing)
-    return float(np.angle(found.found.records["r"][:1]).sum())  # 0 if they share no part
-
-
-def _scale_progress(progress: Progress, start: float, stop: float) -> Progress:
-    """What reports a piece of the work as that from one share of the whole to another."""
-    return lambda done, total: progress(
-        round(_PROGRESS_STEPS * (start + (stop - start) * done / total)), _PROGRESS_STEPS
-    )
-
-
-def _part_names(shapes: Sequence[Parts]) -> list[str]:
-    """In the order that the first of those with the most parts has them."""
-    return list(dict.fromkeys(name for shape in [max(shapes, key=len), *shapes] for name in shape))
-
-
-def _shared_names(shapes: Iterable[Parts]) -> list[str]:
-    """The parts that at least two have."""
-    holders = Counter(name for shape in shapes for name in shape)
-    return [name for name, count in holders.items() if count > 1]
-
-
-def _choose_sample(shapes: Sequence[Parts], order: Indices) -> Indices:
-    """Some from all along `order`, among which are a few with each part."""
-    chosen = {*order[evenly_spaced_indices(len(order), settings.SAMPLE)]}
-    for name in _part_names(shapes):
-        holders = order[[name in shapes[m] for m in order]]
-        if len(chosen.intersection(holders)) < settings.PILOT:
-            chosen.update(holders[evenly_spaced_indices(len(holders), settings.PILOT)])
-    return np.array([m for m in order if m in chosen])
-
-
-def _point_counts(mean: Parts, total: int | None) -> dict[str, int]:
-    """The points of each part, evenly spaced over all. By default the longest has a contour's."""
-    lengths = np.array([contour_length(part) for part in mean.values()])
-    least = np.array([3 + len(part.landmarks) for part in mean.values()])
-    if total is None:
-        counts = np.rint(settings.DEFAULT_POINTS * lengths / lengths.max()).astype(int)
-        counts = np.maximum(counts, least + settings.SMALL_PART_POINTS)
-    elif total < least.sum():
-        raise make_option_error(
-            "n_points", f"must be at least {least.sum()} for {len(mean)} parts, not {total}"
-        )
-    else:
-        wanted = np.maximum(total * lengths / lengths.sum() - least, 1e-9)
-        limits = np.rint(np.cumsum(wanted) * (total - least.sum()) / wanted.sum()).astype(int)
-        counts = least + np.diff(limits, prepend=0)
-    return dict(zip(mean, counts.tolist(), strict=True))
-
-
-def _apply_layout_verdicts(
-    group: GroupAlignment, found: Layouts, part_counts: Indices
-) -> GroupAlignment:
-    """The group with what its layouts show: close rivals, and parts that lie far from theirs."""
-    best = found.found.take(found.best())
-    records, rows = best.records, best.records["target"]
-    ambiguities, ambiguous, flags = (
-        group.ambiguities.copy(),
-        group.ambiguous.copy(),
-        list(group.flags),
-    )
-    ambiguities[rows] = [measure_ambiguity(found.found.records, row) for row in found.best()]
-    ambiguous[rows] |= is_doubtful(ambiguities[rows], records["distance"], best.warps)
-    # With one part, nothing can be out of place, so those would set too strict a norm.
-    if len(several := records[part_counts[rows] > 1]):
-        belongs = MisfitBaseline.of(several["misfit"]).belonging(
-            several["misfit"], several["distance"]
-        )
-        for m in several["target"][~belongs]:
-            flags[m] = flags[m] or findings.POOR_FIT
-    ambiguous |= np.array([flag is not None for flag in flags])
-    return replace(group, ambiguities=ambiguities, ambiguous=ambiguous, flags=flags)
-
-
-def _detect_mirror_images(
-    mean: Parts, shapes: list[Parts], options: AlignmentOptions
-) -> Notice | None:
-    records = find_layouts(mean, shapes, replace(options, mirror=True)).found.records
-    best: Floats = np.full((2, len(shapes)), -settings.CONFLICT_PRICE)
-    np.maximum.at(best, (records["variant"] // MIRRORED, records["target"]), records["evidence"])
-    return diagnostics.judge_mirror_leads(best[1] - best[0])

@@ -96,7 +96,7 @@ def test_marks_move_with_the_points():
     assert marks_of(contour) == MARKS
 
 
-def test_what_is_given_to_moved_wins_over_what_it_moves():
+def test_what_is_given_to_the_transform_wins_over_what_it_moves():
     after = transform_contour(ca.Contour(WEDGE, **MARKS), np.negative, points=WEDGE[:2], hidden=())
     assert after.points.tolist() == [[0, 0], [0, 4]]
     assert after.hidden == ()

@@ -1,12 +1,16 @@
 """A contour that does not belong, or is unusable, is flagged and does not spoil the rest."""
 
+import functools
+
 import numpy as np
 import pytest
 from core.shapes import ELL, angles, blob, contour, femur, noise, scattered, specimen
+from expecting import expect_notice, find_notice
 from planted import as_complex, distances_to
 
 import contouralign as ca
 
+SLOW = pytest.mark.slow
 STRANGERS = {
     "blob": blob(),
     "ell": ELL,
@@ -21,6 +25,7 @@ UNUSABLE = {
 }
 
 
+@functools.cache
 def family(kind, count):
     rng = np.random.default_rng(count)
     return [scattered(rng, *specimen(kind, seed, 250))[0] for seed in range(count)]
@@ -34,9 +39,11 @@ def family(kind, count):
 def test_a_foreign_contour(kind, count, stranger):
     members = family(kind, count - 1)
     intruder = contour(STRANGERS[stranger], members[0].closed, "intruder")
-    with pytest.warns(ca.ContourWarning, match="contour 1 'intruder'"):
+    with expect_notice("left-out", [1]) as notices:
         group = ca.register_group([members[0], intruder, *members[1:]])
     assert np.flatnonzero(~group.included).tolist() == [1]
+    assert find_notice(group.flags, "poor-fit", [1]).source == "contour 1 'intruder'"
+    assert "contour 1 'intruder'" in notices[-1]
     plain = ca.register_group(members).mean
     size = as_complex(plain.points).std()
     assert distances_to(group.mean.points, plain).mean() < 0.01 * size
@@ -44,13 +51,16 @@ def test_a_foreign_contour(kind, count, stranger):
 
 
 @pytest.mark.parametrize("cause", UNUSABLE)
-@pytest.mark.parametrize(("kind", "count"), [("femur", 3), ("leaf", 5), ("femur", 14)])
+@pytest.mark.parametrize(
+    ("kind", "count"), [("femur", 3), ("leaf", 5), pytest.param("femur", 14, marks=SLOW)]
+)
 def test_an_unusable_contour(kind, count, cause):
     members = family(kind, count - 1)
-    with pytest.warns(ca.ContourWarning, match=f"contour 1 .*{cause}"):
+    with expect_notice("left-out", [1]) as notices:
         group = ca.register_group([members[0], UNUSABLE[cause], *members[1:]])
     plain = ca.register_group(members)
-    assert cause in group.flags[1]
+    assert cause in find_notice(group.flags, "unusable-shape", [1])
+    assert group.flags[1].message in notices[-1]
     assert np.isnan(group.matched[1]).all()
     assert np.isnan(group.residuals[1])
     assert len(group.aligned) == count
@@ -65,7 +75,7 @@ def test_a_bone_of_the_other_side_is_flagged_without_mirror():
 
 
 @pytest.mark.filterwarnings("ignore::contouralign.ContourWarning")
-@pytest.mark.parametrize("count", [3, 5, 10])
+@pytest.mark.parametrize("count", [pytest.param(3, marks=SLOW), 5, pytest.param(10, marks=SLOW)])
 @pytest.mark.parametrize("kind", ["femur", "leaf"])
 def test_ordinary_specimens_are_not_flagged(kind, count):
     contours = family(kind, 30)

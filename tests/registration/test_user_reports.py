@@ -18,6 +18,7 @@ from core.shapes import (
     scattered,
     specimen,
 )
+from expecting import expect_notice
 from planted import as_complex, as_points, distances_to
 
 import contouralign as ca
@@ -143,11 +144,12 @@ def test_repeated_vertices_change_nothing(kind):
 def test_shuffled_points_get_a_warning_that_names_the_cure():
     ordered = contour(blob(), True)
     shuffled = contour(np.random.default_rng(6).permutation(blob()), name="dots")
-    with pytest.warns(ca.ContourWarning, match="target 'dots'.*order_points"):
+    with expect_notice("unordered-points", [1], ("unordered", True)) as notices:
         ca.register(ordered, shuffled)
-    with pytest.warns(ca.ContourWarning) as caught:
+    assert notices[0].source == "target 'dots'"
+    assert "order_points" in notices[0]
+    with expect_notice("unordered-points", [2], ("unordered", True)):
         ca.register_group([ordered, ordered, shuffled])
-    assert any("order_points" in str(warning.message) for warning in caught)
     with warnings.catch_warnings(action="error"):
         ca.register(ordered, contour(blob(12), True))
 

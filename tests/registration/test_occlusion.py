@@ -88,45 +88,49 @@ def study(request):
     return [contour(z, closed) for z in sound], spoilt, ends, closed
 
 
-def test_marked_stretches_are_missing_data(study):
-    sound, spoilt, ends, closed = study
+@pytest.fixture(scope="module")
+def sound_group(study):
+    return ca.register_group(study[0])
+
+
+def test_marked_stretches_are_missing_data(study, sound_group):
+    _, spoilt, ends, closed = study
     group = ca.register_group(
         [with_hidden(z, closed, pair) for z, pair in zip(spoilt, ends, strict=True)]
     )
     assert group.included.all()
-    assert variance(group) == pytest.approx(variance(ca.register_group(sound)), rel=0.25)
+    assert variance(group) == pytest.approx(variance(sound_group), rel=0.25)
     assert group.occluded[::3].mean(axis=1) == pytest.approx(0.25, abs=0.08)
     assert np.isnan(group.matched[::3][group.occluded[::3]]).all()
 
 
-def test_occlusion_becomes_missing_data_on_request(study):
+def test_occlusion_becomes_missing_data_on_request(study, sound_group):
     sound, spoilt, _, closed = study
     group = ca.register_group([contour(z, closed) for z in spoilt], occlusion=True)
     assert group.included.all()
-    whole = ca.register_group(sound)
-    assert variance(group) == pytest.approx(variance(whole), rel=0.3)
-    assert (group.overlaps > 0.5 * whole.overlaps).all()
+    assert variance(group) == pytest.approx(variance(sound_group), rel=0.3)
+    assert (group.overlaps > 0.5 * sound_group.overlaps).all()
     assert np.isnan(group.matched[group.occluded]).all()
     for matched, given in zip(group.matched[::3], sound[::3], strict=True):
         kept = matched[~np.isnan(matched[:, 0])]
         assert np.mean(distances_to(kept, given) < 1) > 0.97
 
 
-@pytest.mark.filterwarnings("ignore:left out")
-def test_by_default_it_is_only_pointed_out(study):
-    sound, spoilt, _, closed = study
+@pytest.mark.filterwarnings("ignore::contouralign.ContourWarning")
+def test_by_default_it_is_only_pointed_out(study, sound_group):
+    _, spoilt, _, closed = study
     group = ca.register_group([contour(z, closed) for z in spoilt])
     assert np.flatnonzero(group.occluded.any(axis=1)).tolist() == list(range(0, 18, 3))
     assert not np.isnan(group.matched[group.occluded]).any()
-    assert variance(group) > 1.3 * variance(ca.register_group(sound))
+    assert variance(group) > 1.3 * variance(sound_group)
 
 
-def test_sound_outlines_lose_nothing(study):
-    found, plain = ca.register_group(study[0], occlusion=True), ca.register_group(study[0])
-    np.testing.assert_array_equal(found.matched, plain.matched)
+def test_sound_outlines_lose_nothing(study, sound_group):
+    found = ca.register_group(study[0], occlusion=True)
+    np.testing.assert_array_equal(found.matched, sound_group.matched)
 
 
-@pytest.mark.filterwarnings("ignore:left out")
+@pytest.mark.filterwarnings("ignore::contouralign.ContourWarning")
 @pytest.mark.parametrize("count", [3, 10])
 def test_local_damage_does_not_tilt_a_pose(count):
     z = blob()
@@ -140,7 +144,7 @@ def test_the_outline_beside_a_gap_is_not_taken_for_a_straight_piece():
     circles = np.tile(np.exp(2j * np.pi * np.arange(256) / 256), (5, 1))
     broken = circles.copy()
     broken[:, 100:150] = complex(np.nan, np.nan)
-    assert OcclusionBaseline.of(circles, True).oddness(broken).max() < 1e-6
+    assert OcclusionBaseline.from_probes(circles, True).oddness(broken).max() < 1e-6
 
 
 def test_a_mask_that_runs_along_its_pixels_is_not_occluded():
@@ -148,7 +152,7 @@ def test_a_mask_that_runs_along_its_pixels_is_not_occluded():
     assert not ca.register_group(nuclei).occluded.any()
 
 
-def test_steadying_never_shrinks_an_unlike_contour_to_a_point():
+def test_the_robust_pose_never_shrinks_an_unlike_contour_to_a_point():
     along = np.linspace(0, 1, 128)
     arc, hooks = np.exp(1.5j * along), np.exp(1j * np.outer([5, 8, 11], along)) * (0.2 + along)
     r, _ = fit_robust_pose(arc.mean() + 0.5 * hooks, arc, closed=False, scale=True)

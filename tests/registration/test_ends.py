@@ -5,10 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from core.shapes import contour, femur, leaf
+from expecting import find_notice, kinds_of
 
 import contouralign as ca
-
-SUGGESTION = 'ends="matched"'
 
 
 def arches(count, seed=0):
@@ -44,15 +43,17 @@ def test_a_groups_ends_correspond():
         np.testing.assert_allclose(ends_of(matched), ends_of(given.points), atol=1e-3)
     assert np.ptp(group.matched[:, 0, 0]) < 1e-3  # and it is the same end of each
     assert ca.ShapeModel.from_group(group).explained[0] > 0.9
-    assert not any(SUGGESTION in finding for finding in group.findings)
+    assert "ends-may-match" not in kinds_of(group.findings)
 
 
 def suggests(contours):
-    return any(SUGGESTION in finding for finding in ca.register_group(contours).findings)
+    return "ends-may-match" in kinds_of(ca.register_group(contours).findings)
 
 
 def test_matched_ends_are_suggested_for_whole_outlines():
-    assert suggests(arches(12))
+    find_notice(
+        ca.register_group(arches(12)).findings, "ends-may-match", remedy=("ends", "matched")
+    )
 
 
 def test_they_are_not_suggested_for_bones_of_different_lengths():
@@ -64,11 +65,12 @@ def test_they_are_not_suggested_for_bones_of_different_lengths():
 def test_they_never_suit_what_the_border_cut():
     cut = [replace(c, provenance=replace(c.provenance, cut_by_border=True)) for c in arches(12)]
     assert not suggests(cut)
-    assert "the image border cut 12" in ca.register_group(cut, ends="matched").findings[-1]
-    assert "the image border cut 2" in ca.register(*cut[:2], ends="matched").findings[0]
+    group, pair = ca.register_group(cut, ends="matched"), ca.register(*cut[:2], ends="matched")
+    find_notice(group.findings, "ends-cut-by-border", range(12), ("ends", "free"))
+    find_notice(pair.findings, "ends-cut-by-border", [0, 1], ("ends", "free"))
 
 
 @pytest.mark.parametrize("count", [2, 3])
 def test_closed_contours_have_no_ends(count):
     group = ca.register_group([contour(leaf(k), True) for k in range(count)], ends="matched")
-    assert "had no effect" in group.findings[-1]
+    assert kinds_of(group.findings)[-1] == "no-ends-to-match"

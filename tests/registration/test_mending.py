@@ -5,6 +5,7 @@ import json
 import numpy as np
 import pytest
 from core.shapes import TURN, angles, contour, femur
+from expecting import expect_notice
 from planted import as_complex
 
 import contouralign as ca
@@ -65,7 +66,7 @@ def test_crossed_pins_are_refused():
 
 def test_a_choice_without_witnesses_says_so(triangles):
     mend = mend_with_runner_up(ca.register_group(triangles[:4]), 0)
-    with pytest.warns(ca.ContourWarning, match="has to be mended again"):
+    with expect_notice("mend-lost", [0]):
         later = apply_mends(ca.register_group([triangles[0], *triangles[4:]]), {0: mend})
     assert later.ambiguous[0]
 

@@ -13,7 +13,10 @@ CORONAL = ((0.0, 12.0, 0.0), (0.0, 0.0, -1.0), (1.0, 0.0, 0.0))
 AXIAL = ((0.0, 0.0, -30.0), (0.0, 1.0, 0.0), (1.0, 0.0, 0.0))
 TIP, HIDDEN = 40, [100, 110]  # vertices
 
-pytestmark = pytest.mark.parametrize("method", ["robust", "paper"])
+pytestmark = [
+    pytest.mark.parametrize("method", ["robust", "paper"]),
+    pytest.mark.filterwarnings("ignore::contouralign.ContourWarning"),  # the paper's ignores marks
+]
 
 
 def specimen(index, **provenance):

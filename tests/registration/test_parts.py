@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from core.shapes import TURN, angles, apply, blob, contour, femur, leaf, noise, retraced, rms
+from expecting import expect_notice, find_notice, kinds_of
 from planted import as_complex, as_points
 
 import contouralign as ca
@@ -121,7 +122,7 @@ def test_a_pair_uses_the_parts_that_both_have_and_indexes_all_vertices():
     gaps = reference.points[fit.path[:, 0]] - fit.aligned.points[fit.path[:, 1]]
     assert np.abs(gaps).max() < 1.5
     assert len(fit.weights) == len(fit.path)
-    assert "the parts 'extra' and 'open rim'" in fit.findings[-1]
+    find_notice(fit.findings, "unshared-parts", ["extra", "open rim"])
 
 
 def test_a_symmetric_layout_is_ambiguous_and_has_its_runner_up():
@@ -147,7 +148,7 @@ def test_a_layout_shows_the_hand_of_symmetric_parts():
     assert spread(group, moves, parts) < 0.02
     assert group.residuals.max() < 0.03
     with warnings.catch_warnings(action="ignore", category=ca.ContourWarning):
-        assert any("mirror=True" in said for said in ca.register_group(shapes).findings)
+        find_notice(ca.register_group(shapes).findings, "mirror-images", remedy=("mirror", True))
 
 
 @pytest.mark.parametrize("method", ["robust", "paper"])
@@ -186,7 +187,7 @@ def test_a_missing_part_is_missing_data(cell_group):
     assert missing[1, rows["cell"]].all()
     assert missing.sum() == len(cell_group.mean)
     assert cell_group.overlaps[0] + cell_group.overlaps[1] == pytest.approx(1)
-    assert "face one way, and were kept so" in cell_group.findings[0]
+    find_notice(cell_group.findings[:1], "orientation-shared", items=[])
 
 
 def test_the_means_points_are_evenly_spaced_over_its_parts(cell_group):
@@ -208,36 +209,36 @@ def test_a_specimen_whose_parts_were_swapped_is_left_out():
     rng, parts = np.random.default_rng(5), SHAPES["equal ovals"]
     shapes = [scattered(rng, parts)[0] for _ in range(7)]
     shapes[3] = specimen({"a": parts["c"], "b": parts["b"], "c": parts["a"]}, name="mixed")
-    with pytest.warns(ca.ContourWarning, match="specimen 3 'mixed' fits the mean far worse"):
+    with expect_notice("left-out", [3]):
         group = ca.register_group(shapes)
     assert np.flatnonzero(~group.included).tolist() == [3]
+    assert find_notice(group.flags, "poor-fit", [3]).source == "specimen 3 'mixed'"
 
 
 def test_an_odd_part_is_pointed_out(cells):
     odd = replace(cells[4], parts={**cells[4].parts, "nucleus": contour(centred(leaf(), 7), True)})
     group = ca.register_group([*cells[2:4], odd, *cells[5:]])
     assert group.ambiguous[2]
-    assert any("'nucleus', the outline is unusual in specimen 2 's4'" in f for f in group.findings)
+    finding = find_notice(group.findings, "unusual-part", [2])
+    assert finding.source == "the part 'nucleus'"
+    assert "specimen 2 's4'" in finding
 
 
 def test_a_misspelt_or_unusable_part_is_named(cells):
     typo = ca.Specimen({"cell": cells[2].parts["cell"], "nucleas": cells[2].parts["nucleus"]})
     dot = replace(cells[3], parts={**cells[3].parts, "nucleus": [(0, 0)]})
     stranger = ca.Specimen({"wing": cells[2].parts["cell"]})
-    with pytest.warns(ca.ContourWarning) as caught:
+    with expect_notice("unused-parts", ["nucleas", "wing"]):
         group = ca.register_group([typo, dot, stranger, *cells[4:7]])
-    assert "left out the parts 'nucleas' and 'wing'" in str(caught[0].message)
-    assert group.flags[:3] == (
-        "",
-        "part 'nucleus' of specimen 1 's3' has too few points: 1, where 3 are needed",
-        "specimen 2 has no part that the mean has",
-    )
+    assert kinds_of(group.flags[:3]) == ["", "unusable-shape", "no-shared-part"]
+    assert [flag.source for flag in group.flags[1:3]] == ["specimen 1 's3'", "specimen 2"]
+    assert "'nucleus' that has too few points: 1" in group.flags[1]
     assert np.isnan(group.matched[1:3]).all()
 
 
 def test_a_specimen_with_many_parts_of_its_own_does_not_start_the_mean(cells):
     loner = specimen(SHAPES["equal ovals"])
-    with pytest.warns(ca.ContourWarning):
+    with expect_notice("left-out", [0]):
         group = ca.register_group([loner, *cells[2:4]])
     assert group.included.tolist() == [False, True, True]
 
@@ -250,7 +251,10 @@ def test_a_specimen_with_many_parts_of_its_own_does_not_start_the_mean(cells):
         (lambda s: ca.register(s[2], s[3], "paper"), "one part only"),
         (lambda s: ca.register_group([*s, s[3].parts["cell"]]), "contour 9 is a bare contour"),
         (lambda s: ca.register_group(s[2]), "not a single one"),
-        (lambda s: ca.register_group(s[2:5], n_points=5), "too few for 2 parts"),
+        (
+            lambda s: ca.register_group(s[2:5], n_points=5),
+            "n_points must be at least 6 for 2 parts",
+        ),
     ],
 )
 def test_what_cannot_be_registered_says_why(cells, call, cause):

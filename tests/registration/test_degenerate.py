@@ -88,9 +88,9 @@ def test_pairs(name):
 
 
 @pytest.mark.parametrize("name", ODDITIES)
-def test_groups_of_one_kind(name):
-    for seed in range(3):
-        check_group([seed, *name.encode()], name)
+@pytest.mark.parametrize("seed", [0, *(pytest.param(k, marks=pytest.mark.slow) for k in (1, 2))])
+def test_groups_of_one_kind(name, seed):
+    check_group([seed, *name.encode()], name)
 
 
 @pytest.mark.parametrize("seed", range(20))

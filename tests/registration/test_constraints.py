@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from core.shapes import Move, angles, apply, blob, contour, femur, leaf, retraced, rms
+from expecting import expect_notice, find_notice, kinds_of
 from planted import as_complex, as_points
 
 import contouralign as ca
@@ -113,8 +114,9 @@ def test_an_impossible_order_names_the_landmarks():
 def test_landmarks_that_run_the_other_way_round_need_a_mirror():
     z = blob()
     reference, target = (marked(w, True, a=w[0], b=w[100], c=w[250]) for w in (z, z.conj()))
-    with pytest.raises(ca.ContourError, match=r"impossible order.*mirror=True"):
+    with pytest.raises(ca.ContourError, match="impossible order") as caught:
         ca.register(reference, target)
+    find_notice([caught.value], "landmark-order", remedy=("mirror", True))
     assert ca.register(reference, target, mirror=True).mirrored
 
 
@@ -125,9 +127,11 @@ def test_a_group_leaves_out_the_contour_whose_order_is_impossible(odd):
     contours = [
         scattered(rng, femur(k), False, a=a, b=b, c=c) for k, (a, b, c) in enumerate(places)
     ]
-    with pytest.warns(ca.ContourWarning, match="'a', 'b' and 'c' in an impossible order"):
+    with expect_notice("left-out") as notices:
         group = ca.register_group(contours)
-    assert [k for k, flag in enumerate(group.flags) if "order" in flag] == [odd]
+    assert [k for k, kind in enumerate(kinds_of(group.flags)) if kind == "landmark-order"] == [odd]
+    assert odd in notices[0].items
+    assert "'a', 'b' and 'c'" in notices[0]
 
 
 def test_the_mean_needs_room_for_its_landmarks():
@@ -140,5 +144,5 @@ def test_the_mean_needs_room_for_its_landmarks():
 
 def test_the_papers_method_says_that_it_ignores_them():
     one = marked(femur(count=60), False, a=femur(count=60)[9])
-    with pytest.warns(ca.ContourWarning, match="neither landmarks nor hidden"):
+    with expect_notice("marks-ignored", remedy=("method", "robust")):
         ca.register(one, one, method="paper")

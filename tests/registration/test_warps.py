@@ -29,13 +29,13 @@ def rows(knots):
     return np.array([knots.real, knots.imag])
 
 
-def completed(knots, a_closed, b_closed, count):
+def resampled(knots, a_closed, b_closed, count):
     warp = np.empty((2, count + 1))
     warps.resample_warp(rows(knots), (a_closed, b_closed), warp)
     return [1, 1j] @ warp
 
 
-def eased(knots, width, loop):
+def smoothed(knots, width, loop):
     warps.smooth_warp(warp := rows(knots), width, loop)
     return [1, 1j] @ warp
 
@@ -45,9 +45,9 @@ def least_step(warp):
 
 
 @given(seed=SEEDS, a_closed=st.booleans(), b_closed=st.booleans(), count=st.integers(4, 200))
-def test_a_completed_warp_rises_until_a_curve_ends(seed, a_closed, b_closed, count):
+def test_a_resampled_warp_rises_until_a_curve_ends(seed, a_closed, b_closed, count):
     knots = staircase(seed)
-    warp = completed(knots, a_closed, b_closed, count)
+    warp = resampled(knots, a_closed, b_closed, count)
     assert len(warp) == count + 1
     assert least_step(warp) > -ROUNDING
     if a_closed and b_closed:
@@ -64,17 +64,17 @@ def test_a_completed_warp_rises_until_a_curve_ends(seed, a_closed, b_closed, cou
 
 
 @given(seed=SEEDS, count=st.integers(4, 200))
-def test_a_completed_warp_passes_through_its_knots(seed, count):
+def test_a_resampled_warp_passes_through_its_knots(seed, count):
     knots = staircase(seed)
-    warp, progress = completed(knots, False, False, count), knots.real + knots.imag
+    warp, progress = resampled(knots, False, False, count), knots.real + knots.imag
     expected = np.interp(warp.real + warp.imag, progress, knots, left=np.nan, right=np.nan)
     np.testing.assert_allclose(warp[~np.isnan(expected)], expected[~np.isnan(expected)], atol=1e-9)
 
 
 @given(seed=SEEDS, width=st.floats(0.3, 30), loop=st.booleans())
-def test_easing_keeps_order_and_span_and_smooths(seed, width, loop):
+def test_smoothing_keeps_order_and_span_and_smooths(seed, width, loop):
     warp = staircase(seed, loop)
-    result = eased(warp, width, loop)
+    result = smoothed(warp, width, loop)
     assert least_step(result) > -ROUNDING
     assert result[-1] - result[0] == pytest.approx(warp[-1] - warp[0])
     anchor = slice(1, None) if loop else slice(1)
@@ -83,7 +83,7 @@ def test_easing_keeps_order_and_span_and_smooths(seed, width, loop):
 
 
 @given(seed=SEEDS, loop=st.booleans())
-def test_a_spread_out_warp_never_stands_still(seed, loop):
+def test_a_regularized_warp_never_stands_still(seed, loop):
     warp = staircase(seed, loop)
     result = [1, 1j] @ warps.regularize_warp(rows(warp), loop, 1.0)
     assert least_step(result) > 1e-3 / len(warp)
@@ -118,7 +118,7 @@ def test_a_window_holds_its_span_and_stays_on_the_curve(first, length, closed, m
 
 @given(seed=SEEDS)
 def test_knots_are_found_as_by_interpolation(seed):
-    warp = eased(staircase(seed), 5.0, False)
+    warp = smoothed(staircase(seed), 5.0, False)
     for part in rows(warp):
         expected = np.interp((np.arange(50) + 0.5) / 50, part, np.arange(len(warp)))
         found = warps.knots_at(part, warps.Window(0.0, 1 / 50, 50))

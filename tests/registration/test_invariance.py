@@ -109,7 +109,7 @@ def test_groups_repeat_exactly_on_any_number_of_threads(kind):
         np.testing.assert_array_equal(group.matched, first.matched)
 
 
-@pytest.mark.parametrize("count", [2, 5, 70])
+@pytest.mark.parametrize("count", [2, 5, pytest.param(70, marks=pytest.mark.slow)])
 def test_a_group_in_any_order(kind, count):
     contours = family(kind, count)
     order = np.roll(np.arange(count)[::-1], count // 3)

@@ -5,6 +5,7 @@ from dataclasses import FrozenInstanceError, replace
 
 import pytest
 from core.shapes import blob, contour, leaf
+from expecting import expect_notice
 from planted import as_points
 
 import contouralign as ca
@@ -21,7 +22,7 @@ def test_a_pair_prints_its_pose_figures_and_doubts():
 
 def test_a_group_prints_its_size_and_flags():
     contours = [contour(leaf(), True), contour(leaf(1), True), [(0, 0)]]
-    with pytest.warns(ca.ContourWarning):
+    with expect_notice("left-out", [2]):
         group = ca.register_group(iter(contours), 40)
     assert repr(group).startswith("GroupRegistration(3 contours, 1 flagged, mean of 40 points")
     assert "nan" not in repr(group)

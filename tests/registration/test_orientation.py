@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from core.shapes import TURN, angles, contour, femur, leaf, retraced
+from expecting import kinds_of
 
 import contouralign as ca
 
@@ -32,8 +33,8 @@ def test_nearly_symmetric_specimens_stay_as_they_lie(crowns, orientation):
     group = ca.register_group(crowns, orientation=orientation)
     assert np.abs(turns(group)).max() < 30
     assert group.orientation == orientation
-    said = ("the specimens face one way, and were kept so",)
-    assert group.findings == said * (orientation == "auto")
+    found = [(finding.kind, finding.severity, finding.items) for finding in group.findings]
+    assert found == ([("orientation-shared", "info", ())] if orientation == "auto" else [])
 
 
 def test_they_are_turned_if_they_may_lie_any_way(crowns):
@@ -55,7 +56,7 @@ def test_specimens_in_other_poses_register_as_with_any(steps):
     directions = np.exp(1j * TURN * (np.arange(14) * 131 % steps) / steps)
     bones = [contour(retraced(rng, femur(k) * way, False)) for k, way in enumerate(directions)]
     found, free = ca.register_group(bones), ca.register_group(bones, orientation="any")
-    assert "do not face one way" in found.findings[0]
+    assert kinds_of(found.findings)[0] == "orientation-varies"
     np.testing.assert_allclose(found.matched, free.matched, atol=1e-6)
 
 
@@ -95,25 +96,3 @@ def test_either_mirror_image_faces_the_given_way():
         fit = ca.register(contour(z), contour(image), mirror=True, orientation="given")
         assert fit.mirrored
         assert fit.residual < 0.005
-
-
-@pytest.mark.parametrize(
-    ("options", "message"),
-    [
-        (
-            {"orientation": "up"},
-            "orientation must be 'auto', 'any', 'given' or 'sequence', not 'up'",
-        ),
-        ({"ends": True}, "ends must be 'free' or 'matched', not True"),
-        ({"method": "paper", "ends": "matched"}, "paper's method has no ends='matched'"),
-        ({"method": "paper", "occlusion": True}, "paper's method has no occlusion=True"),
-    ],
-)
-def test_unknown_options_are_refused(options, message):
-    with pytest.raises(ca.ContourError, match=message):
-        ca.register_group([contour(femur(0)), contour(femur(1))], **options)
-
-
-def test_a_pair_has_no_group_to_learn_from():
-    with pytest.raises(ca.ContourError, match="must be 'any' or 'given', not 'auto'"):
-        ca.register(contour(femur(0)), contour(femur(1)), orientation="auto")
