@@ -16,7 +16,6 @@ from ...core.data.contour import Contour
 from ...core.geometry.polyline import arc_fractions, points_at, resample
 from ...core.geometry.stretches import complement_stretches, cut_stretch, in_stretches
 from ..alignment import AlignmentOptions
-from ..alignment import counterpart_fractions as counterpart_fractions
 from . import settings
 from .constraints import OrientationPrior
 from .counterparts import denormalize_pose

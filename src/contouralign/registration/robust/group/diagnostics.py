@@ -16,10 +16,6 @@ from ..curves import MIRRORED, as_curves
 from ..search import find_best_rows, search_on_contour
 
 
-def of_facing(price: float, turned: int, count: int) -> str:
-    return describe_orientation(price, [ShapeLabel(row, "") for row in range(turned)], count)
-
-
 def describe_orientation(turn_price: float, turned: list[ShapeLabel], count: int) -> Notice:
     """What ``orientation="auto"`` learned from `count` shapes, of which some were `turned`."""
     if not turn_price:
