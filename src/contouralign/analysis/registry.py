@@ -92,7 +92,8 @@ class Analysis:
         fields, so none may be renamed, and a new one needs a default.
     answer : callable
         Called as ``answer(model, question, seed, progress)``, and returns an `Answer`. It raises
-        a `ContourError` if the question cannot be answered for that model.
+        a `ContourError` if the question cannot be answered for that model. Every warning belongs
+        in the answer's `notices`, since the explorer and the report show only those.
     is_random : bool
         Whether it uses the seed, for which the shell then has a flag.
     suggest : callable, optional
