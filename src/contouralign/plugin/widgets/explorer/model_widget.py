@@ -35,6 +35,7 @@ from ...qt.controls import (
     set_quietly,
 )
 from ...qt.labels import NoticeLabel
+from ...widget_options import GROUP_WIDGET
 from ...workspace.group_display import INSPECTED_LAYER, GroupDisplay, inspect_specimen
 from ...workspace.open_study import OpenStudy
 from ..panel import Panel
@@ -44,7 +45,7 @@ from .compact_controls import make_line, make_narrow_combo_box, set_choices
 from .model_canvas import ModelCanvas, prepare_fitting
 from .picture_view import Gallery, PictureView, picture_theme
 
-_REGISTER_FIRST = "press Register in 'Register a group' first"
+_REGISTER_FIRST = f"press Register in {GROUP_WIDGET!r} first"
 _MODEL_FILES = "Shape models (*.npz)"
 _MAX_SLIDERS = 12
 _SLIDER_RANGE = 3.0  # standard deviations
@@ -131,7 +132,7 @@ class ModelWidget(Panel):
 
     def _make_model_controls(self) -> None:
         self.group = make_narrow_combo_box(
-            "Group", "A group that was registered in 'Register a group'.", choices=self._list_groups
+            "Group", f"A group that was registered in {GROUP_WIDGET!r}.", choices=self._list_groups
         )
         self.build_button = self.button("Build", "Learn the group's shape model.", self._build)
         self.load_button = self.button("Load…", "Open a saved model.", self._load)
@@ -316,7 +317,7 @@ class ModelWidget(Panel):
         chosen = [opened for opened in self.workspace.studies if opened.identity == identity]
         if not chosen:
             raise ContourError(
-                "there is no registered group: register one in 'Register a group', or load a model"
+                f"there is no registered group: register one in {GROUP_WIDGET!r}, or load a model"
             )
         self.workspace.show_label(chosen[0], label)
         self.build(chosen[0])
