@@ -4,29 +4,29 @@ from contextlib import contextmanager
 
 import pytest
 
-from contouralign.outlining.tracer import (
-    augmentation,
-    boundary,
-    cascade,
-    detector,
-    foreground,
-    regions,
-)
+from contouralign.outlining.tracer import settings
 
-LESS = {
-    foreground: {"VARIANTS": 6, "PIXELS": 9000, "UPDATES": 80},
-    detector: {"POSITIVES": 100, "NEGATIVES": 100, "MISTAKES": 60, "SEARCHED": 2},
-    augmentation: {"LESSONS": 18},
-    regions: {"PIXELS": 15_000, "UPDATES": 120},
-    cascade: {"STARTS": 200, "RANK": 12},
-    boundary: {"SAMPLES": 30_000, "UPDATES": 500},
+LESS_EFFORT = {
+    "MIN_TRAINING_SAMPLES": 18,
+    "FOREGROUND_VARIANTS": 6,
+    "FOREGROUND_PIXELS": 9000,
+    "FOREGROUND_UPDATES": 80,
+    "DETECTOR_POSITIVES": 100,
+    "DETECTOR_NEGATIVES": 100,
+    "HARD_NEGATIVES": 60,
+    "MINED_EXAMPLES": 2,
+    "REGION_PIXELS": 15_000,
+    "REGION_UPDATES": 120,
+    "CASCADE_TRAINING_STARTS": 200,
+    "CASCADE_RANK": 12,
+    "BOUNDARY_POINTS": 30_000,
+    "BOUNDARY_UPDATES": 500,
 }
 
 
 @contextmanager
 def hurried():
     with pytest.MonkeyPatch.context() as patch:
-        for module, settings in LESS.items():
-            for name, value in settings.items():
-                patch.setattr(module, name, value)
+        for name, value in LESS_EFFORT.items():
+            patch.setattr(settings, name, value)
         yield

@@ -4,6 +4,8 @@ import threading
 
 import numpy as np
 import pytest
+from expecting import find_notice
+from hurried import hurried
 from outlining.annotation.scenes import CircleTracer, circle, disc, off_circle, on_circle
 from PIL import Image
 from plugin.driving import add_outlines, docked, names
@@ -28,10 +30,10 @@ def window(screen, make_napari_viewer):
 
 
 @pytest.fixture
-def lessons(monkeypatch):
+def trainings(monkeypatch):
     """The names of the examples, each time that a stand-in for the tracer learns."""
 
-    class Lessons(list):
+    class Trainings(list):
         may_end = threading.Event()
 
     def learn(images, contours, progress):
@@ -41,7 +43,7 @@ def lessons(monkeypatch):
             progress(0, 1)
         return CircleTracer(RADII if isinstance(contours[0], Specimen) else None)
 
-    found = Lessons()
+    found = Trainings()
     found.may_end.set()
     monkeypatch.setattr(Tracer, "learn", learn)
     yield found
@@ -85,7 +87,7 @@ def accepted(widget):
     return [contour.slice[0] for contour in widget.controller.opened.study.contours]
 
 
-def test_from_the_first_click_to_a_group(window, lessons, idle):
+def test_from_the_first_click_to_a_group(window, trainings, idle):
     window.add_image(discs(), name="discs")
     widget, hand = begin(window)
     hand.press(widget.tool_buttons["draw"])
@@ -109,7 +111,7 @@ def test_from_the_first_click_to_a_group(window, lessons, idle):
     assert (window.dims.current_step[0], accepted(widget)) == (3, [0, 2])
     seen = line(widget)
     idle(widget)
-    assert lessons == [["slice 0"], ["slice 0", "slice 2"]]
+    assert trainings == [["slice 0"], ["slice 0", "slice 2"]]
     assert line(widget) is seen
     hand.key("S")
     hand.key("Delete")
@@ -118,11 +120,11 @@ def test_from_the_first_click_to_a_group(window, lessons, idle):
     hand.press(widget.next_button)
     group = docked(window, "Register a group")
     assert len(group.opened.study.contour_entries) == 2
-    assert "2 proposals, still to be accepted" in group.warnings.text()
+    assert "2 proposals" in find_notice(group.warnings.notices, "proposals-waiting").message
     assert not window.layers["annotating"].visible
 
 
-def test_from_named_parts_to_a_group_of_specimens(window, lessons, idle):
+def test_from_named_parts_to_a_group_of_specimens(window, trainings, idle):
     window.add_image(discs(), name="discs")
     widget, hand = begin(window)
     for name, radius in RADII.items():
@@ -136,7 +138,7 @@ def test_from_named_parts_to_a_group_of_specimens(window, lessons, idle):
         hand.key("Return")
     hand.press(widget.propose_button)
     idle(widget)
-    assert (widget.count.text(), lessons) == ("1 accepted, 4 to check", [["slice 0"]])
+    assert (widget.count.text(), trainings) == ("1 accepted, 4 to check", [["slice 0"]])
     hand.key("Return")
     assert widget.state.text() == "This slice: proposal, confidence 0.10 (nucleus)"
     hand.click(on_circle(90, 16))
@@ -160,21 +162,22 @@ def test_from_named_parts_to_a_group_of_specimens(window, lessons, idle):
 def test_outlines_are_named_afterwards(window):
     window.add_image(discs())
     widget, hand = begin(window)
-    desk = widget._take()
+    controller = widget._activate()
     for contour in (circle(0), circle(0, 12), circle(1)):
-        desk.session.draw(contour)
+        controller.session.draw(contour)
     widget.part.setEditText("cell")
     hand.press(widget.name_button)  # slice 0 has two, and must be pointed at
     for name, radius in (("Cell ", 30), ("nucleus", 12)):
         widget.part.setEditText(name)
         hand.move(on_circle(0, radius))
         hand.key("N")
-    assert [[*case.parts] for case in desk.opened.study.specimen_entries] == [
+    assert [[*case.parts] for case in controller.opened.study.specimen_entries] == [
         ["cell", "nucleus"],
         ["cell"],
     ]
 
 
+@pytest.mark.slow
 def test_an_extracted_outline_is_dragged_and_redrawn(window, press):
     window.add_image(discs(), scale=(1, 2, 2), translate=(0, 10, 0))
     dented = (discs() > 125) & (np.hypot(*(np.indices((100, 120)).T - on_circle(180)).T) > 8)
@@ -215,14 +218,15 @@ def test_an_extracted_outline_is_dragged_and_redrawn(window, press):
     assert "masks contours (edited)" in names(window)
 
 
-def test_cancel_and_a_second_run_keep_all_work(window, lessons, idle):
+@pytest.mark.slow
+def test_cancel_and_a_second_run_keep_all_work(window, trainings, idle):
     window.add_image(discs())
     add_outlines(window, [circle().points], name="mine")
     widget, hand = begin(window)
-    lessons.may_end.clear()
+    trainings.may_end.clear()
     hand.press(widget.propose_button)
     hand.press(widget.proposer.cancel_button)
-    lessons.may_end.set()
+    trainings.may_end.set()
     assert widget.count.text() == "1 accepted, 4 with no outline"
 
     hand.press(widget.propose_button)
@@ -243,9 +247,10 @@ def test_cancel_and_a_second_run_keep_all_work(window, lessons, idle):
     assert widget.count.text() == "1 accepted, 4 with no outline"
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("plugins")
 def test_the_work_outlasts_the_widget_its_layers_and_the_window(
-    window, lessons, idle, unsaved, qtbot
+    window, trainings, idle, unsaved, qtbot
 ):
     window.add_image(discs(), name="discs")
     layer = window.add_layer(make_file_layer([circle(0), circle(1)], "mine"))
@@ -291,10 +296,12 @@ def test_ones_own_shapes_keep_their_features_and_a_new_one_invents_none(viewer, 
     layer = viewer.add_shapes(
         corners, shape_type="polygon", features=features, edge_color=["red", "blue"]
     )
-    desk = make(AnnotateWidget).controller
-    desk.session.draw(circle(1))
-    desk.session.correct("the drag", desk.session.outlines()[2], circle(2), np.empty((0, 2)))
-    assert [contour.attributes for contour in desk.opened.study.contours] == [
+    controller = make(AnnotateWidget).controller
+    controller.session.draw(circle(1))
+    controller.session.correct(
+        "the drag", controller.session.outlines()[2], circle(2), np.empty((0, 2))
+    )
+    assert [contour.attributes for contour in controller.opened.study.contours] == [
         {"age": 3, "male": True},
         {},
         {"age": 4, "male": False},
@@ -311,12 +318,12 @@ def test_deleted_images_are_not_replaced_by_others(viewer, make):
     viewer.add_image(discs(), name="others")
     viewer.layers.remove(images)
     widget.propose_button.native.click()
-    assert "'discs' are not open" in widget.warnings.text()
+    find_notice(widget.warnings.notices, "images-not-open", items=["discs"])
     assert widget.job.message.text() == "Choose the images that the outlines lie on."
 
 
 @pytest.mark.usefixtures("plugins")
-def test_labels_and_masks_are_those_of_the_images(viewer, make, press, lessons, choose, tmp_path):
+def test_labels_and_masks_are_those_of_the_images(viewer, make, press, trainings, choose, tmp_path):
     (folder := tmp_path / "images").mkdir()
     for name, shape in [("a", (100, 120)), ("b", (90, 100)), ("c", (100, 120))]:
         Image.fromarray(disc(shape=shape)).save(folder / f"{name}.png")
@@ -324,7 +331,7 @@ def test_labels_and_masks_are_those_of_the_images(viewer, make, press, lessons, 
     widget = make(AnnotateWidget)
     press(widget, widget.tool_buttons["draw"])
     session = widget.controller.session
-    session.draw(session.images.outline(circle().points, True, (1,)))
+    session.draw(session.images.make_contour(circle().points, True, (1,)))
     session.mark_empty((0,))
     session.offer(circle(2), 0.5)
     widget.workspace.refresh()
@@ -339,6 +346,7 @@ def test_labels_and_masks_are_those_of_the_images(viewer, make, press, lessons, 
     assert (mask != (disc(shape=(90, 100)) > 125)).sum() < 30
 
 
+@pytest.mark.slow
 def test_one_drawn_femur_gives_open_proposals_and_a_tracer(window, idle, choose, tmp_path):
     images, truth = samples.femurs()[0][:2], samples.femur_outlines()
     window.add_image(images)
@@ -347,8 +355,9 @@ def test_one_drawn_femur_gives_open_proposals_and_a_tracer(window, idle, choose,
     for click in truth[0].points[np.linspace(0, len(truth[0]) - 1, 9).astype(int)]:
         hand.click(click)
     assert distance_to(truth[0], line(widget).points).mean() < 1
-    hand.press(widget.propose_button)
-    idle(widget)
+    with hurried():
+        hand.press(widget.propose_button)
+        idle(widget)
     hand.key("Return")
     proposal = line(widget)
     assert (proposal.slice, proposal.closed, proposal.provenance.cut_by_border) == (

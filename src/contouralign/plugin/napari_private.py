@@ -32,3 +32,11 @@ def make_canvas_context_current(viewer: Any) -> None:
     """
     with contextlib.suppress(AttributeError, RuntimeError):  # there is no window, or it has closed
         viewer.window._qt_viewer.canvas.native.makeCurrent()
+
+
+def limit_thumbnail_vectors(layer: Any, count: int) -> None:
+    """Make a Vectors layer's thumbnail from only so many of its vectors.
+
+    napari draws them one by one in Python, whenever the layer's data change.
+    """
+    layer._max_vectors_thumbnail = count

@@ -27,9 +27,9 @@ from contouralign.outlining.annotation.session import AnnotationSession
 
 def tools_for(session, tool):
     tools = MouseTools(session, retrace=None)
-    tools.go_to((0,))
+    tools.go_to_slice((0,))
     tools.use(tool)
-    tools.dot = 0.4
+    tools.screen_pixel = 0.4
     return tools
 
 
@@ -49,7 +49,7 @@ def cut_disc():
     ids=["light", "dark", "16-bit", "colour"],
 )
 def test_the_wire_follows_the_edge_and_not_the_chord(image):
-    path = LiveWire(image, on_circle(0)).to(on_circle(140, 31.5))
+    path = LiveWire(image, on_circle(0)).find_path(on_circle(140, 31.5))
     assert off_circle(path) < 0.8
     assert np.hypot(*(path[-1] - on_circle(140))) < 1.5
 
@@ -58,12 +58,12 @@ def test_the_wire_reaches_across_a_large_image():
     centre = np.array([700.0, 700.0])
     wire = LiveWire(disc(600, centre, (1400, 1400)), on_circle(0, 600, centre), detail=2)
     for degrees, within in [(8, 1.5), (100, 8)]:  # a long leg is coarser
-        assert off_circle(wire.to(on_circle(degrees, 600, centre)), 600, centre) < within
+        assert off_circle(wire.find_path(on_circle(degrees, 600, centre)), 600, centre) < within
 
 
 @pytest.mark.parametrize("image", [np.zeros((40, 40)), np.full((40, 40), np.nan), np.ones((1, 40))])
 def test_with_no_edge_the_wire_is_straight(image):
-    path = LiveWire(image, np.array([0.0, 5.0])).to(np.array([0.0, 30.0]))
+    path = LiveWire(image, np.array([0.0, 5.0])).find_path(np.array([0.0, 30.0]))
     np.testing.assert_allclose(path[[0, -1]], [(0, 5), (0, 30)])
     assert not path[:, 0].any()
 
@@ -73,10 +73,10 @@ def test_rough_clicks_give_a_closed_outline_in_the_outlines_own_coordinates():
         ListStore(), images_of(disc()[None], matrix=np.diag([2.0, 2.0, 1.0]))
     )
     tools = tools_for(session, "draw")
-    tools.dot = 0.2
+    tools.screen_pixel = 0.2
     for degrees, radius in [(0, 31.5), (120, 29), (180, 8)]:
         tools.click(on_circle(degrees, radius) / 2)
-    tools.back()
+    tools.undo_click()
     tools.click(on_circle(240, 31) / 2)
     tools.click(on_circle(2) / 2)
     (drawn,) = session.outlines()

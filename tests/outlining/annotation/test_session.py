@@ -4,10 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from expecting import expect_notice, find_notice
 from outlining.annotation.scenes import CircleTracer, ListStore, circle, disc, images_of, session_of
 
-from contouralign import ContourError, ContourWarning
-from contouralign.outlining.annotation.proposing import ProposalRequest, TrainingSet, propose_slices
+from contouralign import ContourError, Tracer
+from contouralign.outlining.annotation.proposing import (
+    ProposalPlan,
+    ProposalRequest,
+    TrainingSet,
+    propose_slices,
+)
 from contouralign.outlining.annotation.session import AnnotationSession
 
 CONFIDENCES = {1: 0.9, 2: 0.2, 3: 0.5, 4: 0.7}
@@ -20,6 +26,10 @@ def session():
     for index, confidence in CONFIDENCES.items():
         made.offer(circle(index, 28), confidence)
     return made
+
+
+def ignore_progress(done, total):
+    pass
 
 
 def state(session):
@@ -57,7 +67,7 @@ def test_no_proposal_replaces_work(session):
         session.offer(circle(index, 10), 1.0)
     assert state(session) == before
     assert session.open_slices() == [(4,)]
-    assert [one.slice for one in TrainingSet.of(session).examples] == [(0,), (1,)]
+    assert [one.slice for one in TrainingSet.from_session(session).examples] == [(0,), (1,)]
 
 
 def test_every_step_is_undone_and_redone(session):
@@ -108,7 +118,8 @@ def test_undo_leaves_an_outline_alone_that_was_changed_unseen(session):
 
 def test_each_label_has_its_own_examples_and_proposals():
     session = session_of([circle(0, label=1), circle(0, 10, label=2), circle(1, label=1)])
-    assert (len((lesson := TrainingSet.of(session)).examples), lesson.crowded) == (1, 1)
+    training_set = TrainingSet.from_session(session)
+    assert (len(training_set.examples), training_set.crowded) == (1, ("slice 0",))
     session.choose(2, follow=False)
     session.offer(circle(1, 9), 0.5)
     session.choose(1, follow=False)
@@ -117,8 +128,32 @@ def test_each_label_has_its_own_examples_and_proposals():
     session.accept([(1,)])
     assert [(one.label, one.name) for one in session.accepted()[(1,)]] == [(2, "slice 1 label 2")]
     session.choose(None, follow=False)
-    with pytest.raises(ContourError, match="choose a label"):
-        TrainingSet.of(session)
+    with pytest.raises(ContourError) as error:
+        TrainingSet.from_session(session)
+    find_notice([error.value], "several-objects", remedy=("label", None))
+
+
+def test_a_slice_with_several_objects_is_left_out_with_a_warning(monkeypatch):
+    monkeypatch.setattr(Tracer, "learn", lambda images, outlines, progress: outlines)
+    session = session_of([circle(0), circle(0, 10), circle(1)])
+    with expect_notice("crowded-slices", items=["slice 0"]):
+        learned_from = TrainingSet.from_session(session).learn(ignore_progress)
+    assert [outline.name for outline in learned_from] == ["slice 1"]
+
+
+def test_only_a_run_of_the_tracer_counts_as_one(session):
+    session.skip((1,))
+    session.mark_empty((2,))
+    session.accept([(3,), (4,)])
+    assert [session.undo().is_proposal_run for _ in range(4)] == [False, False, False, True]
+
+
+def test_the_slice_on_show_is_proposed_first_and_then_the_least_confident(session):
+    plan = ProposalPlan.from_session(session, session.open_slices(), first=(4,))
+    assert [request.slice for request in plan.requests] == [(4,), (2,), (3,), (1,)]
+    assert plan.settled is None
+    session.choose(None, follow=True)
+    assert [*ProposalPlan.from_session(session, [(1,), (2,), (3,)], None).settled] == [(4,), (0,)]
 
 
 def test_only_the_outlined_channel_wants_outlines():
@@ -136,7 +171,9 @@ def test_a_time_lapse_is_followed_away_from_its_outlines():
             return super().trace(image)
 
     images, slices = session_of().images, [ProposalRequest((at,)) for at in (4, 0, 3, 1)]
-    found = propose_slices(Recording(), images, slices, {(2,): circle(2)}, lambda done: None)
+    found = propose_slices(
+        Recording(), images, ProposalPlan(slices, {(2,): circle(2)}), ignore_progress
+    )
     assert [offer.contour.slice for offer in found] == [(3,), (4,), (1,), (0,)]
     assert starts == ["slice 2", "slice 3", "slice 2", "slice 1"]
 
@@ -151,6 +188,11 @@ def test_a_slice_that_cannot_be_read_costs_only_itself():
             return disc()
 
     slices = [ProposalRequest((at,)) for at in range(3)]
-    with pytest.warns(ContourWarning, match="1 of 3, such as 'slice 1': it is damaged"):
-        found = list(propose_slices(CircleTracer(), images_of(Stack()), slices, None, int))
+    with expect_notice("slices-not-traced", items=["slice 1"]) as notices:
+        found = list(
+            propose_slices(
+                CircleTracer(), images_of(Stack()), ProposalPlan(slices), ignore_progress
+            )
+        )
     assert len(found) == 2
+    assert "it is damaged" in notices[0].message

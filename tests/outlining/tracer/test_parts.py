@@ -8,14 +8,14 @@ from outlining.tracer.eggs import RING, eggs, without
 import contouralign as ca
 from contouralign.core.arrays import to_points
 from contouralign.outlining.annotation.editing import distance_to
-from contouralign.outlining.tracer.curves import NO_MARKS, Marks, Outline, evenly_placed
+from contouralign.outlining.tracer.curves import NO_PINS, Curve, Outline, PartPoints
 from contouralign.outlining.tracer.topology import (
     FREE,
     INSIDE,
     OUTSIDE,
-    kept_in_place,
+    enforce_nesting,
     learn_nesting,
-    soundness,
+    score_nesting,
 )
 
 IMAGE, TRUTH = eggs(10)
@@ -117,7 +117,7 @@ def test_a_specimen_of_one_part_is_traced_as_its_contour_is():
 
 def rings(*circles):
     return Outline(
-        {k: evenly_placed(at + size * RING, True) for k, (at, size) in enumerate(circles)}
+        {k: Curve.from_points(at + size * RING, True) for k, (at, size) in enumerate(circles)}
     )
 
 
@@ -126,17 +126,21 @@ def test_parts_keep_to_the_side_of_each_other_that_the_examples_show():
     nesting = learn_nesting(examples, 4)
     assert nesting[1:, 0].tolist() == [INSIDE, OUTSIDE, FREE]
     astray = rings((0, 30), (21, 11), (55j, 30), (-30, 9))
-    assert soundness(examples[0], nesting).min() > 0.95
-    assert (soundness(astray, nesting) < 0.9).tolist() == [True, True, True, False]
+    assert score_nesting(examples[0], nesting).min() > 0.95
+    assert (score_nesting(astray, nesting) < 0.9).tolist() == [True, True, True, False]
     trust = np.array([0.9, 0.5, 0.5, 0.5])
-    cell, nucleus, neighbour, free = kept_in_place(astray, nesting, trust, NO_MARKS).curves.values()
+    cell, nucleus, neighbour, free = enforce_nesting(
+        astray, nesting, trust, NO_PINS
+    ).curves.values()
     assert np.abs(nucleus.points).max() < 30.01
     assert np.abs(neighbour.points).min() > 29.9
     np.testing.assert_allclose(np.abs(cell.points), 30, atol=0.1)
     np.testing.assert_array_equal(free.points, astray.curves[3].points)
-    pinned = kept_in_place(astray, nesting, trust, Marks.joined({1: np.array([32 + 0j])})).curves
+    pinned = enforce_nesting(
+        astray, nesting, trust, PartPoints.from_parts({1: np.array([32 + 0j])})
+    ).curves
     assert pinned[1].points[0] == 32
-    lost = kept_in_place(rings((0, 30), (35, 11), (60j, 30), (-30, 9)), nesting, trust, NO_MARKS)
+    lost = enforce_nesting(rings((0, 30), (35, 11), (60j, 30), (-30, 9)), nesting, trust, NO_PINS)
     assert lost.curves[1].points[0] == 46
 
 

@@ -5,13 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from expecting import expect_notice
 from hurried import hurried
 from scipy import ndimage
 
 import contouralign as ca
 from contouralign.core.arrays import to_complex
 from contouralign.core.geometry.polyline import project_points
-from contouralign.outlining.tracer.examples import drawn
+from contouralign.outlining.tracer.examples import sample_visible_points
 from contouralign.outlining.tracer.topology import find_first_crossing
 from contouralign.samples.leaf import leaves
 
@@ -78,7 +79,7 @@ def test_leaves_at_any_angle_that_differ_from_their_ground_only_in_colour():
         truth = ca.extract_contours(np.rot90(masks[6], turns))[0]
         assert proposal.contour.closed
         assert error(proposal, truth.points, closed=True) < 1.5
-    with pytest.warns(ca.ContourWarning, match="learned from colour"):
+    with expect_notice("grey-image"):
         assert tracer.trace(images[6][:60, :60, 0]).confidence < 0.2
 
 
@@ -191,12 +192,12 @@ def test_results_repeat_whatever_came_before(tracer, femurs, tmp_path):
             assert found.confidence == expected.confidence
     image[:] = femurs[0][7]  # the same array, with other pixels
     assert error(tracer.trace(image), femurs[1][7].points) < 1
-    assert copy.copy(tracer)._last is None
+    assert copy.copy(tracer)._last_search is None
 
 
 def test_a_hidden_stretch_teaches_no_edge():
     square = [(0, 0), (0, 100), (100, 100), (100, 0)]
-    points = drawn(ca.Contour(square, closed=True, hidden=[[(0, 20), (0, 80)]]))[""]
+    points = sample_visible_points(ca.Contour(square, closed=True, hidden=[[(0, 20), (0, 80)]]))[""]
     top = points.imag[points.real == 0]
     assert top.min() < 20 < 80 < top.max()
     assert not ((top > 21) & (top < 79)).any()
@@ -213,7 +214,7 @@ IMAGE, WEDGE = np.zeros((40, 50)), ca.Contour([(5, 5), (5, 30), (30, 30)], close
         (IMAGE, WEDGE, "also for a single example"),
         ([np.zeros((3, 40, 50))], [WEDGE], r"image 0 must have shape .* not \(3, 40, 50\)"),
         (["femur.png"], [WEDGE], "image 0 must be an array of real numbers"),
-        ([IMAGE[:4]], [WEDGE], "each side needs 8"),
+        ([IMAGE[:4]], [WEDGE], "each side needs at least 8"),
         ([IMAGE[:10, :10]], [WEDGE], "contour 0 'w' lies mostly outside"),
         ([IMAGE], [replace(WEDGE, units="mm")], "is in mm but has no pixel size"),
         ([IMAGE], [WEDGE.points / 50], "too small"),

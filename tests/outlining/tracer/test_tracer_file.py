@@ -13,7 +13,7 @@ VERSION_1 = Path(__file__).with_name("femur_v1.tracer")
 VERSION_2 = Path(__file__).with_name("eggs_v2.tracer")
 
 
-def edited(tmp_path, name, change, path=VERSION_1):
+def edit_file(tmp_path, name, change, path=VERSION_1):
     with np.load(path, allow_pickle=False) as archive:
         arrays = dict(archive)
     arrays[name] = change(arrays[name])
@@ -37,8 +37,8 @@ def test_a_version_1_file_traces_as_it_did(femurs):
         ("template", lambda array: array[..., :4], "do not fit each other"),
         ("boundary_0", lambda array: array[:, 1:], "do not fit each other"),
         ("cascade_steps", lambda array: array[..., 2:], "do not fit each other"),
-        ("mean", lambda array: array * 1000, "no shape of the right size"),
-        ("poses", lambda array: array * 0, "has no size"),
+        ("mean", lambda array: array * 1000, "mean shape .* the wrong size"),
+        ("poses", lambda array: array * 0, "'poses' .* too small"),
         ("modes", lambda array: array.astype(object), "not a plain array"),
         (
             "header",
@@ -49,7 +49,7 @@ def test_a_version_1_file_traces_as_it_did(femurs):
 )
 def test_a_damaged_or_newer_file_is_refused(tmp_path, name, change, message):
     with pytest.raises(ca.ContourError, match=message):
-        ca.Tracer.load(edited(tmp_path, name, change))
+        ca.Tracer.load(edit_file(tmp_path, name, change))
 
 
 def test_a_version_2_file_traces_as_it_did():
@@ -67,7 +67,7 @@ def test_a_version_2_file_traces_as_it_did():
 @pytest.mark.parametrize(
     ("name", "change", "message"),
     [
-        ("part_sizes", lambda array: array + 1, "do not make up its mean"),
+        ("part_sizes", lambda array: array + 1, "'part_sizes' do not fit its mean"),
         ("closed", lambda array: array[1:], "'closed' has the wrong type or shape"),
         ("play", lambda array: -array, "'play' is out of range"),
         ("nesting", lambda array: array + 1, "'nesting' is out of range"),
@@ -80,9 +80,9 @@ def test_a_version_2_file_traces_as_it_did():
 )
 def test_damaged_parts_are_refused(tmp_path, name, change, message):
     with pytest.raises(ca.ContourError, match=message):
-        ca.Tracer.load(edited(tmp_path, name, change, VERSION_2))
+        ca.Tracer.load(edit_file(tmp_path, name, change, VERSION_2))
 
 
 def test_a_shape_model_is_no_tracer():
     with pytest.raises(ca.ContourError, match="is not a tracer"):
-        ca.Tracer.load(VERSION_1.parent.parent / "model" / "model_v1.npz")
+        ca.Tracer.load(VERSION_1.parents[2] / "model" / "model_v1.npz")

@@ -1,7 +1,9 @@
-"""What the tracer learns from, and the order in which it proposes."""
+"""What the tracer learns from, and the order in which it proposes.
+
+The records here are snapshots of a session, so a worker can use them while the user goes on.
+"""
 
 import copy
-import warnings
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -11,118 +13,136 @@ import numpy as np
 from ...core.arrays import Floats, to_complex, to_points
 from ...core.data.contour import Contour
 from ...core.data.specimen import Shape, first_part, parts_of
-from ...core.errors import ContourError, ContourWarning
+from ...core.errors import ContourError
 from ...core.geometry.polyline import resample
+from ...core.notices import Notice, Remedy, make_error, warn
 from ...core.runtime.parallel import Progress
+from ...core.text import format_count
 from ..tracer.tracer import Tracer
 from .session import AnnotationSession
 from .slice_images import SliceImages
-from .state import Pins, SliceIndex, as_part, is_one_object, join_parts, part_of
+from .state import Pins, SliceIndex, is_one_object, join_parts, part_of, with_part
 
-MOST_EXAMPLES = 20  # the time to learn grows with them, long after the accuracy has stopped
-NEWS = 0.25  # the share of new examples for which it is worth learning again
-FEWEST_OF_PART = 5  # examples that are used of each part, if it has so many
-HOLDING_PINS = 12  # that hold an accepted part while the others are traced
+_MAX_EXAMPLES = 20  # the time to learn grows with them, long after the accuracy has stopped
+_MIN_EXAMPLES_OF_PART = 5  # that are used of each part, if it has so many
+_RELEARNING_SHARE = 0.25  # of new examples, for which it is worth learning again
+_HOLDING_PINS = 12  # that hold an accepted part in place while the others are traced
 
 
 @dataclass(frozen=True, eq=False)
 class TrainingSet:
-    """The accepted outlines that can teach, as of one moment. A worker may use it.
+    """The accepted outlines that the tracer can learn from.
 
     Attributes
     ----------
     examples : tuple of Contour or Specimen
-        Each is alone in its slice: another beside it would be learned as ground.
-    crowded : int
-        How many slices were left out for that reason.
+        Each is the only object in its slice, since another would be learned as background.
+    crowded : tuple of str
+        The titles of the slices that were left out for that reason.
     """
 
     images: SliceImages
     examples: tuple[Shape, ...]
-    crowded: int
+    crowded: tuple[str, ...]
 
     @classmethod
-    def of(cls, session: AnnotationSession) -> "TrainingSet":
-        """What a session has to teach now."""
-        if (images := session.images) is None:
+    def from_session(cls, session: AnnotationSession) -> "TrainingSet":
+        images = session.images
+        if images is None:
             raise ContourError("choose the images that the outlines lie on")
-        groups = {at: group for at, group in sorted(session.accepted().items()) if at in images}
-        if not groups:
+        accepted = session.accepted()
+        by_slice = {index: accepted[index] for index in sorted(accepted) if index in images}
+        if not by_slice:
             raise ContourError("the tracer needs an example: draw one outline first, or a few")
-        if session.parts() and not all(part_of(one) for each in groups.values() for one in each):
-            raise ContourError(
-                "some outlines are parts and others have no name: type a name under Part, and"
-                " press Name"
+        has_nameless = any(not part_of(one) for group in by_slice.values() for one in group)
+        if session.parts() and has_nameless:
+            raise make_error(
+                "nameless-outlines",
+                "some outlines are named parts, but others have no name",
+                Remedy("part", None, "to name them"),
             )
-        examples = tuple(
-            join_parts(group, images.page(at).title)
-            for at, group in groups.items()
-            if is_one_object(group)
-        )
+        examples, crowded = [], []
+        for index, outlines in by_slice.items():
+            title = images.describe(index).title
+            if is_one_object(outlines):
+                examples.append(join_parts(outlines, title))
+            else:
+                crowded.append(title)
         if not examples:
-            raise ContourError(
-                "the tracer learns one object in a slice, and every outlined slice has several:"
-                " choose a label, give each part a name of its own, or delete the others"
+            raise make_error(
+                "several-objects",
+                "the tracer learns one object in a slice, but every outlined slice has several; "
+                "give each part a name of its own, or delete the other outlines",
+                Remedy("label", None, "if the objects have different labels"),
             )
-        return cls(images, examples, len(groups) - len(examples))
+        return cls(images, tuple(examples), tuple(crowded))
 
     @property
     def parts(self) -> set[str]:
         return {part for example in self.examples for part in parts_of(example)}
 
-    @property
-    def chosen(self) -> list[Shape]:
-        """The examples that are used: all, or an even spread that neglects no part."""
-        chosen = set(_spread(self.examples, MOST_EXAMPLES))
+    def choose_examples(self) -> list[Shape]:
+        """The examples that are used: all, or an even spread that has enough of every part."""
+        chosen = set(_spread_evenly(self.examples, _MAX_EXAMPLES))
         for part in sorted(self.parts):
-            having = [one for one in self.examples if part in parts_of(one)]
-            if len(chosen.intersection(having)) < FEWEST_OF_PART:
-                chosen.update(_spread(having, FEWEST_OF_PART))
-        return [one for one in self.examples if one in chosen]
+            with_this_part = [example for example in self.examples if part in parts_of(example)]
+            if len(chosen.intersection(with_this_part)) < _MIN_EXAMPLES_OF_PART:
+                chosen.update(_spread_evenly(with_this_part, _MIN_EXAMPLES_OF_PART))
+        return [example for example in self.examples if example in chosen]
 
-    def news_since(self, earlier: "TrainingSet") -> float:
-        """The outlines that have come, gone or changed, as a share of the earlier ones."""
+    def measure_change(self, earlier: "TrainingSet") -> float:
+        """The outlines that were added, removed or changed, as a share of the earlier ones."""
         if self.parts != earlier.parts:
             return 1.0
-        old, new = (
-            {
-                (one.slice, name, one.points.tobytes())
-                for example in lesson.examples
-                for name, one in parts_of(example).items()
-            }
-            for lesson in (earlier, self)
-        )
+        old, new = earlier._fingerprints(), self._fingerprints()
         return max(len(new - old), len(old - new)) / len(old)
 
+    def is_worth_relearning(self, earlier: "TrainingSet") -> bool:
+        return self.measure_change(earlier) >= _RELEARNING_SHARE
+
     def learn(self, progress: Progress) -> Tracer:
-        chosen = self.chosen
         if self.crowded:
-            message = f"slices with several objects teach nothing, and {self.crowded:,} have them"
-            warnings.warn(message, ContourWarning, stacklevel=2)
-        pixels = [self.images.read(contour.slice) for contour in chosen]
-        return Tracer.learn(pixels, map(self.images.in_pixels, chosen), progress)
+            message = (
+                f"the tracer did not learn from {format_count(len(self.crowded), 'slice')} with "
+                "several objects"
+            )
+            warn(Notice("crowded-slices", message, items=self.crowded), stacklevel=2)
+        examples = self.choose_examples()
+        pixels = [self.images.read(example.slice) for example in examples]
+        outlines = [self.images.shape_to_pixels(example) for example in examples]
+        return Tracer.learn(pixels, outlines, progress)
+
+    def _fingerprints(self) -> set[tuple[SliceIndex, str, bytes]]:
+        return {
+            (part.slice, name, part.points.tobytes())
+            for example in self.examples
+            for name, part in parts_of(example).items()
+        }
 
 
-def _spread(examples: Sequence[Shape], most: int) -> list[Shape]:
-    places = np.linspace(0, len(examples) - 1, min(len(examples), most))
-    return [examples[at] for at in places.round().astype(int)]
+def _spread_evenly(examples: Sequence[Shape], most: int) -> list[Shape]:
+    positions = np.linspace(0, len(examples) - 1, min(len(examples), most))
+    return [examples[position] for position in positions.round().astype(int)]
+
+
+# One slice
 
 
 class ProposalRequest(NamedTuple):
-    """A slice to trace, and what the user has settled in it. A worker may use it."""
+    """A slice to trace, and what the user has decided in it."""
 
     slice: SliceIndex
     accepted: Sequence[Contour] = ()
     unwanted: frozenset[str] = frozenset()  # the parts that are accepted, or are not there
 
     @classmethod
-    def of(cls, session: AnnotationSession, index: SliceIndex) -> "ProposalRequest":
-        unwanted = frozenset(session.parts()).difference(session.missing(index))
+    def from_session(cls, session: AnnotationSession, index: SliceIndex) -> "ProposalRequest":
+        unwanted = frozenset(session.parts()).difference(session.missing_parts(index))
         return cls(index, session.accepted().get(index, ()), unwanted)
 
 
 class SliceProposal(NamedTuple):
-    """A proposal in the outlines' coordinates, its confidence, and the part that has that."""
+    """A proposal in the outlines' coordinates, its confidence, and its least confident part."""
 
     contour: Shape
     confidence: float
@@ -136,94 +156,159 @@ def propose_slice(
     pins: Pins | None = None,
     start: Shape | None = None,
 ) -> SliceProposal:
-    """A proposal of the parts that a slice wants, which suits those that are accepted in it."""
-    index, through = request.slice, dict(pins or {})
-    through |= {part_of(one): _holding_pins(one) for one in request.accepted}
-    start = join_parts(request.accepted) if request.accepted else start
+    """Propose the parts that a slice lacks, so that they suit those that are accepted in it."""
+    index = request.slice
+    through = dict(pins or {})
+    if request.accepted:
+        start = join_parts(request.accepted)
+        through |= {part_of(outline): _holding_pins(outline) for outline in request.accepted}
     if start is not None and part_of(first_part(start)):
         # A part may have been drawn since the tracer learned.
-        known = [one for part, one in parts_of(start).items() if part in tracer.parts]
+        known = [part for name, part in parts_of(start).items() if name in tracer.parts]
         start = join_parts(known) if known else None
-        through = {part: one for part, one in through.items() if part in (None, *tracer.parts)}
-    last = np.subtract(images.page(index).shape, 1)
-    through = {part: images.to_pixels(points).clip(0, last) for part, points in through.items()}
+        through = {name: own for name, own in through.items() if name in (None, *tracer.parts)}
+
+    last_pixel = images.last_pixel(index)
+    through = {name: images.to_pixels(own).clip(0, last_pixel) for name, own in through.items()}
+    has_named_pins = any(through)
     proposal = tracer.trace(
         images.read(index),
-        through if any(through) else through.get(None),
-        start=None if start is None else images.in_pixels(start),
+        through if has_named_pins else through.get(None),
+        start=None if start is None else images.shape_to_pixels(start),
     )
+
     outlines = [
-        as_part(images.outline(images.from_pixels(one.points), one.closed, index), part)
-        for part, one in parts_of(proposal.contour).items()
-        if part not in request.unwanted
+        with_part(images.make_contour(images.from_pixels(part.points), part.closed, index), name)
+        for name, part in parts_of(proposal.contour).items()
+        if name not in request.unwanted
     ]
     if not outlines:
-        raise ContourError("the parts that it wants have no example that teaches")
+        raise ContourError("the tracer has learned none of the parts that this slice lacks")
     confidences = proposal.part_confidences or {"": proposal.confidence}
-    weakest = min(map(part_of, outlines), key=confidences.__getitem__)
+    weakest = min(map(part_of, outlines), key=lambda name: confidences[name])
     return SliceProposal(join_parts(outlines), confidences[weakest], weakest)
 
 
+def prepare_retracing(
+    tracer: Tracer, session: AnnotationSession, index: SliceIndex, pins: Pins | None
+) -> Callable[[], SliceProposal]:
+    """A function, for any thread, that traces a slice as it is now, through the pins."""
+    images = session.images
+    assert images is not None
+    start = None
+    if session.annotation.follow:
+        start = _find_start(images, index, _objects_by_slice(session))
+    request = ProposalRequest.from_session(session, index)
+    return lambda: propose_slice(tracer, images, request, pins, start)
+
+
 def _holding_pins(contour: Contour) -> Floats:
-    return to_points(resample(to_complex(contour.points), contour.closed, HOLDING_PINS))
+    return to_points(resample(to_complex(contour.points), contour.closed, _HOLDING_PINS))
 
 
-def lines_of(session: AnnotationSession) -> dict[SliceIndex, Shape]:
-    """Each slice's one object, accepted or proposed."""
-    groups = {at: draft.outlines for at, draft in session.drafts().items()}
-    groups |= {at: [*own, *groups.get(at, ())] for at, own in session.accepted().items()}
-    return {at: join_parts(group) for at, group in groups.items() if group and is_one_object(group)}
+# Many slices
 
 
-def start_for(
-    images: SliceImages, index: SliceIndex, lines: Mapping[SliceIndex, Shape]
-) -> Shape | None:
-    """The outline in the frame before, or else in the one after."""
-    return next((lines[at] for at in _neighbours(images, index) if at in lines), None)
+class ProposalPlan(NamedTuple):
+    """The slices to trace, in order. In a time-lapse, also the outlines in all the other slices."""
+
+    requests: Sequence[ProposalRequest]
+    settled: Mapping[SliceIndex, Shape] | None = None
+
+    @classmethod
+    def from_session(
+        cls, session: AnnotationSession, slices: Collection[SliceIndex], first: SliceIndex | None
+    ) -> "ProposalPlan":
+        """After `first` come the slices without a proposal, and then the next to be checked."""
+        drafts = session.drafts()
+
+        def priority(index: SliceIndex) -> tuple[bool, float]:
+            return index != first, drafts[index].confidence if index in drafts else -1
+
+        requests = [
+            ProposalRequest.from_session(session, at) for at in sorted(slices, key=priority)
+        ]
+        if not session.annotation.follow:
+            return cls(requests)
+        to_trace = set(slices)
+        objects = _objects_by_slice(session)
+        return cls(requests, {at: shape for at, shape in objects.items() if at not in to_trace})
 
 
 def propose_slices(
-    tracer: Tracer,
-    images: SliceImages,
-    requests: Sequence[ProposalRequest],
-    settled: Mapping[SliceIndex, Shape] | None,
-    progress: Callable[[int], object],
+    tracer: Tracer, images: SliceImages, plan: ProposalPlan, progress: Progress
 ) -> Iterator[SliceProposal]:
-    """Trace the slices. With the `settled` outlines of a time-lapse, each starts from the last."""
-    tracer = copy.copy(tracer)  # the original remembers the slice that the user is clicking in
-    slices, lines, faults = {one.slice: one for one in requests}, dict(settled or {}), []
-    for done, index in enumerate(slices if settled is None else _chained(images, slices, settled)):
-        progress(done)
+    """Trace the slices. In a time-lapse, each starts from its neighbour's outline."""
+    tracer = copy.copy(tracer)  # the original remembers the slice in which the user is clicking
+    requests = {request.slice: request for request in plan.requests}
+    order = list(requests)
+    if plan.settled is not None:
+        order = _order_outwards(images, requests, plan.settled)
+    objects = dict(plan.settled or {})
+    failures = []
+    for done, index in enumerate(order):
+        progress(done, len(order))
+        request = requests[index]
+        start = None if plan.settled is None else _find_start(images, index, objects)
         try:
-            start = None if settled is None else start_for(images, index, lines)
-            offer = propose_slice(tracer, images, slices[index], start=start)
+            proposal = propose_slice(tracer, images, request, start=start)
         except (ContourError, OSError) as error:
-            faults.append(f"{images.page(index).title!r}: {error}")
-        else:
-            lines[index] = join_parts([*slices[index].accepted, *parts_of(offer.contour).values()])
-            yield offer
-    if faults:
-        message = f"no proposal for {len(faults):,} of {len(slices):,}, such as {faults[0]}"
-        warnings.warn(message, ContourWarning, stacklevel=2)
+            failures.append((images.describe(index).title, error))
+            continue
+        objects[index] = join_parts([*request.accepted, *parts_of(proposal.contour).values()])
+        yield proposal
+
+    if failures:
+        first_title, first_error = failures[0]
+        message = (
+            f"{len(failures):,} of {format_count(len(order), 'slice')} got no proposal. The first "
+            f"was {first_title!r}: {first_error}"
+        )
+        titles = [title for title, _ in failures]
+        warn(Notice("slices-not-traced", message, items=titles), stacklevel=2)
 
 
-def _neighbours(images: SliceImages, index: SliceIndex) -> list[SliceIndex]:
-    """The frames before and after, along time or else the first axis that is no channel."""
-    axes = [axis for axis in range(len(index)) if images.letters[axis : axis + 1] != "C"]
+def _objects_by_slice(session: AnnotationSession) -> dict[SliceIndex, Shape]:
+    """The object of each slice that has exactly one, from its accepted and its proposed parts."""
+    by_slice = {index: draft.outlines for index, draft in session.drafts().items()}
+    for index, accepted in session.accepted().items():
+        by_slice[index] = [*accepted, *by_slice.get(index, ())]
+    return {
+        index: join_parts(outlines)
+        for index, outlines in by_slice.items()
+        if outlines and is_one_object(outlines)
+    }
+
+
+def _find_start(
+    images: SliceImages, index: SliceIndex, objects: Mapping[SliceIndex, Shape]
+) -> Shape | None:
+    """The object in the frame before, or else in the one after."""
+    for step in (-1, 1):
+        neighbour = _step_in_time(images, index, step)
+        if neighbour is not None and neighbour in objects:
+            return objects[neighbour]
+    return None
+
+
+def _step_in_time(images: SliceImages, index: SliceIndex, step: int) -> SliceIndex | None:
+    """The index so many frames later: along time, or else along the first axis but a channel."""
+    letters = images.axis_letters
+    axes = [axis for axis in range(len(index)) if letters[axis : axis + 1] != "C"]
     if not axes:
-        return []
-    axis = images.letters.index("T") if "T" in images.letters else axes[0]
-    return [(*index[:axis], index[axis] + step, *index[axis + 1 :]) for step in (-1, 1)]
+        return None
+    axis = letters.index("T") if "T" in letters else axes[0]
+    return (*index[:axis], index[axis] + step, *index[axis + 1 :])
 
 
-def _chained(
-    images: SliceImages, slices: Collection[SliceIndex], settled: Mapping[SliceIndex, Shape]
+def _order_outwards(
+    images: SliceImages, slices: Collection[SliceIndex], settled: Collection[SliceIndex]
 ) -> list[SliceIndex]:
-    """The slices in an order in which each has a neighbour that is done, wherever one can."""
+    """Forwards from each settled slice, then backwards, and then those that neither reaches."""
     done, order = set(settled), []
-    for side, sweep in enumerate([sorted(slices), sorted(slices, reverse=True)]):
+    for step, sweep in ((-1, sorted(slices)), (1, sorted(slices, reverse=True))):
         for index in sweep:
-            if index not in done and done.intersection(_neighbours(images, index)[side : side + 1]):
+            if index not in done and _step_in_time(images, index, step) in done:
                 done.add(index)
                 order.append(index)
     return order + [index for index in sorted(slices) if index not in done]

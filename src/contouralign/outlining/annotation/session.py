@@ -22,14 +22,14 @@ from .state import (
     Replacement,
     SliceIndex,
     UndoStep,
-    as_part,
     is_one_object,
     part_names,
     part_of,
+    with_part,
 )
-from .undo import OutlineEdit, made, swaps_between, with_undo
+from .undo import OutlineEdit, apply_step, find_replacements, push_undo
 
-PROPOSING = "the proposals"  # the title of that step
+_PIN_TOLERANCE = 0.005  # of an outline's extent: a pin that is further from it no longer holds
 
 
 class AnnotationStore(Protocol):
@@ -38,14 +38,14 @@ class AnnotationStore(Protocol):
     annotation: AnnotationState
 
     def outlines(self) -> Sequence[Contour]:
-        """The accepted ones. It is the same object for as long as they stay the same."""
+        """The accepted outlines. It is the same object for as long as they do not change."""
 
     def edit(self, edits: Sequence[OutlineEdit]) -> None:
         """Change the accepted outlines."""
 
 
 class Tally(NamedTuple):
-    """How many slices are in each state. The skipped ones are among those that wait."""
+    """How many slices are in each state. The skipped ones are among those that are waiting."""
 
     accepted: int
     waiting: int
@@ -54,231 +54,285 @@ class Tally(NamedTuple):
     untouched: int
 
 
+class _AcceptedIndex(NamedTuple):
+    """The accepted outlines of one label and plane. Every move of the mouse asks for them."""
+
+    source: Sequence[Contour]  # the store's list, from which it was made
+    label: int | None
+    plane: tuple[int, int]
+    by_slice: dict[SliceIndex, list[Contour]]
+    parts: list[str]
+
+
 class AnnotationSession:
     """Annotating one set of outlines. Without `images`, they can only be corrected."""
 
     def __init__(self, store: AnnotationStore, images: SliceImages | None = None) -> None:
-        self.store, self.images, self.plane = store, images, IMAGE_PLANE
-        self._seen = store.outlines()
-        self._sorted: tuple[object, DraftKey, dict[SliceIndex, list[Contour]]] = (
-            None,
-            DraftKey(()),
-            {},
-        )
-        self._parts: list[str] = []
+        self.store = store
+        self.images = images
+        self.plane = IMAGE_PLANE
+        self._known_outlines = store.outlines()  # to notice what other tools do to them
+        self._index: _AcceptedIndex | None = None
 
     @property
     def annotation(self) -> AnnotationState:
         return self.store.annotation
 
     def choose(self, label: int | None, follow: bool) -> None:
-        """Set what is being outlined, and whether proposals start from the frame before."""
+        """Set the label that is being outlined, and whether proposals start from the last frame."""
         if (label, follow) != (self.annotation.label, self.annotation.follow):
             self.store.annotation = replace(self.annotation, label=label, follow=follow)
 
+    # The state of the slices
+
     def outlines(self) -> list[Contour]:
-        """The accepted ones in the plane, of all labels."""
+        """The accepted outlines in the plane, of all labels."""
         return [one for one in self.store.outlines() if one.provenance.current.plane == self.plane]
 
     def accepted(self) -> Mapping[SliceIndex, list[Contour]]:
-        """Those of the chosen label, by slice."""
-        outlines, kind = self.store.outlines(), self._place(())
-        if outlines is not self._sorted[0] or kind != self._sorted[1]:  # every move asks for them
-            found = defaultdict(list)
-            for contour in self.outlines():
-                if kind.label in (None, contour.label):
-                    found[contour.slice].append(contour)
-            self._sorted = outlines, kind, dict(found)
-            self._parts = part_names(one for group in found.values() for one in group)
-        return self._sorted[2]
+        """The accepted outlines of the chosen label, by slice."""
+        return self._index_accepted().by_slice
 
     def parts(self) -> list[str]:
-        """The names of the parts among those."""
-        self.accepted()
-        return self._parts
+        """The names of the parts among those outlines."""
+        return self._index_accepted().parts
 
-    def missing(self, index: SliceIndex) -> list[str]:
+    def missing_parts(self, index: SliceIndex) -> list[str]:
         """The parts that a slice has no accepted outline of, and is not known to lack."""
-        done = {*map(part_of, self.accepted().get(index, ())), *self._stored(index).lacking}
-        return [part for part in self.parts() if part not in done]
+        accepted = part_names(self.accepted().get(index, ()))
+        lacking = self._stored_draft(index).lacking
+        return [part for part in self.parts() if part not in accepted and part not in lacking]
+
+    def present_parts(self, index: SliceIndex) -> list[str]:
+        """The part of each outline that a slice has, accepted or proposed."""
+        outlines = [*self.accepted().get(index, ()), *self.proposed_outlines(index)]
+        return [part_of(outline) for outline in outlines]
+
+    def nameless_outlines(self, part: str) -> list[Contour]:
+        """The accepted outlines without a part that are the only choice for `part` in a slice."""
+        found = []
+        for outlines in self.accepted().values():
+            nameless = [outline for outline in outlines if not part_of(outline)]
+            if len(nameless) == 1 and part not in map(part_of, outlines):
+                found.append(nameless[0])
+        return found
 
     def drafts(self) -> dict[SliceIndex, Draft]:
-        """Those of the chosen label, as far as no accepted outline overrules them."""
-        accepted, kind = self.accepted(), self._place(())[1:]
-        return {
-            place.slice: left
-            for place, draft in self.annotation.drafts.items()
-            if place[1:] == kind and (left := draft.beside(accepted.get(place.slice, ())))
-        }
+        """The drafts of the chosen label, as far as no accepted outline overrules them."""
+        accepted, label = self.accepted(), self.annotation.label
+        drafts = {}
+        for key, stored in self.annotation.drafts.items():
+            if key.label == label and key.plane == self.plane:
+                draft = stored.without_accepted(accepted.get(key.slice, ()))
+                if draft is not None:
+                    drafts[key.slice] = draft
+        return drafts
 
     def proposal(self, index: SliceIndex) -> Draft | None:
         """A slice's draft, if that has an outline."""
         draft = self.drafts().get(index)
-        return draft if draft and draft.contour is not None else None
+        return draft if draft is not None and draft.contour is not None else None
+
+    def proposed_outlines(self, index: SliceIndex) -> list[Contour]:
+        """The parts of a slice's proposal, if it has one."""
+        draft = self.proposal(index)
+        return [] if draft is None else draft.outlines
 
     def slices(self) -> list[SliceIndex]:
-        """All that want an outline. Of several channels, those that have one somewhere."""
-        if (images := self.images) is None:
+        """All slices that should get an outline. Of several channels, only the outlined ones do."""
+        images = self.images
+        if images is None:
             return []
         indices = list(np.ndindex(images.sizes))
-        if "C" in images.letters:
-            axis = images.letters.index("C")
+        if "C" in images.axis_letters:
+            axis = images.axis_letters.index("C")
             channels = {index[axis] for index in self.accepted() if index in images} or {0}
             indices = [index for index in indices if index[axis] in channels]
         return indices
 
     def open_slices(self) -> list[SliceIndex]:
-        """Those that lack an outline or a part, and hold no proposal of the user's making."""
+        """The slices that lack an outline or a part, and hold no work of the user's."""
         drafts = self.drafts()
         return [index for index in self.slices() if self._is_open(index, drafts.get(index))]
+
+    def empty_slices(self) -> list[SliceIndex]:
+        """The slices that are known to hold no object at all."""
+        # A slice that lacks one label may have others, which nobody has outlined yet.
+        if self.images is None or self.annotation.label is not None:
+            return []
+        empty = [index for index, draft in self.drafts().items() if draft.contour is None]
+        return [index for index in empty if index in self.images]
+
+    def can_mark_empty(self, index: SliceIndex) -> bool:
+        if self.images is None:
+            return False
+        return index not in self.accepted() or bool(self.missing_parts(index))
 
     def tally(self) -> Tally:
         accepted, drafts = self.accepted(), self.drafts()
         waiting = [draft for draft in drafts.values() if draft.contour is not None]
         return Tally(
-            len(accepted.keys() - drafts.keys()),
-            len(waiting),
-            sum(draft.skipped > 0 for draft in waiting),
-            len(drafts) - len(waiting),
-            sum(index not in accepted and index not in drafts for index in self.slices()),
+            accepted=len(accepted.keys() - drafts.keys()),
+            waiting=len(waiting),
+            skipped=sum(draft.skipped > 0 for draft in waiting),
+            empty=len(drafts) - len(waiting),
+            untouched=sum(index not in accepted and index not in drafts for index in self.slices()),
         )
 
     def next_slice(self, after: SliceIndex | None = None) -> SliceIndex | None:
-        """The least confident proposal, with the skipped ones last.
+        """The slice with the least confident proposal. Skipped proposals come last.
 
         Without proposals it is the slice furthest from all that are done, for varied examples.
         """
         drafts = self.drafts()
-        waiting = [at for at, one in drafts.items() if one.contour is not None and at != after]
-        if waiting:
-            return min(waiting, key=lambda at: (drafts[at].skipped, drafts[at].confidence, at))
-        done = {*self.accepted(), *drafts, *([] if after is None else [after])}
+        queue = [
+            (draft.skipped, draft.confidence, index)
+            for index, draft in drafts.items()
+            if draft.contour is not None and index != after
+        ]
+        if queue:
+            return min(queue)[-1]
+        done = {*self.accepted(), *drafts}
+        if after is not None:
+            done.add(after)
         left = [index for index in self.slices() if index not in done]
-        if not left or not done:
-            return next(iter(left), None)
-        gaps = np.abs(np.array(left)[:, None] - np.array(list(done))).sum(axis=2).min(axis=1)
-        return left[int(gaps.argmax())]
+        if not left:
+            return None
+        if not done:
+            return left[0]
+        distances = np.abs(np.array(left)[:, None] - np.array(list(done))).sum(axis=2)
+        return left[int(distances.min(axis=1).argmax())]
+
+    # What the user can do. Each is one step that can be undone.
 
     def draw(self, contour: Contour, part: str = "") -> None:
         """Accept an outline that the user drew, in place of the slice's proposal of that part."""
-        index, draft = contour.slice, self._stored(contour.slice)
-        swap = Replacement(None, self._adopted(as_part(contour, part)))
+        index = contour.slice
+        draft = self._stored_draft(index)
+        draft = replace(draft, lacking=tuple(name for name in draft.lacking if name != part))
         others = [one for one in draft.outlines if part and part_of(one) not in ("", part)]
-        draft = replace(draft, lacking=tuple(one for one in draft.lacking if one != part))
-        self._do("the drawing", index, [swap], {index: _or_none(draft.holding(others))})
+        added = Replacement(None, self._name_and_label(with_part(contour, part)))
+        self._do("the drawing", index, [added], {index: _keep_only(draft, others)})
 
     def accept(self, indices: Sequence[SliceIndex]) -> int:
-        """Accept the proposals in those slices, and count them."""
+        """Accept the proposals in those slices, and return how many there were."""
         drafts = self.drafts()
-        found = {at: drafts[at] for at in indices if at in drafts and drafts[at].outlines}
-        if found:
-            self._do(
-                "accepting" + f" {len(found):,} proposals" * (len(found) > 1),
-                next(iter(found)) if len(found) == 1 else None,
-                [
-                    Replacement(None, self._adopted(one))
-                    for each in found.values()
-                    for one in each.outlines
-                ],
-                {at: _or_none(draft.holding([])) for at, draft in found.items()},
-            )
-        return len(found)
+        proposals = {at: drafts[at] for at in indices if at in drafts and drafts[at].outlines}
+        if not proposals:
+            return 0
+        added = [
+            Replacement(None, self._name_and_label(outline))
+            for draft in proposals.values()
+            for outline in draft.outlines
+        ]
+        left = {index: _keep_only(draft, []) for index, draft in proposals.items()}
+        if len(proposals) == 1:
+            self._do("accepting", next(iter(proposals)), added, left)
+        else:
+            self._do(f"accepting {len(proposals):,} proposals", None, added, left)
+        return len(proposals)
 
-    def name(self, outlines: Sequence[Contour], part: str) -> None:
-        """Make accepted outlines that part. Proposals follow once no nameless outline is left."""
+    def name_part(self, outlines: Sequence[Contour], part: str) -> None:
+        """Make accepted outlines that part. Once none is nameless, nameless proposals follow."""
         swaps = []
         for old in outlines:
-            title = old.name.removesuffix(f" {part_of(old)}") + f" {part}"
-            swaps += [
-                Replacement(old, None),
-                Replacement(None, replace(as_part(old, part), name=title)),
-            ]
+            name = old.name.removesuffix(f" {part_of(old)}") + f" {part}"
+            # Removed and added, since a replacement would change only the line.
+            swaps.append(Replacement(old, None))
+            swaps.append(Replacement(None, replace(with_part(old, part), name=name)))
         drafts = {}
         if {one for one in self.outlines() if not part_of(one)} <= set(outlines):
             drafts = {
-                at: draft.holding([as_part(draft.contour, part)])
-                for at, draft in self.drafts().items()
+                index: draft.with_outlines([with_part(draft.contour, part)])
+                for index, draft in self.drafts().items()
                 if isinstance(draft.contour, Contour)
             }
         self._do("the naming", outlines[0].slice if len(outlines) == 1 else None, swaps, drafts)
 
     def skip(self, index: SliceIndex) -> None:
         """Put a slice's proposal behind all others."""
-        if draft := self.proposal(index):
-            turn = max(one.skipped for one in self.drafts().values()) + 1
-            self._do("skipping", index, [], {index: replace(draft, skipped=turn)})
+        draft = self.proposal(index)
+        if draft is not None:
+            rank = max(other.skipped for other in self.drafts().values()) + 1
+            self._do("skipping", index, [], {index: replace(draft, skipped=rank)})
 
     def mark_empty(self, index: SliceIndex) -> None:
-        """Drop a slice's proposal, and propose none there again."""
-        lacking = (*self._stored(index).lacking, *self.missing(index))
-        draft = Draft(None, lacking=lacking if index in self.accepted() else ())
-        self._do("marking the slice as empty", index, [], {index: draft})
+        """Drop a slice's proposal, and propose nothing there again."""
+        lacking: tuple[str, ...] = ()
+        if index in self.accepted():  # so it only lacks the other parts
+            lacking = (*self._stored_draft(index).lacking, *self.missing_parts(index))
+        self._do("marking the slice as empty", index, [], {index: Draft(None, lacking=lacking)})
 
     def drop(self, contour: Contour) -> None:
         """Take one of several parts out of a proposal, and never propose it there again."""
-        index, draft = contour.slice, self.drafts()[contour.slice]
+        index = contour.slice
+        draft = self.drafts()[index]
         draft = replace(draft, lacking=(*draft.lacking, part_of(contour)))
-        left = draft.holding([one for one in draft.outlines if one is not contour])
-        self._do("dropping the part", index, [], {index: _on_its_pins(left, left.pins)})
+        draft = draft.with_outlines([one for one in draft.outlines if one is not contour])
+        self._do("dropping the part", index, [], {index: _with_pins_on_line(draft, draft.pins)})
 
     def remove(self, contour: Contour) -> None:
-        """Delete an accepted outline."""
+        """Delete an accepted outline. A proposal that it had overruled does not come back."""
         index = contour.slice
-        left = self.proposal(index) or _or_none(self._stored(index).holding([]))
-        self._do("deleting", index, [Replacement(contour, None)], {index: left})
+        draft = self.proposal(index) or _keep_only(self._stored_draft(index), [])
+        self._do("deleting", index, [Replacement(contour, None)], {index: draft})
 
     def correct(self, title: str, old: Contour, new: Contour, pins: Floats) -> None:
-        """Replace an accepted outline or a proposed one. A later click keeps that on `pins`."""
-        draft = self.proposal(old.slice)
-        if draft is None or any(old is one for one in self.outlines()):
+        """Replace an accepted or a proposed outline. Later clicks keep a proposal on `pins`."""
+        if self.proposal(old.slice) is None or old in self.outlines():
             self._do(title, old.slice, [Replacement(old, new)], {})
         else:
-            self.amend(title, [new], pins)
+            self.correct_proposal(title, [new], pins)
 
-    def amend(self, title: str, outlines: Sequence[Contour], pins: Floats) -> None:
+    def correct_proposal(self, title: str, outlines: Sequence[Contour], pins: Floats) -> None:
         """Replace some or all parts of a slice's proposal, which then passes `pins`."""
-        index, new = outlines[0].slice, {part_of(one): one for one in outlines}
+        index = outlines[0].slice
+        new = {part_of(outline): outline for outline in outlines}
         draft = self.drafts()[index]
-        draft = draft.holding([new.get(part_of(one), one) for one in draft.outlines])
-        self._do(title, index, [], {index: _on_its_pins(draft, [*draft.pins, *pins])})
+        draft = draft.with_outlines([new.get(part_of(old), old) for old in draft.outlines])
+        self._do(title, index, [], {index: _with_pins_on_line(draft, [*draft.pins, *pins])})
 
     def begin_proposals(self) -> None:
-        """Have all the proposals that follow undone as one step."""
-        drafts = {at: self.annotation.drafts.get(self._place(at)) for at in self.open_slices()}
-        self._do(PROPOSING, None, [], drafts)
+        """Record the open slices' drafts, so that one step undoes all the proposals that follow."""
+        drafts = {at: self.annotation.drafts.get(self._key(at)) for at in self.open_slices()}
+        self._do("the proposals", None, [], drafts)
 
     def offer(self, contour: Shape, confidence: float, weakest: str = "") -> None:
         """Take a proposal, unless the user has worked on its slice in the meantime."""
         index = contour.slice
-        earlier = self._stored(index)
-        left = [one for name, one in parts_of(contour).items() if name not in earlier.lacking]
-        if left and self._is_open(index, self.drafts().get(index)):
-            draft = replace(earlier, confidence=confidence, pins=(), weakest=weakest).holding(left)
-            drafts = {**self.annotation.drafts, self._place(index): draft}
+        earlier = self._stored_draft(index)
+        wanted = [part for name, part in parts_of(contour).items() if name not in earlier.lacking]
+        if wanted and self._is_open(index, self.drafts().get(index)):
+            draft = replace(earlier, confidence=confidence, pins=(), weakest=weakest)
+            drafts = {**self.annotation.drafts, self._key(index): draft.with_outlines(wanted)}
             self.store.annotation = replace(self.annotation, drafts=drafts)
+
+    # Undo and redo. A step leaves its stack even if it fails, or it would block all those below.
 
     @property
     def can_undo(self) -> bool:
-        return bool(self.annotation.undo) or self.store.outlines() is not self._seen
+        return bool(self.annotation.undo) or self.store.outlines() is not self._known_outlines
 
     def undo(self) -> UndoStep:
-        """Take the last step back, and return it."""
-        return self._travel("undo", "redo")
+        """Take back the last step, and return it."""
+        self._record_outside_changes()
+        if not self.annotation.undo:
+            raise ContourError("there is nothing to undo")
+        step = self.annotation.undo[-1]
+        self.store.annotation = replace(self.annotation, undo=self.annotation.undo[:-1])
+        inverse = self._apply(step)
+        self.store.annotation = replace(self.annotation, redo=(*self.annotation.redo, inverse))
+        return step
 
     def redo(self) -> UndoStep:
-        """Make the step again that was last taken back, and return it."""
-        return self._travel("redo", "undo")
-
-    def _travel(self, source: str, target: str) -> UndoStep:
-        self._notice()
-        if not (steps := getattr(self.annotation, source)):
-            raise ContourError(f"there is nothing to {source}")
-        step: UndoStep = steps[-1]
-        # It goes even if it cannot be made, or it would bar the way to all before it.
-        self.store.annotation = replace(self.annotation, **{source: steps[:-1]})
-        back = self._make(step)
-        others = (*getattr(self.annotation, target), back)
-        self.store.annotation = replace(self.annotation, **{target: others})  # type: ignore[arg-type]
+        """Repeat the step that was last taken back, and return it."""
+        self._record_outside_changes()
+        if not self.annotation.redo:
+            raise ContourError("there is nothing to redo")
+        step = self.annotation.redo[-1]
+        self.store.annotation = replace(self.annotation, redo=self.annotation.redo[:-1])
+        inverse = self._apply(step)
+        self.store.annotation = replace(self.annotation, undo=(*self.annotation.undo, inverse))
         return step
 
     def _do(
@@ -288,70 +342,103 @@ class AnnotationSession:
         swaps: Sequence[Replacement],
         drafts: Mapping[SliceIndex, Draft | None],
     ) -> None:
-        self._notice()
-        placed = {self._place(at): draft for at, draft in drafts.items()}
-        back = self._make(UndoStep(title, index, tuple(swaps), placed))
-        self.store.annotation = with_undo(self.annotation, back)
+        self._record_outside_changes()
+        by_key = {self._key(at): draft for at, draft in drafts.items()}
+        inverse = self._apply(UndoStep(title, index, tuple(swaps), by_key))
+        self.store.annotation = push_undo(self.annotation, inverse)
 
-    def _make(self, step: UndoStep) -> UndoStep:
-        annotation, edits, back = made(step, self.annotation, self.store.outlines())
+    def _apply(self, step: UndoStep) -> UndoStep:
+        """Apply a step to the store, and return its inverse."""
+        annotation, edits, inverse = apply_step(step, self.annotation, self.store.outlines())
         if edits:
             self.store.edit(edits)
-        self.store.annotation, self._seen = annotation, self.store.outlines()
-        return back
+        self.store.annotation = annotation
+        self._known_outlines = self.store.outlines()
+        return inverse
 
-    def _notice(self) -> None:
-        """Make one step of whatever was done to the outlines by other means."""
-        before, self._seen = self._seen, self.store.outlines()
-        if before is not self._seen and (swaps := swaps_between(self._seen, before)):
-            where = next(one for one in swaps[0] if one is not None).slice
-            back = UndoStep("the change to the layer", where, swaps)
-            self.store.annotation = with_undo(self.annotation, back)
+    def _record_outside_changes(self) -> None:
+        """Make one step of whatever other tools have done to the outlines."""
+        before, current = self._known_outlines, self.store.outlines()
+        if current is before:
+            return
+        self._known_outlines = current
+        swaps = find_replacements(current, before)
+        if swaps:
+            index = next(contour for contour in swaps[0] if contour is not None).slice
+            inverse = UndoStep("the change to the layer", index, swaps)
+            self.store.annotation = push_undo(self.annotation, inverse)
 
-    def _place(self, index: SliceIndex) -> DraftKey:
+    def _index_accepted(self) -> _AcceptedIndex:
+        source, label, index = self.store.outlines(), self.annotation.label, self._index
+        if index and index.source is source and (index.label, index.plane) == (label, self.plane):
+            return index
+        by_slice = defaultdict(list)
+        for contour in self.outlines():
+            if label in (None, contour.label):
+                by_slice[contour.slice].append(contour)
+        parts = part_names(contour for group in by_slice.values() for contour in group)
+        self._index = _AcceptedIndex(source, label, self.plane, dict(by_slice), parts)
+        return self._index
+
+    def _key(self, index: SliceIndex) -> DraftKey:
         return DraftKey(index, self.annotation.label, self.plane)
 
-    def _stored(self, index: SliceIndex) -> Draft:
-        """A slice's draft, even if it is overruled; or a blank."""
-        return self.annotation.drafts.get(self._place(index), Draft(None))
+    def _stored_draft(self, index: SliceIndex) -> Draft:
+        """A slice's draft, even if it is overruled. A blank one if there is none."""
+        return self.annotation.drafts.get(self._key(index), Draft(None))
 
     def _is_open(self, index: SliceIndex, draft: Draft | None) -> bool:
-        if draft and draft.is_users:
+        if draft is not None and draft.has_user_work:
             return False
-        own = self.accepted().get(index)
-        return not own or bool(part_of(own[0]) and is_one_object(own) and self.missing(index))
+        accepted = self.accepted().get(index)
+        if not accepted:
+            return True
+        is_one_specimen = bool(part_of(accepted[0])) and is_one_object(accepted)
+        return is_one_specimen and bool(self.missing_parts(index))
 
-    def _adopted(self, contour: Contour) -> Contour:
-        """A new outline with the label of its like, and a name that no other in its slice has."""
-        outlines, label, part = self.outlines(), self.annotation.label, part_of(contour)
-        labels = {one.label for one in outlines if not part or part_of(one) == part}
-        if label is None and len(labels) == 1:
-            label = labels.pop()
-        stem = contour.name + f" label {label}" * (self.annotation.label is not None)
-        stem += f" {part}" * bool(part)
-        beside = [one for one in outlines if one.slice == contour.slice]
-        name, taken = stem, {one.name for one in beside}
-        for number in range(2, len(taken) + 2):
-            name = f"{stem} object {number}" if name in taken else name
+    def _name_and_label(self, contour: Contour) -> Contour:
+        """Give a new outline the label of those like it, and a name that is unique in its slice."""
+        outlines, part = self.outlines(), part_of(contour)
+        label, stem = self.annotation.label, contour.name
+        if label is not None:
+            stem += f" label {label}"
+        else:
+            labels = {one.label for one in outlines if not part or part_of(one) == part}
+            if len(labels) == 1:
+                label = labels.pop()
+        if part:
+            stem += f" {part}"
+
+        in_slice = [one for one in outlines if one.slice == contour.slice]
+        taken = {one.name for one in in_slice}
+        name, number = stem, 1
+        while name in taken:
+            number += 1
+            name = f"{stem} object {number}"
+
         # Where a file has named the slice's specimen, a further part must join that.
-        wholes = {
+        attributes = dict(contour.attributes)
+        specimens = {
             one.attributes[SPECIMEN_ATTRIBUTE]
-            for one in beside
+            for one in in_slice
             if SPECIMEN_ATTRIBUTE in one.attributes
         }
-        whole = {SPECIMEN_ATTRIBUTE: wholes.pop()} if part and len(wholes) == 1 else {}
-        return replace(contour, name=name, label=label, attributes={**contour.attributes, **whole})
+        if part and len(specimens) == 1:
+            attributes[SPECIMEN_ATTRIBUTE] = specimens.pop()
+        return replace(contour, name=name, label=label, attributes=attributes)
 
 
-def _or_none(draft: Draft) -> Draft | None:
-    """None in place of a draft with nothing in it, which would mark its slice as empty."""
-    return draft if draft.outlines or draft.lacking else None
+def _keep_only(draft: Draft, outlines: Sequence[Contour]) -> Draft | None:
+    """The draft with only these outlines. None if nothing is left, as a blank means "empty"."""
+    return draft.with_outlines(outlines) if outlines or draft.lacking else None
 
 
-def _on_its_pins(draft: Draft, pins: ArrayLike) -> Draft:
-    """The draft, with those of the pins that it passes."""
+def _with_pins_on_line(draft: Draft, pins: ArrayLike) -> Draft:
+    """The draft, with those of the pins that it passes, each once."""
     points = np.reshape(pins, (-1, 2))
-    is_met = np.zeros(len(points), bool)
-    for one in draft.outlines:
-        is_met |= distance_to(one, points) < 0.005 * np.ptp(one.points, axis=0).max()
-    return replace(draft, pins=tuple(dict.fromkeys(map(tuple, points[is_met].tolist()))))
+    is_passed = np.zeros(len(points), bool)
+    for outline in draft.outlines:
+        tolerance = _PIN_TOLERANCE * np.ptp(outline.points, axis=0).max()
+        is_passed |= distance_to(outline, points) < tolerance
+    passed = [(row, column) for row, column in points[is_passed].tolist()]
+    return replace(draft, pins=tuple(dict.fromkeys(passed)))

@@ -1,4 +1,4 @@
-"""The images under the outlines."""
+"""The images under the outlines, and the map between their pixels and the outlines' points."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ...core.arrays import Floats
+from ...core.arrays import Floats, Indices, Mask
 from ...core.data.contour import Contour
 from ...core.data.provenance import Provenance
 from ...core.data.specimen import Shape, map_parts
 from .state import SliceIndex
 
-ON_BORDER = 1.0  # pixels from the centres of the outermost ones
+_BORDER_DISTANCE = 1.0  # pixels from the centres of the outermost ones, which count as the border
 
 
 class SliceInfo(NamedTuple):
@@ -33,29 +33,33 @@ class SliceImages:
     stack : array-like
         The axes that number the slices come first.
     sizes : tuple of int
-        Of those axes.
-    letters : str
-        For each of them, such as "TZ"; empty if unknown.
-    page : callable
-        Describes the slice at an index.
+        The lengths of those axes.
+    axis_letters : str
+        Their names, such as "TZ". Empty if unknown.
+    describe : callable
+        Gives the `SliceInfo` of the slice at an index.
     matrix : (3, 3) array
-        Takes the outlines' coordinates to pixels.
+        The affine map from the outlines' coordinates to pixels.
     """
 
     stack: Any
-    sizes: SliceIndex
-    letters: str
-    page: Callable[[SliceIndex], SliceInfo]
+    sizes: tuple[int, ...]
+    axis_letters: str
+    describe: Callable[[SliceIndex], SliceInfo]
     matrix: Floats
 
     def __contains__(self, index: SliceIndex) -> bool:
         return len(index) == len(self.sizes) and all(
-            0 <= at < size for at, size in zip(index, self.sizes, strict=True)
+            0 <= position < size for position, size in zip(index, self.sizes, strict=True)
         )
 
     def read(self, index: SliceIndex) -> NDArray[Any]:
-        height, width = self.page(index).shape
+        height, width = self.describe(index).shape
         return np.asarray(self.stack[(*index, slice(height), slice(width))])
+
+    def last_pixel(self, index: SliceIndex) -> Indices:
+        """The row and the column of a slice's bottom right pixel."""
+        return np.subtract(self.describe(index).shape, 1)
 
     def to_pixels(self, points: Floats) -> Floats:
         return points @ self.matrix[:2, :2].T + self.matrix[:2, 2]
@@ -63,20 +67,21 @@ class SliceImages:
     def from_pixels(self, pixels: Floats) -> Floats:
         return np.asarray((pixels - self.matrix[:2, 2]) @ np.linalg.inv(self.matrix[:2, :2]).T)
 
-    def in_pixels(self, shape: Shape) -> Shape:
-        """A shape's bare lines, as the tracer takes them."""
+    def shape_to_pixels(self, shape: Shape) -> Shape:
+        """Only the lines and the names of a shape, in pixels, as the tracer takes them."""
         return map_parts(
-            shape, lambda one: Contour(self.to_pixels(one.points), one.closed, one.name)
+            shape, lambda part: Contour(self.to_pixels(part.points), part.closed, part.name)
         )
 
-    def on_border(self, points: Floats, index: SliceIndex) -> NDArray[np.bool_]:
-        """Which of some points lie on a slice's border, or beyond it."""
-        pixels, last = self.to_pixels(points), np.subtract(self.page(index).shape, 1)
-        return np.asarray(np.minimum(pixels, last - pixels).min(axis=1) <= ON_BORDER)
+    def is_on_border(self, points: Floats, index: SliceIndex) -> Mask:
+        """Which of (P, 2) points lie on a slice's border, or beyond it."""
+        pixels = self.to_pixels(points)
+        distances = np.minimum(pixels, self.last_pixel(index) - pixels).min(axis=1)
+        return np.asarray(distances <= _BORDER_DISTANCE)
 
-    def outline(self, points: Floats, closed: bool, index: SliceIndex) -> Contour:
+    def make_contour(self, points: Floats, closed: bool, index: SliceIndex) -> Contour:
         """A new contour, with the name and the provenance of its slice."""
-        page = self.page(index)
-        is_cut = not closed and bool(self.on_border(points[[0, -1]], index).any())
-        provenance = replace(page.provenance, cut_by_border=is_cut)
-        return Contour(points, closed, page.title, slice=index, provenance=provenance)
+        info = self.describe(index)
+        is_cut = not closed and bool(self.is_on_border(points[[0, -1]], index).any())
+        provenance = replace(info.provenance, cut_by_border=is_cut)
+        return Contour(points, closed, info.title, slice=index, provenance=provenance)

@@ -1,10 +1,6 @@
-"""MERGED: write one docstring.
+"""What annotating adds to a study. Accepted outlines are not here: they are the study's contours.
 
-Loose outlines as the parts of a slice's object. Each names its part in an attribute.
-
-What annotating adds to a study. Accepted outlines are not here: they are its contours.
-
-All points are in the data coordinates of the contours' layer.
+Outlines are loose contours. One that is a part of its slice's object names that in an attribute.
 """
 
 from collections import defaultdict
@@ -16,45 +12,47 @@ from ...core.arrays import Floats
 from ...core.data.contour import Contour
 from ...core.data.provenance import IMAGE_PLANE
 from ...core.data.specimen import PART_ATTRIBUTE, Shape, parts_of, shape_from_parts
-from ..gathering.part_naming import default_part_name, is_heading_for
-
-
-def part_of(contour: Contour) -> str:
-    """The name of its part; empty for an outline that is the whole object."""
-    return default_part_name(contour, "part")
-
-
-def as_part(contour: Contour, part: str) -> Contour:
-    """The outline as that part, or as none."""
-    kept = {
-        key: value
-        for key, value in contour.attributes.items()
-        if not is_heading_for(key, PART_ATTRIBUTE)
-    }
-    return replace(contour, attributes=kept | ({PART_ATTRIBUTE: part} if part else {}))
-
-
-def part_names(outlines: Iterable[Contour]) -> list[str]:
-    """The names, as they first come."""
-    return [*filter(None, dict.fromkeys(map(part_of, outlines)))]
-
-
-def is_one_object(outlines: Sequence[Contour]) -> bool:
-    """Whether they are a single outline, or parts of different names."""
-    return len(outlines) == 1 or len(part_names(outlines)) == len(outlines)
-
-
-def join_parts(outlines: Sequence[Contour], name: str = "") -> Shape:
-    """The one object that they are. The parts of a specimen are these very contours."""
-    return shape_from_parts({part_of(one): one for one in outlines}, name)
-
+from ...core.names import is_heading_for
+from ..gathering.part_naming import default_part_name
 
 SliceIndex = tuple[int, ...]
 Pins = Mapping[str | None, Floats]  # (P, 2) points by their part; None leaves that to the tracer
 
 
+def part_of(contour: Contour) -> str:
+    """The name of its part. Empty for an outline that is the whole object."""
+    return default_part_name(contour, "part")
+
+
+def with_part(contour: Contour, part: str) -> Contour:
+    """The outline as that part, or as the whole object if `part` is empty."""
+    attributes = {
+        key: value
+        for key, value in contour.attributes.items()
+        if not is_heading_for(key, PART_ATTRIBUTE)
+    }
+    if part:
+        attributes[PART_ATTRIBUTE] = part
+    return replace(contour, attributes=attributes)
+
+
+def part_names(outlines: Iterable[Contour]) -> list[str]:
+    """The names of their parts, in the order of first appearance."""
+    return [name for name in dict.fromkeys(map(part_of, outlines)) if name]
+
+
+def is_one_object(outlines: Sequence[Contour]) -> bool:
+    """Whether they are a single outline, or parts with different names."""
+    return len(outlines) == 1 or len(part_names(outlines)) == len(outlines)
+
+
+def join_parts(outlines: Sequence[Contour], name: str = "") -> Shape:
+    """The one object that they form. The parts of a specimen are these contours, not copies."""
+    return shape_from_parts({part_of(outline): outline for outline in outlines}, name)
+
+
 class DraftKey(NamedTuple):
-    """A slice, and the label that is being outlined in it; None stands for any."""
+    """A slice, and the label that is being outlined in it. None stands for any label."""
 
     slice: SliceIndex
     label: int | None = None
@@ -63,20 +61,20 @@ class DraftKey(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Draft:
-    """What a slice holds in place of accepted outlines, or of the parts that they do not cover.
+    """What a slice holds beside its accepted outlines: a proposal, or what is known to be absent.
 
     Attributes
     ----------
     contour : Contour or Specimen, optional
         The proposal. None if the user has said that the slice lacks the object, or some parts.
     confidence : float
-        The tracer's.
+        The tracer's confidence in the proposal.
     pins : tuple of (row, column)
         Where the user has put the outline, by a click or another correction.
     skipped : int
-        0, or its turn among the skipped ones.
+        0, or its rank in the order in which proposals were skipped.
     weakest : str
-        The part that has that confidence.
+        The least confident part.
     lacking : tuple of str
         The parts that the user has said are not there.
     """
@@ -91,31 +89,34 @@ class Draft:
     @property
     def outlines(self) -> list[Contour]:
         """The proposal's parts."""
-        return [] if self.contour is None else [*parts_of(self.contour).values()]
+        return [] if self.contour is None else list(parts_of(self.contour).values())
 
     @property
-    def is_users(self) -> bool:
-        """Whether it holds work, which no new proposal may replace."""
+    def has_user_work(self) -> bool:
+        """Whether it was corrected or marks its slice as empty. No proposal may then replace it."""
         return bool(self.pins) or (self.contour is None and not self.lacking)
 
-    def holding(self, outlines: Sequence[Contour]) -> "Draft":
-        """The same with other parts, or with none."""
+    def with_outlines(self, outlines: Sequence[Contour]) -> "Draft":
+        """The same draft with other parts, or with none."""
         if not outlines:
             return Draft(None, lacking=self.lacking)
-        weakest = self.weakest * (self.weakest in part_names(outlines))
+        weakest = self.weakest if self.weakest in part_names(outlines) else ""
         return replace(self, contour=join_parts(outlines), weakest=weakest)
 
-    def beside(self, accepted: Sequence[Contour]) -> "Draft | None":
-        """What a slice's accepted outlines leave of it. They overrule it, however they came."""
+    def without_accepted(self, accepted: Sequence[Contour]) -> "Draft | None":
+        """What is left of it beside its slice's accepted outlines, which always overrule it."""
         if not accepted:
-            return None if self.contour is None and self.lacking else self
-        done = set(map(part_of, accepted))
-        left = [one for one in self.outlines if part_of(one) not in {"", *done}]
-        return self.holding(left) if left and "" not in done else None
+            only_lacks_parts = self.contour is None and bool(self.lacking)
+            return None if only_lacks_parts else self
+        accepted_parts = {part_of(outline) for outline in accepted}
+        if "" in accepted_parts:  # the whole object
+            return None
+        left = [one for one in self.outlines if part_of(one) not in {"", *accepted_parts}]
+        return self.with_outlines(left) if left else None
 
 
 class Replacement(NamedTuple):
-    """An accepted outline and what takes its place. Either may be None."""
+    """An accepted outline, and what takes its place. Either may be None."""
 
     old: Contour | None
     new: Contour | None
@@ -123,17 +124,18 @@ class Replacement(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class UndoStep:
-    """A change that can be made. Making it gives the step that takes it back.
+    """A change that can be applied. Applying it gives the step that takes it back.
 
     Attributes
     ----------
     title : str
         What the user did, such as "the drag".
     slice : tuple of int, optional
-        Where it can be seen.
-    swaps : tuple of Swap
+        Where it can be seen, if that is a single slice.
+    swaps : tuple of Replacement
+        The changes to the accepted outlines.
     drafts : dict
-        The draft, or None, that each of some places gets.
+        The new draft, or None, for some keys.
     """
 
     title: str
@@ -143,10 +145,17 @@ class UndoStep:
 
     @property
     def plane(self) -> tuple[int, int]:
-        """That of its slice."""
-        contours = (one for swap in self.swaps for one in swap if one is not None)
-        planes = [one.provenance.current.plane for one in contours]
-        return next(iter(planes or [place.plane for place in self.drafts]), IMAGE_PLANE)
+        """The plane of its slice."""
+        for swap in self.swaps:
+            for contour in swap:
+                if contour is not None:
+                    return contour.provenance.current.plane
+        return next((key.plane for key in self.drafts), IMAGE_PLANE)
+
+    @property
+    def is_proposal_run(self) -> bool:
+        """Whether it is a run of the tracer, the only step to change just drafts in many slices."""
+        return self.slice is None and not self.swaps
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -158,12 +167,12 @@ class AnnotationState:
     image : str
         The name of the images' layer.
     label : int, optional
-        The one that is being outlined.
+        The label that is being outlined.
     follow : bool
         Whether a proposal starts from the outline in the frame before.
     drafts : dict
-    undo, redo : tuple of Step
-        The last of each is next.
+    undo, redo : tuple of UndoStep
+        Stacks, whose last step is the next.
     """
 
     image: str = ""
@@ -175,9 +184,10 @@ class AnnotationState:
 
     def waiting(self, accepted: Iterable[Contour]) -> int:
         """How many proposals, of any label, are still to be checked."""
-        done = defaultdict(list)
-        for one in accepted:
-            for label in {None, one.label}:
-                done[DraftKey(one.slice, label, one.provenance.current.plane)].append(one)
-        left = (draft.beside(done[place]) for place, draft in self.drafts.items())
-        return sum(bool(draft and draft.outlines) for draft in left)
+        by_key = defaultdict(list)
+        for outline in accepted:
+            plane = outline.provenance.current.plane
+            for label in {None, outline.label}:
+                by_key[DraftKey(outline.slice, label, plane)].append(outline)
+        drafts = (draft.without_accepted(by_key[key]) for key, draft in self.drafts.items())
+        return sum(1 for draft in drafts if draft is not None and draft.outlines)

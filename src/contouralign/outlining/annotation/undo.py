@@ -1,4 +1,8 @@
-"""Making steps, and taking them back."""
+"""Applying a step of annotating, and finding the step that takes it back.
+
+A step refers to an accepted outline by its line, and not by its position in the list. So it still
+applies after the study was saved and opened, or after other tools have changed other outlines.
+"""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -12,72 +16,94 @@ from ...core.errors import ContourError
 from .editing import with_line_of
 from .state import AnnotationState, Replacement, SliceIndex, UndoStep
 
-MOST_STEPS = 300  # that can be undone
+MAX_UNDO_STEPS = 300
 
 
 class OutlineEdit(NamedTuple):
-    """A change to a list of outlines: no `position` adds one, and no `contour` removes one."""
+    """A change to a list of outlines."""
 
-    position: int | None
-    contour: Contour | None
+    position: int | None  # None adds an outline
+    contour: Contour | None  # None removes one
 
 
-def made(
+def apply_step(
     step: UndoStep, annotation: AnnotationState, outlines: Sequence[Contour]
 ) -> tuple[AnnotationState, list[OutlineEdit], UndoStep]:
-    """The annotation after a step, the edits to the outlines, and the step that takes it back."""
-    unclaimed = _by_slice(outlines)
-    edits, swaps = [], []
+    """The state after a step, the edits that the outlines need, and the inverse step."""
+    finder = _OutlineFinder(outlines)
+    edits, inverse_swaps = [], []
     for old, new in step.swaps:
-        position = None if old is None else _claimed(old, outlines, unclaimed)
-        if old is not None and position is None:
-            raise ContourError(f"{old.name!r} has been changed in another way since {step.title}")
-        present = None if position is None else outlines[position]
-        if present is not None and new is not None:
-            new = with_line_of(present, new)  # its name and attributes may be newer than the step
+        position, current = None, None
+        if old is not None:
+            position = finder.take_same_line(old)
+            if position is None:
+                raise ContourError(
+                    f"{old.name!r} has been changed in another way since {step.title}, so it was "
+                    "left as it is"
+                )
+            current = outlines[position]
+            if new is not None:
+                new = with_line_of(current, new)  # its name and attributes may be newer
         edits.append(OutlineEdit(position, new))
-        swaps.append(Replacement(new, present))
-    before = {place: annotation.drafts.get(place) for place in step.drafts}
-    drafts = {at: one for at, one in {**annotation.drafts, **step.drafts}.items() if one}
-    back = replace(step, swaps=tuple(swaps), drafts=before)
-    return replace(annotation, drafts=drafts), edits, back
+        inverse_swaps.append(Replacement(new, current))
+
+    earlier_drafts = {key: annotation.drafts.get(key) for key in step.drafts}
+    inverse = replace(step, swaps=tuple(inverse_swaps), drafts=earlier_drafts)
+    merged = {**annotation.drafts, **step.drafts}
+    drafts = {key: draft for key, draft in merged.items() if draft is not None}
+    return replace(annotation, drafts=drafts), edits, inverse
 
 
-def with_undo(annotation: AnnotationState, back: UndoStep) -> AnnotationState:
-    """The annotation after something new was done, which `back` undoes."""
-    return replace(annotation, undo=(*annotation.undo, back)[-MOST_STEPS:], redo=())
+def push_undo(annotation: AnnotationState, inverse: UndoStep) -> AnnotationState:
+    """The state after the user did something new, which `inverse` takes back."""
+    return replace(annotation, undo=(*annotation.undo, inverse)[-MAX_UNDO_STEPS:], redo=())
 
 
-def swaps_between(old: Sequence[Contour], new: Sequence[Contour]) -> tuple[Replacement, ...]:
-    """What turns some outlines into others, as far as their lines go."""
-    unclaimed = _by_slice(new)
-    gone = [one for one in old if _claimed(one, new, unclaimed) is None]
-    swaps = []
-    for contour in gone:
-        heirs = [at for at in unclaimed[contour.slice] if new[at].name == contour.name]
-        swaps.append(Replacement(contour, new[heirs[0]] if heirs else None))
-        if heirs:
-            unclaimed[contour.slice].remove(heirs[0])
-    return (*swaps, *(Replacement(None, new[at]) for left in unclaimed.values() for at in left))
+def find_replacements(old: Sequence[Contour], new: Sequence[Contour]) -> tuple[Replacement, ...]:
+    """What turns one list of outlines into another. Only their lines are compared."""
+    finder = _OutlineFinder(new)
+    changed = [contour for contour in old if finder.take_same_line(contour) is None]
+    replacements = []
+    for contour in changed:
+        position = finder.take_same_name(contour)
+        replacements.append(Replacement(contour, None if position is None else new[position]))
+    replacements += [Replacement(None, added) for added in finder.remaining()]
+    return tuple(replacements)
 
 
-def _by_slice(outlines: Sequence[Contour]) -> dict[SliceIndex, list[int]]:
-    positions = defaultdict(list)
-    for position, contour in enumerate(outlines):
-        positions[contour.slice].append(position)
-    return positions
+class _OutlineFinder:
+    """Finds the positions of outlines in a list. It gives each position only once."""
+
+    def __init__(self, outlines: Sequence[Contour]) -> None:
+        self._outlines = outlines
+        self._free: dict[SliceIndex, list[int]] = defaultdict(list)
+        for position, contour in enumerate(outlines):
+            self._free[contour.slice].append(position)
+
+    def take_same_line(self, contour: Contour) -> int | None:
+        free = self._free[contour.slice]
+        for position in free:
+            if _is_same_line(self._outlines[position], contour):
+                free.remove(position)
+                return position
+        return None
+
+    def take_same_name(self, contour: Contour) -> int | None:
+        free = self._free[contour.slice]
+        for position in free:
+            if self._outlines[position].name == contour.name:
+                free.remove(position)
+                return position
+        return None
+
+    def remaining(self) -> list[Contour]:
+        return [self._outlines[position] for free in self._free.values() for position in free]
 
 
-def _claimed(
-    contour: Contour, outlines: Sequence[Contour], unclaimed: dict[SliceIndex, list[int]]
-) -> int | None:
-    """Take the position of the outline with the same line, which saving may have rounded."""
-    for position in unclaimed[contour.slice]:
-        other = outlines[position]
-        if other is contour or (
-            (len(other), other.closed) == (len(contour), contour.closed)
-            and np.allclose(other.points, contour.points, rtol=1e-9, atol=1e-9)
-        ):
-            unclaimed[contour.slice].remove(position)
-            return position
-    return None
+def _is_same_line(first: Contour, second: Contour) -> bool:
+    """Saving may have rounded the points."""
+    if first is second:
+        return True
+    if len(first) != len(second) or first.closed != second.closed:
+        return False
+    return bool(np.allclose(first.points, second.points, rtol=1e-9, atol=1e-9))

@@ -1,157 +1,190 @@
-"""MERGED: write one docstring.
-
-Random changes of pose, shape and look, by which a few examples stand for many.
-
-Views of the examples as tracing might meet them, each with the right answer.
-"""
+"""Data augmentation: random changes of pose, shape and appearance, so that few examples suffice."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from PIL import Image, ImageDraw
 
 from ...core.arrays import Complexes, to_points
 from ...core.geometry.similarity import Similarity
-from .curves import Outline
-from .examples import Example, source_of
-from .pyramid import Singles, blurred, sample
-from .shape_prior import RADIUS, ShapePrior, fit_mean_pose
-from .views import View, frame_of, levelled
-
-STRETCH = 0.04
-RESPUN, ALIKE = 0.3, 0.25  # a share, and how far in radii the mean may differ from itself turned
-WAVES = 6
-STREAKS = 4
+from . import settings
+from .curves import Curve, Outline
+from .examples import Example
+from .pyramid import Float32s, blur, sample_bilinear
+from .shape_prior import ShapePrior, fit_mean_pose
+from .views import View, normalize_contrast, view_grid
 
 
-def jittered(pose: Similarity, size: float, rng: np.random.Generator) -> Similarity:
-    """A pose nearby: `size` is the spread of its log scale, its angle and its shift in radii."""
-    growth, turn, down, across = rng.normal(0, size, 4)
-    shift = pose.r * RADIUS * complex(down, across)
-    return Similarity(pose.r * complex(np.exp(growth + 1j * turn)), pose.t + shift)
+class FalseDetection(NamedTuple):
+    """A wrong pose to which the detector gave a high score."""
 
-
-def respun(example: Example, prior: ShapePrior, rng: np.random.Generator) -> Example:
-    """Now and then, a round object as if it had been imaged at another angle."""
-    if not prior.closed or rng.uniform() > RESPUN:
-        return example
-    share = int(rng.integers(len(prior.mean))) / len(prior.mean)
-    rows = [np.arange(len(prior.mean))[part.rows] for part in prior.parts]
-    steps = [round(share * len(own)) for own in rows]
-    order = np.concatenate([np.roll(own, -step) for own, step in zip(rows, steps, strict=True)])
-    r, t = fit_mean_pose(prior.mean[order], prior.mean)
-    if np.std(prior.mean[order] - r * prior.mean - t) > ALIKE * RADIUS:
-        return example
-    outline = example.outline.changed(
-        lambda part, curve: replace(
-            curve, places=(curve.places - steps[part] / len(rows[part])) % 1
-        )
-    )
-    shape = example.shape[order]
-    return Example(example.picture, outline, shape, fit_mean_pose(shape, prior.mean))
-
-
-def stretch(points: Complexes, rng: np.random.Generator) -> Complexes:
-    """A displacement that lengthens one axis and shortens the other."""
-    return np.asarray(complex(*rng.normal(0, STRETCH, 2)) * points.conj())
-
-
-def smooth_field(points: Complexes, size: float, rng: np.random.Generator) -> Complexes:
-    """A displacement of RMS `size` in each direction, which changes over a radius."""
-    frequencies, amplitudes = rng.normal(size=(2, WAVES)) + 1j * rng.normal(size=(2, WAVES))
-    phases = (points[..., None] * frequencies).real / RADIUS + rng.uniform(0, 2 * np.pi, WAVES)
-    return np.asarray(np.cos(phases) @ amplitudes * size * math.sqrt(2 / WAVES))
-
-
-def relit(image: Singles, rng: np.random.Generator) -> Singles:
-    """Values of a `Picture`, as another exposure might have given them."""
-    grey = (image[..., :1].clip(0) + 0.02) ** math.exp(rng.normal(0, 0.15)) - 0.02
-    grey *= math.exp(rng.normal(0, 0.08))
-    image = np.dstack([grey, image[..., 1:] * rng.uniform(0.7, 1.3)])
-    return blurred(image, rng.uniform(0.4, 1.0)) if rng.uniform() < 0.25 else image
-
-
-def streaks(shape: tuple[int, ...], outline: Complexes, rng: np.random.Generator) -> Singles:
-    """(H, W, 1) bright and dark lines near an outline, like vessels, wires or scratches."""
-    canvas = Image.new("F", (shape[1], shape[0]))
-    for index in rng.integers(len(outline) - 4, size=STREAKS):
-        angle = np.angle(outline[index + 4] - outline[index]) + rng.normal(0, 0.4)
-        along = np.linspace(-1, 1, 9) * rng.uniform(0.2, 0.7) * RADIUS
-        across = rng.normal(0, 6) + rng.normal(0, 0.4) * along**2 / RADIUS
-        line = to_points(outline[index] + np.exp(1j * angle) * (along + 1j * across))[:, ::-1]
-        width, shade = int(rng.integers(2, 6)), rng.normal(0, 0.8)
-        ImageDraw.Draw(canvas).line(line.ravel().tolist(), fill=shade, width=width)
-    return blurred(np.asarray(canvas)[..., None], 1.0)
-
-
-LESSONS, MOST_LESSONS = 48, 120
-DECOYS = 0.25  # for each of those
-POSE_ERROR = 0.1  # of the detector; see `jittered`
-BENDING, SHADING, NOISE = 0.05 * RADIUS, 0.08, 0.06
-STREAKED = 0.4  # the share of lessons
-_KNOTS = 4  # pixels between those at which smooth changes are worked out
+    example: int  # the index of the example in which it was found
+    pose: Similarity
 
 
 @dataclass(frozen=True)
 class TrainingSample:
-    """A view, with the outline in its frame."""
+    """A view such as tracing might meet, with the true outline in the view's frame."""
 
     view: View
     outline: Outline
-    shape: Complexes
-    source: int  # lessons of one source cannot check each other
-    decoy: bool  # whether it is at a wrong pose, which the detector liked
+    shape: Complexes  # (n,) counterparts of the mean's points
+    group: int  # see `validation_group`
+    is_decoy: bool  # whether the view is at a false detection
 
 
-def lessons_from(
+def validation_group(example: int, variant: int, example_count: int) -> int:
+    """The group of a variant of an example. Cross-validation holds out whole groups.
+
+    It is the example itself, unless there are too few examples for every fold to have one.
+    """
+    return example if example_count >= settings.FOLDS else variant % settings.VARIANT_GROUPS
+
+
+def make_training_samples(
     examples: Sequence[Example],
-    mistakes: Sequence[tuple[int, Similarity]],
+    false_detections: Sequence[FalseDetection],
     prior: ShapePrior,
     rng: np.random.Generator,
 ) -> list[TrainingSample]:
-    """Each example several times, a little off its pose; and then the decoys."""
-    count = min(max(LESSONS, 2 * len(examples)), MOST_LESSONS)
-    frame, lessons = frame_of(prior), []
+    """Views of each example at several poses near its own, and then the decoys."""
+    count = max(settings.MIN_TRAINING_SAMPLES, 2 * len(examples))
+    count = min(count, settings.MAX_TRAINING_SAMPLES)
+    grid = view_grid(prior)
+    samples = []
     for variant in range(count):
         index = variant * len(examples) // count
-        example = respun(examples[index], prior, rng)
-        pose = jittered(example.pose, POSE_ERROR * rng.uniform(0.3, 1.4), rng)
-        source = source_of(index, variant, len(examples))
-        lessons.append(TrainingSample(*_varied(example, pose, frame, rng), source, decoy=False))
-    for variant, (index, pose) in enumerate(mistakes[: round(DECOYS * count)]):
-        source = source_of(index, variant, len(examples))
-        lessons.append(
-            TrainingSample(*_varied(examples[index], pose, frame, rng), source, decoy=True)
-        )
-    return lessons
+        example = rotate_if_round(examples[index], prior, rng)
+        error = settings.DETECTOR_ERROR * rng.uniform(*settings.DETECTOR_ERROR_RANGE)
+        pose = jitter_pose(example.pose, error, rng)
+        view, outline, shape = _make_distorted_view(example, pose, grid, rng)
+        group = validation_group(index, variant, len(examples))
+        samples.append(TrainingSample(view, outline, shape, group, is_decoy=False))
+    decoy_count = round(settings.DECOY_SHARE * count)
+    for variant, (index, pose) in enumerate(false_detections[:decoy_count]):
+        view, outline, shape = _make_distorted_view(examples[index], pose, grid, rng)
+        group = validation_group(index, variant, len(examples))
+        samples.append(TrainingSample(view, outline, shape, group, is_decoy=True))
+    return samples
 
 
-def _varied(
-    example: Example, pose: Similarity, frame: Complexes, rng: np.random.Generator
+def _make_distorted_view(
+    example: Example, pose: Similarity, grid: Complexes, rng: np.random.Generator
 ) -> tuple[View, Outline, Complexes]:
-    """A view that is bent, lit differently and perhaps streaked, with its outline and shape."""
-    picture, corner, knots = example.picture, frame[0, 0], frame[::_KNOTS, ::_KNOTS]
-    bends = smooth_field(knots, BENDING * rng.uniform(), rng) + stretch(knots, rng)
+    """A view with a random warp, exposure and clutter, with the outline and the shape in it."""
+    pyramid, corner, scale = example.pyramid, grid[0, 0], abs(pose.r)
+    step = settings.FIELD_GRID_STEP
+    knots = grid[::step, ::step]
+    warp = random_smooth_field(knots, settings.MAX_BENDING * rng.uniform(), rng)
+    warp = warp + random_stretch(knots, rng)
 
-    def between_knots(values: Complexes, points: Complexes) -> Complexes:
-        found = sample(to_points(values).astype(np.float32), (points - corner) / _KNOTS)
-        return np.asarray(found.view(np.complex64)[..., 0])
+    def interpolate(field: Complexes, points: Complexes) -> Complexes:
+        values = sample_bilinear(to_points(field).astype(np.float32), (points - corner) / step)
+        return np.asarray(values.view(np.complex64)[..., 0])
 
-    def in_view(pixels: Complexes) -> Complexes:
-        found = straight = (pixels - pose.t) / pose.r
+    def to_view(pixels: Complexes) -> Complexes:
+        """Invert the warp by fixed-point iteration, which converges since the warp is gentle."""
+        points = unwarped = (pixels - pose.t) / pose.r
         for _ in range(6):
-            found = straight - between_knots(bends, found)
-        return found
+            points = unwarped - interpolate(warp, points)
+        return points
 
-    outline = example.outline.at(in_view(example.outline.points))
-    pixels = pose.r * (frame + between_knots(bends, frame)) + pose.t
-    image = relit(picture.at(pixels, abs(pose.r)), rng)
-    image[..., 0] *= 1 + between_knots(smooth_field(knots, SHADING, rng), frame).real
-    image = levelled(image)
-    if rng.uniform() < STREAKED:
-        image[..., :1] += streaks(image.shape, outline.points - corner, rng)
-    image += rng.standard_normal(image.shape, np.float32) * (NOISE * rng.uniform() ** 2)
-    foreground = picture.foreground(pixels[::2, ::2], abs(pose.r))
-    return View(image, foreground, corner, pose, picture.shape), outline, in_view(example.shape)
+    outline = example.outline.with_points(to_view(example.outline.points))
+    pixels = pose.r * (grid + interpolate(warp, grid)) + pose.t
+    image = jitter_exposure(pyramid.sample(pixels, scale), rng)
+    shading = random_smooth_field(knots, settings.SHADING_SD, rng)
+    image[..., 0] *= 1 + interpolate(shading, grid).real
+    image = normalize_contrast(image)
+    if rng.uniform() < settings.STREAKED_SHARE:
+        image[..., :1] += _draw_streaks(image.shape, outline.points - corner, rng)
+    noise = rng.standard_normal(image.shape, np.float32)
+    image += noise * (settings.MAX_NOISE * rng.uniform() ** 2)
+    foreground = pyramid.sample_foreground(pixels[::2, ::2], scale)
+    return View(image, foreground, corner, pose, pyramid.shape), outline, to_view(example.shape)
+
+
+# Pose and shape
+
+
+def jitter_pose(pose: Similarity, sd: float, rng: np.random.Generator) -> Similarity:
+    """Add normal noise to the log of a pose's scale, to its angle, and to its position in radii."""
+    log_scale, angle, down, across = rng.normal(0, sd, 4)
+    shift = pose.r * settings.RADIUS * complex(down, across)
+    return Similarity(pose.r * complex(np.exp(log_scale + 1j * angle)), pose.t + shift)
+
+
+def rotate_if_round(example: Example, prior: ShapePrior, rng: np.random.Generator) -> Example:
+    """Sometimes, a round object as if it had been imaged at another angle.
+
+    The correspondences are shifted round the outline, and the pose follows them.
+    """
+    if not prior.closed or rng.uniform() > settings.ROTATED_SHARE:
+        return example
+    fraction = int(rng.integers(len(prior.mean))) / len(prior.mean)
+    rows = [np.arange(len(prior.mean))[part.rows] for part in prior.parts]
+    shifts = [round(fraction * len(own)) for own in rows]
+    order = np.concatenate([np.roll(own, -shift) for own, shift in zip(rows, shifts, strict=True)])
+    r, t = fit_mean_pose(prior.mean[order], prior.mean)
+    asymmetry = np.std(prior.mean[order] - r * prior.mean - t)
+    if asymmetry > settings.ROTATION_TOLERANCE * settings.RADIUS:
+        return example
+
+    def shift_parameters(part: int, curve: Curve) -> Curve:
+        return replace(curve, parameters=(curve.parameters - shifts[part] / len(rows[part])) % 1)
+
+    outline = example.outline.map_curves(shift_parameters)
+    shape = example.shape[order]
+    return Example(example.pyramid, outline, shape, fit_mean_pose(shape, prior.mean))
+
+
+def random_stretch(points: Complexes, rng: np.random.Generator) -> Complexes:
+    """Displacements that lengthen a random axis, and shorten the one across it."""
+    return np.asarray(complex(*rng.normal(0, settings.STRETCH_SD, 2)) * points.conj())
+
+
+def random_smooth_field(points: Complexes, sd: float, rng: np.random.Generator) -> Complexes:
+    """Displacements with the RMS `sd` along each axis, which change over about a radius.
+
+    They are a sum of plane waves: random Fourier features of a Gaussian process.
+    """
+    waves = settings.FIELD_WAVES
+    frequencies, amplitudes = rng.normal(size=(2, waves)) + 1j * rng.normal(size=(2, waves))
+    phases = (points[..., None] * frequencies).real / settings.RADIUS
+    phases += rng.uniform(0, 2 * np.pi, waves)
+    return np.asarray(np.cos(phases) @ amplitudes * sd * math.sqrt(2 / waves))
+
+
+# Appearance
+
+
+def jitter_exposure(image: Float32s, rng: np.random.Generator) -> Float32s:
+    """Values of an `ImagePyramid` with a random gamma, gain and saturation, and sometimes blur."""
+    pedestal = 0.02  # keeps the slope of the gamma curve finite at black
+    gamma = math.exp(rng.normal(0, settings.GAMMA_SD))
+    grey = (image[..., :1].clip(0) + pedestal) ** gamma - pedestal
+    grey *= math.exp(rng.normal(0, settings.GAIN_SD))
+    image = np.dstack([grey, image[..., 1:] * rng.uniform(*settings.SATURATION_RANGE)])
+    if rng.uniform() < settings.BLURRED_SHARE:
+        return blur(image, rng.uniform(*settings.BLUR_RANGE))
+    return image
+
+
+def _draw_streaks(shape: tuple[int, ...], outline: Complexes, rng: np.random.Generator) -> Float32s:
+    """(H, W, 1) bright and dark lines, like vessels, wires or scratches.
+
+    Each is an arc of a parabola that runs near the outline, and roughly parallel to it.
+    """
+    canvas = Image.new("F", (shape[1], shape[0]))
+    for index in rng.integers(len(outline) - 4, size=settings.STREAKS):
+        angle = np.angle(outline[index + 4] - outline[index]) + rng.normal(0, 0.4)
+        along = np.linspace(-1, 1, 9) * rng.uniform(0.2, 0.7) * settings.RADIUS
+        offset, curvature = rng.normal(0, 6), rng.normal(0, 0.4)
+        across = offset + curvature * along**2 / settings.RADIUS
+        line = outline[index] + np.exp(1j * angle) * (along + 1j * across)
+        width, shade = int(rng.integers(2, 6)), rng.normal(0, 0.8)
+        xy = to_points(line)[:, ::-1]
+        ImageDraw.Draw(canvas).line(xy.ravel().tolist(), fill=shade, width=width)
+    return blur(np.asarray(canvas)[..., None], 1.0)

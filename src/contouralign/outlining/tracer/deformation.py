@@ -1,8 +1,8 @@
 """Moving an outline as the shape model allows, by Gaussian process regression.
 
-The covariance of a move is the sum of the pose's, the modes', and that of smooth changes which no
-example showed. So the outline follows what is known well, and the model elsewhere. Parts move
-together by all of these but the finest changes, which run along one curve.
+The prior covariance of a move is the sum of the pose's, the modes', and that of smooth changes
+which no example showed. So the outline follows precise observations, and the model elsewhere. Parts
+move together by all of these but the finest changes, which run along one curve.
 """
 
 from typing import NamedTuple
@@ -11,118 +11,144 @@ import numpy as np
 from scipy import linalg
 
 from ...core.arrays import Complexes, Floats, Indices
-from .curves import Curve, Marks, Outline
-from .shape_prior import RADIUS, USUAL_FREEDOM, ShapePrior, pose_modes
-
-# The standard deviations of one move: in radii, in the modes' own, and twice in the prior's
-# freedom, for changes that are smooth in the plane and along the curve over these lengths.
-POSE, MODES, BROAD, LOCAL = 0.02, 0.4, 0.5, 1.3
-BROAD_LENGTH, LOCAL_LENGTH = 0.5 * RADIUS, 0.15 * RADIUS
-PLAY = 1.0  # and in the play of each part
-PIN_VARIANCE = 0.003
-PINNED_FREEDOM = 0.6  # at least: a pin shows that the model was wrong
-SWELL, SWELL_LENGTH = 2.0, 1.5  # the height and the length of a pin's own move, in its misses
-SLIDING = 0.1  # the weight of gaps along the curve, in the model's own fit
-NEIGHBOURS = 10  # points that stray from that fit together, and so count as one
+from . import settings
+from .curves import Curve, Outline, PartPoints
+from .shape_prior import ShapePrior, pose_modes
 
 
-class Pins(NamedTuple):
-    """Where the user says that the outline passes, and the nearest vertex of its part to each."""
+class AttachedPins(NamedTuple):
+    """(P,) pins, and for each the index of the nearest point of its part of an outline."""
 
     points: Complexes
     vertices: Indices
 
-    @classmethod
-    def on(cls, outline: Outline, marks: Marks) -> "Pins":
-        gaps = np.abs(outline.points - marks.points[:, None])
-        gaps[~marks.allow(outline.marks.parts)] = np.inf
-        return cls(marks.points, gaps.argmin(axis=1))
+
+def attach_pins(outline: Outline, pins: PartPoints) -> AttachedPins:
+    distances = np.abs(outline.points - pins.points[:, None])
+    distances[~pins.may_belong_to(outline.parts)] = np.inf
+    return AttachedPins(pins.points, distances.argmin(axis=1))
 
 
-def deformed(
-    prior: ShapePrior, outline: Outline, targets: Complexes, variances: Floats, pins: Pins
+def deform_outline(
+    prior: ShapePrior, outline: Outline, targets: Complexes, variances: Floats, pins: AttachedPins
 ) -> Outline:
-    """The evenly spaced outline, moved so that each point comes level with its target, as far as
-    the (N,) variances let it. It meets the pins."""
-    points, normals, at = outline.points, outline.normals(), pins.vertices
-    parts = outline.marks.parts
-    freedom = np.maximum(prior.freedom[parts], PINNED_FREEDOM * np.isin(parts, parts[at]))
-    kernel = np.outer(freedom, freedom) * _kernel(outline)
-    modes = np.hstack([POSE * pose_modes(points), MODES * prior.carried(outline, prior.modes)])
-    modes = np.hstack([modes, PLAY * _part_moves(prior, outline)])
-    if len(at):
-        modes = np.hstack([modes, _swells(outline, pins)])
-    # A target is one observation, along the normal. A pin is two: along it, and across.
-    rows = np.concatenate([np.arange(len(points)), at, at])
-    directions = np.concatenate([normals, normals[at], 1j * normals[at]])
-    gaps = ((np.concatenate([targets, pins.points, pins.points]) - points[rows]) / directions).real
-    units, seen = directions[:, None].view(float), (modes[rows] / directions[:, None]).real
-    covariance = kernel[np.ix_(rows, rows)] * (units @ units.T) + seen @ seen.T
-    covariance += np.diag(np.append(variances, np.full(2 * len(at), PIN_VARIANCE)))
-    weights = linalg.cho_solve(linalg.cho_factor(covariance), gaps)
-    smooth = (kernel[:, rows] @ (weights[:, None] * units)).view(complex)[:, 0]
-    return outline.at(points + smooth + modes @ (weights @ seen))
+    """The posterior mean of an evenly spaced outline, given its targets and the pins.
+
+    Each of the (N,) targets is observed only along its point's normal, with its own variance.
+    """
+    points, normals, parts = outline.points, outline.normals(), outline.parts
+    pinned = pins.vertices
+
+    # The prior: a kernel that treats both axes alike, and displacements with independent weights.
+    floors = np.where(np.isin(parts, parts[pinned]), settings.MIN_PINNED_DEVIATION, 0.0)
+    deviations = np.maximum(prior.shape_deviation[parts], floors)
+    kernel = np.outer(deviations, deviations) * _smoothness_kernel(outline)
+    bases = [
+        settings.POSE_SD * pose_modes(points),
+        settings.MODE_SD * prior.interpolate(outline, prior.modes),
+        settings.PART_POSE_SD * _part_pose_modes(prior, outline),
+    ]
+    if len(pinned):
+        bases.append(_pin_bumps(outline, pins))
+    basis = np.hstack(bases)
+
+    # Each observation is one point's move in one direction. A pin gives two, so it is met exactly.
+    observed = np.concatenate([np.arange(len(points)), pinned, pinned])
+    directions = np.concatenate([normals, normals[pinned], 1j * normals[pinned]])
+    goals = np.concatenate([targets, pins.points, pins.points])
+    observations = ((goals - points[observed]) / directions).real
+    noise = np.append(variances, np.full(2 * len(pinned), settings.PIN_VARIANCE))
+
+    # Solve for the observations' weights, and take the mean of both terms of the prior from them.
+    unit_vectors = directions[:, None].view(float)
+    observed_basis = (basis[observed] / directions[:, None]).real
+    covariance = kernel[np.ix_(observed, observed)] * (unit_vectors @ unit_vectors.T)
+    covariance += observed_basis @ observed_basis.T
+    covariance += np.diag(noise)
+    weights = linalg.cho_solve(linalg.cho_factor(covariance), observations)
+    smooth_move = (kernel[:, observed] @ (weights[:, None] * unit_vectors)).view(complex)[:, 0]
+    return outline.with_points(points + smooth_move + basis @ (weights @ observed_basis))
 
 
-def gaps_to_model(prior: ShapePrior, outline: Outline) -> Floats:
-    """(N,) distances along the normals, from an outline to the model's best fit to it."""
-    normals, (r, t) = outline.normals(), prior.pose(outline)
-    mean = r * prior.carried(outline, prior.mean) + t
-    own = _part_moves(prior, outline.at(mean))
-    modes = np.hstack([pose_modes(mean), r * prior.carried(outline, prior.modes), own])
-    modes, gaps = modes / normals[:, None], (outline.points - mean) / normals
-    rows = np.vstack([modes.real, SLIDING * modes.imag])
-    weighted = rows.T / np.tile(NEIGHBOURS * prior.freedom[outline.marks.parts] ** 2, 2)
-    gram = weighted @ rows + np.eye(rows.shape[1])
-    weights = np.linalg.solve(gram, weighted @ np.append(gaps.real, SLIDING * gaps.imag))
-    return np.asarray(modes.real @ weights - gaps.real)
+def measure_gaps_to_model(prior: ShapePrior, outline: Outline) -> Floats:
+    """(N,) signed distances along the normals, from an outline to the model's best fit to it.
+
+    The fit is by weighted least squares, with a standard normal prior on each mode's weight.
+    """
+    normals = outline.normals()
+    r, t = prior.fit_pose(outline)
+    mean = r * prior.interpolate(outline, prior.mean) + t
+    basis = np.hstack(
+        [
+            pose_modes(mean),
+            r * prior.interpolate(outline, prior.modes),
+            _part_pose_modes(prior, outline.with_points(mean)),
+        ]
+    )
+    # After division by the normals, real parts are across the curve, and imaginary ones along it.
+    basis = basis / normals[:, None]
+    gaps = (outline.points - mean) / normals
+    design = np.vstack([basis.real, settings.TANGENTIAL_WEIGHT * basis.imag])
+    observations = np.append(gaps.real, settings.TANGENTIAL_WEIGHT * gaps.imag)
+    variances = settings.CORRELATED_POINTS * prior.shape_deviation[outline.parts] ** 2
+    weighted = design.T / np.tile(variances, 2)
+    weights = np.linalg.solve(weighted @ design + np.eye(design.shape[1]), weighted @ observations)
+    return np.asarray(basis.real @ weights - gaps.real)
 
 
-def strain(prior: ShapePrior, outline: Outline) -> float:
-    """How far an outline of any size strays from the model: up to about 1 for a true one."""
-    r, t = prior.pose(outline)
-    gaps = gaps_to_model(prior, outline.at((outline.points - t) / r))
+def measure_deformation(prior: ShapePrior, outline: Outline) -> float:
+    """The standardised RMS gap of an outline of any size to the model. A true one has up to 1."""
+    r, t = prior.fit_pose(outline)
+    gaps = measure_gaps_to_model(prior, outline.with_points((outline.points - t) / r))
     # Where the examples are nearly alike, a slight dent must not outweigh what the image shows.
-    freedom = np.maximum(prior.freedom[outline.marks.parts], USUAL_FREEDOM)
-    return float(np.sqrt(np.mean((gaps / freedom) ** 2)))
+    deviations = np.maximum(prior.shape_deviation[outline.parts], settings.TYPICAL_DEVIATION)
+    return float(np.sqrt(np.mean((gaps / deviations) ** 2)))
 
 
-def _part_moves(prior: ShapePrior, outline: Outline) -> Complexes:
-    """(N, 4K) ways for each part to grow, turn and shift by its play."""
+def _part_pose_modes(prior: ShapePrior, outline: Outline) -> Complexes:
+    """(N, 4 K) displacements that scale, rotate and shift each part by its `pose_deviation`."""
     blocks = []
     for part, curve in outline.curves.items():
-        moves = pose_modes(curve.points)
-        blocks.append(prior.play[part] * moves / np.sqrt(np.mean(np.abs(moves) ** 2, axis=0)))
+        modes = pose_modes(curve.points)
+        rms = np.sqrt(np.mean(np.abs(modes) ** 2, axis=0))
+        blocks.append(prior.pose_deviation[part] * modes / rms)
     return np.asarray(linalg.block_diag(*blocks))
 
 
-def _swells(outline: Outline, pins: Pins) -> Complexes:
-    """(N, 2P) ways to move the stretch around each pin, as long as the pin is far.
+def _pin_bumps(outline: Outline, pins: AttachedPins) -> Complexes:
+    """(N, 2 P) displacements: a Gaussian bump around each pin, along each axis.
 
-    A miss shows how large this curve's errors are, and a large error is seldom a narrow one.
+    Its height and its width grow with the distance by which the outline misses the pin.
     """
-    parts, misses = outline.marks.parts, np.abs(pins.points - outline.points[pins.vertices])
-    all_steps = outline.split(np.abs(np.arange(len(parts))[:, None] - pins.vertices))
+    misses = np.abs(pins.points - outline.points[pins.vertices])
+    index_gaps = outline.split(np.abs(np.arange(len(outline.points))[:, None] - pins.vertices))
 
-    def apart(part: int, curve: Curve) -> Floats:
-        count, steps = len(curve.points), all_steps[part]
-        along = (np.minimum(steps, count - steps) if curve.closed else steps) * curve.length / count
-        return np.where(parts[pins.vertices] == part, along, np.inf)
+    def arc_lengths_to_pins(part: int, curve: Curve) -> Floats:
+        count, steps = len(curve.points), index_gaps[part]
+        if curve.closed:
+            steps = np.minimum(steps, count - steps)
+        is_own_pin = outline.parts[pins.vertices] == part
+        return np.where(is_own_pin, steps * curve.length / count, np.inf)
 
-    lengths = SWELL_LENGTH * misses + 1
-    swells = SWELL * misses * np.exp(-0.5 * (outline.gathered(apart) / lengths) ** 2)
-    return np.hstack([swells, 1j * swells])
-
-
-def _kernel(outline: Outline) -> Floats:
-    """(N, N): a Gaussian of the distance in the plane, and a Matérn of that along each curve."""
-    squares = np.abs(outline.points[:, None] - outline.points) ** 2
-    broad = BROAD**2 * np.exp(squares / (-2 * BROAD_LENGTH**2))
-    return np.asarray(broad + linalg.block_diag(*map(_local_kernel, outline.curves.values())))
+    distances = outline.concatenate(arc_lengths_to_pins)
+    widths = settings.PIN_BUMP_WIDTH * misses + 1
+    bumps = settings.PIN_BUMP_HEIGHT * misses * np.exp(-0.5 * (distances / widths) ** 2)
+    return np.hstack([bumps, 1j * bumps])
 
 
-def _local_kernel(curve: Curve) -> Floats:
-    shares = np.arange(len(curve.points)) / len(curve.points)
-    shares = np.sin(np.pi * shares) / np.pi if curve.closed else shares  # a circle's chords
-    apart = np.sqrt(3) * curve.length * shares / LOCAL_LENGTH
-    return np.asarray(linalg.toeplitz(LOCAL**2 * (1 + apart) * np.exp(-apart)))
+def _smoothness_kernel(outline: Outline) -> Floats:
+    """(N, N): a Gaussian kernel of the distance in the plane, plus a local one for each curve."""
+    squared_distances = np.abs(outline.points[:, None] - outline.points) ** 2
+    broad = settings.BROAD_SD**2 * np.exp(squared_distances / (-2 * settings.BROAD_LENGTH**2))
+    local = linalg.block_diag(*(_matern_kernel(curve) for curve in outline.curves.values()))
+    return np.asarray(broad + local)
+
+
+def _matern_kernel(curve: Curve) -> Floats:
+    """The Matérn 3/2 kernel of the distance along an evenly spaced curve."""
+    fractions = np.arange(len(curve.points)) / len(curve.points)
+    if curve.closed:
+        # The chords of a circle of the same length keep the kernel positive definite.
+        fractions = np.sin(np.pi * fractions) / np.pi
+    scaled = np.sqrt(3) * curve.length * fractions / settings.LOCAL_LENGTH
+    return np.asarray(linalg.toeplitz(settings.LOCAL_SD**2 * (1 + scaled) * np.exp(-scaled)))

@@ -1,9 +1,4 @@
-"""MERGED: write one docstring.
-
-Where the object lay in the examples, and so at which poses to look for it.
-
-Finding the object: a linear template of oriented gradients, tried at every pose.
-"""
+"""Finding the object: a linear template of oriented gradients, tried at every plausible pose."""
 
 import itertools
 import math
@@ -16,95 +11,82 @@ from scipy import fft, linalg, ndimage
 
 from ...core.arrays import Complexes, Floats, Mask, to_points
 from ...core.geometry.similarity import Similarity
-from .augmentation import jittered, respun, stretch
-from .examples import SMALLEST_RADIUS, Example
-from .networks import Tick
-from .pyramid import ImagePyramid, Singles, blurred, gradient_histograms, grid, within
-from .shape_prior import RADIUS, ShapePrior
+from . import settings
+from .augmentation import FalseDetection, jitter_pose, random_stretch, rotate_if_round
+from .examples import Example
+from .networks import StepCallback
+from .pyramid import Float32s, ImagePyramid, blur, gradient_histograms, is_on_image, pixel_grid
+from .shape_prior import ShapePrior
 
-SCALE_STEP, ANGLE_STEP = 0.16, math.radians(18)  # the first in logs
-SCALE_MARGIN, ANGLE_MARGIN = 0.25, math.radians(10)  # beyond the examples' own
-WIDEST_SPAN = math.radians(120)  # of angles, beyond which any is possible
-SAME_SCALE = 1.25
-UNKNOWN_SPREAD = 0.15  # of the position after one example, as a share of the image
+DETECTOR_STEPS = 2  # that `learn_detector` reports
+_OFF_IMAGE_SCORE = -1e3  # far below any score of a pose whose centre lies on the image
 
 
 @dataclass(frozen=True)
-class Poses:
-    """The examples' poses ``r * mean + t``, each (M,).
+class PosePrior:
+    """The examples' poses ``r * mean + t``, and so the poses at which to look for the object.
 
-    An image of another size may show more around the object, or the same with other pixels. So
-    the object may keep its size in pixels, or its share of the image, and both are tried.
+    An image of another size may show more around the object, or the same scene with other pixels.
+    So the object may keep its size in pixels, or its share of the image, and both are tried.
     """
 
-    r: Complexes
-    t: Complexes
-    sizes: Complexes  # of their images
-    breadth: Floats  # (2,) the spread of an outline's rows and columns, as shares of the image
+    r: Complexes  # (M,)
+    t: Complexes  # (M,)
+    image_sizes: Complexes  # (M,)
+    extent: Floats  # (2,) standard deviations of an outline's rows and columns, over the image's
 
     @classmethod
-    def of(cls, examples: Sequence[Example]) -> "Poses":
+    def from_examples(cls, examples: Sequence[Example]) -> "PosePrior":
         r, t = np.array([example.pose for example in examples]).T
-        sizes = np.array([complex(*example.picture.shape) for example in examples])
-        breadths = [to_points(one.shape).std(axis=0) / one.picture.shape for one in examples]
-        return cls(r, t, sizes, np.median(breadths, axis=0))
+        image_sizes = np.array([complex(*example.pyramid.shape) for example in examples])
+        extents = [to_points(one.shape).std(axis=0) / one.pyramid.shape for one in examples]
+        return cls(r, t, image_sizes, np.median(extents, axis=0))
 
-    def scales(self, shape: tuple[int, int]) -> Floats:
-        """To try in an image of this shape, in pixels for each unit of the mean's frame."""
-        logs, steps = self._log_scales(shape), set()
-        margin = SCALE_MARGIN + 0.5 * logs.std(axis=1).min()
-        for low, high in zip(logs.min(axis=1) - margin, logs.max(axis=1) + margin, strict=True):
-            steps |= set(range(round(low / SCALE_STEP), round(high / SCALE_STEP) + 1))
-        scales = np.exp(SCALE_STEP * np.array(list(steps)))
-        return np.unique(scales.clip(SMALLEST_RADIUS / RADIUS, max(shape) / RADIUS))
-
-    def usual_scales(self, shape: tuple[int, int]) -> list[float]:
-        """The one or two that are most likely."""
+    def search_scales(self, shape: tuple[int, int]) -> Floats:
+        """The scales to try in an image of this shape, in pixels per unit of the mean's frame."""
         logs = self._log_scales(shape)
-        steadier, other = np.exp(np.median(logs, axis=1))[logs.std(axis=1).argsort(stable=True)]
-        same = 1 / SAME_SCALE < steadier / other < SAME_SCALE
-        return [float(steadier)] if same else [float(steadier), float(other)]
+        margin = settings.SCALE_MARGIN + 0.5 * logs.std(axis=1).min()
+        steps: set[int] = set()
+        for low, high in zip(logs.min(axis=1) - margin, logs.max(axis=1) + margin, strict=True):
+            first, last = round(low / settings.SCALE_STEP), round(high / settings.SCALE_STEP)
+            steps.update(range(first, last + 1))
+        scales = np.exp(settings.SCALE_STEP * np.array(list(steps)))
+        smallest = settings.MIN_OBJECT_RADIUS / settings.RADIUS
+        return np.unique(scales.clip(smallest, max(shape) / settings.RADIUS))
 
-    def angles(self) -> Floats:
-        """To try."""
+    def likely_scales(self, shape: tuple[int, int]) -> list[float]:
+        """The one or two most likely scales. That on which the examples agree more comes first."""
+        logs = self._log_scales(shape)
+        first, second = np.exp(np.median(logs, axis=1))[logs.std(axis=1).argsort(stable=True)]
+        if 1 / settings.SAME_SCALE_RATIO < first / second < settings.SAME_SCALE_RATIO:
+            return [float(first)]
+        return [float(first), float(second)]
+
+    def search_angles(self) -> Floats:
+        """The angles to try: the shortest arc that holds the examples', or the whole circle."""
         angles = np.sort(np.angle(self.r))
         gaps = np.diff(angles, append=angles[0] + 2 * np.pi)
         span = 2 * np.pi - gaps.max()
-        if span > WIDEST_SPAN:
-            return np.linspace(0, 2 * np.pi, round(2 * np.pi / ANGLE_STEP), endpoint=False)
+        if span > settings.MAX_ANGLE_SPAN:
+            return np.linspace(0, 2 * np.pi, round(2 * np.pi / settings.ANGLE_STEP), endpoint=False)
         middle = angles[(gaps.argmax() + 1) % len(angles)] + span / 2
-        steps = round((span / 2 + ANGLE_MARGIN) / ANGLE_STEP)
-        return np.asarray(middle + ANGLE_STEP * np.arange(-steps, steps + 1))
+        steps = round((span / 2 + settings.ANGLE_MARGIN) / settings.ANGLE_STEP)
+        return np.asarray(middle + settings.ANGLE_STEP * np.arange(-steps, steps + 1))
 
-    def familiarity(self, centres: Complexes, shape: tuple[int, int]) -> Floats:
-        """From 0 to 1: how near the centres are to where the examples usually lay."""
-        usual = to_points(self.t) / to_points(self.sizes) * shape
-        # A few examples say little of the spread.
-        variances = usual.var(axis=0) + (UNKNOWN_SPREAD * min(shape) / len(usual)) ** 2
-        # Position tells objects apart. Among outlines of one object, the image must decide.
-        variances += (self.breadth * shape) ** 2 / 2
-        squares = ((to_points(centres) - usual.mean(axis=0)) ** 2 / variances).sum(axis=-1)
-        return np.asarray(1 / (1 + squares / 4))
+    def score_positions(self, centres: Complexes, shape: tuple[int, int]) -> Floats:
+        """From 0 to 1: a Cauchy kernel of the Mahalanobis distance from the examples' centres."""
+        usual = to_points(self.t) / to_points(self.image_sizes) * shape
+        # A few examples say little about the spread.
+        variances = usual.var(axis=0) + (settings.POSITION_SD * min(shape) / len(usual)) ** 2
+        # The position only tells objects apart. Among outlines of one object, the image decides.
+        variances += (self.extent * shape) ** 2 / 2
+        squared_distances = ((to_points(centres) - usual.mean(axis=0)) ** 2 / variances).sum(-1)
+        return np.asarray(1 / (1 + squared_distances / 4))
 
     def _log_scales(self, shape: tuple[int, int]) -> Floats:
-        """(2, M): if each example kept its pixels, and if it kept its share."""
-        zooms = np.sqrt(math.prod(shape) / (self.sizes.real * self.sizes.imag))
+        """(2, M): if each example kept its size in pixels, and if it kept its relative size."""
+        zooms = np.sqrt(math.prod(shape) / (self.image_sizes.real * self.image_sizes.imag))
         return np.log([np.abs(self.r), np.abs(self.r) * zooms])
-
-
-CELL = RADIUS / 4.5
-SAMPLES = 3  # along a cell
-CONTEXT = 0.6 * RADIUS  # around the mean
-RIM = 2  # cells that the filters spoil
-TOLERANCE = 0.2  # of a pose that counts as right, in radii
-POSITIVES, NEGATIVES, MISTAKES = 400, 400, 500
-RIDGE = 2.0
-FAINT = 0.05  # a gradient that is no longer brought up to full strength
-FAMILIAR = 0.25  # added to the score where the examples lay in their images
-TILE, PEAKS = 160, 40  # cells along a tile, and the poses kept of it at each scale and angle
-OFF_IMAGE = -1e3
-SEARCHED = 12  # examples, for mistakes
-TICKS = 2
 
 
 @dataclass(frozen=True)
@@ -115,153 +97,182 @@ class Detections:
     t: Complexes
     scores: Floats  # about 1 for the object, and 0 for anything else
 
-    def among(self, chosen: Mask) -> "Detections":
-        return Detections(self.r[chosen], self.t[chosen], self.scores[chosen])
+    def select(self, is_kept: Mask) -> "Detections":
+        return Detections(self.r[is_kept], self.t[is_kept], self.scores[is_kept])
+
+    def suppress_non_maxima(self, count: int, spacing: float) -> list[Similarity]:
+        """Up to `count` poses, best first, that are more than `spacing` radii from each other."""
+        poses: list[Similarity] = []
+        is_free = np.ones(len(self.r), bool)
+        while is_free.any() and len(poses) < count:
+            best = np.where(is_free, self.scores, -np.inf).argmax()
+            poses.append(Similarity(self.r[best], self.t[best]))
+            is_free &= _pose_distances(self.r, self.t, poses[-1]) > spacing
+        return poses
 
 
 @dataclass(frozen=True)
 class Detector:
-    """The template, and where the examples lay."""
+    """A linear classifier of the window of cells around a pose, and the poses to try it at."""
 
-    template: Singles  # (h, w, C) weights of the cells
+    template: Float32s  # (h, w, C) weights of the cells' features
     bias: float
     corner: complex  # of the template, in the mean's frame
-    poses: Poses
-
-    def detect(self, picture: ImagePyramid) -> Detections:
-        """The poses that score better than those next to them."""
-        rs = np.outer(self.poses.scales(picture.shape), np.exp(1j * self.poses.angles())).ravel()
-        tiles = (peaks for r in rs for peaks in self._scan(picture, r))
-        r, t, scores = map(np.concatenate, zip(*tiles, strict=True))
-        return Detections(r, t, scores + FAMILIAR * self.poses.familiarity(t, picture.shape))
-
-    def score(self, picture: ImagePyramid, pose: Similarity) -> float:
-        """Of one pose, wherever it is."""
-        cells = _cells(picture, pose.r * self.samples + pose.t, abs(pose.r))
-        return float(np.vdot(cells, self.template) + self.bias)
+    pose_prior: PosePrior
 
     @property
-    def samples(self) -> Complexes:
+    def sample_points(self) -> Complexes:
         """Where the template reads the image, in the mean's frame."""
-        return np.asarray(self.corner + _samples(*self.template.shape[:2]))
+        return np.asarray(self.corner + _cell_sample_points(*self.template.shape[:2]))
 
-    def _scan(
-        self, picture: ImagePyramid, r: complex
-    ) -> Iterator[tuple[Complexes, Complexes, Floats]]:
-        """The r, t and scores of the peaks, a tile at a time, which bounds the memory."""
-        height, width = picture.shape
+    def detect(self, pyramid: ImagePyramid) -> Detections:
+        """The local maxima of the score over position, at each scale and angle."""
+        scales = self.pose_prior.search_scales(pyramid.shape)
+        rotations = np.exp(1j * self.pose_prior.search_angles())
+        tiles = [
+            peaks
+            for r in np.outer(scales, rotations).ravel()
+            for peaks in self._find_peaks(pyramid, r)
+        ]
+        r = np.concatenate([peaks.r for peaks in tiles])
+        t = np.concatenate([peaks.t for peaks in tiles])
+        scores = np.concatenate([peaks.scores for peaks in tiles])
+        bonus = settings.POSITION_BONUS * self.pose_prior.score_positions(t, pyramid.shape)
+        return Detections(r, t, scores + bonus)
+
+    def score_pose(self, pyramid: ImagePyramid, pose: Similarity) -> float:
+        """The template's score at one pose, without the bonus for its position."""
+        points = pose.r * self.sample_points + pose.t
+        cells = _compute_cell_features(pyramid, points, abs(pose.r))
+        return float(np.vdot(cells, self.template) + self.bias)
+
+    def _find_peaks(self, pyramid: ImagePyramid, r: complex) -> Iterator[Detections]:
+        """The best peaks at one scale and angle, a tile at a time."""
+        cell, tile = settings.CELL_SIZE, settings.TILE_CELLS
+        # The box around the image, once it is rotated and scaled to the mean's frame.
+        height, width = pyramid.shape
         corners = np.array([0, height, 1j * width, height + 1j * width]) / r
-        sides = [int(np.ptp(side) / CELL) + 1 for side in (corners.real, corners.imag)]
-        for top, left in itertools.product(*(range(0, side, TILE) for side in sides)):
-            first = complex(corners.real.min(), corners.imag.min()) + CELL * complex(top, left)
-            rows, columns = min(sides[0] - top, TILE), min(sides[1] - left, TILE)
-            centres = r * (first + CELL * grid(rows, columns))
-            scores = self._scores(picture, r, first, rows, columns)
-            scores[~within(centres, picture.shape)] = OFF_IMAGE
-            peaks = scores == ndimage.maximum_filter(scores, 3)
-            best = np.argsort(-scores[peaks], kind="stable")[:PEAKS]
-            yield np.full(len(best), r), centres[peaks][best], scores[peaks][best]
+        origin = complex(corners.real.min(), corners.imag.min())
+        all_rows = int(np.ptp(corners.real) / cell) + 1
+        all_columns = int(np.ptp(corners.imag) / cell) + 1
+        for top, left in itertools.product(range(0, all_rows, tile), range(0, all_columns, tile)):
+            first = origin + cell * complex(top, left)
+            rows, columns = min(all_rows - top, tile), min(all_columns - left, tile)
+            centres = r * (first + cell * pixel_grid(rows, columns))
+            scores = self._score_tile(pyramid, r, first, rows, columns)
+            scores[~is_on_image(centres, pyramid.shape)] = _OFF_IMAGE_SCORE
+            is_peak = scores == ndimage.maximum_filter(scores, 3)
+            best = np.argsort(-scores[is_peak], kind="stable")[: settings.PEAKS_PER_TILE]
+            yield Detections(np.full(len(best), r), centres[is_peak][best], scores[is_peak][best])
 
-    def _scores(
-        self, picture: ImagePyramid, r: complex, first: complex, rows: int, columns: int
+    def _score_tile(
+        self, pyramid: ImagePyramid, r: complex, first: complex, rows: int, columns: int
     ) -> Floats:
-        """With the mean's centre at ``r * first``, and at each cell after that."""
-        tall, wide = self.template.shape[:2]
-        points = r * (first + self.corner + _samples(rows + tall - 1, columns + wide - 1))
-        cells = _cells(picture, points, abs(r))
+        """The scores with the mean's centre at ``r * first``, and at each cell after that."""
+        height, width = self.template.shape[:2]
+        offsets = _cell_sample_points(rows + height - 1, columns + width - 1)
+        cells = _compute_cell_features(pyramid, r * (first + self.corner + offsets), abs(r))
+        # Cross-correlation with the template by FFT, summed over the channels.
         size = [fft.next_fast_len(side, real=True) for side in cells.shape[:2]]
         spectra = fft.rfft2(cells, size, (0, 1)) * fft.rfft2(self.template, size, (0, 1)).conj()
-        return np.asarray(fft.irfft2(spectra.sum(axis=2), size)[:rows, :columns] + self.bias, float)
+        correlation = fft.irfft2(spectra.sum(axis=2), size)
+        return np.asarray(correlation[:rows, :columns] + self.bias, float)
 
 
-def _samples(rows: int, columns: int) -> Complexes:
-    """Where to read the image for so many cells, from their corner, in the mean's frame."""
-    points = grid((rows + 2 * RIM) * SAMPLES, (columns + 2 * RIM) * SAMPLES)
-    return (points - (RIM * SAMPLES - 0.5) * (1 + 1j)) * (CELL / SAMPLES)
+def _cell_sample_points(rows: int, columns: int) -> Complexes:
+    """Where to read the image for so many cells and their rim, relative to the cells' corner."""
+    rim, samples = settings.CELL_RIM, settings.CELL_SAMPLES
+    points = pixel_grid((rows + 2 * rim) * samples, (columns + 2 * rim) * samples)
+    return (points - (rim * samples - 0.5) * (1 + 1j)) * (settings.CELL_SIZE / samples)
 
 
-def _cells(picture: ImagePyramid, points: Complexes, scale: float) -> Singles:
-    """(rows, columns, C) gradients and colours relative to those nearby, and the foreground."""
-    image = picture.at(points, scale * CELL / SAMPLES)
-    gradients = blurred(gradient_histograms(image, SAMPLES), 0.6)
+def _compute_cell_features(pyramid: ImagePyramid, points: Complexes, scale: float) -> Float32s:
+    """(rows, columns, C) features of the cells whose `_cell_sample_points` lie at these pixels."""
+    rim, samples = settings.CELL_RIM, settings.CELL_SAMPLES
+    image = pyramid.sample(points, scale * settings.CELL_SIZE / samples)
+    # Histograms of oriented gradients, normalised by the energy of the 3 by 3 cells around.
+    gradients = blur(gradient_histograms(image, samples), 0.6)
     energy = ndimage.uniform_filter(np.einsum("ijk,ijk->ij", gradients, gradients), 3)
-    gradients /= np.sqrt(np.abs(energy) + FAINT**2)[..., None]
-    colours = reduce(np.add, (image[k::SAMPLES] for k in range(SAMPLES))) / SAMPLES**2
-    colours = reduce(np.add, (colours[:, k::SAMPLES] for k in range(SAMPLES)))
+    gradients /= np.sqrt(np.abs(energy) + settings.FAINT_GRADIENT**2)[..., None]
+    # Each cell's mean colour, less most of the mean colour of the 3 by 3 cells around.
+    colours = reduce(np.add, (image[k::samples] for k in range(samples))) / samples**2
+    colours = reduce(np.add, (colours[:, k::samples] for k in range(samples)))
     colours -= ndimage.uniform_filter(colours, (3, 3, 1)) * np.float32(0.7)
-    foreground = picture.foreground(points[1::SAMPLES, 1::SAMPLES], scale)
-    return np.dstack([gradients, 2 * colours, 3 * foreground])[RIM:-RIM, RIM:-RIM]
+    foreground = pyramid.sample_foreground(points[1::samples, 1::samples], scale)
+    return np.dstack([gradients, 2 * colours, 3 * foreground])[rim:-rim, rim:-rim]
 
 
-def pose_gaps(r: Complexes, t: Complexes, pose: Similarity) -> Floats:
-    """The RMS distances between the mean at these poses and at another, in radii."""
-    return np.asarray(
-        np.hypot(np.abs(r - pose.r), np.abs(t - pose.t) / RADIUS) / np.sqrt(np.abs(r * pose.r))
-    )
-
-
-def distinct(found: Detections, count: int, apart: float) -> list[Similarity]:
-    """The best poses that are at least `apart` radii from each other."""
-    poses: list[Similarity] = []
-    free = np.ones(len(found.r), bool)
-    while free.any() and len(poses) < count:
-        best = np.where(free, found.scores, -np.inf).argmax()
-        poses.append(Similarity(found.r[best], found.t[best]))
-        free &= pose_gaps(found.r, found.t, poses[-1]) > apart
-    return poses
+def _pose_distances(r: Complexes, t: Complexes, pose: Similarity) -> Floats:
+    """The RMS distances, in radii, between the mean at these poses and the mean at another."""
+    distances = np.hypot(np.abs(r - pose.r), np.abs(t - pose.t) / settings.RADIUS)
+    return np.asarray(distances / np.sqrt(np.abs(r * pose.r)))
 
 
 def learn_detector(
     prior: ShapePrior,
-    poses: Poses,
+    pose_prior: PosePrior,
     examples: Sequence[Example],
     rng: np.random.Generator,
-    tick: Tick,
-) -> tuple[Detector, list[tuple[int, Similarity]]]:
-    """Ridge regression of a pose's rightness on its window; then again, with its own mistakes.
+    on_step: StepCallback,
+) -> tuple[Detector, list[FalseDetection]]:
+    """Ridge regression from a window to how right its pose is, with hard negative mining.
 
-    It also gives those, the most tempting first: an example's index, and a wrong pose in it.
+    It also returns the false detections of the first round, the most convincing ones first.
     """
-    corner, size = prior.extent(CONTEXT)
-    cells = round(size.real / CELL), round(size.imag / CELL)
-    detector = Detector(np.zeros((*cells, 1), np.float32), 0.0, corner, poses)
-    samples, windows, targets = detector.samples, [], []
+    corner, size = prior.bounding_box(settings.TEMPLATE_MARGIN)
+    cells = round(size.real / settings.CELL_SIZE), round(size.imag / settings.CELL_SIZE)
+    untrained = Detector(np.zeros((*cells, 1), np.float32), 0.0, corner, pose_prior)
+    sample_points = untrained.sample_points
+    windows, targets = [], []
 
-    def add(example: Example, pose: Similarity) -> None:
-        points = pose.r * (samples + stretch(samples, rng)) + pose.t
-        windows.append(_cells(example.picture, points, abs(pose.r)).ravel())
-        gap = pose_gaps(np.array(pose.r), np.array(pose.t), example.pose)
-        targets.append(np.exp(-0.5 * (gap / TOLERANCE) ** 2))
+    def measure_error(example: Example, pose: Similarity) -> Floats:
+        return _pose_distances(np.array(pose.r), np.array(pose.t), example.pose)
 
-    def fitted() -> Detector:
-        weights, bias = _ridge(np.array(windows), np.array(targets))
-        tick()
-        return replace(detector, template=weights.reshape(*cells, -1), bias=bias)
+    def add_window(example: Example, pose: Similarity) -> None:
+        points = pose.r * (sample_points + random_stretch(sample_points, rng)) + pose.t
+        windows.append(_compute_cell_features(example.pyramid, points, abs(pose.r)).ravel())
+        targets.append(np.exp(-0.5 * (measure_error(example, pose) / settings.POSE_TOLERANCE) ** 2))
 
-    for example in itertools.islice(itertools.cycle(examples), POSITIVES):
-        turned = respun(example, prior, rng)
-        add(turned, jittered(turned.pose, rng.choice([0.03, 0.03, 0.15]), rng))
-    for example in itertools.islice(itertools.cycle(examples), NEGATIVES):
-        growth, turn = rng.normal(0, 0.4), rng.choice([0, 0, rng.uniform(0, 2 * np.pi)])
-        centre = complex(*rng.uniform(0, example.picture.shape))
-        add(example, Similarity(example.pose.r * np.exp(growth + 1j * turn), centre))
-    detector = fitted()
-    searched = range(0, len(examples), math.ceil(len(examples) / SEARCHED))
-    mistakes = []
-    for index in searched:
-        example, count = examples[index], min(MISTAKES // len(searched), 150)
-        for rank, pose in enumerate(distinct(detector.detect(example.picture), count, TOLERANCE)):
-            add(example, pose)
-            if pose_gaps(np.array(pose.r), np.array(pose.t), example.pose) > 2 * TOLERANCE:
-                mistakes.append((rank, index, pose))
-    return fitted(), [mistake[1:] for mistake in sorted(mistakes, key=lambda one: one[0])]
+    def fit() -> Detector:
+        weights, bias = _fit_ridge(np.array(windows), np.array(targets))
+        on_step()
+        return replace(untrained, template=weights.reshape(*cells, -1), bias=bias)
+
+    for example in itertools.islice(itertools.cycle(examples), settings.DETECTOR_POSITIVES):
+        rotated = rotate_if_round(example, prior, rng)
+        add_window(rotated, jitter_pose(rotated.pose, rng.choice(settings.POSITIVE_JITTERS), rng))
+    for example in itertools.islice(itertools.cycle(examples), settings.DETECTOR_NEGATIVES):
+        add_window(example, _random_pose(example, rng))
+    first_detector = fit()
+
+    mined = range(0, len(examples), math.ceil(len(examples) / settings.MINED_EXAMPLES))
+    count = min(settings.HARD_NEGATIVES // len(mined), settings.MAX_HARD_NEGATIVES_PER_EXAMPLE)
+    ranked_errors = []
+    for index in mined:
+        example = examples[index]
+        detections = first_detector.detect(example.pyramid)
+        for rank, pose in enumerate(detections.suppress_non_maxima(count, settings.POSE_TOLERANCE)):
+            add_window(example, pose)
+            if measure_error(example, pose) > 2 * settings.POSE_TOLERANCE:
+                ranked_errors.append((rank, FalseDetection(index, pose)))
+    ranked_errors.sort(key=lambda pair: pair[0])
+    return fit(), [detection for _, detection in ranked_errors]
 
 
-def _ridge(features: Singles, targets: Floats) -> tuple[Singles, float]:
-    centre = features.mean(axis=0)
-    features = features - centre
-    gram = (features @ features.T).astype(float)
-    gram[np.diag_indices_from(gram)] += RIDGE * gram.diagonal().mean() + 1e-6
+def _random_pose(example: Example, rng: np.random.Generator) -> Similarity:
+    """Anywhere in the example's image. Two in three keep the object's own angle."""
+    log_scale = rng.normal(0, settings.NEGATIVE_SCALE_SD)
+    angle = rng.choice([0, 0, rng.uniform(0, 2 * np.pi)])
+    centre = complex(*rng.uniform(0, example.pyramid.shape))
+    return Similarity(example.pose.r * np.exp(log_scale + 1j * angle), centre)
+
+
+def _fit_ridge(features: Float32s, targets: Floats) -> tuple[Float32s, float]:
+    """The weights and the intercept, by the dual form, since features outnumber rows."""
+    mean = features.mean(axis=0)
+    centred = features - mean
+    gram = (centred @ centred.T).astype(float)
+    gram[np.diag_indices_from(gram)] += settings.DETECTOR_RIDGE * gram.diagonal().mean() + 1e-6
     dual = linalg.cho_solve(linalg.cho_factor(gram), targets - targets.mean())
-    weights = dual.astype(np.float32) @ features
-    return weights, float(targets.mean() - centre @ weights)
+    weights = dual.astype(np.float32) @ centred
+    return weights, float(targets.mean() - mean @ weights)

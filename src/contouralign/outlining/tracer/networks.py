@@ -1,135 +1,154 @@
-"""MERGED: write one docstring.
+"""Small multilayer perceptrons, and classifiers of pixels that are made of them.
 
-Small perceptrons: trained by scikit-learn, and kept and run as plain arrays.
-
-Telling an object's pixels from others by their grey, colour and texture.
+scikit-learn trains them. They are kept and run as plain arrays, so that a file needs no pickles.
 """
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from PIL import Image, ImageDraw
 from scipy import special
 
 from ...core.arrays import Complexes, Mask, to_points
-from .pyramid import Singles, blurred, grid, halved, sample, shrunk
+from . import settings
+from .pyramid import Float32s, blur, halve, pixel_grid, sample_bilinear, shrink_points
 
-Tick = Callable[[], None]
+StepCallback = Callable[[], None]
 """Reports one more step of learning. An exception from it cancels."""
 
-BATCH, DECAY = 256, 0.02
-# Adam's step, and the share of the updates that take it. Small last steps settle the weights.
-SCHEDULE = ((4e-3, 0.6), (1e-3, 0.25), (2e-4, 0.15))
+
+class LabelledFeatures(NamedTuple):
+    """Training data from one image."""
+
+    features: Float32s  # (P, F)
+    labels: Mask  # (P,)
 
 
 @dataclass(frozen=True)
 class Network:
-    """Layers of rectified units. The last row of each layer's matrix is its bias."""
+    """Layers of rectified linear units. The last row of each layer's matrix is its bias."""
 
-    layers: tuple[Singles, ...]
+    layers: tuple[Float32s, ...]
 
-    def logits(self, features: Singles) -> Singles:
+    def predict_logits(self, features: Float32s) -> Float32s:
         """The (P, 1) log-odds for (P, F) features."""
+        activations = features
         for index, layer in enumerate(self.layers):
-            features = features @ layer[:-1]
-            features += layer[-1]
+            activations = activations @ layer[:-1]
+            activations += layer[-1]
             if index < len(self.layers) - 1:
-                np.maximum(features, 0, out=features)
-        return features
+                np.maximum(activations, 0, out=activations)
+        return activations
 
 
 def train_network(
-    examples: Sequence[tuple[Singles, Mask]],
-    hidden: tuple[int, ...],
+    data: Sequence[LabelledFeatures],
+    hidden_layers: tuple[int, ...],
     updates: int,
     rng: np.random.Generator,
-    tick: Tick,
+    on_step: StepCallback,
 ) -> Network:
-    """From sets of (P, F) features and (P,) labels. It ticks once for each row of `SCHEDULE`."""
-    from sklearn.neural_network import MLPClassifier  # slow to import, and tracing needs none of it
+    """Minimise the cross-entropy with Adam. It reports a step for each learning rate."""
+    from sklearn.neural_network import MLPClassifier  # slow to import, and only learning needs it
 
-    features = np.vstack([rows for rows, _ in examples])
-    labels = np.concatenate([answers for _, answers in examples])
-    centre, spread = features.mean(axis=0), features.std(axis=0) + np.float32(0.05)
-    features = (features - centre) / spread
-    seed = int(rng.integers(2**31))
-    network = MLPClassifier(hidden, alpha=DECAY, batch_size=BATCH, shuffle=False, random_state=seed)
-    seen = 0
-    for rate, share in SCHEDULE:
-        # It reads the step only when it makes its optimiser, which it does if it has none.
-        vars(network.set_params(learning_rate_init=rate)).pop("_optimizer", None)
-        rows = rng.integers(len(features), size=round(share * updates) * BATCH)
-        network.partial_fit(features[rows], labels[rows], classes=[False, True])
-        # scikit-learn turns Ctrl+C into a warning, and goes on.
-        if network.t_ < len(rows) + seen:
+    features = np.vstack([one.features for one in data])
+    labels = np.concatenate([one.labels for one in data])
+    mean = features.mean(axis=0)
+    sd = features.std(axis=0) + np.float32(settings.FEATURE_SD_FLOOR)
+    features = (features - mean) / sd
+    classifier = MLPClassifier(
+        hidden_layers,
+        alpha=settings.WEIGHT_DECAY,
+        batch_size=settings.BATCH_SIZE,
+        shuffle=False,
+        random_state=int(rng.integers(2**31)),
+    )
+    rows_given = 0
+    for learning_rate, share in settings.LEARNING_SCHEDULE:
+        # partial_fit reads the learning rate only when it has no optimiser yet, and scikit-learn
+        # has no public way to drop that. test_networks.py fails if this stops working.
+        classifier.set_params(learning_rate_init=learning_rate)
+        vars(classifier).pop("_optimizer", None)
+        rows = rng.integers(len(features), size=round(share * updates) * settings.BATCH_SIZE)
+        classifier.partial_fit(features[rows], labels[rows], classes=[False, True])
+        rows_given += len(rows)
+        if classifier.t_ < rows_given:  # scikit-learn turns Ctrl+C into a warning, and returns
             raise KeyboardInterrupt
-        seen += len(rows)
-        tick()
-    weights, biases = list(network.coefs_), list(network.intercepts_)
-    weights[0] = weights[0] / spread[:, None]
-    biases[0] = biases[0] - centre @ weights[0]
+        on_step()
+
+    # Fold the standardisation into the first layer.
+    weights, biases = list(classifier.coefs_), list(classifier.intercepts_)
+    weights[0] = weights[0] / sd[:, None]
+    biases[0] = biases[0] - mean @ weights[0]
     return Network(tuple(np.vstack(layer) for layer in zip(weights, biases, strict=True)))
-
-
-FOLDS = 3
-HIDDEN = (32, 16)
-TICKS = FOLDS * len(SCHEDULE)
 
 
 @dataclass(frozen=True)
 class PixelClassifier:
-    """Networks that each learned without some of the examples."""
+    """An ensemble of networks, one for each fold of a cross-validation."""
 
     networks: tuple[Network, ...]
 
-    def chances(self, features: Singles) -> Singles:
-        """(h, w, 1) chances of lying inside the object, from (h, w, F) features."""
+    def predict(self, features: Float32s) -> Float32s:
+        """(h, w, 1) probabilities of lying inside the object, from (h, w, F) features."""
         rows = features.reshape(-1, features.shape[2])
-        chances = np.mean(
-            [special.expit(network.logits(rows)) for network in self.networks], axis=0
-        )
-        return np.asarray(chances.reshape(*features.shape[:2], -1))
+        votes = [special.expit(network.predict_logits(rows)) for network in self.networks]
+        return np.asarray(np.mean(votes, axis=0).reshape(*features.shape[:2], -1))
 
-    def without(self, source: int) -> "PixelClassifier":
-        """To which this source is a new image. Later steps learn how far to trust it from that."""
-        return PixelClassifier((self.networks[source % FOLDS],))
+    def held_out(self, group: int) -> "PixelClassifier":
+        """The network that has not seen this group. Later steps learn from its errors."""
+        return PixelClassifier((self.networks[group % settings.FOLDS],))
 
 
-def learn_pixels(
-    pixels: Sequence[tuple[Singles, Mask]],
-    sources: Sequence[int],
+def train_pixel_classifier(
+    data: Sequence[LabelledFeatures],
+    groups: Sequence[int],
     updates: int,
     rng: np.random.Generator,
-    tick: Tick,
+    on_step: StepCallback,
 ) -> PixelClassifier:
-    """From the (P, F) features and (P,) labels of some pixels of each source."""
+    """Train each fold's network without its own groups. `groups` has one for each of `data`."""
     networks = []
-    for fold in range(FOLDS):
-        kept = [one for one, source in zip(pixels, sources, strict=True) if source % FOLDS != fold]
-        networks.append(train_network(kept, HIDDEN, updates, rng, tick))
+    for fold in range(settings.FOLDS):
+        kept = [
+            one for one, group in zip(data, groups, strict=True) if group % settings.FOLDS != fold
+        ]
+        networks.append(train_network(kept, settings.PIXEL_LAYERS, updates, rng, on_step))
     return PixelClassifier(tuple(networks))
 
 
-def pixel_features(image: Singles, octaves: int) -> Singles:
-    """Colour, grain, slope and curvatures at several scales, at half the image's resolution."""
-    grain = np.abs(image[..., :1] - blurred(image[..., :1], 1.0))
-    level = np.dstack([halved(image), np.sqrt(halved(grain))])
-    features, points = [level], grid(*level.shape[:2])
+def compute_pixel_features(image: Float32s, octaves: int) -> Float32s:
+    """(H // 2, W // 2, F) features of each pixel, from a Gaussian pyramid.
+
+    They are the colour and the energy of fine texture. Each octave adds these two again, the
+    gradient's magnitude, and both eigenvalues of the Hessian.
+    """
+    texture = np.abs(image[..., :1] - blur(image[..., :1], 1.0))
+    level = np.dstack([halve(image), np.sqrt(halve(texture))])
+    features = [level]
+    points = pixel_grid(*level.shape[:2])
     for octave in range(octaves):
-        level = blurred(level, 1.0)
-        down, across = np.gradient(level[..., 0])
-        (twice_down, mixed), twice_across = np.gradient(down), np.gradient(across, axis=1)
-        slope, bend = np.sqrt(down**2 + across**2), twice_down + twice_across
-        split = np.sqrt((twice_down - twice_across) ** 2 + 4 * mixed**2)
-        found = np.dstack([level, 3 * slope, 3 * (bend + split), 3 * (bend - split)])
-        features.append(sample(found, shrunk(points, 2**octave)) if octave else found)
-        level = halved(level)
+        level = blur(level, 1.0)
+        dy, dx = np.gradient(level[..., 0])
+        dyy, dxy = np.gradient(dy)
+        dxx = np.gradient(dx, axis=1)
+        slope = np.sqrt(dy**2 + dx**2)
+        # The eigenvalues are (trace + gap) / 2 and (trace - gap) / 2.
+        trace = dyy + dxx
+        gap = np.sqrt((dyy - dxx) ** 2 + 4 * dxy**2)
+        maps = np.dstack([level, 3 * slope, 3 * (trace + gap), 3 * (trace - gap)])
+        if octave > 0:
+            maps = sample_bilinear(maps, shrink_points(points, 2**octave))
+        features.append(maps)
+        level = halve(level)
     return np.dstack(features)
 
 
-def inside_of(points: Complexes, shape: tuple[int, ...]) -> Mask:
-    """(h, w) at half the resolution of an image. A chord closes an open curve."""
+def fill_polygon(points: Complexes, shape: tuple[int, ...]) -> Mask:
+    """The inside of a curve, at half the resolution of an image. A chord closes an open curve."""
     canvas = Image.new("F", (shape[1], shape[0]))
-    ImageDraw.Draw(canvas).polygon(to_points(points)[:, ::-1].round().ravel().tolist(), fill=1)
-    return halved(np.asarray(canvas)) > 0.5
+    xy = to_points(points)[:, ::-1]
+    ImageDraw.Draw(canvas).polygon(xy.round().ravel().tolist(), fill=1)
+    return halve(np.asarray(canvas)) > 0.5

@@ -1,123 +1,141 @@
-"""Drawing an outline onto the boundary that the image shows, and onto the user's points.
+"""Drawing an outline onto the boundary that the image shows, and onto the pins.
 
-Each round finds a path through the boundary's scores, and how sure that is at each point. The
-outline then moves towards the path, as the shape model allows.
+Each round finds a path through the boundary's scores, with its variance at each point. The outline
+then moves towards that path, as far as the shape model allows.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
 
 from ...core.arrays import Complexes, Floats, Indices
-from .boundary import Layers, path_chances, place_waves
-from .curves import ANY_PART, NO_MARKS, Curve, Marks, Outline
-from .deformation import Pins, deformed, gaps_to_model
+from . import settings
+from .boundary import ProfileImage, compute_path_posteriors, encode_positions
+from .curves import ANY_PART, NO_PINS, Curve, Outline, PartPoints
+from .deformation import AttachedPins, attach_pins, deform_outline, measure_gaps_to_model
 from .networks import Network
 from .shape_prior import ShapePrior
-from .topology import remove_crossings, to_border
-
-SPACING, MOST_POINTS = 3.0, 400
-MOST_OFFSETS = 8  # to either side
-PULL = 1.5  # the most that a round draws a point back to the model
-SLACK = 0.9  # see `path_chances`
-TEMPER = 0.5  # neighbours see the same pixels, so each counts for less
-NO_EDGE = -4.0  # log-odds below this are all alike
-LEAST_VARIANCE = 0.2
-# A pin that is off by d adds DOUBT * d**2 to the variance of points within DOUBT_LENGTH * d.
-DOUBT, DOUBT_LENGTH = 30.0, 4.0
-# A click is for a part that is near, that it takes to an edge, and that is on none there now.
-NEAR_CLICK, TO_EDGE, FROM_EDGE = 1.0, 0.1, 0.25  # a length, and the weights of two log-odds
+from .topology import end_at_border, remove_crossings
 
 
 @dataclass(frozen=True)
 class Refiner:
-    """Works on outlines in the frame of one view."""
+    """Works on outlines and pins in the frame of one view."""
 
     prior: ShapePrior
-    network: Network
-    layers: Layers
+    network: Network  # of the boundary
+    image: ProfileImage
 
-    def refined(
-        self, outline: Outline, reaches: tuple[float, ...], through: Marks = NO_MARKS
+    def refine(
+        self, outline: Outline, reaches: Sequence[float], pins: PartPoints = NO_PINS
     ) -> Outline:
-        """After a round for each reach, which is how far it looks to either side."""
+        """Run a round for each reach, which is how far it looks to either side of the outline."""
         for reach in reaches:
-            outline = outline.changed(self._even)
-            pins, normals = Pins.on(outline, through), outline.normals()
-            gaps, variances = self._paths(outline, reach, pins)
-            start = outline.at(outline.points + self._pull(outline) * normals)
-            outline = deformed(self.prior, start, outline.points + gaps * normals, variances, pins)
-        return outline.changed(self._even)
+            outline = outline.map_curves(self._tidy_curve)
+            attached, normals = attach_pins(outline, pins), outline.normals()
+            offsets, variances = self._find_path(outline, reach, attached)
+            targets = outline.points + offsets * normals
+            start = outline.with_points(outline.points + self._pull_to_model(outline) * normals)
+            outline = deform_outline(self.prior, start, targets, variances, attached)
+        return outline.map_curves(self._tidy_curve)
 
-    def pinned(self, outline: Outline, through: Marks) -> Outline:
-        """Through the points, by the model. It stays where it is far from them and on an edge."""
-        pins, points = Pins.on(outline, through), outline.points
-        misses = np.abs(through.points - points[pins.vertices])
-        apart = np.abs(points[:, None] - points[pins.vertices])
-        doubt = np.exp(-0.5 * (apart / (DOUBT_LENGTH * misses + 1)) ** 2) @ misses**2
-        variances = (1 + DOUBT * doubt) / self.chances(outline).clip(0.01)
-        return deformed(self.prior, outline, points, variances, pins)
+    def bend_to_pins(self, outline: Outline, pins: PartPoints) -> Outline:
+        """Move an outline through the pins, by the model and without a search for edges.
 
-    def assigned(self, outline: Outline, through: Marks) -> Marks:
-        """The points, each with the part that it is most likely meant for, if it had none."""
+        Its points are their own targets. Those on an edge and far from a pin hold firmly.
+        """
+        attached, points = attach_pins(outline, pins), outline.points
+        misses = np.abs(pins.points - points[attached.vertices])
+        distances = np.abs(points[:, None] - points[attached.vertices])
+        widths = settings.PIN_DOUBT_LENGTH * misses + 1
+        doubt = np.exp(-0.5 * (distances / widths) ** 2) @ misses**2
+        on_edge = self.predict_on_edge(outline).clip(settings.MIN_EDGE_PROBABILITY)
+        variances = (1 + settings.PIN_DOUBT * doubt) / on_edge
+        return deform_outline(self.prior, outline, points, variances, attached)
+
+    def assign_parts(self, outline: Outline, pins: PartPoints) -> PartPoints:
+        """Give each pin without a part the one that it is most likely meant for."""
         costs = []
         for part, curve in outline.curves.items():
-            gaps = np.abs(curve.points - through.points[:, None])
-            at = gaps.argmin(axis=1)
-            there, here = (
-                np.logaddexp(self._logits_at(part, curve, at, points), NO_EDGE)
-                for points in (through.points, curve.points[at])
+            distances = np.abs(curve.points - pins.points[:, None])
+            nearest = distances.argmin(axis=1)
+            at_pins = self._predict_logits(part, curve, nearest, pins.points)
+            at_present = self._predict_logits(part, curve, nearest, curve.points[nearest])
+            costs.append(
+                np.log(distances.min(axis=1) + settings.PIN_DISTANCE_FLOOR)
+                - settings.PIN_EDGE_WEIGHT * _floor_logits(at_pins)
+                + settings.PRESENT_EDGE_WEIGHT * _floor_logits(at_present)
             )
-            costs.append(np.log(gaps.min(axis=1) + NEAR_CLICK) - TO_EDGE * there + FROM_EDGE * here)
-        parts = np.where(through.parts == ANY_PART, np.argmin(costs, axis=0), through.parts)
-        return Marks(through.points, parts)
+        parts = np.where(pins.parts == ANY_PART, np.argmin(costs, axis=0), pins.parts)
+        return PartPoints(pins.points, parts)
 
-    def chances(self, outline: Outline) -> Floats:
-        """That each of the outline's own points is on its part's boundary."""
-        return np.asarray(special.expit(self._logits(outline, np.zeros(1))[:, 0]))
+    def predict_on_edge(self, outline: Outline) -> Floats:
+        """(N,) probabilities that the outline's points lie on their part's boundary."""
+        return np.asarray(special.expit(self._scan_normals(outline, np.zeros(1))[:, 0]))
 
-    def _logits(self, outline: Outline, offsets: Floats) -> Floats:
-        """(N, L) at these offsets along each point's normal."""
+    def _scan_normals(self, outline: Outline, offsets: Floats) -> Floats:
+        """(N, L) log-odds of the boundary at (L,) offsets along each point's normal."""
 
-        def along(part: int, curve: Curve) -> Floats:
+        def scan_curve(part: int, curve: Curve) -> Floats:
             points = curve.points[:, None] + curve.normals()[:, None] * offsets
-            at = np.repeat(np.arange(len(points)), len(offsets))
-            return self._logits_at(part, curve, at, points.ravel()).reshape(points.shape)
+            vertices = np.repeat(np.arange(len(points)), len(offsets))
+            return self._predict_logits(part, curve, vertices, points.ravel()).reshape(points.shape)
 
-        return outline.gathered(along)
+        return outline.concatenate(scan_curve)
 
-    def _logits_at(self, part: int, curve: Curve, vertices: Indices, points: Complexes) -> Floats:
+    def _predict_logits(
+        self, part: int, curve: Curve, vertices: Indices, points: Complexes
+    ) -> Floats:
         """The log-odds that these vertices of a part's curve belong at those points."""
-        normals, waves = curve.normals()[vertices], place_waves(self.prior, part, curve)[vertices]
-        features = self.layers.features(part, points, normals, waves)
-        return self.network.logits(features)[:, 0].astype(float)
+        normals = curve.normals()[vertices]
+        encoding = encode_positions(self.prior, part, curve)[vertices]
+        features = self.image.sample_features(part, points, normals, encoding)
+        return self.network.predict_logits(features)[:, 0].astype(float)
 
-    def _even(self, part: int, curve: Curve) -> Curve:
-        """Evenly spaced, without loops, and if open as long as the image allows."""
-        view = self.layers.view
-        curve = curve.at(view.pose.r * curve.points + view.pose.t)
-        curve = to_border(curve, self.prior.parts[part].to_border, view.shape)
-        curve = remove_crossings(curve.at(view.from_picture(curve.points)), NO_MARKS.points)
-        return curve.resampled(max(SPACING, curve.length / MOST_POINTS))
+    def _tidy_curve(self, part: int, curve: Curve) -> Curve:
+        """Bring open ends to the image's border, remove loops, and space the points evenly."""
+        view = self.image.view
+        in_pixels = curve.with_points(view.to_pixels(curve.points))
+        in_pixels = end_at_border(in_pixels, self.prior.parts[part].to_border, view.original_shape)
+        curve = remove_crossings(in_pixels.with_points(view.from_pixels(in_pixels.points)))
+        return curve.resample(max(settings.POINT_SPACING, curve.length / settings.MAX_CURVE_POINTS))
 
-    def _pull(self, outline: Outline) -> Floats:
-        """How far along its normal each point goes back to the model."""
-        pulls = outline.split(np.tanh(gaps_to_model(self.prior, outline) / PULL))
-        return outline.gathered(lambda part, curve: PULL * curve.smoothed(pulls[part], 1.5))
-
-    def _paths(self, outline: Outline, reach: float, pins: Pins) -> tuple[Floats, Floats]:
-        """How far along its normal each point should move, and the variance of that."""
-        offsets = np.linspace(-reach, reach, 2 * min(round(reach), MOST_OFFSETS) + 1)
-        logits = np.logaddexp(self._logits(outline, offsets), NO_EDGE)
-        logits[~self.layers.view.shows(outline.points)] = NO_EDGE
-        scores = TEMPER * logits - 0.5 * (offsets / reach) ** 2
-        at = pins.vertices
-        wanted = ((pins.points - outline.points[at]) / outline.normals()[at]).real
-        scores[at] = -4 * np.abs(offsets - wanted[:, None])
-        own = outline.split(scores)
-        chances = outline.gathered(
-            lambda part, curve: path_chances(own[part], offsets, SLACK, curve.closed)
+    def _pull_to_model(self, outline: Outline) -> Floats:
+        """(N,) offsets along the normals towards the model's fit: bounded, and smoothed."""
+        limit = settings.MAX_PULL
+        pulls = outline.split(np.tanh(measure_gaps_to_model(self.prior, outline) / limit))
+        return outline.concatenate(
+            lambda part, curve: limit * curve.smooth(pulls[part], settings.PULL_SMOOTHING)
         )
-        gaps, on_edge = chances @ offsets, np.sum(chances * special.expit(logits), axis=1)
-        return gaps, (chances @ offsets**2 - gaps**2 + LEAST_VARIANCE) / (on_edge + 0.01)
+
+    def _find_path(
+        self, outline: Outline, reach: float, pins: AttachedPins
+    ) -> tuple[Floats, Floats]:
+        """The posterior mean of each point's offset along its normal, and a variance for that."""
+        offsets = np.linspace(-reach, reach, 2 * min(round(reach), settings.MAX_OFFSETS) + 1)
+        logits = _floor_logits(self._scan_normals(outline, offsets))
+        logits[~self.image.view.is_visible(outline.points)] = settings.LOGIT_FLOOR
+        # A Gaussian prior favours short moves. At a pin, only the distance from the pin counts.
+        scores = settings.LOGIT_WEIGHT * logits - 0.5 * (offsets / reach) ** 2
+        pinned = pins.vertices
+        pin_offsets = ((pins.points - outline.points[pinned]) / outline.normals()[pinned]).real
+        scores[pinned] = -settings.PIN_ATTRACTION * np.abs(offsets - pin_offsets[:, None])
+
+        by_part = outline.split(scores)
+        posteriors = outline.concatenate(
+            lambda part, curve: compute_path_posteriors(
+                by_part[part], offsets, settings.PATH_STEP_SCALE, curve.closed
+            )
+        )
+        means = posteriors @ offsets
+        variances = posteriors @ offsets**2 - means**2 + settings.MIN_PATH_VARIANCE
+        # A smooth path is narrow even where no edge shows, and must not be trusted there.
+        on_edge = np.sum(posteriors * special.expit(logits), axis=1)
+        return means, variances / (on_edge + settings.MIN_EDGE_PROBABILITY)
+
+
+def _floor_logits(logits: Floats) -> Floats:
+    """A smooth maximum of the log-odds and `LOGIT_FLOOR`."""
+    return np.logaddexp(logits, settings.LOGIT_FLOOR)

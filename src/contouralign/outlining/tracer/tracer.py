@@ -1,10 +1,9 @@
-"""The tracer, and what it proposes."""
+"""The public `Tracer`, and the `Proposal` that it makes."""
 
 import hashlib
-import warnings
 from collections.abc import Iterable, Mapping, Sequence, Sized
-from dataclasses import dataclass, field, replace
-from typing import Any
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -13,18 +12,20 @@ from ...core.arrays import Complexes, to_complex, to_points
 from ...core.data.contour import Contour, validate_points
 from ...core.data.provenance import Provenance
 from ...core.data.specimen import Shape, as_shape, describe_parts, shape_from_parts
-from ...core.errors import ContourError, ContourWarning
+from ...core.errors import ContourError
 from ...core.files import PathLike
+from ...core.notices import Notice, warn
 from ...core.runtime.blas import single_threaded_blas
 from ...core.runtime.parallel import Progress
-from .curves import ANY_PART, NO_MARKS, Marks
-from .examples import checked_examples, drawn, on_image, part_number
-from .pyramid import ImagePyramid, has_colour, validate_image, within
+from ...core.text import pluralize
+from . import settings
+from .curves import ANY_PART, NO_PINS, PartPoints
+from .examples import find_part, place_on_image, sample_visible_points, validate_examples
+from .pyramid import ImagePyramid, has_colour, is_on_image, validate_image
 from .search import Search
 from .tracer_file import load_tracer_model, save_tracer_model
 from .tracer_model import TracerModel, learn_tracer_model
 
-MOST_PINS = 200  # for each part
 Through = ArrayLike | Mapping[str | None, ArrayLike]
 
 
@@ -39,7 +40,7 @@ class Proposal:
         no part crosses itself.
     confidence : float
         From 0 to 1: how much the image along and around the outline looks like the examples'.
-        It is that of the worst part, ranks the proposals of one tracer, and is not a probability.
+        It is that of the worst part. It ranks the proposals of one tracer, and is no probability.
     part_confidences : mapping of str to float
         That of each part of a specimen. Empty for a contour.
     """
@@ -49,15 +50,20 @@ class Proposal:
     part_confidences: Mapping[str, float] = field(default_factory=dict)
 
 
+class _CachedSearch(NamedTuple):
+    digest: bytes  # of the image and the start
+    search: Search
+
+
 class Tracer:
     """Outlines one kind of object in new images. Make one with `learn` or `load`.
 
     It does not change once it is made, and several threads may use it at once.
     """
 
-    def __init__(self, _skill: TracerModel) -> None:
-        self._skill = _skill
-        self._last: tuple[bytes, Search] | None = None
+    def __init__(self, _skill: TracerModel) -> None:  # the released signature has this name
+        self._model = _skill
+        self._last_search: _CachedSearch | None = None
 
     @classmethod
     def learn(
@@ -88,7 +94,7 @@ class Tracer:
         .. [1] X. Xiong and F. De la Torre, "Supervised descent method and its applications to
            face alignment", CVPR 2013, pp. 532-539.
         """
-        pixels, outlines = checked_examples(images, contours)
+        pixels, outlines = validate_examples(images, contours)
         with single_threaded_blas():
             return cls(learn_tracer_model(pixels, outlines, progress or (lambda done, total: None)))
 
@@ -106,7 +112,8 @@ class Tracer:
             Of any size and any type of number.
         through : (P, 2) array-like, or mapping of str to such, optional
             Points in pixels, as (row, column), that the outline must pass. Each acts on the part
-            that it suits best. A mapping gives points to parts by name; those under None choose.
+            that it suits best. A mapping assigns points to parts by name, and leaves the choice to
+            the tracer for those under None.
         start : Contour or Specimen, optional
             An outline near the object, such as that in the frame before. The search stays close.
 
@@ -115,39 +122,47 @@ class Tracer:
         Proposal
             There always is one. Its confidence is low if the image lacks the object.
         """
-        skill, pixels = self._skill, validate_image(image, "the image")
-        shape = pixels.shape[:2]
-        names = [part.name for part in skill.prior.parts]
-        pins = _checked_pins(through, names, shape)
-        near = None if start is None else _checked_start(start, names, shape)
-        if skill.colour and not has_colour(pixels):
-            message = "the tracer learned from colour images, and may do worse on a grey one"
-            warnings.warn(message, ContourWarning, stacklevel=2)
+        pixels = validate_image(image, "the image")
+        height, width = shape = pixels.shape[:2]
+        parts = self._model.prior.parts
+        names = [part.name for part in parts]
+        pins = _validate_pins(through, names, shape)
+        start_points = None if start is None else _validate_start(start, names, shape)
+        if self._model.colour and not has_colour(pixels):
+            message = "the tracer learned from colour images, and may do worse on this grey one"
+            warn(Notice("grey-image", message), stacklevel=2)
         with single_threaded_blas():
-            lines, confidences = self._search(pixels, near).outline(pins)
-        whole, parts = Provenance(image_height=shape[0], image_width=shape[1]), {}
-        for part, points in zip(skill.prior.parts, lines, strict=True):
-            provenance = replace(whole, cut_by_border=any(part.to_border))
-            parts[part.name] = Contour(to_points(points), part.closed, provenance=provenance)
-        each = {name: one for name, one in zip(names, confidences.tolist(), strict=True) if name}
-        return Proposal(shape_from_parts(parts), float(confidences.min()), each)
+            lines, confidences = self._search(pixels, start_points).trace(pins)
+
+        contours, part_confidences = {}, {}
+        for part, points, confidence in zip(parts, lines, confidences.tolist(), strict=True):
+            provenance = Provenance(
+                image_height=height, image_width=width, cut_by_border=any(part.to_border)
+            )
+            contours[part.name] = Contour(to_points(points), part.closed, provenance=provenance)
+            if part.name:
+                part_confidences[part.name] = confidence
+        return Proposal(shape_from_parts(contours), float(confidences.min()), part_confidences)
 
     @property
     def parts(self) -> tuple[str, ...]:
         """The names of the parts that it proposes. Empty if it learned from contours."""
-        return tuple(part.name for part in self._skill.prior.parts if part.name)
+        return tuple(part.name for part in self._model.prior.parts if part.name)
 
-    def _search(self, pixels: NDArray[Any], start: Marks | None) -> Search:
-        """The last one again, if it was of the same pixels from the same start."""
-        digest = hashlib.sha256(repr((pixels.shape, pixels.dtype.str)).encode())
-        digest.update(np.ascontiguousarray(pixels).data)
-        digest.update(b"" if start is None else start.points.tobytes() + start.parts.tobytes())
-        skill, last = self._skill, self._last
-        if last is None or last[0] != digest.digest():
-            finest = skill.detector.poses.scales(pixels.shape[:2]).min()
-            search = Search(skill, ImagePyramid(pixels, skill.colour, finest), start)
-            last = self._last = digest.digest(), search
-        return last[1]
+    def _search(self, pixels: NDArray[Any], start: PartPoints | None) -> Search:
+        """A new search, or the last one again if it had the same pixels and the same start."""
+        hasher = hashlib.sha256(repr((pixels.shape, pixels.dtype.str)).encode())
+        hasher.update(np.ascontiguousarray(pixels).data)
+        if start is not None:
+            hasher.update(start.points.tobytes() + start.parts.tobytes())
+        digest = hasher.digest()
+        cached = self._last_search  # read once, since another thread may replace it
+        if cached is None or cached.digest != digest:
+            finest_step = self._model.detector.pose_prior.search_scales(pixels.shape[:2]).min()
+            pyramid = ImagePyramid(pixels, self._model.colour, finest_step)
+            cached = _CachedSearch(digest, Search(self._model, pyramid, start))
+            self._last_search = cached
+        return cached.search
 
     def save(self, path: PathLike) -> None:
         """Write the tracer to a file, which holds none of the images.
@@ -155,9 +170,9 @@ class Tracer:
         Parameters
         ----------
         path : str or Path
-            By custom it ends in ".tracer". A file that is there is replaced.
+            By convention it ends in ".tracer". An existing file is replaced.
         """
-        save_tracer_model(path, self._skill)
+        save_tracer_model(path, self._model)
 
     @classmethod
     def load(cls, path: PathLike) -> "Tracer":
@@ -176,35 +191,46 @@ class Tracer:
         return cls(load_tracer_model(path))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Tracer, (self._skill,)  # a worker needs nothing of the last image
+        return Tracer, (self._model,)  # a copy or a worker does not need the last search
 
     def __repr__(self) -> str:
-        count, kind = len(self._skill.detector.poses.r), "colour" if self._skill.colour else "grey"
-        parts = f", with {describe_parts([*self.parts])}" if self.parts else ""
-        return f"Tracer({count} {kind} example{'s' * (count > 1)}{parts})"
+        count = len(self._model.detector.pose_prior.r)
+        kind = "colour" if self._model.colour else "grey"
+        parts = f", with {describe_parts(list(self.parts))}" if self.parts else ""
+        return f"Tracer({count} {kind} {pluralize(count, 'example')}{parts})"
 
 
-def _checked_start(start: Shape, names: Sequence[str], shape: tuple[int, int]) -> Marks:
-    lines = drawn(on_image(as_shape(start, "the start"), names, shape, "the start"))
-    return Marks.joined({part: lines[name] for part, name in enumerate(names) if name in lines})
+def _validate_start(start: Shape, names: Sequence[str], shape: tuple[int, int]) -> PartPoints:
+    """Finely spaced points of the start's parts, in pixels."""
+    in_pixels = place_on_image(as_shape(start, "the start"), names, shape, "the start")
+    lines = sample_visible_points(in_pixels)
+    return PartPoints.from_parts(
+        {part: lines[name] for part, name in enumerate(names) if name in lines}
+    )
 
 
-def _checked_pins(through: Through | None, names: Sequence[str], shape: tuple[int, int]) -> Marks:
-    """In an order of their own, so that the order of the clicks does not count."""
-    pins = {}
-    for name, points in (through if isinstance(through, Mapping) else {None: through}).items():
-        part = ANY_PART if name is None else part_number(name, names, "through")
-        pins[part] = _checked_points(points, shape)
-    return Marks.joined(dict(sorted(pins.items()))) if pins else NO_MARKS
+def _validate_pins(
+    through: Through | None, names: Sequence[str], shape: tuple[int, int]
+) -> PartPoints:
+    """The pins, sorted so that the result does not depend on the order of the clicks."""
+    by_name = through if isinstance(through, Mapping) else {None: through}
+    by_part = {}
+    for name, points in by_name.items():
+        part = ANY_PART if name is None else find_part(name, names, "through")
+        by_part[part] = _validate_pins_of_part(points, shape)
+    if not by_part:
+        return NO_PINS
+    return PartPoints.from_parts({part: by_part[part] for part in sorted(by_part)})
 
 
-def _checked_points(through: ArrayLike | None, shape: tuple[int, int]) -> Complexes:
-    if through is None or (isinstance(through, Sized) and not len(through)):
+def _validate_pins_of_part(through: ArrayLike | None, shape: tuple[int, int]) -> Complexes:
+    if through is None or (isinstance(through, Sized) and len(through) == 0):
         return np.empty(0, complex)
     pins = np.unique(to_complex(validate_points(through, "through")))
-    if len(pins) > MOST_PINS:
-        raise ContourError(f"through has {len(pins):,} points; the limit is {MOST_PINS}")
-    if len(outside := pins[~within(pins, shape)]):
+    if len(pins) > settings.MAX_PINS:
+        raise ContourError(f"through has {len(pins):,} points; the limit is {settings.MAX_PINS}")
+    outside = pins[~is_on_image(pins, shape)]
+    if len(outside):
         raise ContourError(
             f"through has the point ({outside[0].real:g}, {outside[0].imag:g}), which is not on "
             f"the image of {shape[0]} rows and {shape[1]} columns"

@@ -1,4 +1,4 @@
-"""A session, kept in step with the viewer: its layers, its slice, and what the keys do."""
+"""Keeping a session in step with the viewer's layers and sliders, and what the keys do."""
 
 from collections.abc import Callable
 from typing import Any
@@ -8,46 +8,49 @@ from napari.layers import Image, Labels
 
 from ....core.data.contour import Contour
 from ....core.errors import ContourError
+from ....core.notices import Notice, as_notice
 from ....core.text import format_count
 from ....outlining.annotation.mouse_tools import MouseToolName, MouseTools
-from ....outlining.annotation.session import PROPOSING, AnnotationSession
+from ....outlining.annotation.session import AnnotationSession
 from ....outlining.annotation.state import SliceIndex, UndoStep, part_of
 from ...layers.frames import Frame, Plane, with_plane
 from ...layers.scene import displayed_plane, go_to_slice, pan_to_contour
 from ...workspace.open_study import OpenStudy
 from ..panel import Panel
 from .proposer import Proposer
-from .sketch_layer import Attempt, SketchLayer, slice_on_show
-from .study_store import StudyStore, images_under
+from .sketch_layer import SketchLayer, find_current_slice
+from .study_store import StudyStore, read_slice_images
 
 
 class AnnotationController:
-    """Annotating one study. It calls `on_pointing` when the mouse comes to another part.
+    """Annotating one study. It calls `on_hover` when the mouse comes to another part.
 
     Attributes
     ----------
-    problem : str
+    image_problem : Notice, optional
         Why the chosen images cannot be used.
+    keys : dict
+        The action of each key, by napari's name for the key.
     """
 
     def __init__(
-        self, panel: Panel, opened: OpenStudy, proposer: Proposer, on_pointing: Callable[[], object]
+        self, panel: Panel, opened: OpenStudy, proposer: Proposer, on_hover: Callable[[], object]
     ) -> None:
-        self._viewer, self._say, self._proposer = (
-            panel.viewer,
-            panel.job.show_message_if_idle,
-            proposer,
-        )
-        self._attempt: Attempt = panel.run_action
-        self._on_pointing = on_pointing
-        self.opened, self.store = opened, StudyStore(panel.workspace, opened)
+        self._viewer = panel.viewer
+        self._show_message = panel.job.show_message_if_idle
+        self._run_action = panel.run_action
+        self._proposer = proposer
+        self._on_hover = on_hover
+        self.opened = opened
+        self.store = StudyStore(panel.workspace, opened)
         self.session = AnnotationSession(self.store)
         self.tools = MouseTools(self.session, proposer.retrace)
-        self.overlay: SketchLayer | None = None
-        self.problem = ""
-        self._source: Any = None
-        self._pixels: Any = None  # held, so that no other array can take its id
-        self._was_at: Any = None
+        self.sketch_layer: SketchLayer | None = None
+        self.image_problem: Notice | None = None
+        # What the session's images were made from. The array is compared by identity.
+        self._image_source: object = None
+        self._image_data: Any = None
+        self._slice_state: object = None  # what the tool was last chosen for
         self.keys: dict[str, Callable[[], object]] = {
             "Enter": self.accept,
             "S": self.skip,
@@ -58,176 +61,193 @@ class AnnotationController:
             "Control-Shift-Z": self.redo,
             "D": lambda: self.tools.use("draw"),
             "C": lambda: self.tools.use("correct"),
-            "N": self.name_pointed,
+            "N": self.name_hovered,
             "R": lambda: self.tools.use("redraw"),
         }
 
     @property
     def is_active(self) -> bool:
-        return self.overlay is not None and self.overlay.is_active
+        """Whether the mouse and the keys work here."""
+        return self.sketch_layer is not None and self.sketch_layer.is_active
 
-    def follow(self, image: Image | Labels | None) -> None:
+    def activate(self, tool: MouseToolName | None = None) -> None:
+        """Make the mouse and the keys work here."""
+        if self.sketch_layer is None:
+            frame = self.opened.frame
+            self.sketch_layer = SketchLayer(
+                self._viewer, frame, self.tools, self._run_action, self.keys, self._on_hover
+            )
+        self.sketch_layer.activate()
+        self.opened.layer.visible = True
+        if tool is not None:
+            self.tools.use(tool)
+
+    def deactivate(self) -> None:
+        """Give the mouse and the keys back to napari."""
+        sketch_layer = self.sketch_layer
+        self.sketch_layer = None  # first, since removing a layer refreshes the widget
+        self.tools.cancel()
+        if sketch_layer is not None:
+            sketch_layer.remove()
+
+    # Following the viewer
+
+    def follow_layers(self, image: Image | Labels | None) -> None:
         """Catch up with the layers and the sliders."""
-        viewer, frame, session = self._viewer, self.opened.frame, self.session
-        plane = displayed_plane(viewer, frame.ndim)
-        self._pixels, earlier = None if image is None else image.data, self._pixels
-        source = image, image and Frame.of(image).stored, frame.stored, plane
-        if source != self._source or self._pixels is not earlier:
-            self._source, self.problem, session.plane, session.images = source, "", plane, None
-            try:
-                session.images = image and images_under(frame, image, viewer, plane)
-            except ContourError as error:
-                self.problem = str(error)
-            self._proposer.reset(self.tools)
-            self._was_at = None
-        if image is not None and session.images:
-            self.store.name_image(image.name)
-        if (overlay := self.overlay) and overlay.layer not in viewer.layers:
-            self.close()
-        elif overlay and overlay.frame.stored != frame.stored:
-            self.close()
-            self.take()
+        self._follow_image(image)
+        if image is not None and self.session.images is not None:
+            self.store.set_image_name(image.name)
+        if self.sketch_layer is not None:
+            if self.sketch_layer.layer not in self._viewer.layers:
+                self.deactivate()
+            elif self.sketch_layer.frame.stored != self.opened.frame.stored:
+                self.deactivate()
+                self.activate()
         self.follow_sliders()
 
     def follow_sliders(self) -> None:
-        index = slice_on_show(self._viewer, self.opened.frame, self.session.plane)
-        at = index, bool(self.session.proposal(index)), len(self.session.accepted().get(index, ()))
+        session, tools = self.session, self.tools
+        index = find_current_slice(self._viewer, self.opened.frame, session.plane)
+        has_proposal = session.proposal(index) is not None
+        state = index, has_proposal, len(session.accepted().get(index, ()))
         # A proposal that arrives changes the tool too, but does not end a drawing.
-        if at != self._was_at and not (self.tools.is_busy and index == self.tools.slice):
-            self.tools.go_to(index)
-            self._proposer.linger()
-        self._was_at = at
-        if self.overlay is not None:
-            self.overlay.hold_zoom(self.is_active)
-            self.overlay.draw()
+        if state != self._slice_state and not (tools.is_busy and index == tools.slice):
+            tools.go_to_slice(index)
+            self._proposer.prepare_for_click_soon()
+        self._slice_state = state
+        if self.sketch_layer is not None:
+            self.sketch_layer.suspend_double_click_zoom(self.is_active)
+            self.sketch_layer.draw()
 
-    def take(self, tool: MouseToolName | None = None) -> None:
-        """Have the mouse and the keys work here."""
-        if self.overlay is None:
-            frame = self.opened.frame
-            self.overlay = SketchLayer(
-                self._viewer, frame, self.tools, self._attempt, self.keys, self._on_pointing
-            )
-        self.overlay.activate()
-        self.opened.layer.visible = True
-        self.tools.use(tool or self.tools.tool)
+    def _follow_image(self, image: Image | Labels | None) -> None:
+        """Renew the session's images if the layer, its data, a transform or the plane changed."""
+        frame = self.opened.frame
+        plane = displayed_plane(self._viewer, frame.ndim)
+        data, placement = None, None
+        if image is not None:
+            data, placement = image.data, Frame.of(image).stored
+        source = image, placement, frame.stored, plane
+        if source == self._image_source and data is self._image_data:
+            return
+        self._image_source, self._image_data = source, data
+        self.session.plane = plane
+        self.session.images = None
+        self.image_problem = None
+        if image is not None:
+            try:
+                self.session.images = read_slice_images(frame, image, self._viewer, plane)
+            except ContourError as error:
+                self.image_problem = as_notice(error)
+        self._proposer.reset(self.tools)
+        self._slice_state = None
 
-    def close(self) -> None:
-        """Give the mouse and the keys back."""
-        overlay, self.overlay = self.overlay, None
-        self.tools.cancel()
-        if overlay is not None:
-            overlay.remove()
+    # The keys and the buttons
+
+    def can_accept(self) -> bool:
+        return self.session.proposal(self.tools.slice) is not None
+
+    def can_reject(self) -> bool:
+        return self.session.can_mark_empty(self.tools.slice)
+
+    def can_name_all(self) -> bool:
+        return bool(self.tools.part and self.session.nameless_outlines(self.tools.part))
 
     def accept(self) -> None:
-        """End a drawing; or accept the proposal on show, if any, and go on."""
+        """End a drawing. Or accept the slice's proposal, if any, and go to the next slice."""
         if self.tools.is_drawing:
             self.tools.finish()
         elif not self.tools.is_busy:
             self.session.accept([self.tools.slice])
-            self.go_on()
+            self.go_to_next_slice()
 
     def accept_all(self) -> None:
         self.tools.cancel()
         count = self.session.accept(sorted(self.session.drafts()))
-        self._say(f"Accepted {format_count(count, 'proposal')}.")
+        self._show_message(f"Accepted {format_count(count, 'proposal')}.")
 
     def skip(self) -> None:
         self.tools.cancel()
         self.session.skip(self.tools.slice)
-        self.go_on()
+        self.go_to_next_slice()
+
+    def reject(self) -> None:
+        """Mark the slice as one that lacks the object or its other parts, and go to the next."""
+        self.tools.cancel()
+        self.session.mark_empty(self.tools.slice)
+        self.go_to_next_slice()
 
     def delete(self) -> None:
-        """Take back a click; or delete what is under the mouse; or reject the proposal."""
-        tools, draft = self.tools, self.session.proposal(self.tools.slice)
-        under = None if tools.cursor is None else tools.under(tools.cursor)
+        """Take back a click, or delete what is under the mouse, or reject the proposal."""
+        tools, session = self.tools, self.session
+        hovered = tools.find_hovered_outline()
+        proposed = session.proposed_outlines(tools.slice)
         if tools.is_busy:
-            tools.back()
-        elif under is not None and under in self.session.outlines():
+            tools.undo_click()
+        elif hovered is not None and hovered in session.outlines():
             tools.cancel()
-            self.session.remove(under)
-            self._say(f"Deleted {under.name!r}.")
-        elif under is not None and draft and len(draft.outlines) > 1:
+            session.remove(hovered)
+            self._show_message(f"Deleted {hovered.name!r}.")
+        elif hovered is not None and len(proposed) > 1:
             tools.cancel()
-            self.session.drop(under)
-            self._say(f"Dropped the part {part_of(under)!r} from this slice.")
-        elif draft:
+            session.drop(hovered)
+            self._show_message(f"Dropped the part {part_of(hovered)!r} from this slice.")
+        elif proposed:
             self.reject()
         else:
             raise ContourError("to delete an outline, point at it and press Delete")
 
-    def can_reject(self) -> bool:
-        session, index = self.session, self.tools.slice
-        return bool(session.images and (index not in session.accepted() or session.missing(index)))
-
-    def parts_on_show(self) -> list[str]:
-        """Those that the slice has an outline or a proposal of."""
-        index, draft = self.tools.slice, self.session.proposal(self.tools.slice)
-        accepted = self.session.accepted().get(index, ())
-        return [*map(part_of, [*accepted, *(draft.outlines if draft else ())])]
-
-    def reject(self) -> None:
-        """Mark the slice as one that lacks the object or its other parts, and go on."""
-        self.tools.cancel()
-        self.session.mark_empty(self.tools.slice)
-        self.go_on()
-
-    def nameless(self) -> list[Contour]:
-        """The accepted outlines that alone can be the chosen part in their slices."""
-        accepted = self.session.accepted().values()
-        groups = [group for group in accepted if self.tools.part not in map(part_of, group)]
-        bare = ([one for one in group if not part_of(one)] for group in groups)
-        return [own[0] for own in bare if len(own) == 1]
-
     def name_all(self) -> None:
-        """Make those the chosen part."""
-        self._name(self.nameless())
+        """Make each nameless outline the chosen part, where its slice leaves no doubt."""
+        self._name_outlines(self.session.nameless_outlines(self.tools.part))
 
-    def name_pointed(self) -> None:
+    def name_hovered(self) -> None:
         """Make the accepted outline under the mouse the chosen part."""
-        under = None if self.tools.cursor is None else self.tools.under(self.tools.cursor)
-        if under is None or under not in self.session.outlines():
+        hovered = self.tools.find_hovered_outline()
+        if hovered is None or hovered not in self.session.outlines():
             raise ContourError("to name an accepted outline, point at it and press N")
-        self._name([under])
-
-    def _name(self, outlines: list[Contour]) -> None:
-        if not (part := self.tools.part):
-            raise ContourError("type the name under Part first")
-        self.tools.cancel()
-        self.session.name(outlines, part)
-        self._say(f"Named {format_count(len(outlines), 'outline')} {part!r}.")
+        self._name_outlines([hovered])
 
     def undo(self) -> None:
         if self.tools.is_busy:
-            self.tools.back()
+            self.tools.undo_click()
         else:
-            self._show("Undid", self.session.undo())
+            self._show_step("Undid", self.session.undo())
 
     def redo(self) -> None:
         self.tools.cancel()
-        self._show("Redid", self.session.redo())
+        self._show_step("Redid", self.session.redo())
 
-    def go_on(self) -> None:
+    def go_to_next_slice(self) -> None:
         """Go to the slice that needs the user most."""
-        if (index := self.session.next_slice(self.tools.slice)) is not None:
-            self._go_to(index, self.session.plane)
+        index = self.session.next_slice(self.tools.slice)
+        if index is not None:
+            self._show_slice(index, self.session.plane)
         elif self.session.proposal(self.tools.slice):
-            self._say("This is the last proposal.")
+            self._show_message("This is the last proposal.")
         else:
-            self._say("No other slice is left.")
+            self._show_message("No other slice is left.")
 
-    def _show(self, verb: str, step: UndoStep) -> None:
+    def _name_outlines(self, outlines: list[Contour]) -> None:
+        part = self.tools.part
+        if not part:
+            raise ContourError("type the name under Part first")
         self.tools.cancel()
-        if step.title == PROPOSING:
+        self.session.name_part(outlines, part)
+        self._show_message(f"Named {format_count(len(outlines), 'outline')} {part!r}.")
+
+    def _show_step(self, verb: str, step: UndoStep) -> None:
+        self.tools.cancel()
+        if step.is_proposal_run:
             self._proposer.stop()
         if step.slice is not None:
-            self._go_to(step.slice, step.plane)
-        self._was_at = None
-        self._say(f"{verb} {step.title}.")
+            self._show_slice(step.slice, step.plane)
+        self._slice_state = None
+        self._show_message(f"{verb} {step.title}.")
 
-    def _go_to(self, index: SliceIndex, plane: Plane) -> None:
+    def _show_slice(self, index: SliceIndex, plane: Plane) -> None:
+        """Move the sliders there, and bring the slice's proposal into sight."""
         frame, draft = self.opened.frame, self.session.proposal(index)
-        there = with_plane(Contour(np.zeros((1, 2)), slice=index), plane)
-        go_to_slice(self._viewer, frame, there)
-        if draft and draft.contour is not None and plane == self.session.plane:
+        marker = with_plane(Contour(np.zeros((1, 2)), slice=index), plane)
+        go_to_slice(self._viewer, frame, marker)
+        if draft is not None and draft.contour is not None and plane == self.session.plane:
             pan_to_contour(self._viewer, frame, draft.contour)

@@ -2,30 +2,29 @@
 
 from collections.abc import Callable, Sequence
 
-from qtpy.QtCore import Qt
+from qtpy.QtCore import QSignalBlocker, Qt
 from qtpy.QtGui import QKeyEvent
 from qtpy.QtWidgets import QComboBox, QSizePolicy
 
+from ....core.names import find_name
 from ...qt.controls import format_tooltip, keep_narrow
 
 
 class PartChoice(QComboBox):
-    """Lists the parts that there are, and takes a new name.
+    """Lists the existing parts, and takes a new name.
 
-    `on_edit` follows every letter, and `on_done` a choice from the list or the key Enter.
+    It calls `on_edit` after every letter, and `on_done` after a choice from the list or Enter.
     """
 
-    def __init__(self, on_edit: Callable[[], object], on_done: Callable[[], object]) -> None:
+    def __init__(
+        self, tooltip: str, on_edit: Callable[[], object], on_done: Callable[[], object]
+    ) -> None:
         super().__init__()
+        self._on_done = on_done
         self.setEditable(True)
         self.setInsertPolicy(QComboBox.InsertPolicy.NoInsert)
         self.setCompleter(None)  # or "tooth 1" could not be typed beside "tooth 10"
-        self.setToolTip(
-            format_tooltip(
-                "For an object of several outlines, such as a cell and its nucleus: type the name"
-                " of the part that you draw next. All parts are learned and proposed together."
-            )
-        )
+        self.setToolTip(format_tooltip(tooltip))
         keep_narrow(self)
         self.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
         field = self.lineEdit()
@@ -33,10 +32,9 @@ class PartChoice(QComboBox):
         field.setPlaceholderText("none: one outline")
         self.editTextChanged.connect(lambda _: on_edit())
         self.activated.connect(lambda _: on_done())
-        self._on_done = on_done
 
     def keyPressEvent(self, event: QKeyEvent | None) -> None:
-        # Enter must end here: passed on to napari, it would accept the slice and leave it.
+        # Enter must end here. If napari got it, it would accept the slice and leave it.
         if event is not None and event.key() in (Qt.Key.Key_Return, Qt.Key.Key_Enter):
             self._on_done()
         else:
@@ -44,21 +42,20 @@ class PartChoice(QComboBox):
 
     @property
     def part(self) -> str:
-        """What it holds, spelt as the listed part that differs from that only in case."""
+        """The listed part that the text means, or else the text as a new name."""
         typed = " ".join(self.currentText().split())
-        return next((name for name in self._listed() if name.casefold() == typed.casefold()), typed)
+        return find_name(typed, self._listed_parts()) or typed
 
     def show_parts(self, names: Sequence[str], part: str) -> None:
-        """List these, and hold `part`. What is being typed stays as it is."""
+        """List these names, and show `part`. Text that already means it stays as it was typed."""
         text = self.currentText() if part == self.part else part
-        self.blockSignals(True)
-        if list(names) != self._listed():
-            self.clear()
-            self.addItems(names)
-        if text != self.currentText():
-            self.setCurrentIndex(self.findText(text))
-            self.setEditText(text)
-        self.blockSignals(False)
+        with QSignalBlocker(self):
+            if list(names) != self._listed_parts():
+                self.clear()
+                self.addItems(names)
+            if text != self.currentText():
+                self.setCurrentIndex(self.findText(text))
+                self.setEditText(text)
 
-    def _listed(self) -> list[str]:
-        return [self.itemText(at) for at in range(self.count())]
+    def _listed_parts(self) -> list[str]:
+        return [self.itemText(index) for index in range(self.count())]

@@ -8,187 +8,201 @@ from qtpy.QtCore import QCoreApplication, QTimer, Signal  # type: ignore[attr-de
 
 from ....core.data.specimen import Shape
 from ....core.errors import ContourError
+from ....core.notices import Vocabulary
 from ....core.runtime.parallel import Progress
 from ....core.text import format_count
 from ....outlining.annotation.mouse_tools import MouseTools
 from ....outlining.annotation.proposing import (
-    NEWS,
-    ProposalRequest,
+    ProposalPlan,
     SliceProposal,
     TrainingSet,
-    lines_of,
-    propose_slice,
+    prepare_retracing,
     propose_slices,
-    start_for,
 )
+from ....outlining.annotation.session import AnnotationSession
 from ....outlining.annotation.state import Pins, SliceIndex, part_of
 from ....outlining.tracer.tracer import Tracer
 from ...qt.jobs import JobBar
 
-_LEARNING = 40  # of the progress bar's 100, where there are slices to propose too
-_LINGERING_MS = 250  # in a slice, before the tracer gets ready for a click there
-_READIER = ThreadPoolExecutor(1, "contouralign tracer")
+_LEARNING_PERCENT = 40  # of the progress bar, where there are slices to propose too
+# Once the user has stayed in a slice this long, the tracer searches it on this thread. The tracer
+# remembers that search, and so answers a click quickly.
+_PREPARATION_DELAY_MS = 250
+_PREPARATION_THREAD = ThreadPoolExecutor(1, "contouralign tracer")
 
 
 class Proposer(JobBar):
-    """A job bar of its own, so that it holds up nothing else. It works for the `tools`' session."""
+    """Runs the tracer for the session of its `tools`.
 
-    offered = Signal()
-    _traced = Signal(object, object)
-    _learned = Signal(object, object, object)
+    It is a job bar of its own, so that the widget's other buttons work in the meantime.
+    """
 
-    def __init__(self) -> None:
-        super().__init__()
+    offered = Signal()  # a proposal has been given to the session
+    _learned = Signal(object, object, object)  # a run, its tracer and its training set
+    _traced = Signal(object, object)  # a run, and a proposal
+
+    def __init__(self, vocabulary: Vocabulary) -> None:
+        super().__init__(vocabulary)
         self.tools: MouseTools | None = None
-        self.tracer: Tracer | None = None
-        self._lesson: TrainingSet | None = None  # the tracer's, or what its proposals came from
-        self._run: object = None  # tells the present job from those that were cancelled
-        self._asked_in: SliceIndex | None = None
-        self._paused = False
-        self.cancel_button.setToolTip("Stop, and keep the proposals that there are.")
+        self._tracer: Tracer | None = None
+        self._training_set: TrainingSet | None = None  # the tracer's
+        self._current_run: object = None  # tells its signals from those of cancelled runs
+        self._requested_in: SliceIndex | None = None  # where the user pressed Propose
+        self._is_paused = False  # whether it waits for the user before it learns again
+        self.cancel_button.setToolTip("Stop, and keep the proposals that have been made.")
         self.cancel_button.clicked.connect(self._on_cancel)
-        self._traced.connect(self._offer)
-        self._learned.connect(self._adopt)
-        self._lingering = QTimer(self)
-        self._lingering.setSingleShot(True)
-        self._lingering.timeout.connect(self._get_ready)
+        self._learned.connect(self._on_learned)
+        self._traced.connect(self._on_traced)
+        self._preparation_timer = QTimer(self)
+        self._preparation_timer.setSingleShot(True)
+        self._preparation_timer.timeout.connect(self._prepare_for_click)
         application: Any = QCoreApplication.instance()
         if application is not None:
             application.aboutToQuit.connect(self.stop)
 
+    @property
+    def session(self) -> AnnotationSession:
+        assert self.tools is not None
+        return self.tools.session
+
     def reset(self, tools: MouseTools | None) -> None:
-        """Forget the tracer, as the outlines, their label or their images are others now."""
+        """Forget the tracer, because the outlines, their label or their images have changed."""
         self.stop()
-        self.tools, self.tracer, self._lesson, self._paused = tools, None, None, False
+        self.tools = tools
+        self._tracer = None
+        self._training_set = None
+        self._is_paused = False
         self.show_message("")
 
     def stop(self) -> None:
         """Cancel, and start nothing until the user asks."""
-        self._run, self._paused = None, True
+        self._current_run = None
+        self._is_paused = True
         self.cancel()
 
     def propose(self) -> None:
-        """Give every slice that holds no work a new proposal."""
+        """Give a new proposal to every slice that holds no work of the user's."""
         assert self.tools is not None
-        session = self.tools.session
-        lesson = TrainingSet.of(session)
-        if not session.open_slices():
+        training_set = TrainingSet.from_session(self.session)
+        if not self.session.open_slices():
             raise ContourError("no slice is left to propose an outline in")
-        session.begin_proposals()
-        self._start(lesson, session.open_slices(), self.tools.slice)
+        self.session.begin_proposals()
+        self._start_run(training_set, self.session.open_slices(), self.tools.slice)
 
-    def keep_up(self) -> None:
-        """Learn again if enough has been accepted, and at all if proposals wait for clicks."""
+    def relearn_if_needed(self) -> None:
+        """While proposals wait: learn if there is no tracer, or if enough has been accepted."""
         if self.tools is None:
             return
-        session = self.tools.session
-        tally = session.tally()
-        if self.busy and not (tally.waiting or tally.untouched):  # the user has overtaken it
+        tally = self.session.tally()
+        if self.busy and not (tally.waiting or tally.untouched):  # the user has finished first
             self.stop()
-            self._paused = False
+            self._is_paused = False
             self.show_message("")
-        if self.busy or self._paused or not tally.waiting:
+        if self.busy or self._is_paused or not tally.waiting:
             return
         try:
-            lesson = TrainingSet.of(session)
-        except ContourError:  # nothing was asked for, so nothing needs saying
+            training_set = TrainingSet.from_session(self.session)
+        except ContourError:  # the user has not asked for this, and so needs no message
             return
-        if self._lesson is None:
-            self._start(lesson, [])
-        elif lesson.news_since(self._lesson) >= NEWS:
-            self._start(lesson, session.open_slices())
+        if self._training_set is None:
+            self._start_run(training_set, [])
+        elif training_set.is_worth_relearning(self._training_set):
+            self._start_run(training_set, self.session.open_slices())
 
-    def learner(self) -> Callable[[Progress], Tracer]:
-        """What gives a worker the tracer of all that is accepted now."""
-        assert self.tools is not None
-        return self._learner(TrainingSet.of(self.tools.session))
+    def prepare_learning(self) -> Callable[[Progress], Tracer]:
+        """A function, for a worker, that gives the tracer of all that is accepted at present."""
+        return self._choose_learner(TrainingSet.from_session(self.session))
 
     def retrace(self, index: SliceIndex, pins: Pins) -> Shape:
-        """A slice's proposal through some points."""
-        assert self.tools is not None
-        session = self.tools.session
-        proposed = {*map(part_of, session.drafts()[index].outlines)}
-        if self._lesson is None or not proposed <= self._lesson.parts:
-            if not self.busy:
-                if not proposed <= (lesson := TrainingSet.of(session)).parts:
-                    raise ContourError("no example has this proposal's parts: press Propose")
-                self._start(lesson, [])
-            raise ContourError("the tracer is still learning: click again when it has, or drag")
-        return self._tracing(index, pins)().contour
+        """A slice's proposal through some pins."""
+        proposed = {part_of(outline) for outline in self.session.proposed_outlines(index)}
+        if self._tracer and self._training_set and proposed <= self._training_set.parts:
+            return prepare_retracing(self._tracer, self.session, index, pins)().contour
+        if not self.busy:
+            training_set = TrainingSet.from_session(self.session)
+            if not proposed <= training_set.parts:
+                raise ContourError(
+                    "no example has all of this proposal's parts: press Propose to renew it"
+                )
+            self._start_run(training_set, [])
+        raise ContourError(
+            "the tracer is still learning: click again when it has finished, or drag the outline"
+        )
 
-    def linger(self) -> None:
-        """Note that the user has come to another slice."""
-        self._lingering.start(_LINGERING_MS)
+    def prepare_for_click_soon(self) -> None:
+        """Call this when the user has come to another slice."""
+        self._preparation_timer.start(_PREPARATION_DELAY_MS)
 
-    def _get_ready(self) -> None:
-        if self.tracer and self.tools and self.tools.session.proposal(self.tools.slice):
-            _READIER.submit(self._tracing(self.tools.slice, None))
+    def _prepare_for_click(self) -> None:
+        if self._tracer and self.tools and self.session.proposal(self.tools.slice):
+            trace = prepare_retracing(self._tracer, self.session, self.tools.slice, None)
+            _PREPARATION_THREAD.submit(trace)
 
-    def _tracing(self, index: SliceIndex, pins: Pins | None) -> Callable[[], SliceProposal]:
-        assert self.tools is not None
-        session, tracer = self.tools.session, self.tracer
-        images = session.images
-        assert tracer is not None
-        assert images is not None
-        start = start_for(images, index, lines_of(session)) if session.annotation.follow else None
-        request = ProposalRequest.of(session, index)
-        return lambda: propose_slice(tracer, images, request, pins, start)
-
-    def _learner(self, lesson: TrainingSet) -> Callable[[Progress], Tracer]:
-        if (tracer := self.tracer) and self._lesson and not lesson.news_since(self._lesson):
+    def _choose_learner(self, training_set: TrainingSet) -> Callable[[Progress], Tracer]:
+        """The present tracer serves if the examples have not changed."""
+        tracer = self._tracer
+        if tracer and self._training_set and training_set.measure_change(self._training_set) == 0:
             return lambda _: tracer
-        return lesson.learn
+        return training_set.learn
 
-    def _start(
-        self, lesson: TrainingSet, slices: list[SliceIndex], asked_in: SliceIndex | None = None
+    def _start_run(
+        self,
+        training_set: TrainingSet,
+        slices: list[SliceIndex],
+        requested_in: SliceIndex | None = None,
     ) -> None:
-        assert self.tools is not None
-        session, learn = self.tools.session, self._learner(lesson)
-        drafts, wanted = session.drafts(), set(slices)
-        # The slice on show comes first, then those with nothing, then the next to be checked.
-        slices.sort(key=lambda at: (at != asked_in, drafts[at].confidence if at in drafts else -1))
-        requests, settled = [ProposalRequest.of(session, at) for at in slices], None
-        if session.annotation.follow:
-            settled = {at: one for at, one in lines_of(session).items() if at not in wanted}
-        run, share = object(), _LEARNING if slices else 100
+        """Learn, and then propose in these slices."""
+        run = object()
+        learn = self._choose_learner(training_set)
+        plan = ProposalPlan.from_session(self.session, slices, requested_in)
+        learning_percent = _LEARNING_PERCENT if slices else 100
+        noun = "specimen" if any(training_set.parts) else "outline"
+        examples = format_count(len(training_set.choose_examples()), noun)
 
         def work(progress: Progress) -> None:
-            tracer = learn(lambda done, total: progress(share * done // total, 100))
-            self._learned.emit(run, tracer, lesson)
+            def report_learning(done: int, total: int) -> None:
+                progress(learning_percent * done // total, 100)
 
-            def report(done: int) -> None:
-                progress(share + (100 - share) * done // len(slices), 100)
+            def report_tracing(done: int, total: int) -> None:
+                progress(learning_percent + (100 - learning_percent) * done // total, 100)
 
-            for offer in propose_slices(tracer, lesson.images, requests, settled, report):
-                self._traced.emit(run, offer)
+            tracer = learn(report_learning)
+            self._learned.emit(run, tracer, training_set)
+            for proposal in propose_slices(tracer, training_set.images, plan, report_tracing):
+                self._traced.emit(run, proposal)
 
         def finish(_: None) -> str:
-            self._paused = False
-            QTimer.singleShot(0, self.keep_up)
+            self._is_paused = False
+            QTimer.singleShot(0, self.relearn_if_needed)
             return f"Learned from {examples}."
 
-        examples = format_count(len(lesson.chosen), "specimen" if any(lesson.parts) else "outline")
-        doing = f"Learning from {examples}{', and proposing' * bool(slices)}…"
-        self.start(doing, work, finish, compiled=True)
-        # Until it has ended well: a failure must not be tried again at every key.
-        self._run, self._asked_in, self._paused = run, asked_in, True
+        doing = f"Learning from {examples}"
+        if slices:
+            doing += ", and proposing"
+        self.start(f"{doing}…", work, finish, compiled=True)
+        self._current_run = run
+        self._requested_in = requested_in
+        self._is_paused = True  # until it has ended well, so that a failure is not tried again
 
-    def _adopt(self, run: object, tracer: Tracer, lesson: TrainingSet) -> None:
-        if run is self._run:
-            self.tracer, self._lesson = tracer, lesson
-            self.linger()
+    def _on_learned(self, run: object, tracer: Tracer, training_set: TrainingSet) -> None:
+        if run is self._current_run:
+            self._tracer = tracer
+            self._training_set = training_set
+            self.prepare_for_click_soon()
 
-    def _offer(self, run: object, offer: SliceProposal) -> None:
-        if run is not self._run or (tools := self.tools) is None:
+    def _on_traced(self, run: object, proposal: SliceProposal) -> None:
+        tools = self.tools
+        if run is not self._current_run or tools is None:
             return
-        # The user must accept what they saw, and not what came a moment before the key.
-        index = offer.contour.slice
-        is_seen = index == tools.slice and tools.session.proposal(tools.slice)
-        if is_seen and (tools.is_busy or index != self._asked_in):
+        # The user must accept what they saw, and not what arrived a moment before the key. So the
+        # proposal on show is replaced only if they asked for that, and are not working on it.
+        index = proposal.contour.slice
+        is_on_show = index == tools.slice and tools.session.proposal(index) is not None
+        if is_on_show and (tools.is_busy or index != self._requested_in):
             return
-        tools.session.offer(*offer)
+        tools.session.offer(*proposal)
         self.offered.emit()
 
     def _on_cancel(self) -> None:
         self.stop()
-        self.show_message("Cancelled. It learns again when you press Propose.")
+        self.show_message("Cancelled. The tracer learns again when you press Propose.")

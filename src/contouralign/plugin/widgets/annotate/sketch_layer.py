@@ -1,9 +1,9 @@
 """The layer that takes the mouse and the keys, and shows the proposal and the live wire.
 
-It is a Vectors layer: that draws dashes, has no handles, and has no tools of its own.
+It is a Vectors layer, because that can draw dashes, and has no handles or tools of its own.
 """
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from napari.components import ViewerModel
 from napari.layers import Vectors
 from napari.utils.colormaps.standardize_color import transform_color
 
-from ....core.arrays import Floats
+from ....core.arrays import Floats, Indices
 from ....outlining.annotation.mouse_tools import MouseTools, Sketch
 from ....outlining.annotation.state import SliceIndex
 from ....outlining.polylines import arc_lengths, resample_by_spacing
@@ -26,21 +26,26 @@ from ...layers.frames import (
     viewer_unit_factors,
 )
 from ...layers.step_layers import add_results
+from ...napari_private import limit_thumbnail_vectors
 
-NAME = "annotating"
-_COLOURS = transform_color([RESULT_COLOUR, NAMED_LANDMARK_COLOUR, "white"])
-# In pixels of the screen.
-_WIDTH, _PIECE, _DOT, _STILL = 2.0, 3.0, 4.0, 5.0
-_MOST_PIECES = 3000
+_LAYER_NAME = "annotating"
+_COLOURS = transform_color([RESULT_COLOUR, NAMED_LANDMARK_COLOUR, "white"])  # proposed, live, dots
+# These four are in pixels of the screen.
+_LINE_WIDTH = 2.0
+_SEGMENT_LENGTH = 3.0
+_DOT_RADIUS = 4.0
+_CLICK_TOLERANCE = 5.0  # a mouse that moves less while its button is down has clicked
+_MAX_SEGMENTS = 3000  # of one line, which bounds the work when it is magnified
+_DASH_PERIOD, _DASH_LENGTH = 5, 3  # in segments
+_THUMBNAIL_VECTORS = 8  # few, since the thumbnail is redrawn at every move of the mouse
 _DIAMOND = np.array([(1, 0), (0, 1), (-1, 0), (0, -1), (1, 0)])
-
-Attempt = Callable[[Callable[[], object]], None]
 
 
 class SketchLayer:
-    """Shows a `MouseTools`' sketch in a frame, and passes it what the mouse does.
+    """Shows the sketch of some `MouseTools`, and tells them what the mouse does.
 
-    Whatever may change the work goes through `attempt`.
+    Whatever may change the work goes through `run_action`. It calls `on_hover` when the mouse comes
+    to another part.
     """
 
     def __init__(
@@ -48,24 +53,26 @@ class SketchLayer:
         viewer: ViewerModel,
         frame: Frame,
         tools: MouseTools,
-        attempt: Attempt,
+        run_action: Callable[[Callable[[], object]], None],
         keys: Mapping[str, Callable[[], object]],
-        on_pointing: Callable[[], object],
+        on_hover: Callable[[], object],
     ) -> None:
-        self._viewer, self._tools, self._attempt = viewer, tools, attempt
-        self.frame, self._on_pointing = frame, on_pointing
+        self._viewer = viewer
+        self._tools = tools
+        self._run_action = run_action
+        self._on_hover = on_hover
+        self._suspended_callbacks: list[Any] = []
+        self._last_drawn: object = None
+        self.frame = frame
         self.layer = Vectors(
-            ndim=frame.ndim, name=NAME, vector_style="line", opacity=1.0, **frame.placement
+            ndim=frame.ndim, name=_LAYER_NAME, vector_style="line", opacity=1.0, **frame.placement
         )
-        # napari draws the thumbnail anew, vector by vector, at every move of the mouse.
-        self.layer._max_vectors_thumbnail = 8
+        limit_thumbnail_vectors(self.layer, _THUMBNAIL_VECTORS)
         self.layer.mouse_move_callbacks.append(self._on_move)
         self.layer.mouse_drag_callbacks.append(self._on_press)
         self.layer.mouse_double_click_callbacks.append(self._on_double_click)
         for key, action in keys.items():
-            self.layer.bind_key(key, lambda _, action=action: attempt(action))
-        self._zoomers: list[Any] = []
-        self._drawn: Any = None
+            self.layer.bind_key(key, lambda _, action=action: run_action(action))
         add_results(viewer, [self.layer], ["annotate"])
 
     @property
@@ -78,108 +85,126 @@ class SketchLayer:
     def activate(self) -> None:
         layers = self._viewer.layers
         layers.move(layers.index(self.layer), len(layers))
-        self.layer.visible, self.layer.mode = True, "pan_zoom"
+        self.layer.visible = True
+        self.layer.mode = "pan_zoom"
         layers.selection.active = self.layer
         self._viewer.dims.ndisplay = 2
 
     def remove(self) -> None:
-        self.hold_zoom(False)
+        self.suspend_double_click_zoom(False)
         if self.layer in self._viewer.layers:
             self._viewer.layers.remove(self.layer)
 
-    def hold_zoom(self, held: bool) -> None:
-        """Keep napari from zooming at a double click, which ends a drawing; or let it again."""
+    def suspend_double_click_zoom(self, is_suspended: bool) -> None:
+        """A double click ends a drawing, so napari must not zoom at it while the tools work."""
         callbacks = self._viewer.mouse_double_click_callbacks
-        if held:
-            self._zoomers += callbacks
+        if is_suspended:
+            self._suspended_callbacks += callbacks
             callbacks.clear()
         else:
-            callbacks.extend(self._zoomers)
-            self._zoomers = []
+            callbacks.extend(self._suspended_callbacks)
+            self._suspended_callbacks = []
 
     def draw(self) -> None:
         """Show the sketch, unless it is on show already."""
-        tools, plane = self._tools, self._tools.session.plane
-        scale = self.frame.matrix[:-1, :-1] * self._to_viewer[:, None]
-        step = np.linalg.norm(scale, axis=0)[list(plane)].mean()
-        tools.dot = float(1 / self._viewer.scene.camera.zoom / step)
-        pieces, kinds = _pieces(tools.sketch(), tools.dot)
-        if (drawn := (pieces.tobytes(), tools.slice, plane)) == self._drawn:
+        tools, layer, plane = self._tools, self.layer, self._tools.session.plane
+        tools.screen_pixel = self._measure_screen_pixel()
+        segments, colours = _split_into_segments(tools.sketch(), tools.screen_pixel)
+        content = segments.tobytes(), tools.slice, plane
+        if content == self._last_drawn:
             return
-        self._drawn, layer = drawn, self.layer
-        starts, ends = (
-            embed_in_stack(pieces[:, at], tools.slice, plane, layer.ndim) for at in (0, 1)
-        )
+        self._last_drawn = content
+        starts = embed_in_stack(segments[:, 0], tools.slice, plane, layer.ndim)
+        ends = embed_in_stack(segments[:, 1], tools.slice, plane, layer.ndim)
+        width = _LINE_WIDTH * tools.screen_pixel
         # Told of new data, the viewer would work out its extent anew at every move of the mouse.
         with layer.events.blocker_all():
             layer.data = np.stack([starts, ends - starts], axis=1)
-            if len(pieces):
-                layer.edge_color = _COLOURS[kinds]
-            if layer.edge_width != _WIDTH * tools.dot:
-                layer.edge_width = _WIDTH * tools.dot
+            if len(segments):
+                layer.edge_color = _COLOURS[colours]
+            if layer.edge_width != width:
+                layer.edge_width = width
         layer.events.set_data()
 
-    @property
-    def _to_viewer(self) -> Floats:
-        return viewer_unit_factors(self.frame.units, self._viewer)
+    def _measure_screen_pixel(self) -> float:
+        """The size of a pixel of the screen, in the outlines' coordinates."""
+        factors = viewer_unit_factors(self.frame.units, self._viewer)
+        to_world = self.frame.matrix[:-1, :-1] * factors[:, None]
+        step = np.linalg.norm(to_world, axis=0)[list(self._tools.session.plane)].mean()
+        return float(1 / self._viewer.scene.camera.zoom / step)
 
-    def _point(self, event: Any) -> Floats:
-        world = np.array(event.position[-self.frame.ndim :]) / self._to_viewer
-        return apply_affine(world, invert_affine(self.frame.matrix))[
-            list(self._tools.session.plane)
-        ]
+    def _locate(self, event: Any) -> Floats:
+        """Where the mouse is, in the outlines' coordinates."""
+        point = _world_to_data(event.position, self.frame, self._viewer)
+        return point[list(self._tools.session.plane)]
 
     def _on_move(self, layer: Vectors, event: Any) -> None:
-        if self.is_active:
-            pointed = self._tools.pointed
-            self._tools.hover(self._point(event), "Shift" in event.modifiers)
-            self.draw()
-            if self._tools.pointed != pointed:
-                self._on_pointing()
+        if not self.is_active:
+            return
+        earlier_part = self._tools.hovered_part
+        self._tools.hover(self._locate(event), "Shift" in event.modifiers)
+        self.draw()
+        if self._tools.hovered_part != earlier_part:
+            self._on_hover()
 
     def _on_press(self, layer: Vectors, event: Any) -> Iterator[None]:
+        """napari resumes this, with `event` updated, at each move and at the release."""
         if not self.is_active or event.button != 1 or "Alt" in event.modifiers:
             return
-        tools, point, pressed = self._tools, self._point(event), np.array(event.pos)
-        straight, is_click = "Shift" in event.modifiers, True
-        event.handled = is_held = tools.grab(point)  # if not, napari pans
+        tools, point = self._tools, self._locate(event)
+        pressed_at = np.array(event.pos)
+        straight = "Shift" in event.modifiers
+
+        def is_near_press() -> bool:
+            return bool(np.hypot(*(event.pos - pressed_at)) < _CLICK_TOLERANCE)
+
+        is_held = tools.grab(point)
+        event.handled = is_held  # otherwise napari pans
+        is_click = True
         yield
         while event.type == "mouse_move":
-            is_click = is_click and np.hypot(*(event.pos - pressed)) < _STILL
+            is_click = is_click and is_near_press()
             if is_held and not is_click:
-                tools.drag(self._point(event))
+                tools.drag(self._locate(event))
                 self.draw()
             yield
-        if is_click and np.hypot(*(event.pos - pressed)) < _STILL:
-            self._attempt(lambda: tools.click(point, straight))
+        if is_click and is_near_press():
+            self._run_action(lambda: tools.click(point, straight))
         elif is_held:
-            self._attempt(lambda: tools.drop(self._point(event)))
+            self._run_action(lambda: tools.drop(self._locate(event)))
 
     def _on_double_click(self, layer: Vectors, event: Any) -> None:
         if self.is_active and self._tools.is_drawing:
-            self._attempt(self._tools.finish)
+            self._run_action(self._tools.finish)
 
 
-def slice_on_show(viewer: ViewerModel, frame: Frame, plane: Plane) -> SliceIndex:
+def find_current_slice(viewer: ViewerModel, frame: Frame, plane: Plane) -> SliceIndex:
     """The index, in a frame, of the slice that the sliders are at."""
-    world = np.array(viewer.dims.point[-frame.ndim :]) / viewer_unit_factors(frame.units, viewer)
-    data = apply_affine(world, invert_affine(frame.matrix))
-    return tuple(round(at) for at in data[slice_axes_of(plane, frame.ndim)].tolist())
+    point = _world_to_data(viewer.dims.point, frame, viewer)
+    return tuple(round(position) for position in point[slice_axes_of(plane, frame.ndim)].tolist())
 
 
-def _pieces(sketch: Sketch, dot: float) -> tuple[Floats, Any]:
-    """(N, 2, 2) short straight pieces, and the number of each one's colour."""
+def _world_to_data(position: Sequence[float], frame: Frame, viewer: ViewerModel) -> Floats:
+    world = np.array(position[-frame.ndim :]) / viewer_unit_factors(frame.units, viewer)
+    return apply_affine(world, invert_affine(frame.matrix))
 
-    def along(line: Floats) -> Floats:
-        spacing = max(_PIECE * dot, arc_lengths(line)[-1] / _MOST_PIECES)
+
+def _split_into_segments(sketch: Sketch, screen_pixel: float) -> tuple[Floats, Indices]:
+    """(N, 2, 2) short straight segments, and the index of each one's colour."""
+
+    def split_line(line: Floats) -> Floats:
+        spacing = max(_SEGMENT_LENGTH * screen_pixel, arc_lengths(line)[-1] / _MAX_SEGMENTS)
         points = resample_by_spacing(line, spacing, closed=False)
         return np.stack([points[:-1], points[1:]], axis=1)
 
-    dashes = [(pieces := along(one))[np.arange(len(pieces)) % 5 < 3] for one in sketch.proposed]
-    rings = sketch.dots[:, None] + _DOT * dot * _DIAMOND
-    dots = np.stack([rings[:, :-1], rings[:, 1:]], axis=2).reshape(-1, 2, 2)
-    groups = [
-        np.concatenate([np.empty((0, 2, 2)), *group])
-        for group in (dashes, map(along, sketch.live), [dots])
-    ]
-    return np.concatenate(groups), np.repeat(np.arange(3), list(map(len, groups)))
+    def dash_line(line: Floats) -> Floats:
+        segments = split_line(line)
+        return segments[np.arange(len(segments)) % _DASH_PERIOD < _DASH_LENGTH]
+
+    nothing = np.empty((0, 2, 2))
+    proposed = np.concatenate([nothing, *map(dash_line, sketch.proposed)])
+    live = np.concatenate([nothing, *map(split_line, sketch.live)])
+    diamonds = sketch.dots[:, None] + _DOT_RADIUS * screen_pixel * _DIAMOND
+    dots = np.stack([diamonds[:, :-1], diamonds[:, 1:]], axis=2).reshape(-1, 2, 2)
+    colours = np.repeat(np.arange(3), [len(proposed), len(live), len(dots)])
+    return np.concatenate([proposed, live, dots]), colours

@@ -1,44 +1,54 @@
-"""What the widget says of the work, and of what to do next."""
+"""What the widget says about the work, and about what to do next."""
 
 from ....core.text import format_names
 from ....outlining.annotation.mouse_tools import MouseTools
 
-BEGIN = "Press Draw, and click along the object's edge."
-RESUME = "Press a tool to go on: the mouse and the keys work on the layer 'annotating'."
+BEGIN_HINT = "Press Draw, and click along the object's edge."
+RESUME_HINT = "To continue, press Draw, Correct or Redraw. That selects the layer 'annotating'."
 
 
-def count(tools: MouseTools) -> str:
-    """How many slices are in each state, such as "12 done, 48 to check"."""
+def describe_progress(tools: MouseTools) -> str:
+    """How many slices are in each state, such as "12 accepted, 48 to check"."""
     tally = tools.session.tally()
-    parts = [
-        f"{tally.accepted:,} accepted",
-        f"{tally.empty:,} empty" * bool(tally.empty),
-        f"{tally.waiting:,} to check" * bool(tally.waiting)
-        + f" ({tally.skipped:,} skipped)" * bool(tally.skipped),
-        f"{tally.untouched:,} with no outline" * bool(tally.untouched),
-    ]
-    return ", ".join(filter(None, parts)) + ", none left" * (
-        bool(tally.accepted and tools.session.images) and not (tally.waiting or tally.untouched)
-    )
+    counts = [f"{tally.accepted:,} accepted"]
+    if tally.empty:
+        counts.append(f"{tally.empty:,} empty")
+    if tally.waiting:
+        skipped = f" ({tally.skipped:,} skipped)" if tally.skipped else ""
+        counts.append(f"{tally.waiting:,} to check{skipped}")
+    if tally.untouched:
+        counts.append(f"{tally.untouched:,} with no outline")
+    is_finished = tally.accepted > 0 and tally.waiting == tally.untouched == 0
+    if is_finished and tools.session.images is not None:
+        counts.append("none left")
+    return ", ".join(counts)
 
 
-def state(tools: MouseTools) -> str:
-    """That of the slice on show."""
+def describe_slice(tools: MouseTools) -> str:
+    """The state of the current slice."""
     session, index = tools.session, tools.slice
-    if (draft := session.drafts().get(index)) is None:
+    draft = session.drafts().get(index)
+    if draft is None:
         if index not in session.accepted():
             return "This slice: no outline"
-        missing = session.missing(index)
-        return "This slice: accepted" + (f", without {format_names(missing, 2)}" if missing else "")
+        if missing := session.missing_parts(index):
+            return f"This slice: accepted, without {format_names(missing, 2)}"
+        return "This slice: accepted"
     if draft.contour is None:
         return "This slice: marked as empty"
-    how = "corrected" if draft.pins else f"confidence {draft.confidence:.2f}"
-    how += f" ({draft.weakest})" * bool(draft.weakest and not draft.pins)
-    return f"This slice: proposal, {how}" + ", skipped" * bool(draft.skipped)
+    if draft.pins:
+        detail = "corrected"
+    elif draft.weakest:
+        detail = f"confidence {draft.confidence:.2f} ({draft.weakest})"
+    else:
+        detail = f"confidence {draft.confidence:.2f}"
+    if draft.skipped:
+        detail += ", skipped"
+    return f"This slice: proposal, {detail}"
 
 
-def hint(tools: MouseTools) -> str:
-    """What the mouse does now."""
+def describe_mouse(tools: MouseTools) -> str:
+    """What the mouse does at present."""
     if tools.tool == "draw":
         if tools.is_drawing:
             return "End on the first point or with Enter. Backspace takes a click back."
@@ -49,10 +59,11 @@ def hint(tools: MouseTools) -> str:
         if tools.is_drawing:
             return "Click along the edge, and end on the outline or with Enter."
         return "Click the outline where the new stretch begins."
-    if tools.pointed:
-        return f"This is {tools.pointed!r}. Drag it to correct it. Delete removes it."
-    if (draft := tools.session.proposal(tools.slice)) and len(draft.outlines) > 1:
-        return "Click where a part should pass; with Shift, the chosen Part. Enter accepts."
-    if draft:
+    if tools.hovered_part:
+        return f"This is {tools.hovered_part!r}. Drag it to correct it. Delete removes it."
+    proposed = tools.session.proposed_outlines(tools.slice)
+    if len(proposed) > 1:
+        return "Click where a part should pass. Shift+click moves the chosen Part. Enter accepts."
+    if proposed:
         return "Click where the outline should pass, or drag it. Enter accepts it."
     return "Drag an outline to correct it. Enter goes to the next slice."

@@ -1,4 +1,4 @@
-"""Layers as a session sees them: one that keeps the outlines, and one of images."""
+"""The layers as a session uses them: one that keeps the outlines, and one of images."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -8,6 +8,7 @@ import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Image, Labels, Shapes
 
+from ....core.arrays import Floats
 from ....core.data.contour import Contour
 from ....core.errors import ContourError
 from ....outlining.annotation.slice_images import SliceImages
@@ -21,48 +22,57 @@ from ...layers.snapshot import COMPUTED_KEY, ORIGINALS_KEY
 from ...workspace.open_study import OpenStudy
 from ...workspace.workspace import Workspace
 
-_BLANK = AnnotationState()
+_BLANK_STATE = AnnotationState()
 
 
 class StudyStore:
-    """Keeps accepted outlines in a study's layer, and the rest in the study."""
+    """An `AnnotationStore` that keeps accepted outlines in a study's layer, and the rest in it."""
 
     def __init__(self, workspace: Workspace, opened: OpenStudy) -> None:
-        self._workspace, self.opened = workspace, opened
-        self._read: dict[int, Contour] | None = None
+        self._workspace = workspace
+        self._opened = opened
+        self._image_name = self.annotation.image
+        # The list stays the same object for as long as the study's own mapping does.
+        self._outlines_source: dict[int, Contour] | None = None
         self._outlines: list[Contour] = []
-        self._image = self.annotation.image
 
     @property
     def annotation(self) -> AnnotationState:
-        return self.opened.study.annotation or _BLANK
+        return self._opened.study.annotation or _BLANK_STATE
 
     @annotation.setter
     def annotation(self, annotation: AnnotationState) -> None:
-        annotation = replace(annotation, image=self._image)
-        self.opened.study = replace(self.opened.study, annotation=annotation)
+        annotation = replace(annotation, image=self._image_name)
+        self._opened.study = replace(self._opened.study, annotation=annotation)
 
-    def name_image(self, name: str) -> None:
-        """Note the layer by which the images are found again."""
-        self._image = name
-        if self.opened.study.annotation and self.annotation.image != name:
-            self.annotation = self.annotation
+    def set_image_name(self, name: str) -> None:
+        """Note the layer by which the images are found again. This alone starts no annotation."""
+        self._image_name = name
+        stored = self._opened.study.annotation
+        if stored is not None and stored.image != name:
+            self.annotation = stored
 
     def outlines(self) -> Sequence[Contour]:
-        if self.opened.in_data is not self._read:
-            self._read, self._outlines = self.opened.in_data, list(self.opened.in_data.values())
+        by_shape = self._opened.in_data
+        if by_shape is not self._outlines_source:
+            self._outlines_source = by_shape
+            self._outlines = list(by_shape.values())
         return self._outlines
 
     def edit(self, edits: Sequence[OutlineEdit]) -> None:
-        shapes = list(self.opened.in_data)
-        changed = {shapes[at]: contour for at, contour in edits if at is not None}
-        added = [contour for at, contour in edits if at is None and contour is not None]
-        rewrite_contours(self.opened.layer, changed, added)
-        self.opened.read()
+        shape_indices = list(self._opened.in_data)
+        changed, added = {}, []
+        for position, contour in edits:
+            if position is not None:
+                changed[shape_indices[position]] = contour
+            elif contour is not None:
+                added.append(contour)
+        rewrite_contours(self._opened.layer, changed, added)
+        self._opened.read()
         self._workspace.refresh_soon()
 
 
-def outlines_layer(image: Image | Labels) -> Shapes:
+def make_outlines_layer(image: Image | Labels) -> Shapes:
     """An empty layer for the outlines of an image."""
     frame = Frame.of(image)
     columns = list(measure_features([], frame))
@@ -79,19 +89,32 @@ def outlines_layer(image: Image | Labels) -> Shapes:
     return layer
 
 
-def images_under(
+def read_slice_images(
     frame: Frame, layer: Image | Labels, viewer: ViewerModel, plane: Plane
 ) -> SliceImages:
-    """The slices of a layer, for outlines in that frame."""
-    own, matrix = Frame.of(layer), None
-    if own.ndim == frame.ndim:
-        factors = np.diag([*map(unit_factor, frame.units, own.units), 1.0])
-        matrix = invert_affine(own.matrix) @ factors @ frame.matrix
-    others = [axis + frame.ndim for axis in slice_axes_of(plane, frame.ndim)]
-    if matrix is None or not np.allclose(matrix[others], np.eye(frame.ndim + 1)[others]):
-        raise ContourError(f"the outlines are not numbered by the slices of {layer.name!r}")
-    kept = [*(axis + frame.ndim for axis in plane), -1]
+    """The slices of a layer, for outlines in that frame. No pixels are read yet."""
+    matrix = _map_to_pixels(frame, Frame.of(layer), plane)
+    if matrix is None:
+        raise ContourError(
+            f"the slices of the outlines do not match those of {layer.name!r}; choose the images "
+            "that the outlines were drawn on"
+        )
     slices = LayerSlices(layer, viewer, plane)
-    stack, (letters, page) = slices.picture.stack(plane), slices.pages()
+    stack = slices.picture.stack(plane)
+    axis_letters, describe = slices.pages()
     sizes = tuple(stack.shape[: frame.ndim - 2])
-    return SliceImages(stack, sizes, letters, cache(page), matrix[np.ix_(kept, kept)].round(12))
+    return SliceImages(stack, sizes, axis_letters, cache(describe), matrix)
+
+
+def _map_to_pixels(outlines: Frame, images: Frame, plane: Plane) -> Floats | None:
+    """The (3, 3) affine map within a slice. None unless both frames number their slices alike."""
+    ndim = outlines.ndim
+    if images.ndim != ndim:
+        return None
+    unit_factors = np.diag([*map(unit_factor, outlines.units, images.units), 1.0])
+    matrix = invert_affine(images.matrix) @ unit_factors @ outlines.matrix
+    slice_rows = [axis + ndim for axis in slice_axes_of(plane, ndim)]
+    if not np.allclose(matrix[slice_rows], np.eye(ndim + 1)[slice_rows]):
+        return None
+    plane_rows = [*(axis + ndim for axis in plane), -1]
+    return np.asarray(matrix[np.ix_(plane_rows, plane_rows)].round(12))

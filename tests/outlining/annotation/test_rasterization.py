@@ -4,10 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from expecting import expect_notice
 from outlining.annotation.scenes import circle, images_of
 from PIL import Image
 
-from contouralign import Contour, ContourError, ContourWarning, extract_contours
+from contouralign import Contour, ContourError, extract_contours
 from contouralign.outlining.annotation.rasterization import rasterize_outlines
 from contouralign.output.export.outline_files import export_masks
 
@@ -41,9 +42,9 @@ def test_small_lies_over_large_and_labels_stay_apart():
     assert {mask.dtype for mask in found.values()} == {np.dtype(np.uint16)}
 
 
-def test_closing_an_open_outline_is_said():
-    with pytest.warns(ContourWarning, match="closed by a line"):
-        list(rasterize_outlines(IMAGES, [Contour(circle().points[:90], slice=(0,))]))
+def test_closing_an_open_outline_gives_a_warning():
+    with expect_notice("open-outlines-closed", items=["arc"]):
+        list(rasterize_outlines(IMAGES, [Contour(circle().points[:90], name="arc", slice=(0,))]))
 
 
 def test_only_an_earlier_export_is_replaced(tmp_path):
