@@ -41,7 +41,7 @@ _SECONDS = {
 def normalize_unit(text: str) -> str:
     """Our name for a unit: "µm" for "Microns", "" for "px". An unknown one keeps its own.
 
-    >>> unit_name("Microns"), unit_name("pixels"), unit_name("furlong")
+    >>> normalize_unit("Microns"), normalize_unit("pixels"), normalize_unit("furlong")
     ('µm', '', 'furlong')
     """
     # ImageJ escapes what is not ASCII, as Java does.
@@ -72,7 +72,7 @@ def unit_factor(old: str, new: str) -> float | None:
 def parse_duration(duration: object, unit: object) -> float | None:
     """A duration in seconds; None if it is not a positive number, or its unit is unknown.
 
-    >>> seconds("1.5", "Minutes"), seconds(0, "s"), seconds(2, "frame")
+    >>> parse_duration("1.5", "Minutes"), parse_duration(0, "s"), parse_duration(2, "frame")
     (90.0, None, None)
     """
     name = normalize_unit(str(unit)).lower()

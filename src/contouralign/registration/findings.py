@@ -32,6 +32,8 @@ def _rows(labels: Iterable[ShapeLabel]) -> list[int]:
 
 # Findings
 
+# Version 0.1 reads stored findings as text, and takes those that start with "the specimens " for
+# information. So both findings on orientation must start like that, and no other may.
 ORIENTATION_VARIES = Notice(
     "orientation-varies",
     "the specimens do not face the same way, so each was turned to fit the mean",

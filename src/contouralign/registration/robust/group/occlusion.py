@@ -63,7 +63,7 @@ class OcclusionBaseline(NamedTuple):
         return astray + np.minimum(plain, settings.MOST_FROM_BENDS * astray)
 
     def suspects(self, probes: Complexes) -> list[Floats]:
-        """Each contour's (H, 2) stretches, in shares of the mean, that seem to be hidden."""
+        """Each contour's (H, 2) stretches, in fractions of the mean, that seem to be hidden."""
         count, scores = probes.shape[1], self.oddness(probes)
         found = [NO_STRETCHES] * len(probes)
         odd = np.flatnonzero(scores.max(axis=1) > settings.ODD_PEAK)

@@ -106,7 +106,7 @@ class MeanResampler(NamedTuple):
         )
 
     def _counterparts(self, batch: list[FittedContour], fractions: Floats) -> Complexes:
-        """(B, N) of these shares of the mean, on the contours as they were given."""
+        """(B, N) those of these arc fractions of the mean, on the contours as they were given."""
         return np.array(
             [
                 find_counterparts(one.link, self.closed, fractions, as_polyline(one.contour)).points

@@ -111,7 +111,10 @@ def find_layouts(
     options: AlignmentOptions,
     headings: Complexes | complex = 1,
 ) -> Layouts:
-    """The layouts of usable targets, as if a turn cost nothing. One is near each `headings`."""
+    """The layouts of usable targets, as if a turn cost nothing.
+
+    Among the poses that are proposed for a target is one at its entry of `headings`.
+    """
     reference = _bridge_parts(reference, options)
     targets = [
         _bridge_parts({name: own[name] for name in reference if name in own}, options)
