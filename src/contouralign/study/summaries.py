@@ -22,14 +22,6 @@ _WHY_AMBIGUOUS = "another alignment fits about as well, or none fits well"
 
 
 @dataclass(frozen=True)
-class Remedies:
-    """Unused: each notice carries its own remedies."""
-
-    labels: str
-    specks: str
-
-
-@dataclass(frozen=True)
 class Summary:
     """What there is to say about a result.
 
@@ -78,7 +70,7 @@ def group_figures(group: GroupRegistration) -> GroupFigures:
     )
 
 
-def summarize_group(group: GroupRegistration, _unused: object = None) -> Summary:
+def summarize_group(group: GroupRegistration) -> Summary:
     """How a group's registration went, and what the user should check."""
     facts = [_describe_registration(group)]
     if parts := _describe_parts(group):
@@ -115,7 +107,7 @@ def summarize_model(model: ShapeModel) -> Summary:
     )
 
 
-def summarize_result(result: StudyResult, _unused: object = None) -> Summary:
+def summarize_result(result: StudyResult) -> Summary:
     """The summary of a group and its model. It names the label, if each has its own result."""
     summary = summarize_group(result.group)
     if result.model:

@@ -39,7 +39,6 @@ class Gathering(NamedTuple):
 
         `source` is the file that the contours came from, if the messages should name one.
         """
-        source = str(source).removesuffix(": ")
         if not self.specimens:
             error = make_gathering_error("no-specimens", "there is no specimen", self.notes[:3])
             raise locate_error(error, source) if source else error

@@ -10,7 +10,6 @@ import numpy as np
 from ...core.arrays import Floats, to_complex, to_points
 from ...core.data.contour import Contour
 from ...core.geometry.polyline import polygon_area, resample, vertices_and_arc_lengths
-from ...core.names import common_prefix_length as common_prefix_length
 from ...core.names import match_name_lists
 from ...images.stack import image_name
 

@@ -7,16 +7,13 @@ from typing import NamedTuple
 from ...core.data.contour import CLASS_ATTRIBUTE, CURVE_ATTRIBUTE, Attribute, Contour
 from ...core.data.specimen import PART_ATTRIBUTE, SPECIMEN_ATTRIBUTE
 from ...core.files import natural_key
-from ...core.names import find_name, find_spelling_variants
-from ...core.names import is_heading_for as is_heading_for
+from ...core.names import find_name, find_spelling_variants, is_heading_for
 from ...core.notices import Notice
 from ...core.text import format_count, format_names
 from .location import picture_key
-from .part_selection import PartRule as PartRule
+from .part_selection import PartRule, PartSource, validate_part_selection
 from .part_selection import PartSelection as PartSelection
-from .part_selection import PartSource as PartSource
 from .part_selection import parse_part_selection as parse_part_selection
-from .part_selection import validate_part_selection as validate_part_selection
 
 
 class PartNaming(NamedTuple):
