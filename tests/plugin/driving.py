@@ -71,6 +71,24 @@ def group_of(widget):
     return widget.opened.study.shown.group
 
 
+def warnings_in(widget):
+    """The items of each warning that stays in sight, by its kind.
+
+    If a study's results are out of date, this gives the reasons that the warning lists.
+    """
+    found = {}
+    for notice in widget.warnings.notices:
+        assert notice.message.lower() in widget.warnings.text().lower()
+        reasons = [notice]
+        if notice.kind == "results-out-of-date" and hasattr(widget, "opened"):
+            reasons = widget.opened.study.changes()
+            assert reasons
+            assert all(reason in notice.message for reason in reasons)
+        found |= {reason.kind: reason.items for reason in reasons}
+    assert widget.warnings.isVisibleTo(widget) == bool(found)
+    return found
+
+
 def cell(widget, row, column=0, role=Qt.ItemDataRole.DisplayRole):
     return widget.table.model().index(row, column).data(role)
 

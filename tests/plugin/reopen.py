@@ -31,7 +31,7 @@ def described(window):
         "layers": layers,
         "table": table(group),
         "row": group.table.currentIndex().row(),
-        "options": repr(group.options.value),
+        "options": group.options.read_values(),
         "warnings": group.warnings.text(),
         "sliders": [slider.value for slider in explorer.sliders],
         "coloured": explorer.local_variance.value,

@@ -2,6 +2,7 @@ import csv
 
 import numpy as np
 import pytest
+from expecting import find_notice, kinds_of
 from plugin.driving import (
     add_outlines,
     blob,
@@ -20,9 +21,11 @@ from plugin.driving import (
 from qtpy.QtCore import Qt
 
 from contouralign import Contour, ShapeModel, read_contours
+from contouralign.core.options import list_options
 from contouralign.plugin.layers.builders import make_file_layer
 from contouralign.plugin.widgets.extract import ExtractWidget
 from contouralign.plugin.widgets.group.group_widget import GroupWidget
+from contouralign.study.options import StudyOptions
 
 PLACEMENT = {"scale": (3, 2, 0.5), "translate": (6, 100, -40), "units": ("mm", "mm", "mm")}
 
@@ -105,6 +108,11 @@ def test_a_row_leads_to_its_slice_where_the_axes_differ_in_units(viewer, widget,
     assert list(viewer.layers["inspected contour"]._view_indices) == [0, 1]
 
 
+def test_every_declared_option_has_a_control_in_the_widget(widget):
+    assert widget.options.keys() == list_options(StudyOptions).keys()
+    assert all(widget.isAncestorOf(control.native) for control in widget.options.values())
+
+
 def test_untick_and_run_again(viewer, source, widget, press):
     press(widget, widget.run_button)
     tick(widget, "shape 3", False)
@@ -134,7 +142,9 @@ def test_an_unusable_shape_is_flagged_and_spoils_nothing(viewer, source, widget,
     source.add_lines([[(0, 1, 1), (0, 9, 9)]])
     said = press(widget, widget.run_button)
     assert said.startswith("Registered 6 contours")
-    assert "'shape 6' has too few points" in said
+    find_notice(widget.job.notices, "left-out", [6])
+    find_notice([widget.table.rows[0].flag], "unusable-shape", [6])
+    assert "'shape 6'" in said
     assert cell(widget, 0) == "shape 6"
     widget.table.selectRow(0)
     assert widget.row_note.text().startswith("Left out")
@@ -197,12 +207,14 @@ def test_a_near_miss_is_put_on_the_outline_and_an_inner_mark_stays(viewer, widge
 
 
 def test_the_summary_counts_ambiguous_contours(viewer, source, widget, press):
-    assert "fits about as well" not in press(widget, widget.run_button)
+    press(widget, widget.run_button)
+    assert "ambiguous-alignment" not in kinds_of(widget.job.notices)
     box = np.array([(0, 0), (0, 40), (20, 40), (20, 0)])
     boxes = [box * (1, stretch) for stretch in (1, 1.1, 1.2)]
     widget.source.layer = viewer.add_shapes(boxes, shape_type="ellipse", units=("mm", "mm"))
     widget.options["orientation"].value = "any"  # or the way that they face would settle it
-    assert "For 3 of the contours another alignment fits" in press(widget, widget.run_button)
+    press(widget, widget.run_button)
+    find_notice(widget.job.notices, "ambiguous-alignment", [0, 1, 2])
 
 
 def test_landmarks_on_one_of_several_outlines_in_a_2d_image(viewer, widget, press):
@@ -256,5 +268,5 @@ def test_wrong_choices_get_a_sentence(viewer, widget, press):
     layer.add_paths([blob()])
     assert "at least 2 contours, and 'drawn' has 1" in press(widget, widget.run_button)
     widget.options["n_points"].value = "many"
-    assert "must be a whole number" in press(widget, widget.run_button)
+    assert "'Points' must be a whole number" in press(widget, widget.run_button)
     assert len(viewer.layers) == 1

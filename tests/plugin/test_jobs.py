@@ -1,14 +1,15 @@
 import threading
-import warnings
 
 import numba
 import pytest
 from qtpy.QtCore import QEvent, QObject, Qt, QThreadPool
 
-from contouralign import ContourError, ContourWarning
+from contouralign import ContourError
+from contouralign.core.notices import Notice, Remedy, make_error, warn
 from contouralign.plugin import warmup
 from contouralign.plugin.qt.jobs import COMPILING_MESSAGE, JobBar
 from contouralign.plugin.widgets.panel import Panel
+from contouralign.study.summaries import Summary
 
 
 @pytest.fixture
@@ -96,6 +97,11 @@ def test_compiling_is_announced(panel, qtbot, settle):
     [
         (ContourError("contour '<b>a</b>' is bad"), "Contour '<b>a</b>' is bad."),
         (ContourError("leaf.csv: line 3"), "leaf.csv: line 3."),
+        (
+            make_error("example", "it does not fit", Remedy("mirror", True)),
+            "It does not fit. Tick 'Allow mirroring' in Register a group.",
+        ),
+        (MemoryError(), "There is not enough memory for this."),
         (PermissionError(13, "Permission denied", "out"), "Cannot use out: Permission denied."),
     ],
 )
@@ -110,11 +116,24 @@ def test_bad_input_gets_a_sentence_in_plain_text(panel, settle, error, said):
 
 def test_warnings_follow_the_outcome_on_every_run(panel, settle):
     def work(progress):
-        warnings.warn("one was left out", ContourWarning, stacklevel=1)
+        warn(Notice("left-out", "one was left out"))
 
     for _ in range(2):
         panel.job.start("Working…", work, lambda _: "Done.")
         assert settle(panel) == "Done.\n⚠ One was left out."
+
+
+def test_a_warning_is_shown_once_and_many_are_counted(panel, settle):
+    notices = [Notice("example", f"warning {number}") for number in range(6)]
+
+    def work(progress):
+        for notice in notices * 2:
+            warn(notice)
+
+    panel.job.start("Working…", work, lambda _: Summary(("Done.",), (notices[0],)))
+    shown = [f"⚠ Warning {number}." for number in range(4)]
+    assert settle(panel).splitlines() == ["Done.", *shown, "And 2 more warnings."]
+    assert panel.job.notices == notices
 
 
 def test_a_bug_frees_the_widget_and_is_not_hidden(panel, settle, qtbot):
@@ -144,7 +163,8 @@ def test_the_bar_never_paints_before_the_event_loop_does(panel, qtbot):
 
     class Spy(QObject):
         def eventFilter(self, watched, event):
-            painted.extend([watched] * (event.type() == QEvent.Type.Paint))
+            if event.type() == QEvent.Type.Paint:
+                painted.append(watched)
             return False
 
     release = threading.Event()

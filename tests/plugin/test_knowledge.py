@@ -4,7 +4,19 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from plugin.driving import add_outlines, blob, blobs, cell, gap, group_of, in_slice, row_of, tick
+from expecting import find_notice, kinds_of
+from plugin.driving import (
+    add_outlines,
+    blob,
+    blobs,
+    cell,
+    gap,
+    group_of,
+    in_slice,
+    row_of,
+    tick,
+    warnings_in,
+)
 
 from contouralign import Contour
 from contouralign.plugin.layers.builders import make_file_layer
@@ -50,7 +62,8 @@ def test_findings_name_the_widgets_own_controls(viewer, widget, press):
     left = [outline * (1, -1) + (0, 120) for outline in blobs(4)]
     add_outlines(viewer, [*blobs(), *left])
     said = press(widget, widget.run_button)
-    assert f"use '{widget.options["mirror"].label}'" in said
+    find_notice(widget.job.notices, "mirror-images", remedy=("mirror", True))
+    assert f"tick '{widget.options['mirror'].label}'" in said
     assert "=" not in said
 
 
@@ -73,8 +86,8 @@ def test_occluded_stretches_are_pointed_out_and_hidden_ones_are_not(viewer, widg
     contours = [Contour(one, True, f"blob {at}", slice=(at,)) for at, one in enumerate(outlines)]
     layer = viewer.add_layer(make_file_layer(contours, "blobs"))
     said = press(widget, widget.run_button)
-    assert "Stretches of 1 contour may be occluded" in said
-    assert f"'{widget.options["occlusion"].label}'" in said
+    find_notice(widget.job.notices, "possible-occlusion", [5], remedy=("occlusion", True))
+    assert f"'{widget.options['occlusion'].label}'" in said
     assert "occluded" in cell(widget, row_of(widget, "blob 5"), 4)
     (stretch,) = viewer.layers["occluded stretches"].data
     group = group_of(widget)
@@ -83,8 +96,9 @@ def test_occluded_stretches_are_pointed_out_and_hidden_ones_are_not(viewer, widg
     assert min(gap([point], stretch) for point in counterparts[~group.occluded[5]]) > 0.1
 
     marks = widget.workspace.marks_of(widget.workspace.study_of(layer))
-    marks.hide(viewer, in_slice(outlines[5][[16, 44]], 5))
-    assert "occluded" not in press(widget, widget.run_button)
+    marks.hide_stretch(viewer, in_slice(outlines[5][[16, 44]], 5))
+    assert press(widget, widget.run_button).startswith("Registered 16")
+    assert not {"possible-occlusion", "occlusion-left-out"} & set(kinds_of(widget.job.notices))
     assert "occluded stretches" not in viewer.layers
     assert np.isnan(group_of(widget).matched[5, :, 0]).mean() > 0.15
 
@@ -101,7 +115,7 @@ class TestMending:
         mean = group_of(widget).mean
         assert press(widget, widget.mend_controls.runner_up_button).startswith("Mended 'shape 2'")
         assert (degrees(widget, 2) > 175, group_of(widget).mean is mean) == (True, True)
-        assert (widget.table.current.notes, widget.warnings.text()) == (["mended"], "")
+        assert (widget.table.current.notes, warnings_in(widget)) == (["mended"], {})
         choose(tmp_path / "mended.contouralign")
         press(widget, widget.save_button)
         viewer.layers.clear()
@@ -112,7 +126,7 @@ class TestMending:
         assert degrees(widget, 1) > 175
         widget.table.selectRow(row_of(widget, "shape 2"))
         press(widget, widget.mend_controls.undo_button)
-        assert "a mend was undone" in widget.warnings.text()
+        assert warnings_in(widget) == {"mend-changed": ()}
         press(widget, widget.run_button)
         assert degrees(widget, 1) < 5
 
@@ -122,7 +136,8 @@ class TestMending:
         press(widget, widget.export_button)
         assert "Mended by hand" in (tmp_path / "report.html").read_text(encoding="utf-8")
         widget.options["method"].value = "paper"
-        assert "was not mended" in press(widget, widget.run_button)
+        press(widget, widget.run_button)
+        find_notice(widget.job.notices, "mend-not-applied")
         assert "mend failed" in widget.table.rows[row_of(widget, "shape 2")].notes
         press(widget, widget.export_button)
         assert "Mended by hand" not in (tmp_path / "report.html").read_text(encoding="utf-8")

@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
+from expecting import expect_notice
 from napari.layers import Shapes
 from plugin.driving import blob, gap, in_slice, world
 
-from contouralign import Contour, ContourError, ContourWarning
+from contouralign import Contour, ContourError
 from contouralign.core.data.provenance import Provenance
 from contouralign.core.data.serialization import contour_to_json
 from contouralign.core.geometry.polyline import polygon_area
@@ -110,8 +111,13 @@ def test_a_layer_tilted_out_of_its_plane_is_refused():
 def test_a_path_through_several_slices_is_left_out_with_a_warning():
     helix = in_slice(SQUARE, np.arange(4))
     layer = Shapes([helix, in_slice(SQUARE, 2)], shape_type="path", name="drawn")
-    with pytest.warns(ContourWarning, match="shape 0 of 'drawn' does not lie in one slice"):
+    with expect_notice("unusable-shapes", [0]) as notices:
         assert list(ShapesSnapshot(layer).read_all()) == [1]
+    with pytest.raises(
+        ContourError, match="shape 0 of 'drawn' does not lie in one slice"
+    ) as raised:
+        ShapesSnapshot(layer).read_in_data(0)
+    assert str(raised.value) in notices[0]
 
 
 class TestThinning:
@@ -250,5 +256,7 @@ class TestWhatContoursCarry:
     def test_a_mistyped_mark_is_named(self, contours):
         layer = make_file_layer(contours, "file")
         layer.features.loc[0, "landmarks"] = '{"tip": [1, 2'
-        with pytest.warns(ContourWarning, match="'landmarks' of shape 0 of 'file' is not valid"):
+        with expect_notice("unusable-shapes", [0]):
             ShapesSnapshot(layer).read_all()
+        with pytest.raises(ContourError, match="'landmarks' of shape 0 of 'file' is not valid"):
+            ShapesSnapshot(layer).read_in_data(0)

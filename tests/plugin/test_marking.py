@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from plugin.driving import add_outlines, blob, blobs, gap, in_slice, names
+from plugin.driving import add_outlines, blob, blobs, gap, in_slice, names, warnings_in
 
 from contouralign import Contour, read_contours
 from contouralign.plugin.layers.builders import make_file_layer
@@ -68,9 +68,9 @@ def test_landmarks_are_named_moved_renamed_and_deleted(viewer, source, widget, p
 def test_a_new_landmark_outdates_the_results(widget, press, click):
     press(widget, widget.run_button)
     press(widget, widget.mark_controls.place_button)
-    assert widget.warnings.text() == ""
+    assert warnings_in(widget) == {}
     click(0, OUTLINES[0][0])
-    assert "landmarks or hidden stretches have changed" in widget.warnings.text()
+    assert warnings_in(widget) == {"marks-changed": ("shape 0",)}
 
 
 def test_a_stretch_is_hidden_and_shown_again(viewer, source, widget, press, click):
@@ -94,7 +94,9 @@ def test_named_points_are_taken_from_a_layer_of_ones_own(viewer, source, widget,
     mine = viewer.add_points(vertices)
     assert "give it a feature called 'name'" in press(widget, widget.mark_controls.take_button)
     mine.features = {"name": ["tip", "tip", ""]}
-    assert press(widget, widget.mark_controls.take_button).startswith("Took 2 landmarks. Left out 1")
+    assert press(widget, widget.mark_controls.take_button).startswith(
+        "Took 2 landmarks. Left out 1"
+    )
     np.testing.assert_allclose(landmarks(source)[2]["tip"], OUTLINES[2][5], atol=1e-4)
 
 

@@ -6,7 +6,7 @@ import pytest
 from magicgui.widgets import CheckBox, ComboBox, FloatSpinBox, LineEdit, SpinBox
 
 from contouralign import ContourError
-from contouralign.core.notices import Notice, Remedy, Severity, as_notice
+from contouralign.core.notices import Notice, Remedy, as_notice
 from contouralign.core.options import Choice, declare_option, list_options
 from contouralign.plugin.messages import WidgetVocabulary, format_notice, format_summary
 from contouralign.plugin.qt.option_controls import OptionControls
@@ -71,7 +71,9 @@ def test_options_that_a_widget_does_not_place_are_left_for_it_to_show(controls):
     ],
 )
 def test_an_invalid_value_is_reported_under_the_label_of_its_control(controls, typed, shown):
+    earlier = controls.read_values()
     controls["limit"].value = typed
+    assert controls.list_changed(earlier) == ["limit"]
     with pytest.raises(ContourError) as raised:
         controls.read_values()
     assert format_notice(as_notice(raised.value), WidgetVocabulary(list_options(Declared))) == shown
@@ -97,17 +99,15 @@ def test_a_remedy_names_the_control_and_any_other_widget_that_has_it(own, remedy
     assert WidgetVocabulary(own).phrase_remedy(remedy) == instruction
 
 
-def test_a_summary_marks_warnings_and_leaves_the_users_text_as_it_is():
+def test_a_summary_marks_cautions_and_leaves_the_users_text_as_it_is():
     remedy = Remedy("mirror", True, "if so")
     cautions = (
         Notice("mirror-images", "'mirror=True' may be a mirror image", remedies=[remedy]),
-        Notice("note", "nothing needs to be done", Severity.INFO),
-        "an old study says this",
+        as_notice("an old study says this"),
     )
     text = format_summary(Summary(("Done.",), cautions), WidgetVocabulary(PAIR_OPTIONS))
     assert text.splitlines() == [
         "Done.",
         "⚠ 'mirror=True' may be a mirror image. If so, tick 'Allow mirroring'.",
-        "Nothing needs to be done.",
         "⚠ An old study says this.",
     ]

@@ -1,8 +1,22 @@
 import numpy as np
 import pytest
-from plugin.driving import add_outlines, blob, gap, in_slice, masks, names, state, world
+from expecting import kinds_of
+from plugin.driving import (
+    add_outlines,
+    blob,
+    gap,
+    in_slice,
+    masks,
+    names,
+    state,
+    warnings_in,
+    world,
+)
 
+from contouralign.core.options import list_options
+from contouralign.plugin.widgets.pair_inputs import PairInput
 from contouralign.plugin.widgets.pair_widget import PairWidget
+from contouralign.registration.options import PairOptions
 
 REFERENCE = blob()
 TARGET = blob(centre=(45, 70), radius=40, angle=100)[::-1]
@@ -59,7 +73,8 @@ def test_shapes_selected_on_the_canvas(viewer, widget, press):
     layer.selected_data = {2, 3}
     press(widget, widget.reference.selected_button)
     press(widget, widget.target.selected_button)
-    assert (widget.reference.chosen(), widget.target.chosen()) == ((layer, 2), (layer, 3))
+    assert widget.reference.require_input() == PairInput(layer, 2)
+    assert widget.target.require_input() == PairInput(layer, 3)
 
 
 def test_the_lists_follow_the_layer(viewer, widget):
@@ -111,7 +126,8 @@ def test_an_ellipse_is_ambiguous_and_its_runner_up_is_half_a_turn_away(viewer, w
     def angle():
         return viewer.layers["registered target"].features["angle_degrees"][0]
 
-    assert "another alignment fits about as well" in press(widget, widget.run_button)
+    assert "Look at the runner-up" in press(widget, widget.run_button)
+    assert kinds_of(widget.job.notices) == ["ambiguous-alignment"]
     best = angle()
     assert not widget.back_button.enabled
     assert press(widget, widget.runner_up_button).startswith("Runner-up 1")
@@ -124,10 +140,17 @@ def test_an_ellipse_is_ambiguous_and_its_runner_up_is_half_a_turn_away(viewer, w
 def test_the_last_alignment_says_that_it_is_the_last(viewer, widget, press):
     add_outlines(viewer, [REFERENCE, TARGET])
     said = [press(widget, widget.run_button)]
+    notices = list(widget.job.notices)
     while widget.runner_up_button.enabled:
         said.append(press(widget, widget.runner_up_button))
+        notices += widget.job.notices
     assert ["There is no" in text for text in said] == [False] * (len(said) - 1) + [True]
-    assert not any("about as well" in text for text in said)
+    assert "ambiguous-alignment" not in kinds_of(notices)
+
+
+def test_every_declared_option_has_a_control_in_the_widget(widget):
+    assert widget.options.keys() == list_options(PairOptions).keys()
+    assert all(widget.isAncestorOf(control.native) for control in widget.options.values())
 
 
 def test_options_reach_the_core(viewer, widget, press):
@@ -184,8 +207,8 @@ def test_wrong_choices_get_a_sentence(viewer, widget, press):
 def test_an_edited_shape_outdates_the_figures(viewer, widget, press, qtbot):
     layer = add_outlines(viewer, [REFERENCE, TARGET], scale=(1, 2, 3))
     press(widget, widget.run_button)
-    assert widget.warnings.text() == ""
+    assert warnings_in(widget) == {}
     layer.data = [layer.data[0], layer.data[1][::2]]
-    qtbot.waitUntil(lambda: widget.warnings.text().startswith("Out of date"))
+    qtbot.waitUntil(lambda: "results-out-of-date" in warnings_in(widget))
     press(widget, widget.run_button)
-    assert widget.warnings.text() == ""
+    assert warnings_in(widget) == {}

@@ -5,6 +5,7 @@ import json
 import numpy as np
 import openpyxl
 import pytest
+from expecting import find_notice, kinds_of
 from plugin.driving import (
     add_outlines,
     blob,
@@ -17,6 +18,7 @@ from plugin.driving import (
     row_of,
     table,
     tick,
+    warnings_in,
     world,
 )
 from qtpy.QtCore import Qt
@@ -35,16 +37,16 @@ from contouralign.plugin.workspace.specimens import read_specimen_shapes
 
 CELLS = blobs(4)
 NUCLEI = [blob(-0.1, centre=(47 + 2 * at, 60), radius=9, count=40) for at in range(3)]
-OTHER_PARTS = "Out of date, as the contours make up other specimens or parts. Press Register."
+OTHER_PARTS = {"specimens-changed": ()}
 
 
 def paths(outlines):
     return [in_slice(np.vstack([one, one[:1]]), at) for at, one in enumerate(outlines)]
 
 
-def said(group):
-    group.workspace.refresh()
-    return group.warnings.text()
+def refresh_warnings(widget):
+    widget.workspace.refresh()
+    return warnings_in(widget)
 
 
 @pytest.fixture
@@ -100,32 +102,33 @@ def test_a_feature_called_part_makes_specimens_with_a_row_each(viewer, group, fe
     assert (viewer.dims.point[0], set(featured.selected_data)) == (1, {1, 5})
     assert viewer.layers["inspected contour"].nshapes == 4
     tick(group, "b", False)
-    assert said(group) == "Out of date, as 1 specimen was unticked. Press Register."
+    assert refresh_warnings(group) == {"contours-unticked": ("b",)}
 
 
 def test_the_feature_may_be_renamed_but_not_dealt_out_anew(group, featured):
     featured.features.loc[5, "part"] = "vacuole"
-    assert said(group) == OTHER_PARTS
+    assert refresh_warnings(group) == OTHER_PARTS
     featured.features.loc[4:, "part"] = "vacuole"
-    assert said(group) == ""
+    assert refresh_warnings(group) == {}
     assert list(group.opened.study.require_current().shown.group.mean.parts) == ["cell", "vacuole"]
     featured.features = featured.features.drop(columns="part")
-    assert said(group) == OTHER_PARTS
+    assert refresh_warnings(group) == OTHER_PARTS
 
 
 def test_labels_that_plainly_are_parts_are_offered(viewer, make, group, press):
     viewer.add_labels(masks(CELLS[:3]) + masks(NUCLEI), name="masks")
     extractor = make(ExtractWidget)
     press(extractor, extractor.run_button)
-    assert group.parts.note.text() == "By their labels, these seem to be parts of specimens."
-    assert "pooled" in press(group, group.run_button)
+    assert "by their labels, these contours are parts" in group.parts.note.text()
+    press(group, group.run_button)
+    find_notice(group.job.notices, "pooled-labels")
     press(group, group.parts.offer_button)
-    assert (group.parts.box.value, said(group)) == ("label", OTHER_PARTS)
+    assert (group.parts.box.value, refresh_warnings(group)) == ("label", OTHER_PARTS)
     assert "Parts: 'label 1', 'label 2'." in press(group, group.run_button)
     assert (len(group.table.rows), group.parts.note.text()) == (3, "")
     extractor.options["parts"].value, extractor.part_names.value = True, "cell=1, nucleus=2"
     press(extractor, extractor.run_button)
-    assert (group.parts.box.value, said(group)) == ("part", "")
+    assert (group.parts.box.value, refresh_warnings(group)) == ("part", {})
     assert list(group.opened.study.require_current().shown.group.mean.parts) == ["cell", "nucleus"]
 
 
@@ -136,12 +139,14 @@ def test_many_cells_in_one_image_get_the_nuclei_inside_them(viewer, group):
     cells = [one + shift for one, shift in zip(CELLS, shifts, strict=False)]
     group.source.layer = viewer.add_shapes(cells, shape_type="polygon", name="cells")
     group.parts.box.value = "layers"
-    assert "for lying in no 'cells': 'shape 3'" in group.parts.note.text()
+    (stray,) = group.opened.study.notes
+    assert (stray.kind, stray.items) == ("part-without-parent", ("shape 3",))
+    assert stray.message.lower() in group.parts.note.text().lower()
     for case, nucleus in zip(group.opened.study.specimen_entries, nuclei, strict=True):
         np.testing.assert_allclose(case.contour.parts["nuclei"].points, nucleus, atol=1e-4)
     (chosen,) = read_specimen_shapes(group.workspace, viewer.layers["nuclei"], [0])
     np.testing.assert_allclose(chosen.parts["cells"].points, cells[2], atol=1e-4)
-    with pytest.raises(ContourError, match="no parts of a specimen"):
+    with pytest.raises(ContourError, match="not parts of any specimen"):
         read_specimen_shapes(group.workspace, viewer.layers["nuclei"], [3])
 
 
@@ -152,18 +157,19 @@ def test_each_of_several_layers_is_followed(viewer, group, layered):
     assert set(cells.selected_data) == set(nuclei.selected_data) == {2}
 
     nuclei.name = "core"
-    assert said(group) == ""
+    assert refresh_warnings(group) == {}
     assert list(group.opened.study.require_current().shown.group.mean.parts) == ["cells", "core"]
     group.parts.layers.item(0).setCheckState(Qt.CheckState.Unchecked)
-    assert "3 contours were deleted" in said(group)
+    assert refresh_warnings(group) == {"contours-deleted": ("shape 0", "shape 1", "shape 2")}
     group.parts.layers.item(0).setCheckState(Qt.CheckState.Checked)
-    assert said(group) == ""
+    assert refresh_warnings(group) == {}
     nuclei.data = [nuclei.data[0] + (0, 0.5, 0), *nuclei.data[1:]]
-    assert "1 contour was edited" in said(group)
+    assert refresh_warnings(group) == {"contours-edited": ("shape 0",)}
     nuclei.translate = (1, 0, 0)
-    assert "'cells' and 'core' have different slices" in said(group)
+    assert refresh_warnings(group)["layers-not-paired"] == ("cells", "core")
+    assert "different slices" in group.warnings.text()
     viewer.layers.remove(nuclei)
-    assert said(group) == "Out of date, as 3 contours were deleted. Press Register."
+    assert refresh_warnings(group) == {"contours-deleted": ("shape 0", "shape 1", "shape 2")}
 
 
 def test_several_layers_are_one_study_that_opens_as_it_was(
@@ -178,12 +184,16 @@ def test_several_layers_are_one_study_that_opens_as_it_was(
     assert not find_unsaved_studies()
     viewer.layers.clear()
     press(group, group.open_button)
-    assert (names(viewer)[:2], table(group), said(group)) == (["nuclei", "cells"], rows, "")
+    assert (names(viewer)[:2], table(group), refresh_warnings(group)) == (
+        ["nuclei", "cells"],
+        rows,
+        {},
+    )
     nuclei = viewer.layers["nuclei"]
     np.testing.assert_allclose(world(nuclei, nuclei.data[0]), drawn)
     assert group.workspace.study_among([nuclei]) is group.opened
     nuclei.remove([0])
-    assert "1 contour was deleted" in said(group)
+    assert refresh_warnings(group) == {"contours-deleted": ("shape 0",)}
 
 
 def test_a_layer_of_parts_stays_one_when_it_is_extracted_again(viewer, make, group, press):
@@ -195,11 +205,11 @@ def test_a_layer_of_parts_stays_one_when_it_is_extracted_again(viewer, make, gro
     group.parts.box.value = "layers"
     assert "Parts: 'cells', 'nuclei'." in press(group, group.run_button)
     press(extractor, extractor.run_button)
-    assert (group.source.layer.name, said(group)) == ("cells contours", "")
+    assert (group.source.layer.name, refresh_warnings(group)) == ("cells contours", {})
     viewer.layers["nuclei"].paint((0, 47, 66), 1)
-    assert said(group) == "'nuclei' has changed since it was traced. Extract again."
+    assert refresh_warnings(group) == {"source-changed": ("nuclei",)}
     press(extractor, extractor.run_button)
-    assert said(group) == "Out of date, as 1 contour was edited. Press Register."
+    assert refresh_warnings(group) == {"contours-edited": ("slice 0",)}
 
 
 def test_unsaved_work_on_several_layers_is_offered_once_and_whole(viewer, group):
@@ -216,7 +226,7 @@ def test_marks_go_to_the_chosen_layer(viewer, group, layered, press):
     group.marked.value = layered[1]
     press(group, group.mark_controls.place_button)
     viewer.layers["named landmarks"].add(in_slice(NUCLEI[1][:1] / 2, 1))
-    assert "the landmarks or hidden stretches have changed" in said(group)
+    assert refresh_warnings(group) == {"marks-changed": ("shape 1",)}
     assert list(group.opened.study.specimen_entries[1].contour.landmarks) == ["nuclei/landmark 1"]
 
 
@@ -253,9 +263,9 @@ def test_a_pair_of_specimens(viewer, make, group, layered, press):
     assert list(moved.features["part"]) == ["cells", "nuclei"]
     assert gap(moved.data[1][:, 1:], NUCLEI[0]) < 3
     layered[1].name = "core"
-    assert said(pair) == ""
+    assert refresh_warnings(pair) == {}
     layered[1].remove([1])
-    assert "the shapes have changed" in said(pair)
+    assert refresh_warnings(pair) == {"results-out-of-date": ("shape 0", "shape 1")}
     pair.whole.value = False
     press(pair, pair.run_button)
     assert viewer.layers["registered target"].nshapes == 1
@@ -285,7 +295,7 @@ def test_labels_are_extracted_as_named_parts_with_their_features(viewer, make, g
     extractor.options["parts"].value = False
     press(extractor, extractor.run_button)
     assert "part" not in group.opened.layer.features
-    assert (group.parts.box.value, len(group.opened.study.specimen_entries)) == ("", 6)
+    assert (group.parts.box.value, len(group.opened.study.specimen_entries)) == (None, 6)
 
 
 def test_qupath_s_nuclei_are_read_as_a_dropped_file_advises(
@@ -299,7 +309,7 @@ def test_qupath_s_nuclei_are_read_as_a_dropped_file_advises(
         for cell, nucleus in zip(CELLS, NUCLEI, strict=False)
     ]
     (path := tmp_path / "cells.geojson").write_text(json.dumps(cells))
-    with pytest.warns(ContourWarning, match="3 nucleus.*'Labels are parts' in Extract contours"):
+    with pytest.warns(ContourWarning, match="3 nucle.*'Labels are parts' in Extract contours"):
         viewer.add_layer(*file_menu.read_contour_files(str(path)))
     extractor = make(ExtractWidget)  # whose only layer to offer is that of the cells
     assert not extractor.options["parts"].native.isHidden()
@@ -332,14 +342,15 @@ def test_a_table_reaches_every_layer_and_the_model_without_a_run(
     choose(path := tmp_path / "doses.csv")
     path.write_text("name,dose,site\nshape 0,1.5,a\nshape 1,2.5,b\nshape 3,,b\nlost,4,c\n")
     text = press(group, group.attributes.button)
-    assert text.startswith("Gave 3 of 4 specimens 'dose' and 'site', by the column 'name'.")
-    assert "no row for 'shape 2'" in text
-    assert "'lost'" in text
+    assert text.startswith("Added 'dose' and 'site' to 3 of 4 specimens")
+    assert "by the column 'name'" in text
+    assert find_notice(group.job.notices, "unmatched-shapes", ["shape 2"]).source == "doses.csv"
+    find_notice(group.job.notices, "unused-rows", ["lost"])
     assert [list(layer.features["site"]) for layer in layered] == [[*"ab", "", "b"], [*"ab", ""]]
     path.write_text("name,dose\nshape 0,\nshape 1,3.5\n")
     press(group, group.attributes.button)
     layered[0].features["weight"] = [7, 8, 9, 10]
-    assert said(group) == ""
+    assert refresh_warnings(group) == {}
     model = group.opened.study.require_current().shown.model
     assert model.modes is study.shown.model.modes
     assert model.attributes[:3] == (
@@ -354,7 +365,7 @@ def test_every_name_that_matches_nothing_is_listed(group, featured, press, choos
     path.write_text("name,dose\na,1\nb,1\n" + "".join(f"other {at},2\n" for at in range(30)))
     press(group, group.attributes.button)
     lines = group.findChild(QMessageBox).detailedText().splitlines()
-    assert lines[:3] == ["No row in the table (2)", "c", "d"]
+    assert lines[:3] == ["Without a row in the table (2)", "c", "d"]
     assert lines[-30:] == [f"other {at}" for at in range(30)]
 
 
@@ -368,7 +379,8 @@ def test_the_sample_of_cells_is_ready_to_register(viewer, group, press):
     ]
     assert treatments == ["control", "treated"] * 12
     group.options["n_points"].value = ""
-    assert "⚠" not in press(group, group.run_button)
+    assert press(group, group.run_button).startswith("Registered 24 specimens")
+    assert kinds_of(group.job.notices) == []
 
 
 def test_a_long_summary_leaves_the_table_its_rows_and_the_way_on(viewer, group, press, qtbot):

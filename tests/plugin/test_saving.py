@@ -11,8 +11,19 @@ from pathlib import Path
 import numpy as np
 import pytest
 import tifffile
+from expecting import find_notice
 from PIL import Image
-from plugin.driving import add_outlines, blobs, docked, in_slice, masks, names, table, tick
+from plugin.driving import (
+    add_outlines,
+    blobs,
+    docked,
+    in_slice,
+    masks,
+    names,
+    table,
+    tick,
+    warnings_in,
+)
 from plugin.reopen import EXPLORER, GROUP, described
 
 from contouralign import Contour
@@ -23,7 +34,7 @@ from contouralign.plugin.qt.docks import open_widget
 from contouralign.plugin.widgets.explorer.model_widget import ModelWidget
 from contouralign.plugin.widgets.extract import ExtractWidget
 from contouralign.plugin.widgets.group.group_widget import GroupWidget
-from contouralign.plugin.workspace import study_images
+from contouralign.plugin.workspace import study_images, workspace
 from contouralign.plugin.workspace.autosave import find_unsaved_studies
 from contouralign.plugin.workspace.workspace import Workspace
 from contouralign.study.study import Study
@@ -42,6 +53,7 @@ def in_a_new_process(*arguments):
 
 
 @pytest.mark.usefixtures("screen")
+@pytest.mark.slow
 @pytest.mark.parametrize("data", ["femurs", "small_object.tif"])
 def test_from_masks_to_a_model_that_a_new_process_opens_as_it_was(
     window, press, settle, choose, tmp_path, data
@@ -114,11 +126,12 @@ def test_a_missing_image_costs_only_itself_and_is_not_forgotten(
         (tmp_path / "lost.tif").rename(tmp_path / "elsewhere")
         tifffile.imwrite(tmp_path / "changed.tif", masks(blobs(5)))
 
-    said = again(spoil)
-    assert f"'lost' is not shown: there is nothing at {tmp_path / 'lost.tif'}" in said
-    assert "changed.tif no longer holds one image of shape (6, 100, 120)" in said
+    again(spoil)
+    assert str(tmp_path / "lost.tif") in find_notice(group.job.notices, "image-missing", ["lost"])
+    changed = find_notice(group.job.notices, "image-unreadable", ["changed"])
+    assert "changed.tif no longer holds one image of shape (6, 100, 120)" in changed
     assert names(viewer) == ["kept", "drawn", "registered contours", "mean shape"]
-    assert (table(group), group.warnings.text()) == (rows, "")
+    assert (table(group), warnings_in(group)) == (rows, {})
     for layer in viewer.layers[:2]:
         assert (*layer.scale, *layer.translate, str(layer.units[1])) == (
             *(1, 0.5, 0.5, 0, 7, 7),
@@ -150,7 +163,8 @@ def test_an_image_beyond_the_limit_is_named(viewer, group, press, choose, tmp_pa
     viewer.add_image(masks(blobs()), name="large")
     add_outlines(viewer, blobs())
     choose(tmp_path / "study.contouralign")
-    assert "'large' is in no file" in press(group, group.save_button)
+    assert press(group, group.save_button).startswith("Saved")
+    find_notice(group.job.notices, "image-not-saved", ["large"])
 
 
 def test_marks_and_stale_results_come_back(viewer, group, press, again):
@@ -165,7 +179,7 @@ def test_marks_and_stale_results_come_back(viewer, group, press, again):
     for name, layer in before.items():
         np.testing.assert_array_equal(viewer.layers[name].data, layer.data)
         assert viewer.layers[name].features.to_csv() == layer.features.to_csv()
-    assert "1 contour was deleted" in group.warnings.text()
+    assert warnings_in(group) == {"contours-deleted": ("shape 0",)}
 
 
 def test_the_file_menu_saves_the_whole_study(viewer, group, press, tmp_path):
@@ -178,6 +192,7 @@ def test_the_file_menu_saves_the_whole_study(viewer, group, press, tmp_path):
         assert (len(study.shown.members), [one.name for one in study.images]) == (6, ["masks"])
 
 
+@pytest.mark.slow
 def test_work_is_offered_back_after_a_crash(viewer, make, press, choose, tmp_path, unsaved):
     crashed = in_a_new_process("crash")
     assert crashed.returncode == 9, crashed.stderr
@@ -192,6 +207,18 @@ def test_work_is_offered_back_after_a_crash(viewer, make, press, choose, tmp_pat
     press(group, group.save_button)
     Workspace.of(viewer).close()
     assert not list(unsaved.iterdir())
+
+
+def test_work_on_a_removed_layer_is_offered_back(viewer, make, press):
+    layer = add_outlines(viewer, blobs(), name="drawn")
+    group = make(GroupWidget)
+    press(group, group.run_button)
+    tick(group, "shape 3", False)
+    rows = table(group)
+    viewer.layers.remove(layer)
+    group.recovery.refresh()
+    group.recovery.restore_button.click()
+    assert (table(group), warnings_in(group)) == (rows, {"contours-unticked": ("shape 3",)})
 
 
 def test_only_work_is_autosaved_and_it_can_be_discarded(viewer, group, press, unsaved):
@@ -215,10 +242,11 @@ def test_only_work_is_autosaved_and_it_can_be_discarded(viewer, group, press, un
 
 def test_an_autosave_that_fails_says_so(viewer, make, tmp_path, monkeypatch, qtbot):
     (tmp_path / "file").touch()
+    monkeypatch.setattr(workspace, "_POLLING_MS", 50)
     monkeypatch.setenv("CONTOURALIGN_AUTOSAVE", str(tmp_path / "file" / "folder"))
     add_outlines(viewer, blobs())
     group = make(GroupWidget)
-    qtbot.waitUntil(lambda: "not being saved" in group.warnings.text(), timeout=60_000)
+    qtbot.waitUntil(lambda: "autosave-failed" in warnings_in(group), timeout=60_000)
 
 
 @pytest.mark.parametrize("inputs", [["a"], ["a/0.png", "a/1.png", "a/2.png"], ["a", "b"]])
@@ -235,11 +263,12 @@ def test_the_shells_images_are_found_even_after_a_save_without_them(
     save_study(tmp_path / "shell.contouralign", study.register())
     (tmp_path / "a").rename(tmp_path / "away")
     choose(tmp_path / "shell.contouralign")
-    assert "'a' is not shown: there is nothing at" in press(group, group.open_button)
-    said = again(lambda: (tmp_path / "away").rename(tmp_path / "a"))
-    assert group.warnings.text() == ""
+    press(group, group.open_button)
+    find_notice(group.job.notices, "image-missing", ["a"])
+    again(lambda: (tmp_path / "away").rename(tmp_path / "a"))
+    assert warnings_in(group) == {}
     if "b" in inputs:
-        assert "several folders" in said
+        assert "several folders" in find_notice(group.job.notices, "image-unreadable", ["a"])
         assert not [layer for layer in viewer.layers if layer.ndim == 3]
     else:
         assert names(viewer)[:2] == ["a", "a contours"]
@@ -264,7 +293,9 @@ def test_a_file_of_version_1_opens_in_the_widgets(viewer, group, make, qtbot):
     viewer.open(TESTS / "study" / "study_v1.contouralign", plugin=None)
     explorer = make(ModelWidget)
     qtbot.waitUntil(lambda: "model shape" in viewer.layers)
-    assert group.warnings.text() == "Out of date, as 1 contour was edited. Press Register."
+    assert [(kind, len(items)) for kind, items in warnings_in(group).items()] == [
+        ("contours-edited", 1)
+    ]
     assert (group.table.current.name, group.table.current.notes) == ("leaf 3", ["mended"])
     assert {"painted", "marks", "named landmarks", "hidden stretches"} < set(names(viewer))
     assert (explorer.sliders[0].value, explorer.across.value) == (1.5, 2)
@@ -282,10 +313,10 @@ def test_a_study_remembers_its_masks_and_that_they_were_repainted(
     if repainted:
         layer.paint((2, 5, 5), 1)
     again()
-    assert ("'masks' has changed since" in group.warnings.text()) == repainted
+    assert warnings_in(group) == ({"source-changed": ("masks",)} if repainted else {})
     viewer.layers["masks"].paint((3, 5, 5), 1)
     group.workspace.refresh()
-    assert "'masks' has changed since" in group.warnings.text()
+    assert warnings_in(group) == {"source-changed": ("masks",)}
 
 
 def test_a_widget_that_is_open_already_names_a_dropped_studys_missing_image(
@@ -296,4 +327,5 @@ def test_a_widget_that_is_open_already_names_a_dropped_studys_missing_image(
     save_study(tmp_path / "study.contouralign", study)
     viewer.open(tmp_path / "study.contouralign", plugin="contouralign")
     group.workspace.refresh()
-    assert "'scan' is not shown" in group.job.message.text()
+    find_notice(group.job.notices, "image-missing", ["scan"])
+    assert "'scan'" in group.job.message.text()

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from expecting import find_notice
 from plugin.driving import (
     add_outlines,
     blob,
@@ -13,6 +14,7 @@ from plugin.driving import (
     table,
     tick,
     visible,
+    warnings_in,
 )
 from qtpy.QtCore import QPoint, Qt
 
@@ -21,6 +23,8 @@ from contouralign.plugin.widgets.explorer.model_widget import ModelWidget
 from contouralign.plugin.widgets.extract import ExtractWidget
 from contouralign.plugin.widgets.group.group_widget import GroupWidget
 from contouralign.plugin.widgets.pair_widget import PairWidget
+
+MASKS_CHANGED = {"source-changed": ("masks",)}
 
 
 @pytest.fixture
@@ -39,8 +43,10 @@ def test_after_deleting_shapes_nothing_is_written_until_the_next_run(
 ):
     _, group, explorer = steps
     viewer.layers["masks contours"].remove([1, 4])
-    qtbot.waitUntil(lambda: "2 contours were deleted" in explorer.warnings.text())
-    assert group.warnings.text() == "Out of date, as 2 contours were deleted. Press Register."
+    qtbot.waitUntil(lambda: "contours-deleted" in warnings_in(explorer))
+    assert (
+        warnings_in(group) == warnings_in(explorer) == {"contours-deleted": ("slice 1", "slice 4")}
+    )
     assert len(group.table.rows) == 4
     choose(tmp_path / "out")
     for widget, button in [
@@ -53,16 +59,16 @@ def test_after_deleting_shapes_nothing_is_written_until_the_next_run(
         assert "out of date, as 2 contours were deleted" in press(widget, button)
     assert not list(tmp_path.iterdir())
     press(group, group.run_button)
-    assert group.warnings.text() == explorer.warnings.text() == ""
+    assert warnings_in(group) == warnings_in(explorer) == {}
     assert explorer.model.names == ("slice 0", "slice 2", "slice 3", "slice 5")
 
 
 def test_an_edit_a_new_scale_and_an_option_each_show_at_once(viewer, steps, press):
     group, layer = steps[1], viewer.layers["masks contours"]
     group.options["mirror"].value = True
-    assert "the options have changed" in group.warnings.text()
+    assert warnings_in(group) == {"options-changed": ()}
     group.options["mirror"].value = False
-    assert group.warnings.text() == ""
+    assert warnings_in(group) == {}
     layer.data = [layer.data[0] + (0, 1, 0), *layer.data[1:]]
     assert "1 contour was edited" in press(group, group.export_button)
     layer.scale = (1, 2, 2)
@@ -91,11 +97,11 @@ def test_repainting_and_extracting_again_replaces_the_contours_and_keeps_the_wor
     before = group_of(group).contours[2].points
     viewer.layers["masks"].brush_size = 16
     viewer.layers["masks"].paint((2, *blobs()[2][0]), 1)
-    qtbot.waitUntil(lambda: "'masks' has changed since" in group.warnings.text())
+    qtbot.waitUntil(lambda: warnings_in(group) == MASKS_CHANGED)
     assert press(extractor, extractor.run_button).endswith("They replace the earlier ones.")
     assert earlier not in viewer.layers
     assert group.source.layer is viewer.layers["masks contours"]
-    assert group.warnings.text() == "Out of date, as 1 contour was edited. Press Register."
+    assert warnings_in(group) == {"contours-edited": ("oak",)}
     assert press(group, group.run_button).startswith("Registered 5 contours")
     oak = group_of(group).contours[2]
     assert (oak.name, oak.attributes) == ("oak", {"sex": "F"})
@@ -140,13 +146,13 @@ def test_widgets_that_are_opened_again_are_as_they_were(viewer, steps, make, pre
     assert make(ExtractWidget).smoothing.value == 1.5
     again = make(PairWidget)
     assert (again.job.message.text(), again.options["mirror"].value) == (said, True)
-    assert (again.target.chosen()[1], again.runner_up_button.enabled) == (
+    assert (again.target.require_input().index, again.runner_up_button.enabled) == (
         4,
         pair.runner_up_button.enabled,
     )
     again = make(GroupWidget)
     assert (table(again), again.table.currentIndex().row()) == (table(group), 2)
-    assert "1 contour was unticked" in again.warnings.text()
+    assert warnings_in(again) == {"contours-unticked": ("slice 5",)}
     again = make(ModelWidget)
     assert (again.model, again.sliders[1].value, again.up.value) == (explorer.model, -2, 3)
     assert names(viewer) == layers
@@ -173,7 +179,7 @@ def test_two_labels_get_a_warning_and_then_a_model_each(viewer, make, press, cho
     extractor, group, explorer = map(make, (ExtractWidget, GroupWidget, ModelWidget))
     press(extractor, extractor.run_button)
     said = press(group, group.run_button)
-    assert "Labels 1 and 2 were pooled" in said
+    find_notice(group.job.notices, "pooled-labels", ["1", "2"], remedy=("by_label", True))
     assert group.options["by_label"].label in said
     choose(tmp_path)
     press(group, group.export_button)
@@ -226,7 +232,7 @@ def test_masks_that_were_scaled_or_had_a_stroke_undone_are_to_be_traced_again(vi
 
     def warned():
         group.workspace.refresh()
-        return "'masks' has changed since" in group.warnings.text()
+        return warnings_in(group).get("source-changed") == ("masks",)
 
     layer.scale = (1, 0.5, 0.5)
     assert warned()
@@ -244,10 +250,10 @@ def test_shapes_that_were_edited_after_extracting_are_to_be_traced_again(viewer,
     extractor, group = map(make, (ExtractWidget, GroupWidget))
     press(extractor, extractor.run_button)
     press(group, group.run_button)
-    assert group.warnings.text() == ""
+    assert warnings_in(group) == {}
     drawn.remove([0])
     group.workspace.refresh()
-    assert "'drawn' has changed since" in group.warnings.text()
+    assert warnings_in(group) == {"source-changed": ("drawn",)}
 
 
 def test_renaming_the_masks_does_not_part_them_from_their_study(viewer, steps, press):
@@ -262,12 +268,12 @@ def test_a_pair_is_out_of_date_with_its_options_and_its_masks(viewer, steps, mak
     pair = make(PairWidget)
     press(pair, pair.run_button)
     pair.options["mirror"].value = True
-    assert "the options have changed" in pair.warnings.text()
+    assert warnings_in(pair) == {"results-out-of-date": ("mirror",)}
     press(pair, pair.run_button)
-    assert pair.warnings.text() == ""
+    assert warnings_in(pair) == {}
     viewer.layers["masks"].paint((0, 5, 5), 1)
     pair.workspace.refresh()
-    assert "'masks' has changed since" in pair.warnings.text()
+    assert warnings_in(pair) == MASKS_CHANGED
 
 
 def test_a_widget_opened_during_a_run_gives_its_summary(steps, make, settle):

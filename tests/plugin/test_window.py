@@ -20,7 +20,7 @@ from contouralign.plugin.qt.controls import Section
 from contouralign.plugin.qt.docks import open_widget
 from contouralign.plugin.workspace.opening import make_study_layers
 from contouralign.plugin.workspace.workspace import Workspace
-from contouralign.study.entries import StudyOptions
+from contouralign.study.options import StudyOptions
 from contouralign.study.study import Study
 from contouralign.study.view_state import ImageSource
 

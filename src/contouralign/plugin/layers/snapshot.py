@@ -31,7 +31,6 @@ from .features import (
 )
 from .frames import Frame, Plane, apply_affine, invert_affine, slice_axes_of, with_plane
 
-
 MAX_DRAWN_VERTICES = 150_000  # in one layer; beyond this napari takes seconds to add and draw it
 _MIN_DRAWN_VERTICES = 16  # of one contour
 

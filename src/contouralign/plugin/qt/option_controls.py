@@ -5,6 +5,7 @@ from typing import Any
 
 from magicgui.widgets import CheckBox, ComboBox, FloatSpinBox, LineEdit, SpinBox
 
+from ...core.errors import ContourError
 from ...core.notices import make_option_error
 from ...core.options import Option
 from ..widget_options import OptionTable
@@ -82,6 +83,17 @@ class OptionControls(Mapping[str, Any]):
     def read_values(self) -> dict[str, Any]:
         """The values of all the options, as keyword arguments."""
         return {name: self.read_value(name) for name in self}
+
+    def list_changed(self, earlier: Mapping[str, Any]) -> list[str]:
+        """The options whose values differ from some earlier `read_values`, or are invalid."""
+        changed = []
+        for name in self:
+            try:
+                if self.read_value(name) != earlier[name]:
+                    changed.append(name)
+            except ContourError:
+                changed.append(name)
+        return changed
 
     def show_values(self, holder: object) -> None:
         """Set each control to the attribute of that name, without calling the listeners."""

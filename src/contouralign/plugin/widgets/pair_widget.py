@@ -1,6 +1,5 @@
 """The widget *Register a pair*."""
 
-import contextlib
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -250,11 +249,11 @@ class PairWidget(Panel):
 
     def _list_warnings(self, pair: _RegisteredPair) -> list[Notice]:
         notices = []
-        with contextlib.suppress(ContourError):  # an invalid option, which Register reports
-            if pair.have_shapes_changed(self.workspace):
-                notices.append(make_out_of_date_notice("the shapes have changed"))
-            elif pair.options != self.options.read_values():
-                notices.append(make_out_of_date_notice("the options have changed"))
+        if pair.have_shapes_changed(self.workspace):
+            names = pair.reference.name, pair.target.name
+            notices.append(make_out_of_date_notice("the shapes have changed", names))
+        elif changed := self.options.list_changed(pair.options):
+            notices.append(make_out_of_date_notice("the options have changed", changed))
         for opened in self.workspace.studies:
             if opened.layer in pair.layers:
                 notices += opened.origin_warnings()

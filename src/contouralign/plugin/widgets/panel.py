@@ -29,7 +29,6 @@ from ..workspace.autosave import AutosaveFile, find_unsaved_studies
 from ..workspace.opening import make_study_layers
 from ..workspace.workspace import Workspace
 
-
 _DOCK_SIZE = QSize(360, 600)
 _LAYOUT_DEPTH = 5  # more than the number of layouts between a message and its panel
 _SettingControl = CheckBox | ComboBox | FloatSpinBox | LineEdit | SpinBox

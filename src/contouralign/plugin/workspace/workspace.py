@@ -1,5 +1,6 @@
 """All that the plugin knows about one viewer: its open studies, and where the user is in them."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, ClassVar
@@ -11,7 +12,7 @@ from napari.layers import Labels, Layer, Points, Shapes
 from qtpy.QtCore import QCoreApplication, QObject, QTimer, Signal  # type: ignore[attr-defined]
 
 from ...core.errors import ContourError
-from ...core.notices import Notice
+from ...core.notices import Item, Notice
 from ...core.text import format_count, format_list, format_sentence
 from ...model.shape_model import ShapeModel
 from ...study.entries import StudyResult
@@ -247,7 +248,8 @@ class Workspace(QObject):
         """The notices about a study that must stay in sight for as long as they apply."""
         notices = []
         if changes := opened.study.changes():
-            notices.append(make_out_of_date_notice(format_list(changes)))
+            items = [item for change in changes for item in change.items]
+            notices.append(make_out_of_date_notice(format_list(changes), items))
         notices += opened.pairing_problems
         notices += opened.origin_warnings()
         if waiting := opened.study.waiting:
@@ -424,8 +426,10 @@ class Workspace(QObject):
         self.refresh_soon()
 
 
-def make_out_of_date_notice(reasons: str) -> Notice:
-    return Notice("results-out-of-date", f"out of date, as {reasons}. Press Register")
+def make_out_of_date_notice(reasons: str, changed: Iterable[Item]) -> Notice:
+    """The warning that results no longer match their input. `changed` names what has changed."""
+    message = f"out of date, as {reasons}. Press Register"
+    return Notice("results-out-of-date", message, items=changed)
 
 
 def _has_model(study: Study) -> bool:
