@@ -9,7 +9,16 @@ import numpy as np
 from matplotlib import font_manager
 from PIL import Image, ImageDraw, ImageFont
 from qtpy.QtWidgets import QDockWidget
-from screenshots import FOLDER, compared, explored, grab, new_viewer, play, press, settle
+from screenshots import (
+    FOLDER,
+    compare_treatments,
+    grab,
+    new_viewer,
+    open_explorer,
+    play,
+    press,
+    settle,
+)
 
 from contouralign import samples
 from contouralign.plugin.qt.docks import find_dock, open_widget
@@ -37,7 +46,7 @@ class Film:
         pen, left = ImageDraw.Draw(frame), 14
         pen.rectangle((0, 0, frame.width, TITLE), "#f0f1f2")
         for number, (name, meaning) in enumerate(STEPS.items(), 1):
-            text = f"{number} {name}" + f": {meaning}" * (name == step)
+            text = f"{number} {name}: {meaning}" if name == step else f"{number} {name}"
             right = left + pen.textlength(text, FONT)
             if name == step:
                 pen.rounded_rectangle((left - 9, 5, right + 9, TITLE - 5), 6, "#4560c4")
@@ -100,13 +109,13 @@ def close_in(viewer, layer):
 def tour():
     film = Film(new_viewer("cells"))
     outline(film)
-    explorer = explored(register(film))
+    explorer = open_explorer(register(film))
     close_in(film.viewer, film.viewer.layers["model mean"])
     explorer.colour_by.value = "treatment"
     for at, weight in enumerate(2.5 * np.sin(np.linspace(0, 2 * np.pi, 17))):
         explorer.sliders[0].value = round(weight, 1)
         film.take("Model", 0.15 if at % 16 else 0.6)
-    view = compared(explorer)
+    view = compare_treatments(explorer)
     for at, share in enumerate((1 - np.cos(np.linspace(0, 2 * np.pi, 13))) / 2):
         view.blend.value = share
         film.take("Compare", 0.16 if at % 12 else 2)

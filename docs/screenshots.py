@@ -65,21 +65,21 @@ def new_viewer(sample=None):
     return viewer
 
 
-def extracted(viewer):
+def extract_contours(viewer):
     extract = open_widget(viewer, "Extract contours")
     press(extract, extract.run_button)
     viewer.reset_view()
     return extract
 
 
-def explored(group):
+def open_explorer(group):
     press(group, group.next_button)
     explorer = open_widget(group.viewer, "Explore a shape model")
     settle(explorer)
     return explorer
 
 
-def compared(explorer):
+def compare_treatments(explorer):
     explorer.tabs.setCurrentIndex(1)
     view = explorer.compare
     view.form.by.value = "treatment"
@@ -89,7 +89,7 @@ def compared(explorer):
 
 def stack_to_model():
     viewer = new_viewer("femurs")
-    extract = extracted(viewer)
+    extract = extract_contours(viewer)
     save(viewer, "extract")
 
     viewer.layers["femur masks"].visible = False
@@ -109,7 +109,7 @@ def stack_to_model():
 
     for name in ("marks", "landmarks"):
         viewer.layers.remove(name)
-    explorer = explored(group)
+    explorer = open_explorer(group)
     explorer.local_variance.value = True
     explorer.plots.picked.emit(int(np.nanargmax(explorer.model.scores[:, 0])))
     save(viewer, "model")
@@ -122,14 +122,14 @@ def question():
     group = open_widget(viewer, "Register a group")
     press(group, group.run_button)
     viewer.dims.set_current_step(0, 1)  # a treated cell
-    compared(explored(group))
+    compare_treatments(open_explorer(group))
     save(viewer, "compare")
     viewer.close()
 
 
 def pair():
     viewer = new_viewer("leaves")
-    extracted(viewer)
+    extract_contours(viewer)
     viewer.layers["leaf masks"].visible = False
     widget = open_widget(viewer, "Register a pair")
     press(widget, widget.run_button)

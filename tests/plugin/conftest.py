@@ -1,3 +1,4 @@
+import gc
 import os
 
 import npe2
@@ -6,9 +7,20 @@ import pytest
 # The fixtures import napari and Qt themselves, because this file also loads where Qt cannot.
 
 
+@pytest.fixture(scope="module", autouse=True)
+def frozen_heap():
+    """Keep the garbage collector away from all that earlier imports and tests have left.
+
+    napari collects garbage whenever it closes a window, which otherwise takes about a second.
+    """
+    gc.freeze()
+    yield
+    gc.unfreeze()
+
+
 @pytest.fixture(autouse=True)
 def unsaved(tmp_path_factory, monkeypatch):
-    """The folder for autosaves, which must not be the user's. Nothing compiles on the side."""
+    """The folder for autosaves, which must not be the user's. No other process compiles."""
     folder = tmp_path_factory.mktemp("unsaved")
     monkeypatch.setenv("CONTOURALIGN_AUTOSAVE", str(folder))
     monkeypatch.setenv("CONTOURALIGN_PRECOMPILE", "0")
@@ -52,12 +64,12 @@ def make(viewer, qtbot):
     """Open a widget on the viewer."""
     from qtpy.QtCore import QThreadPool
 
-    def opened(kind):
+    def open_widget(kind):
         widget = kind(viewer)
         qtbot.addWidget(widget)
         return widget
 
-    yield opened
+    yield open_widget
     QThreadPool.globalInstance().waitForDone()
 
 
@@ -65,23 +77,23 @@ def make(viewer, qtbot):
 def settle(qtbot):
     """Wait for a widget's job, and return what the widget then says."""
 
-    def settled(widget):
+    def wait_for_job(widget):
         qtbot.waitUntil(lambda: not widget.job.busy, timeout=600_000)
         return widget.job.message.text()
 
-    return settled
+    return wait_for_job
 
 
 @pytest.fixture
 def press(settle):
     """Click one of a widget's buttons, and return what the widget says once it is done."""
 
-    def pressed(widget, button):
+    def press_button(widget, button):
         assert button.enabled
         button.native.click()
         return settle(widget)
 
-    return pressed
+    return press_button
 
 
 @pytest.fixture
@@ -89,9 +101,9 @@ def choose(monkeypatch):
     """Set the path that the next file or folder dialog returns."""
     from qtpy.QtWidgets import QFileDialog
 
-    def chosen(path):
+    def choose_path(path):
         monkeypatch.setattr(QFileDialog, "getExistingDirectory", lambda *_: str(path))
         for dialog in ("getOpenFileName", "getSaveFileName"):
             monkeypatch.setattr(QFileDialog, dialog, lambda *_: (str(path), ""))
 
-    return chosen
+    return choose_path

@@ -15,7 +15,7 @@ from qtpy.QtWidgets import QApplication
 GROUP, EXPLORER = "Register a group", "Explore a shape model"
 
 
-def described(window):
+def describe_window(window):
     """What the user sees."""
     group, explorer = docked(window, GROUP), docked(window, EXPLORER)
     layers = {
@@ -53,7 +53,7 @@ def reopen(path):
     wait_until(lambda: "model shape" in window.layers)
     for _ in range(10):
         QApplication.processEvents()
-    print(json.dumps(described(window)))
+    print(json.dumps(describe_window(window)))
     window.close()
 
 

@@ -1,4 +1,4 @@
-"""What the user knows reaches registration, and what it doubts reaches the user."""
+"""The user's options, marks and mends reach registration, and its findings reach the user."""
 
 from dataclasses import replace
 

@@ -5,7 +5,7 @@ import json
 import numpy as np
 import openpyxl
 import pytest
-from expecting import find_notice, kinds_of
+from expecting import expect_notice, find_notice, kinds_of
 from plugin.driving import (
     add_outlines,
     blob,
@@ -25,7 +25,7 @@ from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QMessageBox
 from skimage import measure
 
-from contouralign import ContourError, ContourWarning, read_contours
+from contouralign import ContourError, read_contours
 from contouralign.plugin import file_menu, sample_data
 from contouralign.plugin.layers.builders import make_file_layer
 from contouralign.plugin.widgets.extract import ExtractWidget
@@ -309,8 +309,9 @@ def test_qupath_s_nuclei_are_read_as_a_dropped_file_advises(
         for cell, nucleus in zip(CELLS, NUCLEI, strict=False)
     ]
     (path := tmp_path / "cells.geojson").write_text(json.dumps(cells))
-    with pytest.warns(ContourWarning, match="3 nucle.*'Labels are parts' in Extract contours"):
+    with expect_notice("left-out", ["3 nucleus outlines"]) as notices:
         viewer.add_layer(*file_menu.read_contour_files(str(path)))
+    assert "'Labels are parts' in Extract contours" in find_notice(notices, "unread-nuclei")
     extractor = make(ExtractWidget)  # whose only layer to offer is that of the cells
     assert not extractor.options["parts"].native.isHidden()
     extractor.options["parts"].value = True

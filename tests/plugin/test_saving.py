@@ -1,4 +1,4 @@
-"""A study is put down and picked up."""
+"""Saving a study, opening it again, and recovering unsaved work."""
 
 import json
 import os
@@ -24,7 +24,7 @@ from plugin.driving import (
     tick,
     warnings_in,
 )
-from plugin.reopen import EXPLORER, GROUP, described
+from plugin.reopen import EXPLORER, GROUP, describe_window
 
 from contouralign import Contour
 from contouralign.cli import main
@@ -86,7 +86,7 @@ def test_from_masks_to_a_model_that_a_new_process_opens_as_it_was(
     choose(folder / "my study")
     assert press(explorer, explorer.study_button).startswith("Saved the study")
 
-    expected = json.loads(json.dumps(described(window)))
+    expected = json.loads(json.dumps(describe_window(window)))
     done = in_a_new_process(folder.rename(tmp_path / "after") / "my study.contouralign")
     assert done.returncode == 0, done.stderr
     assert json.loads(done.stdout) == expected
@@ -159,7 +159,7 @@ def test_painted_masks_and_stacks_of_files_come_back(viewer, group, again, tmp_p
 
 
 def test_an_image_beyond_the_limit_is_named(viewer, group, press, choose, tmp_path, monkeypatch):
-    monkeypatch.setattr(study_images, "MOST_HELD_BYTES", 1000)
+    monkeypatch.setattr(study_images, "MAX_EMBEDDED_BYTES", 1000)
     viewer.add_image(masks(blobs()), name="large")
     add_outlines(viewer, blobs())
     choose(tmp_path / "study.contouralign")

@@ -1,4 +1,4 @@
-"""Nothing out of date, mixed up or closed passes in silence."""
+"""The widgets warn of results that are out of date, and lose nothing when they are closed."""
 
 import numpy as np
 import pytest
@@ -28,14 +28,21 @@ MASKS_CHANGED = {"source-changed": ("masks",)}
 
 
 @pytest.fixture
-def steps(viewer, make, press):
-    """The three widgets, after masks have been taken to a model."""
+def registered(viewer, make, press):
+    """The widgets that have extracted and registered the contours of some masks."""
     viewer.add_labels(masks(blobs()), name="masks")
-    extractor, group, explorer = map(make, (ExtractWidget, GroupWidget, ModelWidget))
+    extractor, group = map(make, (ExtractWidget, GroupWidget))
     press(extractor, extractor.run_button)
     press(group, group.run_button)
+    return extractor, group
+
+
+@pytest.fixture
+def steps(registered, make, press):
+    """The same and the explorer, which has built their model."""
+    explorer = make(ModelWidget)
     press(explorer, explorer.build_button)
-    return extractor, group, explorer
+    return *registered, explorer
 
 
 def test_after_deleting_shapes_nothing_is_written_until_the_next_run(
@@ -63,8 +70,8 @@ def test_after_deleting_shapes_nothing_is_written_until_the_next_run(
     assert explorer.model.names == ("slice 0", "slice 2", "slice 3", "slice 5")
 
 
-def test_an_edit_a_new_scale_and_an_option_each_show_at_once(viewer, steps, press):
-    group, layer = steps[1], viewer.layers["masks contours"]
+def test_an_edit_a_new_scale_and_an_option_each_show_at_once(viewer, registered, press):
+    group, layer = registered[1], viewer.layers["masks contours"]
     group.options["mirror"].value = True
     assert warnings_in(group) == {"options-changed": ()}
     group.options["mirror"].value = False
@@ -108,8 +115,8 @@ def test_repainting_and_extracting_again_replaces_the_contours_and_keeps_the_wor
     assert oak.points[:, 0].max() > before[:, 0].max() + 5
 
 
-def test_contours_that_were_edited_or_renamed_are_not_replaced(viewer, steps, press):
-    extractor, group, _ = steps
+def test_contours_that_were_edited_or_renamed_are_not_replaced(viewer, registered, press):
+    extractor, group = registered
     earlier = viewer.layers["masks contours"]
     earlier.data = [earlier.data[0] + (0, 1, 0), *earlier.data[1:]]
     assert "hidden in 'masks contours (edited)'" in press(extractor, extractor.run_button)
@@ -143,7 +150,7 @@ def test_widgets_that_are_opened_again_are_as_they_were(viewer, steps, make, pre
     tick(group, "slice 5", False)
     layers = names(viewer)
 
-    assert make(ExtractWidget).smoothing.value == 1.5
+    assert make(ExtractWidget).options["smoothing"].value == 1.5
     again = make(PairWidget)
     assert (again.job.message.text(), again.options["mirror"].value) == (said, True)
     assert (again.target.require_input().index, again.runner_up_button.enabled) == (
@@ -173,6 +180,7 @@ def test_only_the_layers_of_the_current_step_are_shown(viewer, steps, make, pres
     assert visible(viewer) == [*inputs, "mean shape"]
 
 
+@pytest.mark.slow
 def test_two_labels_get_a_warning_and_then_a_model_each(viewer, make, press, choose, tmp_path):
     small = [blob(0.3 + step / 50, centre=(85, 105), radius=10) for step in range(4)]
     viewer.add_labels(masks(blobs(4)) + 2 * masks(small), name="masks")
@@ -226,8 +234,10 @@ def test_a_stale_model_does_not_outlive_the_warning_about_it(viewer, steps):
     assert (explorer.model, explorer.save_button.enabled) == (None, False)
 
 
-def test_masks_that_were_scaled_or_had_a_stroke_undone_are_to_be_traced_again(viewer, steps, press):
-    extractor, group, _ = steps
+def test_masks_that_were_scaled_or_had_a_stroke_undone_are_to_be_traced_again(
+    viewer, registered, press
+):
+    extractor, group = registered
     layer = viewer.layers["masks"]
 
     def warned():
@@ -256,15 +266,15 @@ def test_shapes_that_were_edited_after_extracting_are_to_be_traced_again(viewer,
     assert warnings_in(group) == {"source-changed": ("drawn",)}
 
 
-def test_renaming_the_masks_does_not_part_them_from_their_study(viewer, steps, press):
-    extractor, group, _ = steps
+def test_renaming_the_masks_does_not_part_them_from_their_study(viewer, registered, press):
+    extractor, group = registered
     tick(group, "slice 5", False)
     viewer.layers["masks"].name = "leaves"
     assert press(extractor, extractor.run_button).endswith("They replace the earlier ones.")
     assert press(group, group.run_button).startswith("Registered 5 contours")
 
 
-def test_a_pair_is_out_of_date_with_its_options_and_its_masks(viewer, steps, make, press):
+def test_a_pair_is_out_of_date_with_its_options_and_its_masks(viewer, registered, make, press):
     pair = make(PairWidget)
     press(pair, pair.run_button)
     pair.options["mirror"].value = True
@@ -276,8 +286,8 @@ def test_a_pair_is_out_of_date_with_its_options_and_its_masks(viewer, steps, mak
     assert warnings_in(pair) == MASKS_CHANGED
 
 
-def test_a_widget_opened_during_a_run_gives_its_summary(steps, make, settle):
-    closed = steps[1]
+def test_a_widget_opened_during_a_run_gives_its_summary(registered, make, settle):
+    closed = registered[1]
     tick(closed, "slice 5", False)
     closed.run_button.native.click()
     again = make(GroupWidget)

@@ -2,6 +2,8 @@ import os
 import subprocess
 import sys
 
+import pytest
+
 
 def output_of(script, **environment):
     command, environment = [sys.executable, "-c", script], {**os.environ, **environment}
@@ -10,6 +12,7 @@ def output_of(script, **environment):
     return done.stdout.split()
 
 
+@pytest.mark.slow
 def test_another_process_fills_an_empty_cache(tmp_path):
     script = """
 import os, pathlib, sys, time

@@ -54,6 +54,7 @@ def test_the_manifest_is_valid_and_linked_at_the_top():
     assert (Path(__file__).parents[2] / "napari.yaml").read_text("utf-8") in linked
 
 
+@pytest.mark.slow
 def test_opening_the_widgets_compiles_and_loads_no_kernel():
     script = """
 import sys, npe2, numba
@@ -73,24 +74,25 @@ print(bool(kernels), sum(len(kernel.signatures) for kernel in kernels))
     assert done.stdout.split() == ["True", "0"], done.stderr
 
 
-@pytest.mark.parametrize("name", WIDGETS)
-def test_every_control_has_a_tooltip_and_the_widget_fits_a_laptop(window, name):
+def test_every_control_has_a_tooltip_and_each_widget_fits_a_laptop(window):
     window.add_shapes([blobs()[0]], shape_type="path", name="a very long name " * 9)
-    widget = open_widget(window, name)
     kinds = QAbstractButton, QAbstractSpinBox, QComboBox, QSlider, QTableView
-    controls = [part for kind in kinds for part in widget.findChildren(kind)]
-    assert len(controls) > 8
-    for part in controls:
-        while not part.toolTip():  # Qt shows the tooltip of the nearest parent that has one
-            part = part.parentWidget()
-            assert part is not widget
-    for section in widget.findChildren(Section):
-        section.toggle.click()
-    widget.job.show_message("a/path/with/no/spaces/" * 9)
-    assert widget.widget().minimumSizeHint().width() <= 400
-    assert widget.minimumSizeHint().height() < 200
+    for name in WIDGETS:  # in one window, which is slow to open
+        widget = open_widget(window, name)
+        controls = [part for kind in kinds for part in widget.findChildren(kind)]
+        assert len(controls) > 8, name
+        for part in controls:
+            while not part.toolTip():  # Qt shows the tooltip of the nearest parent that has one
+                part = part.parentWidget()
+                assert part is not widget, name
+        for section in widget.findChildren(Section):
+            section.toggle.click()
+        widget.job.show_message("a/path/with/no/spaces/" * 9)
+        assert widget.widget().minimumSizeHint().width() <= 400, name
+        assert widget.minimumSizeHint().height() < 200, name
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("screen")
 @pytest.mark.parametrize(("sample", "closed"), [("femurs", False), ("leaves", True)])
 def test_from_a_sample_to_its_model(window, press, settle, sample, closed):
