@@ -81,8 +81,8 @@ def open_explorer(group):
 
 def compare_treatments(explorer):
     explorer.tabs.setCurrentIndex(1)
-    view = explorer.compare
-    view.form.by.value = "treatment"
+    view = explorer.views["compare"]
+    view.form.controls["by"].value = "treatment"
     press(view, view.run_button)
     return view
 

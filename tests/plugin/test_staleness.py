@@ -234,9 +234,7 @@ def test_a_stale_model_does_not_outlive_the_warning_about_it(viewer, steps):
     assert (explorer.model, explorer.save_button.enabled) == (None, False)
 
 
-def test_masks_that_were_scaled_or_had_a_stroke_undone_are_to_be_traced_again(
-    viewer, registered, press
-):
+def test_scaled_masks_and_an_undone_stroke_call_for_tracing_again(viewer, registered, press):
     extractor, group = registered
     layer = viewer.layers["masks"]
 

@@ -74,8 +74,3 @@ def format_notice(notice: str, vocabulary: Vocabulary = NO_WIDGET) -> str:
 def format_summary(summary: Summary, vocabulary: Vocabulary = NO_WIDGET) -> str:
     """The facts as one paragraph, and then a marked line for each caution."""
     return summary.render(vocabulary, bullet="⚠ ")
-
-
-def reworded(text: str) -> str:
-    """Until its last caller has gone."""
-    return text

@@ -4,7 +4,7 @@ import html
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
-from magicgui.widgets import CheckBox, ComboBox, LineEdit, Widget
+from magicgui.widgets import CheckBox, ComboBox, Widget
 from napari.components import ViewerModel
 from napari.layers import Layer, Shapes
 from qtpy.QtCore import QSize, Qt
@@ -22,7 +22,6 @@ from ...core.errors import ContourError
 from ..layers.step_layers import is_result
 
 _Control = TypeVar("_Control", bound=Widget)
-_Number = TypeVar("_Number", int, float)
 
 
 def format_tooltip(text: str) -> str:
@@ -45,23 +44,6 @@ def set_quietly(control: Any, value: Any) -> None:
         value = min(max(value, control.min), control.max)
     with control.changed.blocked():
         control.value = value
-
-
-def make_number_field(label: str, tip: str) -> LineEdit:
-    """A field for a number, which is found automatically if it is left empty."""
-    field = make_control(LineEdit, label, tip)
-    field.native.setPlaceholderText("automatic")
-    return field
-
-
-def read_number_field(field: LineEdit, kind: type[_Number]) -> _Number | None:
-    """What an `make_number_field` holds."""
-    text = field.value.strip()
-    try:
-        return kind(text) if text else None
-    except ValueError:
-        wanted = "a whole number" if kind is int else "a number such as 0.5"
-        raise ContourError(f"{field.label} must be {wanted}, not {text!r}") from None
 
 
 def keep_narrow(combo: QComboBox) -> None:

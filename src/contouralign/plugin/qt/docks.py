@@ -4,10 +4,6 @@ from typing import Any
 
 from qtpy.QtWidgets import QDockWidget, QMainWindow, QWidget
 
-from ..widget_options import ANNOTATE_WIDGET as ANNOTATE_WIDGET
-from ..widget_options import EXPLORER_WIDGET as EXPLORER_WIDGET
-from ..widget_options import GROUP_WIDGET as GROUP_WIDGET
-
 
 def open_widget(viewer: Any, name: str) -> Any:
     """Bring up one of the plugin's widgets, as a tab over any that is open."""

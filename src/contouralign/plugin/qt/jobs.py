@@ -31,12 +31,6 @@ _MAX_WARNINGS_SHOWN = 3
 # Bytes, as Python gives its own threads on macOS. Qt's get 512 KB there, which OpenBLAS overflows.
 _STACK_SIZE = 2**24
 
-make_plain_label = PlainLabel  # until its last caller has gone
-
-
-def format_error(problem: BaseException | str) -> str:  # the same
-    return format_notice(problem if isinstance(problem, str) else describe_error(problem))
-
 
 class _CancelledError(Exception):
     pass

@@ -16,7 +16,6 @@ from ...io.attributes.table_join import MAX_LISTED_NAMES, AttributeJoin, match_a
 from ...study.entries import SpecimenEntry
 from ...study.study_file import STUDY_SUFFIX, save_study
 from ...study.summaries import Summary
-from ..qt.labels import NoticeLabel
 from ..workspace.open_study import OpenStudy
 from .panel import Panel
 
@@ -26,12 +25,6 @@ _TABLE_FILES = "Tables (*.csv *.tsv *.txt *.xlsx);;All files (*)"
 
 StudyGetter = Callable[[], OpenStudy | None]
 """Returns the study that a widget is working on, if any."""
-
-make_warning_label = NoticeLabel  # until its last caller has gone
-
-
-def show_warnings(label: NoticeLabel, warnings: Sequence[str]) -> None:  # the same
-    label.show_notices(warnings)
 
 
 def make_save_button(panel: Panel, get_study: StudyGetter) -> PushButton:
