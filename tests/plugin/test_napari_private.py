@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from napari.layers import Labels
+from napari.layers import Labels, Vectors
 from qtpy.QtGui import QOpenGLContext
 
 from contouralign.plugin import napari_private
@@ -31,3 +31,18 @@ def test_the_canvas_context_is_made_current(window, qtbot):
     assert QOpenGLContext.currentContext() is None
     napari_private.make_canvas_context_current(window)
     assert QOpenGLContext.currentContext() is canvas.context() is not None
+
+
+def test_a_thumbnail_is_made_from_only_a_few_vectors(monkeypatch):
+    """napari draws a random sample of them, and only if there are more than its limit."""
+    sample_sizes = []
+
+    def draw_sample(low, high, size):
+        sample_sizes.append(size)
+        return np.arange(size)
+
+    layer = Vectors()
+    napari_private.limit_thumbnail_vectors(layer, 3)
+    monkeypatch.setattr(np.random, "randint", draw_sample)
+    layer.data = np.ones((10, 2, 2))
+    assert set(sample_sizes) == {3}
