@@ -119,7 +119,7 @@ def test_labels_that_plainly_are_parts_are_offered(viewer, make, group, press):
     viewer.add_labels(masks(CELLS[:3]) + masks(NUCLEI), name="masks")
     extractor = make(ExtractWidget)
     press(extractor, extractor.run_button)
-    assert "by their labels, these contours are parts" in group.parts.note.text()
+    assert "By their labels, these contours seem to be parts" in group.parts.note.text()
     press(group, group.run_button)
     find_notice(group.job.notices, "pooled-labels")
     press(group, group.parts.offer_button)

@@ -70,7 +70,7 @@ class PartsControls:
         if opened and parts:
             description = self._describe_specimens(opened)
         elif opened and not opened.study.options.by_label and (rule := opened.evident_part_rule):
-            offer = f"Judging by their {_RULE_NAMES[rule]}, these contours are parts of specimens."
+            offer = f"By their {_RULE_NAMES[rule]}, these contours seem to be parts of specimens."
         self.note.show_text(description or offer)
         self.offer_button.visible = bool(offer)
         self.details.setVisible(bool(description or offer or self._listed))
