@@ -35,7 +35,7 @@ def describe_window(window):
         "warnings": group.warnings.text(),
         "sliders": [slider.value for slider in explorer.sliders],
         "coloured": explorer.local_variance.value,
-        "scores": explorer.plots.dots[0].places.tolist(),
+        "scores": explorer.plots.dots[0].positions.tolist(),
         "in front": [not widget.visibleRegion().isEmpty() for widget in (group, explorer)],
     }
 
