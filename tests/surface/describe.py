@@ -93,6 +93,8 @@ def _choices(annotation):
 
 
 def shell_facts(name, command):
+    if hasattr(command, "load"):  # an analysis's command is made on first use
+        command = command.load()
     arguments = [p for p in command.params if p.param_type_name == "argument"]
     options = [p for p in command.params if p.param_type_name == "option"]
     required = [p.name.upper() for p in arguments if p.required]

@@ -14,7 +14,7 @@ from dataclasses import MISSING, dataclass, field
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, cast
 
 from ..core.notices import Remedy, Vocabulary
-from ..core.options import Option, list_options
+from ..core.options import Option, list_options, phrase_setting
 
 if TYPE_CHECKING:
     from ..core.runtime.parallel import Progress
@@ -135,14 +135,4 @@ class QuestionVocabulary(Vocabulary):
 
     def phrase_remedy(self, remedy: Remedy) -> str:
         option = self._options.get(remedy.option)
-        if option is None:
-            return ""
-        if remedy.value is None:
-            return f"set {option.label!r}"
-        if option.type is bool:
-            return f"{'tick' if remedy.value else 'untick'} {option.label!r}"
-        if not option.choices:
-            return f"set {option.label!r} to {remedy.value!r}"
-        if remedy.value in option.choices:
-            return f"set {option.label!r} to {option.choices[remedy.value].label!r}"
-        return ""
+        return phrase_setting(option, remedy.value) if option else ""

@@ -101,7 +101,3 @@ def _make_command(analysis: Analysis) -> Callable[..., None]:
             run_analysis(run, analysis, model, given, seed, output, command=context.obj)
 
     return command
-
-
-compare = _make_command(load_analysis("compare"))  # until app.py calls add_analysis_commands
-compare.__doc__, compare.__name__ = ANALYSES["compare"].summary, "compare"

@@ -13,7 +13,7 @@ from typer.core import TyperCommand, TyperGroup
 from .. import __version__
 from ..registration.options import PairOptions
 from ..study.options import StudyOptions
-from .analysis_commands import compare
+from .analysis_commands import add_analysis_commands
 from .flags import Flags, expand_flags, parse_values
 from .shared_arguments import (
     INPUT_HELP,
@@ -236,6 +236,6 @@ def convert(
         printing.print_contours(run.terminal, contours, output)
 
 
-app.command(cls=Command)(compare)
+add_analysis_commands(app, Command)
 app.command(cls=Command)(learn)
 app.command(cls=Command)(trace)

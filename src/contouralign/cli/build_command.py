@@ -60,7 +60,7 @@ def build_study(
         settings["Warnings"] = "\n".join(run.terminal.warnings)
     settings = {key: redact(text) for key, text in settings.items()}
     with run.terminal.task("Writing the results") as progress:
-        export_study(folder, study, format, settings, run.terminal.render, progress)
+        export_study(folder, study, format, settings, run.terminal.vocabulary, progress)
     printing.print_build(run.terminal, study, folder)
 
 

@@ -150,3 +150,22 @@ def check_values(options: Any) -> None:
 def get_values(declaration: Any, holder: object) -> dict[str, Any]:
     """The values that `holder` has for a declaration's options, as keyword arguments."""
     return {name: getattr(holder, name) for name in list_options(declaration)}
+
+
+def phrase_setting(option: Option, value: object) -> str:
+    """How to give an option's control a value, or "" if the control cannot take that value."""
+    control = f"'{option.label}'"
+    if option.choices:
+        if value is None:
+            return f"change {control}"
+        if value not in option.choices:
+            return ""
+        return f"set {control} to '{option.choices[value].label}'"
+    if option.type is bool:
+        if value is None or value is True:
+            return f"tick {control}"
+        return f"untick {control}" if value is False else ""
+    if value is None:
+        return f"set {control}"
+    values = value if isinstance(value, tuple) else (value,)
+    return f"set {control} to {', '.join(map(str, values))}"

@@ -1,7 +1,7 @@
 """Notices, errors and summaries as the widgets show them: options are named by their controls."""
 
 from ..core.notices import Notice, Remedy, Severity, Vocabulary, as_notice
-from ..core.options import Option
+from ..core.options import phrase_setting
 from ..core.text import format_sentence
 from ..study.summaries import Summary
 from .widget_options import OPTIONS_BY_WIDGET, OptionTable
@@ -26,32 +26,13 @@ class WidgetVocabulary(Vocabulary):
     def phrase_remedy(self, remedy: Remedy) -> str:
         for place, table in self._tables.items():
             option = table.get(remedy.option)
-            if option is not None and (instruction := _phrase_setting(option, remedy.value)):
+            if option is not None and (instruction := phrase_setting(option, remedy.value)):
                 return instruction + place
         return ""
 
 
 NO_WIDGET = WidgetVocabulary()
 """For a message that is not shown beside any of the controls."""
-
-
-def _phrase_setting(option: Option, value: object) -> str:
-    """How to give an option's control a value, or "" if the control cannot take that value."""
-    control = f"'{option.label}'"
-    if option.choices:
-        if value is None:
-            return f"change {control}"
-        if value not in option.choices:
-            return ""
-        return f"set {control} to '{option.choices[value].label}'"
-    if option.type is bool:
-        if value is None or value is True:
-            return f"tick {control}"
-        return f"untick {control}" if value is False else ""
-    if value is None:
-        return f"set {control}"
-    values = value if isinstance(value, tuple) else (value,)
-    return f"set {control} to {', '.join(map(str, values))}"
 
 
 def describe_error(error: BaseException) -> Notice:

@@ -6,7 +6,6 @@ from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -76,12 +75,10 @@ def export_study(
     study: Study,
     format: str,
     settings: Mapping[str, object],
-    vocabulary: Any,
+    vocabulary: Vocabulary,
     progress: Progress,
 ) -> None:
     """Write a study's file, and the training set of each of its results."""
-    if not isinstance(vocabulary, Vocabulary):  # until the callers pass one
-        vocabulary = getattr(getattr(vocabulary, "__self__", None), "vocabulary", PYTHON)
     # The study has a record of its own, so that a later export of a training set leaves it alone.
     with (
         stage_files(folder, record=_STUDY_RECORD) as study_stage,
