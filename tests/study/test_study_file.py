@@ -9,6 +9,7 @@ from expecting import expect_notice, kinds_of
 from study.examples import annotated, cells
 
 from contouralign import Contour, ContourError
+from contouralign.analysis.comparison.definition import ComparisonQuestion
 from contouralign.core import archive
 from contouralign.core.notices import Notice, Remedy, Severity
 from contouralign.registration.mending import mend_with_pin
@@ -18,7 +19,6 @@ from contouralign.study.options import StudyOptions
 from contouralign.study.study import Study
 from contouralign.study.study_file import load_study, save_study
 from contouralign.study.view_state import (
-    ComparisonQuestion,
     ExplorerState,
     ImageSource,
     PartLayer,

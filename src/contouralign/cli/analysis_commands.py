@@ -14,13 +14,7 @@ from typer.core import TyperCommand
 from ..analysis.registry import ANALYSES, DEFAULT_SEED, Analysis, QuestionOption, load_analysis
 from ..core.options import Option
 from .flags import Flags, expand_flags
-from .shared_arguments import (
-    Attributes,
-    FileOptions,
-    On,
-    OptionalFolder,
-    SpecimenOptions,
-)
+from .shared_arguments import Attributes, FileOptions, On, OptionalFolder, SpecimenOptions
 
 _SEED = Option(
     name="seed",

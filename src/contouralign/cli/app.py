@@ -20,7 +20,7 @@ from .shared_arguments import (
     FileOptions,
     Format,
     FormatOrSuffix,
-    ImageOptions,
+    ImageFlags,
     Inputs,
     Landmarks,
     OptionalFolder,
@@ -93,7 +93,7 @@ def build(
     landmarks: Landmarks = None,
     scheduler: Scheduler = None,
     specimens: SpecimenOptions,
-    images: ImageOptions,
+    images: ImageFlags,
     files: FileOptions,
 ) -> None:
     """Register a group of contours, and write its mean, shape model, report and study."""
@@ -128,7 +128,7 @@ def register(
     options: Annotated[dict[str, Any], Flags(PairOptions, REGISTRATION_PANEL)],
     landmarks: Landmarks = None,
     specimens: SpecimenOptions,
-    images: ImageOptions,
+    images: ImageFlags,
     files: FileOptions,
 ) -> None:
     """Register one contour to another, and show the pose and how well they fit."""
@@ -167,7 +167,7 @@ def fit(
     landmarks: Landmarks = None,
     scheduler: Scheduler = None,
     specimens: SpecimenOptions,
-    images: ImageOptions,
+    images: ImageFlags,
     files: FileOptions,
 ) -> None:
     """Fit a saved shape model to new contours, completing fragments and hidden parts."""
@@ -218,7 +218,7 @@ def convert(
     landmarks: Landmarks = None,
     scheduler: Scheduler = None,
     specimens: SpecimenOptions,
-    images: ImageOptions,
+    images: ImageFlags,
     files: FileOptions,
 ) -> None:
     """Both commands take any input and write any format, so they differ only in their help."""

@@ -102,7 +102,7 @@ def _read_files(path: Path, options: FileOptions, for_parts: bool) -> list[Conto
     except ContourError as error:
         notice = as_notice(error)
         raise ContourError(
-            notice.updated(message=notice.message + _suggest_subfolders(path))
+            notice.copy_with(message=notice.message + _suggest_subfolders(path))
         ) from None
     return [_put_in_order(contour) for contour in contours] if options.unordered else contours
 

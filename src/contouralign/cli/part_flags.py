@@ -12,7 +12,8 @@ from ..core.notices import Notice, Remedy, warn
 from ..core.text import format_list
 from ..images.stack import image_name
 from ..outlining.gathering.gather import are_nested, detect_part_rule, gather_contours
-from ..outlining.gathering.part_naming import PartSelection, name_parts, parse_part_selection
+from ..outlining.gathering.part_naming import name_parts
+from ..outlining.gathering.part_selection import PartSelection, parse_part_selection
 
 MAX_PART_INPUTS = 4  # more inputs than this are taken for specimens, and never for parts
 

@@ -29,7 +29,7 @@ from ..io.input_paths import holds_images, make_patient_redactor
 from ..io.landmark_table import join_landmarks
 from ..io.subfolders import add_folder_attributes
 from ..outlining.extract.options import ExtractionOptions
-from ..outlining.gathering.part_naming import PartSelection
+from ..outlining.gathering.part_selection import PartSelection
 from ..study.study_file import load_study
 from . import part_flags
 from .cluster import cluster_executor

@@ -66,7 +66,7 @@ Scheduler = Annotated[
 _file_option = functools.partial(Option, rich_help_panel="For contour files")
 
 
-ImageOptions = Annotated[
+ImageFlags = Annotated[
     dict[str, Any],
     Flags(
         ExtractionOptions, "For images", with_defaults=False, unbounded=("min_size", "smoothing")

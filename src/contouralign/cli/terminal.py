@@ -102,7 +102,7 @@ def merge_repeats(notices: Iterable[Notice], vocabulary: Vocabulary) -> list[str
     """The text of each notice. Those that differ only in their source are given once."""
     repeats: dict[tuple[str, str, bool], list[Notice]] = {}
     for notice in dict.fromkeys(notices):
-        cause = notice.updated(source="").render(vocabulary)
+        cause = notice.copy_with(source="").render(vocabulary)
         repeats.setdefault((notice.kind, cause, bool(notice.source)), []).append(notice)
     texts = []
     for first, *others in repeats.values():

@@ -11,7 +11,7 @@ from .flags import Flags, expand_flags
 from .shared_arguments import (
     FileOptions,
     FormatOrSuffix,
-    ImageOptions,
+    ImageFlags,
     Part,
     Parts,
     Scheduler,
@@ -32,7 +32,7 @@ def learn(
     output: Annotated[Path, Option("--output", "-o", metavar="FILE", help="For the tracer.")],
     parts: Parts = None,
     part: Part = None,
-    images: ImageOptions,
+    images: ImageFlags,
     files: FileOptions,
 ) -> None:
     """Learn to outline an object, from a few images in which it is outlined."""

@@ -128,13 +128,13 @@ class Notice(str):
         """The text for one front end, without the remedies that it cannot offer."""
         return _compose(self.source, self.option, self.message, self.remedies, vocabulary)
 
-    def updated(self, **changes: Any) -> "Notice":
+    def copy_with(self, **changes: Any) -> "Notice":
         """A copy in which some fields differ."""
         return Notice(**{**vars(self), **changes})
 
     def within(self, source: object) -> "Notice":
         """A copy that also says in which file, contour or group it arose."""
-        return self.updated(source=f"{source}: {self.source}" if self.source else str(source))
+        return self.copy_with(source=f"{source}: {self.source}" if self.source else str(source))
 
 
 def _compose(

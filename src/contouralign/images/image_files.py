@@ -184,7 +184,7 @@ def warn_of_skipped_files(errors: Iterable[ContourError]) -> None:
     for notice in notices:
         if notice not in repeats:
             message = f"skipped, because {notice.message}"
-            skipped = notice.updated(
+            skipped = notice.copy_with(
                 kind="skipped-image", message=message, severity=Severity.WARNING
             )
             warn(skipped, stacklevel=4)

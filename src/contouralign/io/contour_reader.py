@@ -219,7 +219,7 @@ def _merge_notices(sources: list[SourceFile], other_files: list[Path]) -> list[N
     for notice, files in paths.items():
         where = str(files[0]) if len(files) == 1 else f"{files[0]} and {len(files) - 1:,} more"
         items = notice.items or [file.name for file in files]
-        merged.append(notice.updated(items=items).within(where))
+        merged.append(notice.copy_with(items=items).within(where))
     return merged
 
 

@@ -48,7 +48,7 @@ def fit_contours(
     # The warnings are given here, since one on a cluster's worker reaches nobody.
     for index, error in errors.items():
         cause = as_notice(error)
-        message = f"left out: {cause.updated(remedies=())}"
+        message = f"left out: {cause.copy_with(remedies=())}"
         warn(Notice("not-fitted", message, items=[index], remedies=cause.remedies), stacklevel=2)
     for fit in fits.values():
         if fit.flag:

@@ -30,7 +30,7 @@ from ..io.registry import (
 from ..io.support.classes import unify_class_labels
 from ..study.study_file import STUDY_SUFFIX, load_study, save_study
 from .layers.builders import make_file_layer
-from .layers.images import align_with_anatomy, image_layers
+from .layers.images import align_with_anatomy, make_image_layers
 from .layers.snapshot import ShapesSnapshot
 from .messages import NO_WIDGET, format_notice
 
@@ -74,7 +74,7 @@ def read_images(path: str | list[str]) -> list[Any]:
     else:
         folder = paths[0].absolute().parent
         collection = ImageCollection(folder, tuple(open_image_files(paths, folder)))
-    layers = image_layers(collection)
+    layers = make_image_layers(collection)
     if viewer := napari.current_viewer():
         for layer in layers:
             align_with_anatomy(layer, viewer.layers)
@@ -116,9 +116,9 @@ def write_study(path: str, layers: list[tuple[Any, dict[str, Any], str]]) -> lis
             if chosen:
                 opened = workspace.study_among(chosen)
                 tracker = workspace.trackers[opened]
-                study, notes = tracker.snapshot(workspace.viewer)
+                study, notes = tracker.prepare_for_saving(workspace.viewer)
                 save_study(target, study)
-                tracker.mark_saved(tracker.work(workspace.viewer))
+                tracker.mark_saved(tracker.read_revision(workspace.viewer))
                 opened.path = target
                 for note in notes:
                     show_warning(format_notice(note))

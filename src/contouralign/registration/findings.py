@@ -138,12 +138,12 @@ def flag_landmark_order(landmarks: Sequence[str], fits_mirrored: bool) -> Notice
 
 def flag_through_part(flag: Notice, part: str) -> Notice:
     """A part's flag as that of its specimen."""
-    return flag.updated(message=f"has a part {part!r} that {flag.message}")
+    return flag.copy_with(message=f"has a part {part!r} that {flag.message}")
 
 
 def attach_flag(flag: Notice, label: ShapeLabel) -> Notice:
     """The flag, saying which shape it is about."""
-    return flag.updated(source=label.text, items=[label.row])
+    return flag.copy_with(source=label.text, items=[label.row])
 
 
 def summarize_flags(

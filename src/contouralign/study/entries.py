@@ -18,8 +18,7 @@ from ..outlining.gathering.gather import Gathering, gather_contours
 from ..outlining.gathering.part_selection import PartRule
 from ..registration.mending import Mend
 from ..registration.results import GroupRegistration
-from .options import PartsFrom
-from .options import StudyOptions as StudyOptions
+from .options import PartsFrom, StudyOptions
 
 # What the plugin adds to the name of a layer of contours, and what napari adds to a repeated name.
 _LAYER_ENDING = re.compile(r"( contours| outlines)?( \[\d+\])?$")

@@ -332,7 +332,7 @@ def _apply_entry_mends(
             cause = as_notice(error)
             notice = Notice(
                 "mend-not-applied",
-                f"its mend could not be applied: {cause.updated(remedies=())}",
+                f"its mend could not be applied: {cause.copy_with(remedies=())}",
                 items=[row],
                 remedies=cause.remedies,
                 source=describe_shape(member.contour, f"{shape_noun([member.contour])} {row}"),

@@ -220,9 +220,9 @@ def _add_second_test(doubt: Notice, p_value: float, conclusion: str) -> Notice:
     """The notice with the result of the test by sign flips. It is a warning if that disagrees."""
     opening = f"{doubt.message}. A test that allows for this"
     if p_value <= ALPHA:
-        return doubt.updated(message=f"{opening} agrees (p = {format_p_value(p_value)})")
+        return doubt.copy_with(message=f"{opening} agrees (p = {format_p_value(p_value)})")
     message = f"{opening} gives p = {format_p_value(p_value)}, so {conclusion}"
-    return doubt.updated(message=message, severity=Severity.WARNING)
+    return doubt.copy_with(message=message, severity=Severity.WARNING)
 
 
 def _find_unequal_spread(sample: Sample, residuals: Floats) -> Notice | None:

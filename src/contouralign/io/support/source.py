@@ -166,7 +166,7 @@ class SourceFile:
         except ContourError as error:
             notice = as_notice(error)
             if isinstance(error, LineError):
-                notice = notice.updated(source=self.describe_line(error.line))
+                notice = notice.copy_with(source=self.describe_line(error.line))
             if self.n_sheets > 1:
                 notice = notice.within(f"sheet {quote(self.sheet)}")
             if isinstance(error, NoContoursError):

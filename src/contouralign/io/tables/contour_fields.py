@@ -20,13 +20,7 @@ from ..support.coordinates import (
     stretches_from_flags,
 )
 from ..support.embedded_notes import EmbeddedNote
-from ..support.plaintext import (
-    LineError,
-    parse_integers,
-    parse_number,
-    parse_plain,
-    quote,
-)
+from ..support.plaintext import LineError, parse_integers, parse_number, parse_plain, quote
 from ..support.source import SourceFile
 from .cells import Rows, TextColumn, title_pattern
 from .headings import Column, contour_units

@@ -11,9 +11,12 @@ from ...core.names import find_name, find_spelling_variants, is_heading_for
 from ...core.notices import Notice
 from ...core.text import format_count, format_names
 from .location import picture_key
-from .part_selection import PartRule, PartSource, validate_part_selection
-from .part_selection import PartSelection as PartSelection
-from .part_selection import parse_part_selection as parse_part_selection
+from .part_selection import (
+    PartRule,
+    PartSelection,
+    PartSource,
+    validate_part_selection,
+)
 
 
 class PartNaming(NamedTuple):

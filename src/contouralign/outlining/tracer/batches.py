@@ -104,7 +104,7 @@ def _read_slices(stacks: Sequence[ImageStack]) -> Iterator[ImageSlice]:
                 remaining -= 1
         except ContourError as error:
             cause = as_notice(error)
-            skipped = cause.updated(
+            skipped = cause.copy_with(
                 kind="images-skipped",
                 message=f"skipped {format_count(remaining, 'image')}: {cause.message}",
                 severity=Severity.WARNING,

@@ -34,14 +34,14 @@ _ARRAY_NAME = "contouralign-files-"  # starts the name of a lazy array that read
 _DIRECTION_TOLERANCE = 1e-3
 
 
-def image_layers(collection: ImageCollection) -> list[Image | Labels]:
+def make_image_layers(collection: ImageCollection) -> list[Image | Labels]:
     """One layer for a folder of images, and otherwise one for each series or layer of segments."""
     path = collection.path
     if is_plain_folder(path) and any(
         stack.file != path.resolve().name for stack in collection.stacks
     ):
-        return [image_layer(collection)]
-    layers = [image_layer(ImageCollection(path, (stack,))) for stack in collection.stacks]
+        return [make_image_layer(collection)]
+    layers = [make_image_layer(ImageCollection(path, (stack,))) for stack in collection.stacks]
     for layer, stack in zip(layers, collection.stacks, strict=True):
         if len(layers) > 1 and stack.label_names:
             segments = format_names(list(stack.label_names.values()), 2).replace("'", "")
@@ -49,7 +49,7 @@ def image_layers(collection: ImageCollection) -> list[Image | Labels]:
     return layers
 
 
-def image_layer(collection: ImageCollection) -> Image | Labels:
+def make_image_layer(collection: ImageCollection) -> Image | Labels:
     """The collection's stack, with its pixel size and units."""
     stack = collection.stack
     indices = list(stack.indices())

@@ -144,13 +144,13 @@ class MeanPlacement:
         """Put a shape that is in the mean's coordinates into the mean's plane and slice."""
         return move_to_slice(shape, self.anchor)
 
-    def shapes(
+    def make_shapes_layer(
         self, shapes: Sequence[Shape], name: str, colour: str | Sequence[str], **style: Any
     ) -> Shapes:
         """Call `make_shapes_layer` for shapes in the mean's coordinates."""
         return make_shapes_layer(list(map(self.place, shapes)), self.frame, name, colour, **style)
 
-    def coloured(self, shape: Shape, name: str, values: Floats) -> Points:
+    def make_coloured_layer(self, shape: Shape, name: str, values: Floats) -> Points:
         """Call `make_coloured_outline_layer` for a shape in the mean's coordinates."""
         return make_coloured_outline_layer(self.place(shape), self.frame, name, values)
 

@@ -62,7 +62,7 @@ class LayerSlices:
     """
 
     def __init__(self, layer: Image | Labels, viewer: ViewerModel, plane: Plane) -> None:
-        self.picture, self.plane = ImageSnapshot(layer, viewer), plane
+        self.snapshot, self.plane = ImageSnapshot(layer, viewer), plane
         owner = layer if _has_files(layer) else _image_under(layer, viewer)
         self._owns_files = owner is layer
         self._collection = collection_of(owner) if owner else None
@@ -77,7 +77,7 @@ class LayerSlices:
 
     def read(self, channel: int | None = None) -> tuple[Iterator[ImageSlice], int]:
         """The slices, each read when it is reached, and their number."""
-        data, ndim = self.picture.stack(self.plane), len(self._shape)
+        data, ndim = self.snapshot.stack(self.plane), len(self._shape)
         files = self._find_files()
         letters = self._slice_letters(files)
         image_axes = "YXS" if len(data.shape) > ndim else "YX"
@@ -101,7 +101,7 @@ class LayerSlices:
         from_disk = self._owns_files and is_file_backed(data)
         return self._read_file_slices(wanted, shown, from_disk, channel), len(wanted)
 
-    def pages(self) -> tuple[str, Callable[[SliceIndex], SliceInfo]]:
+    def describe_slices(self) -> tuple[str, Callable[[SliceIndex], SliceInfo]]:
         """The letters of the axes that number the slices, and a function that describes a slice."""
         with warnings.catch_warnings(action="ignore", category=ContourWarning):
             files = self._find_files()
@@ -109,7 +109,7 @@ class LayerSlices:
         height, width = (self._shape[axis] for axis in self.plane)
 
         def describe(index: SliceIndex) -> SliceInfo:
-            title = format_slice_index(index) or self.picture.name
+            title = format_slice_index(index) or self.snapshot.name
             if files is None or self.plane != IMAGE_PLANE:
                 provenance = Provenance(
                     axes=letters, plane=self.plane, image_height=height, image_width=width
@@ -182,7 +182,7 @@ class LayerSlices:
         return _Files(lambda index: (stacks[0], index), letters)
 
     def _warn_if_unscaled(self, stacks: Sequence[ImageStack]) -> None:
-        frame, name = self.picture.frame, self.picture.name
+        frame, name = self.snapshot.frame, self.snapshot.name
         is_unscaled = np.allclose(np.linalg.norm(frame.matrix[:, -3:-1], axis=0), 1)
         if is_unscaled and not frame.units[-1] and any(stack.calibration for stack in stacks):
             message = (

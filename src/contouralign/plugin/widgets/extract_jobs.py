@@ -34,7 +34,7 @@ from ...outlining.gathering.part_selection import PartSelection
 from ..layers.builders import make_contours_layer, make_file_layer, split_points_by_slice
 from ..layers.features import FeatureRow
 from ..layers.frames import Frame, Plane, with_plane
-from ..layers.images import ImageSnapshot, collection_of, image_layer, image_layers
+from ..layers.images import ImageSnapshot, collection_of, make_image_layer, make_image_layers
 from ..layers.slices import LayerSlices
 from ..layers.snapshot import ShapesSnapshot
 
@@ -65,7 +65,7 @@ def extract_from_image(
         attributes = contour.attributes
         if contour.label is not None and contour.label in features:
             attributes = {**features[contour.label], **attributes}
-        contour = replace(contour, name=name or source.picture.name, attributes=attributes)
+        contour = replace(contour, name=name or source.snapshot.name, attributes=attributes)
         contours.append(with_plane(contour, source.plane))
     return contours
 
@@ -76,7 +76,7 @@ def extract_from_edge_maps(source: LayerSlices, progress: Progress) -> list[Cont
 
     def tasks() -> Iterator[_Task]:
         for image in slices:
-            name = image.title or source.picture.name
+            name = image.title or source.snapshot.name
             blank = Contour(
                 np.empty((0, 2)), name=name, slice=image.slice, provenance=image.provenance
             )
@@ -159,7 +159,7 @@ def open_and_extract_images(
     # A segmentation's layers share their slices, so the contours lie on each of them.
     layouts = {(stack.name, stack.sizes, stack.axes) for stack in collection.stacks}
     is_segmentation = len(layouts) == 1 and all(stack.label_names for stack in collection.stacks)
-    images = image_layers(collection) if is_segmentation else [image_layer(collection)]
+    images = make_image_layers(collection) if is_segmentation else [make_image_layer(collection)]
     shown, frame = collection_of(images[0]), Frame.of(images[0])
     assert shown is not None
     placed = []

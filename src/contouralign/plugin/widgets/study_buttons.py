@@ -49,8 +49,8 @@ def _save_study(panel: Panel, opened: OpenStudy | None) -> None:
     if path.exists() and path != Path(chosen):  # the dialog has not asked about replacing this one
         raise ContourError(f"{path} exists. To replace it, choose it by its full name")
     tracker = panel.workspace.trackers[opened]
-    study, notices = tracker.snapshot(panel.viewer)
-    revision = tracker.work(panel.viewer)
+    study, notices = tracker.prepare_for_saving(panel.viewer)
+    revision = tracker.read_revision(panel.viewer)
 
     def finish(_: None) -> Summary:
         opened.path = path

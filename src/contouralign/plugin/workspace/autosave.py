@@ -149,7 +149,7 @@ class ChangeTracker:
         self._saved: Revision | None = None  # what needs no autosave
         self._autosaved: tuple[Revision, Study] | None = None
 
-    def work(self, viewer: ViewerModel) -> Revision:
+    def read_revision(self, viewer: ViewerModel) -> Revision:
         """The present revision."""
         study = self._opened.study
         points = self._store_points(viewer)
@@ -157,7 +157,7 @@ class ChangeTracker:
             study.contour_entries, study.results, study.annotation, points, self.strokes
         )
 
-    def snapshot(self, viewer: ViewerModel) -> tuple[Study, list[Notice]]:
+    def prepare_for_saving(self, viewer: ViewerModel) -> tuple[Study, list[Notice]]:
         """The study with all that goes into its file, and notices of what cannot be saved."""
         opened = self._opened
         images, notices = collect_image_sources(viewer)
@@ -177,7 +177,7 @@ class ChangeTracker:
             layers=layers,
         )
         for problem in opened.pairing_problems:
-            notices.append(problem.updated(message=f"{problem.message} or saved together"))
+            notices.append(problem.copy_with(message=f"{problem.message} or saved together"))
         return study, notices
 
     def mark_saved(self, revision: Revision) -> None:
@@ -201,7 +201,7 @@ class ChangeTracker:
 
     def autosave_if_changed(self, viewer: ViewerModel, is_last: bool = False) -> None:
         """Write any unsaved work. While the file is busy, only the last call writes."""
-        revision, study = self.work(viewer), self._opened.study
+        revision, study = self.read_revision(viewer), self._opened.study
         if self._is_new:
             self._is_new = False
             # Contours that were only extracted or read are not yet the user's work.
@@ -211,7 +211,7 @@ class ChangeTracker:
             return
         if (revision, study) != self._autosaved:
             self._autosaved = revision, study
-            complete, _ = self.snapshot(viewer)
+            complete, _ = self.prepare_for_saving(viewer)
             images = tuple(filter(_is_quick_to_save, complete.images))
             self.autosave.write(replace(complete, images=images))
 

@@ -86,7 +86,7 @@ class GroupDisplay:
             "flag": group.flags,
         }
         posed = np.flatnonzero(np.isfinite(group.residuals))  # unusable contours have no pose
-        registered = self.mean_placement.shapes(
+        registered = self.mean_placement.make_shapes_layer(
             [aligned[index] for index in posed],
             "registered contours",
             [FLAGGED_COLOUR if group.flags[index] else RESULT_COLOUR for index in posed],
@@ -95,7 +95,9 @@ class GroupDisplay:
             opacity=float(np.clip(3 / np.sqrt(len(posed)), 0.08, 0.8)),
             budget=_MAX_OVERLAID_VERTICES,
         )
-        mean = self.mean_placement.shapes([group.mean], "mean shape", MEAN_COLOUR, weight=1.4)
+        mean = self.mean_placement.make_shapes_layer(
+            [group.mean], "mean shape", MEAN_COLOUR, weight=1.4
+        )
         paths = [path for index in posed for path in occluded_paths(group, int(index))]
         if not paths:
             return [registered, mean]

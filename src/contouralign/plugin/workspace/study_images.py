@@ -23,7 +23,13 @@ from ...core.notices import Notice, Severity, as_notice
 from ...images.collection import ImageCollection
 from ...study.view_state import ImageSource
 from ..layers.frames import Frame
-from ..layers.images import COLLECTION_KEY, collection_of, image_layer, image_layers, is_file_backed
+from ..layers.images import (
+    COLLECTION_KEY,
+    collection_of,
+    is_file_backed,
+    make_image_layer,
+    make_image_layers,
+)
 from ..layers.step_layers import is_result
 
 MAX_EMBEDDED_BYTES = 2**29  # of all the images whose pixels one study holds
@@ -164,7 +170,7 @@ def _describe_failure(source: ImageSource, error: Exception) -> Notice:
         message = f"there is nothing at {source.path}"
         return Notice("image-missing", message, items=[source.name], source=heading)
     cause = as_notice(error).within(heading)
-    return cause.updated(kind="image-unreadable", severity=Severity.WARNING, items=[source.name])
+    return cause.copy_with(kind="image-unreadable", severity=Severity.WARNING, items=[source.name])
 
 
 def _merge_shell_inputs(
@@ -204,7 +210,7 @@ def _open_shell_input(
     if len({(contour.pixel_size, contour.units) for contour in contours}) > 1:
         raise ContourError("its slices have different pixel sizes, but a layer can have only one")
     numbered = [replace(one, slice=at or ()) for one, at in zip(contours, slices, strict=True)]
-    layer = image_layer(collection)
+    layer = make_image_layer(collection)
     layer.metadata[_SOURCE_KEY] = source
     return layer, numbered
 
@@ -238,7 +244,7 @@ def _read_image_layer(source: ImageSource) -> Image | Labels:
     if source.reader and source.path is not None and source.path.exists():
         layers = ViewerModel().open(source.path, plugin=source.reader)
     else:
-        layers = image_layers(_open_source_files(source))
+        layers = make_image_layers(_open_source_files(source))
     alike = [
         layer
         for layer in layers

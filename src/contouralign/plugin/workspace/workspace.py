@@ -20,13 +20,7 @@ from ...study.study import Study
 from ...study.view_state import ExplorerState
 from ..layers.builders import fit_line_widths
 from ..layers.snapshot import ShapesSnapshot
-from ..layers.step_layers import (
-    is_result,
-    remove_results,
-    show_step,
-    strip_name_suffix,
-    subject_of,
-)
+from ..layers.step_layers import is_result, remove_results, show_step, strip_name_suffix, subject_of
 from ..napari_private import make_canvas_context_current
 from ..qt.docks import open_widget
 from ..warmup import compile_in_background
@@ -316,7 +310,7 @@ class Workspace(QObject):
         if _has_model(study):
             self.explored = opened
         tracker = self.trackers[opened]
-        tracker.mark_saved(tracker.work(viewer))
+        tracker.mark_saved(tracker.read_revision(viewer))
         widgets, step = _choose_widgets(study)
         if hasattr(viewer, "window"):
             for name in widgets:

@@ -100,8 +100,8 @@ def read_slice_images(
             "that the outlines were drawn on"
         )
     slices = LayerSlices(layer, viewer, plane)
-    stack = slices.picture.stack(plane)
-    axis_letters, describe = slices.pages()
+    stack = slices.snapshot.stack(plane)
+    axis_letters, describe = slices.describe_slices()
     sizes = tuple(stack.shape[: frame.ndim - 2])
     return SliceImages(stack, sizes, axis_letters, cache(describe), matrix)
 

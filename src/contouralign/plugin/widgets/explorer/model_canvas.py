@@ -57,8 +57,10 @@ class ModelCanvas:
         """Show the shape with these weights, over the mean."""
         placement, mean = self._placement, self._model.mean
         makers: dict[str, Callable[[], Layer]] = {
-            _MEAN_LAYER: lambda: placement.shapes([mean], _MEAN_LAYER, RESULT_COLOUR),
-            _SHAPE_LAYER: lambda: placement.shapes([mean], _SHAPE_LAYER, MEAN_COLOUR, weight=1.4),
+            _MEAN_LAYER: lambda: placement.make_shapes_layer([mean], _MEAN_LAYER, RESULT_COLOUR),
+            _SHAPE_LAYER: lambda: placement.make_shapes_layer(
+                [mean], _SHAPE_LAYER, MEAN_COLOUR, weight=1.4
+            ),
         }
         shape = self._show(self._model, makers, self._model.instance(weights))
         self._names.append(self._variance_name)
@@ -67,7 +69,7 @@ class ModelCanvas:
         elif not self._find(self._variance_name):
             layers = self._viewer.layers
             layer = self._add(
-                placement.coloured(mean, self._variance_name, self._model.local_variance)
+                placement.make_coloured_layer(mean, self._variance_name, self._model.local_variance)
             )
             layers.move(layers.index(layer), layers.index(shape))
 
@@ -85,11 +87,11 @@ class ModelCanvas:
             stretches = marked_stretches(
                 means.make_shape(means.points.mean(axis=0)), means.differing
             )
-            makers[_DIFFERENCES_LAYER] = lambda: placement.shapes(
+            makers[_DIFFERENCES_LAYER] = lambda: placement.make_shapes_layer(
                 stretches, _DIFFERENCES_LAYER, FLAGGED_COLOUR, weight=8, opacity=0.5
             )
-        makers[name] = lambda: placement.shapes(flatten_shapes(shapes), name, colours)
-        makers[_BETWEEN_LAYER] = lambda: placement.shapes(
+        makers[name] = lambda: placement.make_shapes_layer(flatten_shapes(shapes), name, colours)
+        makers[_BETWEEN_LAYER] = lambda: placement.make_shapes_layer(
             [between], _BETWEEN_LAYER, theme.foreground, weight=0.7
         )
         self._show((means, theme), makers, between)

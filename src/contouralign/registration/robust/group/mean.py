@@ -62,7 +62,7 @@ class Mean(NamedTuple):
         moved[:, REFERENCE] += self._at(warps[:, REFERENCE], self.slides)
         return moved
 
-    def updated(
+    def reestimate(
         self, totals: Totals, count: int, marks: Iterable[CurveLandmarks]
     ) -> tuple["Mean", float]:
         """The average of `count` contours, and its RMS distance from this mean over its size.

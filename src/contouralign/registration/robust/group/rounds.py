@@ -170,7 +170,7 @@ class _Rounds:
         marks = [marks for fits in self.fits for marks in fits.marks]
         kept = [own for own, belongs in zip(marks, self.included, strict=True) if belongs]
         place = self._place(mean.curves.centres[0])
-        mean, change = mean.updated(totals, len(kept), kept)
+        mean, change = mean.reestimate(totals, len(kept), kept)
         records = np.concatenate([fits.found.records for fits in self.fits])
         directions = np.exp(1j * np.angle(records["r"])) / np.concatenate(
             [batch.turns for batch in self._batches]
