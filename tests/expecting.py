@@ -2,7 +2,7 @@
 
 from contextlib import contextmanager
 
-from contouralign.core.notices import as_notice, handle_notices
+from contouralign.core.notices import as_notice, handle_notices, warn
 
 
 def kinds_of(notices):
@@ -31,8 +31,23 @@ def collect_notices():
 
 
 @contextmanager
-def expect_notice(kind, items=None, remedy=None):
-    """Like `pytest.warns`. Gives the list of all the notices that the block warns of."""
+def expect_notice(kind, items=None, remedy=None, also=()):
+    """Like `pytest.warns`. Gives the list of all the notices that the block warns of.
+
+    Those of other kinds than `kind` and `also` are issued again, so that a test in which warnings
+    are errors still fails on them.
+    """
     with collect_notices() as notices:
         yield notices
     find_notice(notices, kind, items, remedy)
+    for notice in notices:
+        if notice.kind != kind and notice.kind not in also:
+            warn(notice)
+
+
+@contextmanager
+def expect_only(kind, items=None, remedy=None):
+    """A stricter `expect_notice`, for input that should give no other warning."""
+    with expect_notice(kind, items, remedy) as notices:
+        yield notices
+    assert set(kinds_of(notices)) == {kind}

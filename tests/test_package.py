@@ -23,27 +23,18 @@ ROOT = Path(__file__).parent.parent
 PACKAGE = ROOT / "src" / "contouralign"
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
 # Each may import those before it.
-PARTS = [
+LIBRARY = [
     "core",
-    "files",
-    "archive",
+    "registration",
     "model",
     "images",
-    "gathering",
-    "extract",
-    "tracing",
-    "annotation",
+    "outlining",
     "io",
-    "attributes",
-    "samples",
+    "analysis",
     "study",
-    "statistics",
-    "plots",
-    "report",
-    "export",
-    "plugin",
-    "cli",
+    "output",
 ]
+PARTS = [*LIBRARY, "samples", "plugin", "cli"]
 GUI = {"napari", "magicgui", "qtpy", "superqt", "PyQt5", "PyQt6", "PySide6"}
 
 
@@ -82,6 +73,24 @@ def test_imports_go_one_way(part):
     assert {name.split(".")[1] for name in ours} <= allowed
 
 
+@pytest.mark.parametrize("part", LIBRARY)
+def test_the_plugin_and_the_shell_use_just_what_a_part_lists_for_them(part):
+    prefix = f"contouralign.{part}."
+    imported = [*imports_of("plugin"), *imports_of("cli")]
+    used = {name.removeprefix(prefix) for name in imported if name.startswith(prefix)}
+    assert used == set(importlib.import_module(f"contouralign.{part}").__all__)
+
+
+def test_the_library_imports_from_the_defining_modules():
+    """So that `test_no_imports_go_in_a_circle` sees all that it depends on."""
+    listed = {
+        f"contouralign.{part}.{name}"
+        for part in LIBRARY
+        for name in importlib.import_module(f"contouralign.{part}").__all__
+    }
+    assert not listed & {name for part in LIBRARY for name in imports_of(part)}
+
+
 def test_no_imports_go_in_a_circle():
     def name_of(path):
         parts = path.relative_to(PACKAGE.parent).with_suffix("").parts
@@ -109,7 +118,12 @@ def test_loading_every_public_name_and_the_shell_loads_neither_napari_nor_qt():
 
 @pytest.mark.parametrize("part", ["__init__", *PARTS])
 def test_every_imported_library_is_declared(part):
-    extras = {"plugin": ["all"], "cli": ["dask"], "images": ["zarr", "medical"]}.get(part, [])
+    extras = {
+        "plugin": ["all"],
+        "cli": ["dask"],
+        "images": ["zarr", "medical"],
+        "io": ["arrow"],
+    }.get(part, [])
     lines = sum(map(PROJECT["optional-dependencies"].get, extras), PROJECT["dependencies"])
     declared = {canonicalize_name(Requirement(line).name) for line in lines}
     providers = {

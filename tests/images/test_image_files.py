@@ -3,15 +3,14 @@ import warnings
 import numpy as np
 import pytest
 import tifffile
-from expecting import collect_notices, kinds_of
-from images.notices import expect_only
+from expecting import collect_notices, expect_only, kinds_of
+from extracting import contours_from_images
 from outlining.extract.figures import disc, distances, letter_l, mean_error
 from PIL import Image
 
 import contouralign as ca
 from contouralign.core.notices import as_notice
 from contouralign.images.image_files import is_image_file
-from contouralign.outlining.extract.stacks import contours_from_images
 
 MASK = letter_l() * np.uint8(255)
 STACK = np.array([np.roll(MASK, shift, axis=1) for shift in range(6)])

@@ -6,14 +6,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from expecting import find_notice
-from images.notices import expect_only
+from expecting import expect_only, find_notice
+from extracting import contours_from_images
 from outlining.extract.figures import disc, letter_l
 from scipy.spatial.transform import Rotation
 
 import contouralign as ca
 from contouralign.images.image_files import open_images
-from contouralign.outlining.extract.stacks import contours_from_images
 
 nibabel, nrrd, pydicom = map(pytest.importorskip, ("nibabel", "nrrd", "pydicom"))
 scans = pytest.importorskip("images.scans")

@@ -5,14 +5,14 @@ import re
 import zipfile
 
 import pytest
-from images.notices import expect_only
+from expecting import expect_only
+from extracting import contours_from_images
 from typer.testing import CliRunner
 
 from contouralign import ContourError
 from contouralign.cli.app import app
 from contouralign.images import limits
 from contouralign.images.collection import ImageCollection
-from contouralign.outlining.extract.stacks import contours_from_images
 
 scans = pytest.importorskip("images.scans")
 ALIAS = "patient-[0-9a-f]{8}"

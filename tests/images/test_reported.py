@@ -5,10 +5,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 import tifffile
-from images.notices import expect_only
+from expecting import expect_only
+from extracting import contours_from_images
 from outlining.extract.figures import signed_area
-
-from contouralign.outlining.extract.stacks import contours_from_images
 
 FILES = Path(__file__).parent / "reported"
 pytestmark = pytest.mark.filterwarnings("error::contouralign.ContourWarning")

@@ -4,14 +4,15 @@ from pathlib import Path
 import numpy as np
 import pytest
 import tifffile
-from images.notices import expect_only
+from expecting import expect_only
+from extracting import contours_from_images
 from outlining.extract.figures import disc, letter_l
 from PIL import Image
 
 import contouralign as ca
 from contouralign.images.image_files import open_images
 from contouralign.outlining.extract.options import ExtractionOptions
-from contouralign.outlining.extract.stacks import contours_from_images, extract_from_path
+from contouralign.outlining.extract.stacks import extract_from_path
 
 MASK = letter_l() * np.uint8(255)
 (OUTLINE,) = ca.extract_contours(MASK)

@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 import tifffile
-from images.notices import expect_only
+from expecting import expect_only
+from extracting import contours_from_images
 from outlining.extract.figures import letter_l
 
 import contouralign as ca
-from contouralign.outlining.extract.stacks import contours_from_images
 
 zarr = pytest.importorskip("zarr")
 pytestmark = pytest.mark.filterwarnings("error::contouralign.ContourWarning")

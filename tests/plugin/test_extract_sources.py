@@ -4,12 +4,11 @@ import npe2
 import numpy as np
 import pytest
 import tifffile
-from expecting import find_notice
-from images.notices import expect_only
+from expecting import expect_only, find_notice
+from extracting import contours_from_images
 from outlining.extract.figures import disc, letter_l
 from PIL import Image
 
-from contouralign.outlining.extract.stacks import contours_from_images
 from contouralign.plugin.layers.slices import stacked_files
 from contouralign.plugin.layers.snapshot import ShapesSnapshot
 from contouralign.plugin.widgets.extract import ExtractWidget

@@ -2,11 +2,11 @@ import copy
 
 import numpy as np
 import pytest
+from extracting import contours_from_images
 from outlining.extract.figures import disc, letter_l
 from PIL import Image
 
 import contouralign as ca
-from contouralign.outlining.extract.stacks import contours_from_images
 from contouralign.plugin.layers.frames import Frame
 
 scans = pytest.importorskip("images.scans")

@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 import tifffile
 from expecting import find_notice
+from extracting import contours_from_images
 from PIL import Image
 from plugin.driving import (
     add_outlines,
@@ -28,7 +29,6 @@ from plugin.reopen import EXPLORER, GROUP, describe_window
 
 from contouralign import Contour
 from contouralign.cli import main
-from contouralign.outlining.extract.stacks import contours_from_images
 from contouralign.plugin import file_menu
 from contouralign.plugin.qt.docks import open_widget
 from contouralign.plugin.widgets.explorer.model_widget import ModelWidget

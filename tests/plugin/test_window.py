@@ -9,12 +9,12 @@ import npe2
 import numpy as np
 import pytest
 import tifffile
+from extracting import contours_from_images
 from PIL import Image
 from plugin.driving import blobs, docked, gap, group_of, in_slice, masks, names, world
 from qtpy.QtWidgets import QAbstractButton, QAbstractSpinBox, QComboBox, QSlider, QTableView
 
 from contouralign import Contour
-from contouralign.outlining.extract.stacks import contours_from_images
 from contouralign.plugin.layers.builders import make_file_layer
 from contouralign.plugin.qt.controls import Section
 from contouralign.plugin.qt.docks import open_widget

@@ -3,10 +3,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from expecting import find_notice, kinds_of
+from extracting import contours_from_images
 from study.examples import outline, specimens
 
 from contouralign import Contour
-from contouralign.outlining.extract.stacks import contours_from_images
 from contouralign.study.mixtures import find_mixtures
 
 

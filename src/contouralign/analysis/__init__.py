@@ -9,3 +9,7 @@ outline_paths  shapes as lines to draw
 statistics/    linear models, permutation tests and classification
 comparison/    the analysis behind `compare`
 """
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -11,8 +11,8 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperCommand
 
-from ..analysis.registry import ANALYSES, DEFAULT_SEED, Analysis, QuestionOption, load_analysis
-from ..core.options import Option
+from ..analysis import ANALYSES, DEFAULT_SEED, Analysis, QuestionOption, load_analysis
+from ..core import Option
 from .flags import Flags, expand_flags
 from .shared_arguments import Attributes, FileOptions, On, OptionalFolder, SpecimenOptions
 

@@ -5,13 +5,16 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ..analysis.answers import Answer
-from ..analysis.registry import Analysis
-from ..analysis.variables import variable_names
-from ..core.files import check_writable
-from ..core.notices import Notice, Severity, handle_notices, make_option_error
-from ..core.text import format_sentence
-from ..model.shape_model import ShapeModel
+from ..analysis import Analysis, Answer, variable_names
+from ..core import (
+    Notice,
+    Severity,
+    check_writable,
+    format_sentence,
+    handle_notices,
+    make_option_error,
+)
+from ..model import ShapeModel
 from .flags import parse_values
 from .input_files import find_model_file, load_model
 from .run import Run
@@ -46,7 +49,7 @@ def run_analysis(
         settings["Warnings"] = "\n".join(terminal.warnings)
     _print_answer(terminal, answer, warnings)
     if folder:
-        from ..output.export.answer_files import export_answer  # matplotlib is slow to load
+        from ..output import export_answer  # matplotlib is slow to load
 
         with terminal.task("Writing the results") as progress:
             report = export_answer(

@@ -11,8 +11,8 @@ from typer import Argument, Option
 from typer.core import TyperCommand, TyperGroup
 
 from .. import __version__
-from ..registration.options import PairOptions
-from ..study.options import StudyOptions
+from ..registration import PairOptions
+from ..study import StudyOptions
 from .analysis_commands import add_analysis_commands
 from .flags import Flags, expand_flags, parse_values
 from .shared_arguments import (
@@ -97,7 +97,7 @@ def build(
     files: FileOptions,
 ) -> None:
     """Register a group of contours, and write its mean, shape model, report and study."""
-    from ..output.export.training_set import STUDY_FILE_NAME
+    from ..output import STUDY_FILE_NAME
     from .build_command import build_study
     from .run import start_run
     from .view import show_in_napari
@@ -110,9 +110,9 @@ def build(
         show_in_napari(run.terminal, output / STUDY_FILE_NAME)
 
 
-@app.command(cls=Command)
+@app.command("register", cls=Command)
 @expand_flags
-def register(
+def register_pair(
     *,
     context: typer.Context,
     reference: Annotated[Path, Argument(help=f"What stays in place. {INPUT_HELP}")],
@@ -132,8 +132,8 @@ def register(
     files: FileOptions,
 ) -> None:
     """Register one contour to another, and show the pose and how well they fit."""
-    from ..output.export.alignments import export_pair
-    from ..registration import pairwise
+    from ..output import export_pair
+    from ..registration import register
     from . import printing
     from .input_files import choose_one
     from .run import check_output_folder, start_run
@@ -145,7 +145,7 @@ def register(
         fixed = choose_one(first, reference, reference_index, "--reference-index")
         moving = choose_one(second, target, target_index, "--target-index")
         with run.terminal.task("Registering"):
-            found = pairwise.register(fixed, moving, **parse_values(PairOptions, options))
+            found = register(fixed, moving, **parse_values(PairOptions, options))
         if output:
             export_pair(output, fixed, moving, found, format)
         printing.print_pair(run.terminal, fixed, moving, found, output)
@@ -171,9 +171,9 @@ def fit(
     files: FileOptions,
 ) -> None:
     """Fit a saved shape model to new contours, completing fragments and hidden parts."""
-    from ..core.data.specimen import parts_of
-    from ..model.batch_fitting import fit_contours
-    from ..output.export.alignments import export_fits
+    from ..core import parts_of
+    from ..model import fit_contours
+    from ..output import export_fits
     from . import printing
     from .input_files import find_model_file, load_model
     from .part_flags import check_parts_match_model
@@ -222,7 +222,7 @@ def convert(
     files: FileOptions,
 ) -> None:
     """Both commands take any input and write any format, so they differ only in their help."""
-    from ..output.export.outline_files import check_destination, export_contours
+    from ..output import check_destination, export_contours
     from . import printing
     from .input_files import expand_path
     from .run import start_run

@@ -5,17 +5,20 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ..core.data.specimen import Specimen, flatten_shapes, parts_of, shape_noun
-from ..core.errors import ContourError
-from ..core.files import check_not_input
-from ..core.text import format_count
-from ..io.input_paths import holds_images, make_patient_redactor
-from ..outlining.gathering.part_naming import choose_part_rule
-from ..output.export.training_set import STUDY_FILE_NAME, export_study
-from ..registration.options import check_options
-from ..study.study import Study
-from ..study.study_file import load_study
-from ..study.view_state import ImageSource
+from ..core import (
+    ContourError,
+    Specimen,
+    check_not_input,
+    flatten_shapes,
+    format_count,
+    parts_of,
+    shape_noun,
+)
+from ..io import holds_images, make_patient_redactor
+from ..outlining import choose_part_rule
+from ..output import STUDY_FILE_NAME, export_study
+from ..registration import check_options
+from ..study import ImageSource, Study, load_study
 from . import printing
 from .input_files import expand_path, is_study
 from .run import Run, check_output_folder

@@ -7,7 +7,7 @@ from concurrent.futures import CancelledError, Executor
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from ..core.errors import ContourError
+from ..core import ContourError
 from .terminal import Terminal
 
 CONNECT_SECONDS = 10

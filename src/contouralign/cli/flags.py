@@ -9,8 +9,7 @@ from typing import Annotated, Any, Literal, get_args
 
 import typer
 
-from ..core.notices import Remedy, Vocabulary
-from ..core.options import Option, list_options
+from ..core import Option, Remedy, Vocabulary, list_options
 
 _METAVARS = {int: "N", float: "VALUE"}
 

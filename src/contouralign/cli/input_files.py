@@ -5,23 +5,41 @@ from concurrent.futures import Executor
 from dataclasses import replace
 from pathlib import Path
 
-from ..core.data.contour import Contour, describe_shape
-from ..core.data.specimen import Shape, flatten_shapes, shape_noun
-from ..core.errors import ContourError
-from ..core.notices import Remedy, as_notice, locate_error, make_error, warn
-from ..core.runtime.parallel import Progress
-from ..core.text import format_count, format_list
-from ..io.contour_reader import folder_has_contours, read_ungrouped_contours
-from ..io.input_paths import holds_images
-from ..io.subfolders import expand_subfolders, subfolders_with_data
-from ..io.support.classes import unify_class_labels
-from ..model.shape_model import ShapeModel
-from ..outlining.extract.diagnostics import find_scan_conflicts, select_by_label
-from ..outlining.extract.options import ExtractionOptions
-from ..outlining.extract.point_order import order_points
-from ..outlining.extract.stacks import extract_from_path
-from ..outlining.gathering.part_naming import choose_part_rule, default_part_name
-from ..study.study_file import STUDY_SUFFIX, load_study
+from ..core import (
+    Contour,
+    ContourError,
+    Progress,
+    Remedy,
+    Shape,
+    as_notice,
+    describe_shape,
+    flatten_shapes,
+    format_count,
+    format_list,
+    locate_error,
+    make_error,
+    shape_noun,
+    warn,
+)
+from ..io import (
+    expand_subfolders,
+    folder_has_contours,
+    holds_images,
+    read_ungrouped_contours,
+    subfolders_with_data,
+    unify_class_labels,
+)
+from ..model import ShapeModel
+from ..outlining import (
+    ExtractionOptions,
+    choose_part_rule,
+    default_part_name,
+    extract_from_path,
+    find_scan_conflicts,
+    order_points,
+    select_by_label,
+)
+from ..study import STUDY_SUFFIX, load_study
 from .shared_arguments import FileOptions
 
 MODEL_NAME = "model.npz"

@@ -5,15 +5,28 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from ..core.data.contour import CURVE_ATTRIBUTE, Contour
-from ..core.data.specimen import PART_ATTRIBUTE, Shape, Specimen, parts_of
-from ..core.errors import ContourError
-from ..core.notices import Notice, Remedy, warn
-from ..core.text import format_list
-from ..images.stack import image_name
-from ..outlining.gathering.gather import are_nested, detect_part_rule, gather_contours
-from ..outlining.gathering.part_naming import name_parts
-from ..outlining.gathering.part_selection import PartSelection, parse_part_selection
+from ..core import (
+    CURVE_ATTRIBUTE,
+    PART_ATTRIBUTE,
+    Contour,
+    ContourError,
+    Notice,
+    Remedy,
+    Shape,
+    Specimen,
+    format_list,
+    parts_of,
+    warn,
+)
+from ..images import image_name
+from ..outlining import (
+    PartSelection,
+    are_nested,
+    detect_part_rule,
+    gather_contours,
+    name_parts,
+    parse_part_selection,
+)
 
 MAX_PART_INPUTS = 4  # more inputs than this are taken for specimens, and never for parts
 

@@ -5,13 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from ..core.data.specimen import Shape, parts_of, shape_noun
-from ..core.text import format_count, format_list, format_parts
-from ..model.fitting import ModelFit
-from ..output.export.training_set import result_folder
-from ..registration.results import Registration
-from ..study import summaries
-from ..study.study import Study
+from ..core import Shape, format_count, format_list, format_parts, parts_of, shape_noun
+from ..model import ModelFit
+from ..output import result_folder
+from ..registration import Registration
+from ..study import Study, Summary, pair_figures, summarize_fits, summarize_pair, summarize_result
 from .terminal import Terminal
 
 MAX_FITS_SHOWN = 20  # when they are also in a file
@@ -23,7 +21,7 @@ def print_build(terminal: Terminal, study: Study, folder: Path) -> None:
         count = format_count(len(unticked), shape_noun(unticked))
         terminal.say(f"Left out {count} that the study has unticked.")
     for result in study.results:
-        summary, group = summaries.summarize_result(result), result.group
+        summary, group = summarize_result(result), result.group
         for fact in summary.facts:
             terminal.say(fact)
         ambiguous = np.flatnonzero(group.ambiguous & group.included).tolist()
@@ -40,9 +38,9 @@ def print_pair(
     found: Registration,
     folder: Path | None,
 ) -> None:
-    figures = summaries.pair_figures(reference, found)
+    figures = pair_figures(reference, found)
     terminal.table([("Reference", reference.name), ("Target", target.name), *figures.items()])
-    _print_cautions(terminal, summaries.summarize_pair(found))
+    _print_cautions(terminal, summarize_pair(found))
     if folder:
         terminal.say(f"The results are in {folder}")
 
@@ -64,7 +62,7 @@ def print_fits(terminal: Terminal, fits: Mapping[int, ModelFit], folder: Path | 
     if len(shown) < len(rows):
         terminal.say(f"and {len(rows) - len(shown):,} more")
     _list_ambiguous(terminal, {k: fit.shape for k, fit in fits.items() if fit.ambiguous})
-    _print_cautions(terminal, summaries.summarize_fits(list(fits.values())))
+    _print_cautions(terminal, summarize_fits(list(fits.values())))
     terminal.say(f"The results are in {folder}" if folder else "Add -o FOLDER to save the fits.")
 
 
@@ -77,7 +75,7 @@ def print_contours(terminal: Terminal, shapes: Sequence[Shape], path: Path) -> N
     terminal.say(f"Wrote {format_count(len(shapes), shape_noun(shapes))} ({kinds}) to {path}")
 
 
-def _print_cautions(terminal: Terminal, summary: summaries.Summary) -> None:
+def _print_cautions(terminal: Terminal, summary: Summary) -> None:
     for caution in summary.cautions:
         terminal.warn(caution)
 

@@ -14,23 +14,33 @@ from typing import Any, Literal
 
 import typer
 
-from ..core.data.contour import Attribute, Contour
-from ..core.data.specimen import Shape
-from ..core.errors import ContourError, ContourWarning
-from ..core.files import check_writable, protect_inputs
-from ..core.notices import Notice, as_notice
-from ..core.runtime.jit import on_compile
-from ..core.text import format_list
-from ..images.image_files import is_image_file, list_visible_entries
-from ..io.attributes.attribute_table import AttributeTable, read_attribute_table
-from ..io.attributes.derived import ShapesOrModel, shape_records
-from ..io.attributes.table_join import match_attributes
-from ..io.input_paths import holds_images, make_patient_redactor
-from ..io.landmark_table import join_landmarks
-from ..io.subfolders import add_folder_attributes
-from ..outlining.extract.options import ExtractionOptions
-from ..outlining.gathering.part_selection import PartSelection
-from ..study.study_file import load_study
+from ..core import (
+    Attribute,
+    Contour,
+    ContourError,
+    ContourWarning,
+    Notice,
+    Shape,
+    as_notice,
+    check_writable,
+    format_list,
+    on_compile,
+    protect_inputs,
+)
+from ..images import is_image_file, list_visible_entries
+from ..io import (
+    AttributeTable,
+    ShapesOrModel,
+    add_folder_attributes,
+    holds_images,
+    join_landmarks,
+    make_patient_redactor,
+    match_attributes,
+    read_attribute_table,
+    shape_records,
+)
+from ..outlining import ExtractionOptions, PartSelection
+from ..study import load_study
 from . import part_flags
 from .cluster import cluster_executor
 from .flags import ShellVocabulary, parse_values

@@ -8,8 +8,8 @@ from typing import Annotated, Any, get_args
 import typer
 from typer import Option
 
-from ..io.format_names import FormatName
-from ..outlining.extract.options import ExtractionOptions
+from ..io import FormatName
+from ..outlining import ExtractionOptions
 from .flags import Flags
 
 FORMAT_NAMES = ", ".join(get_args(FormatName))

@@ -9,9 +9,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from ..core.notices import Notice, Vocabulary, as_notice
-from ..core.runtime.parallel import Progress
-from ..core.text import format_list
+from ..core import Notice, Progress, Vocabulary, as_notice, format_list
 from .flags import ShellVocabulary
 
 

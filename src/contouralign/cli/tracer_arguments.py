@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 from typer import Argument, Option
 
-from ..outlining.extract.options import ExtractionOptions
+from ..outlining import ExtractionOptions
 from .flags import Flags, expand_flags
 from .shared_arguments import (
     FileOptions,

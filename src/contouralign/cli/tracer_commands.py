@@ -4,21 +4,19 @@ import statistics
 from collections.abc import Sequence
 from pathlib import Path
 
-from ..core.data.specimen import parts_of
-from ..core.errors import ContourError
-from ..core.files import check_not_input, check_writable
-from ..core.text import format_count
-from ..io.image_pairing import pair_outlines_with_images
-from ..outlining.tracer.batches import (
+from ..core import ContourError, check_not_input, check_writable, format_count, parts_of
+from ..io import pair_outlines_with_images
+from ..outlining import (
+    Proposal,
+    Tracer,
     least_confident_part,
     open_single_channel_stacks,
     read_example_images,
     trace_stacks,
 )
-from ..outlining.tracer.tracer import Proposal, Tracer
-from ..output.export.outline_files import check_destination
-from ..output.export.proposal_review import (
+from ..output import (
     ContactSheet,
+    check_destination,
     export_proposals,
     proposal_files,
     sort_by_confidence,

@@ -8,3 +8,7 @@ errors, notices, text    what the user is told, and how it is written
 options, names           declaring options, and matching names
 files, archive           writing files safely, and the container of stored files
 """
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

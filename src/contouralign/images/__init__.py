@@ -8,3 +8,7 @@ collection    All the stacks of a file or folder as one, for a viewer.
 label_images  Telling label images from pictures.
 limits        The sizes that are refused.
 """
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

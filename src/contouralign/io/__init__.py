@@ -10,3 +10,7 @@ input_paths, subfolders          what a path stands for
 plausibility                     signs that points are not one outline in order
 support/                         what several formats share
 """
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -8,3 +8,7 @@
 - `quality`: compactness, generalisation and specificity.
 - `model_file`: saving and loading.
 """
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

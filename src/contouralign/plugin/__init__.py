@@ -10,8 +10,8 @@
 
 from pathlib import Path
 
-from ..core.files import PathLike
-from ..study.study_file import load_study
+from ..core import PathLike
+from ..study import load_study
 
 
 def show_study(path: PathLike) -> None:

@@ -13,22 +13,20 @@ from typing import Any
 import napari
 from napari.layers import Shapes
 
-from ..core.errors import ContourError
-from ..core.notices import Notice, as_notice, handle_notices, warn
-from ..images.collection import ImageCollection
-from ..images.image_files import is_image_file, open_image_files, open_images
-from ..io.contour_reader import read_contours
-from ..io.contour_writer import write_contours
-from ..io.input_paths import holds_images
-from ..io.registry import (
+from ..core import ContourError, Notice, as_notice, handle_notices, warn
+from ..images import ImageCollection, is_image_file, open_image_files, open_images
+from ..io import (
     CONTOUR_FORMATS,
     ContourFormat,
+    holds_images,
     is_annotation_file,
     is_contour_file,
+    read_contours,
     split_format_suffix,
+    unify_class_labels,
+    write_contours,
 )
-from ..io.support.classes import unify_class_labels
-from ..study.study_file import STUDY_SUFFIX, load_study, save_study
+from ..study import STUDY_SUFFIX, load_study, save_study
 from .layers.builders import make_file_layer
 from .layers.images import align_with_anatomy, make_image_layers
 from .layers.snapshot import ShapesSnapshot

@@ -1,9 +1,7 @@
 """Notices, errors and summaries as the widgets show them: options are named by their controls."""
 
-from ..core.notices import Notice, Remedy, Severity, Vocabulary, as_notice
-from ..core.options import phrase_setting
-from ..core.text import format_sentence
-from ..study.summaries import Summary
+from ..core import Notice, Remedy, Severity, Vocabulary, as_notice, format_sentence, phrase_setting
+from ..study import Summary
 from .widget_options import OPTIONS_BY_WIDGET, OptionTable
 
 

@@ -20,8 +20,8 @@ def open_leaves() -> list[Any]:
 
 def open_cells() -> list[Any]:
     """Synthetic cells, their masks, and the outlines of their parts with each cell's attributes."""
-    from ..core.data.specimen import flatten_shapes
-    from ..outlining.extract.stacks import extract_contours
+    from ..core import flatten_shapes
+    from ..outlining import extract_contours
     from .layers.builders import make_file_layer
 
     images, masks = samples.cells()

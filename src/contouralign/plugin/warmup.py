@@ -9,7 +9,7 @@ import os
 import subprocess
 import threading
 
-from ..core.runtime.parallel import start_python_process
+from ..core import start_python_process
 
 PRECOMPILE_VARIABLE = "CONTOURALIGN_PRECOMPILE"  # "0" turns it off
 _ANNOUNCEMENT = "compiling"  # what the other process prints if the cache lacks a kernel
@@ -45,11 +45,10 @@ def use_every_kernel() -> None:
     """Call every kernel that the widgets need, on tiny outlines."""
     import numpy as np
 
-    from ..core.data.contour import Contour
-    from ..model.shape_model import ShapeModel
-    from ..outlining.annotation.editing import crosses_itself
-    from ..registration.groupwise import register_group
-    from ..registration.pairwise import register
+    from ..core import Contour
+    from ..model import ShapeModel
+    from ..outlining import crosses_itself
+    from ..registration import register, register_group
 
     turn = np.linspace(0, 2 * np.pi, 60, endpoint=False)
     circle = np.column_stack([np.cos(turn), np.sin(turn)])
@@ -64,7 +63,7 @@ def use_every_kernel() -> None:
 
 def fill_cache() -> None:
     """The work of the other process."""
-    from ..core.runtime.jit import on_compile
+    from ..core import on_compile
 
     with on_compile(lambda: print(_ANNOUNCEMENT, flush=True)):
         use_every_kernel()

@@ -7,10 +7,10 @@ option by the label of its control. Options that the library declares need no en
 from collections.abc import Mapping
 from dataclasses import replace
 
-from ..core.options import Choice, Option, list_options
-from ..outlining.extract.options import ExtractionOptions
-from ..registration.options import PairOptions
-from ..study.options import StudyOptions
+from ..core import Choice, Option, list_options
+from ..outlining import ExtractionOptions
+from ..registration import PairOptions
+from ..study import StudyOptions
 
 # The widgets' names in napari.yaml.
 EXTRACT_WIDGET = "Extract contours"

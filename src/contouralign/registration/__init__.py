@@ -7,3 +7,7 @@ alignment            what the calls and the methods pass to each other
 paper, robust/       the two methods
 mending              corrections of one shape's alignment in a group
 """
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

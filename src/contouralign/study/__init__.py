@@ -9,3 +9,7 @@ The shell and the widgets both work through it.
 - `outline_positions`: positions along contours, and their hidden and occluded stretches.
 - `study_file`, `packing`: saving and loading.
 """
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

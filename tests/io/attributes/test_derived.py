@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import tifffile
+from extracting import contours_from_images
 
 import contouralign as ca
 from contouralign.io.attributes.derived import available_attributes, time_unit
-from contouralign.outlining.extract.stacks import contours_from_images
 
 FILM = np.zeros((3, 12, 24), np.uint8)
 FILM[:, 2:8, 2:8], FILM[:, 2:8, 12:20] = 1, 2

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from images.notices import expect_only
+from expecting import expect_only
 from outlining.extract.figures import disc, letter_l, mean_error, signed_area
 from scipy import ndimage
 

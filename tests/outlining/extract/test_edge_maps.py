@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from images.notices import expect_only
+from expecting import expect_only
 from outlining.extract.figures import mean_error
 from scipy import ndimage
 from skimage import feature, filters

@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
-from images.notices import expect_only
+from expecting import expect_only
+from extracting import contours_from_images
 
 import contouralign as ca
 from contouralign.core.geometry.polyline import polygon_area
-from contouralign.outlining.extract.stacks import contours_from_images
 from contouralign.outlining.gathering.gather import gather_contours
 
 pytestmark = pytest.mark.filterwarnings("error::contouralign.ContourWarning")

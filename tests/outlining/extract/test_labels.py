@@ -2,11 +2,11 @@ import tracemalloc
 
 import numpy as np
 import pytest
-from expecting import expect_notice
+from expecting import expect_notice, expect_only
+from extracting import contours_from_images
 from hypothesis import given
 from hypothesis.extra.numpy import arrays
 from hypothesis.strategies import integers
-from images.notices import expect_only
 from outlining.extract.figures import disc, signed_area
 from PIL import Image
 from skimage import measure
@@ -15,7 +15,6 @@ import contouralign as ca
 from contouralign.images import label_images
 from contouralign.outlining.extract.diagnostics import select_by_label
 from contouralign.outlining.extract.objects import find_components
-from contouralign.outlining.extract.stacks import contours_from_images
 
 pytestmark = pytest.mark.filterwarnings("error::contouralign.ContourWarning")
 CELL = np.where(disc(radius=6), 2, disc()) + 3 * disc(centre=(9, 9), radius=5)

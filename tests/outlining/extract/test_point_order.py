@@ -2,9 +2,9 @@ from itertools import permutations
 
 import numpy as np
 import pytest
+from expecting import expect_only
 from hypothesis import given
 from hypothesis import strategies as st
-from images.notices import expect_only
 from outlining.extract.figures import signed_area
 from scipy.spatial import KDTree
 

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
+from expecting import expect_only
 from hypothesis import given
 from hypothesis.extra.numpy import arrays
-from images.notices import expect_only
 from outlining.extract.figures import disc, letter_l, radii, signed_area
 from scipy import ndimage
 from skimage import measure

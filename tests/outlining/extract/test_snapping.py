@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
+from extracting import contours_from_images
 from outlining.extract.figures import disc, distances, mean_error, radii
 from PIL import Image
 from scipy.spatial import KDTree
 
 import contouralign as ca
 from contouralign import samples
-from contouralign.outlining.extract.stacks import contours_from_images
 from contouralign.outlining.polylines import resample_by_spacing
 
 CENTRE = (50.3, 60.6)

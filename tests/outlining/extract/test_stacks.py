@@ -4,7 +4,7 @@ from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 import pytest
-from images.notices import expect_only
+from expecting import expect_only
 from outlining.extract.figures import disc, letter_l
 
 import contouralign as ca

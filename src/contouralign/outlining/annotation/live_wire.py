@@ -13,6 +13,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from ...core.arrays import Floats, Indices, Mask
+from ...images.stack import SliceIndex
 from ..extract.edge_costs import (
     CLICK_MISS_COST,
     NEIGHBOUR_STEPS,
@@ -26,7 +27,6 @@ from ..extract.edge_costs import (
 from ..extract.segmentation import as_grey
 from ..polylines import smooth_polyline
 from .slice_images import SliceImages
-from .state import SliceIndex
 
 _WINDOW_RADIUS = 72  # cells
 _USED_SHARE = 0.8  # of that radius; the rest is room for detours

@@ -12,6 +12,7 @@ from ...core.data.contour import Contour
 from ...core.data.specimen import Shape, parts_of
 from ...core.errors import ContourError
 from ...core.notices import Remedy, make_error
+from ...images.stack import SliceIndex
 from ..polylines import resample_by_spacing
 from .editing import (
     crosses_itself,
@@ -25,7 +26,7 @@ from .editing import (
 from .live_wire import Stroke
 from .session import AnnotationSession
 from .slice_images import SliceImages
-from .state import Draft, Pins, SliceIndex, part_of
+from .state import Draft, Pins, part_of
 
 MouseToolName = Literal["draw", "correct", "redraw"]
 _GRIP_DISTANCE = 9  # pixels of the screen, within which the mouse is on an outline or a point

@@ -18,10 +18,11 @@ from ...core.geometry.polyline import resample
 from ...core.notices import Notice, Remedy, make_error, warn
 from ...core.runtime.parallel import Progress
 from ...core.text import format_count
+from ...images.stack import SliceIndex
 from ..tracer.tracer import Tracer
 from .session import AnnotationSession
 from .slice_images import SliceImages
-from .state import Pins, SliceIndex, is_one_object, join_parts, part_of, with_part
+from .state import Pins, is_one_object, join_parts, part_of, with_part
 
 _MAX_EXAMPLES = 20  # the time to learn grows with them, long after the accuracy has stopped
 _MIN_EXAMPLES_OF_PART = 5  # that are used of each part, if it has so many

@@ -16,8 +16,9 @@ from ...core.errors import ContourError
 from ...core.geometry.polyline import polygon_area
 from ...core.notices import Notice, warn
 from ...core.text import format_count
+from ...images.stack import SliceIndex
 from .slice_images import SliceImages
-from .state import SliceIndex, part_names, part_of
+from .state import part_names, part_of
 
 _MAX_LABEL = 65_535  # the most that a PNG file holds
 

@@ -13,6 +13,7 @@ from ...core.data.contour import Contour
 from ...core.data.provenance import IMAGE_PLANE
 from ...core.data.specimen import SPECIMEN_ATTRIBUTE, Shape, parts_of
 from ...core.errors import ContourError
+from ...images.stack import SliceIndex
 from .editing import distance_to
 from .slice_images import SliceImages
 from .state import (
@@ -20,7 +21,6 @@ from .state import (
     Draft,
     DraftKey,
     Replacement,
-    SliceIndex,
     UndoStep,
     is_one_object,
     part_names,

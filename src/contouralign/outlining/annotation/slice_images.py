@@ -11,7 +11,7 @@ from ...core.arrays import Floats, Indices, Mask
 from ...core.data.contour import Contour
 from ...core.data.provenance import Provenance
 from ...core.data.specimen import Shape, map_parts
-from .state import SliceIndex
+from ...images.stack import SliceIndex
 
 _BORDER_DISTANCE = 1.0  # pixels from the centres of the outermost ones, which count as the border
 

@@ -13,9 +13,9 @@ from ...core.data.contour import Contour
 from ...core.data.provenance import IMAGE_PLANE
 from ...core.data.specimen import PART_ATTRIBUTE, Shape, parts_of, shape_from_parts
 from ...core.names import is_heading_for
+from ...images.stack import SliceIndex
 from ..gathering.part_naming import default_part_name
 
-SliceIndex = tuple[int, ...]
 Pins = Mapping[str | None, Floats]  # (P, 2) points by their part; None leaves that to the tracer
 
 

@@ -13,8 +13,9 @@ import numpy as np
 
 from ...core.data.contour import Contour
 from ...core.errors import ContourError
+from ...images.stack import SliceIndex
 from .editing import with_line_of
-from .state import AnnotationState, Replacement, SliceIndex, UndoStep
+from .state import AnnotationState, Replacement, UndoStep
 
 MAX_UNDO_STEPS = 300
 

@@ -200,13 +200,6 @@ def extract_from_path(
     return extract_from_slices(slices, count, options, str(path), executor, progress)
 
 
-def contours_from_images(
-    path: PathLike, *, labels: Labels | None = None, **options: Any
-) -> list[Contour]:
-    """`extract_from_path`, with the options as keywords, as `extract_contours` takes them."""
-    return extract_from_path(path, ExtractionOptions(labels=validate_labels(labels), **options))
-
-
 def extract_from_slices(
     slices: Iterable[ImageSlice],
     count: int,

@@ -15,12 +15,17 @@ import numpy as np
 from napari.layers import Layer, Points, Shapes, Vectors
 from napari.utils.colormaps.standardize_color import transform_color
 
-from ...core.arrays import Floats
-from ...core.data.contour import Contour
-from ...core.data.pose import Pose
-from ...core.data.specimen import Shape, flatten_shapes, part_slices, parts_of
-from ...core.files import natural_key
-from ...core.geometry.polyline import polygon_area
+from ...core import (
+    Contour,
+    Floats,
+    Pose,
+    Shape,
+    flatten_shapes,
+    natural_key,
+    part_slices,
+    parts_of,
+    polygon_area,
+)
 from .features import build_feature_columns, clear_feature_defaults, escape_surrogates
 from .frames import (
     Frame,

@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 from napari.layers import Labels, Shapes
 
-from ...core.data.contour import Attribute, Contour
-from ...core.errors import ContourError
+from ...core import Attribute, Contour, ContourError
 
 MARK_COLUMNS = ("landmarks", "hidden")  # JSON text, in the layer's data coordinates
 _RESERVED_COLUMNS = {"id", "name", "label", *MARK_COLUMNS}

@@ -15,14 +15,19 @@ import pint
 from napari.layers import Layer
 from napari.utils.transforms import Affine
 
-from ...core.arrays import Floats
-from ...core.data.contour import Contour, transform_contour
-from ...core.data.provenance import replace_current_provenance
-from ...core.data.specimen import Shape, ShapeT, map_parts
-from ...core.errors import ContourError
-from ...core.units import millimetres_per_unit
-from ...images.anatomy import as_patient_plane
-from ...study.view_state import Placement
+from ...core import (
+    Contour,
+    ContourError,
+    Floats,
+    Shape,
+    ShapeT,
+    map_parts,
+    millimetres_per_unit,
+    replace_current_provenance,
+    transform_contour,
+)
+from ...images import as_patient_plane
+from ...study import Placement
 
 Plane = tuple[int, int]
 """The two axes along which a contour's rows and columns run, counted from the end."""

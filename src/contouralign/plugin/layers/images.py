@@ -16,16 +16,15 @@ from napari.components import ViewerModel
 from napari.layers import Image, Labels, Layer
 from numpy.typing import NDArray
 
-from ...core.arrays import Floats
-from ...core.data.contour import Contour
-from ...core.data.provenance import IMAGE_PLANE
-from ...core.data.specimen import Shape
-from ...core.errors import ContourError
-from ...core.text import format_names
-from ...images.collection import ImageCollection, conform_slice
-from ...images.image_files import is_plain_folder
-from ...images.label_images import looks_like_labels
-from ...images.stack import ImageStack, Pixels
+from ...core import IMAGE_PLANE, Contour, ContourError, Floats, Shape, format_names
+from ...images import (
+    ImageCollection,
+    ImageStack,
+    Pixels,
+    conform_slice,
+    is_plain_folder,
+    looks_like_labels,
+)
 from .frames import Frame, Plane, layer_unit, plane_of, slice_axes_of, viewer_unit_factors
 
 COLLECTION_KEY = "contouralign_collection"  # in a layer's metadata

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from napari.layers import Shapes
 
-from ...core.data.contour import Contour
+from ...core import Contour
 from .builders import CONTOUR_COLOUR, initial_line_width, measure_features, vertices_in_slice
 from .features import (
     NO_ID,

@@ -8,9 +8,7 @@ import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Layer, Points, Shapes
 
-from ...core.arrays import Floats
-from ...core.data.provenance import IMAGE_PLANE
-from ...core.data.specimen import Shape, ShapeT, map_parts
+from ...core import IMAGE_PLANE, Floats, Shape, ShapeT, map_parts
 from .builders import make_coloured_outline_layer, make_shapes_layer
 from .frames import (
     Frame,

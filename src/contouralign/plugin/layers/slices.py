@@ -19,22 +19,24 @@ from dask.core import flatten, get_dependencies
 from napari.components import ViewerModel
 from napari.layers import Image, Labels, Layer
 
-from ...core.data.contour import Contour
-from ...core.data.provenance import IMAGE_PLANE, Provenance
-from ...core.errors import ContourError, ContourWarning
-from ...core.notices import Notice, warn
-from ...images.anatomy import as_patient_plane
-from ...images.axes import drop_background_channel, select_channel, stack_from_array
-from ...images.collection import ImageCollection
-from ...images.image_files import is_plain_folder, open_image_file, open_images, unique_image_names
-from ...images.stack import (
+from ...core import IMAGE_PLANE, Contour, ContourError, ContourWarning, Notice, Provenance, warn
+from ...images import (
+    ImageCollection,
     ImageSlice,
     ImageStack,
     SliceIndex,
+    as_patient_plane,
+    drop_background_channel,
     format_slice_index,
+    is_plain_folder,
     list_segment_names,
+    open_image_file,
+    open_images,
+    select_channel,
+    stack_from_array,
+    unique_image_names,
 )
-from ...outlining.annotation.slice_images import SliceInfo
+from ...outlining import SliceInfo
 from .frames import Frame, Plane, slice_axes_of
 from .images import ImageSnapshot, collection_of, is_file_backed
 

@@ -14,12 +14,19 @@ import numpy as np
 from napari.layers import Layer, Shapes
 from skimage.measure import points_in_poly
 
-from ...core.arrays import Floats, Indices, to_complex
-from ...core.data.contour import Contour, transform_contour
-from ...core.errors import ContourError
-from ...core.geometry.polyline import polygon_area
-from ...core.notices import Notice, Severity, warn
-from ...io.support.coordinates import drop_closing_point, ellipse_points, ends_meet
+from ...core import (
+    Contour,
+    ContourError,
+    Floats,
+    Indices,
+    Notice,
+    Severity,
+    polygon_area,
+    to_complex,
+    transform_contour,
+    warn,
+)
+from ...io import drop_closing_point, ellipse_points, ends_meet
 from .features import (
     NO_ID,
     FeatureRow,

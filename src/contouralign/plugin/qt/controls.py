@@ -18,7 +18,7 @@ from qtpy.QtWidgets import (
     QWidget,
 )
 
-from ...core.errors import ContourError
+from ...core import ContourError
 from ..layers.step_layers import is_result
 
 _Control = TypeVar("_Control", bound=Widget)

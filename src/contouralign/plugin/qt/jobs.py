@@ -11,12 +11,17 @@ from napari.qt.threading import create_worker
 from qtpy.QtCore import QThreadPool, Signal  # type: ignore[attr-defined]
 from qtpy.QtWidgets import QGridLayout, QProgressBar, QPushButton, QWidget
 
-from ...core.errors import ContourError, ContourWarning
-from ...core.notices import Notice, Vocabulary, as_notice
-from ...core.runtime.jit import on_compile
-from ...core.runtime.parallel import Progress
-from ...core.text import format_count
-from ...study.summaries import Summary
+from ...core import (
+    ContourError,
+    ContourWarning,
+    Notice,
+    Progress,
+    Vocabulary,
+    as_notice,
+    format_count,
+    on_compile,
+)
+from ...study import Summary
 from .. import warmup
 from ..messages import NO_WIDGET, describe_error, format_notice, format_summary
 from .labels import PlainLabel

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QLabel
 
-from ...core.notices import Notice, Vocabulary, as_notice
+from ...core import Notice, Vocabulary, as_notice
 from ..layers.builders import FLAGGED_COLOUR
 from ..messages import NO_WIDGET, format_notice
 

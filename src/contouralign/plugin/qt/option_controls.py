@@ -5,9 +5,7 @@ from typing import Any
 
 from magicgui.widgets import CheckBox, ComboBox, FloatSpinBox, LineEdit, SpinBox
 
-from ...core.errors import ContourError
-from ...core.notices import make_option_error
-from ...core.options import Option
+from ...core import ContourError, Option, make_option_error
 from ..widget_options import OptionTable
 from .controls import make_control, set_quietly
 

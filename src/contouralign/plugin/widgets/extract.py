@@ -9,16 +9,20 @@ from magicgui.widgets import CheckBox, FloatSpinBox, LineEdit, Widget
 from napari.components import ViewerModel
 from napari.layers import Image, Labels, Layer, Points, Shapes
 
-from ...core.data.contour import Contour
-from ...core.errors import ContourError
-from ...core.notices import Notice, Remedy, Severity
-from ...core.options import list_options
-from ...core.runtime.parallel import Progress
-from ...core.text import format_count, format_list
-from ...io.input_paths import holds_images
-from ...outlining.extract.options import ExtractionOptions
-from ...outlining.gathering.part_selection import PartSelection, parse_part_selection
-from ...study.summaries import Summary
+from ...core import (
+    Contour,
+    ContourError,
+    Notice,
+    Progress,
+    Remedy,
+    Severity,
+    format_count,
+    format_list,
+    list_options,
+)
+from ...io import holds_images
+from ...outlining import ExtractionOptions, PartSelection, parse_part_selection
+from ...study import Summary
 from ..layers.builders import make_contours_layer
 from ..layers.features import read_label_attributes
 from ..layers.frames import Frame

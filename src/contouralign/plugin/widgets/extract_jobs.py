@@ -14,23 +14,18 @@ from typing import NamedTuple
 import numpy as np
 from napari.layers import Image, Labels, Shapes
 
-from ...core.arrays import Floats
-from ...core.data.contour import Contour
-from ...core.data.specimen import flatten_shapes
-from ...core.errors import ContourError
-from ...core.notices import Notice, as_notice, warn
-from ...core.runtime.parallel import Progress
-from ...images.collection import ImageCollection
-from ...images.image_files import IMAGE_SUFFIXES
-from ...images.stack import format_slice_index
-from ...io.contour_reader import read_contours
-from ...io.registry import CONTOUR_FORMATS, split_format_suffix
-from ...outlining.extract.edge_maps import contour_from_edge_map
-from ...outlining.extract.options import ExtractionOptions
-from ...outlining.extract.point_order import order_points
-from ...outlining.extract.snapping import snap_to_edges
-from ...outlining.extract.stacks import extract_from_path, extract_from_slices
-from ...outlining.gathering.part_selection import PartSelection
+from ...core import Contour, ContourError, Floats, Notice, Progress, as_notice, flatten_shapes, warn
+from ...images import IMAGE_SUFFIXES, ImageCollection, format_slice_index
+from ...io import CONTOUR_FORMATS, read_contours, split_format_suffix
+from ...outlining import (
+    ExtractionOptions,
+    PartSelection,
+    contour_from_edge_map,
+    extract_from_path,
+    extract_from_slices,
+    order_points,
+    snap_to_edges,
+)
 from ..layers.builders import make_contours_layer, make_file_layer, split_points_by_slice
 from ..layers.features import FeatureRow
 from ..layers.frames import Frame, Plane, with_plane

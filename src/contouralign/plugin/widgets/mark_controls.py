@@ -6,9 +6,7 @@ import numpy as np
 from magicgui.widgets import LineEdit, Widget
 from napari.layers import Layer, Points, Shapes
 
-from ...core.arrays import Floats
-from ...core.errors import ContourError
-from ...core.text import format_count
+from ...core import ContourError, Floats, format_count
 from ..layers.builders import HIDDEN_COLOUR, make_points_layer
 from ..layers.frames import Frame
 from ..layers.step_layers import add_results, is_result, remove_results

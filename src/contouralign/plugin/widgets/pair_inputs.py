@@ -6,9 +6,8 @@ from dataclasses import dataclass
 from napari.layers import Shapes
 from qtpy.QtWidgets import QComboBox
 
-from ...core.data.specimen import Shape
-from ...core.errors import ContourError
-from ...study.entries import SpecimenEntry
+from ...core import ContourError, Shape
+from ...study import SpecimenEntry
 from ..layers.features import escape_surrogates
 from ..layers.frames import Frame
 from ..layers.snapshot import ShapesSnapshot

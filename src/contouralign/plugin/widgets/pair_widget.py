@@ -10,15 +10,9 @@ from magicgui.widgets import CheckBox, ComboBox, Widget
 from napari.components import ViewerModel
 from napari.layers import Image, Labels, Layer, Shapes
 
-from ...core.data.specimen import Shape, first_part
-from ...core.errors import ContourError
-from ...core.notices import Notice
-from ...core.runtime.parallel import Progress
-from ...core.text import FIGURE_MEANINGS
-from ...registration.pairwise import register
-from ...registration.results import Registration
-from ...study.changes import is_same_input
-from ...study.summaries import Summary, pair_figures, summarize_pair
+from ...core import FIGURE_MEANINGS, ContourError, Notice, Progress, Shape, first_part
+from ...registration import Registration, register
+from ...study import Summary, is_same_input, pair_figures, summarize_pair
 from ..layers.builders import (
     RESULT_COLOUR,
     make_correspondences_layer,

@@ -17,7 +17,7 @@ from qtpy.QtWidgets import (
     QWidget,
 )
 
-from ...study.study_file import load_study
+from ...study import load_study
 from ..messages import WidgetVocabulary
 from ..napari_private import unwrap_viewer
 from ..qt.controls import format_tooltip, keep_narrow, lay_out_column, make_control, make_row

@@ -8,14 +8,9 @@ from magicgui.widgets import PushButton
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QMessageBox
 
-from ...core.data.specimen import shape_noun
-from ...core.errors import ContourError
-from ...core.text import format_count, format_list
-from ...io.attributes.attribute_table import read_attribute_table
-from ...io.attributes.table_join import MAX_LISTED_NAMES, AttributeJoin, match_attributes
-from ...study.entries import SpecimenEntry
-from ...study.study_file import STUDY_SUFFIX, save_study
-from ...study.summaries import Summary
+from ...core import ContourError, format_count, format_list, shape_noun
+from ...io import MAX_LISTED_NAMES, AttributeJoin, match_attributes, read_attribute_table
+from ...study import STUDY_SUFFIX, SpecimenEntry, Summary, save_study
 from ..workspace.open_study import OpenStudy
 from .panel import Panel
 

@@ -13,12 +13,15 @@ import numpy as np
 from napari.components import ViewerModel
 from qtpy.QtCore import QLockFile, QStandardPaths
 
-from ...core.errors import ContourError
-from ...core.notices import Notice
-from ...core.text import format_count
-from ...study.study import Study
-from ...study.study_file import STUDY_SUFFIX, read_study_name_and_size, save_study
-from ...study.view_state import ImageSource, PointSet
+from ...core import ContourError, Notice, format_count
+from ...study import (
+    STUDY_SUFFIX,
+    ImageSource,
+    PointSet,
+    Study,
+    read_study_name_and_size,
+    save_study,
+)
 from ..layers.snapshot import ShapesSnapshot
 from .open_study import OpenStudy
 from .opening import store_points_layer

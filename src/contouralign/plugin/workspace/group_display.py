@@ -7,10 +7,8 @@ import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Layer, Shapes
 
-from ...core.data.contour import Contour
-from ...core.data.specimen import Shape, ShapeT, map_parts, transform_shape
-from ...study.entries import SpecimenEntry, StudyResult
-from ...study.outline_positions import occluded_paths
+from ...core import Contour, Shape, ShapeT, map_parts, transform_shape
+from ...study import SpecimenEntry, StudyResult, occluded_paths
 from ..layers.builders import (
     FLAGGED_COLOUR,
     MEAN_COLOUR,

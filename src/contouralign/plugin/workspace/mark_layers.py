@@ -12,11 +12,8 @@ import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Points, Shapes
 
-from ...core.arrays import Floats
-from ...core.data.contour import Contour
-from ...core.data.specimen import SPECIMEN_ATTRIBUTE, Shape
-from ...core.errors import ContourError
-from ...study.outline_positions import hidden_paths, nearest_positions, snap_to_shape
+from ...core import SPECIMEN_ATTRIBUTE, Contour, ContourError, Floats, Shape
+from ...study import hidden_paths, nearest_positions, snap_to_shape
 from ..layers.builders import (
     HIDDEN_COLOUR,
     NAMED_LANDMARK_COLOUR,

@@ -11,17 +11,18 @@ from typing import Any
 
 from napari.layers import Points, Shapes
 
-from ...core.data.contour import Attribute, Contour
-from ...core.data.specimen import PART_ATTRIBUTE, SPECIMEN_ATTRIBUTE
-from ...core.errors import ContourError
-from ...core.notices import Notice
-from ...outlining.gathering.gather import detect_part_rule
-from ...outlining.gathering.part_selection import PartRule
-from ...study.changes import match_edited_contours
-from ...study.entries import ContourEntry, SpecimenEntry
-from ...study.options import PartsFrom
-from ...study.study import Study
-from ...study.view_state import ImageSource, PartLayer, PointRole
+from ...core import PART_ATTRIBUTE, SPECIMEN_ATTRIBUTE, Attribute, Contour, ContourError, Notice
+from ...outlining import PartRule, detect_part_rule
+from ...study import (
+    ContourEntry,
+    ImageSource,
+    PartLayer,
+    PartsFrom,
+    PointRole,
+    SpecimenEntry,
+    Study,
+    match_edited_contours,
+)
 from ..layers.features import FeatureRow, attribute_column, set_cells
 from ..layers.frames import Frame
 from ..layers.snapshot import COMPUTED_KEY, ShapesSnapshot

@@ -14,8 +14,7 @@ import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Layer, Points, Shapes
 
-from ...study.study import Study
-from ...study.view_state import ImageSource, PointRole, PointSet
+from ...study import ImageSource, PointRole, PointSet, Study
 from ..layers.builders import infer_file_frame, make_contours_layer, make_points_layer
 from ..layers.features import read_feature_rows
 from ..layers.frames import Frame

@@ -5,9 +5,8 @@ from dataclasses import replace
 
 from napari.layers import Shapes
 
-from ...core.data.specimen import PART_ATTRIBUTE, Shape
-from ...core.errors import ContourError
-from ...study.entries import SpecimenEntry
+from ...core import PART_ATTRIBUTE, ContourError, Shape
+from ...study import SpecimenEntry
 from ..widget_options import GROUP_OPTIONS, GROUP_WIDGET
 from .workspace import Workspace
 

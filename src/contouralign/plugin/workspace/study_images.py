@@ -17,11 +17,9 @@ from napari.components import ViewerModel
 from napari.layers import Image, Labels
 from napari.utils.colormaps import AVAILABLE_COLORMAPS
 
-from ...core.data.contour import Contour
-from ...core.errors import ContourError
-from ...core.notices import Notice, Severity, as_notice
-from ...images.collection import ImageCollection
-from ...study.view_state import ImageSource
+from ...core import Contour, ContourError, Notice, Severity, as_notice
+from ...images import ImageCollection
+from ...study import ImageSource
 from ..layers.frames import Frame
 from ..layers.images import (
     COLLECTION_KEY,

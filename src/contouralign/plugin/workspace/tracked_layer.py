@@ -7,10 +7,8 @@ from pathlib import Path
 import numpy as np
 from napari.layers import Layer, Shapes
 
-from ...core.data.contour import Contour
-from ...core.errors import ContourError
-from ...core.notices import Notice, as_notice
-from ...study.changes import has_same_description, is_same_input, match_edited_contours
+from ...core import Contour, ContourError, Notice, as_notice
+from ...study import has_same_description, is_same_input, match_edited_contours
 from ..layers.frames import Frame, are_convertible
 from ..layers.snapshot import ShapesSnapshot
 from ..napari_private import count_undoable_strokes

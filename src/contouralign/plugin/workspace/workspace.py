@@ -11,13 +11,9 @@ from napari.components import ViewerModel
 from napari.layers import Labels, Layer, Points, Shapes
 from qtpy.QtCore import QCoreApplication, QObject, QTimer, Signal  # type: ignore[attr-defined]
 
-from ...core.errors import ContourError
-from ...core.notices import Item, Notice
-from ...core.text import format_count, format_list, format_sentence
-from ...model.shape_model import ShapeModel
-from ...study.entries import StudyResult
-from ...study.study import Study
-from ...study.view_state import ExplorerState
+from ...core import ContourError, Item, Notice, format_count, format_list, format_sentence
+from ...model import ShapeModel
+from ...study import ExplorerState, Study, StudyResult
 from ..layers.builders import fit_line_widths
 from ..layers.snapshot import ShapesSnapshot
 from ..layers.step_layers import is_result, remove_results, show_step, strip_name_suffix, subject_of

@@ -9,10 +9,9 @@ from napari.layers import Image, Labels, Shapes
 from qtpy.QtCore import QEvent, QTimer
 from qtpy.QtGui import QKeyEvent
 
-from ....core.notices import Notice
-from ....core.options import Option
-from ....outlining.annotation.mouse_tools import MouseToolName
-from ....study.entries import label_title
+from ....core import Notice, Option
+from ....outlining import MouseToolName
+from ....study import label_title
 from ...layers.step_layers import is_result
 from ...qt.controls import Form, LayerChoice, make_control, make_row
 from ...qt.docks import open_widget

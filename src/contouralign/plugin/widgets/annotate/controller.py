@@ -6,13 +6,15 @@ from typing import Any
 import numpy as np
 from napari.layers import Image, Labels
 
-from ....core.data.contour import Contour
-from ....core.errors import ContourError
-from ....core.notices import Notice, as_notice
-from ....core.text import format_count
-from ....outlining.annotation.mouse_tools import MouseToolName, MouseTools
-from ....outlining.annotation.session import AnnotationSession
-from ....outlining.annotation.state import SliceIndex, UndoStep, part_of
+from ....core import Contour, ContourError, Notice, as_notice, format_count
+from ....images import SliceIndex
+from ....outlining import (
+    AnnotationSession,
+    MouseToolName,
+    MouseTools,
+    UndoStep,
+    part_of,
+)
 from ...layers.frames import Frame, Plane, with_plane
 from ...layers.scene import displayed_plane, go_to_slice, pan_to_contour
 from ...workspace.open_study import OpenStudy

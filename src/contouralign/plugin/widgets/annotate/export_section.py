@@ -9,13 +9,10 @@ import numpy as np
 from napari.layers import Image, Labels
 from numpy.typing import NDArray
 
-from ....core.errors import ContourError
-from ....core.runtime.parallel import Progress
-from ....core.text import format_count
-from ....outlining.annotation.rasterization import rasterize_outlines
-from ....outlining.annotation.session import AnnotationSession
-from ....outlining.annotation.state import SliceIndex
-from ....output.export.outline_files import export_masks
+from ....core import ContourError, Progress, format_count
+from ....images import SliceIndex
+from ....outlining import AnnotationSession, rasterize_outlines
+from ....output import export_masks
 from ...layers.frames import Frame, slice_axes_of
 from ...qt.controls import Section, make_row
 from ..panel import Panel

@@ -6,7 +6,7 @@ from qtpy.QtCore import QSignalBlocker, Qt
 from qtpy.QtGui import QKeyEvent
 from qtpy.QtWidgets import QComboBox, QSizePolicy
 
-from ....core.names import find_name
+from ....core import find_name
 from ...qt.controls import format_tooltip, keep_narrow
 
 

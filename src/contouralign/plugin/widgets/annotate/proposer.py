@@ -6,22 +6,20 @@ from typing import Any
 
 from qtpy.QtCore import QCoreApplication, QTimer, Signal  # type: ignore[attr-defined]
 
-from ....core.data.specimen import Shape
-from ....core.errors import ContourError
-from ....core.notices import Vocabulary
-from ....core.runtime.parallel import Progress
-from ....core.text import format_count
-from ....outlining.annotation.mouse_tools import MouseTools
-from ....outlining.annotation.proposing import (
+from ....core import ContourError, Progress, Shape, Vocabulary, format_count
+from ....images import SliceIndex
+from ....outlining import (
+    AnnotationSession,
+    MouseTools,
+    Pins,
     ProposalPlan,
     SliceProposal,
+    Tracer,
     TrainingSet,
+    part_of,
     prepare_retracing,
     propose_slices,
 )
-from ....outlining.annotation.session import AnnotationSession
-from ....outlining.annotation.state import Pins, SliceIndex, part_of
-from ....outlining.tracer.tracer import Tracer
 from ...qt.jobs import JobBar
 
 _LEARNING_PERCENT = 40  # of the progress bar, where there are slices to propose too

@@ -11,10 +11,9 @@ from napari.components import ViewerModel
 from napari.layers import Vectors
 from napari.utils.colormaps.standardize_color import transform_color
 
-from ....core.arrays import Floats, Indices
-from ....outlining.annotation.mouse_tools import MouseTools, Sketch
-from ....outlining.annotation.state import SliceIndex
-from ....outlining.polylines import arc_lengths, resample_by_spacing
+from ....core import Floats, Indices
+from ....images import SliceIndex
+from ....outlining import MouseTools, Sketch, arc_lengths, resample_by_spacing
 from ...layers.builders import NAMED_LANDMARK_COLOUR, RESULT_COLOUR
 from ...layers.frames import (
     Frame,

@@ -1,7 +1,7 @@
 """What the widget says about the work, and about what to do next."""
 
-from ....core.text import format_names
-from ....outlining.annotation.mouse_tools import MouseTools
+from ....core import format_names
+from ....outlining import MouseTools
 
 BEGIN_HINT = "Press Draw, and click along the object's edge."
 RESUME_HINT = "To continue, press Draw, Correct or Redraw. That selects the layer 'annotating'."

@@ -8,12 +8,8 @@ import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Image, Labels, Shapes
 
-from ....core.arrays import Floats
-from ....core.data.contour import Contour
-from ....core.errors import ContourError
-from ....outlining.annotation.slice_images import SliceImages
-from ....outlining.annotation.state import AnnotationState
-from ....outlining.annotation.undo import OutlineEdit
+from ....core import Contour, ContourError, Floats
+from ....outlining import AnnotationState, OutlineEdit, SliceImages
 from ...layers.builders import CONTOUR_COLOUR, follow_zoom, measure_features
 from ...layers.frames import Frame, Plane, invert_affine, slice_axes_of, unit_factor
 from ...layers.rewriting import rewrite_contours

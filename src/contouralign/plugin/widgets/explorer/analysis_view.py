@@ -10,17 +10,21 @@ from magicgui.widgets import FloatSlider, Widget
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QTextBrowser, QWidget
 
-from ....analysis.answers import MAGNIFICATIONS, Answer, MeanShapes, TextTable
-from ....analysis.registry import ANALYSES, DEFAULT_SEED, QuestionVocabulary, load_analysis
-from ....analysis.variables import ModelVariables
-from ....core.data.specimen import Shape
-from ....core.errors import ContourError
-from ....core.runtime.parallel import Progress
-from ....model.shape_model import ShapeModel
-from ....output.export.answer_files import export_answer
-from ....output.export.training_set import result_settings
-from ....output.plots import list_answer_pictures
-from ....study.view_state import ExplorerState
+from ....analysis import (
+    ANALYSES,
+    DEFAULT_SEED,
+    MAGNIFICATIONS,
+    Answer,
+    MeanShapes,
+    ModelVariables,
+    QuestionVocabulary,
+    TextTable,
+    load_analysis,
+)
+from ....core import ContourError, Progress, Shape
+from ....model import ShapeModel
+from ....output import export_answer, list_answer_pictures, result_settings
+from ....study import ExplorerState
 from ...qt.controls import Section, lay_out_column, make_control, make_row, set_quietly
 from ...qt.jobs import JobBar
 from ...qt.labels import NoticeLabel, PlainLabel

@@ -7,7 +7,7 @@ from magicgui.widgets import ComboBox, Widget
 from qtpy.QtCore import Signal  # type: ignore[attr-defined]
 from qtpy.QtWidgets import QHBoxLayout, QLabel, QMenu, QPushButton, QSizePolicy, QWidget
 
-from ....analysis.pictures import shorten_text
+from ....analysis import shorten_text
 from ...qt.controls import format_tooltip, make_control
 
 NARROW_WIDTH = 80  # of a list that can just show one short word

@@ -5,15 +5,9 @@ from collections.abc import Callable, Mapping, Sequence
 from napari.components import ViewerModel
 from napari.layers import Layer, Shapes
 
-from ....analysis.answers import MeanShapes
-from ....analysis.colouring import assign_group_styles
-from ....analysis.outline_paths import marked_stretches
-from ....analysis.pictures import PictureTheme
-from ....core.arrays import Floats
-from ....core.data.specimen import Shape, flatten_shapes, parts_of
-from ....core.runtime.parallel import Progress
-from ....model.fitting import ModelFit
-from ....model.shape_model import ShapeModel
+from ....analysis import MeanShapes, PictureTheme, assign_group_styles, marked_stretches
+from ....core import Floats, Progress, Shape, flatten_shapes, parts_of
+from ....model import ModelFit, ShapeModel
 from ...layers.builders import (
     FLAGGED_COLOUR,
     MEAN_COLOUR,

@@ -11,18 +11,11 @@ from napari.layers import Layer
 from qtpy.QtCore import QSignalBlocker
 from qtpy.QtWidgets import QTabBar, QWidget
 
-from ....analysis.answers import MeanShapes
-from ....analysis.pictures import PictureTheme
-from ....analysis.registry import ANALYSES
-from ....analysis.variables import ModelVariables
-from ....core.arrays import Floats
-from ....core.errors import ContourError
-from ....model.fitting import ModelFit
-from ....model.shape_model import ShapeModel
-from ....output.plots import list_model_pictures, select_modes
-from ....study.study import Study
-from ....study.summaries import Summary, summarize_fits, summarize_model
-from ....study.view_state import MODES_TAB, ExplorerState
+from ....analysis import ANALYSES, MeanShapes, ModelVariables, PictureTheme
+from ....core import ContourError, Floats
+from ....model import ModelFit, ShapeModel
+from ....output import list_model_pictures, select_modes
+from ....study import MODES_TAB, ExplorerState, Study, Summary, summarize_fits, summarize_model
 from ...layers.scene import MeanPlacement, right_edge
 from ...layers.step_layers import add_results, remove_results
 from ...qt.controls import (

@@ -14,9 +14,8 @@ from napari.utils.theme import get_theme
 from qtpy.QtCore import QTimer, Signal  # type: ignore[attr-defined]
 from qtpy.QtWidgets import QWidget
 
-from ....analysis.pictures import Picture, PictureTheme, PlottedDots, save_picture
-from ....core.arrays import Floats
-from ....core.errors import ContourError
+from ....analysis import Picture, PictureTheme, PlottedDots, save_picture
+from ....core import ContourError, Floats
 from ...layers.builders import MEAN_COLOUR
 from ...qt.controls import format_tooltip, lay_out_column
 from ..panel import Panel

@@ -6,7 +6,7 @@ from typing import Any
 from magicgui.widgets import CheckBox
 from qtpy.QtWidgets import QWidget
 
-from ....analysis.registry import Analysis, QuestionOption
+from ....analysis import Analysis, QuestionOption
 from ...qt.controls import Form, set_quietly
 from ...qt.option_controls import OptionControls
 from .compact_controls import (

@@ -8,15 +8,9 @@ from magicgui.widgets import CheckBox, ComboBox, Widget
 from napari.components import ViewerModel
 from napari.layers import Layer, Shapes
 
-from ....core.errors import ContourError
-from ....core.notices import warn
-from ....core.options import list_options
-from ....core.runtime.parallel import Progress
-from ....output.export.training_set import export_study_results
-from ....study.options import StudyOptions
-from ....study.study import Study
-from ....study.study_file import load_study
-from ....study.summaries import Summary, summarize_result
+from ....core import ContourError, Progress, list_options, warn
+from ....output import export_study_results
+from ....study import Study, StudyOptions, Summary, load_study, summarize_result
 from ...messages import format_notice
 from ...qt.controls import Form, LayerChoice, Section, make_control, make_row
 from ...qt.docks import open_widget

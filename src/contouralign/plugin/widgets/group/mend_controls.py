@@ -6,15 +6,9 @@ from functools import partial
 
 from napari.layers import Layer
 
-from ....core.arrays import Floats
-from ....core.errors import ContourError
-from ....core.runtime.parallel import Progress
-from ....core.text import format_percent
-from ....registration.mending import Mend, mend_with_pin, mend_with_runner_up
-from ....registration.results import GroupRegistration
-from ....study.entries import SpecimenEntry
-from ....study.outline_positions import distances_to_shape
-from ....study.study import Study
+from ....core import ContourError, Floats, Progress, format_percent
+from ....registration import GroupRegistration, Mend, mend_with_pin, mend_with_runner_up
+from ....study import SpecimenEntry, Study, distances_to_shape
 from ...layers.frames import plane_of
 from ...qt.controls import make_row
 from ...workspace.group_display import GroupDisplay, inspect_specimen, show_result

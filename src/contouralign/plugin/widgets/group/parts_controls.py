@@ -4,9 +4,8 @@ from napari.layers import Image, Labels, Shapes
 from qtpy.QtCore import QSignalBlocker, Qt
 from qtpy.QtWidgets import QListWidget, QListWidgetItem, QWidget
 
-from ....core.notices import Notice, Remedy, Severity
-from ....core.text import format_count, format_parts
-from ....study.options import PartsFrom
+from ....core import Notice, Remedy, Severity, format_count, format_parts
+from ....study import PartsFrom
 from ...layers.step_layers import is_result
 from ...messages import format_notice
 from ...qt.controls import format_tooltip, lay_out_column, make_row, set_quietly

@@ -9,12 +9,8 @@ from qtpy.QtCore import QAbstractTableModel, QModelIndex, QSize, Qt, Signal  # t
 from qtpy.QtGui import QColor, QResizeEvent
 from qtpy.QtWidgets import QAbstractItemView, QHeaderView, QTableView
 
-from ....core.data.specimen import shape_noun
-from ....core.notices import Vocabulary
-from ....core.text import FIGURE_MEANINGS, format_percent
-from ....study.entries import SpecimenEntry, StudyResult
-from ....study.outline_positions import occluded_mask
-from ....study.study import Study
+from ....core import FIGURE_MEANINGS, Vocabulary, format_percent, shape_noun
+from ....study import SpecimenEntry, Study, StudyResult, occluded_mask
 from ...layers.builders import FLAGGED_COLOUR
 from ...messages import format_notice
 from ...qt.controls import format_tooltip

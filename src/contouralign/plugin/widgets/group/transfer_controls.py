@@ -6,13 +6,9 @@ import numpy as np
 from magicgui.widgets import ComboBox
 from napari.layers import Points
 
-from ....core.arrays import Floats
-from ....core.data.specimen import Shape, first_part
-from ....core.errors import ContourError
-from ....core.runtime.parallel import Progress
-from ....core.text import format_count
-from ....model.deformation import transfer_landmarks
-from ....study.outline_positions import distances_to_shape
+from ....core import ContourError, Floats, Progress, Shape, first_part, format_count
+from ....model import transfer_landmarks
+from ....study import distances_to_shape
 from ...layers.builders import make_points_layer, point_vertices, split_points_by_slice
 from ...layers.features import escape_surrogates
 from ...layers.frames import Frame, plane_of

@@ -1,0 +1,20 @@
+# What the plugin and the shell may import from this part. Each name loads on first use.
+from .answers import MAGNIFICATIONS as MAGNIFICATIONS
+from .answers import Answer as Answer
+from .answers import MeanShapes as MeanShapes
+from .answers import TextTable as TextTable
+from .colouring import assign_group_styles as assign_group_styles
+from .outline_paths import marked_stretches as marked_stretches
+from .pictures import Picture as Picture
+from .pictures import PictureTheme as PictureTheme
+from .pictures import PlottedDots as PlottedDots
+from .pictures import save_picture as save_picture
+from .pictures import shorten_text as shorten_text
+from .registry import ANALYSES as ANALYSES
+from .registry import DEFAULT_SEED as DEFAULT_SEED
+from .registry import Analysis as Analysis
+from .registry import QuestionOption as QuestionOption
+from .registry import QuestionVocabulary as QuestionVocabulary
+from .registry import load_analysis as load_analysis
+from .variables import ModelVariables as ModelVariables
+from .variables import variable_names as variable_names

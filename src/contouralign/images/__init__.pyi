@@ -1,0 +1,23 @@
+# What the plugin and the shell may import from this part. Each name loads on first use.
+from .anatomy import as_patient_plane as as_patient_plane
+from .axes import drop_background_channel as drop_background_channel
+from .axes import select_channel as select_channel
+from .axes import stack_from_array as stack_from_array
+from .collection import ImageCollection as ImageCollection
+from .collection import conform_slice as conform_slice
+from .image_files import IMAGE_SUFFIXES as IMAGE_SUFFIXES
+from .image_files import is_image_file as is_image_file
+from .image_files import is_plain_folder as is_plain_folder
+from .image_files import list_visible_entries as list_visible_entries
+from .image_files import open_image_file as open_image_file
+from .image_files import open_image_files as open_image_files
+from .image_files import open_images as open_images
+from .image_files import unique_image_names as unique_image_names
+from .label_images import looks_like_labels as looks_like_labels
+from .stack import ImageSlice as ImageSlice
+from .stack import ImageStack as ImageStack
+from .stack import Pixels as Pixels
+from .stack import SliceIndex as SliceIndex
+from .stack import format_slice_index as format_slice_index
+from .stack import image_name as image_name
+from .stack import list_segment_names as list_segment_names

@@ -1,0 +1,19 @@
+# What the plugin and the shell may import from this part. Each name loads on first use.
+from .export.alignments import export_fits as export_fits
+from .export.alignments import export_pair as export_pair
+from .export.answer_files import export_answer as export_answer
+from .export.outline_files import check_destination as check_destination
+from .export.outline_files import export_contours as export_contours
+from .export.outline_files import export_masks as export_masks
+from .export.proposal_review import ContactSheet as ContactSheet
+from .export.proposal_review import export_proposals as export_proposals
+from .export.proposal_review import proposal_files as proposal_files
+from .export.proposal_review import sort_by_confidence as sort_by_confidence
+from .export.training_set import STUDY_FILE_NAME as STUDY_FILE_NAME
+from .export.training_set import export_study as export_study
+from .export.training_set import export_study_results as export_study_results
+from .export.training_set import result_folder as result_folder
+from .export.training_set import result_settings as result_settings
+from .plots import list_answer_pictures as list_answer_pictures
+from .plots import list_model_pictures as list_model_pictures
+from .plots import select_modes as select_modes
