@@ -44,8 +44,17 @@ def qt_obstacle():
     return failure_of(START_QT)
 
 
-QT_OBSTACLE = qt_obstacle()
+if "PYTEST_XDIST_WORKER" not in os.environ:  # workers inherit what the main process finds
+    os.environ["CONTOURALIGN_QT_OBSTACLE"] = qt_obstacle()
+QT_OBSTACLE = os.environ.get("CONTOURALIGN_QT_OBSTACLE", "")
 pytest_plugins = [] if QT_OBSTACLE else ["pytestqt.plugin", "napari.utils._testsupport"]
+
+
+def pytest_configure(config):
+    # With a worker on every core, further threads in each would only wait for one another.
+    if config.getoption("numprocesses"):
+        for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
+            os.environ.setdefault(variable, "1")
 
 
 class ModuleWithoutQt(pytest.Module):

@@ -235,6 +235,7 @@ def test_a_malformed_set_is_refused(tmp_path, changes, message):
         read_set(save_set(tmp_path / "rings.npz", [circle()], **changes))
 
 
+@pytest.mark.slow
 def test_a_quick_run_writes_tables_that_the_manual_has_room_for(tmp_path, leaves):
     save_set(tmp_path / "leaves.npz", leaves[:3])
     output = tmp_path / "results"

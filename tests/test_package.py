@@ -1,6 +1,7 @@
 """The package as a whole: what imports what, what it declares, and what it ships."""
 
 import ast
+import functools
 import graphlib
 import importlib.metadata
 import importlib.util
@@ -38,7 +39,12 @@ PARTS = [*LIBRARY, "samples", "plugin", "cli"]
 GUI = {"napari", "magicgui", "qtpy", "superqt", "PyQt5", "PyQt6", "PySide6"}
 
 
+@functools.cache
 def imports_in(path):
+    return list(find_imports(path))
+
+
+def find_imports(path):
     """The full name of everything that a file imports, also inside functions or only for types."""
     package = ".".join(path.parent.relative_to(PACKAGE.parent).parts)
     for node in ast.walk(ast.parse(path.read_text("utf-8"))):

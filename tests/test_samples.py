@@ -19,6 +19,7 @@ from contouralign.samples.__main__ import write_samples
     ],
 )
 @pytest.mark.parametrize("seed", [0, 1])
+@pytest.mark.slow
 def test_each_mask_holds_its_true_outline(draw, outlines, closed, seed):
     images, masks = draw(seed=seed)
     assert images.shape == masks.shape

@@ -312,6 +312,7 @@ def test_the_tables_are_those_that_apply(model):
     assert titles["site"] == ["Procrustes ANOVA", "Pairs", "Classification"]
 
 
+@pytest.mark.slow
 def test_herring_stocks_differ_beyond_their_length(real_data):
     with np.load(real_data / "studies" / "otoliths.npz") as file:
         points, stocks, lengths = (

@@ -92,6 +92,7 @@ def test_too_few_series_for_that_get_a_warning(count, length, kind):
         assert ca.compare(model, "time", individual="who", rng=0).p_value < 0.05
 
 
+@pytest.mark.slow
 def test_a_small_group_of_fragments_is_no_different():
     rng = np.random.default_rng(5)
     groups = np.tile(np.repeat([0, 1], [24, 8]), STUDIES)

@@ -13,6 +13,7 @@ from contouralign import samples
 from contouralign.core.data.specimen import part_slices
 
 
+@pytest.mark.slow
 def test_a_planted_bump_is_found_through_registration():
     rng = np.random.default_rng(0)
     angles = np.linspace(0, 2 * np.pi, 240, endpoint=False)

@@ -6,6 +6,7 @@ import pytest
 
 import contouralign as ca
 from contouralign.cli import main
+from contouralign.cli.terminal import Terminal
 
 
 class Outcome(NamedTuple):
@@ -16,17 +17,28 @@ class Outcome(NamedTuple):
 
 @pytest.fixture
 def shell(capsys, monkeypatch, tmp_path):
-    """Runs a command in an empty folder, with no screen."""
+    """Runs a command in an empty folder, with no screen.
+
+    Its attribute `notices` has the warnings of the last run as records.
+    """
     monkeypatch.chdir(tmp_path)
     for variable in ("DISPLAY", "WAYLAND_DISPLAY", "FORCE_COLOR", "CONTOURALIGN_TRACEBACK"):
         monkeypatch.delenv(variable, raising=False)
     monkeypatch.setenv("QT_QPA_PLATFORM", "offscreen")
 
+    show_warning = Terminal.warn
+
+    def record_warning(terminal, notice):
+        run.notices.append(notice)
+        show_warning(terminal, notice)
+
     def run(*arguments):
+        run.notices = []
         with pytest.raises(SystemExit) as stop:
             main([str(argument) for argument in arguments])
         return Outcome(stop.value.code, *capsys.readouterr())
 
+    monkeypatch.setattr(Terminal, "warn", record_warning)
     return run
 
 

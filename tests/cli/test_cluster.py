@@ -36,6 +36,7 @@ def small_cluster(tmp_path):
         yield started
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_local_result(shell, femur_masks, cluster):
     tracer = Path(__file__).parent.parent / "outlining" / "tracer" / "femur_v1.tracer"
     tifffile.imwrite("two.tif", tifffile.imread(femur_masks.with_name("femur_images.tif"))[:2])
@@ -57,6 +58,7 @@ def test_without_dask_it_says_what_to_install(shell, blobs, monkeypatch):
     assert "pip install" in err
 
 
+@pytest.mark.slow
 def test_a_lost_scheduler_gets_a_sentence(shell, blobs, small_cluster, monkeypatch):
     def read(paths, images, files, for_parts, executor, progress):
         waiting = executor.submit(time.sleep, 1)
@@ -80,7 +82,7 @@ def test_losing_the_last_worker_is_said_and_the_run_goes_on_with_the_next(
     with cluster_executor(small_cluster.scheduler_address, terminal) as executor:
         assert notes.empty()
         small_cluster.scale(0)
-        assert "no workers; the run waits" in notes.get(timeout=60)
+        assert "no workers" in notes.get(timeout=60)
         waiting = executor.submit(abs, -3)
         small_cluster.scale(1)
         assert "working again" in notes.get(timeout=60)

@@ -4,10 +4,13 @@ from pathlib import Path
 import numpy as np
 import planted
 import pytest
+from expecting import find_notice, kinds_of
 from PIL import Image
 
 import contouralign as ca
+from contouralign.core.text import format_sentence
 from contouralign.io.registry import CONTOUR_FORMATS
+from contouralign.study.study_file import load_study
 
 ELL = np.array([(0, 0), (90, 0), (90, 50), (70, 50), (70, 20), (0, 20)], dtype=float)
 
@@ -91,10 +94,10 @@ def test_fit_completes_a_fragment_beside_the_model(shell, blobs):
     part = ca.Contour(whole.points[: 3 * len(whole) // 4], name="[red]part\x1b[2J")
     ca.write_contours("new.csv", [ca.Contour(np.ones((3, 2)), name="speck"), part])
 
-    status, out, err = shell("fit", "out/model.npz", "new.csv")
+    status, out, _ = shell("fit", "out/model.npz", "new.csv")
     assert status == 0
     assert r"[red]part\x1b[2J" in out
-    assert "'speck' has no extent" in err
+    find_notice(shell.notices, "not-fitted", [0])
     assert shell("fit", "out", "new.csv", "-o", "out").status == 0
     (fitted,) = ca.read_contours("out/fitted.csv")
     for name in "poses", "scores", "points":  # the speck keeps its number
@@ -131,10 +134,9 @@ def test_convert_goes_there_and_back(shell, blobs, format):
 def test_convert_orders_and_closes_loose_points(shell):
     ring = planted.as_points(planted.mean_at(np.linspace(0, 2 * np.pi, 200, endpoint=False)))
     ca.write_contours("loose.csv", np.random.default_rng(0).permutation(ring))
-    _, _, err = shell(
-        "convert", "loose.csv", "-o", "ring.csv", "--unordered", "--closed", "--light"
-    )
-    assert "--light had no effect" in err
+    shell("convert", "loose.csv", "-o", "ring.csv", "--unordered", "--closed", "--light")
+    assert kinds_of(shell.notices) == ["unused-flags"]
+    find_notice(shell.notices, "unused-flags", ["--light"])
     (contour,) = ca.read_contours("ring.csv")
     assert contour.closed
     assert np.linalg.norm(np.diff(contour.points, axis=0), axis=1).max() < 6
@@ -158,7 +160,8 @@ def test_build_passes_on_what_is_known_and_gives_the_findings(shell):
     rows = planted.planted_weights(np.random.default_rng(0), 10)
     ca.write_contours("arcs.csv", [planted.as_points(planted.shape_at(angle, row)) for row in rows])
     _, out, err = shell("build", "arcs.csv", "-o", "out", "--points", 40)
-    assert "The specimens face one way" in out
+    (result,) = load_study("out/study.contouralign").results
+    assert format_sentence(find_notice(result.group.findings, "orientation-shared")) in out
     for text in err, Path("out/report.html").read_text("utf-8"):
         assert "--ends matched" in text
         assert "ends=" not in text
@@ -190,6 +193,7 @@ def test_ambiguous_contours_and_bad_fits_are_named(shell, blobs):
 
     shell("build", blobs, "-o", "out", "--points", 40)
     _, out, err = shell("fit", "out", "ovals.csv", "-o", "out")
-    assert (out.count("% bad"), err.count("unlike any shape")) == (3, 1)
-    assert "use --mirror. The same goes for contour 'oval 4' and contour 'oval 5'" in err
+    assert out.count("% bad") == kinds_of(shell.notices).count("bad-fit") == 3
+    assert err.count("--mirror") == 1  # the three are given as one, which names them all
+    assert all(oval.name in err for oval in ovals)
     assert {row["converged"] for row in table("out/fitted_poses.csv")} == {"false"}

@@ -17,7 +17,7 @@ def contents(folder):
     ("command", "message"),
     [
         ("build nowhere.tif -o out", "nowhere.tif: No such file"),
-        ("build broken.tif -o out", "broken.tif cannot be read as an image"),
+        ("build broken.tif -o out", "broken.tif: it cannot be read as an image"),
         ("build one.csv -o out", "at least 2"),
         ("build parent -o out", f"did you mean {Path('parent/masks')}?"),
         ("build parent -o parent", "is also the input"),
@@ -26,7 +26,7 @@ def contents(folder):
         ("build one.csv -o out --scheduler nonsense://", "no Dask scheduler answers"),
         ("extract broken.tif -o out --pixel-size wide", "--pixel-size must be like"),
         ("convert one.csv -o one.csv", "is also the input"),
-        ("convert one.csv -o out.docx", "give --format"),
+        ("convert one.csv -o out.docx", "Use --format"),
         ("fit one.csv one.csv", "one.csv is damaged, or is not a shape model"),
     ],
 )

@@ -3,6 +3,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import tifffile
+from expecting import find_notice
 from outlining.extract.figures import disc
 
 import contouralign as ca
@@ -31,7 +32,8 @@ def test_the_files_of_an_ome_set_named_one_by_one_count_once(shell):
 def test_volumes_in_different_planes_warn_also_when_named_one_by_one(shell):
     scans = pytest.importorskip("images.scans")
     files = [scans.write_nrrd(Path(), *scans.stored(view), f"{view}.nrrd") for view in scans.VIEWS]
-    assert "are axial and coronal and sagittal" in shell("extract", *files, "-o", "a.csv").err
+    shell("extract", *files, "-o", "a.csv")
+    find_notice(shell.notices, "mixed-planes", ["axial", "coronal", "sagittal"])
 
 
 def test_a_channel_is_chosen(shell):

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import tifffile
+from expecting import find_notice
 
 import contouralign as ca
 from contouralign import samples
@@ -32,13 +33,13 @@ def column(path, heading):
 
 
 def test_build_then_fit_and_convert_its_study(shell, cells):
-    status, out, err = shell(
+    status, out, _ = shell(
         "build", cells, *NAMED, "--attributes", "t.csv", "-o", "out", "--points", 40
     )
     assert status == 0
     assert "6 specimens" in out
-    assert "t.csv: it has no row for 'cells slice 5'" in err
-    assert "in its column 'slice', no shape matches '9'" in err
+    assert find_notice(shell.notices, "unmatched-shapes", ["cells slice 5"]).source == "t.csv"
+    find_notice(shell.notices, "unused-rows", ["9"])
     model = ca.ShapeModel.load("out/model.npz")
     assert [*model.mean.parts] == ["cell", "nucleus"]
     assert model.names[0] == "cells slice 0"
@@ -46,13 +47,16 @@ def test_build_then_fit_and_convert_its_study(shell, cells):
 
     status, _, err = shell("fit", "out", cells)
     assert status == 1
-    assert "the input's 'label 1' and 'label 2'. Say which is which, as with --part cell=1" in err
+    assert (
+        "the input's are 'label 1' and 'label 2'. Say which is which, as with --part cell=1" in err
+    )
     assert shell("convert", "out/study.contouralign", "-o", "a.zip").status == 0
     assert ca.read_contours("a.zip", parts=True)[1].attributes == {"dose": 2}
     assert shell("fit", "out", "a.zip", "-o", "fits").status == 0
     assert column("fits/fitted_scores.csv", "name") == [*model.names]
 
 
+@pytest.mark.slow
 def test_a_study_takes_parts_and_tables_later(shell, cells):
     Path("marks.csv").write_text("name,landmark,x,y\ncells slice 1,label 2/spot,96,96\n")
     assert shell("build", cells, "--by-label", "-o", "first", "--points", 20).status == 0
@@ -65,7 +69,7 @@ def test_a_study_takes_parts_and_tables_later(shell, cells):
 def test_a_pair_of_specimens(shell, masks):
     for name, mask in ("a.tif", masks[0]), ("b.tif", np.rot90(masks[0])):
         tifffile.imwrite(name, mask)
-    assert "If they are parts of one shape, add --parts" in shell("register", "a.tif", "b.tif").err
+    assert "use --parts" in shell("register", "a.tif", "b.tif").err
     assert shell("register", "a.tif", "b.tif", *NAMED, "-o", "pair").status == 0
     (moved,) = ca.read_contours("pair/aligned.csv", parts=True)
     (fixed,) = ca.extract_contours(masks[0], parts={"cell": 1, "nucleus": 2})
@@ -73,8 +77,8 @@ def test_a_pair_of_specimens(shell, masks):
 
 
 def test_parts_that_were_not_asked_for_are_pointed_out(shell, cells):
-    told = "specimens with the parts 'label 1' and 'label 2'"
-    assert told in shell("extract", cells, "-o", "a.csv").err
+    shell("extract", cells, "-o", "a.csv")
+    find_notice(shell.notices, "ungathered-parts", ["label 1", "label 2"], ("parts", True))
     for answer in ["--no-parts"], ["--label", "1,2"], ["--parts"]:
         assert "Warning" not in shell("extract", cells, *answer, "-o", "a.csv").err
 
@@ -83,7 +87,7 @@ def test_each_input_may_be_a_part(shell, masks):
     tifffile.imwrite("body.tif", 7 * (masks > 0).astype("u1"), photometric="minisblack")
     tifffile.imwrite("core.tif", (masks > 1).astype("u1")[:5], photometric="minisblack")
     command = "extract", "body.tif", "core.tif", "-o", "a.csv"
-    assert "add --part body=body.tif --part core=core.tif" in shell(*command).err
+    assert "use --part body=body.tif --part core=core.tif" in shell(*command).err
     assert "6 specimens ('body', 'core' (missing in 1))" in shell(*command, "--parts").out
     named = shell(*command, "--part", "nucleus=core.tif", "--part", "cell=./body.tif")
     assert "6 specimens ('cell', 'nucleus' (missing in 1))" in named.out
@@ -95,7 +99,7 @@ def test_inputs_that_number_equally_many_objects_are_still_the_parts(shell, mask
     for name, labels in ("body", (pairs > 0) * numbers), ("core", (pairs > 1) * numbers[::-1]):
         tifffile.imwrite(f"{name}.tif", labels.astype("u1"), photometric="minisblack")
     command = "extract", "body.tif", "core.tif", "-o", "a.csv"
-    assert "add --part body=body.tif" in shell(*command).err
+    assert "use --part body=body.tif" in shell(*command).err
     assert "6 specimens ('body', 'core')" in shell(*command, "--parts").out
 
 

@@ -8,6 +8,7 @@ import numpy as np
 import planted
 import pytest
 import tifffile
+from expecting import find_notice, kinds_of
 from skimage.draw import polygon2mask
 
 import contouralign as ca
@@ -56,8 +57,10 @@ def test_the_study_holds_the_results_and_finds_its_image_after_a_move(shell, two
 
 def test_each_label_gets_a_folder_in_the_place_of_the_pooled_files(shell, two_structures):
     assert "--by-label" in shell("build", two_structures, "-o", "out").err
-    status, out, err = shell("build", two_structures, "-o", "out", "--by-label")
-    assert (status, "Label 3:" in out, "pooled" in err) == (0, True, False)
+    find_notice(shell.notices, "pooled-labels", remedy=("by_label", True))
+    status, out, _ = shell("build", two_structures, "-o", "out", "--by-label")
+    assert (status, "Label 3:" in out) == (0, True)
+    assert "pooled-labels" not in kinds_of(shell.notices)
     found = sorted(path.name for path in Path("out").glob("[!.]*"))
     assert found == ["label_1", "label_3", STUDY.name]
     blob, ell = (ca.ShapeModel.load(f"out/label_{label}/model.npz") for label in (1, 3))

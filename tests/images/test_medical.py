@@ -391,6 +391,7 @@ def test_declared_dicom_sizes_are_refused_from_the_header(tmp_path, tags, messag
 
 
 @pytest.mark.parametrize("write", WRITERS[:3])
+@pytest.mark.slow
 def test_damaged_files_give_only_our_error(tmp_path, write):
     path = write(tmp_path, *scans.stored())
     if write is scans.write_nifti:

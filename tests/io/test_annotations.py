@@ -113,7 +113,9 @@ def test_coco_goes_back_as_it_came(read, tmp_path):
     text = coco(
         {"segmentation": pieces, "keypoints": keypoints}, {"iscrowd": 1}, {"bbox": [1, 1, 2, 2]}
     )
-    with expect_notice("left-out", ["1 crowd", "1 annotation without an outline"]) as notices:
+    with expect_notice(
+        "left-out", ["1 crowd", "1 annotation without an outline"], also=["split-objects"]
+    ) as notices:
         contours = read("a.json", text)
     assert kinds_of(notices) == ["split-objects", "left-out"]
     assert [(c.label, c.landmarks) for c in contours] == [(4, {"base": (10.5, 11.5)})] * 2

@@ -41,7 +41,7 @@ def test_parts_children_holes_and_points(read):
         feature("MultiPoint", np.add(RING, 900).tolist()),
     ]
     left_out = ["1 hole", "1 nucleus outline", "4 points away from every outline"]
-    with expect_notice("left-out", left_out) as notices:
+    with expect_notice("left-out", left_out, also=["unread-nuclei"]) as notices:
         contours = read("a.json", json.dumps(document))
     find_notice(notices, "unread-nuclei", remedy=("parts", True))
     assert [c.name for c in contours] == ["gland 1", "gland 2", "a 3 Tumor"]

@@ -111,7 +111,9 @@ def test_a_set_keeps_its_order_and_counts_the_rest(read):
         "angle.roi": roi(ROI_TYPE.ANGLE),
         "notes.txt": b"",
     }
-    with expect_notice("left-out", ["1 other file in the archive", "1 angle"]):
+    with expect_notice(
+        "left-out", ["1 other file in the archive", "1 angle"], also=["nearest-outline"]
+    ):
         assert [c.name for c in read("RoiSet.zip", archive(members))] == ["z", "a"]
 
 

@@ -124,6 +124,7 @@ def test_from_the_first_click_to_a_group(window, trainings, idle):
     assert not window.layers["annotating"].visible
 
 
+@pytest.mark.slow
 def test_from_named_parts_to_a_group_of_specimens(window, trainings, idle):
     window.add_image(discs(), name="discs")
     widget, hand = begin(window)

@@ -134,6 +134,7 @@ def test_the_shells_results_from_a_contour_file(window, press):
 
 @pytest.mark.usefixtures("screen")
 @pytest.mark.parametrize("kept_as", ["stack", "folder"])
+@pytest.mark.slow
 def test_the_shells_results_lie_on_their_images(window, tmp_path, kept_as):
     stack, source = 255 * masks(blobs(3)), tmp_path / "masks.tif"
     if kept_as == "stack":

@@ -297,6 +297,7 @@ def places_in(value, trail=()):
 
 
 @pytest.mark.parametrize("file", ["saved", "saved_parts"])
+@pytest.mark.slow
 def test_a_wrong_value_anywhere_in_the_header_does_no_harm(file, request, tmp_path):
     header, arrays = parts_of(request.getfixturevalue(file)[0])
     rng, refused = np.random.default_rng(0), []

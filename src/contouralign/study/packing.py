@@ -26,13 +26,13 @@ from ..core.data.serialization import shape_from_json, shape_to_json
 from ..core.data.specimen import Shape, parts_of
 from ..core.notices import Remedy, Severity, as_notice, notice_from_json, notice_to_json
 from ..core.options import get_values
+from ..images.stack import SliceIndex
 from ..model.model_file import read_recorded_options
 from ..outlining.annotation.state import (
     AnnotationState,
     Draft,
     DraftKey,
     Replacement,
-    SliceIndex,
     UndoStep,
     is_one_object,
     join_parts,

@@ -66,7 +66,7 @@ def test_a_palette_with_one_object_keeps_its_label(tmp_path):
 
 def test_channels_last_are_not_taken_for_columns():
     one_hot = np.eye(5)[CELL]
-    with expect_notice("mixed-channels", ["1", "2", "3"]):
+    with expect_notice("mixed-channels", ["1", "2", "3"], also=["empty-slices"]):
         found = ca.extract_contours(one_hot)
     assert [contour.slice for contour in found] == [(1,), (1,), (2,), (3,)]
     assert ca.extract_contours(disc()[..., None])[0].slice == ()

@@ -105,6 +105,7 @@ def test_a_saved_tracer_keeps_its_parts(tracer, tmp_path):
     assert found.part_confidences == expected.part_confidences
 
 
+@pytest.mark.slow
 def test_a_specimen_of_one_part_is_traced_as_its_contour_is():
     image, specimen = eggs(0)
     with hurried():

@@ -32,6 +32,7 @@ def crosses(contour):
     return find_first_crossing(to_complex(contour.points), contour.closed)[0] >= 0
 
 
+@pytest.mark.slow
 def test_three_femurs_give_the_others_from_border_to_border(tracer, femurs):
     for image, truth in zip(femurs[0][3:], femurs[1][3:], strict=True):
         proposal = tracer.trace(image)
@@ -43,6 +44,7 @@ def test_three_femurs_give_the_others_from_border_to_border(tracer, femurs):
         assert 0.7 < proposal.confidence <= 1
 
 
+@pytest.mark.slow
 def test_one_calibrated_example_is_useful_and_learning_repeats(femurs, tmp_path):
     images, contours = femurs
     size, calls = (0.5, 0.25), []
@@ -66,6 +68,7 @@ def test_progress_cancels(femurs):
         ca.Tracer.learn(femurs[0][:2], femurs[1][:2], cancel)
 
 
+@pytest.mark.slow
 def test_leaves_at_any_angle_that_differ_from_their_ground_only_in_colour():
     masks, rng = leaves(7)[1], np.random.default_rng(0)
     masks = [np.pad(mask, ((0, 9 * k), (5 * k, 0))) for k, mask in enumerate(masks)]
