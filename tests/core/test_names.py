@@ -34,6 +34,7 @@ def test_folders_suffixes_and_padding_are_ignored_only_in_file_names(name, candi
 
 def test_a_stricter_match_wins():
     assert match_names(["M1", "m1"], ["m1"]) == ({"m1": "m1"}, {"M1"})
+    assert match_names(["CD4/CD8", "CD8"], ["CD8"], as_files=True) == ({"CD8": "CD8"}, {"CD4/CD8"})
     assert find_name("a b", ["A B", "a  b"]) == "a  b"
     assert match_names(["a"], ["a.png", "A"], as_files=True).matched == {"a": "A"}
 
@@ -51,6 +52,7 @@ def test_exact_matches_always_win_and_the_order_never_matters(names, candidates,
     found = match_names(names, candidates, as_files=as_files)
     assert all(found.matched[name] == name for name in set(names) & set(candidates))
     assert found.ambiguous.isdisjoint(found.matched)
+    assert len(set(found.matched.values())) == len(found.matched)
     assert match_names(names[::-1], candidates[::-1], as_files=as_files) == found
 
 

@@ -50,6 +50,11 @@ def test_names_are_matched_like_those_of_attributes(tmp_path):
     assert title(stacks, "leaf label 2") == "leaf"
 
 
+@pytest.mark.parametrize("name", ["leaf 2", "Leaf 2", "Leaf 2_mask"])
+def test_a_whole_name_wins_over_its_first_word(tmp_path, name):
+    assert title(save_images(tmp_path, "leaf", "leaf_2"), name) == "leaf_2"
+
+
 def test_an_outline_that_fits_two_images_is_left_out(tmp_path):
     stacks = save_images(tmp_path, "hip", "img_1", "raw_1")
     with expect_notice("unpaired-outlines", [1]):

@@ -5,6 +5,7 @@ import pytest
 from expecting import expect_notice
 
 import contouralign as ca
+from contouralign.core.data.provenance import Provenance
 from contouralign.io.landmark_table import join_landmarks
 
 SQUARE = ca.Contour([(0, 0), (0, 10), (10, 10), (10, 0)], True, "a", landmarks={"old": (0, 0)})
@@ -92,6 +93,15 @@ def test_an_exact_name_wins_and_an_ambiguous_one_is_reported(tmp_path):
     with expect_notice("unused-rows", ["ab"]):
         found = marked(tmp_path, "name,landmark,x,y\naB,tip,1,2\nab,base,3,4\n", contours)
     assert [list(landmarks) for landmarks in found] == [["old"], ["old", "tip"]]
+
+
+def test_a_folder_tells_contours_of_one_name_apart(tmp_path):
+    folders = ("control", "treated")
+    contours = [replace(SQUARE, provenance=Provenance(file=f"{one}/a.csv")) for one in folders]
+    text = "name,landmark,x,y\ntreated/a,tip,1,2\ncontrol/a,tip,3,4\n"
+    assert [found["tip"] for found in marked(tmp_path, text, contours)] == [(4, 3), (2, 1)]
+    with pytest.raises(ca.ContourError, match="no landmark for any"):
+        marked(tmp_path, "name,landmark,x,y\ncontrol/a,tip,1,2\n", contours[1:])
 
 
 def test_a_name_may_start_like_a_comment(tmp_path):

@@ -129,7 +129,7 @@ def match_names(
         candidate_index = _NameIndex(candidates, form, as_files)
         for name in waiting:
             hits = candidate_index.lookup(name)
-            if len(hits) == 1 and len(name_index.lookup(hits[0])) == 1:
+            if len(hits) == 1 and name_index.lookup(hits[0]) == [name]:
                 matched[name] = hits[0]
             elif hits:
                 ambiguous.add(name)

@@ -67,12 +67,17 @@ def _find_by_name(
     matched = match_names(chain.from_iterable(candidates), by_name, as_files=True).matched
 
     def find(names: list[str]) -> list[ImagePosition]:
+        # Exact spellings come first, so that "leaf label 2" is on "leaf" and not on "leaf_2".
+        for name in names:
+            if found := by_name.get(name) or by_key.get(name):
+                return found
+        # Then each name is tried in every way before it is shortened: "Leaf 2" is on "leaf_2".
         for name in names:
             if name in matched:
                 return by_name[matched[name]]
-            if name in by_key:
-                return by_key[name]
-        return next((by_key[key] for key in map(strip_role_words, names) if key in by_key), [])
+            if found := by_key.get(strip_role_words(name)):
+                return found
+        return []
 
     return [find(names) for names in candidates]
 

@@ -18,6 +18,7 @@ from ..core.notices import Notice, locate_error, warn
 from ..core.text import format_count, format_names
 from ..core.units import normalize_unit, unit_factor
 from ..outlining.gathering.assembly import rank_parts_by_distance
+from .attributes.derived import shape_records
 from .support.plaintext import LineError, parse_number
 from .support.source import SourceFile
 from .tables.header_search import find_coordinate_table
@@ -105,9 +106,10 @@ def _find_owners(shapes: Sequence[Shape], rows: list[_LandmarkRow]) -> dict[str 
     """The indices of the shapes that each name or index in the table means."""
     owners: dict[str | int, list[int]] = {index: [index] for index in range(len(shapes))}
     by_clean_name = defaultdict(list)
-    for index, shape in enumerate(shapes):
-        owners.setdefault(shape.name, []).append(index)
-        by_clean_name[clean_name(shape.name)].append(index)
+    for index, record in enumerate(shape_records(shapes)):
+        owners.setdefault(record.name, []).append(index)
+        # With its folder, so that a row for "control/leaf" cannot go to the leaf in "treated".
+        by_clean_name[clean_name(record.folder + record.name)].append(index)
     # A name is repeated on several rows, and invisible differences between those do not count.
     names = {row.owner: clean_name(row.owner) for row in rows if isinstance(row.owner, str)}
     matched = match_names(names.values(), by_clean_name, as_files=True).matched
