@@ -17,7 +17,7 @@ def contents(folder):
     ("command", "message"),
     [
         ("build nowhere.tif -o out", "nowhere.tif: No such file"),
-        ("build broken.tif -o out", "broken.tif: it cannot be read as an image"),
+        ("build broken.tif -o out", "broken.tif: the image cannot be read"),
         ("build one.csv -o out", "at least 2"),
         ("build parent -o out", f"did you mean {Path('parent/masks')}?"),
         ("build parent -o parent", "is also the input"),

@@ -185,13 +185,13 @@ def test_a_folder_of_mixed_units_warns(tmp_path):
 
 
 def test_what_cannot_be_read_is_named(tmp_path):
-    with pytest.raises(ca.ContourError, match=r"gone\.png: .* (No such|cannot find the) file"):
+    with pytest.raises(ca.ContourError, match=r"gone\.png: .*(No such|cannot find the) file"):
         contours_from_images(tmp_path / "gone.png")
     (tmp_path / "masks").mkdir()
     with pytest.raises(ca.ContourError, match="holds no image, only 'masks/'"):
         contours_from_images(tmp_path)
     (tmp_path / "masks" / "a.tif").touch()
-    with pytest.raises(ca.ContourError, match=r"a\.tif: it cannot be read"):
+    with pytest.raises(ca.ContourError, match=r"a\.tif: the image cannot be read"):
         contours_from_images(tmp_path / "masks")
 
 

@@ -90,9 +90,9 @@ def test_a_calibrated_contour_lands_on_its_image(tmp_path):
         ),
         (json.dumps(feature(coordinates=[[[0, float("nan")]]])), "feature 1: position 1 is not"),
         (json.dumps(feature("Circle")), "feature 1: 'Circle' is not a type"),
-        ('{"threshold": 3}', "it is JSON, but neither"),
-        ("[" * 100_000, "its JSON is nested too deeply; the limit is 64"),
-        ("[" + "9" * 5000 + "]", "it holds a number with thousands of digits"),
+        ('{"threshold": 3}', "the file is JSON, but not GeoJSON"),
+        ("[" * 100_000, "the JSON is nested too deeply; the limit is 64"),
+        ("[" + "9" * 5000 + "]", "the file holds a number with thousands of digits"),
     ],
     ids=range(7),
 )

@@ -5,6 +5,8 @@ import pytest
 from expecting import expect_notice
 
 from contouralign import Contour, read_contours, write_contours
+from contouralign.cli.terminal import merge_repeats
+from contouralign.core.notices import PYTHON
 from contouralign.io.contour_reader import read_ungrouped_contours
 
 ANGLES = np.linspace(0, 2 * np.pi, 80, endpoint=False)
@@ -14,9 +16,8 @@ STAR = 100 + (OVAL[::4] - 100) * np.resize([[1], [0.4]], (20, 1))
 
 
 def point_named_in(notice):
-    """The message's second number. Its first counts the other contours."""
     numbers = re.findall(r"\d+", notice.message)
-    return int(numbers[1]) if len(numbers) > 1 else None
+    return int(numbers[0]) if numbers else None
 
 
 def saved_and_read(path, points):
@@ -63,6 +64,17 @@ def test_a_point_far_from_all_others_is_told(tmp_path, place, stray):
     with expect_notice("outlying-point", ["a", "b"]) as notices:
         saved_and_read(tmp_path / "a.csv", np.insert(OVAL, place, stray, axis=0))
     assert point_named_in(notices[0]) == place + 1
+
+
+def test_the_same_fault_in_several_files_can_be_merged(tmp_path):
+    with expect_notice("unordered-points") as notices:
+        for name in "first", "second":
+            write_contours(tmp_path / f"{name}.csv", Contour(DISC, name=name))
+            read_contours(tmp_path / f"{name}.csv")
+    assert [notice.items for notice in notices] == [("first",), ("second",)]
+    (text,) = merge_repeats(notices, PYTHON)
+    assert "'first'" in text
+    assert "'second'" in text
 
 
 def test_a_caller_that_will_order_the_points_gets_no_warning(tmp_path):

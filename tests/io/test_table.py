@@ -80,7 +80,7 @@ def test_a_code_page_is_guessed_aloud_or_given(read):
         ("area,mean,sd\n1,2,3\n", "line 1: no columns are named x and y"),
         ("Dear reader\n", "line 1: found neither columns named x and y"),
         ("x,y\n", "there are no rows below the header"),
-        ("x,y\n1,2\n3,4\n", "it holds no contours, only 1 outline of fewer than 3 points"),
+        ("x,y\n1,2\n3,4\n", "the file holds no contours, only 1 outline of fewer than 3 points"),
         ("\n\n", "the file is empty"),
         ("x,y\n\0\0", "line 2: this is binary data"),
     ],

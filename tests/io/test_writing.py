@@ -78,7 +78,7 @@ def test_a_failed_write_leaves_what_was_there(tmp_path):
 @pytest.mark.parametrize(
     ("name", "contours", "format", "message"),
     [
-        ("a.svg", WEDGE, None, "its suffix names no format; choose from csv"),
+        ("a.svg", WEDGE, None, "the suffix names no format; choose from csv"),
         ("a.csv", WEDGE, "svg", "there is no format 'svg'"),
         ("a.csv", [], None, "there is no contour"),
         ("a.csv", [WEDGE, [1, 2]], None, r"contour 1 must have shape \(N, 2\)"),
@@ -135,4 +135,4 @@ def test_a_warning_names_the_real_path_and_its_reason_once(tmp_path):
     marked = [Contour(WEDGE, name=name, landmarks={"tip": (0, 0)}) for name in "ab"]
     with expect_notice("lost-landmarks", ["a", "b"]) as notices, stage_files(tmp_path) as stage:
         write_contours(stage / "out", marked, "pts")
-    assert [notice.source for notice in notices] == [str(tmp_path / "out")]
+    assert [notice.source for notice in notices] == [f"{tmp_path / 'out'}: contours 'a' and 'b'"]

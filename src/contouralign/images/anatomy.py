@@ -11,7 +11,7 @@ import numpy as np
 
 from ..core.arrays import Floats
 from ..core.errors import ContourError
-from ..core.notices import Notice, warn
+from ..core.notices import Notice, make_option_error, warn
 from .limits import check_stack_size
 from .stack import Calibration, ImageStack, PatientPlane, Pixels, SliceIndex, axis_if_several
 
@@ -109,7 +109,8 @@ def validate_plane(plane: str | None) -> AnatomicalPlane | None:
     if plane is None:
         return None
     if plane not in PLANES:
-        raise ContourError(f"plane must be one of {', '.join(map(repr, PLANES))}, not {plane!r}")
+        choices = ", ".join(map(repr, PLANES))
+        raise make_option_error("plane", f"must be one of {choices}, not {plane!r}")
     return PLANES[PLANES.index(plane)]
 
 
@@ -129,7 +130,7 @@ def slice_volume(volume: Volume, plane: AnatomicalPlane | None, source: str) -> 
     shear = abs(float(down @ right))
     if shear > MAX_SHEAR_COSINE:
         degrees = np.degrees(np.arcsin(shear))
-        message = f"its slices are sheared by {degrees:.0f}°, and so are their contours"
+        message = f"the slices are sheared by {degrees:.0f}°, and so are their contours"
         warn(Notice("sheared-slices", message, source=source), stacklevel=2)
     depth = float(np.cross(right, down) @ steps[across])
     z_size = axis_if_several(shape[across])

@@ -241,7 +241,7 @@ def _import_reader(format_name: str, path: Path) -> ModuleType:
             raise
         package, extra = _EXTRAS[library]
         message = (
-            f"it cannot be read without {package}. Install that with: pip install "
+            f"this format needs the package {package}. Install it with: pip install "
             f'"contouralign[{extra}]"'
         )
         notice = Notice("missing-extra", message, Severity.ERROR, source=str(path))
@@ -257,7 +257,7 @@ def _report_read_errors(path: Path) -> Iterator[None]:
         raise
     except Exception as error:  # each decoder reports damage with exceptions of its own
         cause = getattr(error, "strerror", None) or str(error) or type(error).__name__
-        message = f"it cannot be read as an image: {' '.join(cause.split())}"
+        message = f"the image cannot be read ({' '.join(cause.split())})"
         notice = Notice("unreadable-image", message, Severity.ERROR, source=str(path))
         raise ContourError(notice) from error
 

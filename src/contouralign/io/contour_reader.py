@@ -211,7 +211,9 @@ def _merge_notices(sources: list[SourceFile], other_files: list[Path]) -> list[N
     """
     paths: dict[Notice, list[Path]] = {}
     if other_files:
-        paths[Notice("unknown-format", "skipped: not a format of contours")] = other_files
+        paths[Notice("unknown-format", "skipped: not a known format of contour files")] = (
+            other_files
+        )
     for source in sources:
         for notice in source.notices:
             paths.setdefault(notice, []).append(source.path)
@@ -246,7 +248,7 @@ def _read_file(source: SourceFile) -> list[Contour]:
         suffixes = dict.fromkeys(
             s for f in CONTOUR_FORMATS.values() if f.reader for s in f.suffixes
         )
-        unknown = f"not a format of contours; those are {', '.join(suffixes)}"
+        unknown = f"not a known format of contour files; those are {', '.join(suffixes)}"
         raise ContourError(_UNREADABLE.get(source.path.suffix.lower(), unknown))
     if not source.path.is_file():
         raise ContourError("not an ordinary file")
@@ -259,7 +261,7 @@ def _read_file(source: SourceFile) -> list[Contour]:
     source.skip("outline", n_short, detail=f"of fewer than {limits.MIN_POINTS} points")
     if not contours:
         only = f", only {', '.join(format_skipped(source.skipped))}" if source.skipped else ""
-        raise NoContoursError(f"it holds no contours{only}")
+        raise NoContoursError(f"the file holds no contours{only}")
     source.report_guessed_encoding(
         str(text).removeprefix(source.name)
         for c in contours

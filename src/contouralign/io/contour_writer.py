@@ -133,7 +133,7 @@ def _prepare_contours(contours: list[Contour], image_height: int | None) -> list
 def _choose_format(path: Path, name: str | None) -> ContourFormat:
     entry = split_format_suffix(path)[0] if name is None else CONTOUR_FORMATS.get(name.lower())
     if entry is None:
-        cause = "its suffix names no format" if name is None else f"there is no format {name!r}"
+        cause = "the suffix names no format" if name is None else f"there is no format {name!r}"
         choices = ", ".join(f"{f.name} ({f.suffixes[0]})" for f in CONTOUR_FORMATS.values())
         raise ContourError(f"{cause}; choose from {choices}")
     return entry
@@ -155,32 +155,32 @@ def _loss_notices(
     kept = [contour for contour in contours if len(contour) >= limits.MIN_POINTS]
     on_image = kept if entry.in_pixels else []
     if affected := [c for c in contours if len(c) < limits.MIN_POINTS]:
-        problem = f"left out, because it has fewer than {limits.MIN_POINTS} points"
+        problem = f"left out for having fewer than {limits.MIN_POINTS} points"
         yield notice_about(affected, "too-few-points", problem)
     if affected := [c for c in on_image if c.units and not c.pixel_size]:
         problem = "the pixel size is unknown, so one unit was written as one pixel"
         yield notice_about(affected, "unknown-pixel-size", problem)
     if entry.name != "tps" and (affected := [c for c in on_image if _lacks_height(c)]):
         problem = (
-            "it lies above its image, as outlines from a TPS file do if the image's height is "
-            "unknown. Put the image beside the TPS file, and read it again"
+            "the points lie above the image, as they do when a TPS file is read without the "
+            "image's height. Put the image beside the TPS file, and read that file again"
         )
         remedy = Remedy("image_height", purpose="to read it without the image")
         yield notice_about(affected, "unknown-image-height", problem, remedy)
     affected = [c for c in on_image if c.provenance.current.plane != IMAGE_PLANE]
     if entry.name != "napari" and affected:
         problem = (
-            f"it was drawn across the slices of a stack, but {entry.title} will show it in the "
-            "plane of the slices"
+            f"the points were drawn across the slices of a stack, but {entry.title} will show them "
+            "in the plane of the slices"
         )
         yield notice_about(affected, "other-plane", problem)
     if not entry.holds_landmarks and (affected := [c for c in kept if c.landmarks or c.hidden]):
-        problem = f"a file of {entry.title} cannot store landmarks or hidden stretches"
+        problem = f"the format {entry.name!r} cannot store landmarks or hidden stretches"
         yield notice_about(affected, "lost-landmarks", problem)
     if of_specimens and not entry.holds_parts:
         yield Notice(
             "lost-parts",
-            f"a file of {entry.title} cannot store attributes, or which specimen a part belongs "
+            f"the format {entry.name!r} cannot store attributes, or which specimen a part belongs "
             "to, so the parts will be read back as separate contours",
         )
 

@@ -42,22 +42,26 @@ def check_point_order(contours: Sequence[Contour]) -> Iterator[tuple[int, Notice
 
     if zigzags:
         remedy = Remedy("unordered", True, "to put them in order", "call order_points")
-        problem = "the outline zigzags, as if its points were in no order"
+        problem = "the points zigzag, as if they were in no order"
         yield zigzags[0], notice("unordered-points", zigzags, problem, remedy)
     if jumps:
-        first = min(jumps)
         problem = (
-            f"the outline jumps after point {jumps[first] + 1:,}, as if two outlines were joined. "
-            "If so, save them as separate contours"
+            f"there is a jump after {_describe_first_point(jumps)}, as if two outlines were "
+            "joined. If so, save them as separate contours"
         )
-        yield first, notice("outline-jumps", list(jumps), problem)
+        yield min(jumps), notice("outline-jumps", list(jumps), problem)
     if outliers:
-        first = min(outliers)
         problem = (
-            f"point {outliers[first] + 1:,} lies far from all others. If it is a total or the code "
-            "for a missing value, remove it"
+            f"{_describe_first_point(outliers)} lies far from all others. If it is a total or the "
+            "code for a missing value, remove it"
         )
-        yield first, notice("outlying-point", list(outliers), problem)
+        yield min(outliers), notice("outlying-point", list(outliers), problem)
+
+
+def _describe_first_point(points: dict[int, int]) -> str:
+    """The point at fault in the first of some contours. `points` has its index, by theirs."""
+    text = f"point {points[min(points)] + 1:,}"
+    return text if len(points) == 1 else f"{text} of the first contour"
 
 
 def _screen_contours(contours: Sequence[Contour]) -> Iterator[int]:

@@ -61,7 +61,7 @@ def _read_json(source: SourceFile) -> list[Contour]:
     for recognises, read_document in _JSON_READERS:
         if recognises(document):
             return read_document(source, document)
-    raise NoContoursError("it is JSON, but neither GeoJSON, LabelMe, COCO nor 3D Slicer markups")
+    raise NoContoursError("the file is JSON, but not GeoJSON, LabelMe, COCO or 3D Slicer markups")
 
 
 _pixel_format = partial(ContourFormat, in_pixels=True)

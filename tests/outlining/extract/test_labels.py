@@ -49,7 +49,11 @@ def test_a_label_that_is_not_there():
         (CELL, {"labels": [1.5]}, "whole numbers or names"),
         (CELL, {"labels": [1], "level": 1}, "not in a grey one"),
         (CELL / 2, {"labels": [1]}, "must be whole numbers"),
-        (np.dstack([CELL, 0 * CELL, CELL]), {"labels": [1]}, "in colour"),
+        (
+            np.dstack([CELL, 0 * CELL, CELL]),
+            {"labels": [1]},
+            "a colour image has no numbered labels",
+        ),
     ],
 )
 def test_a_bad_choice_names_the_cause(image, options, message):

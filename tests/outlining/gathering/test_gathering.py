@@ -238,7 +238,7 @@ def test_a_nucleus_that_is_added_later_finds_the_cell_that_lacks_one():
         (
             [disc(0, 1, label=1)],
             {"cell": 5},
-            "no contour is the part 'cell'; the contours have 'label 1'",
+            "found no contour for 'cell'; the contours have 'label 1'",
         ),
         ([disc(0, 1, label=1)], {"cell": 1.5}, "must be labels or classes"),
         ([disc(0, 1, label=1)], ["cell"], "must map names"),

@@ -73,13 +73,13 @@ def _read_affine(header: Any, path: Path) -> Floats:
     """(3, 4), from voxel indices to LPS in millimetres. The sform comes first, as in nibabel."""
     forms = [header.get_sform(coded=True)[0], header.get_qform(coded=True)[0]]
     given = [form for form in forms if form is not None]
-    risk = "so its contours may be mirror images"
+    risk = "so the contours may be mirror images"
     if not given:
-        message = f"it does not say how it lies in the patient, {risk}"
+        message = f"the file does not give the volume's orientation in the patient, {risk}"
         warn(Notice("unknown-orientation", message, source=str(path)), stacklevel=2)
         given = [_RAS_TO_LPS * [*np.abs(header["pixdim"][1:4]), 1]]  # as ITK reads it
     elif np.linalg.det(given[0]) * np.linalg.det(given[-1]) < 0:
-        message = f"its qform is a mirror image of its sform, which was used, {risk}"
+        message = f"the header's qform is a mirror image of its sform. The sform was used, {risk}"
         warn(Notice("conflicting-orientations", message, source=str(path)), stacklevel=2)
     unit = _SPACE_UNITS.get(int(header["xyzt_units"]) & _SPACE_BITS, "mm")
     return np.asarray((_RAS_TO_LPS @ given[0])[:3] * (millimetres_per_unit(unit) or 1))

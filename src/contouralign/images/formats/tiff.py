@@ -43,10 +43,12 @@ def open_stacks(path: Path) -> list[ImageStack]:
     if not stacks:
         raise ValueError("it holds no image")
     if problems:
-        message = f"it is damaged, so some slices or its pixel size may be missing: {problems[0]}"
+        message = f"the file is damaged, so slices or the pixel size may be missing: {problems[0]}"
         warn(Notice("damaged-tiff", message, source=str(path)), stacklevel=2)
     if absent := sum(len(stack.absent) for stack in stacks):
-        message = f"it lacks {absent:,} of the slices that it describes. A file may be missing"
+        message = (
+            f"the file lacks {absent:,} of the slices that it lists. Another file may be missing"
+        )
         warn(Notice("missing-slices", message, source=str(path)), stacklevel=2)
     if companion:
         return [replace(stack, companions=frozenset([companion])) for stack in stacks]
@@ -183,7 +185,7 @@ def _series_stack(series: TiffPageSeries, axes: str, ome: Element | None, path: 
     if "S" in axes and (shape[axes.index("S")] == 1 or not samples_are_colours(page)):
         axes = axes.replace("S", "Q" if "C" in axes else "C")
     elif "S" in axes and (unused := count_unused_samples(page)):
-        message = f"only its colours are used, and not its {format_count(unused, 'extra channel')}"
+        message = f"only the colours were used, and not the {format_count(unused, 'extra channel')}"
         warn(Notice("unused-channels", message, source=str(path)), stacklevel=2)
     # Seen as one flat array, the series consists of blocks: the shortest runs of values that hold
     # whole slices. It is decoded in pieces: the shortest runs that hold whole blocks and pages.

@@ -36,7 +36,7 @@ def open_stacks(path: Path) -> list[ImageStack]:
         stacks = [_plain_stack(node[names[0]], path)]
     if "labels" in node and (labels := _metadata(node["labels"]).get("labels")):
         message = (
-            f"its image was read, and not its labels. Those are in {path / 'labels' / labels[0]}"
+            f"the image was read, and not its labels, which are in {path / 'labels' / labels[0]}"
         )
         warn(Notice("zarr-has-labels", message, items=labels, source=str(path)), stacklevel=2)
     return stacks

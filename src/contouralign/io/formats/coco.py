@@ -162,9 +162,8 @@ def _build_contours(
 
 
 def _read_keypoints(annotation: dict[str, Any], category: dict[str, Any]) -> dict[str, Floats]:
-    triples = _split_tuples(
-        get_member(annotation, "keypoints", []), 3
-    )  # x, y, and 0 if it is not placed
+    # Each is x, y, and a flag that is 0 if the point is not placed.
+    triples = _split_tuples(get_member(annotation, "keypoints", []), 3)
     names: list[Any] = get_member(category, "keypoints", [])
     if len(set(map(str, names))) != len(triples):
         names = list(range(1, len(triples) + 1))

@@ -179,7 +179,7 @@ def _build_point_sets(
     note: EmbeddedNote,
     before: list[Contour],
 ) -> list[PointSet]:
-    points = validate_points(np.asarray(roi.coordinates()), "it")[:, ::-1]
+    points = validate_points(np.asarray(roi.coordinates()), "the ROI")[:, ::-1]
     named = len(points) == 1 and not _AUTOMATIC_NAME.fullmatch(roi.name)
     labels: Sequence[str | None] = [roi.name if named else None] * len(points)
     if note.fields:
@@ -254,7 +254,7 @@ def _roi_outlines(source: SourceFile, roi: ImagejRoi, closed: bool) -> list[Floa
         return outer
     if roi.roitype in (ROI_TYPE.RECT, ROI_TYPE.OVAL):
         return [_box_outline(roi)]
-    xy = validate_points(np.asarray(roi.coordinates()), "it")
+    xy = validate_points(np.asarray(roi.coordinates()), "the ROI")
     if roi.options & ROI_OPTIONS.SPLINE_FIT and len(xy) > 2:
         if np.abs(xy).max() > _MAX_KNOT:
             raise ContourError("its spline is damaged")

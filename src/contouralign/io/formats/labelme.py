@@ -49,10 +49,9 @@ def is_labelme(document: Any) -> bool:
 def read_labelme(source: SourceFile, document: Any) -> list[Contour]:
     source.has_classes = True
     shapes: list[Any] = get_member(document, "shapes", [])
+    has_image = document.get(NOTE_KEY) != "no image"
     image = {
-        "image": ""
-        if document.get(NOTE_KEY) == "no image"
-        else get_member(document, "imagePath", ""),
+        "image": get_member(document, "imagePath", "") if has_image else "",
         "image_height": get_member(document, "imageHeight", 0) or None,
         "image_width": get_member(document, "imageWidth", 0) or None,
     }
@@ -212,11 +211,4 @@ def _build_shapes(contour: Contour, native: list[str]) -> Iterator[dict[str, Any
     places = (landmarks_in_pixels(contour)[:, ::-1] + CORNER_OFFSET).tolist()
     for name, place in zip(contour.landmarks, places, strict=True):
         mark = {"label": name, "points": [place], "description": "", "shape_type": "point"}
-        yield (
-            shape
-            | mark
-            | {
-                "flags": {},
-                NOTE_KEY: format_note_fields({"of": contour.name}),
-            }
-        )
+        yield shape | mark | {"flags": {}, NOTE_KEY: format_note_fields({"of": contour.name})}

@@ -28,7 +28,7 @@ def read_napari_shapes(table: Table) -> list[Contour]:
     source = table.source
     texts = columns_with_role(table.columns, "index", "shape_type")
     if [column.role for column in texts] != ["index", "shape_type"]:
-        raise NoContoursError("it holds a napari layer of points, not of shapes")
+        raise NoContoursError("the file holds a napari layer of points, not of shapes")
     axes = sorted(
         columns_with_role(table.columns, "axis"), key=lambda c: (len(c.heading), c.heading.lower())
     )

@@ -273,10 +273,8 @@ def _build_markups(contour: Contour) -> Iterator[dict[str, Any]]:
     if contour.landmarks:
         places = _PATIENT_SPACE.from_contour(contour, np.array([*contour.landmarks.values()]))
         entries = [{"label": name} for name in contour.landmarks]
-        name, note = (
-            f"{contour.name} landmarks".lstrip(),
-            format_note_fields({"of": contour.name}),
-        )
+        name = f"{contour.name} landmarks".lstrip()
+        note = format_note_fields({"of": contour.name})
         yield _build_markup("Fiducial", name, note, places, entries)
 
 

@@ -295,7 +295,7 @@ def _read_image_size(source: SourceFile, image: str) -> tuple[int, int] | None:
             return opened.height, opened.width
     except (OSError, ValueError, Image.DecompressionBombError):
         source.report(
-            "unreadable-image",
+            "unreadable-image-height",
             f"the height of the image {quote(image)} cannot be read",
             [image],
             [Remedy("image_height", purpose="to place the outlines on it")],

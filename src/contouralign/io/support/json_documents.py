@@ -29,7 +29,7 @@ def load_json(source: SourceFile) -> Any:
     if not text.strip():
         raise NoContoursError("the file is empty")
     if _nesting_depth(text) > limits.MAX_NESTING:
-        raise ContourError(f"its JSON is nested too deeply; the limit is {limits.MAX_NESTING}")
+        raise ContourError(f"the JSON is nested too deeply; the limit is {limits.MAX_NESTING}")
     try:
         return json.loads(text)
     except json.JSONDecodeError as error:
@@ -39,7 +39,7 @@ def load_json(source: SourceFile) -> Any:
             raise LineError(line, f"{cause}, and not UTF-8 text", ENCODING_REMEDY) from None
         raise LineError(line, cause) from None
     except ValueError:
-        raise ContourError("it holds a number with thousands of digits") from None
+        raise ContourError("the file holds a number with thousands of digits") from None
 
 
 def dump_json(file: BinaryIO, head: dict[str, Any], key: str, items: Iterable[object]) -> None:

@@ -17,7 +17,7 @@ from typing import BinaryIO, SupportsIndex
 from ...core.data.contour import Contour, describe_shape
 from ...core.errors import ContourError
 from ...core.notices import Notice, Remedy, as_notice
-from ...core.text import format_count
+from ...core.text import format_count, format_list
 from . import limits
 from .filenames import fold_file_name
 from .plaintext import LineError, decode_text, quote, split_lines
@@ -179,12 +179,18 @@ class SourceFile:
 
 
 def notice_about(contours: Sequence[Contour], kind: str, problem: str, *remedies: Remedy) -> Notice:
-    """One notice about several contours. Its message names the first, and counts the others."""
-    subject = describe_shape(contours[0], "contour")
-    if len(contours) > 1:
-        subject += f" and {len(contours) - 1:,} more"
+    """One notice about several contours. They are its source, so that its repeats can be merged.
+
+    `problem` must read well after one contour and after several.
+    """
     names = [contour.name for contour in contours]
-    return Notice(kind, f"{subject}: {problem}", items=names, remedies=remedies)
+    if len(contours) == 1:
+        source = describe_shape(contours[0], "contour")
+    elif all(names):
+        source = f"contours {format_list([repr(name) for name in names], 3)}"
+    else:
+        source = format_count(len(contours), "contour")
+    return Notice(kind, problem, items=names, remedies=remedies, source=source)
 
 
 def format_skipped(counts: Counter[tuple[str, str]]) -> list[str]:
@@ -213,4 +219,4 @@ def check_zip_members(members: Sequence[zipfile.ZipInfo], tool: str) -> None:
         if info.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
             raise ContourError(f"the archive is compressed in a way that {tool} does not use")
     unpacked = sum(info.file_size for info in members)
-    limits.check_size(unpacked, limits.MAX_UNPACKED_BYTES, "its unpacked size")
+    limits.check_size(unpacked, limits.MAX_UNPACKED_BYTES, "the unpacked size")

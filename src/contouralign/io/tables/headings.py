@@ -29,9 +29,8 @@ _HEADINGS = {
 }
 _ROLE = re.compile("|".join(f"(?P<{role}>{words})" for role, words in _HEADINGS.items()))
 _UNITS = re.compile(r"[(\[]([^()\[\]]*)[)\]]$|[_ /]([^\W\d_]+)$")
-_DUPLICATE_SUFFIX = re.compile(
-    r"\.(?:\.\.)?\d+$"
-)  # what pandas and R add to a heading that they have seen
+# What pandas and R add to a heading that is repeated.
+_DUPLICATE_SUFFIX = re.compile(r"\.(?:\.\.)?\d+$")
 _LANDMARK = re.compile(r"landmark[_ ](.+)[_ ]([xy])", re.IGNORECASE)
 _XY_WORDS = (  # the strictest first
     (re.compile("x"), re.compile("y")),

@@ -109,7 +109,7 @@ def find_scan_conflicts(contours: Sequence[Contour], source: str = "") -> Iterat
     if len(planes) > 1:
         yield Notice(
             "mixed-planes",
-            f"the slices lie in different planes: {format_list(planes)}",
+            f"the volumes were sliced in different planes: {format_list(planes)}",
             items=planes,
             remedies=[Remedy("plane", planes[0], "to slice all the volumes alike")],
             source=source,
@@ -131,7 +131,7 @@ def _check_labels_present(
     if not found_any:
         message = f"{source or 'the image'} {problem}"
         raise ContourError(Notice("missing-labels", message, Severity.ERROR, items))
-    message = f"it {problem}" if source else f"the image {problem}"
+    message = f"the input {problem}" if source else f"the image {problem}"
     warn(Notice("missing-labels", message, items=items, source=source), stacklevel=3)
 
 

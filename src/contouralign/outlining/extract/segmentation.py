@@ -145,7 +145,7 @@ def _segment_colours(pixels: Pixels, rule: SegmentationRule) -> Segmentation:
     if is_grey and (rule.labels is not None or not _has_transparent_background(pixels)):
         return segment(colours[..., 0], rule)
     if rule.labels is not None:
-        raise ContourError("it is in colour, so it has no numbered labels to choose from")
+        raise ContourError("a colour image has no numbered labels to choose from")
 
     codes = _colour_codes(pixels)
     if _has_transparent_background(pixels):

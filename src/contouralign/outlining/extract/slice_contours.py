@@ -113,12 +113,12 @@ class _SliceExtractor:
 
     def _check_has_labels(self, segmentation: Segmentation) -> None:
         if not segmentation.are_labels:
-            raise ContourError("it is in colour, so it has no numbered labels to use as parts")
+            raise ContourError("a colour image has no numbered labels to use as parts")
         may_be_grey = self._options.kind == "auto" and self._image.label_names is None
         if may_be_grey and not looks_like_labels(segmentation.regions):
             raise make_error(
                 "grey-image-has-no-parts",
-                "it seems to be a grey image, which has no parts",
+                "this seems to be a grey image, which has no parts",
                 Remedy("kind", "labels", "if it is a label image"),
             )
 

@@ -188,7 +188,9 @@ def extract_from_path(
     stacks = open_images(path, options.plane)
     _warn_of_aliases(stacks)
     if options.plane and not any(stack.first_patient_plane for stack in stacks):
-        message = f"it holds no medical volume, so it was not cut into {options.plane} slices"
+        message = (
+            f"the input is not a medical volume, so it was not cut into {options.plane} slices"
+        )
         warn(Notice("not-a-volume", message, source=str(path)), stacklevel=2)
     if not with_companions and not is_folder:
         stacks = [_drop_companion_slices(stack) for stack in stacks]

@@ -85,7 +85,7 @@ def gather_specimens(
     Warns
     -----
     ContourWarning
-        Of every contour that is in no specimen, with the cause.
+        About every contour that is in no specimen, with the cause.
 
     Examples
     --------
@@ -250,14 +250,14 @@ def _check_plausibility(
     labels = [name for name in part_names if name.startswith("label ")]  # not named by the user
     if len(labels) > _MAX_PARTS:
         message = (
-            f"each of {len(labels):,} labels was taken for a part; if they number separate "
+            f"each of {len(labels):,} labels was read as a part. If they are separate "
             "objects, give each part as an image of its own"
         )
         notes.append(Notice("many-labels-as-parts", message, items=labels))
     elif not is_nested and _look_alike(groups, labels):
         message = (
-            f"each of {len(labels)} labels was taken for a part, though they look alike. If they "
-            "number separate objects, do not take them for parts. If they are parts, name them"
+            f"each of {len(labels)} labels was read as a part, though they look alike. If they "
+            "are separate objects, do not read them as parts. If they are parts, name them"
         )
         notes.append(Notice("similar-labels-as-parts", message, items=labels))
     return notes

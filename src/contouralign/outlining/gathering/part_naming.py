@@ -117,7 +117,7 @@ def _name_selected_parts(
     if absent := [name for name in parts if name not in names]:
         available = sorted(distinct_names(default_names), key=natural_key)
         message = (
-            f"no contour is the part {format_names(absent)}; the contours have "
+            f"found no contour for {format_names(absent)}; the contours have "
             f"{format_names(available, 12) or 'no labels or classes'}"
         )
         notes.append(Notice("part-not-found", message, items=absent))
