@@ -125,8 +125,32 @@ def test_many_fits_are_as_single_ones(model):
         fits = fit_contours(model, given, None, None, None, lambda *_: None)
     assert list(fits) == [0]
     (notice,) = notices
+    assert notice.source == "contour 1"
     assert "bare contour" in notice  # the error that it passes on
     np.testing.assert_allclose(fits[0].weights, model.fit(given[0]).weights, atol=1e-6)
+
+
+def test_shapes_that_fail_alike_get_notices_that_differ_only_in_their_subject(model):
+    cell = model.mean.parts["cell"]
+    cell = replace(cell, landmarks=dict(zip("abcd", cell.points[[0, 10, 20, 30]], strict=True)))
+    marked = replace(model, mean=replace(model.mean, parts={**model.mean.parts, "cell": cell}))
+    crossed = replace(cell, landmarks=dict(zip("acbd", cell.landmarks.values(), strict=True)))
+    failing = [
+        ca.Specimen(parts, name)
+        for parts in ({"cell": [(0, 0)]}, {"wing": CELL}, {"cell": crossed})
+        for name in ("one", "two")
+    ]
+    with expect_notice("not-fitted") as notices:
+        fits = fit_contours(marked, [*failing, marked.mean], None, None, None, lambda *_: None)
+    assert list(fits) == [6]
+    for index, (notice, shape) in enumerate(zip(notices, failing, strict=True)):
+        assert notice.items == (index,)
+        assert notice.source.startswith(f"specimen {index} {shape.name!r}")
+    messages = [notice.message for notice in notices]
+    assert messages[::2] == messages[1::2]
+    assert len(set(messages)) == 3
+    with pytest.raises(ca.ContourError, match=r"specimen 0 'one'.*too few points"):
+        fit_contours(marked, failing, None, None, None, lambda *_: None)
 
 
 def test_a_specimen_of_one_part_is_as_its_contour():

@@ -12,6 +12,7 @@ from ..core.errors import ContourError
 from ..core.notices import Notice, as_notice, warn
 from ..core.runtime.blas import single_threaded_blas
 from ..core.runtime.parallel import Progress, executor_or_threads, map_ordered
+from ..registration.screening import label_row
 from .estimation import example_rows
 from .fitting import ModelFit
 from .shape_model import ShapeModel
@@ -32,9 +33,8 @@ def fit_contours(
     A contour that cannot be fitted is left out with a warning, unless none can be fitted.
     """
     fit_batch = partial(_fit_batch, _strip_training_shapes(model), n_modes, mirror)
-    numbered = list(enumerate(contours))
-    starts = range(0, len(numbered), CONTOURS_PER_BATCH)
-    batches = (numbered[start : start + CONTOURS_PER_BATCH] for start in starts)
+    starts = range(0, len(contours), CONTOURS_PER_BATCH)
+    batches = (contours[start : start + CONTOURS_PER_BATCH] for start in starts)
     outcomes: list[ModelFit | ContourError] = []
     with single_threaded_blas(), executor_or_threads(executor) as pool:
         for batch_outcomes in map_ordered(fit_batch, batches, pool):
@@ -42,14 +42,20 @@ def fit_contours(
             progress(len(outcomes), len(contours))
 
     fits = {index: one for index, one in enumerate(outcomes) if isinstance(one, ModelFit)}
-    errors = {index: one for index, one in enumerate(outcomes) if isinstance(one, ContourError)}
-    if errors and not fits:
-        raise errors[0]
+    causes = {
+        index: as_notice(one).within(label_row(contours[index], index).text)
+        for index, one in enumerate(outcomes)
+        if isinstance(one, ContourError)
+    }
+    if causes and not fits:
+        raise ContourError(causes[0])
     # The warnings are given here, since one on a cluster's worker reaches nobody.
-    for index, error in errors.items():
-        cause = as_notice(error)
-        message = f"left out: {cause.copy_with(remedies=())}"
-        warn(Notice("not-fitted", message, items=[index], remedies=cause.remedies), stacklevel=2)
+    for index, cause in causes.items():
+        message = f"could not be fitted, and was left out: {cause.message}"
+        notice = Notice(
+            "not-fitted", message, items=[index], remedies=cause.remedies, source=cause.source
+        )
+        warn(notice, stacklevel=2)
     for fit in fits.values():
         if fit.flag:
             warn(as_notice(fit.flag), stacklevel=2)
@@ -73,12 +79,18 @@ def _strip_training_shapes(model: ShapeModel) -> ShapeModel:
 
 
 def _fit_batch(
-    model: ShapeModel, n_modes: int | None, mirror: bool | None, batch: list[tuple[int, Shape]]
+    model: ShapeModel, n_modes: int | None, mirror: bool | None, shapes: Sequence[Shape]
 ) -> list[ModelFit | ContourError]:
-    outcomes: list[ModelFit | ContourError] = []
-    for index, contour in batch:
-        try:
-            outcomes.append(model._fit(contour, n_modes, mirror, f"contour {index}"))
-        except ContourError as error:
-            outcomes.append(error)
-    return outcomes
+    return [_try_to_fit(model, shape, n_modes, mirror) for shape in shapes]
+
+
+def _try_to_fit(
+    model: ShapeModel, shape: Shape, n_modes: int | None, mirror: bool | None
+) -> ModelFit | ContourError:
+    """The fit, or else an error that does not name the shape, so that equal causes read alike."""
+    try:
+        return model._fit(shape, n_modes, mirror, "the shape")
+    except ContourError as error:
+        if shape.name:  # it fails again in the same way, and before most of the work
+            return _try_to_fit(model, replace(shape, name=""), n_modes, mirror)
+        return error
