@@ -11,7 +11,7 @@ FIGURE_MEANINGS = {
     "IoU": "The area inside both contours, over the area inside either.",
     "Overlap": "The share of the reference, or of the mean, that has a counterpart.",
     "Residual": "The RMS distance between counterparts, as a share of the shape's RMS radius.",
-    "Ambiguity": "How close the best really different alignment came. 100 % is a tie.",
+    "Ambiguity": "How close the best distinct alignment comes to this one. 100 % is a tie.",
 }
 
 

@@ -59,7 +59,7 @@ def femur_outlines(count: int = 16, seed: int = 0) -> list[Contour]:
 
 @functools.cache
 def _template() -> Complexes:
-    """The tracing without its pixel steps, both sides extend_down_shaft down the shaft."""
+    """The tracing without its pixel steps, with both sides extended down the shaft."""
     with resources.files(__package__).joinpath("paper_femur.csv").open(encoding="utf-8") as file:
         tracing = to_complex(
             smooth_polyline(np.loadtxt(file, delimiter=",")[:, ::-1], 7, closed=False)

@@ -280,7 +280,7 @@ class Study:
             raise make_error("parts-by-label", message, _POOL_LABELS)
         n_ticked = sum(specimen.ticked for specimen in self.specimen_entries)
         if n_ticked < 2:
-            who = repr(self.name) if self.name else "this one"
+            who = repr(self.name) if self.name else "this study"
             message = f"a group needs at least 2 {self._noun}s, and {who} has {n_ticked}"
             if n_ticked < len(self.specimen_entries):
                 message += " ticked"
