@@ -76,7 +76,7 @@ def test_one_d_traced_backwards_changes_nothing():
 def test_mirrored_contours_score_as_their_twins_and_a_flagged_one_keeps_its_row():
     contours, _ = planted.outlines(np.random.default_rng(3), 10)
     twin = ca.Contour(contours[0].points * (1, -1), closed=True, name="twin")
-    with expect_notice("left-out", [10]):
+    with expect_notice("left-out-of-mean", [10]):
         group = ca.register_group([*contours, np.zeros((5, 2)), twin], mirror=True)
     model = ca.ShapeModel.from_group(group)
     assert model.included.tolist() == [True] * 10 + [False, True]

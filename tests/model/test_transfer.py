@@ -20,7 +20,7 @@ def scene():
     shapes[2] *= (1, -1)
     contours = [ca.Contour(np.roll(shape[:-1], 30 * i, 0), True) for i, shape in enumerate(shapes)]
     contours[5] = ca.Contour(shapes[5, 60:290])
-    with expect_notice("left-out", [8]):
+    with expect_notice("left-out-of-mean", [8]):
         group = ca.register_group([*contours, np.zeros((4, 2))], mirror=True)
     return group, shapes[:, [*MARKED, -1]]
 

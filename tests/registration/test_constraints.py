@@ -127,7 +127,7 @@ def test_a_group_leaves_out_the_contour_whose_order_is_impossible(odd):
     contours = [
         scattered(rng, femur(k), False, a=a, b=b, c=c) for k, (a, b, c) in enumerate(places)
     ]
-    with expect_notice("left-out") as notices:
+    with expect_notice("left-out-of-mean") as notices:
         group = ca.register_group(contours)
     assert [k for k, kind in enumerate(kinds_of(group.flags)) if kind == "landmark-order"] == [odd]
     assert odd in notices[0].items

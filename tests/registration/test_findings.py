@@ -46,7 +46,7 @@ def test_a_contour_that_does_not_belong_is_doubted():
 
 def test_a_repeated_reason_is_given_once():
     dots = [ca.Contour([(1, 1)] * 3, name=f"dot {k}") for k in range(6)]
-    with expect_notice("left-out", range(2, 8)) as notices:
+    with expect_notice("left-out-of-mean", range(2, 8)) as notices:
         group = ca.register_group([contour(femur(0)), contour(femur(1)), *dots])
     (warning,) = notices
     assert warning.count(group.flags[2].message) == 1
@@ -55,7 +55,7 @@ def test_a_repeated_reason_is_given_once():
 
 def test_only_the_first_few_reasons_are_given_and_the_rest_are_counted():
     unusable = [np.zeros((count, 3)) for count in range(5)]  # each has its own shape in its reason
-    with expect_notice("left-out", range(5)) as notices:
+    with expect_notice("left-out-of-mean", range(5)) as notices:
         group = ca.register_group([*unusable, contour(femur(0)), contour(femur(1))])
     (warning,) = notices
     assert [flag.message in warning for flag in group.flags[:5]] == [True] * 3 + [False] * 2
@@ -66,5 +66,8 @@ def test_a_warning_points_at_the_callers_line():
     shuffled = contour(np.random.default_rng(0).permutation(femur()))
     with pytest.warns(ca.ContourWarning) as caught:
         ca.register_group([contour(femur(0)), shuffled, [(0, 0)]])
-    assert kinds_of(warning.message for warning in caught) == ["unordered-points", "left-out"]
+    assert kinds_of(warning.message for warning in caught) == [
+        "unordered-points",
+        "left-out-of-mean",
+    ]
     assert {warning.filename for warning in caught} == {__file__}

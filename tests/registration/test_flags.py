@@ -39,7 +39,7 @@ def family(kind, count):
 def test_a_foreign_contour(kind, count, stranger):
     members = family(kind, count - 1)
     intruder = contour(STRANGERS[stranger], members[0].closed, "intruder")
-    with expect_notice("left-out", [1]) as notices:
+    with expect_notice("left-out-of-mean", [1]) as notices:
         group = ca.register_group([members[0], intruder, *members[1:]])
     assert np.flatnonzero(~group.included).tolist() == [1]
     assert find_notice(group.flags, "poor-fit", [1]).source == "contour 1 'intruder'"
@@ -56,7 +56,7 @@ def test_a_foreign_contour(kind, count, stranger):
 )
 def test_an_unusable_contour(kind, count, cause):
     members = family(kind, count - 1)
-    with expect_notice("left-out", [1]) as notices:
+    with expect_notice("left-out-of-mean", [1]) as notices:
         group = ca.register_group([members[0], UNUSABLE[cause], *members[1:]])
     plain = ca.register_group(members)
     assert cause in find_notice(group.flags, "unusable-shape", [1])

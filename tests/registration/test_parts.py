@@ -209,7 +209,7 @@ def test_a_specimen_whose_parts_were_swapped_is_left_out():
     rng, parts = np.random.default_rng(5), SHAPES["equal ovals"]
     shapes = [scattered(rng, parts)[0] for _ in range(7)]
     shapes[3] = specimen({"a": parts["c"], "b": parts["b"], "c": parts["a"]}, name="mixed")
-    with expect_notice("left-out", [3]):
+    with expect_notice("left-out-of-mean", [3]):
         group = ca.register_group(shapes)
     assert np.flatnonzero(~group.included).tolist() == [3]
     assert find_notice(group.flags, "poor-fit", [3]).source == "specimen 3 'mixed'"
@@ -228,7 +228,7 @@ def test_a_misspelt_or_unusable_part_is_named(cells):
     typo = ca.Specimen({"cell": cells[2].parts["cell"], "nucleas": cells[2].parts["nucleus"]})
     dot = replace(cells[3], parts={**cells[3].parts, "nucleus": [(0, 0)]})
     stranger = ca.Specimen({"wing": cells[2].parts["cell"]})
-    with expect_notice("unused-parts", ["nucleas", "wing"]):
+    with expect_notice("unused-parts", ["nucleas", "wing"], also=["left-out-of-mean"]):
         group = ca.register_group([typo, dot, stranger, *cells[4:7]])
     assert kinds_of(group.flags[:3]) == ["", "unusable-shape", "no-shared-part"]
     assert [flag.source for flag in group.flags[1:3]] == ["specimen 1 's3'", "specimen 2"]
@@ -238,7 +238,7 @@ def test_a_misspelt_or_unusable_part_is_named(cells):
 
 def test_a_specimen_with_many_parts_of_its_own_does_not_start_the_mean(cells):
     loner = specimen(SHAPES["equal ovals"])
-    with expect_notice("left-out", [0]):
+    with expect_notice("left-out-of-mean", [0], also=["unused-parts"]):
         group = ca.register_group([loner, *cells[2:4]])
     assert group.included.tolist() == [False, True, True]
 

@@ -1,8 +1,11 @@
 """Results are frozen, print a summary, and keep names and units."""
 
+import json
+import pickle
 import re
 from dataclasses import FrozenInstanceError, replace
 
+import numpy as np
 import pytest
 from core.shapes import blob, contour, leaf
 from expecting import expect_notice
@@ -22,11 +25,23 @@ def test_a_pair_prints_its_pose_figures_and_doubts():
 
 def test_a_group_prints_its_size_and_flags():
     contours = [contour(leaf(), True), contour(leaf(1), True), [(0, 0)]]
-    with expect_notice("left-out", [2]):
+    with expect_notice("left-out-of-mean", [2]):
         group = ca.register_group(iter(contours), 40)
     assert repr(group).startswith("GroupRegistration(3 contours, 1 flagged, mean of 40 points")
     assert "nan" not in repr(group)
     assert repr(replace(group, converged=False)).endswith("not converged)")
+
+
+def test_flags_and_findings_serve_as_plain_strings():
+    with expect_notice("left-out-of-mean", [2]):
+        group = ca.register_group([contour(leaf(), True), contour(leaf(1), True), [(0, 0)]], 40)
+    texts = [*group.flags, *group.findings]
+    assert list(map(bool, texts)) == [False, False, True, True]
+    assert json.loads(json.dumps(texts)) == np.array(texts).tolist() == list(map(str, texts))
+    for protocol in range(pickle.HIGHEST_PROTOCOL + 1):
+        copied = pickle.loads(pickle.dumps(group, protocol))
+        assert [*copied.flags, *copied.findings] == texts
+        assert vars(copied.flags[2]) == vars(group.flags[2])
 
 
 @pytest.mark.parametrize("method", ["robust", "paper"])

@@ -6,11 +6,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 from expecting import expect_notice, kinds_of
-from study.examples import annotated, cells
+from study.examples import annotated, cells, specimens
 
 from contouralign import Contour, ContourError
 from contouralign.analysis.comparison.definition import ComparisonQuestion
 from contouralign.core import archive
+from contouralign.core.data.provenance import Provenance
 from contouralign.core.notices import Notice, Remedy, Severity
 from contouralign.registration.mending import mend_with_pin
 from contouralign.study import summaries
@@ -33,7 +34,7 @@ PLACE = Placement(((2, 0, 0, 1), (0, 0.5, 0, 0), (0, 0, 0.5, 0), (0, 0, 0, 1)), 
 def full_study(folder):
     """A study with every field in use, whose results are stale."""
     contours = [*annotated(), Contour([(0, 0), (1, 1)], name="stub \udce9", units="mm")]
-    with expect_notice("left-out", [4]):
+    with expect_notice("left-out-of-mean", [4]):
         study = (
             Study(name="leaves", options=StudyOptions(n_points=30))
             .with_contours(contours)
@@ -74,6 +75,17 @@ def full_study(folder):
             explorer=ExplorerState(weights=(1.5, -1), sliders=2, plotted=(2, 1), coloured=True),
         ),
     )
+
+
+def study_with_notices():
+    """Its group has a flag, a fact, and a finding with a remedy."""
+    cut = Provenance(cut_by_border=True)
+    contours = [replace(one, points=one.points[:40:2], closed=False) for one in specimens(3)]
+    contours[1] = replace(contours[1], provenance=cut)
+    contours.append(Contour([(0, 0), (1, 1)], name="stub"))
+    study = Study(options=StudyOptions(n_points=10, ends="matched")).with_contours(contours)
+    with expect_notice("left-out-of-mean", [3]):
+        return study.register()
 
 
 def study_of_parts():
@@ -183,6 +195,32 @@ def test_notices_are_stored_as_records_beside_their_sentences(saved, tmp_path):
     values = header["result_0"]["group"]["values"]
     assert header["version"] == 2
     assert (values["findings"], values["flags"]) == ([*group.findings], [*group.flags])
+
+
+def test_findings_that_a_program_gave_as_text_keep_their_severity(saved, tmp_path):
+    study = with_findings(saved[1], "the specimens face one way", "some are odd")
+    save_study(tmp_path / "study", study)
+    for one in study, load_study(tmp_path / "study"):
+        summary = summaries.summarize_group(one.shown.group)
+        assert summary.facts[1:] == ("The specimens face one way.",)
+        assert summary.cautions == ("some are odd",)
+
+
+def test_a_record_names_no_contour_that_its_sentence_does_not(tmp_path):
+    """Otherwise a long list of items could give away a name that the user never saw."""
+    names = [f"Roe {index}" for index in range(8)]
+    cut = Provenance(cut_by_border=True)
+    contours = [
+        Contour(one.points[:40], name=name, provenance=cut)
+        for one, name in zip(specimens(8), names, strict=True)
+    ]
+    options = StudyOptions(n_points=20, ends="matched")
+    save_study(tmp_path / "study", Study(options=options).with_contours(contours).register())
+    group = parts_of(tmp_path / "study")[0]["result_0"]["group"]
+    in_records, in_sentences = (
+        {name for name in names if name in json.dumps(group[key])} for key in ("notices", "values")
+    )
+    assert set() < in_records == in_sentences < set(names)
 
 
 def test_sentences_without_records_keep_their_severity(saved, tmp_path):
@@ -353,7 +391,7 @@ def test_a_file_of_version_1_opens_whole():
     assert (group.orientation, group.occluded[1].any(), len(group.findings)) == ("auto", True, 1)
     assert np.nanmax(np.abs(group.aligned_matched[:4] - group.mean.points)) < 3
     np.testing.assert_allclose(model.project(group.matched[0]), model.scores[0], atol=0.05)
-    with expect_notice("left-out", [4]) as caught:
+    with expect_notice("left-out-of-mean", [4]) as caught:
         study.register()
     assert len(caught) == 1  # none says that the mend has lost its place
 
@@ -388,3 +426,15 @@ def test_a_file_of_version_2_opens_whole():
     assert model.observed.sum(axis=1).tolist() == [40] * 4 + [len(group.mean.parts["cells"])]
     assert [one["dose"] for one in model.attributes] == [0, 1.5, 3, 4.5, 6]
     assert study.register().shown.is_mended(1)
+
+
+def test_a_file_with_records_of_its_notices_opens_whole():
+    """It was saved from `study_with_notices`, and must never be written again."""
+    stored = load_study(Path(__file__).parent / "notices_v2.contouralign").shown.group
+    for group in stored, study_with_notices().shown.group:
+        assert kinds_of(group.flags) == ["", "", "", "unusable-shape"]
+        assert (group.flags[3].items, group.flags[3].source) == ((3,), "contour 3 'stub'")
+        fact, advice = group.findings
+        assert (fact.kind, fact.severity) == ("orientation-shared", Severity.INFO)
+        assert (advice.kind, advice.items) == ("ends-cut-by-border", (1,))
+        assert (advice.severity, advice.remedies) == (Severity.WARNING, (Remedy("ends", "free"),))

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from ..core.data.specimen import describe_parts
-from ..core.notices import Notice, Remedy, Severity
+from ..core.notices import Notice, Remedy, Severity, as_notice
 from ..core.text import format_count, format_list, pluralize
 
 _MAX_REASONS = 3  # that one message lists
@@ -32,8 +32,10 @@ def _rows(labels: Iterable[ShapeLabel]) -> list[int]:
 
 # Findings
 
-# Version 0.1 reads stored findings as text, and takes those that start with "the specimens " for
-# information. So both findings on orientation must start like that, and no other may.
+# Version 0.1 has findings only as text, and takes those with this opening for information. It also
+# opens newer studies, so both findings on orientation must start like this, and no other may.
+_OPENING_OF_FACTS = "the specimens "
+
 ORIENTATION_VARIES = Notice(
     "orientation-varies",
     "the specimens do not face the same way, so each was turned to fit the mean",
@@ -52,6 +54,12 @@ ENDS_MAY_MATCH = Notice(
 NO_ENDS_TO_MATCH = Notice(
     "no-ends-to-match", "matching the ends had no effect, because the contours are closed"
 )
+
+
+def as_finding(finding: str) -> Notice:
+    """A finding as a notice. It is plain text in an old study, or if a program built the group."""
+    is_fact = finding.startswith(_OPENING_OF_FACTS)
+    return as_notice(finding, Severity.INFO if is_fact else Severity.WARNING)
 
 
 def describe_shared_orientation(turned: Sequence[ShapeLabel], count: int) -> Notice:
@@ -183,7 +191,7 @@ MARKS_IGNORED = Notice(
 def describe_left_out(flags: Sequence[Notice]) -> Notice:
     """The shapes with these attached flags are not in the mean."""
     opening = f"{format_count(len(flags), 'contour was', 'contours were')} left out of the mean"
-    return summarize_flags("left-out", opening, flags)
+    return summarize_flags("left-out-of-mean", opening, flags)
 
 
 def describe_unordered_points(label: ShapeLabel) -> Notice:

@@ -3,7 +3,7 @@
 The names of the fields of the `_Stored` classes are keys of the file, and must not change.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from itertools import pairwise
 from typing import Any, TypeVar
@@ -38,6 +38,7 @@ from ..outlining.annotation.state import (
     join_parts,
 )
 from ..registration.alignment import Correspondence
+from ..registration.findings import as_finding
 from ..registration.options import RecordedOptions
 from ..registration.results import GroupRegistration
 
@@ -53,9 +54,6 @@ _GROUP_ARRAYS = {
     "ambiguous": ("b", "M"),
     "occluded": ("b", "Mn"),
 }
-# A study without the key "notices" has only the sentences of its findings. The releases that write
-# those show a finding with this opening as a fact, and any other as a warning.
-_OPENING_OF_OLD_FACTS = "the specimens "
 
 
 def read_validated(archive: Archive, key: str, kind: type[_Value]) -> _Value:
@@ -142,7 +140,10 @@ def pack_group(group: GroupRegistration) -> PackedSection:
     header = {
         "mean": shape_to_json(group.mean),
         "values": vars(values) | get_values(RecordedOptions, group),
-        "notices": {"flags": _pack_notices(group.flags), "findings": _pack_notices(group.findings)},
+        "notices": {
+            "flags": _pack_notices(group.flags),
+            "findings": _pack_notices(map(as_finding, group.findings)),
+        },
     }
     correspondences = [
         np.column_stack(by_part[name]) if name in by_part else np.empty((0, 2))
@@ -209,7 +210,7 @@ def _unpack_correspondences(
     return tuple(correspondences) if any(correspondences) else ()
 
 
-def _pack_notices(notices: Sequence[str]) -> list[dict[str, Any] | None]:
+def _pack_notices(notices: Iterable[str]) -> list[dict[str, Any] | None]:
     return [notice_to_json(as_notice(notice)) if notice else None for notice in notices]
 
 
@@ -222,13 +223,7 @@ def _unpack_flags_and_findings(
         flags = _unpack_notices(records.flags, values.flags)
         return flags, _unpack_notices(records.findings, values.findings)
     flags = tuple(as_notice(flag) if flag else "" for flag in values.flags)
-    findings = tuple(
-        as_notice(
-            text, Severity.INFO if text.startswith(_OPENING_OF_OLD_FACTS) else Severity.WARNING
-        )
-        for text in values.findings
-    )
-    return flags, findings
+    return flags, tuple(map(as_finding, values.findings))
 
 
 def _unpack_notices(

@@ -13,6 +13,7 @@ from ..core.text import format_count, format_parts, format_percent, format_sente
 from ..model.fitting import ModelFit
 from ..model.shape_model import ShapeModel
 from ..model.tangent_space import count_modes_for_variance
+from ..registration.findings import as_finding
 from ..registration.results import GroupRegistration, Registration
 from .entries import StudyResult
 from .mixtures import find_duplicates, find_mixtures
@@ -76,7 +77,7 @@ def summarize_group(group: GroupRegistration) -> Summary:
     if parts := _describe_parts(group):
         facts.append(f"Parts: {parts}.")
     cautions = find_mixtures(group.contours) + find_duplicates(group.contours)
-    for finding in map(as_notice, group.findings):
+    for finding in map(as_finding, group.findings):
         if finding.severity == Severity.INFO:
             facts.append(format_sentence(finding))
         else:
