@@ -244,3 +244,14 @@ def test_real_leaf_photographs_agree_with_their_masks(real_data):
 def test_real_femur_silhouettes(real_data):
     contours = contours_from_images(real_data / "images" / "femur_silhouettes")
     assert [contour.closed for contour in contours] == [True] * 24
+
+
+def test_files_with_the_same_damage_get_the_same_message(tmp_path):
+    tifffile.imwrite(tmp_path / "whole.tif", MASK)
+    for name in "a.png", "b.png":
+        (tmp_path / name).write_text("no image")
+    with expect_only("skipped-image") as notices:
+        contours_from_images(tmp_path)
+    first, second = notices
+    assert first.source != second.source
+    assert first.message == second.message

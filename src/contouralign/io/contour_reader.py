@@ -211,9 +211,7 @@ def _merge_notices(sources: list[SourceFile], other_files: list[Path]) -> list[N
     """
     paths: dict[Notice, list[Path]] = {}
     if other_files:
-        paths[Notice("unknown-format", "skipped: not a known format of contour files")] = (
-            other_files
-        )
+        paths[Notice("unknown-format", "skipped: not a contour file")] = other_files
     for source in sources:
         for notice in source.notices:
             paths.setdefault(notice, []).append(source.path)

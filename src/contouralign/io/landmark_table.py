@@ -60,8 +60,10 @@ def join_landmarks(
     except ContourError as error:
         raise locate_error(error, path) from None
     if unused := list(dict.fromkeys(row.owner for row in rows if row.owner not in owners)):
-        count = format_count(len(unused), "name")
-        message = f"found no single matching contour for {count}: {format_names(unused)}"
+        message = (
+            f"the table lists {format_count(len(unused), 'contour')} that the input lacks, or "
+            f"whose name is ambiguous: {format_names(unused)}"
+        )
         notices.append(Notice("unused-rows", message, items=map(str, unused)))
     nearest_parts = rank_parts_by_distance(
         (parts_of(shapes[index]), own)

@@ -47,7 +47,7 @@ def test_a_label_that_is_not_there():
         (CELL, {"labels": []}, "at least one"),
         (CELL, {"labels": [0]}, "is the background"),
         (CELL, {"labels": [1.5]}, "whole numbers or names"),
-        (CELL, {"labels": [1], "level": 1}, "not in a grey one"),
+        (CELL, {"labels": [1], "level": 1}, "not to grey ones"),
         (CELL / 2, {"labels": [1]}, "must be whole numbers"),
         (
             np.dstack([CELL, 0 * CELL, CELL]),

@@ -63,7 +63,7 @@ def test_an_empty_slice_warns_and_the_rest_are_traced():
         (disc(), {"level": 1, "kind": "labels"}, "applies to grey images"),
         (disc(), {"pixel_size": 0}, "pixel_size must be"),
         (disc(), {"pixel_size": (1, 2, 3)}, "pixel_size must be"),
-        (disc(), {"units": "mm"}, "without a pixel size"),
+        (disc(), {"units": "mm"}, "needs a pixel size"),
     ],
 )
 def test_bad_input_names_the_cause(masks, options, message):

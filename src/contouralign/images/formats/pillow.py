@@ -4,7 +4,7 @@ from pathlib import Path
 
 import imagecodecs
 import numpy as np
-from PIL import Image
+from PIL import Image, UnidentifiedImageError
 
 from ..label_images import apply_palette
 from ..limits import check_stack_size
@@ -15,7 +15,12 @@ _GREY_TYPES = {"1": "?", "L": "u1", "P": "u1", "I;16": "u2", "I": "i4", "F": "f4
 
 
 def open_stacks(path: Path) -> list[ImageStack]:
-    with Image.open(path, formats=_FORMATS) as image:
+    try:
+        image = Image.open(path, formats=_FORMATS)
+    except UnidentifiedImageError:
+        # Pillow's message has the path, which would keep the warnings of many files from merging.
+        raise ValueError("the file is damaged, or its format is unknown") from None
+    with image:
         # A camera's JPEG may carry a preview as a second frame.
         count = 1 if image.format == "MPO" else getattr(image, "n_frames", 1)
         mode, shape = image.mode, (image.height, image.width)

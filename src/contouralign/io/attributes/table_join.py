@@ -220,13 +220,13 @@ def _choice_notices(table: AttributeTable, key: KeyColumn, on: str | None) -> It
 def _match_notices(
     unmatched: list[str], ambiguous: list[str], unused: list[str], heading: str
 ) -> Iterator[Notice]:
-    for kind, names, problem in (
-        ("unmatched-shapes", unmatched, "the table has no row for {}"),
-        ("ambiguous-names", ambiguous, "there is more than one possible match for {}"),
-        ("unused-rows", unused, "no shape matches {} in the column {!r}"),
+    for kind, names, noun, problem in (
+        ("unmatched-shapes", unmatched, "shape", "the table has no row for {}"),
+        ("ambiguous-names", ambiguous, "name", "there is more than one possible match for {}"),
+        ("unused-rows", unused, "value", "found no shape for {} of the column {!r}"),
     ):
         if names:
-            start = problem.format(format_count(len(names), "name"), heading)
+            start = problem.format(format_count(len(names), noun), heading)
             yield Notice(kind, f"{start}: {format_names(names, MAX_LISTED_NAMES)}", items=names)
 
 

@@ -193,7 +193,7 @@ def _declared_landmarks(source: SourceFile, entry: _Entry) -> _Entry:
         source.report(
             "undeclared-points",
             f"{where}: left out {len(surplus):,} points that follow the {declared:,} landmarks, "
-            "because no lines CURVES and POINTS come before them",
+            "because no CURVES and POINTS lines come before them",
             [where],
         )
     return replace(entry, rows=entry.rows[:declared])

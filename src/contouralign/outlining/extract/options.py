@@ -221,10 +221,10 @@ class ExtractionOptions:
         if self.level is not None and self.kind in ("mask", "labels"):
             raise make_option_error("level", "applies to grey images, not to masks or label images")
         if self.labels and is_grey:
-            problem = "can be chosen only in a label image, not in a grey one"
+            problem = "applies only to label images, not to grey ones"
             raise make_option_error("labels", problem)
         if self.pixel_shape is None and self.units:
-            problem = f"cannot be {self.units!r} without a pixel size"
+            problem = f"is {self.units!r}, which needs a pixel size"
             raise make_option_error("units", problem, Remedy("pixel_size"))
 
 
