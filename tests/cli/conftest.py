@@ -19,18 +19,20 @@ class Outcome(NamedTuple):
 def shell(capsys, monkeypatch, tmp_path):
     """Runs a command in an empty folder, with no screen.
 
-    Its attribute `notices` has the warnings of the last run as records.
+    Its attribute `notices` has the notices of the last run as records: its warnings, the notes
+    among its results, and its error.
     """
     monkeypatch.chdir(tmp_path)
     for variable in ("DISPLAY", "WAYLAND_DISPLAY", "FORCE_COLOR", "CONTOURALIGN_TRACEBACK"):
         monkeypatch.delenv(variable, raising=False)
     monkeypatch.setenv("QT_QPA_PLATFORM", "offscreen")
 
-    show_warning = Terminal.warn
+    def record_before(show):
+        def record(terminal, notice):
+            run.notices.append(notice)
+            show(terminal, notice)
 
-    def record_warning(terminal, notice):
-        run.notices.append(notice)
-        show_warning(terminal, notice)
+        return record
 
     def run(*arguments):
         run.notices = []
@@ -38,7 +40,8 @@ def shell(capsys, monkeypatch, tmp_path):
             main([str(argument) for argument in arguments])
         return Outcome(stop.value.code, *capsys.readouterr())
 
-    monkeypatch.setattr(Terminal, "warn", record_warning)
+    for method in ("warn", "say_notice", "error"):
+        monkeypatch.setattr(Terminal, method, record_before(getattr(Terminal, method)))
     return run
 
 

@@ -1,5 +1,6 @@
 import csv
 from pathlib import Path
+from typing import get_args
 
 import numpy as np
 import planted
@@ -9,6 +10,7 @@ from PIL import Image
 
 import contouralign as ca
 from contouralign.core.text import format_sentence
+from contouralign.io.format_names import FormatName
 from contouralign.io.registry import CONTOUR_FORMATS
 from contouralign.study.study_file import load_study
 
@@ -114,11 +116,16 @@ def test_extract_passes_its_options_on(shell):
     Image.fromarray(mask).save("masks/ell.png")
     Path("masks/notes.txt").write_text("1 2\n3 4\n5 7\n")
     options = ["--dark", "--largest", "--border", "close", "--pixel-size", "2x0.5", "--units", "mm"]
-    status, out, err = shell("extract", "masks", "-o", "new/ell.csv", *options)
-    assert (status, "1 closed, 0 open" in out, "notes.txt" in err) == (0, True, True)
+    status, out, _ = shell("extract", "masks", "-o", "new/ell.csv", *options)
+    assert (status, "1 closed, 0 open" in out) == (0, True)
+    find_notice(shell.notices, "not-images", ["notes.txt"])
     (contour,) = ca.read_contours("new/ell.csv")
     assert contour.units == "mm"
     np.testing.assert_allclose(contour.points.max(axis=0), (69, 44.75), atol=0.3)
+
+
+def test_the_shell_offers_every_format():
+    assert set(get_args(FormatName)) == set(CONTOUR_FORMATS)
 
 
 @pytest.mark.parametrize(

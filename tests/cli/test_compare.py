@@ -4,8 +4,10 @@ from pathlib import Path
 import numpy as np
 import planted
 import pytest
+from expecting import find_notice, kinds_of
 
 import contouralign as ca
+from contouralign.core.text import format_sentence
 from contouralign.study.study import Study
 from contouralign.study.study_file import save_study
 
@@ -41,8 +43,9 @@ def test_a_model_its_folder_and_its_study_say_the_same(shell, built):
     assert [other.out for other in others] == [first.out] * 2
     assert "Compared 17 contours by 'form', as 2 groups: =tall" in first.out
     assert "Shape differs between the groups (p = 0.00" in first.out
-    assert "Note: Dropped 1 contour with no value of 'form'." in first.out
-    assert "stray" in first.err
+    dropped = find_notice(shell.notices, "missing-values", [0])
+    assert f"Note: {format_sentence(dropped)}" in first.out
+    assert find_notice(shell.notices, "unused-rows", ["stray"]) in first.err
 
 
 @pytest.mark.slow
@@ -76,9 +79,12 @@ def test_a_covariates_kind_and_a_warning(shell, built):
         "compare", built, "--by", "size", "--attributes", built / "table.csv", *options
     )
     assert status == 0
-    assert "treated as groups" not in out
-    assert (out + err).count("Warning: With only 9 permutations") == 1
-    assert "use --permutations 999" in out
+    assert "kind-guessed" not in kinds_of(shell.notices)
+    assert kinds_of(shell.notices).count("too-few-permutations") == 1
+    find_notice(shell.notices, "too-few-permutations", remedy=("permutations", 999))
+    (line,) = (line for line in out.splitlines() if "--permutations 999" in line)
+    assert line.startswith("Warning: ")
+    assert "--permutations" not in err
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,8 @@ from contouralign.cli.app import app
 from contouralign.cli.flags import Flags, ShellVocabulary, expand_flags
 from contouralign.cli.terminal import merge_repeats
 from contouralign.core.notices import PYTHON, Notice, Remedy, as_notice, make_option_error
-from contouralign.core.options import declare_option
+from contouralign.core.options import declare_option, list_options
+from contouralign.outlining.extract.options import ExtractionOptions
 from contouralign.study.options import StudyOptions
 
 COMMANDS = typer.main.get_command(app).commands
@@ -34,6 +35,7 @@ def in_words_of(command, notice):
         ("min_size", None, "--min-size"),
         ("pixel_size", (0.5, 0.2), "--pixel-size 0.5x0.2"),
         ("unordered", True, "--unordered"),
+        ("parts", "label", "--parts"),
     ],
 )
 def test_a_remedy_is_given_as_flags(option, value, flags):
@@ -87,6 +89,16 @@ def test_help_shows_no_python_types(shell, command):
     assert status == 0
     assert "--help" in out
     assert not re.findall(r"<(?:bool|str|int|float|list|path).*?>", out, re.IGNORECASE)
+
+
+@pytest.mark.parametrize("declaration", [ExtractionOptions, StudyOptions])
+def test_help_names_every_choice(shell, monkeypatch, declaration):
+    monkeypatch.setattr("typer.rich_utils.MAX_WIDTH", 400)  # so that each flag has one line
+    lines = shell("build", "--help").out.splitlines()
+    for name, option in list_options(declaration).items():
+        if option.type is str and option.choices:
+            (line,) = (line for line in lines if re.match(rf"\W*--{name} ", line))
+            assert all(re.search(rf"[<|']{value}[>|']", line) for value in option.choices), line
 
 
 def test_a_repeated_cause_is_given_once():

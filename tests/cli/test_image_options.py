@@ -3,7 +3,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import tifffile
-from expecting import find_notice
+from expecting import find_notice, kinds_of
 from outlining.extract.figures import disc
 
 import contouralign as ca
@@ -18,9 +18,31 @@ def test_labels_are_chosen_in_images_and_in_contour_files(shell):
     assert [contour.label for contour in ca.read_contours("a.csv")] == [1, 2, 4]
     assert shell("extract", "a.csv", "-o", "b.csv", "--label", "2").status == 0
     assert [contour.label for contour in ca.read_contours("b.csv")] == [2]
-    assert (
-        "no label 3, only 1, 2, 4" in shell("extract", "a.csv", "-o", "c.csv", "--label", "3").err
-    )
+    status, _, err = shell("extract", "a.csv", "-o", "c.csv", "--label", "3")
+    assert (status, kinds_of(shell.notices), "1, 2, 4" in err) == (1, ["missing-labels"], True)
+
+
+@pytest.mark.parametrize(
+    ("flags", "unused"),
+    [
+        ("--units mm", ["--units"]),
+        ("--border open", ["--border"]),
+        ("--level 3 --kind mask", ["--kind", "--level"]),
+        ("--parts --kind mask", ["--kind"]),
+        ("--label 1 --kind grey", ["--kind"]),
+    ],
+)
+def test_flags_for_images_do_not_stop_a_run_on_contour_files(shell, flags, unused):
+    square = np.array([(0, 0), (0, 9), (9, 9), (9, 0)])
+    ca.write_contours("a.csv", ca.Contour(square, closed=True, label=1))
+    assert shell("convert", "a.csv", "-o", "b.csv", *flags.split()).status == 0
+    find_notice(shell.notices, "unused-flags", unused)
+
+
+def test_flags_that_contradict_each_other_are_refused_for_images(shell):
+    tifffile.imwrite("a.tif", disc().astype(np.uint8))
+    assert shell("extract", "a.tif", "-o", "a.csv", "--units", "mm").status == 1
+    find_notice(shell.notices, "invalid-option", remedy=("pixel_size", None))
 
 
 def test_the_files_of_an_ome_set_named_one_by_one_count_once(shell):

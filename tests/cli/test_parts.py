@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import tifffile
-from expecting import find_notice
+from expecting import find_notice, kinds_of
 
 import contouralign as ca
 from contouralign import samples
@@ -69,7 +69,8 @@ def test_a_study_takes_parts_and_tables_later(shell, cells):
 def test_a_pair_of_specimens(shell, masks):
     for name, mask in ("a.tif", masks[0]), ("b.tif", np.rot90(masks[0])):
         tifffile.imwrite(name, mask)
-    assert "use --parts" in shell("register", "a.tif", "b.tif").err
+    assert "--parts" in shell("register", "a.tif", "b.tif").err
+    find_notice(shell.notices, "several-shapes", remedy=("parts", True))
     assert shell("register", "a.tif", "b.tif", *NAMED, "-o", "pair").status == 0
     (moved,) = ca.read_contours("pair/aligned.csv", parts=True)
     (fixed,) = ca.extract_contours(masks[0], parts={"cell": 1, "nucleus": 2})
@@ -80,14 +81,16 @@ def test_parts_that_were_not_asked_for_are_pointed_out(shell, cells):
     shell("extract", cells, "-o", "a.csv")
     find_notice(shell.notices, "ungathered-parts", ["label 1", "label 2"], ("parts", True))
     for answer in ["--no-parts"], ["--label", "1,2"], ["--parts"]:
-        assert "Warning" not in shell("extract", cells, *answer, "-o", "a.csv").err
+        assert shell("extract", cells, *answer, "-o", "a.csv").status == 0
+        assert kinds_of(shell.notices) == []
 
 
 def test_each_input_may_be_a_part(shell, masks):
     tifffile.imwrite("body.tif", 7 * (masks > 0).astype("u1"), photometric="minisblack")
     tifffile.imwrite("core.tif", (masks > 1).astype("u1")[:5], photometric="minisblack")
     command = "extract", "body.tif", "core.tif", "-o", "a.csv"
-    assert "use --part body=body.tif --part core=core.tif" in shell(*command).err
+    assert "--part body=body.tif --part core=core.tif" in shell(*command).err
+    find_notice(shell.notices, "nested-inputs", ["body", "core"])
     assert "6 specimens ('body', 'core' (missing in 1))" in shell(*command, "--parts").out
     named = shell(*command, "--part", "nucleus=core.tif", "--part", "cell=./body.tif")
     assert "6 specimens ('cell', 'nucleus' (missing in 1))" in named.out
@@ -99,7 +102,8 @@ def test_inputs_that_number_equally_many_objects_are_still_the_parts(shell, mask
     for name, labels in ("body", (pairs > 0) * numbers), ("core", (pairs > 1) * numbers[::-1]):
         tifffile.imwrite(f"{name}.tif", labels.astype("u1"), photometric="minisblack")
     command = "extract", "body.tif", "core.tif", "-o", "a.csv"
-    assert "use --part body=body.tif" in shell(*command).err
+    shell(*command)
+    find_notice(shell.notices, "nested-inputs", remedy=("part", ("body=body.tif", "core=core.tif")))
     assert "6 specimens ('body', 'core')" in shell(*command, "--parts").out
 
 

@@ -108,17 +108,20 @@ def test_more_input_joins_a_study_and_other_commands_read_its_ticked_contours(sh
     assert shell("build", STUDY, blobs, "-o", "more").status == 0
     assert len(ca.ShapeModel.load("more/model.npz").names) == 15
     assert "Wrote 7 contours" in shell("convert", STUDY, "-o", "ticked.csv").out
-    assert "out of date" in shell("fit", STUDY, blobs).err
+    assert shell("fit", STUDY, blobs).status == 1
+    find_notice(shell.notices, "out-of-date")
     assert "blob 7" in shell("fit", "more" / Path(STUDY.name), blobs).out
 
 
 def test_building_again_keeps_a_study_only_if_it_was_edited(shell, blobs):
     build = "build", blobs, "-o", "out", "--points", 30
     shell(*build)
-    assert "edited" not in shell(*build).err
+    shell(*build)
+    assert "edited-study-kept" not in kinds_of(shell.notices)
     untick_first(STUDY)
     edited = STUDY.read_bytes()
-    assert "study-edited-1.contouralign" in shell(*build).err
+    shell(*build)
+    find_notice(shell.notices, "edited-study-kept", [str(STUDY.with_stem("study-edited-1"))])
     shell(*build)
     assert [path.read_bytes() for path in Path("out").glob("study-*")] == [edited]
     assert load_study(STUDY).contour_entries[0].ticked

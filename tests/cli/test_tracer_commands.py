@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import tifffile
+from expecting import find_notice
 from hurried import hurried
 from PIL import Image
 
@@ -34,11 +35,12 @@ def test_learn_and_trace(shell, femurs):
     with hurried():
         status, out, err = shell("learn", "images", "masks", "-o", "new/femur.tracer")
     assert (status, out.splitlines()[0]) == (0, "Learned from 1 outlined image, of 4 in images.")
+    find_notice(shell.notices, "unpaired-outlines", [1])
     assert "'z_mask'" in err
 
-    status, out, err = shell("trace", "new/femur.tracer", "images", "-o", "out")
+    status, out, _ = shell("trace", "new/femur.tracer", "images", "-o", "out")
     assert status == 0
-    assert "skipped 1 image: 'tiny'" in err
+    find_notice(shell.notices, "images-skipped", ["tiny"])
     contours = ca.read_contours("out/traced.csv")
     assert [contour.name for contour in contours] == ["a", "b", "c"]
     truth = ca.extract_contours(masks[0])[0].points

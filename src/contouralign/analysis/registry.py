@@ -55,11 +55,14 @@ class QuestionOption(Option):
         Where the explorer puts its control: in a new row, beside the one before, or folded away.
     spin_range : range, optional
         The limits and the step of a whole number's control, if they differ from the option's own.
+    shell_help : str
+        What --help adds to the help, for a form of the value that only the shell takes.
     """
 
     names_variable: bool = False
     place: Literal["row", "beside", "advanced"] = "row"
     spin_range: range | None = None
+    shell_help: str = ""
 
     @property
     def is_required(self) -> bool:

@@ -61,6 +61,8 @@ def _adapt_to_shell(option: Option) -> Option:
     """A name or a repeated flag is simply absent by default, whatever the question then holds."""
     if isinstance(option, QuestionOption) and option.names_variable:
         option = replace(option, default=None, metavar="NAME")
+    if isinstance(option, QuestionOption) and option.shell_help:
+        option = replace(option, help=f"{option.help} {option.shell_help}")
     if option.repeatable:
         option = replace(option, default=None, help=f"{option.help} The flag can be repeated.")
     return option

@@ -6,14 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ..analysis import Analysis, Answer, variable_names
-from ..core import (
-    Notice,
-    Severity,
-    check_writable,
-    format_sentence,
-    handle_notices,
-    make_option_error,
-)
+from ..core import Notice, check_writable, handle_notices, make_option_error
 from ..model import ShapeModel
 from .flags import parse_values
 from .input_files import find_model_file, load_model
@@ -72,7 +65,6 @@ def _build_question(analysis: Analysis, given: dict[str, Any], model: ShapeModel
 
 
 def _print_answer(terminal: Terminal, answer: Answer, warnings: Sequence[Notice]) -> None:
-    """The notices go to standard output too, so that a saved result never lacks them."""
     for sentence in answer.sentences:
         terminal.say(sentence)
     for table in answer.tables:
@@ -83,5 +75,4 @@ def _print_answer(terminal: Terminal, answer: Answer, warnings: Sequence[Notice]
     if notices:
         terminal.say("")
     for notice in notices:
-        label = "Note" if notice.severity is Severity.INFO else "Warning"
-        terminal.say(f"{label}: {format_sentence(notice.render(terminal.vocabulary))}")
+        terminal.say_notice(notice)

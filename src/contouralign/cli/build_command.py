@@ -43,7 +43,7 @@ def build_study(
     study = load_study(first) if first else Study(name=redact(inputs[0].resolve().stem))
     study = replace(study, options=replace(study.options, **options))
     check_options(study.options)
-    if first and run.images.labels:
+    if first and run.labels:
         raise ContourError("--label cannot be used with a study; use --by-label instead")
     study = _apply_part_flags(run, study)
     if paths := [path for path in inputs if path != first]:
@@ -94,8 +94,9 @@ def _add_inputs(
     if not options.parts and any(isinstance(shape, Specimen) for shape in shapes):
         raise ContourError("only some of the inputs have parts; give --parts or --no-parts")
     new = flatten_shapes(shapes)
+    plane = run.image_flags.get("plane")
     images = (
-        ImageSource(name=redact(leaf.resolve().name), path=leaf, plane=run.images.plane)
+        ImageSource(name=redact(leaf.resolve().name), path=leaf, plane=plane)
         for path in paths
         for leaf in expand_path(path)
         if not is_study(leaf) and holds_images(leaf)

@@ -58,14 +58,12 @@ class Flags:
         return given
 
     def _make_parameter(self, option: Option) -> inspect.Parameter:
-        is_switch = option.type is bool
         settings = typer.Option(
             _spell_flag(option),
-            help=option.describe(str if is_switch else repr),
-            metavar=option.metavar
-            or _METAVARS.get(option.type, "WHICH" if option.choices else None),
+            help=_describe_flag(option),
+            metavar=_choose_metavar(option),
             min=None if option.name in self.unbounded else option.minimum,
-            show_default=not is_switch,
+            show_default=option.type is not bool,
             rich_help_panel=self.panel,
         )
         default = False if _is_inverted(option) else option.default
@@ -94,6 +92,23 @@ def _spell_flag(option: Option) -> str:
         return f"--{word}"
     # Each switch has an opposite, so that the user can overrule what a study has stored.
     return f"--no-{word}/--{word}" if _is_inverted(option) else f"--{word}/--no-{word}"
+
+
+def _describe_flag(option: Option) -> str:
+    text = option.describe(str if option.type is bool else repr)
+    if _is_inverted(option):
+        switch, _, _ = _spell_flag(option).partition("/")
+        text += f" The default is yes, and {switch} means no."
+    return text
+
+
+def _choose_metavar(option: Option) -> str | None:
+    """None lets Typer list the choices, which is needed unless the help names each of them."""
+    if option.metavar:
+        return option.metavar
+    if option.choices and all(choice.meaning for choice in option.choices.values()):
+        return "WHICH"
+    return _METAVARS.get(option.type)
 
 
 def _flag_type(option: Option) -> Any:

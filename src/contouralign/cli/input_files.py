@@ -1,9 +1,10 @@
 """What the paths on a command line hold: images, contour files, studies or a model."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from ..core import (
     Contour,
@@ -52,13 +53,17 @@ def expand_path(path: Path) -> list[Path]:
 
 def read_inputs(
     paths: Sequence[Path],
-    images: ExtractionOptions,
+    images: Mapping[str, Any],
     files: FileOptions,
     for_parts: bool,
     executor: Executor | None,
     progress: Progress,
 ) -> list[list[Contour]]:
-    """The contours in each path. `for_parts` says that those of files will become specimens."""
+    """The contours in each path.
+
+    `images` has fields of `ExtractionOptions`. `for_parts` says that the contours of files will
+    become specimens.
+    """
     is_single = len(paths) == 1
     extracted: dict[int, list[Contour]] = {}
     read: dict[int, list[Contour]] = {}
@@ -66,7 +71,7 @@ def read_inputs(
         if holds_images(path):
             extracted[index] = extract_from_path(
                 path,
-                images,
+                ExtractionOptions(**images),
                 # Among other inputs, a file of an OME set stands for itself: a glob names them all.
                 with_companions=is_single,
                 executor=executor,
@@ -77,10 +82,10 @@ def read_inputs(
         progress(index + 1, len(paths))
     if len(extracted) > 1:
         together = [contour for contours in extracted.values() for contour in contours]
-        for notice in find_scan_conflicts(together, "the inputs"):
+        for notice in find_scan_conflicts(together):
             warn(notice)
     for index, contours in zip(list(read), unify_class_labels(list(read.values())), strict=True):
-        read[index] = select_by_label(contours, images.labels, str(paths[index]))
+        read[index] = select_by_label(contours, images.get("labels", ()), str(paths[index]))
     found = extracted | read
     return [found[index] for index in range(len(paths))]
 

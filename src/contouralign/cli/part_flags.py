@@ -115,7 +115,7 @@ def warn_of_ungathered_parts(
         )
         remedies = [
             Remedy("parts", True, "to join them"),
-            Remedy("parts", False, "to confirm this"),
+            Remedy("parts", False, "to keep them separate without this warning"),
         ]
         if rule != "part":
             remedies.append(Remedy("by_label", True, "for a model of each"))

@@ -17,7 +17,7 @@ MAX_NAMED = 10
 
 
 def print_build(terminal: Terminal, study: Study, folder: Path) -> None:
-    if unticked := [case.contour for case in study.specimen_entries if not case.ticked]:
+    if unticked := [entry.contour for entry in study.specimen_entries if not entry.ticked]:
         count = format_count(len(unticked), shape_noun(unticked))
         terminal.say(f"Left out {count} that the study has unticked.")
     for result in study.results:

@@ -58,16 +58,25 @@ PartHandling = Literal["pooled", "apart", "parts"]
 
 @dataclass(frozen=True)
 class Run:
-    """A command in progress."""
+    """A command in progress.
+
+    `image_flags` has the options of extraction that are on the command line. They are checked
+    against each other only if there are images, because other input ignores them.
+    """
 
     terminal: Terminal
     executor: Executor | None
-    images: ExtractionOptions
+    image_flags: Mapping[str, Any]
     files: FileOptions
     specimens: SpecimenOptions
     landmarks: Path | None
     table: AttributeTable | None
     _cleanup: ExitStack
+
+    @property
+    def labels(self) -> tuple[int | str, ...]:
+        """What --label chooses, in images and in contour files."""
+        return tuple(self.image_flags.get("labels", ()))
 
     def protect(self, path: Path) -> Path:
         """From now on, refuse to overwrite this file."""
@@ -98,7 +107,7 @@ class Run:
         if not self._wants_parts(paths, handling):
             found = self._read_contours(paths, image_parts=False, for_parts=False)
             contours = _join_folders(paths, found)
-            if handling == "pooled" and self.specimens.parts is None and not self.images.labels:
+            if handling == "pooled" and self.specimens.parts is None and not self.labels:
                 part_flags.warn_of_ungathered_parts(paths, found, contours)
             return contours
         chosen, names = part_flags.parse_part_flags(self.specimens.part or [], paths)
@@ -144,13 +153,13 @@ class Run:
     ) -> list[list[Contour]]:
         """The contours in each path, or in its subfolders. See `read_inputs`."""
         within = {path: expand_path(path) for path in paths if not is_study(path)}
-        if self.images.labels and any(map(is_study, paths)):
+        if self.labels and any(map(is_study, paths)):
             raise ContourError("--label cannot be used with a study; build has --by-label instead")
         leaves = [leaf for path in paths for leaf in within.get(path, [])]
         self._cleanup.enter_context(protect_inputs(_list_files_read(leaves)))
         self._warn_of_unused_flags(leaves)
         with self.terminal.task("Reading the input") as progress:
-            images = replace(self.images, parts=image_parts)
+            images = {**self.image_flags, "parts": image_parts}
             found = iter(
                 read_inputs(leaves, images, self.files, for_parts, self.executor, progress)
             )
@@ -164,20 +173,17 @@ class Run:
     def _warn_of_unused_flags(self, paths: Sequence[Path]) -> None:
         """Point out flags for images if there are only contour files, and the other way round."""
         are_images = [holds_images(path) for path in paths]
-        # --label also chooses among the contours of files, and --image-height also serves writing.
         if not any(are_images):
-            self._warn_if_set(replace(self.images, labels=()), "the input holds no images")
+            # --label also chooses among the contours of files.
+            unused = {**self.image_flags, "labels": None}
+            self._warn_if_set(unused, "the input holds no images")
         if all(are_images):
-            files = replace(self.files, image_height=None)
-            self._warn_if_set(files, "the input holds no contour files")
+            unused = {**vars(self.files), "image_height": None}  # which also serves writing
+            self._warn_if_set(unused, "the input holds no contour files")
 
-    def _warn_if_set(self, options: ExtractionOptions | FileOptions, reason: str) -> None:
-        defaults = type(options)()
-        flags = [
-            self.terminal.vocabulary.spell(name, value)[0]
-            for name, value in vars(options).items()
-            if value != getattr(defaults, name)
-        ]
+    def _warn_if_set(self, values: Mapping[str, Any], reason: str) -> None:
+        spell = self.terminal.vocabulary.spell
+        flags = [spell(name, value)[0] for name, value in values.items() if value is not None]
         if flags:
             message = f"{format_list(flags)} had no effect, because {reason}"
             self.terminal.warn(Notice("unused-flags", message, items=flags))
@@ -233,11 +239,11 @@ def start_run(
             raise ContourError("--part and --no-parts contradict each other; give only one")
         if specimens.on and not specimens.attributes:
             raise ContourError("--on names a column of --attributes, which is missing")
-        extraction = ExtractionOptions(**parse_values(ExtractionOptions, images or {}))
+        image_flags = parse_values(ExtractionOptions, images or {})
         table = None
         if specimens.attributes:  # read first, so that a fault in it shows before the work
             table = read_attribute_table(specimens.attributes, files.encoding)
-        yield Run(terminal, executor, extraction, files, specimens, landmarks, table, cleanup)
+        yield Run(terminal, executor, image_flags, files, specimens, landmarks, table, cleanup)
 
 
 @contextmanager

@@ -9,7 +9,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from ..core import Notice, Progress, Vocabulary, as_notice, format_list
+from ..core import Notice, Progress, Severity, Vocabulary, as_notice, format_list, format_sentence
 from .flags import ShellVocabulary
 
 
@@ -34,6 +34,11 @@ class Terminal:
     def say(self, sentence: str) -> None:
         self.flush()
         self._results.print(self._printable(self.render(sentence)), soft_wrap=True)
+
+    def say_notice(self, notice: Notice) -> None:
+        """Print a notice among the results, so that a saved result never lacks it."""
+        label = "Note" if notice.severity is Severity.INFO else "Warning"
+        self.say(f"{label}: {format_sentence(self.render(notice))}")
 
     def table(self, rows: Sequence[Sequence[str]], header: Sequence[str] = ()) -> None:
         self.flush()

@@ -32,7 +32,7 @@ def learn_tracer(run: Run, images: Path, outlines: Path, output: Path, channel: 
         raise ContourError(f"{output} is a folder; name a file, such as {output / 'my.tracer'}")
     check_not_input(output)
     check_writable(output.parent)
-    stacks = open_single_channel_stacks(images, channel, run.images.plane)
+    stacks = open_single_channel_stacks(images, channel, run.image_flags.get("plane"))
     examples = pair_outlines_with_images(stacks, run.read([outlines], "apart"))
     pixels = read_example_images(examples)
     outlined = format_count(len(examples), "outlined image")
@@ -63,7 +63,8 @@ def trace_images(
             f"{images} is also the input, so the next run would trace the contact sheet; "
             "choose another output folder"
         )
-    stacks = open_single_channel_stacks(images, run.images.channel, run.images.plane)
+    channel, plane = run.image_flags.get("channel"), run.image_flags.get("plane")
+    stacks = open_single_channel_stacks(images, channel, plane)
     total = sum(map(len, stacks))
     sheet = ContactSheet()
     proposals = []

@@ -41,6 +41,7 @@ class ComparisonQuestion:
         repeatable=True,
         metavar="[NAME=]KIND",
         place="beside",
+        shell_help="For a covariate, put its name first, as in site=groups.",
     )
     covariates: tuple[str, ...] = declare_question_option(
         (),

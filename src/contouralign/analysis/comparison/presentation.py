@@ -214,7 +214,7 @@ def _make_text_tables(result: Comparison) -> list[TextTable]:
             [group, *(f"{count:,}" for count in counts)]
             for group, counts in zip(groups, result.confusion.tolist(), strict=True)
         ]
-        tables.append(TextTable("Classification", ["Group, classified as", *groups], rows))
+        tables.append(TextTable("Classification", ["True group / predicted", *groups], rows))
     return tables
 
 

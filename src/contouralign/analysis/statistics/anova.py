@@ -268,7 +268,7 @@ def _check_pairwise_resolution(
             f"with {format_count(permutations, 'permutation')}, none of the {len(tests)} pairs can "
             f"reach a corrected p of {ALPHA}"
         )
-        remedy = Remedy("permutations", round(len(tests) / ALPHA), "as a minimum")
+        remedy = Remedy("permutations", round(len(tests) / ALPHA), "to make that possible")
         notices.append(Notice("too-few-permutations-for-pairs", message, remedies=[remedy]))
         return
     count = sum(

@@ -55,7 +55,7 @@ def check_resolution(
             f"with only {format_count(permutations, 'permutation')}, p cannot fall below "
             f"{format_p_value(1 / (permutations + 1))}"
         )
-        remedy = Remedy("permutations", 999, "as a minimum")
+        remedy = Remedy("permutations", 999, "to allow smaller p-values")
         notices.append(Notice("too-few-permutations", message, remedies=[remedy]))
     elif test.min_p_value > ALPHA:
         message = (
