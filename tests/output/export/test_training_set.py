@@ -1,5 +1,5 @@
 import csv
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import planted
@@ -7,7 +7,11 @@ import pytest
 from expecting import expect_notice
 
 import contouralign as ca
+from contouralign.core.options import declare_option
 from contouralign.io.registry import CONTOUR_FORMATS
+from contouralign.output.export.training_set import result_settings
+from contouralign.study.entries import StudyResult
+from contouralign.study.options import StudyOptions
 
 
 def table(path):
@@ -45,6 +49,15 @@ def test_corresponding_points_are_in_both_frames(folder, group):
     np.testing.assert_allclose(aligned, group.aligned_matched)
     pixels = numbers(rows, "pixel_y", "pixel_x").reshape(7, 50, 2)
     np.testing.assert_allclose(pixels[2], group.matched[2] / (2, 0.5))
+
+
+def test_an_option_that_the_group_does_not_record_is_listed_if_it_was_set(group):
+    @dataclass(frozen=True, kw_only=True)
+    class Extended(StudyOptions):
+        max_rounds: int = declare_option(9, "Rounds", "How many.")
+
+    assert result_settings(StudyResult((), Extended(mirror=True, n_points=50), group)) == {}
+    assert result_settings(StudyResult((), Extended(max_rounds=2), group)) == {"Rounds": "2"}
 
 
 def test_poses_mean_what_the_manual_says(folder, group):

@@ -15,9 +15,11 @@ from ...core.data.specimen import Shape, parts_of, replace_parts, transform_shap
 from ...core.errors import ContourError
 from ...core.files import PathLike, atomic_write, is_edited, stage_files
 from ...core.notices import PYTHON, Notice, Vocabulary, warn
+from ...core.options import list_options
 from ...core.runtime.parallel import Progress
 from ...io.registry import CONTOUR_FORMATS
 from ...model.shape_model import ShapeModel, per_shape_fields
+from ...registration.options import RecordedOptions
 from ...registration.results import GroupRegistration
 from ...study.entries import StudyResult
 from ...study.study import Study
@@ -25,7 +27,7 @@ from ...study.study_file import STUDY_SUFFIX, save_study
 from ...study.view_state import ExplorerState
 from ..report.drawings import occluded_fractions
 from ..report.pages import render_report
-from ..report.provenance import MENDED_SETTING
+from ..report.provenance import MENDED_SETTING, format_option_value
 from . import columns
 
 STUDY_FILE_NAME = f"study{STUDY_SUFFIX}"
@@ -113,6 +115,12 @@ def result_settings(result: StudyResult) -> dict[str, str]:
         if result.is_mended(index)
     )
     settings = {"Label": result.title, MENDED_SETTING: ", ".join(mended)}
+    # The report shows the recorded options, the number of points and the label by itself.
+    shown = {*list_options(RecordedOptions), "n_points", "by_label"}
+    for name, option in list_options(result.options.__class__).items():
+        value = getattr(result.options, name)
+        if name not in shown and value != option.default:
+            settings[option.label] = format_option_value(option, value)
     return {name: text for name, text in settings.items() if text}
 
 

@@ -36,7 +36,7 @@ def list_settings(
         options = {"scale": options["scale"]}  # the only one that a model of given points has
     settings = {**given, "Points on the mean": len(model.mean)}
     for name, option in options.items():
-        settings[option.label] = _format_option_value(option, getattr(model, name))
+        settings[option.label] = format_option_value(option, getattr(model, name))
     settings["Units"] = model.mean.units or "pixels"
     settings["Version"] = f"contouralign {__version__}"
     settings["Running on"] = _list_versions(["numpy", "scipy", "numba", "scikit-image"])
@@ -60,7 +60,8 @@ def write_method_paragraph(
     return " ".join(sentences)
 
 
-def _format_option_value(option: Option, value: object) -> str:
+def format_option_value(option: Option, value: object) -> str:
+    """An option's value as the table of settings shows it."""
     if option.type is bool:
         return "yes" if value else "no"
     if value is None:
