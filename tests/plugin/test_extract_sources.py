@@ -65,7 +65,8 @@ def test_labels_are_typed_or_taken_from_show_selected(viewer, widget, found, pre
     widget.options["labels"].value = "1, 3"
     assert [contour.label for contour in found()] == [1, 3]
     widget.options["labels"].value = "7"
-    assert "no label 7, only 1, 2, 3" in press(widget, widget.run_button)
+    assert "1, 2, 3" in press(widget, widget.run_button)
+    find_notice(widget.job.notices, "missing-labels", ["7"])
     widget.options["labels"].value, layer.show_selected_label = "", False
     assert len(found()) == 3
 

@@ -170,7 +170,8 @@ def test_nothing_to_extract_gets_a_sentence(viewer, widget, press):
     viewer.add_labels(np.zeros((9, 9), dtype=int))
     assert "is empty" in press(widget, widget.run_button)
     viewer.add_shapes()
-    assert "has no shapes" in press(widget, widget.run_button)
+    press(widget, widget.run_button)
+    find_notice(widget.job.notices, "empty-layer")
     viewer.add_points()
     assert "has no points" in press(widget, widget.run_button)
     assert len(viewer.layers) == 3

@@ -5,13 +5,16 @@ import zipfile
 
 import numpy as np
 import pytest
+from expecting import expect_notice
 from napari.layers import Shapes
 from plugin.driving import blob, gap, world
 
-from contouralign import Contour, read_contours, write_contours
+from contouralign import Contour, ContourError, read_contours, write_contours
+from contouralign.core.notices import Remedy
 from contouralign.io.registry import CONTOUR_FORMATS
-from contouralign.plugin.file_menu import get_contour_reader
+from contouralign.plugin.file_menu import get_contour_reader, read_contour_files
 from contouralign.plugin.layers.builders import make_file_layer
+from contouralign.plugin.messages import NO_WIDGET
 
 OUTLINE = blob().round(2)
 BOTH_WAYS = [".tps", ".zip", ".roi", ".mrk.json", ".geojson", ".pts", ".json", ".tsv", ".xlsx"]
@@ -69,6 +72,21 @@ def test_several_files_open_as_one_layer(viewer, tmp_path):
         write_contours(path, OUTLINE)
     (layer,) = viewer.open(paths, stack=True, plugin="contouralign")
     assert list(layer.features["name"]) == ["a", "b"]
+
+
+def test_a_readers_error_gives_advice_for_napari(tmp_path):
+    (tmp_path / "a.geojson").write_bytes(b'{"type": "caf\xe9", "features": [}')
+    with pytest.raises(ContourError) as raised:
+        read_contour_files(str(tmp_path / "a.geojson"))
+    assert str(raised.value).endswith(NO_WIDGET.phrase_remedy(Remedy("encoding")))
+
+
+def test_a_writers_warning_gives_advice_for_napari(tmp_path):
+    (tmp_path / "a.tps").write_text("LM=0\nCURVES=1\nPOINTS=3\n1 1\n9 1\n9 7\nID=a\n")
+    layer = make_file_layer(read_contours(tmp_path / "a.tps"), "a")
+    with expect_notice("unknown-image-height") as notices:
+        layer.save(str(tmp_path / "a.geojson"))
+    assert notices[-1].endswith(NO_WIDGET.phrase_remedy(Remedy("image_height")))
 
 
 def test_a_slicer_curve_goes_back_into_its_plane(viewer, real_data, tmp_path):

@@ -264,7 +264,8 @@ def test_wrong_choices_get_a_sentence(viewer, widget, press):
     assert not widget.export_button.enabled
     assert "no Shapes layer" in press(widget, widget.run_button)
     layer = viewer.add_shapes(name="drawn")
-    assert "has no shapes" in press(widget, widget.run_button)
+    press(widget, widget.run_button)
+    find_notice(widget.job.notices, "empty-layer", ["drawn"])
     layer.add_paths([blob()])
     assert "at least 2 contours, and 'drawn' has 1" in press(widget, widget.run_button)
     widget.options["n_points"].value = "many"

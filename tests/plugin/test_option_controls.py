@@ -1,11 +1,15 @@
 """Controls follow from declared options, and messages refer to options by those controls."""
 
+import re
 from dataclasses import dataclass
 
 import pytest
+import typer
 from magicgui.widgets import CheckBox, ComboBox, FloatSpinBox, LineEdit, SpinBox
 
 from contouralign import ContourError
+from contouralign.cli.app import app
+from contouralign.cli.flags import ShellVocabulary
 from contouralign.core.notices import Notice, Remedy, as_notice
 from contouralign.core.options import Choice, declare_option, list_options
 from contouralign.plugin.messages import WidgetVocabulary, format_notice, format_summary
@@ -91,12 +95,21 @@ def test_an_invalid_value_is_reported_under_the_label_of_its_control(controls, t
         (GROUP_OPTIONS, Remedy("parts", True), "tick 'Labels are parts' in Extract contours"),
         (EXTRACT_OPTIONS, Remedy("parts", True), "tick 'Labels are parts'"),
         (None, Remedy("mirror", True), "tick 'Allow mirroring' in Register a group"),
-        (EXTRACT_OPTIONS, Remedy("plane", "axial"), ""),
-        (EXTRACT_OPTIONS, Remedy("image_height"), ""),
+        (EXTRACT_OPTIONS, Remedy("format"), ""),
     ],
 )
 def test_a_remedy_names_the_control_and_any_other_widget_that_has_it(own, remedy, instruction):
     assert WidgetVocabulary(own).phrase_remedy(remedy) == instruction
+
+
+@pytest.mark.parametrize("option", ["encoding", "image_height", "on", "plane", "unordered"])
+def test_a_remedy_without_a_control_still_says_what_to_do(option):
+    instruction = WidgetVocabulary(EXTRACT_OPTIONS).phrase_remedy(Remedy(option))
+    assert instruction
+    # If it sends the user to the shell, that command must have the flag.
+    for command, flag in re.findall(r"contouralign (\w+) (--[\w-]+)", instruction):
+        vocabulary = ShellVocabulary(typer.main.get_command(app).commands[command].params)
+        assert vocabulary.name_option(option) == flag
 
 
 def test_a_summary_marks_cautions_and_leaves_the_users_text_as_it_is():

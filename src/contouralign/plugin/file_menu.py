@@ -125,7 +125,7 @@ def write_study(path: str, layers: list[tuple[Any, dict[str, Any], str]]) -> lis
 
 
 def _write(format: str, path: str, data: list[Any], attributes: dict[str, Any]) -> list[str]:
-    with _as_os_error():
+    with _as_os_error(), _in_widget_vocabulary():
         outlines = ShapesSnapshot(Shapes(data, **attributes))
         return [str(_write_layer(CONTOUR_FORMATS[format], path, outlines))]
 
@@ -178,12 +178,19 @@ def _with_suffix(path: str, suffix: str) -> Path:
 
 @contextmanager
 def _in_widget_vocabulary() -> Iterator[None]:
-    """napari shows a warning's text as it is, to people who have controls and not arguments."""
+    """napari shows warnings and errors as they are, to people who have controls, not arguments."""
     notices: list[Notice] = []
-    with handle_notices(notices.append):
-        yield
+    try:
+        with handle_notices(notices.append):
+            yield
+    except ContourError as error:
+        raise ContourError(_reword(as_notice(error))) from None
     for notice in notices:
-        warn(Notice(notice.kind, notice.render(NO_WIDGET), notice.severity, notice.items))
+        warn(_reword(notice))
+
+
+def _reword(notice: Notice) -> Notice:
+    return Notice(notice.kind, notice.render(NO_WIDGET), notice.severity, notice.items)
 
 
 @contextmanager

@@ -4,6 +4,15 @@ from ..core import Notice, Remedy, Severity, Vocabulary, as_notice, format_sente
 from ..study import Summary
 from .widget_options import OPTIONS_BY_WIDGET, OptionTable
 
+# What to do instead of setting an option that no widget has a control for.
+_WITHOUT_CONTROL = {
+    "encoding": "convert the file to UTF-8 first",
+    "on": "remove the other column from the table",
+    "image_height": "convert the TPS file in the shell, with 'contouralign convert --image-height'",
+    "unordered": "convert their file in the shell, with 'contouralign convert --unordered'",
+    "plane": "extract the contours in the shell, with 'contouralign extract --plane'",
+}
+
 
 class WidgetVocabulary(Vocabulary):
     """Refers to an option by the label of its control, and says so if another widget has that.
@@ -26,7 +35,7 @@ class WidgetVocabulary(Vocabulary):
             option = table.get(remedy.option)
             if option is not None and (instruction := phrase_setting(option, remedy.value)):
                 return instruction + place
-        return ""
+        return _WITHOUT_CONTROL.get(remedy.option, "")
 
 
 NO_WIDGET = WidgetVocabulary()

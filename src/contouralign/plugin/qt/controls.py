@@ -88,7 +88,7 @@ def make_row(*parts: Widget | QWidget) -> QWidget:
     layout = QHBoxLayout(holder)
     layout.setContentsMargins(0, 0, 0, 0)
     for part in parts:
-        layout.addWidget(_as_qt_widget(part))
+        layout.addWidget(native_widget(part))
     return holder
 
 
@@ -97,11 +97,12 @@ def lay_out_column(parent: QWidget, parts: Sequence[Widget | QWidget]) -> QVBoxL
     layout = QVBoxLayout(parent)
     layout.setSpacing(5)
     for part in parts:
-        layout.addWidget(_as_qt_widget(part))
+        layout.addWidget(native_widget(part))
     return layout
 
 
-def _as_qt_widget(part: Widget | QWidget) -> QWidget:
+def native_widget(part: Widget | QWidget) -> QWidget:
+    """The Qt widget behind a magicgui control, or a Qt widget itself."""
     native: QWidget = part.native if isinstance(part, Widget) else part
     return native
 

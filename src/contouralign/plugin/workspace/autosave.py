@@ -180,7 +180,8 @@ class ChangeTracker:
             layers=layers,
         )
         for problem in opened.pairing_problems:
-            notices.append(problem.copy_with(message=f"{problem.message} or saved together"))
+            message = f"{problem.message}. They were not saved together"
+            notices.append(problem.copy_with(message=message))
         return study, notices
 
     def mark_saved(self, revision: Revision) -> None:

@@ -114,7 +114,8 @@ class OpenStudy:
     def require_contours(self) -> None:
         """Raise an error that gives the reason if the study has no contours."""
         if not self.study.contour_entries:
-            raise ContourError("; ".join(self.problems))
+            problems = self.problems
+            raise ContourError(problems[0] if len(problems) == 1 else "; ".join(problems))
 
     def origin_warnings(self) -> list[Notice]:
         """A notice for each layer that has changed since contours were extracted from it."""

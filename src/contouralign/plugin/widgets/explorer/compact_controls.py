@@ -8,7 +8,7 @@ from qtpy.QtCore import Signal  # type: ignore[attr-defined]
 from qtpy.QtWidgets import QHBoxLayout, QLabel, QMenu, QPushButton, QSizePolicy, QWidget
 
 from ....analysis import shorten_text
-from ...qt.controls import format_tooltip, make_control
+from ...qt.controls import format_tooltip, make_control, native_widget
 
 NARROW_WIDTH = 80  # of a list that can just show one short word
 
@@ -34,11 +34,6 @@ def set_choices(box: Any, entries: Sequence[tuple[str, Any]], value: Any) -> Non
             box.value = value if value in values else values[0]
     popup = box.native.view()
     popup.setMinimumWidth(min(popup.sizeHintForColumn(0) + 30, 5 * NARROW_WIDTH))
-
-
-def native_widget(control: Widget | QWidget) -> QWidget:
-    native: QWidget = control.native if isinstance(control, Widget) else control
-    return native
 
 
 def make_line(*parts: str | Widget | QWidget, growing: Sequence[Widget | QWidget] = ()) -> QWidget:

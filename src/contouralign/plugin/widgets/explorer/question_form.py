@@ -7,14 +7,13 @@ from magicgui.widgets import CheckBox
 from qtpy.QtWidgets import QWidget
 
 from ....analysis import Analysis, QuestionOption
-from ...qt.controls import Form, set_quietly
+from ...qt.controls import Form, native_widget, set_quietly
 from ...qt.option_controls import OptionControls
 from .compact_controls import (
     NARROW_WIDTH,
     MultiChoiceButton,
     make_line,
     make_narrow_combo_box,
-    native_widget,
     set_choices,
 )
 
