@@ -9,8 +9,13 @@ from core.shapes import contour, femur
 from expecting import find_notice
 
 import contouralign as ca
-from contouralign.core.options import get_values, list_options
-from contouralign.registration.options import GroupOptions, PairOptions, RecordedOptions
+from contouralign.core.options import declare_option, get_values, list_options
+from contouralign.registration.options import (
+    GroupOptions,
+    PairOptions,
+    RecordedOptions,
+    check_options,
+)
 
 BONES = [contour(femur(seed, 60)) for seed in range(2)]
 
@@ -33,7 +38,7 @@ def test_a_group_records_its_options_and_takes_any_truth_value_for_a_switch():
     options = {"orientation": "given", "ends": "matched", "scale": 0, "mirror": np.True_}
     group = ca.register_group(BONES, np.int64(20), occlusion="yes", **options)
     recorded = get_values(RecordedOptions, group)
-    assert recorded == {**options, "method": "robust", "occlusion": True}
+    assert recorded == {**vars(RecordedOptions()), **options, "occlusion": True}
     assert group.scale is False
     assert len(group.mean) == 20
 
@@ -65,6 +70,20 @@ def test_unknown_values_are_refused(options, message):
 def test_what_the_papers_method_lacks_is_refused(options, ability):
     with pytest.raises(ca.ContourError, match=f"paper's method cannot {ability}") as caught:
         ca.register_group(BONES, method="paper", **options)
+    find_notice([caught.value], "needs-robust-method", remedy=("method", "robust"))
+
+
+def test_the_papers_method_refuses_a_new_option_and_does_not_ignore_it(monkeypatch):
+    @dataclasses.dataclass(frozen=True, kw_only=True)
+    class Extended(GroupOptions):
+        patience: int = declare_option(5, "Patience", "How long to wait.")
+
+    monkeypatch.setattr("contouralign.registration.options.GroupOptions", Extended)
+    check_options(Extended(patience=1))
+    for orientation in "auto", "any", "given":
+        check_options(Extended(method="paper", scale=False, n_points=9, orientation=orientation))
+    with pytest.raises(ca.ContourError, match="'Patience'") as caught:
+        check_options(Extended(method="paper", patience=1))
     find_notice([caught.value], "needs-robust-method", remedy=("method", "robust"))
 
 

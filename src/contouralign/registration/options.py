@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from ..core.notices import Remedy, make_error
-from ..core.options import Choice, check_values, declare_option
+from ..core.options import Choice, check_values, declare_option, list_options
 
 Method = Literal["robust", "paper"]
 Orientation = Literal["auto", "any", "given", "sequence"]
@@ -14,13 +14,16 @@ Ends = Literal["free", "matched"]
 MAX_MEAN_POINTS = 10_000
 USE_ROBUST_METHOD = Remedy("method", "robust")
 
-# The values that only the default method supports, and what the paper's cannot do.
-_ROBUST_ONLY = (
-    ("mirror", True, "mirror shapes"),
-    ("orientation", "sequence", "follow a sequence"),
-    ("ends", "matched", "match the ends of contours"),
-    ("occlusion", True, "leave out occluded stretches"),
-)
+PAPER_OPTIONS = ("method", "scale", "n_points")
+"""The options that the paper's method obeys. It refuses any other that is not at its default."""
+
+# How such a refusal is worded. An option that has no entry is called by its label.
+_ABILITIES = {
+    "mirror": "mirror shapes",
+    "orientation": "follow a sequence",
+    "ends": "match the ends of contours",
+    "occlusion": "leave out occluded stretches",
+}
 
 _ANY = Choice("Any", "they may lie in any pose")
 _GIVEN = Choice("As given", "they all face roughly the same way")
@@ -110,7 +113,13 @@ def check_options(options: CommonOptions) -> None:
     check_values(options)
     if options.method != "paper":
         return
-    for name, value, ability in _ROBUST_ONLY:
-        if getattr(options, name, None) == value:
-            message = f"the paper's method cannot {ability}"
-            raise make_error("needs-robust-method", message, USE_ROBUST_METHOD)
+    declaration = PairOptions if isinstance(options, PairOptions) else GroupOptions
+    for name, option in list_options(declaration).items():
+        value = getattr(options, name)
+        if name in PAPER_OPTIONS or value == option.default:
+            continue
+        if name == "orientation" and value != "sequence":  # it always starts from the given pose
+            continue
+        ability = _ABILITIES.get(name, f"use the option {option.label!r}")
+        message = f"the paper's method cannot {ability}"
+        raise make_error("needs-robust-method", message, USE_ROBUST_METHOD)
