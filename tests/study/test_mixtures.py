@@ -21,7 +21,7 @@ def field(labels, radius_of, images=6):
 @pytest.mark.parametrize("radii", [(30, 30), (30, 3)], ids=["twins", "cell and nucleus"])
 def test_pooled_structures_get_one_warning_that_says_what_to_do(radii):
     (notice,) = find_mixtures(field([1, 2], lambda label: radii[label - 1]))
-    for remedy in ("labels", None), ("by_label", True), ("parts", True):
+    for remedy in ("labels", None), ("by_label", True), ("parts", "label"):
         find_notice([notice], "pooled-labels", ["1", "2"], remedy)
 
 

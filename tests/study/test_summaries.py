@@ -5,7 +5,7 @@ import pytest
 from expecting import find_notice, kinds_of
 from study.examples import specimens
 
-from contouralign import register_group
+from contouralign import ShapeModel, register_group
 from contouralign.core.notices import Notice, Remedy, Severity, Vocabulary
 from contouralign.core.text import format_list
 from contouralign.registration.findings import (
@@ -15,7 +15,7 @@ from contouralign.registration.findings import (
 )
 from contouralign.study.options import StudyOptions
 from contouralign.study.study import Study
-from contouralign.study.summaries import Summary, summarize_group, summarize_result
+from contouralign.study.summaries import Summary, summarize_fits, summarize_group, summarize_result
 
 
 @pytest.fixture(scope="module")
@@ -100,3 +100,11 @@ def test_lists():
         "a, b, c and d",
         "a, b, c and 2 more",
     ]
+
+
+def test_fits_that_were_still_changing_are_named(group):
+    settled = replace(ShapeModel.from_group(group).fit(group.contours[2]), converged=True)
+    moving = replace(settled, shape=replace(settled.shape, name="restless"), converged=False)
+    notice = find_notice(summarize_fits([settled, moving]).cautions, "not-converged", [1])
+    assert "'restless'" in notice
+    assert repr(settled.shape.name) not in notice

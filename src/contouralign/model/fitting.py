@@ -270,7 +270,7 @@ def _flag_bad_fit(fit: ModelFit, finder: TargetFinder, deviations: Floats) -> st
         who = describe_part(who if given.name else "the specimen", far_parts[0])
     return Notice(
         "bad-fit",
-        "it is unlike any shape of the model, so its fit is bad",
+        "the fit is bad, because the outline is unlike any shape of the model",
         items=[name for name in far_parts if name],
         remedies=[] if finder.options.mirror else [_ALLOW_MIRRORING],
         source=who,

@@ -165,8 +165,8 @@ def summarize_flags(
 
     clauses, unlisted = [], len(flags)
     for reason, (first, *others) in list(by_reason.items())[:_MAX_REASONS]:
-        likewise = f" (likewise {format_list(others)})" if others else ""
-        clauses.append(f"{first} {reason}{likewise}")
+        repeats = f" (the same applies to {format_list(others)})" if others else ""
+        clauses.append(f"{first} {reason}{repeats}")
         unlisted -= 1 + len(others)
     if unlisted:
         clauses.append(f"and {unlisted:,} more")
@@ -196,12 +196,12 @@ def describe_left_out(flags: Sequence[Notice]) -> Notice:
 
 def describe_unordered_points(label: ShapeLabel) -> Notice:
     """The points of a contour seem to be shuffled."""
-    in_python = "put them in order with order_points first"
+    in_python = "call order_points first"
     return Notice(
         "unordered-points",
         "the points do not seem to be in order along an outline",
         items=[label.row],
-        remedies=[Remedy("unordered", True, in_python=in_python)],
+        remedies=[Remedy("unordered", True, "to put them in order", in_python)],
         source=label.text,
     )
 

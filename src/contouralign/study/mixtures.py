@@ -19,7 +19,9 @@ MIN_SPECK_FRACTION = 1 / 3  # so many specks distort the mean, and a majority be
 _FOR_POOLED_LABELS = (
     Remedy("labels", None, "to take only one label"),
     Remedy("by_label", True, "to get a model for each label", "register each label by itself"),
-    Remedy("parts", True, "if they are the parts of one specimen", "call gather_specimens first"),
+    Remedy(
+        "parts", "label", "if they are the parts of one specimen", "call gather_specimens first"
+    ),
 )
 _FOR_SPECKS = (
     Remedy("largest", True, "to extract only the largest object of each image"),

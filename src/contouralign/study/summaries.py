@@ -9,7 +9,14 @@ import numpy as np
 from ..core.data.specimen import Shape, parts_of, shape_noun
 from ..core.geometry.metrics import d_test, iou
 from ..core.notices import PYTHON, Notice, Remedy, Severity, Vocabulary, as_notice
-from ..core.text import format_count, format_parts, format_percent, format_sentence, pluralize
+from ..core.text import (
+    format_count,
+    format_list,
+    format_parts,
+    format_percent,
+    format_sentence,
+    pluralize,
+)
 from ..model.fitting import ModelFit
 from ..model.shape_model import ShapeModel
 from ..model.tangent_space import count_modes_for_variance
@@ -166,7 +173,9 @@ def summarize_fits(fits: Sequence[ModelFit]) -> Summary:
         cautions.append(_ambiguity_notice(ambiguous, noun))
     # A flagged fit never counts as converged, and has had a warning of its own.
     if moving := [index for index, fit in enumerate(fits) if not (fit.converged or fit.flag)]:
-        message = f"for {len(moving):,} of the {noun}s, the fit was still changing when it stopped"
+        message = f"the fit of {format_count(len(moving), noun)} was still changing when it stopped"
+        if names := [repr(fits[index].shape.name) for index in moving if fits[index].shape.name]:
+            message += f": {format_list(names)}"
         cautions.append(Notice("not-converged", message, items=moving))
     return Summary((fact,), tuple(cautions))
 
