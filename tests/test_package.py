@@ -1,10 +1,12 @@
 """The package as a whole: what imports what, what it declares, and what it ships."""
 
 import ast
+import dataclasses
 import functools
 import graphlib
 import importlib.metadata
 import importlib.util
+import inspect
 import re
 import shutil
 import subprocess
@@ -14,11 +16,19 @@ import zipfile
 from pathlib import Path
 
 import pytest
+import typer
 from hatchling.build import build_sdist, build_wheel
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
 import contouralign as ca
+from contouralign.analysis.registry import ANALYSES
+from contouralign.cli.app import app
+from contouralign.core.options import list_options
+from contouralign.outlining.extract import stacks
+from contouralign.outlining.extract.options import ExtractionOptions
+from contouralign.registration.options import GroupOptions, PairOptions, RecordedOptions
+from contouralign.study.view_state import MODES_TAB
 
 ROOT = Path(__file__).parent.parent
 PACKAGE = ROOT / "src" / "contouralign"
@@ -140,6 +150,66 @@ def test_every_imported_library_is_declared(part):
         "nrrd": "pynrrd",
     }
     assert {canonicalize_name(providers.get(top, top)) for top in libraries_of(part)} <= declared
+
+
+@pytest.mark.parametrize(
+    ("function", "declaration"),
+    [
+        (ca.register, PairOptions),
+        (ca.register_group, GroupOptions),
+        (ca.extract_contours, ExtractionOptions),
+    ],
+)
+def test_a_public_function_passes_on_each_option_that_it_takes(function, declaration):
+    """An option that is left out of the dataclass would silently stay at its default."""
+    passed = {
+        keyword.arg
+        for node in ast.walk(ast.parse(inspect.getsource(function)))
+        if isinstance(node, ast.Call) and ast.unparse(node.func).endswith("Options")
+        for keyword in node.keywords
+    }
+    taken = inspect.signature(function).parameters.keys() & list_options(declaration).keys()
+    assert taken
+    assert not taken - passed
+
+
+def test_type_checkers_know_every_argument_of_extract_contours():
+    arguments = inspect.signature(ca.extract_contours).parameters
+    assert {"masks", "parts", *stacks._Keywords.__annotations__} == set(arguments)
+
+
+@pytest.mark.parametrize("result", [ca.GroupRegistration, ca.ShapeModel])
+def test_a_recorded_option_has_its_declared_default_in_the_results(result):
+    """A file that is older than an option gets the default of the result's field."""
+    # Before there was an option for it, any orientation was allowed.
+    expected = vars(RecordedOptions()) | {"orientation": "any"}
+    for field in dataclasses.fields(result):
+        if field.name in expected and field.name not in ("method", "scale", "mirror"):
+            assert field.default == expected[field.name], field.name
+
+
+def test_no_analysis_has_the_name_of_another_command_or_tab():
+    """Of two commands with one name, the shell would silently keep the last."""
+    commands = [one.name or one.callback.__name__ for one in app.registered_commands]
+    assert len(commands) == len(set(commands))
+    assert MODES_TAB not in ANALYSES
+
+
+def test_the_manual_mentions_every_flag_of_build():
+    """It has all the options of registration and of extraction."""
+    manual = (ROOT / "docs" / "shell.md").read_text("utf-8")
+    mentioned = set(re.findall(r"(?<![\w-])--?[a-z][a-z-]*", manual))
+    parameters = typer.main.get_command(app).commands["build"].params
+    flags = [one.opts for one in parameters if one.param_type_name == "option"]
+    assert not [spellings for spellings in flags if mentioned.isdisjoint(spellings)]
+
+
+def test_the_modules_that_the_developers_guide_names_exist():
+    guide = (ROOT / "docs" / "development.md").read_text("utf-8")
+    named = set(re.findall(r"`([\w/]+\.pyi?)`", guide))
+    files = [path.as_posix() for top in (PACKAGE, ROOT / "tests") for path in top.rglob("*.py*")]
+    assert len(named) > 20
+    assert not [name for name in named if not any(file.endswith(f"/{name}") for file in files)]
 
 
 def test_every_dependency_has_a_lower_bound():
