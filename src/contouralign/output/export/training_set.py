@@ -117,7 +117,8 @@ def result_settings(result: StudyResult) -> dict[str, str]:
     settings = {"Label": result.title, MENDED_SETTING: ", ".join(mended)}
     # The report shows the recorded options, the number of points and the label by itself.
     shown = {*list_options(RecordedOptions), "n_points", "by_label"}
-    for name, option in list_options(result.options.__class__).items():
+    declaration: type = type(result.options)
+    for name, option in list_options(declaration).items():
         value = getattr(result.options, name)
         if name not in shown and value != option.default:
             settings[option.label] = format_option_value(option, value)
