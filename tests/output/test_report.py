@@ -54,7 +54,7 @@ class Page(HTMLParser):
 def group():
     contours, _ = planted.outlines(np.random.default_rng(0), 8)
     contours[0] = replace(contours[0], name=MARKUP)
-    with expect_notice("left-out", [8]):
+    with expect_notice("left-out-of-mean", [8]):
         return ca.register_group([*contours, ca.Contour(np.ones((4, 2)), name="<b>speck")], 60)
 
 
@@ -213,6 +213,6 @@ def test_a_comparison_has_a_page_without_its_group():
     assert "&lt;script&gt;" in html
     assert "Procrustes ANOVA" in html
     assert "time warping" not in html  # its points were given
-    assert "learned from the group" not in html
+    assert "estimated from the group" not in html
     assert "Orientation" not in html
     assert "Points on the mean" in html

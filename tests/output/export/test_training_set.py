@@ -29,7 +29,7 @@ def group():
     contours[0] = replace(contours[0], name="=banana,1", slice=(4,), label=9)
     contours[1] = ca.Contour(contours[1].points[:-60] * (1, -1), name="../mirrored fragment")
     contours[2] = replace(contours[2], units="mm", pixel_size=(2.0, 0.5))
-    with expect_notice("left-out"):
+    with expect_notice("left-out-of-mean"):
         return ca.register_group([*contours, np.zeros((3, 2))], n_points=50, mirror=True)
 
 

@@ -20,9 +20,9 @@ _PAPER = (
     "shape models without correspondences”"
 )
 _ORIENTATION_CLAUSES = {
-    "auto": "how far the specimens face one way was learned from the group",
+    "auto": "whether the specimens share an orientation was estimated from the group",
     "any": "any orientation was allowed",
-    "given": "the specimens were assumed to face one way",
+    "given": "the specimens were assumed to share an orientation",
     "sequence": "each orientation was assumed to be near the one before",
 }
 
@@ -66,9 +66,6 @@ def format_option_value(option: Option, value: object) -> str:
         return "yes" if value else "no"
     if value is None:
         return "automatic"
-    choice = option.choices.get(value)
-    if choice and choice.meaning:
-        return f"{value}: {choice.meaning}"
     return f"{value} {option.unit}".strip()
 
 
