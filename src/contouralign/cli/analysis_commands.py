@@ -90,7 +90,7 @@ def _make_command(analysis: Analysis) -> Callable[..., None]:
         from .analysis_runs import run_analysis
         from .run import start_run
 
-        seed = given.pop(_SEED.name, DEFAULT_SEED)
+        seed = given.pop(_SEED.name, DEFAULT_SEED) if analysis.is_random else DEFAULT_SEED
         files = FileOptions(encoding=encoding)
         table = SpecimenOptions(parts=False, attributes=attributes, on=on)
         with start_run(context, [], files=files, specimens=table) as run:
