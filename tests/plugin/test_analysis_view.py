@@ -225,8 +225,9 @@ def test_a_registered_analysis_gets_a_view_that_stays_current(
     monkeypatch.setitem(ANALYSES, "rank", toy_analysis.ENTRY)
     widget = make(ModelWidget)
     press(widget, widget.build_button)
-    assert [widget.tabs.tabText(index) for index in range(3)] == ["Modes", "Compare", "Rank"]
-    widget.tabs.setCurrentIndex(2)
+    tabs = [widget.tabs.tabText(index) for index in range(widget.tabs.count())]
+    assert (tabs[:2], tabs[-1], len(tabs)) == (["Modes", "Compare"], "Rank", len(ANALYSES) + 1)
+    widget.tabs.setCurrentIndex(len(tabs) - 1)
     view = widget.views["rank"]
     assert view.job.message.text() == "Press Rank."
     view.form.controls["count"].value = 20

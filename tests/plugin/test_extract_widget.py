@@ -187,3 +187,12 @@ def test_the_chosen_layer_stays_chosen(viewer, widget):
     assert widget.source.box.native.currentText() == "renamed"
     viewer.layers.remove(first)
     assert widget.source.layer is third
+
+
+def test_a_contour_file_gets_no_advice_that_applies_only_to_images(widget, press, choose, tmp_path):
+    curves = "CURVES=2\nPOINTS=3\n1 1\n9 1\n9 7\nPOINTS=3\n2 2\n5 2\n5 4\n"
+    (tmp_path / "two.tps").write_text(f"LM=0\n{curves}ID=a\nLM=0\n{curves}ID=b\n")
+    choose(tmp_path / "two.tps")
+    press(widget, widget.file_button)
+    notice = find_notice(widget.job.notices, "several-curves")
+    assert [remedy.option for remedy in notice.remedies] == ["parts"]

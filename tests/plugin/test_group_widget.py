@@ -142,12 +142,14 @@ def test_an_unusable_shape_is_flagged_and_spoils_nothing(viewer, source, widget,
     source.add_lines([[(0, 1, 1), (0, 9, 9)]])
     said = press(widget, widget.run_button)
     assert said.startswith("Registered 6 contours")
-    find_notice(widget.job.notices, "left-out", [6])
+    find_notice(widget.job.notices, "left-out-of-mean", [6])
     find_notice([widget.table.rows[0].flag], "unusable-shape", [6])
     assert "'shape 6'" in said
     assert cell(widget, 0) == "shape 6"
     widget.table.selectRow(0)
     assert widget.row_note.text().startswith("Left out")
+    assert find_notice(group_of(widget).flags, "unusable-shape").message in widget.row_note.text()
+    assert "shape 6" not in widget.row_note.text()
     assert viewer.layers["registered contours"].nshapes == 6
 
 
@@ -269,5 +271,6 @@ def test_wrong_choices_get_a_sentence(viewer, widget, press):
     layer.add_paths([blob()])
     assert "at least 2 contours, and 'drawn' has 1" in press(widget, widget.run_button)
     widget.options["n_points"].value = "many"
+    assert find_notice(widget.warnings.notices, "invalid-option").option == "n_points"
     assert "'Points' must be a whole number" in press(widget, widget.run_button)
     assert len(viewer.layers) == 1

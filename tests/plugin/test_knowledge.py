@@ -125,7 +125,7 @@ class TestMending:
         press(widget, widget.run_button)
         assert degrees(widget, 1) > 175
         widget.table.selectRow(row_of(widget, "shape 2"))
-        press(widget, widget.mend_controls.undo_button)
+        assert "'shape 2'" in press(widget, widget.mend_controls.undo_button)
         assert warnings_in(widget) == {"mend-changed": ()}
         press(widget, widget.run_button)
         assert degrees(widget, 1) < 5

@@ -62,6 +62,18 @@ def test_values_are_shown_without_a_signal_and_read_back(controls):
     assert changes
 
 
+def test_a_small_number_is_not_rounded(qapp):
+    @dataclass(frozen=True)
+    class Fine:
+        tolerance: float = declare_option(0.0, "Tolerance", "When to stop.", minimum=0)
+        width: float = declare_option(0.125, "Width", "How wide.", unit="px")
+
+    controls = OptionControls(list_options(Fine))
+    assert Fine(**controls.read_values()) == Fine()
+    controls.show_values(Fine(2.5e-7, 0.00025))
+    assert Fine(**controls.read_values()) == Fine(2.5e-7, 0.00025)
+
+
 def test_options_that_a_widget_does_not_place_are_left_for_it_to_show(controls):
     others = controls.select_others("switch", "count", "width", "sizes")
     assert others == controls.select("shade", "limit")

@@ -120,7 +120,7 @@ def test_labels_that_plainly_are_parts_are_offered(viewer, make, group, press):
     extractor = make(ExtractWidget)
     press(extractor, extractor.run_button)
     assert "By their labels, these contours seem to be parts" in group.parts.note.text()
-    press(group, group.run_button)
+    assert "'Parts' to 'From the labels'" in press(group, group.run_button)
     find_notice(group.job.notices, "pooled-labels")
     press(group, group.parts.offer_button)
     assert (group.parts.box.value, refresh_warnings(group)) == ("label", OTHER_PARTS)

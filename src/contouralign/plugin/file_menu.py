@@ -30,7 +30,7 @@ from ..study import STUDY_SUFFIX, load_study, save_study
 from .layers.builders import make_file_layer
 from .layers.images import align_with_anatomy, make_image_layers
 from .layers.snapshot import ShapesSnapshot
-from .messages import NO_WIDGET, format_notice
+from .messages import NO_WIDGET, drop_image_remedies, format_notice
 
 _Reader = Callable[[str | list[str]], list[Any]]
 
@@ -190,7 +190,8 @@ def _in_widget_vocabulary() -> Iterator[None]:
 
 
 def _reword(notice: Notice) -> Notice:
-    return Notice(notice.kind, notice.render(NO_WIDGET), notice.severity, notice.items)
+    text = drop_image_remedies(notice).render(NO_WIDGET)
+    return Notice(notice.kind, text, notice.severity, notice.items)
 
 
 @contextmanager

@@ -1,12 +1,23 @@
 """Notices, errors and summaries as the widgets show them: options are named by their controls."""
 
-from ..core import Notice, Remedy, Severity, Vocabulary, as_notice, format_sentence, phrase_setting
+from ..core import (
+    Notice,
+    Remedy,
+    Severity,
+    Vocabulary,
+    as_notice,
+    format_sentence,
+    list_options,
+    phrase_setting,
+)
+from ..outlining import ExtractionOptions
 from ..study import Summary
 from .widget_options import OPTIONS_BY_WIDGET, OptionTable
 
 # What to do instead of setting an option that no widget has a control for.
 _WITHOUT_CONTROL = {
     "encoding": "convert the file to UTF-8 first",
+    "part_name": "type a name under 'Part' and press Name",
     "on": "remove the other column from the table",
     "image_height": "convert the TPS file in the shell, with 'contouralign convert --image-height'",
     "unordered": "convert their file in the shell, with 'contouralign convert --unordered'",
@@ -52,6 +63,14 @@ def describe_error(error: BaseException) -> Notice:
     if not str(error):
         return Notice("text", type(error).__name__, Severity.ERROR)
     return as_notice(error)
+
+
+def drop_image_remedies(notice: Notice) -> Notice:
+    """A notice about a contour file, without the remedies whose controls apply only to images."""
+    for_images = list_options(ExtractionOptions)
+    return notice.copy_with(
+        remedies=[one for one in notice.remedies if one.option not in for_images]
+    )
 
 
 def format_notice(notice: str, vocabulary: Vocabulary = NO_WIDGET) -> str:

@@ -1,23 +1,26 @@
 """Controls that are made from declared options, so that a new option needs no code in a widget."""
 
 from collections.abc import Callable, Iterator, Mapping
+from decimal import Decimal
 from typing import Any
 
 from magicgui.widgets import CheckBox, ComboBox, FloatSpinBox, LineEdit, SpinBox
 
 from ...core import ContourError, Option, make_option_error
+from ...registration import PAPER_OPTIONS
 from ..widget_options import OptionTable
 from .controls import make_control, set_quietly
 
 _SPIN_BOX_LIMIT = 100_000_000  # for an option that declares no minimum or no maximum
-_PAPER_OPTIONS = ("method", "scale", "n_points", "by_label")  # those that method="paper" takes
+_PAPER_OPTIONS = (*PAPER_OPTIONS, "by_label")  # those that method="paper" takes
 
 
 def make_option_control(option: Option) -> Any:
     """The magicgui control that suits an option, at its default value.
 
-    It is a list if the option has choices, a check box for a switch, and a spin box for a number.
-    A number that may be left out, and any other value, gets a text field.
+    It is a list if the option has choices, a check box for a switch, and a spin box for a whole
+    number or a number with a unit. A number that may be left out, and any other value, gets a text
+    field.
     """
     label = option.label
     tip = option.describe(lambda value: option.choices[value].label)
@@ -37,10 +40,10 @@ def make_option_control(option: Option) -> Any:
         SpinBox if option.type is int else FloatSpinBox,
         label,
         tip,
-        value=option.default,
         min=-_SPIN_BOX_LIMIT if option.minimum is None else option.minimum,
         max=_SPIN_BOX_LIMIT if option.maximum is None else option.maximum,
     )
+    _show_value(spin_box, option, option.default)
     if option.unit:
         spin_box.native.setSuffix(f" {option.unit}")
     return spin_box
@@ -96,7 +99,7 @@ class OptionControls(Mapping[str, Any]):
     def show_values(self, holder: object) -> None:
         """Set each control to the attribute of that name, without calling the listeners."""
         for name, option in self._options.items():
-            set_quietly(self[name], _control_value(option, getattr(holder, name)))
+            _show_value(self[name], option, getattr(holder, name))
 
     def on_change(self, listener: Callable[[], object]) -> None:
         for control in self.values():
@@ -126,7 +129,16 @@ class RegistrationControls(OptionControls):
 def _is_typed_as_text(option: Option) -> bool:
     if option.choices or option.type is bool:
         return False
-    return option.parse is not None or option.type not in (int, float) or option.default is None
+    # A number without a unit, such as a tolerance, may need more decimals than a spin box takes.
+    suits_spin_box = option.type is int or (option.type is float and bool(option.unit))
+    return option.parse is not None or option.default is None or not suits_spin_box
+
+
+def _show_value(control: Any, option: Option, value: Any) -> None:
+    if isinstance(control, FloatSpinBox):  # which would round the value, and so change the option
+        decimals = -int(Decimal(repr(float(value))).as_tuple().exponent)
+        control.native.setDecimals(max(control.native.decimals(), decimals))
+    set_quietly(control, _control_value(option, value))
 
 
 def _control_value(option: Option, value: Any) -> Any:

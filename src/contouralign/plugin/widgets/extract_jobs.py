@@ -14,7 +14,17 @@ from typing import NamedTuple
 import numpy as np
 from napari.layers import Image, Labels, Shapes
 
-from ...core import Contour, ContourError, Floats, Notice, Progress, as_notice, flatten_shapes, warn
+from ...core import (
+    Contour,
+    ContourError,
+    Floats,
+    Notice,
+    Progress,
+    as_notice,
+    flatten_shapes,
+    handle_notices,
+    warn,
+)
 from ...images import IMAGE_SUFFIXES, ImageCollection, format_slice_index
 from ...io import CONTOUR_FORMATS, read_contours, split_format_suffix
 from ...outlining import (
@@ -32,6 +42,7 @@ from ..layers.frames import Frame, Plane, with_plane
 from ..layers.images import ImageSnapshot, collection_of, make_image_layer, make_image_layers
 from ..layers.slices import LayerSlices
 from ..layers.snapshot import ShapesSnapshot
+from ..messages import drop_image_remedies
 
 _Task = tuple[Contour, Callable[[], Contour]]  # a contour, and what finds its outline
 
@@ -131,11 +142,15 @@ def open_contour_files(
     path: Path, closed: bool | None, parts: PartSelection | bool, progress: Progress
 ) -> OpenedLayers:
     """A layer of the contours in a file, or in a folder of files."""
-    contours: list[Contour] = (
-        flatten_shapes(read_contours(path, closed=closed, parts=parts))
-        if parts
-        else read_contours(path, closed=closed)
-    )
+    notices: list[Notice] = []
+    with handle_notices(notices.append):
+        contours: list[Contour] = (
+            flatten_shapes(read_contours(path, closed=closed, parts=parts))
+            if parts
+            else read_contours(path, closed=closed)
+        )
+    for notice in notices:
+        warn(drop_image_remedies(notice))
     return OpenedLayers(make_file_layer(contours, split_format_suffix(path)[1]), [])
 
 

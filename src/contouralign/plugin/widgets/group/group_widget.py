@@ -8,10 +8,9 @@ from magicgui.widgets import CheckBox, ComboBox, Widget
 from napari.components import ViewerModel
 from napari.layers import Layer, Shapes
 
-from ....core import ContourError, Progress, list_options, warn
+from ....core import ContourError, Notice, Progress, as_notice, list_options, warn
 from ....output import export_study_results
 from ....study import Study, StudyOptions, Summary, load_study, summarize_result
-from ...messages import format_notice
 from ...qt.controls import Form, LayerChoice, Section, make_control, make_row
 from ...qt.docks import open_widget
 from ...qt.labels import NoticeLabel, PlainLabel
@@ -72,10 +71,10 @@ class GroupWidget(Panel):
         self.parts.refresh()
         self.table.show_study(study)
         self._update_summary(study)
-        flag = self.table.current.flag if self.table.current else ""
-        self.row_note.show_text(f"Left out: {format_notice(flag, self.vocabulary)}" if flag else "")
+        row = self.table.current
+        self.row_note.show_text(row.explain_flag(self.vocabulary) if row else "")
         self._show_controls_that_apply(study)
-        self.warnings.show_notices(self.workspace.warnings_of(opened) if opened else [])
+        self.warnings.show_notices(self._list_warnings(opened) if opened else [])
         self._clicks.refresh()
 
     def bring_forward(self) -> None:
@@ -183,7 +182,7 @@ class GroupWidget(Panel):
             self.options.show_values(opened.study.options)
             self.beside.value = opened.study.view.beside
         elif opened:
-            with contextlib.suppress(ContourError):  # an invalid option, which Register reports
+            with contextlib.suppress(ContourError):  # an invalid option, which `refresh` reports
                 self._store_options(opened)
         self.opened = opened
 
@@ -201,6 +200,14 @@ class GroupWidget(Panel):
             if study.shown:
                 self.label.value = study.shown.label
         self._label_form.setVisible(len(study.results) > 1)
+
+    def _list_warnings(self, opened: OpenStudy) -> list[Notice]:
+        notices = self.workspace.warnings_of(opened)
+        try:
+            self.options.read_values()
+        except ContourError as error:  # the study still has the last valid options
+            notices.append(as_notice(error))
+        return notices
 
     def _update_summary(self, study: Study) -> None:
         """Show a new summary if the explorer, an opened file or a closed widget's job needs one."""
@@ -240,9 +247,9 @@ class GroupWidget(Panel):
 
     def _on_options(self) -> None:
         if self.opened:
-            with contextlib.suppress(ContourError):  # an invalid option, which Register reports
+            with contextlib.suppress(ContourError):  # an invalid option, which `refresh` reports
                 self._store_options(self.opened)
-                self.workspace.refresh()
+            self.workspace.refresh()
 
     def _on_label(self) -> None:
         if opened := self._get_registered():

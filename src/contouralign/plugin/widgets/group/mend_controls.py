@@ -66,6 +66,7 @@ class MendControls:
         opened, specimen = self._require_row()
         opened.study = opened.study.with_mend(specimen.id, None)
         self._panel.workspace.refresh()
+        self._panel.job.show_message(f"Removed your correction of {specimen.contour.name!r}.")
 
     def _pin(self) -> None:
         opened, specimen = self._require_row()

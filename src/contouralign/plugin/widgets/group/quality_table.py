@@ -9,7 +9,7 @@ from qtpy.QtCore import QAbstractTableModel, QModelIndex, QSize, Qt, Signal  # t
 from qtpy.QtGui import QColor, QResizeEvent
 from qtpy.QtWidgets import QAbstractItemView, QHeaderView, QTableView
 
-from ....core import FIGURE_MEANINGS, Vocabulary, format_percent, shape_noun
+from ....core import FIGURE_MEANINGS, Vocabulary, as_notice, format_percent, shape_noun
 from ....study import SpecimenEntry, Study, StudyResult, occluded_mask
 from ...layers.builders import FLAGGED_COLOUR
 from ...messages import format_notice
@@ -69,6 +69,12 @@ class QualityRow:
         if self.mirrored:
             notes.append("mirrored")
         return notes
+
+    def explain_flag(self, vocabulary: Vocabulary) -> str:
+        """Why it was left out, without its name, which the row shows; empty if it was not."""
+        if not self.flag:
+            return ""
+        return format_notice(as_notice(self.flag).copy_with(source="left out"), vocabulary)
 
     def format_cells(self) -> tuple[str, ...]:
         return (
@@ -170,7 +176,7 @@ class _QualityModel(QAbstractTableModel):
         if role == _Role.DisplayRole:
             return row.format_cells()[index.column()]
         if role == _Role.ToolTipRole and row.flag:
-            return format_tooltip(format_notice(row.flag, self._vocabulary))
+            return format_tooltip(row.explain_flag(self._vocabulary))
         if role == _Role.ToolTipRole:
             return format_tooltip(", ".join([row.name, *row.notes]))
         if role == _Role.CheckStateRole and column == "contour":
