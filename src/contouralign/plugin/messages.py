@@ -17,7 +17,6 @@ from .widget_options import OPTIONS_BY_WIDGET, OptionTable
 # What to do instead of setting an option that no widget has a control for.
 _WITHOUT_CONTROL = {
     "encoding": "convert the file to UTF-8 first",
-    "part_name": "type a name under 'Part' and press Name",
     "on": "remove the other column from the table",
     "image_height": "convert the TPS file in the shell, with 'contouralign convert --image-height'",
     "unordered": "convert their file in the shell, with 'contouralign convert --unordered'",
