@@ -135,7 +135,10 @@ def test_contours_that_cannot_be_used_are_dropped_and_counted(model):
         ({"by": 3}, "must be an attribute's name"),
         ({"by": [[1, 2]] * COUNT}, "must be text, a number or a truth value"),
         ({"by": [None] * COUNT}, "none of the contours to compare has a value"),
-        ({"by": ["a"] + ["b"] * 35}, "only one contour where 'value' is 'a', which is too few"),
+        (
+            {"by": ["a"] + ["b"] * 35},
+            "only one contour where 'value' is 'a'. A comparison needs two groups",
+        ),
         ({"by": [1.5, 2.5] + [None] * 34, "kind": "number"}, "2 contours are too few"),
         ({"by": "sex", "individual": SEX}, "only one individual where 'sex' is 'F' and 'M'"),
         ({"by": "sex", "covariates": {"male": SEX == "M"}}, "'sex' is confounded with 'male'"),

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from expecting import expect_notice, kinds_of
+from expecting import expect_notice, find_notice, kinds_of
 from study.examples import annotated, cells, specimens
 
 from contouralign import Contour, ContourError
@@ -236,6 +236,33 @@ def test_sentences_without_records_keep_their_severity(saved, tmp_path):
         assert summary.facts[1:] == ("The specimens face one way.",)
         assert summary.cautions == ("some are odd; use mirror=True",)
         assert list(result.group.flags) == group["values"]["flags"]
+
+
+@pytest.mark.parametrize(
+    ("sentence", "kind", "remedy"),
+    [
+        (
+            "some contours fit far better as mirror images; "
+            "if the group holds left and right specimens, use mirror=True",
+            "mirror-images",
+            ("mirror", True),
+        ),
+        (
+            "the contours may well start and end at the same two places; "
+            'if those are anatomical points, use ends="matched"',
+            "ends-may-match",
+            ("ends", "matched"),
+        ),
+    ],
+)
+def test_advice_without_a_record_is_shown_with_its_remedy(saved, tmp_path, sentence, kind, remedy):
+    header, arrays = parts_of(saved[0])
+    del header["result_0"]["group"]["notices"]
+    header["result_0"]["group"]["values"]["findings"] = [sentence]
+    write_parts(tmp_path / "old", header, arrays)
+    group = load_study(tmp_path / "old").shown.group
+    assert group.findings == (sentence,)
+    find_notice(summaries.summarize_group(group).cautions, kind, remedy=remedy)
 
 
 @pytest.mark.parametrize(

@@ -62,6 +62,21 @@ def as_finding(finding: str) -> Notice:
     return as_notice(finding, Severity.INFO if is_fact else Severity.WARNING)
 
 
+# The advice that old studies hold as text. These sentences are stored data, so never reword them.
+_STORED_ADVICE = {
+    "some contours fit far better as mirror images; if the group holds left and right specimens, "
+    "use mirror=True": MIRROR_IMAGES,
+    "the contours may well start and end at the same two places; if those are anatomical points, "
+    'use ends="matched"': ENDS_MAY_MATCH,
+    'ends="matched" had no effect: the contours are closed': NO_ENDS_TO_MATCH,
+}
+
+
+def restore_finding(finding: str) -> Notice:
+    """Like `as_finding`, but gives an old study's advice its remedy, for a front end to render."""
+    return _STORED_ADVICE.get(finding) or as_finding(finding)
+
+
 def describe_shared_orientation(turned: Sequence[ShapeLabel], count: int) -> Notice:
     """A group of `count` specimens faces the same way, apart from those that were `turned`."""
     message = "the specimens face the same way, so they were kept in that orientation"

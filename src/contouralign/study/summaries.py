@@ -20,7 +20,7 @@ from ..core.text import (
 from ..model.fitting import ModelFit
 from ..model.shape_model import ShapeModel
 from ..model.tangent_space import count_modes_for_variance
-from ..registration.findings import as_finding
+from ..registration.findings import restore_finding
 from ..registration.results import GroupRegistration, Registration
 from .entries import StudyResult
 from .mixtures import find_duplicates, find_mixtures
@@ -84,7 +84,7 @@ def summarize_group(group: GroupRegistration) -> Summary:
     if parts := _describe_parts(group):
         facts.append(f"Parts: {parts}.")
     cautions = find_mixtures(group.contours) + find_duplicates(group.contours)
-    for finding in map(as_finding, group.findings):
+    for finding in map(restore_finding, group.findings):
         if finding.severity == Severity.INFO:
             facts.append(format_sentence(finding))
         else:

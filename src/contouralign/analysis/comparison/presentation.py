@@ -132,7 +132,7 @@ def _describe_local_tests(result: Comparison) -> str:
         if differing[rows].any():
             extent = format_percent(max(differing[rows].mean(), 0.01))
             stretches.append(f"{extent} of {name!r}" if name else f"{extent} of the outline")
-    opening = "It differs" if result.p_value <= ALPHA else "Tested point by point, it does differ"
+    opening = "Shape differs" if result.p_value <= ALPHA else "Point by point, shape does differ"
     return f"{opening} along {format_list(stretches)} (p ≤ {ALPHA}, corrected for all points)."
 
 

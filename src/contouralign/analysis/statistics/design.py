@@ -277,8 +277,8 @@ def _find_replicated_rows(
         unit = unit_noun(stratum)
         if is_replicated.sum() < 2:
             raise ContourError(
-                f"there is only one {unit} where {by.name!r} is {quote_values(singles)}, which is "
-                f"too few; a comparison needs two groups of at least two {unit}s each"
+                f"there is only one {unit} where {by.name!r} is {quote_values(singles)}. "
+                f"A comparison needs two groups of at least two {unit}s each"
             )
         message = (
             f"dropped {format_count(len(singles), 'group')} with only one {unit} "

@@ -59,8 +59,8 @@ class TrainingSet:
         if session.parts() and has_nameless:
             raise make_error(
                 "nameless-outlines",
-                "some outlines are named parts, but others have no name",
-                Remedy("part", None, "to name them"),
+                "some outlines are named parts, but others have no name. Name those too",
+                Remedy("part", None, "to choose the name"),
             )
         examples, crowded = [], []
         for index, outlines in by_slice.items():

@@ -271,6 +271,7 @@ LOST_DEPTH = 0.05  # a deeper part is lost, and folding it along the other would
 PIN_HOLD_DISTANCE = 0.25  # of its radius: so near a pin, a part does not give way to another
 MAX_CUT_LOOP = 8  # points: a smaller loop is noise, but a larger one is a twisted part of the shape
 MAX_EXTENSION = 0.5  # of an open curve's length: a further border is not the one that it was cut by
+RAY_STEP = 0.25  # pixels between the points at which an extension is tested against the border
 END_DIRECTION_POINTS = 8  # that give an end its direction, since the last edge alone is noisy
 PIN_SNAP = 0.4  # of the spacing: a nearer vertex moves to a pin, which avoids a tiny edge
 

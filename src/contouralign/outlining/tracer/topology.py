@@ -19,7 +19,6 @@ from .pyramid import distances_to_border
 
 # How a part lies relative to a closed one. The tracer's file holds these numbers.
 FREE, INSIDE, OUTSIDE = range(3)
-_RAY_STEP = 0.25  # pixels between the points at which an extension is tested against the border
 
 
 # Self-crossings
@@ -81,7 +80,9 @@ def end_at_border(curve: Curve, extend: tuple[bool, bool], shape: tuple[int, int
     points, parameters = curve.points, curve.parameters
     if curve.closed or (distances_to_border(points, shape) > 0).sum() < settings.MIN_CURVE_POINTS:
         return curve
-    ray_lengths = np.arange(_RAY_STEP, settings.MAX_EXTENSION * curve.length, _RAY_STEP)
+    ray_lengths = np.arange(
+        settings.RAY_STEP, settings.MAX_EXTENSION * curve.length, settings.RAY_STEP
+    )
     for should_extend in extend:  # each pass treats the first end, and then reverses the curve
         first_inside = int(np.argmax(distances_to_border(points, shape) > 0))
         points, parameters = points[first_inside:], parameters[first_inside:]

@@ -23,6 +23,7 @@ from ...core.notices import PYTHON, Notice, Vocabulary, as_notice, warn
 from ...core.text import format_count, format_parts, format_percent, format_sentence
 from ...model.shape_model import ShapeModel
 from ...model.tangent_space import count_modes_for_variance, rms_radius, subsample_indices
+from ...registration.findings import restore_finding
 from ...registration.results import GroupRegistration
 from ...study.summaries import group_figures, summarize_group
 from ...study.view_state import ExplorerState
@@ -84,7 +85,8 @@ def render_report(
     """
     explorer = explorer or ExplorerState()
     answers, sections, failures = _answer_questions(model, explorer)
-    cautions = [one for one in summarize_group(group).cautions if one not in group.findings]
+    findings = [restore_finding(finding) for finding in group.findings]
+    cautions = [one for one in summarize_group(group).cautions if one not in findings]
     included = np.flatnonzero(group.included)
     shown = included[subsample_indices(len(included), MAX_OVERLAID)]
     before = [replace(group.contours[index], name=display_name(group, index)) for index in shown]
@@ -101,7 +103,7 @@ def render_report(
         figures=group_figures(group),
         n_shown=len(shown),
         modes_for_95=count_modes_for_variance(model.variances, 0.95),
-        findings=_format_notices(group.findings, vocabulary),
+        findings=_format_notices(findings, vocabulary),
         cautions=_format_notices([*cautions, *failures], vocabulary),
         before=make_drawing([Stroke(shape, "member") for shape in before]),
         after=make_drawing([*after, Stroke(group.mean, "mean")]),
