@@ -48,6 +48,7 @@ def test_shuffled_labels_give_uniform_p_values_and_the_family_wise_error_holds()
     assert 400 * LEVEL / 3 <= local <= binom.ppf(0.995, 400, LEVEL)  # nor is it needlessly strict
 
 
+@pytest.mark.slow
 def test_a_covariate_that_goes_with_unequal_groups_is_held_fixed():
     rng = np.random.default_rng(1)
     groups = np.tile(np.repeat([0, 1], [8, 22]), STUDIES)

@@ -32,6 +32,7 @@ def column(path, heading):
         return [row[heading] for row in csv.DictReader(file)]
 
 
+@pytest.mark.slow
 def test_build_then_fit_and_convert_its_study(shell, cells):
     status, out, _ = shell(
         "build", cells, *NAMED, "--attributes", "t.csv", "-o", "out", "--points", 40

@@ -97,6 +97,7 @@ def test_the_answer_is_that_of_compare_in_the_dock_and_on_the_canvas(viewer, wid
     assert len(viewer.layers["model shape"].data) == 2
 
 
+@pytest.mark.slow
 def test_an_old_answer_is_never_on_show(viewer, layer, group, widget, view, press, settle):
     view.form.controls["by"].value = "batch"
     assert not is_answered(view)

@@ -160,6 +160,7 @@ def test_from_named_parts_to_a_group_of_specimens(window, trainings, idle):
     }
 
 
+@pytest.mark.slow
 def test_outlines_are_named_afterwards(window):
     window.add_image(discs())
     widget, hand = begin(window)

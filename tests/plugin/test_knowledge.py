@@ -130,6 +130,7 @@ class TestMending:
         press(widget, widget.run_button)
         assert degrees(widget, 1) < 5
 
+    @pytest.mark.slow
     def test_only_a_mend_that_held_is_called_one(self, widget, press, choose, tmp_path):
         press(widget, widget.mend_controls.runner_up_button)
         choose(tmp_path)

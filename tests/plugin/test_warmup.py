@@ -27,6 +27,7 @@ print(any(cache.rglob("*.nbc")), warmup.is_compiling())
     assert said == ["True", "True"]
 
 
+@pytest.mark.slow
 def test_it_uses_every_kernel_that_the_widgets_do():
     script = """
 import sys, numba

@@ -121,6 +121,7 @@ def test_each_widget_leads_to_the_next(window, press, settle):
     assert settle(docked(window, WIDGETS[3])).startswith("6 contours")
 
 
+@pytest.mark.slow
 def test_the_shells_results_from_a_contour_file(window, press):
     contours = [Contour(one, True, f"blob {index}") for index, one in enumerate(blobs())]
     group = present(window, contours, n_points=80)

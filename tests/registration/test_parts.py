@@ -84,6 +84,7 @@ def test_a_pair_finds_the_pose_that_no_part_shows_alone(kind, scale):
 
 
 @pytest.mark.parametrize("kind", SHAPES)
+@pytest.mark.slow
 def test_a_group_finds_it_too(kind):
     rng, parts = np.random.default_rng(1), SHAPES[kind]
     shapes, moves = zip(*(scattered(rng, parts) for _ in range(6)), strict=True)

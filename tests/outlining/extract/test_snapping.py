@@ -26,6 +26,7 @@ def rough_clicks(truth, count, rng):
     return ca.Contour(points[at.astype(int)] + rng.normal(0, 3, (count, 2)), truth.closed)
 
 
+@pytest.mark.slow
 def test_a_dozen_rough_clicks_outline_every_sample_radiograph():
     rng = np.random.default_rng(7)
     for image, truth in zip(samples.femurs()[0], samples.femur_outlines(), strict=True):

@@ -95,6 +95,7 @@ def test_leaves_at_any_angle_that_differ_from_their_ground_only_in_colour():
     ],
     ids=["16-bit", "tiny floats with NaN", "RGBA"],
 )
+@pytest.mark.slow
 def test_the_type_of_pixel_does_not_matter(tracer, femurs, convert):
     assert error(tracer.trace(convert(femurs[0][4])), femurs[1][4].points) < 1
 
