@@ -60,7 +60,7 @@ def test_without_dask_it_says_what_to_install(shell, blobs, monkeypatch):
 
 @pytest.mark.slow
 def test_a_lost_scheduler_gets_a_sentence(shell, blobs, small_cluster, monkeypatch):
-    def read(paths, images, files, for_parts, executor, progress):
+    def read(paths, are_images, images, files, for_parts, executor, progress):
         waiting = executor.submit(time.sleep, 1)
         small_cluster.sync(small_cluster.scheduler.close)
         waiting.result(60)

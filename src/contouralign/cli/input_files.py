@@ -25,7 +25,6 @@ from ..core import (
 from ..io import (
     expand_subfolders,
     folder_has_contours,
-    holds_images,
     read_ungrouped_contours,
     subfolders_with_data,
     unify_class_labels,
@@ -53,13 +52,14 @@ def expand_path(path: Path) -> list[Path]:
 
 def read_inputs(
     paths: Sequence[Path],
+    are_images: Sequence[bool],
     images: Mapping[str, Any],
     files: FileOptions,
     for_parts: bool,
     executor: Executor | None,
     progress: Progress,
 ) -> list[list[Contour]]:
-    """The contours in each path.
+    """The contours in each path. `are_images` says which paths hold images.
 
     `images` has fields of `ExtractionOptions`. `for_parts` says that the contours of files will
     become specimens.
@@ -68,7 +68,7 @@ def read_inputs(
     extracted: dict[int, list[Contour]] = {}
     read: dict[int, list[Contour]] = {}
     for index, path in enumerate(paths):
-        if holds_images(path):
+        if are_images[index]:
             extracted[index] = extract_from_path(
                 path,
                 ExtractionOptions(**images),

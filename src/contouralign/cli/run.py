@@ -157,11 +157,14 @@ class Run:
             raise ContourError("--label cannot be used with a study; build has --by-label instead")
         leaves = [leaf for path in paths for leaf in within.get(path, [])]
         self._cleanup.enter_context(protect_inputs(_list_files_read(leaves)))
-        self._warn_of_unused_flags(leaves)
+        are_images = [holds_images(leaf) for leaf in leaves]
+        self._warn_of_unused_flags(are_images)
         with self.terminal.task("Reading the input") as progress:
             images = {**self.image_flags, "parts": image_parts}
             found = iter(
-                read_inputs(leaves, images, self.files, for_parts, self.executor, progress)
+                read_inputs(
+                    leaves, are_images, images, self.files, for_parts, self.executor, progress
+                )
             )
             return [
                 _join_folders(within[path], [*islice(found, len(within[path]))])
@@ -170,9 +173,8 @@ class Run:
                 for path in paths
             ]
 
-    def _warn_of_unused_flags(self, paths: Sequence[Path]) -> None:
+    def _warn_of_unused_flags(self, are_images: Sequence[bool]) -> None:
         """Point out flags for images if there are only contour files, and the other way round."""
-        are_images = [holds_images(path) for path in paths]
         if not any(are_images):
             # --label also chooses among the contours of files.
             unused = {**self.image_flags, "labels": None}

@@ -30,6 +30,11 @@ from .support.filenames import distinct_file_names
 from .support.source import notice_about
 
 
+def names_folder(path: Path) -> bool:
+    """Whether an output path stands for a folder: it is one, or it has no suffix."""
+    return path.is_dir() or not path.suffix
+
+
 def write_contours(
     path: PathLike,
     contours: ShapeLike | Iterable[ShapeLike],
@@ -79,7 +84,7 @@ def write_contours(
     0,wedge,4.0,3.0,true
     """
     path = Path(path)
-    is_folder = path.is_dir() or not path.suffix
+    is_folder = names_folder(path)
     with _locate_errors(path):
         entry = _choose_format(path, format)
         shapes, alone = _as_list(contours)

@@ -284,10 +284,11 @@ def _map_place(link: Correspondence, place: float | None, closed: bool) -> float
 def _build_mend(group: GroupRegistration, index: int, pins: list[_Pin], clicked: bool) -> Mend:
     """A mend of these pins, whose witnesses are the other shapes that fit the mean best."""
     mean = parts_of(group.mean)
+    included = group.included
     witnesses: dict[str, tuple[float | None, ...]] = {}
     for row in np.lexsort((group.residuals / group.overlaps**2, group.ambiguous)):
         links = group._correspondences[row]
-        if row != index and group.included[row] and links and len(witnesses) < _MAX_WITNESSES:
+        if row != index and included[row] and links and len(witnesses) < _MAX_WITNESSES:
             witnesses[_digest(group.contours[row])] = tuple(
                 _map_place(links[part], on_mean, mean[part].closed) if part in links else None
                 for part, on_mean, _ in pins

@@ -7,8 +7,8 @@ from functools import cached_property, partial
 from typing import Self
 
 from ..core.arrays import freeze
-from ..core.data.contour import Attribute, Contour, describe_shape
-from ..core.data.specimen import ShapeT, parts_of, replace_parts, shape_noun
+from ..core.data.contour import Attribute, Contour
+from ..core.data.specimen import ShapeT, parts_of, replace_parts
 from ..core.errors import ContourError
 from ..core.notices import Notice, Remedy, as_notice, locate_error, make_error, warn
 from ..core.options import get_values
@@ -21,6 +21,7 @@ from ..registration.groupwise import register_group
 from ..registration.mending import Mend, apply_mends
 from ..registration.options import GroupOptions
 from ..registration.results import GroupRegistration
+from ..registration.screening import label_row
 from .changes import describe_changes, has_same_description, match_renamed_parts
 from .entries import (
     ContourEntry,
@@ -335,7 +336,7 @@ def _apply_entry_mends(
                 f"its mend could not be applied: {cause.copy_with(remedies=())}",
                 items=[row],
                 remedies=cause.remedies,
-                source=describe_shape(member.contour, f"{shape_noun([member.contour])} {row}"),
+                source=label_row(member.contour, row).text,
             )
             warn(notice, stacklevel=3)
             ambiguous = group.ambiguous.copy()

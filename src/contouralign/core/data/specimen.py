@@ -189,10 +189,7 @@ def map_parts(shape: ShapeT, change: Callable[[Contour], Contour]) -> ShapeT:
 
 def transform_shape(shape: ShapeT, move: Callable[[Floats], ArrayLike], **changes: Any) -> ShapeT:
     """`transform_contour` for each part of a shape."""
-    parts = {
-        name: transform_contour(part, move, **changes) for name, part in parts_of(shape).items()
-    }
-    return replace_parts(shape, parts)
+    return map_parts(shape, lambda part: transform_contour(part, move, **changes))
 
 
 def transform_shape_to_frame(
@@ -200,11 +197,7 @@ def transform_shape_to_frame(
 ) -> ShapeT:
     """`transform_contour_to_frame` for each part of a shape."""
     first = first_part(frame)
-    parts = {
-        name: transform_contour_to_frame(part, move, first)
-        for name, part in parts_of(shape).items()
-    }
-    return replace_parts(shape, parts)
+    return map_parts(shape, lambda part: transform_contour_to_frame(part, move, first))
 
 
 def flatten_shapes(shapes: Iterable[Shape]) -> list[Contour]:

@@ -15,6 +15,7 @@ from scipy import ndimage
 from ...core.arrays import Complexes, Floats, Indices, Mask
 from ...core.errors import ContourError
 from ...core.runtime.jit import finite_kernel, inner_kernel
+from ...images.axes import as_pixels
 from . import settings
 
 Float32s = NDArray[np.float32]
@@ -23,12 +24,7 @@ ORIENTATION_BINS = 8  # of a gradient histogram: the four axes and the four diag
 
 def validate_image(image: ArrayLike, description: str) -> NDArray[Any]:
     """The (H, W, C) pixels without alpha. An error starts with `description`."""
-    try:
-        pixels = np.asarray(image)
-    except ValueError:
-        raise ContourError(f"{description} is not an array of pixels") from None
-    if pixels.dtype.kind not in "buif":
-        raise ContourError(f"{description} must be an array of real numbers, not of {pixels.dtype}")
+    pixels = as_pixels(image, description)
     shape = pixels.shape
     if pixels.ndim == 2:
         pixels = pixels[..., None]

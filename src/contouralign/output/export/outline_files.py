@@ -11,7 +11,7 @@ from ...core.data.specimen import Shape
 from ...core.errors import ContourError
 from ...core.files import check_writable, files_written_by, stage_files
 from ...core.notices import Remedy, make_error
-from ...io.contour_writer import write_contours
+from ...io.contour_writer import names_folder, write_contours
 from ...io.registry import CONTOUR_FORMATS, split_format_suffix
 from ...io.support.filenames import distinct_file_names
 
@@ -22,8 +22,8 @@ def check_destination(path: Path, format: str | None, inputs: Sequence[Path]) ->
     """Refuse, before any work is done, a place where the contours cannot or must not go."""
     if path.exists() and any(source.exists() and source.samefile(path) for source in inputs):
         raise ContourError(f"{path} is also the input; choose another output")
-    check_writable(path if _is_folder(path) else path.parent)
-    if not (_is_folder(path) or format or split_format_suffix(path)[0]):
+    check_writable(path if names_folder(path) else path.parent)
+    if not (names_folder(path) or format or split_format_suffix(path)[0]):
         suffixes = dict.fromkeys(entry.suffixes[0] for entry in CONTOUR_FORMATS.values())
         message = (
             f"the format of {path} is unknown, because it ends in none of {', '.join(suffixes)}"
@@ -35,15 +35,11 @@ def export_contours(
     path: Path, contours: Sequence[Shape], format: str | None, image_height: int | None
 ) -> None:
     """Like `write_contours`, but a folder gets CSV by default, and a file's folder is made."""
-    if _is_folder(path):
+    if names_folder(path):
         write_contours(path, contours, format or "csv", image_height=image_height)
     else:
         path.parent.mkdir(parents=True, exist_ok=True)
         write_contours(path, contours, format, image_height=image_height)
-
-
-def _is_folder(path: Path) -> bool:
-    return path.is_dir() or not path.suffix
 
 
 def export_masks(folder: Path, masks: Iterable[tuple[str, NDArray[Any]]]) -> int:

@@ -14,6 +14,7 @@ from PIL import Image, ImageDraw, ImageFont
 from ...core.data.specimen import part_slices, parts_of
 from ...core.files import atomic_write, stage_files
 from ...images.stack import ImageSlice
+from ...io.contour_writer import names_folder
 from ...io.registry import CONTOUR_FORMATS
 from ...io.tables.spreadsheet import write_csv
 from ...outlining.tracer.batches import least_confident_part, undo_inversion
@@ -118,7 +119,7 @@ class ProposalFiles(NamedTuple):
 
 def proposal_files(output: Path, format: str | None) -> ProposalFiles:
     """The files in the folder `output`. If that is a file, the others are named after it."""
-    if output.is_dir() or not output.suffix:
+    if names_folder(output):
         entry = CONTOUR_FORMATS[format or "csv"]
         contours = f"traced{entry.suffixes[0]}" if entry.holds_many else "traced"
         names = contours, "confidences.csv", "contact_sheet.png"

@@ -149,16 +149,17 @@ def format_flag(group: GroupRegistration, index: int, vocabulary: Vocabulary) ->
 def make_card(group: GroupRegistration, index: int, vocabulary: Vocabulary) -> Card:
     registered = bool(np.isfinite(group.residuals[index]))
     strokes = [Stroke(replace(group.mean, name=""), "ghost")]
+    is_occluded = occluded_mask(group, index)
     if registered:
         shape = align_to_group(group, index)
-        occluded = marked_stretches(group.mean, occluded_mask(group, index))
+        occluded = marked_stretches(group.mean, is_occluded)
         strokes += [Stroke(run, "occluded") for run in occluded]
         strokes += [Stroke(run, "hidden") for run in _cut_hidden_stretches(shape)]
         strokes.append(Stroke(shape, "flagged" if group.flags[index] else "single"))
     tags = {
         "ambiguous": group.ambiguous[index],
         "mirrored": group.poses[index].mirrored,
-        "occluded": occluded_mask(group, index).any(),
+        "occluded": is_occluded.any(),
         "hidden": has_hidden_stretches(group.contours[index]),
     }
     return Card(
