@@ -130,12 +130,10 @@ def _list_columns(table: AttributeTable, on: str | None) -> list[tuple[Attribute
     columns = [(sheet, at) for sheet in table.sheets for at in range(len(sheet.headings))]
     if on is None:
         return columns
-    chosen = [
-        (sheet, at)
-        for sheet in table.sheets
-        for at, heading in enumerate(sheet.headings)
-        if heading in _same_headings(on, sheet.headings)
-    ]
+    chosen = []
+    for sheet in table.sheets:
+        same = _same_headings(on, sheet.headings)
+        chosen += [(sheet, at) for at, heading in enumerate(sheet.headings) if heading in same]
     if not chosen:
         headings = [sheet.headings[at] for sheet, at in columns]
         raise ContourError(f"there is no column {on!r}, only {format_names(headings, 12)}")

@@ -17,7 +17,7 @@ from ...core.data.contour import Contour, validate_points
 from ...core.data.provenance import provenance_from_json
 from ...core.errors import ContourError
 from ...core.units import millimetres_per_unit
-from ...images.anatomy import PLANE_AXES, PLANE_NORMALS, PLANE_PREFERENCE
+from ...images.anatomy import PLANE_AXES, PLANE_NORMALS, nearest_plane
 from ..support.coordinates import stack_indices
 from ..support.embedded_notes import NOTE_KEY, EmbeddedNote, format_note, format_note_fields
 from ..support.json_documents import (
@@ -297,7 +297,7 @@ def _fit_plane(positions: Floats) -> _PatientPlane:
     Its origin is its point nearest to the world's, so that curves in it share their frame.
     """
     normal = _fit_normal(positions - positions.mean(axis=0))
-    view = np.argmax(np.abs(PLANE_NORMALS @ normal) * PLANE_PREFERENCE)
+    view = nearest_plane(normal)
     normal = normal * np.sign(PLANE_NORMALS[view] @ normal)
     right = _orthonormalize(PLANE_AXES[view, 1], normal)
     return _PatientPlane(normal * np.median(positions @ normal), np.cross(normal, right), right)
