@@ -41,12 +41,10 @@ def test_the_path_is_legal_and_the_cheapest(rows, columns, band, bend, skip, see
     a, b = rng.normal(size=(N_FEATURES, rows)), rng.normal(size=(N_FEATURES, columns))
     middle = np.sort(rng.integers(0, columns, rows + 1))
     low, high = (middle[:-1] - band).clip(0), (middle[1:] + band).clip(max=columns)
-    squares, weights = (a[:, :, None] - b[:, None]) ** 2, rng.random(rows)
-    costs = squares[:N_UNWEIGHTED].sum(axis=0) + weights[:, None] * squares[N_UNWEIGHTED:].sum(
-        axis=0
-    )
+    squares, weight = (a[:, :, None] - b[:, None]) ** 2, rng.random()
+    costs = squares[:N_UNWEIGHTED].sum(axis=0) + weight * squares[N_UNWEIGHTED:].sum(axis=0)
 
-    i, j = banded_path(a, b, weights, low, high, bend, skip).T
+    i, j = banded_path(a, b, weight, low, high, bend, skip).T
     path = i + 1j * j
     assert set(np.diff(path)) <= {1, 1j, 1 + 1j}
     assert ((low[i] <= j) & (j < high[i])).all()
@@ -62,7 +60,7 @@ def test_ends_without_a_partner_are_skipped():
     path = banded_path(
         line[:, :40].copy(),
         line[:, 10:].copy(),
-        np.ones(40),
+        1.0,
         np.zeros(40, np.intp),
         np.full(40, 40, np.intp),
         0.1,

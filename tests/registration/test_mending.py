@@ -1,10 +1,11 @@
 """Mending one row of a group, now and in later runs."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
-from core.shapes import TURN, angles, contour, femur
+from core.shapes import TURN, angles, contour, femur, leaf, scattered
 from expecting import expect_notice
 from planted import as_complex
 
@@ -53,6 +54,35 @@ def test_clicked_pins_are_met_and_add_up():
         mend = mend_with_pin(group, 1, group.mean.points[vertex], place, mend)
     found = apply_mends(group, {1: mend}).matched[1, list(places)]
     assert np.abs(as_complex(found - list(places.values()))).max() < 0.5
+
+
+def mend_where_it_stands(group, row, vertex):
+    mend = mend_with_pin(group, row, group.mean.points[vertex], group.matched[row, vertex])
+    return apply_mends(group, {row: mend})
+
+
+@pytest.mark.parametrize("kind", ["leaves", "mirrored bones", "hidden stretch", "parts"])
+def test_a_mended_row_is_matched_as_the_others_are(kind):
+    rng, row = np.random.default_rng(0), 3
+    shapes = [scattered(rng, leaf(k), True)[0] for k in range(16)]
+    if kind == "mirrored bones":
+        bones = [femur(k) if k % 3 else femur(k).conj() for k in range(16)]
+        shapes = [scattered(rng, z, False)[0] for z in bones]
+    elif kind == "hidden stretch":
+        shapes[row] = replace(shapes[row], hidden=[shapes[row].points[[100, 160]]])
+    elif kind == "parts":
+        shapes = [
+            ca.Specimen({"leaf": contour(leaf(k), True), "stalk": contour(femur(k) / 2 + 300)})
+            for k in range(16)
+        ]
+    group = ca.register_group(shapes, mirror=kind == "mirrored bones")
+    seen = ~np.isnan(group.matched[row, :, 0])
+    mended = mend_where_it_stands(group, row, np.flatnonzero(seen)[60])
+    assert mended.poses[row].mirrored == group.poses[row].mirrored
+    assert mended.residuals[row] == pytest.approx(group.residuals[row], rel=0.05)
+    assert mended.overlaps[row] == pytest.approx(group.overlaps[row], abs=0.02)
+    moves = np.abs(as_complex(mended.aligned_matched[row] - group.aligned_matched[row]))
+    assert np.nanmedian(moves) < 0.01 * as_complex(group.mean.points).std()
 
 
 def test_crossed_pins_are_refused():

@@ -144,7 +144,7 @@ def test_the_outline_beside_a_gap_is_not_taken_for_a_straight_piece():
     circles = np.tile(np.exp(2j * np.pi * np.arange(256) / 256), (5, 1))
     broken = circles.copy()
     broken[:, 100:150] = complex(np.nan, np.nan)
-    assert OcclusionBaseline.from_probes(circles, True).oddness(broken).max() < 1e-6
+    assert OcclusionBaseline.from_probes(circles, True).measure_oddness(broken).max() < 1e-6
 
 
 def test_a_mask_that_runs_along_its_pixels_is_not_occluded():

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from core.shapes import TURN, angles, contour, femur, leaf, retraced
-from expecting import kinds_of
+from expecting import find_notice, kinds_of
 
 import contouralign as ca
 
@@ -50,14 +50,22 @@ def test_a_distinctive_specimen_upside_down_is_turned_back():
     assert np.delete(change, 5).max() < 5
 
 
-@pytest.mark.parametrize("steps", [2, 360])
-def test_specimens_in_other_poses_register_as_with_any(steps):
+@pytest.mark.parametrize(("steps", "kind"), [(2, "many-turned"), (360, "orientation-varies")])
+def test_specimens_in_other_poses_register_as_with_any(steps, kind):
     rng = np.random.default_rng(1)
     directions = np.exp(1j * TURN * (np.arange(14) * 131 % steps) / steps)
     bones = [contour(retraced(rng, femur(k) * way, False)) for k, way in enumerate(directions)]
     found, free = ca.register_group(bones), ca.register_group(bones, orientation="any")
-    assert kinds_of(found.findings)[0] == "orientation-varies"
+    assert kinds_of(found.findings)[0] == kind
     np.testing.assert_allclose(found.matched, free.matched, atol=1e-6)
+
+
+def test_many_turned_specimens_are_a_warning_with_a_remedy():
+    bones = [contour(femur(k) * (-1 if k % 3 == 0 else 1)) for k in range(15)]
+    findings = ca.register_group(bones).findings
+    notice = find_notice(findings, "many-turned", range(0, 15, 3), ("orientation", "given"))
+    assert notice.severity == "warning"
+    assert "orientation-shared" not in kinds_of(findings)
 
 
 def test_a_sequence_follows_a_symmetric_cell_all_the_way_round():

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..core.arrays import Complexes, Floats, Indices, Mask
 from ..core.data.specimen import Parts
+from ..core.geometry.similarity import Similarity
 from ..core.notices import Notice
 from .options import GroupOptions
 
@@ -49,6 +50,15 @@ def counterpart_fractions(link: Correspondence, fractions: Floats, closed: bool)
         first = link.reference[0]
         fractions = first + (fractions - first) % 1
     return np.interp(fractions, link.reference, link.target)
+
+
+def undo_average_pose(r: Complexes, t: Complexes, centre: complex) -> Similarity:
+    """What takes a mean with this `centre` to where its shapes, of (M,) poses, lie on average.
+
+    It undoes the circular mean of the poses' angles, and the geometric mean of their scales.
+    """
+    undo = np.exp(-np.log(np.abs(r)).mean() - 1j * np.angle((r / np.abs(r)).sum()))
+    return Similarity(complex(undo), complex(((centre - t) / r).mean() - undo * centre))
 
 
 @dataclass(frozen=True, kw_only=True)

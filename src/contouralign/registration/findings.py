@@ -88,6 +88,50 @@ def describe_shared_orientation(turned: Sequence[ShapeLabel], count: int) -> Not
     return Notice("orientation-shared", message, Severity.INFO, _rows(turned))
 
 
+def describe_many_turned(turned: Sequence[ShapeLabel], count: int, orientation: str) -> Notice:
+    """Many of `count` shapes were `turned`, although they seem or were said to face one way."""
+    remedies = [Remedy("orientation", "any", "if they may lie in any pose")]
+    if orientation == "auto":
+        remedies.insert(
+            0, Remedy("orientation", "given", "if they were all imaged the same way up")
+        )
+    return Notice(
+        "many-turned",
+        f"{len(turned):,} of {count:,} specimens were turned to fit the mean, although the group "
+        "was taken to face one way. Check that they are aligned correctly",
+        items=_rows(turned),
+        remedies=remedies,
+    )
+
+
+def describe_unlike_mean(distance: float, facing: bool) -> Notice:
+    """Half of the shapes are further than this from their mean, over its size."""
+    remedy = Remedy("orientation", "given", "if they were all imaged the same way up")
+    if facing:
+        remedy = Remedy("orientation", "any", "if they may lie in any pose")
+    return Notice(
+        "unlike-mean",
+        f"the mean resembles few of the specimens: half of them differ from it by over "
+        f"{distance:.0%} of its radius, so their points may not correspond. Add landmarks, or "
+        "register similar specimens separately",
+        remedies=[remedy],
+    )
+
+
+def describe_unusual_shapes(unusual: Sequence[ShapeLabel]) -> Notice:
+    """These shapes are far from the mean, but were not left out of it."""
+    size = len(unusual)
+    return Notice(
+        "unusual-shapes",
+        f"{format_count(size, 'specimen')} ({_list_shapes(unusual)}) "
+        f"{pluralize(size, 'has', 'have')} an unusual shape, and {pluralize(size, 'was', 'were')} "
+        f"kept in the mean. Check that {pluralize(size, 'it was', 'they were')} traced and aligned "
+        "correctly",
+        Severity.INFO,
+        _rows(unusual),
+    )
+
+
 def describe_cut_ends(cut: Sequence[ShapeLabel]) -> Notice:
     """Ends were matched, although the image border made those of some shapes."""
     return Notice(

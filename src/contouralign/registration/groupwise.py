@@ -20,7 +20,7 @@ from ..core.notices import Notice, Severity, warn
 from ..core.options import get_values
 from ..core.runtime.parallel import Progress, executor_or_threads
 from . import findings, paper
-from .alignment import AlignmentOptions, GroupAlignment
+from .alignment import AlignmentOptions, GroupAlignment, undo_average_pose
 from .findings import ShapeLabel
 from .options import Ends, GroupOptions, Method, Orientation, RecordedOptions, check_options
 from .results import GroupRegistration
@@ -164,11 +164,8 @@ def _move_to_average_pose(alignment: GroupAlignment) -> GroupAlignment:
     flip = bool(mirrored[alignment.included].mean() > 0.5)
     if flip:
         centre, r, t, mirrored = centre.conjugate(), r.conj(), t.conj(), ~mirrored
-    # Undo the circular mean of the poses' angles, and the geometric mean of their scales.
     counted = alignment.included & ~mirrored
-    angle = np.angle((r / np.abs(r))[counted].sum())
-    undo = np.exp(-np.log(np.abs(r[counted])).mean() - 1j * angle)
-    shift = ((centre - t) / r)[counted].mean() - undo * centre
+    undo, shift = undo_average_pose(r[counted], t[counted], centre)
     mean = transform_parts(alignment.mean, undo, shift, flip)
     return replace(alignment, mean=mean, r=undo * r, t=undo * t + shift, mirrored=mirrored)
 

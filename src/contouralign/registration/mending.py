@@ -8,17 +8,17 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core.arrays import Floats, Mask, freeze, to_complex, to_points
+from ..core.arrays import NAN_POINT, Complexes, Floats, Mask, freeze, to_complex, to_points
 from ..core.data.contour import validate_points
-from ..core.data.pose import pose_from_complex
-from ..core.data.specimen import Parts, Shape, name_parts_like_mean, parts_of
+from ..core.data.pose import Pose, pose_from_complex
+from ..core.data.specimen import Parts, Shape, name_parts_like_mean, part_slices, parts_of
 from ..core.errors import ContourError
 from ..core.geometry.polyline import (
-    arc_fractions,
     overlaps_and_residuals,
     points_at,
     project_to_arc_fractions,
 )
+from ..core.geometry.similarity import Scaling, Similarity, fit_similarity
 from ..core.geometry.stretches import hidden_stretches, in_stretches
 from ..core.notices import make_error, warn
 from ..core.options import get_values
@@ -32,9 +32,12 @@ from .alignment import (
 from .findings import describe_lost_mend
 from .options import USE_ROBUST_METHOD, CommonOptions
 from .results import GroupRegistration
-from .robust.group.mean import median_position
+from .robust.counterparts import as_polyline, find_points
+from .robust.group.mean import Placement, median_position
+from .robust.group.rematch import Placed, match_as_member
+from .robust.group.start import evenly_spaced_indices
 from .robust.parts.specimen_pair import align_parts
-from .robust.settings import DISTINCT_POSE_DISTANCE
+from .robust.settings import DISTINCT_POSE_DISTANCE, SAMPLE
 from .screening import label_row
 
 _MAX_WITNESSES = 15
@@ -150,7 +153,7 @@ def apply_mends(group: GroupRegistration, mends: Mapping[int, Mend]) -> GroupReg
     """The group with these shapes aligned through their pins. The mean stays as it is."""
     if not mends:
         return group
-    mean, rows_by_digest = parts_of(group.mean), _rows_by_digest(group)
+    rows_by_digest = _rows_by_digest(group)
     poses, flags, links = list(group.poses), list(group.flags), list(group._correspondences)
     matched, occluded = group.matched.copy(), group.occluded.copy()
     overlaps, residuals = group.overlaps.copy(), group.residuals.copy()
@@ -162,19 +165,13 @@ def apply_mends(group: GroupRegistration, mends: Mapping[int, Mend]) -> GroupReg
             warn(describe_lost_mend(label_row(group.contours[index], index)), stacklevel=2)
             ambiguous[index] = True
             continue
-        parts = _get_parts(group, index)
-        alignment = align_parts(
-            _add_pin_landmarks(mean, [(pin.part, pin.on_mean) for pin in pins]),
-            _add_pin_landmarks(parts, [(pin.part, pin.on_shape) for pin in pins]),
-            _pair_options(group),
-        )
-        poses[index] = pose_from_complex(alignment.r, alignment.t, alignment.mirrored)
-        flags[index] = ""
-        links[index] = alignment.correspondences
-        matched[index] = to_points(alignment.matched)
+        placements = _match_through_pins(group, index, pins, mend.clicked)
+        points, occluded[index] = _find_matched(group, index, placements)
+        poses[index] = _fit_pose(group, points, placements)
+        flags[index], matched[index] = "", to_points(points)
+        links[index] = {name: placement.link for name, placement in placements.items()}
         moved = to_complex(poses[index].apply(matched[index]))
         overlaps[index], residuals[index] = overlaps_and_residuals(group.mean, moved)
-        occluded[index] = _hidden_mask(mean, parts, alignment)
         ambiguous[index] = False
     return replace(
         group,
@@ -249,15 +246,63 @@ def _add_pin_landmarks(parts: Parts, places: list[tuple[str, float]]) -> Parts:
     return pinned_parts
 
 
-def _hidden_mask(mean: Parts, parts: Parts, alignment: PairAlignment) -> Mask:
-    """Which of the mean's points have their counterparts on hidden stretches."""
-    masks = {name: np.zeros(len(part), bool) for name, part in mean.items()}
-    for name, link in alignment.correspondences.items():
-        mean_part, part = mean[name], parts[name]
-        vertices = arc_fractions(to_complex(mean_part.points), mean_part.closed)[: len(mean_part)]
-        places = counterpart_fractions(link, vertices, mean_part.closed)
-        masks[name] = in_stretches(places, hidden_stretches(part), part.closed)
-    return np.concatenate(list(masks.values()))
+def _match_through_pins(
+    group: GroupRegistration, index: int, pins: list[_Pin], clicked: bool
+) -> dict[str, Placement]:
+    """Each part's placement. The pins choose the alignment, and clicked ones also hold it."""
+    mean, parts, options = parts_of(group.mean), _get_parts(group, index), _pair_options(group)
+    pinned_mean = _add_pin_landmarks(mean, [(pin.part, pin.on_mean) for pin in pins])
+    pinned_parts = _add_pin_landmarks(parts, [(pin.part, pin.on_shape) for pin in pins])
+    start = align_parts(pinned_mean, pinned_parts, options)
+    if clicked:
+        mean, parts = pinned_mean, pinned_parts
+
+    placements = {}
+    for name, link in start.correspondences.items():
+        placements[name] = Placement(link, Similarity(start.r, start.t), start.mirrored)
+        if members := _choose_members(group, name, index):
+            given = parts[name], placements[name]
+            placements[name] = match_as_member(mean[name], members, given, options)
+    return placements
+
+
+def _choose_members(group: GroupRegistration, part: str, index: int) -> list[Placed]:
+    """A part of some of the mean's other shapes, from all along the order of their residuals."""
+    included, links = group.included, group._correspondences
+    order = np.argsort(group.residuals, kind="stable")
+    rows = [row for row in order if row != index and included[row] and part in links[row]]
+    members = []
+    for row in (rows[k] for k in evenly_spaced_indices(len(rows), SAMPLE)):
+        placement = Placement(links[row][part], Similarity(1, 0), group.poses[row].mirrored)
+        members.append((_get_parts(group, row)[part], placement))
+    return members
+
+
+def _find_matched(
+    group: GroupRegistration, index: int, placements: Mapping[str, Placement]
+) -> tuple[Complexes, Mask]:
+    """The counterparts of the mean's points on a shape, and which of them are hidden."""
+    matched, hidden = np.full(len(group.mean), NAN_POINT), np.zeros(len(group.mean), bool)
+    for name, (link, _, _) in placements.items():
+        mean, part = as_polyline(parts_of(group.mean)[name]), _get_parts(group, index)[name]
+        rows, vertices = part_slices(group.mean)[name], mean.vertex_fractions()
+        matched[rows] = find_points(link, mean.closed, vertices, part)
+        places = counterpart_fractions(link, vertices, mean.closed)
+        hidden[rows] = in_stretches(places, hidden_stretches(part), part.closed)
+    matched[hidden] = NAN_POINT
+    return matched, hidden
+
+
+def _fit_pose(
+    group: GroupRegistration, matched: Complexes, placements: Mapping[str, Placement]
+) -> Pose:
+    """As in a group: a contour's own pose, or else the Procrustes fit of all the parts."""
+    _, pose, mirrored = next(iter(placements.values()))
+    if len(parts_of(group.mean)) > 1:
+        mean, moving = to_complex(group.mean.points), matched.conj() if mirrored else matched
+        scaling: Scaling = "symmetric" if group.scale else "fixed"
+        pose = fit_similarity(mean, moving, ~np.isnan(matched), scaling) or pose
+    return pose_from_complex(pose.r, pose.t, mirrored)
 
 
 def _digest(shape: Shape) -> str:

@@ -13,7 +13,7 @@ from ..runtime.jit import inner_kernel
 from .scalars import clamp
 
 N_FEATURES = 6
-N_UNWEIGHTED = 2  # the first features, to which the rows' weights do not apply
+N_UNWEIGHTED = 2  # the first features, to which the weight does not apply
 
 _UNREACHABLE = 1e30
 _ROUNDS = 3  # of Gauss-Newton
@@ -23,12 +23,12 @@ _MIN_SLOPE = 0.05
 
 @inner_kernel
 def banded_path(
-    a: Floats, b: Floats, weights: Floats, low: Indices, high: Indices, bend: float, skip: float
+    a: Floats, b: Floats, weight: float, low: Indices, high: Indices, bend: float, skip: float
 ) -> Indices:
     """The cheapest path from the first row or column to the last row or column, as (L, 2) cells.
 
     `a` and `b` are (N_FEATURES, N). A cell costs their squared distance, in which all but the first
-    N_UNWEIGHTED features have that row's weight. Row i may use the columns ``low[i]:high[i]``, and
+    N_UNWEIGHTED features have this `weight`. Row i may use the columns ``low[i]:high[i]``, and
     neither bound may decrease. A step off the diagonal costs `bend` more, and each row or column
     outside the path costs `skip`.
     """
@@ -51,7 +51,7 @@ def banded_path(
     least, i_end, j_end = _UNREACHABLE, 0, 0
     for i in range(rows):
         # Unsigned indices spare Numba's test for negative ones, which would stop vectorisation.
-        first, width, weight = np.uint64(low[i]), np.uint64(high[i] - low[i]), weights[i]
+        first, width = np.uint64(low[i]), np.uint64(high[i] - low[i])
         a0, a1, a2, a3, a4, a5 = a[0, i], a[1, i], a[2, i], a[3, i], a[4, i], a[5, i]
         for k in range(width):
             c = first + k
@@ -93,7 +93,7 @@ def banded_path(
 
 @inner_kernel
 def refine_path_columns(
-    path: Indices, a: Floats, b: Floats, weights: Floats, loop: bool, stiffness: float
+    path: Indices, a: Floats, b: Floats, weight: float, loop: bool, stiffness: float
 ) -> Floats:
     """A fractional column for each row of an (L, 2) path, by Gauss-Newton steps from it.
 
@@ -138,7 +138,7 @@ def refine_path_columns(
             pivot, rhs = 1e-9, 0.0
             for f in range(N_FEATURES):
                 change = (b[f, right] - b[f, left]) * spacing
-                weighted = change if f < N_UNWEIGHTED else change * weights[row]
+                weighted = change if f < N_UNWEIGHTED else change * weight
                 rhs += weighted * (a[f, row] - b[f, middle])
                 pivot += weighted * change
             rhs -= pivot * (columns[k] - column)

@@ -21,7 +21,6 @@ from .candidates import (
     score_candidate,
 )
 from .curves import Curve, sample_curve
-from .detail import Detail, detail_index, filter_detail
 from .settings import CELLS, Level
 from .warps import (
     REFERENCE,
@@ -43,13 +42,13 @@ _PROHIBITIVE_COST = 1e9
 
 
 def refine_candidates(
-    reference: Curve, targets: Targets, given: Candidates, level: Level, detail: Detail
+    reference: Curve, targets: Targets, given: Candidates, level: Level
 ) -> Candidates:
-    """The candidates after some passes at `level`, with both curves filtered by `detail`."""
+    """The candidates after some passes at `level`."""
     found = Candidates(
         copy_records(given.records), np.empty((len(given.warps), 2, level.samples + 1))
     )
-    alternate(reference, targets, given.warps, found, level, detail)
+    alternate(reference, targets, given.warps, found, level)
     return found
 
 
@@ -84,18 +83,6 @@ def _add_drift(
 
 
 @inner_kernel
-def _tangent_weights(rows: Window, detail: Detail, level: Level) -> Floats:
-    """How much directions count at each sample of the reference."""
-    weights, salience = np.empty(rows.samples), detail.salience
-    for i in range(rows.samples):
-        at = detail_index(
-            rows.start + (i + 0.5) * rows.step, len(salience), detail.reference.closed
-        )
-        weights[i] = level.tangent * lerp(salience, at)
-    return weights
-
-
-@inner_kernel
 def _build_features(points: Complexes, size: float, loop: bool, level: Level) -> Floats:
     """(N_FEATURES, N): each sample's place, and its unit tangents over a short and a long chord."""
     count = len(points)
@@ -120,7 +107,7 @@ def _build_features(points: Complexes, size: float, loop: bool, level: Level) ->
 
 @inner_kernel
 def _build_band(
-    warp: Floats, rows: Window, columns: Window, width: int, a: Floats, b: Floats, weights: Floats
+    warp: Floats, rows: Window, columns: Window, width: int, a: Floats, b: Floats, weight: float
 ) -> tuple[Indices, Indices, float]:
     """The DTW band: each row's columns ``low:high`` near the warp, and the mean cost on the warp.
 
@@ -147,7 +134,7 @@ def _build_band(
             covered, squares = covered + 1, 0.0
             for f in range(N_FEATURES):
                 gap = a[f, i] - b[f, np.uint64(column)]
-                squares += gap * gap * (1.0 if f < N_UNWEIGHTED else weights[i])
+                squares += gap * gap * (1.0 if f < N_UNWEIGHTED else weight)
             cost += squares
     return low, high, cost / max(covered, 1) + 1e-6
 
@@ -181,7 +168,6 @@ def alternate(
     given: Floats,
     found: Candidates,
     level: Level,
-    detail: Detail,
 ) -> None:
     """Fill the warps of `found` by passes from the (C, 2, any) `given` ones, and score them."""
     stride = max(level.samples // settings.POSE_PAIRS, 1)
@@ -211,14 +197,8 @@ def alternate(
             moved = sample_curve(target, columns.start, columns.step, columns.samples)
             for j in range(len(moved)):
                 moved[j] = pose.r * moved[j] + pose.t
-            fixed = sample_curve(detail.reference, rows.start, rows.step, rows.samples)
+            fixed = sample_curve(reference, rows.start, rows.step, rows.samples)
             knots = knots_at(before[TARGET], columns)
-            weights = _tangent_weights(rows, detail, level)
-            if len(detail.gains):
-                places, on_reference = np.empty(len(knots)), before[REFERENCE]
-                for j in range(len(knots)):
-                    places[j] = lerp(on_reference, knots[j])
-                filter_detail(moved, places, rows.step, detail.gains, reference.closed, loop)
             if level.drift:
                 _add_drift(moved, knots, gaps, stride, loop, level)
             a = _build_features(fixed, size, loop, level)
@@ -226,16 +206,16 @@ def alternate(
 
             # The best warp near the last. Any fixed price for skipping would fail on very similar
             # or on very different shapes.
-            low, high, cost = _build_band(before, rows, columns, width, a, b, weights)
+            low, high, cost = _build_band(before, rows, columns, width, a, b, level.tangent)
             narrow_band_at_pins(low, high, before, pins, rows, columns, reference.closed)
             skip = level.skip * cost * (settings.SEAM_SKIP if loop else 1.0)
             if prior["matched_ends"]:
                 skip = _PROHIBITIVE_COST
             bend = min(level.bend, level.relative_bend * cost)
-            path = banded_path(a, b, weights, low, high, bend, skip)
+            path = banded_path(a, b, level.tangent, low, high, bend, skip)
             fine_columns = np.empty(0)
             if level.stiffness:
-                fine_columns = refine_path_columns(path, a, b, weights, loop, level.stiffness)
+                fine_columns = refine_path_columns(path, a, b, level.tangent, loop, level.stiffness)
             found_knots = _path_to_knots(path, fine_columns, rows, columns)
             if min(warp_coverage(found_knots)) < settings.MIN_WARP_SPAN:
                 record["movement"] = 0.0

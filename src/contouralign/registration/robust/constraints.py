@@ -49,7 +49,7 @@ class OrientationPrior(NamedTuple):
         cls, options: AlignmentOptions, headings: Complexes | complex = 1
     ) -> "OrientationPrior":
         """What the user's `orientation` says. "auto" starts without a price, and learns one."""
-        prices = {"given": settings.GIVEN_PRICE, "sequence": settings.SEQUENCE_PRICE}
+        prices = {"given": settings.GIVEN_PRICE, "sequence": settings.FIRM_PRICE}
         return cls(prices.get(options.orientation, 0.0), headings)
 
     def rotate_headings(self, turns: Complexes | complex) -> "OrientationPrior":

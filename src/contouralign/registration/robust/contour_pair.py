@@ -160,8 +160,12 @@ class _PairSearch(NamedTuple):
         link, pose, mirrored = self._map_to_contours(final, curve_pose)
         path = self._drop_hidden(build_vertex_path(link, reference, target, pose, mirrored), link)
 
-        probes = find_counterparts(_IDENTITY, reference.closed, _PROBE_FRACTIONS, reference).points
-        partners = find_counterparts(link, reference.closed, _PROBE_FRACTIONS, target).points
+        probes = find_counterparts(
+            _IDENTITY, reference.closed, _PROBE_FRACTIONS, reference, 0.0
+        ).points
+        partners = find_counterparts(
+            link, reference.closed, _PROBE_FRACTIONS, target, settings.END_TO_END
+        ).points
         self._blank_hidden(partners, _PROBE_FRACTIONS, link)
         gaps = pose.r * (partners.conj() if mirrored else partners) + pose.t - probes
         size = float((self.search.targets if self.swapped else self.search.reference).sizes[0])

@@ -96,15 +96,18 @@ def _warp_to_fractions(
 
 @kernel
 def find_counterparts(
-    link: Correspondence, closed: bool, fractions: Floats, target: Polyline
+    link: Correspondence, closed: bool, fractions: Floats, target: Polyline, end_slack: float
 ) -> Counterparts:
-    """The counterparts of (P,) mostly ordered `fractions` of a reference, `closed` or not."""
+    """The counterparts of (P,) mostly ordered `fractions` of a reference, `closed` or not.
+
+    A link that misses an end of the reference by less than `end_slack` is taken to reach it.
+    """
     knots, points = link.reference, target.points
     # Widen the covered range a little, so that rounding does not lose the points at its ends.
     first, last = knots[0], knots[-1]
     slack = min(END_SLACK, (1 - last + first) / 2) if closed else END_SLACK
-    first = 0.0 if not closed and first < END_TO_END else first - slack
-    last = 1.0 if not closed and last > 1 - END_TO_END else last + slack
+    first = 0.0 if not closed and first < end_slack else first - slack
+    last = 1.0 if not closed and last > 1 - end_slack else last + slack
     count = len(fractions)
     found, cells = np.empty(count, np.complex128), np.empty((count, 2), np.intp)
     # In turn, `places` holds arc fractions within the link's lap, fractional indices of its knots,
@@ -129,13 +132,25 @@ def find_counterparts(
     return Counterparts(found, cells)
 
 
+def find_points(
+    link: Correspondence, closed: bool, fractions: Floats, target: Contour
+) -> Complexes:
+    """The counterparts of a mean's `fractions`, which is `closed` or not; NaN where there are none.
+
+    A contour that ends just short of the mean is not stretched, since a model would learn that.
+    """
+    return find_counterparts(link, closed, fractions, as_polyline(target), 0.0).points
+
+
 def build_vertex_path(
     link: Correspondence, reference: Polyline, target: Polyline, pose: Similarity, mirrored: bool
 ) -> VertexPath:
     """Pair each covered vertex of either contour with the one nearest to its counterpart."""
     back = invert_correspondence(link)
-    there = find_counterparts(link, reference.closed, reference.vertex_fractions(), target)
-    here = find_counterparts(back, target.closed, target.vertex_fractions(), reference)
+    there = find_counterparts(
+        link, reference.closed, reference.vertex_fractions(), target, END_TO_END
+    )
+    here = find_counterparts(back, target.closed, target.vertex_fractions(), reference, END_TO_END)
     direction = 1 if link.target[-1] > link.target[0] else -1
     loop = reference.closed and target.closed
     sides = (here.points, target.points), (reference.points, there.points)

@@ -44,6 +44,15 @@ class PatchedContour(NamedTuple):
             np.interp(fractions - laps, self.fractions, self.original_fractions) + laps
         )
 
+    def from_original(self, fractions: Floats) -> Floats:
+        """The inverse of `to_original`."""
+        if not len(self.hidden):
+            return fractions
+        laps = np.floor(fractions - self.original_fractions[0]) if self.contour.closed else 0.0
+        return np.asarray(
+            np.interp(fractions - laps, self.original_fractions, self.fractions) + laps
+        )
+
     def hides(self, fractions: Floats) -> Mask:
         """Which arc fractions of the original are hidden."""
         return in_stretches(fractions, self.hidden, self.closed)

@@ -22,7 +22,6 @@ from .constraints import (
 )
 from .counterparts import warp_to_correspondence
 from .curves import MIRRORED, Curves, as_curves
-from .detail import Detail
 from .guesses import find_guesses
 from .polish import polish_candidates
 from .settings import THOROUGH, Effort, Level, PolishSettings
@@ -88,11 +87,8 @@ class Search:
         warp = insert_pins(warp, self.constraints.get_pins(index, variant), closed)
         return warp_to_correspondence(self.reference, self.targets, index, variant, warp)
 
-    def refine(self, given: Candidates, level: Level, detail: Detail | None = None) -> Candidates:
-        reference, targets = self._curves
-        if detail is None:
-            detail = Detail.unfiltered(reference)
-        return refine_candidates(reference, targets, given, level, detail)
+    def refine(self, given: Candidates, level: Level) -> Candidates:
+        return refine_candidates(*self._curves, given, level)
 
     def polish(self, given: Candidates, polish: PolishSettings) -> Candidates:
         return polish_candidates(*self._curves, given, polish)

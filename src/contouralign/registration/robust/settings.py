@@ -182,13 +182,13 @@ POLISH_THRESHOLD, ROUGHNESS_RATIO = 1.5e-4, 1.03
 # and what it leaves uncovered of the less and of the better covered curve. A logistic regression on
 # 2,950 pairs of real specimens with known landmarks, rounded, and set to about 14 % false alarms.
 DOUBT_WEIGHTS = 4.0, 1.6, 3.2, 13.5
-DOUBT_THRESHOLD = 0.55
+DOUBT_THRESHOLD = 0.75
 
 # What is known beforehand
 
 TURNED_ANGLE = math.radians(45)  # specimens that face one way, roughly, differ by less
 GIVEN_PRICE = 2.0  # of a turn, where the user says so: only a distinctive specimen can pay it
-SEQUENCE_PRICE = 10.0  # nothing turns over between two frames
+FIRM_PRICE = 10.0  # that nothing can pay, such as a turn between two frames of a sequence
 CENTRING = 0.1  # the part of the price that small turns pay too, which holds a round outline still
 ON_OUTLINE_DISTANCE = 0.05  # a landmark this near was meant to lie on the outline
 PIN_REACH = 5.0  # a pin moves the warp over this many times the distance by which it was missed
@@ -203,64 +203,55 @@ PATCH_REACH, PATCH_SHAPE_WEIGHT = 0.015, 8.0
 END_SLACK = 0.0003  # rounding
 END_TO_END = 0.004  # where its own contour ends as well: ends are found to a few cells
 
+# Posterior warps
+
+ROWS = 256  # of a template: enough for about 60 teeth
+STATES_PER_ROW = 2  # on a target, at the warp's mean slope
+BAND = 64  # states of a row, so that a pass can move a counterpart by 6 % of the length
+STEP_SHAPE = 8  # of a step's distribution: a counterpart strays by about 3 % between two known ones
+BEND_SCALES = 2, 5, 14  # half-widths of the smoothing, in states: tips, teeth and lobes
+PLACE_SHARE = 0.5  # how much a position counts, and a direction, where a shared bend counts 1
+MIN_ANGLE_VARIANCE = 3e-4  # of a direction or a bend: any tracing has so much
+# A bend counts half where the mean explains this share of its variation within a window. Chance
+# teeth reach about half of that, and start to confirm themselves if it is lower.
+HALF_SHARED, SHARED_WINDOW = 0.4, 0.07
+DRIFT_WIDTH = 0.1  # displacement that is smooth over this much outline is no reason to slide
+DRIFT_SHARE = 0.8  # of that: the rest holds the warp where an outline has no bends
+OUTSIDE_COST = 2.0  # of a row beyond a target's end, in mean costs: less would let it slide off
+HEADING_DEVIATION = 0.3  # in radians, among specimens that face one way
+# An outline counts as so many independent places. More finds finer teeth, but is less stable.
+SHARPNESS = 80.0
+
 # Groups
 
 DEFAULT_POINTS = 200
-MEAN_POINTS = CELLS
 BATCH = 32  # contours in a task: enough to leave the interpreter's lock free most of the time
 PILOT = 12  # contours that are compared with each other, to find a typical one
-SAMPLE = 64  # contours that shape the mean before the others meet it
-MAX_ROUNDS = 10
-# In a small group each contour pulls on the mean, so that the two settle only together. It gets so
-# many full rounds before its mean may be called settled, as far as so many fits allow.
-FULL_ROUNDS, FULL_FITS = 4, 256
-TOLERANCE = 0.04  # the mean's change in a round, over a typical contour's distance from it
-LEAST_CHANGE = 0.002  # and over its size: resampling alone does as much
-GROWTH = 0.25  # how far an open mean may grow at each end in one round
+SAMPLE = 64  # contours that make the first mean
+LARGE_GROUP, LEADERS = 512, 128  # in a larger group, only so many take part in every round
+# The first rounds are hot, and the sharpness doubles in every two of them. They also have no drift.
+ROUNDS, HOT_ROUNDS = 10, 4
+TOLERANCE = 0.02  # the mean's change in a round, over a typical contour's distance from it
+GROWTH = 0.125  # how far an open mean may grow at each end in one round
 LEAST_COVER = 0.2  # the share of the contours that must reach a point of an open mean
 TAPER = 0.06  # a contour fades in over this length, or its end would leave a step in the mean
-CONFLICT_PRICE = 10.0  # for a first mean whose landmarks are in another order than a contour's
-# A mean is near enough to every contour to need little local drift, which adds variance.
-GROUP = FINE._replace(local=0.15, stiffness=0.1)
-# The first round blurs the warps, so that the features of the contour that the mean started from
-# attract nothing, and average away. With no detail to hold it, drift would let a round one slip.
-BLURRED = GROUP._replace(passes=1, smoothing=2.0, drift=0.0)
-AGAIN = GROUP._replace(passes=1, band=GROUP.later_band)  # once the mean hardly changes
-DAMAGE_GAIN = 2.0  # without a baseline for damage, a pose must bring most points this much nearer
-# A damaged contour's pose ignores what is this many median squares away, and hardly minds sliding.
-STEADY_CUTOFF, STEADY_HOLD, STEADY_ROUNDS = 10.0, 0.05, 8
-STEADY_LIMIT = 0.6  # on the logarithm of its r: damage neither tilts nor scales a pose so far
-
-# The scale at which a group agrees
-
-DETAIL_WIDTHS = 0.002, 0.004, 0.008, 0.016, 0.032  # from pixel steps and teeth, to lobes
-# Agreement is pooled over this much outline. Over less it is noisy, and loses weakly shared teeth.
-# Over more, a shared notch vouches for the chance teeth beside it.
-AGREE_WINDOW = 0.06
-# A coarse band has few bumps in that, so it is pooled over this many of its widths, and the nearer
-# figure only sets a limit of this many times its value.
-AGREE_WIDTHS, NEAR_AGREEMENT = 8.0, 3.0
-# The correlations at which a band starts to count, and counts in full. Chance and the choice of a
-# pose make a little agreement, and a band that counts a little soon confirms itself.
-AGREEMENT = 0.03, 0.08
-CHANCE_AGREEMENT = 0.35  # between two contours; it falls with the root of the number of pairs
-# Directions count in full from this mean gain. With little shared detail they mislead: equal
-# directions lie far apart on two smooth arcs.
-FULL_SALIENCE, LEAST_SALIENCE = 0.6, 0.02
-FEATURELESS = 0.1  # a mean whose salience is nowhere higher
-MIN_STIFFNESS = 0.03  # of a level's: it falls with the salience, so that a spine can grow
-BAND_IN_USE = 0.1  # a mean gain
-FULL_RESOLUTION_BAND, MAX_HALVINGS = 2, 2  # each coarser band needs half the samples
-MIN_HALVED_BAND = 10  # samples: on smooth outlines, the warp has far to go
 
 # The way that a group faces
 
-MOST_FOLDS = 6  # of a symmetry, under which the best angles are tested for clustering
-RAYLEIGH = 7.0  # the test's statistic: random angles reach it once in a thousand times
-TIGHT_CLUSTER = 0.95  # which a handful of contours cannot, but hardly ever reach this either
-# Molars, whose best angle leads by 0.5, need a price of 1.3. Leaves, at 1.2, must not get over 0.8.
-PRICE_TIMES_LEAD = 0.8
-MOST_TURNED = 0.25  # where so many are turned in spite of the price, the group faces no one way
+FACING_P_VALUE = 0.01  # eight specimens of a real study reach it
+MOST_FOLDS = 6  # of a symmetry, under which the outlines' phases are compared
+MANY_TURNED = 0.2  # a larger share of a group is more than a few mistakes
+# Where all but that share lead by this much as they lie, the shapes show how they face, and a turn
+# costs little. Vine leaves lead by 0.7 or more, and molars and leaves of many species by under 0.4.
+CLEAR_LEAD, CLEAR_PRICE = 0.5, 0.8
+
+# Who belongs to a group
+
+FAR_RATIO = 2.5  # times the median distance from the mean: an unusual contour
+CLOSE = 0.18  # but a contour this near the mean is never unusual, however alike the others are
+ALIGNED_CORRELATION = 0.8  # with the mean's bends: one that is a lobe off has less
+NEIGHBOUR_RATIO = 0.75  # of the distance from which a contour is unusual: another resembles it
+GLARING_RATIO = 3.0  # of the same: neighbours are no excuse, as for a few mirror images
 
 # Parts
 
@@ -277,19 +268,20 @@ JOINING_TOLERANCE = 1e-7  # the change in the poses at which they stop
 
 # Occlusion
 
-PROBES, OUTLINE_PROBES = 256, 64  # places at which contours are compared: for bends, and for shape
+OUTLINE_PROBES = 128  # places at which whole shapes are compared
 FEWEST_FOR_OCCLUSION = 5  # contours, to tell what is usual
-LEAST_DISTANCE, LEAST_ANGLE, LEAST_BENDING = 0.005, 0.02, 0.15  # deviations that any tracing has
-BENDING_WINDOW, STRAIGHT = 0.055, 0.01  # a few teeth; and the turn at a probe that is only noise
-ODD_WEIGHTS = 0.25, 0.25, 0.5  # of place, direction and lost bends, which alone tell best
-# Times the other two signs. A mask's outline also loses its bends where it runs along the pixels.
-MOST_FROM_BENDS = 1.5
+STRAIGHT = 0.02  # the turn at a probe that is only noise
+MIN_ODD_VARIANCE = 0.01  # of direction and bending: a mask's pixel steps change them so much
 ODD_WINDOW = 0.08  # anything shorter is a feature, or does little harm
-ODD_USUAL, ODD_EDGE, ODD_PEAK = 0.3, 0.65, 1.3  # a sound outline's median, 90th and 99.5th centile
-ODD_EDGE_SHARE = 0.35  # of the peak: among very alike contours, a little sliding looks odd too
+ODD_EDGE, ODD_PEAK = 0.85, 1.5  # above a contour's own usual oddness: a stretch's ends, and its top
+SHARED_STRETCH = 0.4  # of a stretch's distance from the usual: another contour has it too
 MOST_OCCLUDED = 0.6  # with more, too little is left to tell what is the object
 SPARED_END = 0.02  # enough of an open contour to hang a patch on
 OCCLUSION_ATTEMPTS = 3  # to find it roughly, to find it again when patched, and to do without it
+DAMAGE_GAIN = 2.0  # without a baseline for damage, a pose must bring most points this much nearer
+# A damaged contour's pose ignores what is this many median squares away, and hardly minds sliding.
+STEADY_CUTOFF, STEADY_HOLD, STEADY_ROUNDS = 10.0, 0.05, 8
+STEADY_LIMIT = 0.6  # on the logarithm of its r: damage neither tilts nor scales a pose so far
 
 # A group's findings
 
@@ -297,13 +289,5 @@ MATCHED_ENDS_WITHIN = 0.2  # of misfit that matching the ends costs: 0.35 if a s
 PLAIN_ARC = 1.3  # all of an outline's turning, over its net turning: it has no features to tell by
 MIRROR_LEAD = 0.8  # nearly symmetric shapes prefer one hand by up to 0.7
 FEWEST_OF_A_KIND, LEAST_OF_A_KIND = 3, 0.1  # in contours and as a share: fewer are flagged instead
-KINDS_APART = 5.0  # deviations within them: the halves of one even spread are 3.5 apart
-
-# Who belongs to a group
-
-DEVIATIONS = 4.0  # robust ones, above the median misfit
-# A few contours say little about the spread, so the margin is held between these ratios of costs.
-LEAST_MARGIN, MOST_MARGIN = math.log(3), math.log(6)
-CLOSE = 0.15  # a contour this near the mean belongs, however alike the others are
-CLOSE_TO_A_FEW = 0.18  # the mean of two or three may itself be far from the true one
-CLOSE_IF_GLARING, GLARING = 0.1, math.log(15)  # in a larger group, at that ratio of costs
+KINDS_APART = 4.5  # deviations within them: the halves of one even spread are 3.5 apart
+FAR_FROM_MEAN = 0.3  # the median distance of a group that has no one shape: 40 species reach 0.22

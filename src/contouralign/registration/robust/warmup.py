@@ -8,7 +8,7 @@ import threading
 import numpy as np
 
 from ...core.data.contour import Contour
-from ...core.geometry.similarity import Similarity, fit_similarity, point_to_line_equations
+from ...core.geometry.similarity import Similarity
 from ...core.runtime.jit import needs_compiling
 from ...core.runtime.parallel import compile_alongside
 from ..alignment import Correspondence
@@ -23,13 +23,13 @@ from .counterparts import (
     warp_to_correspondence,
 )
 from .curves import Curve, as_curve
-from .detail import Detail
-from .group.averaging import aligned_at
+from .group.template import outline_template
 from .guesses import find_guesses
+from .matching import Fits, Pass, match_to_template
 from .polish import polish_candidates
 from .search import find_best_rows
 from .settings import CELLS
-from .warps import bend_to_pins, regularize_warp
+from .warps import regularize_warp
 
 _ONE_AT_A_TIME = threading.Lock()
 
@@ -39,58 +39,46 @@ def warm_up(pair: bool) -> None:
     with _ONE_AT_A_TIME:
         if not needs_compiling(alternate):
             return
-        second_half = compile_second_half_for_pairs if pair else compile_second_half_for_groups
-        with compile_alongside(second_half):
+        with compile_alongside(compile_half_for_pairs if pair else compile_half_for_groups):
             _compile_common_kernels()
             if pair:
-                _compile_for_pairs()
+                _compile_polish()
             else:
-                _compile_for_groups()
+                _compile_passes()
 
 
-def compile_second_half_for_pairs() -> None:
+def compile_half_for_pairs() -> None:
     _compile_passes()
     find_guesses(*_example_problem()[:2], 1)
 
 
-def compile_second_half_for_groups() -> None:
-    points = _example_outline().points
-    fit_similarity(points, points, 1.0, "fixed")
-    point_to_line_equations(points, points, points)
-    _compile_passes()
-
-
-def _compile_passes() -> None:
+def compile_half_for_groups() -> None:
     circle, targets, found = _example_problem()
-    refine_candidates(circle, targets, found, settings.COARSE, Detail.unfiltered(circle))
+    fits = Fits(targets.integrals[0], targets.priors[0], targets.pins[0], found.warps)
+    match_to_template(outline_template(circle), fits, Pass(0.0, 0.0, 0), np.ones(1))
+    find_guesses(circle, targets, 1)
 
 
 def _compile_common_kernels() -> None:
-    circle, targets, found = _example_problem()
-    # A pass calls these two, and will find them in the cache.
-    Detail.from_gains(circle, np.ones((1, 2)), np.ones(2))
-    bend_to_pins(found.warps[0], targets.pins[0, 0], (True, True))
-
-    line = _example_outline()
+    found, line = _example_problem()[2], _example_outline()
     curves = as_curve(line.points, True)
+    link = warp_to_correspondence(curves, curves, 0, 0, found.warps[0])
+    find_counterparts(link, True, line.fractions, line, 0.0)
     find_best_rows(found.records)
-    link = warp_to_correspondence(curves, curves, 0, 0, regularize_warp(found.warps[0], True, 1.0))
-    find_counterparts(link, True, line.fractions, line)
 
 
-def _compile_for_pairs() -> None:
-    polish_candidates(*_example_problem(), settings.QUICK_POLISH)
+def _compile_passes() -> None:
+    refine_candidates(*_example_problem(), settings.COARSE)
+
+
+def _compile_polish() -> None:
+    circle, targets, found = _example_problem()
+    polish_candidates(circle, targets, found, settings.QUICK_POLISH)
+    regularize_warp(found.warps[0], True, 1.0)
     line = _example_outline()
     build_vertex_path(
         Correspondence(line.fractions, line.fractions), line, line, Similarity(1j, 0j), False
     )
-
-
-def _compile_for_groups() -> None:
-    circle, targets, found = _example_problem()
-    line = _example_outline()
-    find_guesses(circle, targets, 1)
-    aligned_at(line.fractions, True, as_curve(line.points, True), found)
 
 
 def _example_outline() -> Polyline:

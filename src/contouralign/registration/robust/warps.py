@@ -237,7 +237,7 @@ def narrow_band_at_pins(
                 low[i] = max(low[i], column)
 
 
-@finite_kernel
+@inner_kernel
 def bend_to_pins(warp: Floats, pins: Floats, closed: tuple[bool, bool]) -> None:
     """Move the target's positions in place, so that the warp passes through each pin.
 
@@ -272,12 +272,18 @@ def bend_to_pins(warp: Floats, pins: Floats, closed: tuple[bool, bool]) -> None:
         warp[TARGET, k] = max(warp[TARGET, k] + move, warp[TARGET, k - 1] if k else -1e30)
 
 
+@finite_kernel
+def bend_warp_to_pins(warp: Floats, pins: Floats, closed: tuple[bool, bool]) -> None:
+    """`bend_to_pins` for Python to call. It is compiled only once there are pins."""
+    bend_to_pins(warp, pins, closed)
+
+
 def insert_pins(warp: Floats, pins: Floats, closed: tuple[bool, bool]) -> Floats:
     """Make the pins knots of a warp that already passes near them."""
     if not pins.size:
         return warp
     warp, pins = warp.copy(), pins.copy()
-    bend_to_pins(warp, pins, closed)
+    bend_warp_to_pins(warp, pins, closed)
     for p in range(len(pins)):
         position, counterpart = _evaluate_warp(warp, pins[p, REFERENCE], closed[REFERENCE])
         pins[p, REFERENCE] = position

@@ -5,25 +5,22 @@ from functools import partial
 
 import numpy as np
 
-from ....core.arrays import Complexes, Floats, to_points
+from ....core.arrays import Complexes, Floats, Indices
 from ....core.data.contour import Contour
-from ....core.geometry.polyline import points_at
 from ....core.geometry.stretches import hidden_stretches, in_stretches, merge_stretches
-from ....core.notices import Notice, make_option_error
+from ....core.notices import Notice
 from ....core.runtime.parallel import Progress, map_ordered
 from ...alignment import AlignmentOptions, Correspondence, GroupAlignment
 from ...findings import POOR_FIT, ShapeLabel, describe_unusual_part
 from .. import settings
 from ..constraints import OrientationPrior
-from ..curves import map_through_edges
 from ..patches import PatchedContour, bridge_hidden, patch_hidden
 from . import diagnostics
-from .fitting import MemberFit
-from .mean import Mean
+from .mean import Placement
 from .occlusion import OcclusionBaseline
-from .orientation import turn_between, turns_in_sequence
+from .orientation import find_turned, turn_between, turns_in_sequence
 from .resampling import FittedContour, MeanResampler, ResampledBatch
-from .rounds import Settled, most_fits, settle
+from .settle import GroupStart, Settled, Settler, count_steps
 from .start import evenly_spaced_indices
 
 
@@ -45,24 +42,33 @@ def align_group(
     attempts = 2 if any(map(len, marked)) else 1
     if options.occlusion:
         attempts = settings.OCCLUSION_ATTEMPTS
-    total = attempts * most_fits(len(contours))
-    for attempt in range(attempts):
-        start = attempt * most_fits(len(contours))
+    total, done = attempts * count_steps(len(contours)), 0
 
-        group = settle(
-            [patch.contour for patch in patches],
-            turns,
-            options,
-            executor,
-            partial(_report, progress, start, total),
+    def report(steps: int) -> None:
+        nonlocal done
+        done += steps
+        progress(min(done, total - 1), total)
+
+    report(0)
+    for attempt in range(attempts):
+        whole = [patch.contour for patch in patches]
+        settler = Settler(whole, turns, options, executor, report)
+        start = settler.choose_start()
+        group = settler.settle(start)
+        fractions = group.mean.choose_fractions(options.n_points or settings.DEFAULT_POINTS)
+        given = list(
+            map(
+                _build_fitted_contour,
+                contours,
+                group.placements,
+                group.starts.guided,
+                marked,
+                patches,
+            )
         )
-        fractions, landmarks = _fractions_with_landmarks(
-            group.mean, options.n_points or settings.DEFAULT_POINTS
-        )
-        given = list(map(_build_fitted_contour, contours, group.members, marked, patches))
         resampled = _resample_group(
             given,
-            group,
+            start.order[group.included[start.order]],
             MeanResampler(group.mean.points, group.mean.closed, fractions, options.scale),
             executor,
         )
@@ -78,31 +84,32 @@ def align_group(
         patches = _patches(contours, hidden, group, turns, options, executor)
     progress(total, total)
 
-    mean = group.mean
+    mean, to_vertices = group.mean, group.mean.relate_fractions(fractions).apply
     for m, stretches in enumerate(resampled.suspects):
         if len(stretches) and not options.occlusion:
             resampled.occluded[m] |= in_stretches(fractions, stretches, mean.closed) & ~np.isnan(
                 resampled.matched[m]
             )
     return GroupAlignment(
-        mean={
-            "": _as_contour(points_at(mean.points, mean.closed, fractions), mean.closed, landmarks)
-        },
+        mean={"": mean.to_contour(fractions)},
         r=resampled.r,
         t=resampled.t,
-        mirrored=np.array([member.mirrored for member in group.members]),
+        mirrored=np.array([one.mirrored for one in group.placements]),
         matched=resampled.matched,
-        correspondences=[{"": one.link} for one in given],
-        ambiguities=np.array([member.ambiguity for member in group.members]),
-        ambiguous=np.array([member.doubtful for member in group.members]) | ~group.included,
+        correspondences=[
+            {"": Correspondence(to_vertices(one.link.reference), one.link.target)} for one in given
+        ],
+        ambiguities=group.starts.ambiguities,
+        ambiguous=group.starts.doubtful | ~group.included,
         occluded=resampled.occluded,
         flags=[
-            None if belongs else member.conflict or POOR_FIT
-            for member, belongs in zip(group.members, group.included, strict=True)
+            None if belongs else conflict or POOR_FIT
+            for conflict, belongs in zip(group.starts.conflicts, group.included, strict=True)
         ],
         findings=_collect_findings(
             group,
-            [patch.contour for patch in patches],
+            start,
+            whole,
             resampled.outlines,
             labels,
             options,
@@ -112,31 +119,21 @@ def align_group(
     )
 
 
-def _report(progress: Progress, start: int, total: int, done: int) -> None:
-    progress(start + done, total)
-
-
-def _as_contour(points: Complexes, closed: bool, landmarks: dict[str, complex]) -> Contour:
-    marks = {name: to_points(point) for name, point in landmarks.items()}
-    return Contour(to_points(points), closed, landmarks=marks)
-
-
 def _build_fitted_contour(
-    contour: Contour, member: MemberFit, marked: Floats, patch: PatchedContour
+    contour: Contour, placement: Placement, guided: bool, marked: Floats, patch: PatchedContour
 ) -> FittedContour:
-    reference, target = member.correspondence
-    return FittedContour(
-        contour, member, Correspondence(reference, patch.to_original(target)), marked, patch.hidden
-    )
+    (reference, target), pose, mirrored = placement
+    link = Correspondence(reference, patch.to_original(target))
+    return FittedContour(contour, link, pose, mirrored, guided, marked, patch.hidden)
 
 
 def _resample_group(
-    given: list[FittedContour], group: Settled, resampler: MeanResampler, executor: Executor
+    given: list[FittedContour], usual: Indices, resampler: MeanResampler, executor: Executor
 ) -> ResampledBatch:
-    usual = group.order[group.included[group.order]]
+    """Resample all contours, with the `usual` ones as the baseline for occlusion."""
     if len(usual) >= settings.FEWEST_FOR_OCCLUSION:
         sample = [
-            given[index] for index in usual[evenly_spaced_indices(len(usual), 2 * settings.SAMPLE)]
+            given[index] for index in usual[evenly_spaced_indices(len(usual), settings.LEADERS)]
         ]
         resampler = resampler._replace(
             baseline=OcclusionBaseline.from_probes(resampler.probes(sample), resampler.closed)
@@ -155,7 +152,7 @@ def _hidden(given: FittedContour, suspects: Floats, spared: float) -> Floats:
 
     The latter leave out so much of each end of an open contour.
     """
-    contour, _, link, marked, _ = given
+    contour, link, marked = given.contour, given.link, given.marked
     if not len(suspects):
         return marked
     reference, target = link
@@ -178,9 +175,7 @@ def _patches(
     options: AlignmentOptions,
     executor: Executor,
 ) -> list[PatchedContour]:
-    mean = group.mean
-    landmarks = _fractions_with_landmarks(mean, len(mean.points))[1]
-    reference = _as_contour(mean.points, mean.closed, landmarks)
+    reference = group.mean.to_contour()
     damaged = [m for m, stretches in enumerate(hidden) if len(stretches)]
     tasks = ((contours[m], hidden[m], group.facing.rotate_headings(turns[m])) for m in damaged)
     found = dict(
@@ -199,71 +194,37 @@ def _patch(
     return patch_hidden(contour, hidden, reference, options, facing)
 
 
-def _fractions_with_landmarks(mean: Mean, count: int) -> tuple[Floats, dict[str, complex]]:
-    """About evenly spaced arc fractions that include the landmarks', and the landmarks' points."""
-    edges, closed = mean.curves.edges[0], mean.closed
-    places = {
-        name: map_through_edges(mark.position, edges, closed)
-        for name, mark in mean.marks.items()
-        if mark.position is not None
-    }
-    landmarks = {
-        name: complex(
-            points_at(mean.points, closed, np.array(places[name]))
-            if name in places
-            else mark.point * mean.curves.sizes[0] + mean.curves.centres[0]
-        )
-        for name, mark in mean.marks.items()
-    }
-    ends = [] if closed else [0.0, 1.0]
-    fixed = np.unique([*places.values(), *ends])
-    fixed = fixed[np.diff(fixed, prepend=-1.0) > 1e-9]
-    if len(fixed) > count:
-        raise make_option_error(
-            "n_points", f"must be at least {len(fixed)} to hold the landmarks, not {count}"
-        )
-    if not len(fixed):
-        return np.arange(count) / count, landmarks
-    steps, order = count - (not closed), np.arange(len(fixed))
-    # Each takes the nearest index that leaves room for the others.
-    indices = order + np.maximum.accumulate(
-        (np.rint(fixed * steps) - order).clip(0, count - len(fixed))
-    )
-    if closed:
-        indices, fixed = (
-            np.r_[indices[-1] - count, indices, indices[0] + count],
-            np.r_[fixed[-1] - 1, fixed, fixed[0] + 1],
-        )
-    return np.interp(np.arange(count), indices, fixed), landmarks
-
-
 def _collect_findings(
     group: Settled,
+    start: GroupStart,
     contours: list[Contour],
     probes: Complexes,
     labels: list[ShapeLabel],
     options: AlignmentOptions,
     executor: Executor,
 ) -> list[Notice]:
-    # Those that were left out are the likeliest to be mirror images.
-    left_out = group.order[~group.included[group.order]][: settings.PILOT]
-    sample = [*group.order[evenly_spaced_indices(len(contours), 2 * settings.PILOT)], *left_out]
-    seed = contours[group.seed]
-    others = [contours[index] for index in dict.fromkeys(sample) if index != group.seed]
+    unusual = group.membership.unusual | ~group.included
+    # Unusual contours are the likeliest to be mirror images.
+    odd = start.order[unusual[start.order]][: settings.PILOT]
+    sample = [*start.order[evenly_spaced_indices(len(contours), 2 * settings.PILOT)], *odd]
+    seed = contours[start.seed]
+    others = [contours[index] for index in dict.fromkeys(sample) if index != start.seed]
 
     if options.extent:  # these are parts, and the other tests are for whole specimens
         notices = [diagnostics.detect_matching_ends(seed, others, options)]
-        if unusual := [labels[m] for m in np.flatnonzero(~group.included)]:
-            notices.append(describe_unusual_part(unusual))
+        if unusual.any():
+            notices.append(describe_unusual_part([labels[m] for m in np.flatnonzero(unusual)]))
         return [notice for notice in notices if notice]
 
     ends = executor.submit(diagnostics.detect_matching_ends, seed, others, options)
     mirroring = executor.submit(diagnostics.detect_mirror_images, seed, others, options)
-    notices = []
-    if options.orientation == "auto":
-        turned = [labels[m] for m, member in enumerate(group.members) if member.turned]
-        notices.append(diagnostics.describe_orientation(group.facing.price, turned, len(contours)))
-    notices.append(ends.result())
-    # Mirror images would also look like two kinds of object.
-    notices.append(mirroring.result() or diagnostics.detect_two_kinds(probes, labels))
+    r, mirrored = zip(*((one.pose.r, one.mirrored) for one in group.placements), strict=True)
+    turned = find_turned(np.array(r), np.array(mirrored)) & group.included
+    notices = [
+        diagnostics.describe_orientation(start.facing, turned, labels, options),
+        ends.result(),
+        *diagnostics.describe_variety(
+            mirroring.result(), probes, group.membership, group.included, start.facing, labels
+        ),
+    ]
     return [notice for notice in notices if notice]

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ....core.arrays import Complexes, Floats, Indices
+from ....core.arrays import Complexes, Floats, Indices, Mask
 from ....core.data.contour import Contour
 from ....core.notices import Notice
 from ... import findings
@@ -14,13 +14,44 @@ from .. import settings
 from ..constraints import OrientationPrior
 from ..curves import MIRRORED, as_curves
 from ..search import find_best_rows, search_on_contour
+from .membership import Membership
 
 
-def describe_orientation(turn_price: float, turned: list[ShapeLabel], count: int) -> Notice:
-    """What ``orientation="auto"`` learned from `count` shapes, of which some were `turned`."""
-    if not turn_price:
+def describe_orientation(
+    facing: bool, turned: Mask, labels: list[ShapeLabel], options: AlignmentOptions
+) -> Notice | None:
+    """How the shapes lie, if they are `facing` one way or not, and some were `turned`."""
+    named = [labels[m] for m in np.flatnonzero(turned)]
+    if options.orientation == "sequence":
+        return None
+    if facing and len(named) > max(settings.MANY_TURNED * len(labels), 1):
+        return findings.describe_many_turned(named, len(labels), options.orientation)
+    if options.orientation != "auto":
+        return None
+    if not facing:
         return findings.ORIENTATION_VARIES
-    return findings.describe_shared_orientation(turned, count)
+    return findings.describe_shared_orientation(named, len(labels))
+
+
+def describe_variety(
+    mirroring: Notice | None,
+    probes: Complexes,
+    membership: Membership,
+    included: Mask,
+    facing: bool,
+    labels: list[ShapeLabel],
+) -> list[Notice]:
+    """The findings on shapes that are unlike their mean, given their (M, P) moved counterparts.
+
+    Of the explanations for a whole group, only the most specific one is given.
+    """
+    cause = mirroring or _detect_two_kinds(probes, labels)
+    if not cause and membership.typical_distance > settings.FAR_FROM_MEAN:
+        cause = findings.describe_unlike_mean(membership.typical_distance, facing)
+    notices = [cause] if cause else []
+    if unusual := [labels[m] for m in np.flatnonzero(membership.unusual & included)]:
+        notices.append(findings.describe_unusual_shapes(unusual))
+    return notices
 
 
 def detect_matching_ends(
@@ -61,7 +92,7 @@ def detect_mirror_images(
     search = search_on_contour(seed, others, replace(options, mirror=True), OrientationPrior())
     found = search.find_coarse()
     mirrored = found.records["variant"] >= MIRRORED
-    best = np.full((2, len(others)), -settings.CONFLICT_PRICE)
+    best = np.full((2, len(others)), -settings.FIRM_PRICE)
     for side in 0, 1:
         rows = np.flatnonzero(mirrored == side)
         rows = rows[find_best_rows(found.records[rows])]
@@ -78,7 +109,7 @@ def judge_mirror_leads(leads: Floats) -> Notice | None:
     return findings.MIRROR_IMAGES
 
 
-def detect_two_kinds(points: Complexes, labels: list[ShapeLabel]) -> Notice | None:
+def _detect_two_kinds(points: Complexes, labels: list[ShapeLabel]) -> Notice | None:
     """Notice (M, P) moved counterparts that form two clusters along a leading principal axis."""
     min_size = max(settings.FEWEST_OF_A_KIND, settings.LEAST_OF_A_KIND * len(points))
     if len(points) < 2 * min_size:

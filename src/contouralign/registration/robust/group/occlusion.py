@@ -2,7 +2,7 @@
 
 Such a stretch lies elsewhere than the others' outlines, runs in another direction, and lacks their
 bends. All three are judged at *probes*: (M, P) moved counterparts of even places on the mean, which
-are NaN where there are none.
+are NaN where there are none. A stretch that other contours have too is a real variant instead.
 """
 
 from typing import NamedTuple
@@ -13,92 +13,97 @@ from scipy.ndimage import uniform_filter1d
 from ....core.arrays import Complexes, Floats
 from ....core.geometry.stretches import NO_STRETCHES, find_runs
 from .. import settings
-from .membership import median, robust_spread
 
 
 class OcclusionBaseline(NamedTuple):
-    """What is usual at each of the mean's P places, and (P,) robust deviations from that."""
+    """What is usual at each of the mean's P places."""
 
     points: Complexes
-    distances: Floats
     directions: Complexes  # of unit length
-    angles: Floats
     bending: Floats
-    bendings: Floats
+    variances: Floats  # (3, P) robust ones, of those three
     closed: bool
+    peers: Complexes  # (K, P) the probes that all this was measured on
 
     @classmethod
     def from_probes(cls, probes: Complexes, closed: bool) -> "OcclusionBaseline":
         points = median(probes.real) + 1j * median(probes.imag)
-        chords, bending = _chords_and_bending(probes, closed)
-        directions = np.exp(1j * np.angle(np.nansum(chords, axis=0)))
-        usual_bending, bendings = robust_spread(bending)
-        size = np.nanstd(points)
-        return cls(
-            points,
-            _at_least_typical(median(np.abs(probes - points))) + settings.LEAST_DISTANCE * size,
-            directions,
-            _at_least_typical(robust_spread(np.angle(chords * directions.conj()))[1])
-            + settings.LEAST_ANGLE,
-            usual_bending,
-            _at_least_typical(bendings) + settings.LEAST_BENDING,
-            closed,
-        )
+        directions, bending = _measure_directions_and_bending(probes, closed)
+        direction = np.exp(1j * np.angle(np.nansum(directions, axis=0)))
+        usual_bending = median(bending)
+        gaps = probes - points, directions - direction, bending - usual_bending
+        variances = np.array([median(np.abs(each) ** 2) for each in gaps])
+        # A few contours can agree closely in some places by chance.
+        variances = np.fmax(variances, median(variances.T)[:, None])
+        variances[0] += settings.NEGLIGIBLE_DISTANCE**2 * np.nanvar(points)
+        variances[1:] += settings.MIN_ODD_VARIANCE
+        return cls(points, direction, usual_bending, variances, closed, probes)
 
-    def oddness(self, probes: Complexes) -> Floats:
+    def measure_oddness(self, probes: Complexes) -> Floats:
         """(M, P) the mean of ``log(1 + z**2)`` over the three signs, and along the outline."""
-        chords, bending = _chords_and_bending(probes, self.closed)
-        signs = (
-            np.abs(probes - self.points) / self.distances,
-            np.angle(chords * self.directions.conj()) / self.angles,
-            np.minimum(bending - self.bending, 0) / self.bendings,
-        )
-        place, direction, bends = (
-            weight * np.nan_to_num(np.log1p(z * z))
-            for weight, z in zip(settings.ODD_WEIGHTS, signs, strict=True)
-        )
-        astray, plain = (
-            _smoothed(each, settings.ODD_WINDOW, self.closed) for each in (place + direction, bends)
-        )
-        return astray + np.minimum(plain, settings.MOST_FROM_BENDS * astray)
+        directions, bending = _measure_directions_and_bending(probes, self.closed)
+        lost_bends = np.minimum(bending - self.bending, 0)
+        gaps = probes - self.points, directions - self.directions, lost_bends
+        signs = np.log1p(np.abs(gaps) ** 2 / self.variances[:, None])
+        return _smooth(np.nan_to_num(signs).mean(axis=0), self.closed)
 
-    def suspects(self, probes: Complexes) -> list[Floats]:
+    def find_suspects(self, probes: Complexes) -> list[Floats]:
         """Each contour's (H, 2) stretches, in fractions of the mean, that seem to be hidden."""
-        count, scores = probes.shape[1], self.oddness(probes)
+        count, scores = probes.shape[1], self.measure_oddness(probes)
         found = [NO_STRETCHES] * len(probes)
-        odd = np.flatnonzero(scores.max(axis=1) > settings.ODD_PEAK)
-        # Where a contour is far from the mean everywhere, a stretch must stand out from that.
-        excesses = np.quantile(scores[odd], 0.25, axis=1) - settings.ODD_USUAL
-        for m, excess in zip(odd, excesses.clip(0), strict=True):
-            edge = max(settings.ODD_EDGE + excess, settings.ODD_EDGE_SHARE * scores[m].max())
-            stretches = find_runs(scores[m] > edge, self.closed)
-            peaks = [
-                scores[m].take(range(start, stop), mode="wrap").max() for start, stop in stretches
+        for m in np.flatnonzero(scores.max(axis=1) > settings.ODD_PEAK):
+            # Where a contour is far from the mean everywhere, a stretch must stand out from that.
+            excess = scores[m] - np.quantile(scores[m], 0.25)
+            stretches = [
+                (start, stop)
+                for start, stop in find_runs(excess > settings.ODD_EDGE, self.closed)
+                if excess.take(range(start, stop), mode="wrap").max() > settings.ODD_PEAK
             ]
-            stretches = stretches[np.array(peaks) - excess > settings.ODD_PEAK]
-            if np.diff(stretches).sum() < settings.MOST_OCCLUDED * count:
-                found[m] = (stretches - 0.5) / (count - (not self.closed))
+            if stretches and np.diff(stretches).sum() < settings.MOST_OCCLUDED * count:
+                found[m] = (np.array(stretches) - 0.5) / (count - (not self.closed))
         return found
 
+    def drop_shared(self, probes: Complexes, suspects: Floats) -> Floats:
+        """One contour's (H, 2) suspect stretches, without those that are real variants."""
+        if not len(suspects):
+            return suspects
+        ends = np.rint(suspects * (len(probes) - (not self.closed)) + 0.5).astype(int)
+        return suspects[[not self._is_shared(probes, start, stop) for start, stop in ends]]
 
-def _chords_and_bending(probes: Complexes, closed: bool) -> tuple[Complexes, Floats]:
-    """The chord across each probe, and the logarithm of how much the outline turns near it."""
-    padded = np.pad(probes, ((0, 0), (1, 1)), "wrap" if closed else "edge")
-    steps = np.diff(padded)
-    turns = np.abs(np.angle(steps[:, 1:] * steps[:, :-1].conj() + 1e-300))
+    def _is_shared(self, probes: Complexes, start: int, stop: int) -> bool:
+        """Whether two other contours have about this stretch of (P,) probes too."""
+        places = np.arange(start, stop) % len(probes)
+        places = places[~np.isnan(probes[places] + self.points[places])]
+        if not len(places):
+            return False
+        usual, peers = self.points[places], self.peers[:, places]
+        # A standard deviation of the differences compares the shapes, wherever the stretches lie.
+        distances = np.std(np.where(np.isnan(peers), usual, peers) - probes[places], axis=1)
+        limit = settings.SHARED_STRETCH * np.std(usual - probes[places])
+        # One that does not differ at all is the contour itself.
+        return bool(np.count_nonzero((1e-6 * limit < distances) & (distances < limit)) >= 2)
+
+
+def median(values: Floats) -> Floats:
+    """Along the first axis, without NaN. NumPy's own is slow, and warns where all are NaN."""
+    ordered, counts = np.sort(values, axis=0), np.sum(~np.isnan(values), axis=0, keepdims=True)
+    low, high = (np.take_along_axis(ordered, k // 2, axis=0)[0] for k in (counts - 1, counts))
+    return np.asarray((low + high) / 2)
+
+
+def _measure_directions_and_bending(probes: Complexes, closed: bool) -> tuple[Complexes, Floats]:
+    """The direction at each probe, and the logarithm of how much the outline turns near it."""
+    padded = np.pad(probes, ((0, 0), (2, 2)), "wrap" if closed else "edge")
+    chords = padded[:, 2:] - padded[:, :-2]
+    turns = np.abs(np.angle(chords[:, 2:] * chords[:, :-2].conj()))
     seen = ~np.isnan(turns)
-    nearby = _smoothed(np.where(seen, turns, 0.0), settings.BENDING_WINDOW, closed).clip(0)
+    nearby = _smooth(np.where(seen, turns, 0.0), closed).clip(0)
     if not seen.all():  # a gap has no turns, but is no straight piece either
-        nearby /= _smoothed(seen * 1.0, settings.BENDING_WINDOW, closed).clip(1e-9)
-    bending = np.log(nearby + settings.STRAIGHT)
-    return steps[:, 1:] + steps[:, :-1], np.where(np.isnan(probes), np.nan, bending)
+        nearby /= _smooth(seen * 1.0, closed).clip(1e-9)
+    bending = np.where(seen, np.log(nearby + settings.STRAIGHT), np.nan)
+    return chords[:, 1:-1] * (1 / (np.abs(chords[:, 1:-1]) + 1e-300)), bending
 
 
-def _smoothed(values: Floats, width: float, closed: bool) -> Floats:
-    size = round(width * values.shape[1]) | 1
-    return np.asarray(uniform_filter1d(values, size, mode="wrap" if closed else "nearest"))
-
-
-def _at_least_typical(spreads: Floats) -> Floats:
-    """A few contours can agree closely in some places by chance."""
-    return np.asarray(np.fmax(spreads, median(spreads)))
+def _smooth(values: Floats, closed: bool) -> Floats:
+    size = round(settings.ODD_WINDOW * values.shape[1]) | 1
+    return np.asarray(uniform_filter1d(values, size, mode="wrap" if closed else "reflect"))

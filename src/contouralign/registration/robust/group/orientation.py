@@ -1,6 +1,6 @@
 """How far a group's specimens face one way."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from concurrent.futures import Executor
 from dataclasses import replace
 from functools import partial
@@ -9,18 +9,46 @@ from typing import TypeVar
 
 import numpy as np
 
-from ....core.arrays import Complexes, Floats, Mask
+from ....core.arrays import Complexes, Floats, Mask, to_complex
 from ....core.data.contour import Contour
+from ....core.geometry.polyline import resample
 from ....core.runtime.parallel import map_ordered
 from ...alignment import AlignmentOptions
 from .. import settings
 from ..candidates import Records
 from ..constraints import OrientationPrior
 from ..curves import MIRRORED
-from ..search import find_best_rows, search_on_contour
+from ..search import search_on_contour, suppress_non_maxima
 
 _Shape = TypeVar("_Shape")
+_COPIES = 1000  # for the p-value, of which the first is not turned
 _NO_RIVAL = 4.0  # the lead of an alignment that has no rival
+
+
+def face_one_way(shapes: Iterable[Iterable[Contour]]) -> bool:
+    """Whether shapes of one or more parts, as they lie, face the same way more than by chance.
+
+    Each has a phase for every symmetry up to sixfold. Rayleigh's statistic, summed over those, is
+    compared with that of randomly turned copies.
+    """
+    phases = np.transpose([_measure_phases(parts) for parts in shapes])
+    turns = np.exp(2j * np.pi * np.random.default_rng(0).random((_COPIES, phases.shape[1])))
+    turns[0] = 1
+    statistics, powers = np.zeros(len(turns)), turns
+    for row in phases:
+        statistics += np.abs(np.einsum("cm,m->c", powers, row)) ** 2
+        powers = powers * turns
+    return bool(np.mean(statistics >= statistics[0]) <= settings.FACING_P_VALUE)
+
+
+def _measure_phases(parts: Iterable[Contour]) -> Complexes:
+    """For each k, the phase of the mean of ``|z|**2 * (z / |z|)**k`` along the centred outlines."""
+    count = settings.OUTLINE_PROBES
+    points = np.concatenate([resample(to_complex(one.points), one.closed, count) for one in parts])
+    points -= points.mean()
+    folds = np.arange(1, settings.MOST_FOLDS + 1)[:, None]
+    moments = (np.abs(points) ** 2 * np.exp(1j * folds * np.angle(points))).sum(axis=1)
+    return np.asarray(np.exp(1j * np.angle(moments)))
 
 
 def facing_cosines(records: Records, heading: Complexes | complex) -> Floats:
@@ -34,27 +62,51 @@ def is_turned(records: Records, heading: Complexes | complex) -> Mask:
     return np.asarray(facing_cosines(records, heading) < np.cos(settings.TURNED_ANGLE))
 
 
-def measure_orientation_leads(
-    found: Records, heading: Complexes | complex
-) -> tuple[Floats, Floats]:
-    """By how much evidence each target fits better as it lies than turned, and its best angle."""
+def measure_leads(found: Records, heading: Complexes | complex) -> Floats:
+    """By how much evidence each target of some candidates fits better as it lies than turned."""
     best = np.full((2, found["target"].max() + 1), -np.inf)
     np.maximum.at(best, (is_turned(found, heading) * 1, found["target"]), found["evidence"])
-    angles = np.angle(found["r"][find_best_rows(found)])
     best = best[:, np.unique(found["target"])]
-    return (best[0] - best[1]).clip(-_NO_RIVAL, _NO_RIVAL), angles
+    return np.asarray((best[0] - best[1]).clip(-_NO_RIVAL, _NO_RIVAL))
 
 
-def estimate_turn_price(leads: Floats, angles: Floats) -> float:
-    """What a turn should cost in a group with these `leads` and best `angles`."""
-    # Rayleigh's test. A symmetric shape that faces one way has several best angles, evenly apart.
-    folds = np.arange(1, settings.MOST_FOLDS + 1)[:, None]
-    clustering = np.abs(np.exp(1j * folds * angles).mean(axis=1)).max() ** 2
-    if clustering < min(settings.RAYLEIGH / len(angles), settings.TIGHT_CLUSTER):
-        return 0.0
-    # The less the shapes tell about the angle, the more the way they lie must count.
-    price = min(settings.PRICE_TIMES_LEAD / (np.median(np.abs(leads)) + 1e-9), settings.GIVEN_PRICE)
-    return float(price * max(1 - np.mean(leads < -price) / settings.MOST_TURNED, 0))
+def search_leads(reference: Contour, options: AlignmentOptions, contours: list[Contour]) -> Floats:
+    """The result of `measure_leads` for contours that face the same way as the reference."""
+    search = search_on_contour(reference, contours, options, OrientationPrior(1e-9))
+    found = search.find_coarse(headed=True)
+    turned, rows = is_turned(found.records, 1), []
+    for side in np.flatnonzero(turned), np.flatnonzero(~turned):
+        rows += side[suppress_non_maxima(found.records[side], 1, 2, settings.RIVAL_MARGIN)].tolist()
+    return measure_leads(search.refine(found.take(sorted(rows)), settings.MIDDLE).records, 1)
+
+
+def lie_several_ways(leads: Floats) -> bool:
+    """Whether nearly all shapes clearly show how they face, and many face another way.
+
+    Such a group passes `face_one_way` if, for example, half of it lies upside down.
+    """
+    clear = np.abs(leads) > settings.CLEAR_PRICE
+    return bool(np.mean(~clear) < settings.MANY_TURNED < np.mean(clear & (leads < 0)))
+
+
+def choose_turn_price(leads: Floats, options: AlignmentOptions) -> float:
+    """What a turn should cost in a group that faces one way, and has these `leads`.
+
+    If nearly all fit clearly better as they lie, one that fits clearly better turned lies wrongly.
+    Otherwise the shapes are too round or too varied to tell, and how they lie counts for more.
+    """
+    is_clear = np.quantile(leads, settings.MANY_TURNED) > settings.CLEAR_LEAD
+    price = settings.CLEAR_PRICE if is_clear else settings.FIRM_PRICE
+    return max(price, OrientationPrior.from_options(options).price)
+
+
+def find_turned(r: Complexes, mirrored: Mask) -> Mask:
+    """Which of (M,) poses are turned from their commonest angle. A mirror image never counts."""
+    if mirrored.all():
+        return ~mirrored
+    directions = r / np.abs(r)
+    cosines = (directions / commonest_direction(directions[~mirrored])).real
+    return np.asarray((cosines < np.cos(settings.TURNED_ANGLE)) & ~mirrored)
 
 
 def commonest_direction(directions: Complexes) -> complex:
@@ -94,5 +146,5 @@ def _steps(
     shapes: list[_Shape],
 ) -> list[float]:
     return [
-        turn(*step, options, OrientationPrior(settings.SEQUENCE_PRICE)) for step in pairwise(shapes)
+        turn(*step, options, OrientationPrior(settings.FIRM_PRICE)) for step in pairwise(shapes)
     ]

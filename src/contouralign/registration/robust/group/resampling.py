@@ -11,22 +11,21 @@ from ....core.geometry.similarity import Similarity
 from ....core.geometry.stretches import NO_STRETCHES, in_stretches
 from ...alignment import Correspondence, counterpart_fractions
 from .. import settings
-from ..counterparts import as_polyline, find_counterparts
-from .fitting import MemberFit
+from ..counterparts import find_points
 from .occlusion import OcclusionBaseline
 from .robust_pose import fit_robust_pose, fits_far_better
 
-_EVEN = {
-    closed: np.linspace(0, 1, settings.PROBES, endpoint=not closed) for closed in (False, True)
-}
+_EVEN = {closed: np.linspace(0, 1, settings.ROWS, endpoint=not closed) for closed in (False, True)}
 
 
 class FittedContour(NamedTuple):
     """One contour, and how it was fitted."""
 
     contour: Contour
-    member: MemberFit
     link: Correspondence  # from the mean to the contour itself, rather than to its patched form
+    pose: Similarity
+    mirrored: bool
+    guided: bool  # by a landmark off the outline
     marked: Floats  # (H, 2) the stretches that the user hid
     patched: Floats  # (H, 2) those that were patched
 
@@ -57,29 +56,33 @@ class MeanResampler(NamedTuple):
 
     def resample(self, batch: list[FittedContour]) -> ResampledBatch:
         both = self._counterparts(batch, np.concatenate([self._places(), self.fractions]))
-        probes, matched = self._moved(batch, both[:, : settings.PROBES]), both[:, settings.PROBES :]
+        probes, matched = self._moved(batch, both[:, : settings.ROWS]), both[:, settings.ROWS :]
         occluded = np.zeros(matched.shape, bool)
         for b, one in enumerate(batch):
             if len(one.patched):
                 occluded[b] = self._in(one, self.fractions, one.patched)
         matched[occluded] = NAN_POINT
 
-        r, t = np.transpose([one.member.pose for one in batch])
-        suspects = self._suspects(probes)
+        r, t = np.transpose([one.pose for one in batch])
+        suspects = [NO_STRETCHES] * len(batch)
+        if self.baseline:
+            suspects = self.baseline.find_suspects(probes)
+            suspects = list(map(self.baseline.drop_shared, probes, suspects))
         # A pose that landmarks have guided stays as they left it.
         damaged = [
             b
             for b, one in enumerate(batch)
-            if not one.member.guided and (len(suspects[b]) or not self.baseline)
+            if not one.guided and (len(suspects[b]) or not self.baseline)
         ]
         if damaged:
             turns, shifts = self._steps(probes[damaged], [suspects[b] for b in damaged])
             r[damaged], t[damaged] = turns * r[damaged], turns * t[damaged] + shifts
             probes[damaged] = turns[:, None] * probes[damaged] + shifts[:, None]
+        if damaged and self.baseline:
             # A tilt makes more look odd than is, and so does the sliding that undoes it.
-            for b, again in zip(damaged, self._suspects(probes[damaged]), strict=True):
+            for b, again in zip(damaged, self.baseline.find_suspects(probes[damaged]), strict=True):
                 suspects[b] = min(suspects[b], again, key=lambda found: np.diff(found).sum())
-        outlines = probes[:, :: settings.PROBES // settings.OUTLINE_PROBES].copy()
+        outlines = probes[:, :: settings.ROWS // settings.OUTLINE_PROBES].copy()
         return ResampledBatch(matched, occluded, r, t, outlines, suspects)
 
     def _steps(self, probes: Complexes, suspects: list[Floats]) -> tuple[Complexes, Complexes]:
@@ -94,9 +97,6 @@ class MeanResampler(NamedTuple):
                 r[d], t[d] = 1, 0
         return r, t
 
-    def _suspects(self, probes: Complexes) -> list[Floats]:
-        return self.baseline.suspects(probes) if self.baseline else [NO_STRETCHES] * len(probes)
-
     def _places(self) -> Floats:
         return _EVEN[self.closed]
 
@@ -108,16 +108,13 @@ class MeanResampler(NamedTuple):
     def _counterparts(self, batch: list[FittedContour], fractions: Floats) -> Complexes:
         """(B, N) those of these arc fractions of the mean, on the contours as they were given."""
         return np.array(
-            [
-                find_counterparts(one.link, self.closed, fractions, as_polyline(one.contour)).points
-                for one in batch
-            ]
+            [find_points(one.link, self.closed, fractions, one.contour) for one in batch]
         )
 
     def _moved(self, batch: list[FittedContour], found: Complexes) -> Complexes:
         """The probes that the (B, P) counterparts of their places give."""
-        mirrored = np.array([one.member.mirrored for one in batch])
-        r, t = np.transpose([one.member.pose for one in batch])[..., None]
+        mirrored = np.array([one.mirrored for one in batch])
+        r, t = np.transpose([one.pose for one in batch])[..., None]
         probes: Complexes = r * np.where(mirrored[:, None], found.conj(), found) + t
         for b, one in enumerate(batch):
             if len(one.marked):

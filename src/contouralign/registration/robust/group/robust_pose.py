@@ -6,7 +6,7 @@ from ....core.arrays import Complexes
 from ....core.geometry.polyline import project_points
 from ....core.geometry.similarity import RHS, Similarity, point_to_line_equations
 from .. import settings
-from .membership import median
+from .occlusion import median
 
 
 def fits_far_better(step: Similarity, probes: Complexes, mean: Complexes, closed: bool) -> bool:

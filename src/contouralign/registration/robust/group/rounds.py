@@ -1,188 +1,142 @@
-"""Rounds of fitting and averaging, until a group's mean settles."""
+"""Rounds of matching and averaging, from a high temperature to a low one.
+
+At first the likelihoods are so flat that the warps are almost even, and have only one solution.
+The rounds then follow that solution as the shapes' features come to count, so the result hardly
+depends on where they started. This is deterministic annealing.
+"""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
-from functools import partial, reduce
-from typing import NamedTuple, TypeVar
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from ....core.arrays import Complexes, Indices, Mask
-from ....core.data.contour import Contour
-from ....core.geometry.similarity import Similarity
+from ....core.arrays import Floats, Mask
 from ....core.runtime.parallel import map_ordered
 from ...alignment import AlignmentOptions
 from .. import settings
-from ..constraints import OrientationPrior, locate_landmarks
-from ..curves import MIRRORED, as_curves
-from ..settings import BATCH, MAX_ROUNDS, Level
-from .agreement import judged
-from .averaging import Aligned, Totals
-from .fitting import Batch, Fits, MemberFit, Round
-from .mean import Mean
-from .membership import MisfitBaseline
-from .orientation import commonest_direction, estimate_turn_price
-from .start import evenly_spaced_indices, order_by_shape, typical
+from ..features import Template
+from ..matching import Fits, Matches, Pass, Totals, match_to_template
+from ..settings import BATCH, GROWTH, ROUNDS
+from .membership import measure_distances, weigh_members
+from .template import Reparametrization, estimate_template, get_probes
 
-_Result = TypeVar("_Result")
+# Round -1 only estimates a first template from the warps that the contours start with.
+_FIRST_ROUND = -1
+_MAX_ROUNDS = 2 * ROUNDS
 
 
-class Settled(NamedTuple):
-    """A mean that has settled, and how each contour lies on it."""
+class Annealed(NamedTuple):
+    """A template, and how the contours lie on it."""
 
-    mean: Mean
-    members: list[MemberFit]
-    included: Mask
-    facing: OrientationPrior
-    order: Indices  # of the contours by shape
-    seed: int  # the contour that the mean started from
+    template: Template
+    matches: Matches
+    history: list[Reparametrization]  # from the first template's positions to this one's
+    has_features: bool
     converged: bool
 
 
-def most_fits(count: int) -> int:
-    """How many times `settle` may fit a contour in a group of `count`."""
-    shaping = (len(settings.DETAIL_WIDTHS) + 1) * min(count, settings.SAMPLE)
-    return shaping + (_full_rounds(count) + MAX_ROUNDS) * count
+def enough(count: int) -> int:
+    """How many of `count` contours make a stretch belong to the mean."""
+    return 1 if count <= 2 else max(2, math.ceil(settings.LEAST_COVER * count))
 
 
-def _full_rounds(count: int) -> int:
-    return min(max(settings.FULL_FITS // count, 1), settings.FULL_ROUNDS)
+def measure_covers(warps: Floats) -> Floats:
+    """For each of (B, 2, K) warps, the larger of the shares of its two curves that it covers."""
+    return np.asarray((warps[..., -1] - warps[..., 0]).max(axis=1).clip(max=1))
 
 
-def settle(
-    contours: list[Contour],
-    turns: Complexes,
+def plan_pass(number: int, margin: int = 0) -> Pass:
+    """The pass of the round that has this number."""
+    sharpness = settings.SHARPNESS / 2 ** (max(settings.HOT_ROUNDS - number, 0) / 2)
+    drift = 0.0 if number < settings.HOT_ROUNDS else settings.DRIFT_SHARE
+    return Pass(sharpness if number >= 0 else 0.0, drift, margin)
+
+
+def count_active(number: int, count: int) -> int:
+    """How many of `count` contours take part in the round that has this number.
+
+    In a large group, the first few lead the template through all rounds, and the others follow it
+    in every third one and in the last two.
+    """
+    is_for_all = count <= settings.LARGE_GROUP or number % 3 == 0 or number >= ROUNDS - 2
+    return count if is_for_all else settings.LEADERS
+
+
+def count_passes(count: int) -> int:
+    """How many passes `anneal` makes over `count` contours, unless they are slow to settle."""
+    return sum(count_active(number, count) for number in range(_FIRST_ROUND, ROUNDS))
+
+
+def anneal(
+    template: Template,
+    batches: list[Fits],
+    distances: Floats,
+    usable: Mask,
     options: AlignmentOptions,
     executor: Executor,
     report: Callable[[int], object],
-) -> Settled:
-    """Alternate between fitting the contours to the mean and averaging them.
+) -> Annealed:
+    """Alternate between matching the contours to a template and estimating it from them.
 
-    `turns` are the directions that their r are expected to have, beside each other's. `report`
-    is told how many fits have been done, which is never more than `most_fits`.
+    The first template only gives the poses, and the contours lie these `distances` from it. Only
+    `usable` ones shape the next. `report` is told the size of each batch that has been matched.
+    `batches` and `distances` are updated in place.
     """
-    order = order_by_shape(contours, executor)
-    sample = order[evenly_spaced_indices(len(order), settings.SAMPLE)]
-    report(0)
-    few = sample[evenly_spaced_indices(len(sample), settings.PILOT)]
-    price = OrientationPrior.from_options(options).price
-    pilot = [contours[index] for index in few]
-    seed = int(few[typical(pilot, turns[few], options, price, executor)])
-    curves = as_curves([contours[seed]])
-    mean = Mean.like(curves, locate_landmarks(contours[seed], curves, 0), options.ends == "free")
-    facing = OrientationPrior(price, 1 / turns[seed], Similarity(1, -curves.centres[0]))
-    first = Round(mean, settings.BLURRED, options, facing)
-    rounds = _Rounds(contours, turns, first, executor, report)
-
-    rounds.choose(sample)
-    rounds.shape(settings.BLURRED, None)
-    if options.orientation == "auto":
-        rounds.learn_facing()
-    rounds.choose(sample)
-    for band in reversed(range(len(settings.DETAIL_WIDTHS))):
-        rounds.shape(settings.GROUP, band)
-    rounds.choose(order)
-    for _ in range(_full_rounds(len(contours))):
-        rounds.average(settings.GROUP)
-    for _ in range(MAX_ROUNDS):
-        # The contours lie on the mean that a round started from.
-        mean, facing = rounds.current.mean, rounds.current.facing
-        members, converged = rounds.average(settings.AGAIN, final=True)
-        if converged:
-            break
-    back = np.argsort(order)
-    members, included = [members[k] for k in back], rounds.included[back]
-    return Settled(mean, members, included, facing, order, seed, converged)
-
-
-class _Rounds:
-    """The mean and the fits, from round to round. Batches do not depend on the executor."""
-
-    def __init__(
-        self,
-        contours: list[Contour],
-        turns: Complexes,
-        first: Round,
-        executor: Executor,
-        report: Callable[[int], object],
-    ) -> None:
-        self.current = first
-        self.fits: list[Fits] = []
-        self.included: Mask = np.empty(0, bool)
-        self._contours, self._turns, self.usual = contours, turns, MisfitBaseline(0, 0, 0)
-        self._batches: list[Batch] = []
-        self._executor, self._report, self._done = executor, report, 0
-
-    def choose(self, indices: Indices) -> None:
-        """Go on with these contours, and search for them afresh."""
-        parts = np.split(indices, range(BATCH, len(indices), BATCH))
-        self._batches = [
-            Batch([self._contours[k] for k in part], self._turns[part]) for part in parts
-        ]
-
-    def run(self, work: Callable[[Batch], tuple[Fits, _Result]]) -> list[_Result]:
-        """Do `work` on each batch, keep its fits as the next start, and return the rest."""
-        self.fits, results = [], []
-        for fits, result in map_ordered(work, self._batches, self._executor):
-            self.fits.append(fits)
+    grows = options.ends == "free" and not template.closed
+    margin = int(GROWTH * settings.ROWS) if grows else 0
+    # The changes of the template's positions, and how many of them each batch has followed.
+    history: list[Reparametrization] = []
+    followed = [0] * len(batches)
+    for number in range(_FIRST_ROUND, _MAX_ROUNDS):
+        active = count_active(number, len(distances))
+        weights = weigh_members(distances[:active], usable[:active])
+        tasks = (
+            (batches[k], history[followed[k] :], weights[start : start + BATCH])
+            for k, start in enumerate(range(0, len(weights), BATCH))
+        )
+        run = partial(_run_batch, template, plan_pass(number, margin))
+        results = []
+        for k, (warps, pins, *result) in enumerate(map_ordered(run, tasks, executor)):
+            batches[k], followed[k] = batches[k]._replace(warps=warps, pins=pins), len(history)
             results.append(result)
-            self._done += len(fits.misfits)
-            self._report(self._done)
-        self._batches = [
-            batch._replace(fits=fits) for batch, fits in zip(self._batches, self.fits, strict=True)
-        ]
-        self.usual = MisfitBaseline.from_misfits(
-            np.concatenate([fits.misfits for fits in self.fits])
-        )
-        self.included = np.concatenate([fits.belonging(self.usual) for fits in self.fits])
-        return results
+            report(len(warps))
+        matched, summed, measured = zip(*results, strict=True)
+        matches = Matches._make(map(np.concatenate, zip(*matched, strict=True)))
+        totals = Totals._make(map(sum, zip(*summed, strict=True)))
+        distances[:active] = np.concatenate(measured)
 
-    def learn_facing(self) -> None:
-        """Find out what a turn should cost."""
-        parts = map_ordered(self.current.leads, self._batches, self._executor)
-        price = estimate_turn_price(*map(np.concatenate, zip(*parts, strict=True)))
-        self.current = self.current._replace(facing=self.current.facing._replace(price=price))
+        reaches = matches.reaches[weights >= weights.max() / 2]
+        extent = _find_extent(reaches) if grows else (0.0, 1.0)
+        spread = float(np.average(matches.spreads, weights=weights))
+        estimate = estimate_template(template, totals, spread, extent, options.scale)
+        tolerance = settings.TOLERANCE * max(float(np.median(distances)), settings.CLOSE)
+        converged = number >= ROUNDS - 1 and estimate.change < tolerance
+        if converged or number == _MAX_ROUNDS - 1:
+            break
+        template = estimate.template
+        history.append(estimate.moves)
+    return Annealed(template, matches, history, estimate.has_features, converged)
 
-    def shape(self, level: Level, band: int | None) -> None:
-        """Do a round on a few contours, and judge a band of detail that it did not use."""
-        self.current = self.current._replace(level=level)
-        aligned = Aligned._make(
-            map(np.concatenate, zip(*self.run(self.current.aligned), strict=True))
-        )
-        mean = self.current.mean
-        mean = mean if band is None else judged(mean, aligned, self.included, band)
-        self._update(mean, Totals.of(aligned, self.included))
 
-    def average(self, level: Level, final: bool = False) -> tuple[list[MemberFit], bool]:
-        """Do a round on any number of contours, and say whether it left the mean as it was.
+def _run_batch(
+    template: Template, step: Pass, task: tuple[Fits, Sequence[Reparametrization], Floats]
+) -> tuple[Floats, Floats, Matches, Totals, Floats]:
+    """The new warps and pins of a batch, and its matches, totals and distances."""
+    fits, history, weights = task
+    for moves in history:
+        fits = moves.move_fits(fits)
+    fits, matches, totals = match_to_template(template, fits, step, weights)
+    distances = measure_distances(
+        matches.outlines, get_probes(template), measure_covers(fits.warps)
+    )
+    return fits.warps, fits.pins, matches, totals, distances
 
-        If the round may be the `final` one, its fits come with that.
-        """
-        self.current = self.current._replace(level=level)
-        results = self.run(partial(self.current.summed, self.usual, final))
-        change = self._update(self.current.mean, reduce(Totals.plus, (one[0] for one in results)))
-        tolerance = settings.TOLERANCE * math.exp(self.usual.misfit / 2)
-        members = [member for _, batch in results for member in batch]
-        return members, change < max(tolerance, settings.LEAST_CHANGE)
 
-    def _update(self, mean: Mean, totals: Totals) -> float:
-        marks = [marks for fits in self.fits for marks in fits.marks]
-        kept = [own for own, belongs in zip(marks, self.included, strict=True) if belongs]
-        place = self._place(mean.curves.centres[0])
-        mean, change = mean.reestimate(totals, len(kept), kept)
-        records = np.concatenate([fits.found.records for fits in self.fits])
-        directions = np.exp(1j * np.angle(records["r"])) / np.concatenate(
-            [batch.turns for batch in self._batches]
-        )
-        upright = directions[records["variant"] < MIRRORED]
-        heading = commonest_direction(upright) if len(upright) else self.current.facing.headings
-        facing = self.current.facing._replace(headings=heading, place=place)
-        self.current = self.current._replace(mean=mean, facing=facing)
-        return change
-
-    def _place(self, centre: complex) -> Similarity:
-        """The contours' average pose on the next mean, whose origin is this one's `centre`."""
-        r, t = np.concatenate([fits.poses for fits in self.fits], axis=1)
-        average = np.exp(1j * np.angle(r.sum())) / np.abs(1 / r).mean()
-        return Similarity(average, -average * ((centre - t) / r).mean())
+def _find_extent(reaches: Floats) -> tuple[float, float]:
+    """The stretch that enough contours reach, as far as the mean may grow in one round."""
+    starts, stops = np.sort(reaches, axis=0).T
+    least = enough(len(reaches))
+    return max(starts[least - 1], -GROWTH), min(stops[-least], 1 + GROWTH)

@@ -31,15 +31,18 @@ from ..constraints import OrientationPrior
 from ..curves import MIRRORED
 from ..group import diagnostics
 from ..group.align import align_group
-from ..group.membership import MisfitBaseline
+from ..group.membership import Membership, judge_members
 from ..group.orientation import (
+    choose_turn_price,
     commonest_direction,
-    estimate_turn_price,
-    is_turned,
-    measure_orientation_leads,
+    face_one_way,
+    find_turned,
+    lie_several_ways,
+    measure_leads,
     turns_in_sequence,
 )
-from ..group.start import evenly_spaced_indices, order_by_shape
+from ..group.rounds import measure_covers
+from ..group.start import choose_sample, evenly_spaced_indices, order_by_shape
 from ..search import measure_ambiguity
 from .layouts import Layouts, find_layouts, in_place_options, transform_parts
 from .specimen_pair import is_part_doubtful
@@ -65,25 +68,29 @@ def align_shapes(
         turns = turns_in_sequence(shapes, _turn_between, options, executor)
     everyone = _SpecimenGroup(shapes, labels, turns, options, executor)
     order = order_by_shape([shape[min(shape)] for shape in shapes], executor)
-    sample = everyone.take(_choose_sample(shapes, order))
+    sample = everyone.take(choose_sample(shapes, order, settings.SAMPLE))
     # The fractions of the work that are done after the first mean, and after the layouts on it.
     mean_done = len(sample.shapes) / (len(sample.shapes) + len(shapes))
     layouts_done = (1 + mean_done) / 2
 
-    mean, facing = sample.build_first_mean(_scale_progress(progress, 0, mean_done))
+    faces = options.orientation != "any"
+    if options.orientation == "auto":
+        faces = face_one_way(shape.values() for shape in sample.shapes)
+    price = OrientationPrior.from_options(options).price or settings.GIVEN_PRICE * faces
+    mean, facing = sample.build_first_mean(price, _scale_progress(progress, 0, mean_done))
     mean = {name: mean[name] for name in names if name in mean}
 
     layouts = everyone.lay_out(mean, facing, _scale_progress(progress, mean_done, layouts_done))
-    if options.orientation == "auto":
-        leads, angles = measure_orientation_leads(layouts.candidates.records, facing.headings)
-        facing = facing._replace(price=estimate_turn_price(leads, angles))
+    if faces and options.orientation != "sequence":
+        leads = measure_leads(layouts.candidates.records, facing.headings)
+        is_free = options.orientation == "auto" and lie_several_ways(leads)
+        facing = facing._replace(price=0.0 if is_free else choose_turn_price(leads, options))
     layouts = layouts.rank(facing.rotate_headings(turns))
 
     counts = _point_counts(mean, options.n_points)
     group = everyone.align(mean, layouts, counts, _scale_progress(progress, layouts_done, 1))
-    part_counts = np.array([len(shape.keys() & mean) for shape in shapes])
-    group = _apply_layout_verdicts(group, layouts, part_counts)
-    notices = everyone.collect_findings(group, layouts, facing, sample.shapes)
+    group, membership = _judge_specimens(group, layouts)
+    notices = everyone.collect_findings(group, membership, faces, sample.shapes)
     progress(_PROGRESS_STEPS, _PROGRESS_STEPS)
     return replace(group, findings=notices)
 
@@ -120,15 +127,15 @@ class _SpecimenGroup(NamedTuple):
                 progress(len(batches), len(starts))
         return Layouts.concatenate(batches)
 
-    def build_first_mean(self, progress: Progress) -> tuple[Parts, OrientationPrior]:
+    def build_first_mean(self, price: float, progress: Progress) -> tuple[Parts, OrientationPrior]:
         """The mean that starts from a typical specimen, and the way the specimens face on it."""
-        seed = self.find_typical()
-        facing = OrientationPrior.from_options(self.options, 1 / self.turns[seed])
+        seed = self.find_typical(price)
+        facing = OrientationPrior(price, 1 / self.turns[seed])
         layouts = self.lay_out(self.shapes[seed], facing).rank(facing.rotate_headings(self.turns))
         mean = self.align(self.shapes[seed], layouts, None, progress).mean
         return mean, facing._replace(headings=self.find_heading(layouts, facing))
 
-    def find_typical(self) -> int:
+    def find_typical(self, price: float) -> int:
         """The row of the specimen that the others fit best, among those with most shared parts."""
         shared = _shared_names(self.shapes)
         counts = np.array([len(shape.keys() & shared) for shape in self.shapes])
@@ -136,11 +143,11 @@ class _SpecimenGroup(NamedTuple):
         fullest = fullest[evenly_spaced_indices(len(fullest), settings.PART_SEEDS)]
         pilot, scores = self.take(evenly_spaced_indices(len(counts), settings.PILOT)), []
         for seed in fullest:
-            facing = OrientationPrior.from_options(self.options, 1 / self.turns[seed])
+            facing = OrientationPrior(price, 1 / self.turns[seed])
             layouts = pilot.lay_out(self.shapes[seed], facing).rank(
                 facing.rotate_headings(pilot.turns)
             )
-            evidence = np.full(len(pilot.shapes), -settings.CONFLICT_PRICE)
+            evidence = np.full(len(pilot.shapes), -settings.FIRM_PRICE)
             best = layouts.best_records()
             evidence[best["target"]] = best["evidence"]
             # The worst third may not belong, and the best may be the seed itself.
@@ -182,26 +189,22 @@ class _SpecimenGroup(NamedTuple):
         return _join_parts(parts, poses, len(self.shapes), self.options.scale)
 
     def collect_findings(
-        self, group: GroupAlignment, layouts: Layouts, facing: OrientationPrior, sample: list[Parts]
+        self, group: GroupAlignment, membership: Membership, faces: bool, sample: list[Parts]
     ) -> list[Notice]:
         """The findings on whole specimens, together with those on their parts."""
-        options, notices = self.options, []
-        if options.orientation == "auto":
-            best = layouts.best_records()
-            turned = [self.labels[m] for m in best["target"][is_turned(best, facing.headings)]]
-            notices.append(diagnostics.describe_orientation(facing.price, turned, len(best)))
-        notices += group.findings
+        options, turned = self.options, find_turned(group.r, group.mirrored) & group.included
+        orientation = diagnostics.describe_orientation(faces, turned, self.labels, options)
 
+        mirroring = None
         if not options.mirror and options.orientation != "sequence":
+            odd = np.flatnonzero(membership.unusual | ~group.included)[: settings.PILOT]
             tested = [sample[m] for m in evenly_spaced_indices(len(sample), 2 * settings.PILOT)]
-            tested += [self.shapes[m] for m in np.flatnonzero(~group.included)[: settings.PILOT]]
-            if mirroring := _detect_mirror_images(group.mean, tested, options):
-                return [*notices, mirroring]  # they would also look like two kinds of object
-        stride = max(group.matched.shape[1] // (2 * settings.OUTLINE_PROBES), 1)
-        probes = group.transform_matched(slice(None, None, stride))
-        if two_kinds := diagnostics.detect_two_kinds(probes, self.labels):
-            notices.append(two_kinds)
-        return notices
+            tested += [self.shapes[m] for m in odd]
+            mirroring = _detect_mirror_images(group.mean, tested, options)
+        variety = diagnostics.describe_variety(
+            mirroring, _get_probes(group)[0], membership, group.included, faces, self.labels
+        )
+        return [notice for notice in (orientation, *group.findings, *variety) if notice]
 
 
 def _find_batch_layouts(
@@ -235,16 +238,6 @@ def _shared_names(shapes: Iterable[Parts]) -> list[str]:
     return [name for name, count in holders.items() if count > 1]
 
 
-def _choose_sample(shapes: Sequence[Parts], order: Indices) -> Indices:
-    """Rows from all along `order`, which include a few specimens with each part."""
-    chosen = {*order[evenly_spaced_indices(len(order), settings.SAMPLE)]}
-    for name in _part_names(shapes):
-        holders = order[[name in shapes[m] for m in order]]
-        if len(chosen.intersection(holders)) < settings.PILOT:
-            chosen.update(holders[evenly_spaced_indices(len(holders), settings.PILOT)])
-    return np.array([m for m in order if m in chosen])
-
-
 def _point_counts(mean: Parts, total: int | None) -> dict[str, int]:
     """Share the points among the parts by length. By default the longest gets DEFAULT_POINTS."""
     lengths = np.array([contour_length(part) for part in mean.values()])
@@ -263,38 +256,37 @@ def _point_counts(mean: Parts, total: int | None) -> dict[str, int]:
     return dict(zip(mean, counts.tolist(), strict=True))
 
 
-def _apply_layout_verdicts(
-    group: GroupAlignment, layouts: Layouts, part_counts: Indices
-) -> GroupAlignment:
-    """The group with what its layouts show: close rivals, and parts that lie far from theirs."""
+def _get_probes(group: GroupAlignment) -> tuple[Complexes, Complexes]:
+    """The (M, P) moved counterparts of some of the mean's points, and those (P,) points."""
+    some = slice(None, None, max(group.matched.shape[1] // settings.OUTLINE_PROBES, 1))
+    mean = np.concatenate([to_complex(part.points) for part in group.mean.values()])
+    return group.transform_matched(some), mean[some]
+
+
+def _judge_specimens(group: GroupAlignment, layouts: Layouts) -> tuple[GroupAlignment, Membership]:
+    """The group with the doubts of its layouts, and without its foreign specimens."""
     best = layouts.candidates.take(layouts.best_rows())
-    records, rows = best.records, best.records["target"]
-    ambiguities, ambiguous, flags = (
-        group.ambiguities.copy(),
-        group.ambiguous.copy(),
-        list(group.flags),
-    )
+    rows, ambiguities = best.records["target"], group.ambiguities.copy()
     ambiguities[rows] = [
         measure_ambiguity(layouts.candidates.records, row) for row in layouts.best_rows()
     ]
-    ambiguous[rows] |= is_doubtful(ambiguities[rows], records["distance"], best.warps)
-    # With one part, nothing can be out of place, so such specimens would set too strict a baseline.
-    several = records[part_counts[rows] > 1]
-    if len(several):
-        belongs = MisfitBaseline.from_misfits(several["misfit"]).belonging(
-            several["misfit"], several["distance"]
-        )
-        for m in several["target"][~belongs]:
-            flags[m] = flags[m] or findings.POOR_FIT
+    ambiguous, covers = group.ambiguous.copy(), np.ones(len(ambiguities))
+    ambiguous[rows] |= is_doubtful(ambiguities[rows], best.records["distance"], best.warps)
+    covers[rows] = measure_covers(best.warps)
+    membership = judge_members(*_get_probes(group), covers)
+    flags = [
+        flag or (findings.POOR_FIT if foreign else None)
+        for flag, foreign in zip(group.flags, membership.foreign, strict=True)
+    ]
     ambiguous |= np.array([flag is not None for flag in flags])
-    return replace(group, ambiguities=ambiguities, ambiguous=ambiguous, flags=flags)
+    return replace(group, ambiguities=ambiguities, ambiguous=ambiguous, flags=flags), membership
 
 
 def _detect_mirror_images(
     mean: Parts, shapes: list[Parts], options: AlignmentOptions
 ) -> Notice | None:
     records = find_layouts(mean, shapes, replace(options, mirror=True)).candidates.records
-    best: Floats = np.full((2, len(shapes)), -settings.CONFLICT_PRICE)
+    best: Floats = np.full((2, len(shapes)), -settings.FIRM_PRICE)
     np.maximum.at(best, (records["variant"] // MIRRORED, records["target"]), records["evidence"])
     return diagnostics.judge_mirror_leads(best[1] - best[0])
 
