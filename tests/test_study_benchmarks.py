@@ -6,7 +6,7 @@ import pytest
 from benchmarks import cli, methods, page
 from benchmarks.measures import group_landmark_errors
 from benchmarks.outlines import Outline, Similarity, to_points
-from benchmarks.studies import measures, sheet
+from benchmarks.studies import measures, sheet, stability
 from benchmarks.studies.analyses import ANALYSES
 from benchmarks.studies.data import Study, read_studies
 
@@ -95,6 +95,14 @@ def test_two_rivals_need_no_common_start(name):
     assert measures.classified_right(found.scores, GROUPS).mean() == 1
 
 
+def test_stability_counts_a_change_of_shape_but_not_of_pose():
+    shapes = np.array([outline.points for outline in eggs()])
+    poses = np.exp(np.arange(COUNT) * (0.1 + 1j))[:, None]
+    assert stability.relative_change(shapes, poses * shapes + 5) < 1e-6
+    slid = np.array([np.roll(row, 3 * (k % 2)) for k, row in enumerate(shapes)])
+    assert stability.relative_change(shapes, slid) > 0.5
+
+
 def test_groups_of_the_wrong_length_are_refused(tmp_path):
     save_study(tmp_path, eggs(), groups=["a", "b"])
     with pytest.raises(ValueError, match="one entry per outline"):
@@ -110,7 +118,7 @@ def test_a_run_writes_tables_that_the_manual_has_room_for(tmp_path):
     assert "| eggs | 100.0 % | 100.0 % | 100.0 % |" in text
     assert "| eggs | 0 of 24 | 0 of 24 | 0 of 24 |" in text
     names = [line[3:] for line in text.splitlines() if line.startswith("## ")]
-    assert page.refreshed(cli.PAGE.read_text("utf-8"), dict.fromkeys(names, "@")).count("@") == 4
+    assert page.refreshed(cli.PAGE.read_text("utf-8"), dict.fromkeys(names, "@")).count("@") == 5
 
 
 def test_the_sheet_shows_a_specimen_that_was_turned(tmp_path):

@@ -55,8 +55,9 @@ def register_group(
         longest contour for "paper". The parts of specimens share them by length; by default the
         longest part has 200.
     method : {"robust", "paper"}
-        As in `register`. "robust" flags a contour that is unusable or does not belong, warns,
-        and goes on without it; "paper" raises an error for an unusable one.
+        As in `register`. "robust" flags a contour that is unusable, foreign or misaligned, warns,
+        and goes on without it; "paper" raises an error for an unusable one. An unusual contour that
+        is aligned well stays, and `findings` names it.
     executor : concurrent.futures.Executor, optional
         Runs batches of contours; a thread pool by default. The result does not depend on it.
     progress : callable, optional
