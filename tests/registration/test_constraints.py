@@ -39,6 +39,13 @@ def test_a_pairs_landmarks_correspond_even_against_the_shape(closed, shift):
     np.testing.assert_allclose(fit.matched[[100, 250]], expected, atol=1e-3)
 
 
+@pytest.mark.parametrize("direction", [1, -1])
+def test_a_landmark_may_lie_on_the_ends_of_open_contours(direction):
+    pair = [marked(z[::step], False, a=z[0]) for z, step in ((femur(0), 1), (femur(1), direction))]
+    np.testing.assert_allclose(ca.register(*pair).matched[0], pair[1].landmarks["a"], atol=1e-3)
+    assert ca.register_group(pair).overlaps.min() > 0.7
+
+
 def test_one_landmark_says_which_way_a_circle_lies():
     z = 50 * np.exp(1j * angles(200))
     fit = ca.register(marked(z, True, top=z[0]), marked(z, True, top=z[70]))

@@ -85,6 +85,16 @@ def test_a_mended_row_is_matched_as_the_others_are(kind):
     assert np.nanmedian(moves) < 0.01 * as_complex(group.mean.points).std()
 
 
+def test_a_mend_keeps_an_occluded_stretch_out():
+    leaves = [leaf(k) for k in range(12)]
+    leaves[3][140:240] = np.linspace(leaves[3][140], leaves[3][239], 100)
+    group = ca.register_group([contour(z, True) for z in leaves], occlusion=True)
+    mended = mend_where_it_stands(group, 3, np.flatnonzero(~group.occluded[3])[60])
+    assert group.occluded[3].sum() > 30
+    assert np.mean(mended.occluded[3] != group.occluded[3]) < 0.03
+    assert np.isnan(mended.matched[3, mended.occluded[3]]).all()
+
+
 def test_crossed_pins_are_refused():
     group = ca.register_group([contour(femur(k)) for k in range(4)])
     mend = None

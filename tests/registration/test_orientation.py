@@ -68,6 +68,20 @@ def test_many_turned_specimens_are_a_warning_with_a_remedy():
     assert "orientation-shared" not in kinds_of(findings)
 
 
+def test_distinctive_specimens_are_turned_although_they_were_said_to_face_one_way():
+    bones = [contour(femur(k) * (-1) ** k) for k in range(12)]
+    group = ca.register_group(bones, orientation="given")
+    assert group.residuals.max() < 0.1
+    find_notice(group.findings, "many-turned", remedy=("orientation", "any"))
+
+
+def test_two_upright_specimens_are_not_said_to_face_different_ways():
+    findings = ca.register_group(
+        [contour(leaf(0), True), contour(leaf(1) * 1j**0.1, True)]
+    ).findings
+    assert kinds_of(findings) == ["orientation-shared"]
+
+
 def test_a_sequence_follows_a_symmetric_cell_all_the_way_round():
     t, steps = angles(200), 20 * np.arange(40)
     rng = np.random.default_rng(2)

@@ -68,6 +68,29 @@ def test_a_varied_group_that_faces_one_way_stays_so(count):
     assert find_notice(group.findings, "orientation-shared").items == ()
 
 
+def carp(rng):
+    """Long and of any depth, with one end a little blunter: too varied to show its ends clearly."""
+    bumps = 1 + 0.06 * np.cos(rng.integers(5, 9) * T + rng.uniform(0, TURN))
+    return 100 * np.cos(T) + 1j * rng.uniform(20, 45) * np.sin(T) * bumps * (1 + 0.25 * np.cos(T))
+
+
+@pytest.mark.parametrize(("reversed_count", "kind"), [(10, "many-turned"), (5, "opposite-ways")])
+def test_specimens_that_point_both_ways_are_not_passed_as_facing_one(reversed_count, kind):
+    rng = np.random.default_rng(0)
+    signs = np.where(np.arange(20) < reversed_count, -1, 1)
+    group = ca.register_group([contour(sign * carp(rng), True) for sign in signs])
+    assert find_notice(group.findings, kind).severity == "warning"
+    if kind == "many-turned":
+        assert np.ptp(np.cos([pose.angle for pose in group.poses]) * signs) < 0.1
+
+
+def test_mirror_images_about_an_oblique_axis():
+    leaves = [1j * leaf(k).conj() if k % 2 else leaf(k) for k in range(12)]
+    given = [contour(z, True) for z in leaves]
+    found, free = (ca.register_group(given, mirror=True, orientation=x) for x in ("auto", "any"))
+    np.testing.assert_allclose(found.residuals, free.residuals, atol=0.005)
+
+
 def test_specimens_that_lie_only_roughly_one_way_are_still_aligned_exactly():
     tilts = np.linspace(-0.6, 0.6, 15)
     ellipse = 90 * np.cos(T) + 50j * np.sin(T)

@@ -41,6 +41,12 @@ ORIENTATION_VARIES = Notice(
     "the specimens do not face the same way, so each was turned to fit the mean",
     Severity.INFO,
 )
+OPPOSITE_WAYS = Notice(
+    "opposite-ways",
+    "some specimens may point in the opposite direction to the others, but all were kept as they "
+    "lie. Check that none is matched head to tail",
+    remedies=[Remedy("orientation", "any", "if some lie the other way round")],
+)
 MIRROR_IMAGES = Notice(
     "mirror-images",
     "some contours fit far better as mirror images",
@@ -90,30 +96,29 @@ def describe_shared_orientation(turned: Sequence[ShapeLabel], count: int) -> Not
 
 def describe_many_turned(turned: Sequence[ShapeLabel], count: int, orientation: str) -> Notice:
     """Many of `count` shapes were `turned`, although they seem or were said to face one way."""
-    remedies = [Remedy("orientation", "any", "if they may lie in any pose")]
+    remedies = [Remedy("orientation", "any", "if the specimens may lie in any pose")]
     if orientation == "auto":
         remedies.insert(
-            0, Remedy("orientation", "given", "if they were all imaged the same way up")
+            0, Remedy("orientation", "given", "if all specimens were imaged the same way up")
         )
     return Notice(
         "many-turned",
-        f"{len(turned):,} of {count:,} specimens were turned to fit the mean, although the group "
-        "was taken to face one way. Check that they are aligned correctly",
+        f"{len(turned):,} of {count:,} specimens ({_list_shapes(turned)}) lay in another direction "
+        "than the others, and were turned to fit the mean. Check that they are aligned correctly",
         items=_rows(turned),
         remedies=remedies,
     )
 
 
-def describe_unlike_mean(distance: float, facing: bool) -> Notice:
-    """Half of the shapes are further than this from their mean, over its size."""
-    remedy = Remedy("orientation", "given", "if they were all imaged the same way up")
+def describe_unlike_mean(facing: bool) -> Notice:
+    """Most shapes are far from their mean. They were kept `facing` one way, or not."""
+    remedy = Remedy("orientation", "given", "if all specimens were imaged the same way up")
     if facing:
-        remedy = Remedy("orientation", "any", "if they may lie in any pose")
+        remedy = Remedy("orientation", "any", "if the specimens may lie in any pose")
     return Notice(
         "unlike-mean",
-        f"the mean resembles few of the specimens: half of them differ from it by over "
-        f"{distance:.0%} of its radius, so their points may not correspond. Add landmarks, or "
-        "register similar specimens separately",
+        "the mean resembles few of the specimens, so their points may not correspond. Add "
+        "landmarks, or split the group into groups of similar specimens",
         remedies=[remedy],
     )
 
@@ -123,7 +128,7 @@ def describe_unusual_shapes(unusual: Sequence[ShapeLabel]) -> Notice:
     size = len(unusual)
     return Notice(
         "unusual-shapes",
-        f"{format_count(size, 'specimen')} ({_list_shapes(unusual)}) "
+        f"{format_count(size, 'contour')} ({_list_shapes(unusual)}) "
         f"{pluralize(size, 'has', 'have')} an unusual shape, and {pluralize(size, 'was', 'were')} "
         f"kept in the mean. Check that {pluralize(size, 'it was', 'they were')} traced and aligned "
         "correctly",

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core.arrays import NAN_POINT, Complexes, Floats, Mask, freeze, to_complex, to_points
-from ..core.data.contour import validate_points
+from ..core.data.contour import Contour, validate_points
 from ..core.data.pose import Pose, pose_from_complex
 from ..core.data.specimen import Parts, Shape, name_parts_like_mean, part_slices, parts_of
 from ..core.errors import ContourError
@@ -19,7 +19,7 @@ from ..core.geometry.polyline import (
     project_to_arc_fractions,
 )
 from ..core.geometry.similarity import Scaling, Similarity, fit_similarity
-from ..core.geometry.stretches import hidden_stretches, in_stretches
+from ..core.geometry.stretches import find_runs, hidden_stretches, in_stretches
 from ..core.notices import make_error, warn
 from ..core.options import get_values
 from .alignment import (
@@ -165,8 +165,8 @@ def apply_mends(group: GroupRegistration, mends: Mapping[int, Mend]) -> GroupReg
             warn(describe_lost_mend(label_row(group.contours[index], index)), stacklevel=2)
             ambiguous[index] = True
             continue
-        placements = _match_through_pins(group, index, pins, mend.clicked)
-        points, occluded[index] = _find_matched(group, index, placements)
+        parts, placements = _match_through_pins(group, index, pins, mend.clicked)
+        points, occluded[index] = _find_matched(group, parts, placements)
         poses[index] = _fit_pose(group, points, placements)
         flags[index], matched[index] = "", to_points(points)
         links[index] = {name: placement.link for name, placement in placements.items()}
@@ -248,14 +248,20 @@ def _add_pin_landmarks(parts: Parts, places: list[tuple[str, float]]) -> Parts:
 
 def _match_through_pins(
     group: GroupRegistration, index: int, pins: list[_Pin], clicked: bool
-) -> dict[str, Placement]:
-    """Each part's placement. The pins choose the alignment, and clicked ones also hold it."""
+) -> tuple[Parts, dict[str, Placement]]:
+    """The parts as they were matched, and their placements.
+
+    The pins choose the alignment, and clicked ones also hold it.
+    """
     mean, parts, options = parts_of(group.mean), _get_parts(group, index), _pair_options(group)
     pinned_mean = _add_pin_landmarks(mean, [(pin.part, pin.on_mean) for pin in pins])
     pinned_parts = _add_pin_landmarks(parts, [(pin.part, pin.on_shape) for pin in pins])
     start = align_parts(pinned_mean, pinned_parts, options)
     if clicked:
         mean, parts = pinned_mean, pinned_parts
+    # What was found occluded under another alignment may be sound under this one.
+    if group.occlusion and _measure_pose_distances(group, index, [start]) < DISTINCT_POSE_DISTANCE:
+        parts = {name: _hide_occluded(group, index, name, part) for name, part in parts.items()}
 
     placements = {}
     for name, link in start.correspondences.items():
@@ -263,7 +269,19 @@ def _match_through_pins(
         if members := _choose_members(group, name, index):
             given = parts[name], placements[name]
             placements[name] = match_as_member(mean[name], members, given, options)
-    return placements
+    return parts, placements
+
+
+def _hide_occluded(group: GroupRegistration, index: int, name: str, part: Contour) -> Contour:
+    """The part with the stretches hidden that the group left out of it."""
+    if name not in group._correspondences[index]:
+        return part
+    mean = as_polyline(parts_of(group.mean)[name])
+    runs = find_runs(group.occluded[index, part_slices(group.mean)[name]], mean.closed)
+    vertices = mean.vertex_fractions().take(runs - (0, 1), mode="wrap")
+    places = counterpart_fractions(group._correspondences[index][name], vertices, mean.closed)
+    ends = to_points(points_at(to_complex(part.points), part.closed, places))
+    return replace(part, hidden=(*part.hidden, *ends))
 
 
 def _choose_members(group: GroupRegistration, part: str, index: int) -> list[Placed]:
@@ -279,12 +297,12 @@ def _choose_members(group: GroupRegistration, part: str, index: int) -> list[Pla
 
 
 def _find_matched(
-    group: GroupRegistration, index: int, placements: Mapping[str, Placement]
+    group: GroupRegistration, parts: Parts, placements: Mapping[str, Placement]
 ) -> tuple[Complexes, Mask]:
     """The counterparts of the mean's points on a shape, and which of them are hidden."""
     matched, hidden = np.full(len(group.mean), NAN_POINT), np.zeros(len(group.mean), bool)
     for name, (link, _, _) in placements.items():
-        mean, part = as_polyline(parts_of(group.mean)[name]), _get_parts(group, index)[name]
+        mean, part = as_polyline(parts_of(group.mean)[name]), parts[name]
         rows, vertices = part_slices(group.mean)[name], mean.vertex_fractions()
         matched[rows] = find_points(link, mean.closed, vertices, part)
         places = counterpart_fractions(link, vertices, mean.closed)

@@ -178,11 +178,17 @@ def _add_pins(
         constraints.conflicts[index] = _flag_conflict(list(pins), ends, unordered, closed, mirror)
         ordered = dict.fromkeys(variants, _END_PINS) if ends else {}
     for variant, knots in ordered.items():
-        if knots is not None:
+        if knots is not None and _leaves_overlap(knots, closed):
             constraints.targets.pins[index, variant, : knots.shape[1]] = knots.T
             prior = constraints.targets.priors[index, variant]
             prior["pins"], prior["matched_ends"] = knots.shape[1], ends
             constraints.guesses.append(_guess_through_pins(knots, closed, index, variant))
+
+
+def _leaves_overlap(knots: Floats, closed: tuple[bool, bool]) -> bool:
+    """False if the (2, P) pins join the end of one open curve to the start of another."""
+    stretches = knots[:, 0], np.ptp(knots, axis=1), 1 - knots[:, -1]
+    return any(closed) or bool(np.min(stretches, axis=1).sum() > settings.MIN_WARP_SPAN)
 
 
 def _pins_by_variant(

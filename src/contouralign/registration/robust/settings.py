@@ -244,6 +244,8 @@ MANY_TURNED = 0.2  # a larger share of a group is more than a few mistakes
 # Where all but that share lead by this much as they lie, the shapes show how they face, and a turn
 # costs little. Vine leaves lead by 0.7 or more, and molars and leaves of many species by under 0.4.
 CLEAR_LEAD, CLEAR_PRICE = 0.5, 0.8
+# Below these polarities, many specimens point the other way: surely, and perhaps.
+MIXED_POLARITY, DOUBTFUL_POLARITY = 0.15, 0.4
 
 # Who belongs to a group
 

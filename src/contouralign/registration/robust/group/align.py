@@ -11,7 +11,7 @@ from ....core.geometry.stretches import hidden_stretches, in_stretches, merge_st
 from ....core.notices import Notice
 from ....core.runtime.parallel import Progress, map_ordered
 from ...alignment import AlignmentOptions, Correspondence, GroupAlignment
-from ...findings import POOR_FIT, ShapeLabel, describe_unusual_part
+from ...findings import OPPOSITE_WAYS, POOR_FIT, ShapeLabel, describe_unusual_part
 from .. import settings
 from ..constraints import OrientationPrior
 from ..patches import PatchedContour, bridge_hidden, patch_hidden
@@ -221,10 +221,11 @@ def _collect_findings(
     r, mirrored = zip(*((one.pose.r, one.mirrored) for one in group.placements), strict=True)
     turned = find_turned(np.array(r), np.array(mirrored)) & group.included
     notices = [
-        diagnostics.describe_orientation(start.facing, turned, labels, options),
+        diagnostics.describe_orientation(start.facing, start.held, turned, labels, options),
+        OPPOSITE_WAYS if start.held and start.polarity < settings.DOUBTFUL_POLARITY else None,
         ends.result(),
         *diagnostics.describe_variety(
-            mirroring.result(), probes, group.membership, group.included, start.facing, labels
+            mirroring.result(), probes, group.membership, group.included, start.held, labels
         ),
     ]
     return [notice for notice in notices if notice]

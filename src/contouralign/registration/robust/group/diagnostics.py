@@ -18,9 +18,9 @@ from .membership import Membership
 
 
 def describe_orientation(
-    facing: bool, turned: Mask, labels: list[ShapeLabel], options: AlignmentOptions
+    facing: bool, held: bool, turned: Mask, labels: list[ShapeLabel], options: AlignmentOptions
 ) -> Notice | None:
-    """How the shapes lie, if they are `facing` one way or not, and some were `turned`."""
+    """How the shapes lie, if they seemed to be `facing` one way and were `held` so, or not."""
     named = [labels[m] for m in np.flatnonzero(turned)]
     if options.orientation == "sequence":
         return None
@@ -28,7 +28,7 @@ def describe_orientation(
         return findings.describe_many_turned(named, len(labels), options.orientation)
     if options.orientation != "auto":
         return None
-    if not facing:
+    if not held and named:
         return findings.ORIENTATION_VARIES
     return findings.describe_shared_orientation(named, len(labels))
 
@@ -47,7 +47,7 @@ def describe_variety(
     """
     cause = mirroring or _detect_two_kinds(probes, labels)
     if not cause and membership.typical_distance > settings.FAR_FROM_MEAN:
-        cause = findings.describe_unlike_mean(membership.typical_distance, facing)
+        cause = findings.describe_unlike_mean(facing)
     notices = [cause] if cause else []
     if unusual := [labels[m] for m in np.flatnonzero(membership.unusual & included)]:
         notices.append(findings.describe_unusual_shapes(unusual))

@@ -60,7 +60,7 @@ def judge_members(outlines: Complexes, mean: Complexes, covers: Floats) -> Membe
     for m in np.flatnonzero(unusual):
         if _correlate_bends(outlines[m], mean) * covers[m] < settings.ALIGNED_CORRELATION:
             gaps = _root_mean_square((peers - departures[m])[:, seen[m]], counts[m])
-            second = np.sort(gaps)[2] / covers[m] ** 2  # the nearest of all is itself
+            second = np.sort(gaps)[2] / covers[m] ** 2  # the nearest is itself, as a rule
             is_alone = second > settings.NEIGHBOUR_RATIO * limit
             foreign[m] = is_alone or distances[m] > settings.GLARING_RATIO * limit
     in_place = _root_mean_square(departures[..., :2], counts)

@@ -8,6 +8,7 @@ from itertools import pairwise
 from typing import TypeVar
 
 import numpy as np
+from scipy.special import chdtrc
 
 from ....core.arrays import Complexes, Floats, Mask, to_complex
 from ....core.data.contour import Contour
@@ -39,6 +40,19 @@ def face_one_way(shapes: Iterable[Iterable[Contour]]) -> bool:
         statistics += np.abs(np.einsum("cm,m->c", powers, row)) ** 2
         powers = powers * turns
     return bool(np.mean(statistics >= statistics[0]) <= settings.FACING_P_VALUE)
+
+
+def measure_polarity(shapes: Iterable[Iterable[Contour]]) -> float:
+    """How far shapes that share an axis also point the same way along it, from 0 to about 1.
+
+    Half a turn reverses the odd phases, and leaves their squares alone. If even the squares do not
+    agree, the shapes have no two ends to tell apart, and the result is 1.
+    """
+    odd = np.array([_measure_phases(parts)[::2] for parts in shapes])
+    directed, axial = (np.sum(np.abs(phases.mean(axis=0)) ** 2) for phases in (odd, odd**2))
+    # This is the sum of Rayleigh's statistics, which has a chi-squared distribution.
+    p_value = chdtrc(2 * odd.shape[1], 2 * len(odd) * axial)
+    return float(directed / axial) if p_value <= settings.FACING_P_VALUE else 1.0
 
 
 def _measure_phases(parts: Iterable[Contour]) -> Complexes:
@@ -80,13 +94,17 @@ def search_leads(reference: Contour, options: AlignmentOptions, contours: list[C
     return measure_leads(search.refine(found.take(sorted(rows)), settings.MIDDLE).records, 1)
 
 
-def lie_several_ways(leads: Floats) -> bool:
+def lie_several_ways(leads: Floats, mirror: bool) -> bool:
     """Whether nearly all shapes clearly show how they face, and many face another way.
 
-    Such a group passes `face_one_way` if, for example, half of it lies upside down.
+    Such a group passes `face_one_way` if, for example, half of it lies upside down. With `mirror`,
+    less evidence is enough, since the mirror's axis may be oblique.
     """
-    clear = np.abs(leads) > settings.CLEAR_PRICE
-    return bool(np.mean(~clear) < settings.MANY_TURNED < np.mean(clear & (leads < 0)))
+    if mirror:
+        return bool(np.mean(leads < -settings.CLEAR_LEAD) > settings.MANY_TURNED)
+    unclear = np.mean(np.abs(leads) <= settings.CLEAR_PRICE)
+    turned = np.mean(leads < -settings.CLEAR_PRICE)
+    return bool(unclear < settings.MANY_TURNED and turned > settings.MANY_TURNED)
 
 
 def choose_turn_price(leads: Floats, options: AlignmentOptions) -> float:
@@ -103,7 +121,7 @@ def choose_turn_price(leads: Floats, options: AlignmentOptions) -> float:
 def find_turned(r: Complexes, mirrored: Mask) -> Mask:
     """Which of (M,) poses are turned from their commonest angle. A mirror image never counts."""
     if mirrored.all():
-        return ~mirrored
+        return np.zeros(len(r), bool)
     directions = r / np.abs(r)
     cosines = (directions / commonest_direction(directions[~mirrored])).real
     return np.asarray((cosines < np.cos(settings.TURNED_ANGLE)) & ~mirrored)

@@ -22,7 +22,13 @@ from ..matching import Matches
 from ..settings import BATCH, Effort
 from .mean import MatchedBatch, Mean, Placement, average_contours
 from .membership import Membership, judge_members
-from .orientation import choose_turn_price, face_one_way, lie_several_ways, search_leads
+from .orientation import (
+    choose_turn_price,
+    face_one_way,
+    lie_several_ways,
+    measure_polarity,
+    search_leads,
+)
 from .rounds import anneal, count_passes, measure_covers
 from .start import (
     Starts,
@@ -43,6 +49,7 @@ class GroupStart(NamedTuple):
     seed: int  # the contour that the first mean starts from
     facing: bool  # whether the contours lie as if they faced one way, or follow a sequence
     held: bool  # whether they are to be kept so
+    polarity: float  # see `measure_polarity`
 
 
 class Settled(NamedTuple):
@@ -80,11 +87,16 @@ class Settler(NamedTuple):
         if orientation == "auto":
             facing = face_one_way([contours[m]] for m in sample)
         seed = self._find_seed(sample, facing)
+        held, polarity = facing, 1.0
         if facing and orientation == "auto":
+            polarity = measure_polarity([contours[m]] for m in sample)
+        if facing and orientation != "sequence" and not self.options.extent:
             leads = self._search_leads(contours[seed], sample[sample != seed])
-            if lie_several_ways(leads):
-                return GroupStart(order, sample, self._find_seed(sample, False), True, False)
-        return GroupStart(order, sample, seed, facing, facing)
+            mirror = self.options.mirror and orientation == "auto"
+            held = polarity >= settings.MIXED_POLARITY and not lie_several_ways(leads, mirror)
+        if facing and not held:
+            seed = self._find_seed(sample, False)
+        return GroupStart(order, sample, seed, facing, held, polarity)
 
     def settle(self, start: GroupStart) -> Settled:
         """The mean of the sample, and from that the mean of all."""
@@ -95,19 +107,24 @@ class Settler(NamedTuple):
         seed = _drop_coincident_landmarks(self.contours[start.seed])
         first = self._settle_on(seed, sample, facing, settings.THOROUGH)
         reference = _place_at_average_pose(first, turns[sample])
+        overruled = np.zeros(len(turns), bool)
         if options.extent or options.orientation == "sequence":
             price = OrientationPrior.from_options(options).price
         elif start.held:
             price = choose_turn_price(self._search_leads(reference, sample), options)
+            if price >= settings.FIRM_PRICE:  # the search will then see no rival that is turned
+                leads = self._search_leads(reference, np.arange(len(turns)))
+                overruled = leads < -settings.CLEAR_LEAD
 
         leaders = start.order[evenly_spaced_indices(len(turns), settings.LEADERS)]
         order = np.append(leaders, start.order[~np.isin(start.order, leaders)])
         effort = settings.THOROUGH if first.has_features else settings.BRIEF
         last = self._settle_on(reference, order, OrientationPrior(price), effort)
         (unusual, foreign, typical_distance), back = last.membership, np.argsort(order)
+        starts = Starts._make(column[back] for column in last.starts)
         return last._replace(
             placements=[last.placements[k] for k in back],
-            starts=Starts._make(column[back] for column in last.starts),
+            starts=starts._replace(doubtful=starts.doubtful | overruled),
             membership=Membership(unusual[back], foreign[back], typical_distance),
             included=last.included[back],
         )

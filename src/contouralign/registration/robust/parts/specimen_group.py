@@ -83,7 +83,7 @@ def align_shapes(
     layouts = everyone.lay_out(mean, facing, _scale_progress(progress, mean_done, layouts_done))
     if faces and options.orientation != "sequence":
         leads = measure_leads(layouts.candidates.records, facing.headings)
-        is_free = options.orientation == "auto" and lie_several_ways(leads)
+        is_free = options.orientation == "auto" and lie_several_ways(leads, options.mirror)
         facing = facing._replace(price=0.0 if is_free else choose_turn_price(leads, options))
     layouts = layouts.rank(facing.rotate_headings(turns))
 
@@ -193,7 +193,7 @@ class _SpecimenGroup(NamedTuple):
     ) -> list[Notice]:
         """The findings on whole specimens, together with those on their parts."""
         options, turned = self.options, find_turned(group.r, group.mirrored) & group.included
-        orientation = diagnostics.describe_orientation(faces, turned, self.labels, options)
+        orientation = diagnostics.describe_orientation(faces, faces, turned, self.labels, options)
 
         mirroring = None
         if not options.mirror and options.orientation != "sequence":
