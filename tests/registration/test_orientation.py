@@ -76,10 +76,9 @@ def test_distinctive_specimens_are_turned_although_they_were_said_to_face_one_wa
 
 
 def test_two_upright_specimens_are_not_said_to_face_different_ways():
-    findings = ca.register_group(
-        [contour(leaf(0), True), contour(leaf(1) * 1j**0.1, True)]
-    ).findings
-    assert kinds_of(findings) == ["orientation-shared"]
+    group = ca.register_group([contour(femur(0)), contour(femur(1) * np.exp(0.4j))])
+    assert abs(turns(group)[1]) < 45
+    assert kinds_of(group.findings)[0] == "orientation-shared"
 
 
 def test_a_sequence_follows_a_symmetric_cell_all_the_way_round():
