@@ -49,7 +49,10 @@ class Membership(NamedTuple):
 
 def judge_members(outlines: Complexes, mean: Complexes, covers: Floats) -> Membership:
     """The verdicts, from the arguments of `measure_distances`."""
-    departures, seen = _measure_departures(outlines, mean)
+    # In batches, since the intermediate arrays of a large group would be its peak of memory.
+    starts = range(0, len(outlines), settings.BATCH)
+    batches = [_measure_departures(outlines[k : k + settings.BATCH], mean) for k in starts]
+    departures, seen = map(np.concatenate, zip(*batches, strict=True))
     counts = seen.sum(axis=1)
     distances = _root_mean_square(departures, counts) / covers**2
     limit = _find_limit(float(np.median(distances)))
