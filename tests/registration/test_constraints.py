@@ -141,6 +141,15 @@ def test_a_group_leaves_out_the_contour_whose_order_is_impossible(odd):
     assert "'a', 'b' and 'c'" in notices[0]
 
 
+def test_a_landmark_stays_on_the_mean_if_its_contours_are_left_out():
+    sound = [contour(femur(k)) for k in range(10)]
+    wrong = [marked(femur(k), False, a=femur(k)[at]) for k, at in ((10, 120), (11, 280))]
+    with expect_notice("left-out-of-mean", [10, 11]):
+        group = ca.register_group([*sound, *wrong])
+    found = group.matched[10:, vertex_of(group.mean, "a")]
+    np.testing.assert_allclose(found, [one.landmarks["a"] for one in wrong], atol=1e-3)
+
+
 def test_the_mean_needs_room_for_its_landmarks():
     z = blob()
     contours = [marked(z, True, **{f"p{k}": z[50 * k] for k in range(6)})] * 2

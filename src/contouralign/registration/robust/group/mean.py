@@ -104,12 +104,16 @@ def average_contours(
     closed = bool(reference.closed[0])
     grid = np.linspace(0, 1, CELLS + (not closed), endpoint=not closed)
     sums, weights, placements = np.zeros(len(grid), complex), np.zeros(len(grid)), []
-    marks: dict[str, list[Landmark]] = defaultdict(list)
+    by_inclusion: dict[bool, dict[str, list[Landmark]]] = {
+        is_included: defaultdict(list) for is_included in (False, True)
+    }
     for result in map_ordered(partial(_sum_batch, reference, grid), batches, executor):
         sums, weights = sums + result[0], weights + result[1]
         placements += result[2]
-        for name, mark in result[3]:
-            marks[name].append(mark)
+        for is_included, name, mark in result[3]:
+            by_inclusion[is_included][name].append(mark)
+    # A landmark stays on the mean even if all the contours that have it were left out.
+    marks = by_inclusion[False] | by_inclusion[True]
     covered = weights > 0
     points = np.asarray(np.interp(grid, grid[covered], sums[covered] / weights[covered]), complex)
 
@@ -160,10 +164,10 @@ def place_contours(reference: Curves, batch: MatchedBatch) -> list[Placement]:
 
 def _sum_batch(
     reference: Curves, grid: Floats, batch: MatchedBatch
-) -> tuple[Complexes, Floats, list[Placement], list[tuple[str, Landmark]]]:
+) -> tuple[Complexes, Floats, list[Placement], list[tuple[bool, str, Landmark]]]:
     closed, placements = bool(reference.closed[0]), place_contours(reference, batch)
     sums, totals = np.zeros(len(grid), complex), np.zeros(len(grid))
-    marks: list[tuple[str, Landmark]] = []
+    marks: list[tuple[bool, str, Landmark]] = []
     for k, (link, (r, t), mirrored) in enumerate(placements):
         contour = batch.contours[k]
         points = find_points(link, closed, grid, contour)
@@ -175,8 +179,9 @@ def _sum_batch(
             points = np.nan_to_num(points)
         sums += weights * points
         totals += weights
-        if contour.landmarks and batch.included[k]:
-            marks += _carry_landmarks(contour, placements[k]).items()
+        if contour.landmarks:
+            carried = _carry_landmarks(contour, placements[k])
+            marks += [(bool(batch.included[k]), name, mark) for name, mark in carried.items()]
     return sums, totals, placements, marks
 
 
