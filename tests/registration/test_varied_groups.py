@@ -84,6 +84,13 @@ def test_specimens_that_point_both_ways_are_not_passed_as_facing_one(reversed_co
         assert np.ptp(np.cos([pose.angle for pose in group.poses]) * signs) < 0.1
 
 
+def test_a_given_orientation_is_questioned_if_half_point_the_other_way():
+    rng = np.random.default_rng(0)
+    given = [contour(sign * carp(rng), True) for sign in [1, -1] * 10]
+    group = ca.register_group(given, orientation="given")
+    assert find_notice(group.findings, "opposite-ways").severity == "warning"
+
+
 def test_mirror_images_about_an_oblique_axis():
     leaves = [1j * leaf(k).conj() if k % 2 else leaf(k) for k in range(12)]
     given = [contour(z, True) for z in leaves]

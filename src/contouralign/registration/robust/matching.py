@@ -1,6 +1,7 @@
 """One pass of targets over a template: their poses, their posterior warps, and their sums."""
 
 import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ from ...core.geometry.scalars import abs2, clamp, lerp, to_fractional_indices, u
 from ...core.geometry.similarity import Similarity
 from ...core.runtime.jit import finite_kernel, inner_kernel
 from . import settings
-from .candidates import Records, fit_weighted_pose
+from .candidates import PRIOR_DTYPE, Records, fit_weighted_pose
 from .curves import Curve
 from .features import BENDS, DIRECTION, N_FEATURES, POSITION, Singles, Template, describe_curve
 from .posterior import Chain, find_posterior_knots
@@ -40,6 +41,10 @@ class Fits(NamedTuple):
     pins: Floats  # (B, P, 2)
     warps: Floats  # (B, 2, K)
 
+    def select(self, rows: slice) -> "Fits":
+        """A view of some of the targets."""
+        return Fits._make(column[rows] for column in self)
+
 
 class Pass(NamedTuple):
     """The settings of one pass of the model."""
@@ -66,16 +71,40 @@ class Matches(NamedTuple):
     reaches: Floats  # (B, 2) the positions on the template at which each would start and end
     outlines: Complexes  # (B, OUTLINE_PROBES) moved counterparts; NaN where there are none
 
+    @classmethod
+    def allocate(cls, count: int) -> "Matches":
+        r, t = np.empty((2, count), complex)
+        outlines = np.full((count, settings.OUTLINE_PROBES), NAN_POINT)
+        return cls(r, t, np.empty(count), np.empty((count, 2)), outlines)
+
+    def select(self, rows: slice) -> "Matches":
+        """A view of some of the targets."""
+        return Matches._make(column[rows] for column in self)
+
+
+def join_fits(batches: Iterable[Fits], count: int) -> Fits:
+    """The fits of `count` targets, copied from their batches as these arrive.
+
+    A few large arrays are returned to the system when they are freed, unlike many small ones.
+    """
+    integrals = np.empty((count, ROWS * STATES_PER_ROW + 1), complex)
+    warps, priors = np.empty((count, 2, ROWS + 1)), np.empty(count, PRIOR_DTYPE)
+    pins, start = np.zeros((count, 0, 2)), 0
+    for batch in batches:
+        rows, width = slice(start, start + len(batch.warps)), batch.pins.shape[1]
+        if width > pins.shape[1]:
+            pins = np.pad(pins, [(0, 0), (0, width - pins.shape[1]), (0, 0)])
+        integrals[rows], priors[rows], pins[rows, :width], warps[rows] = batch
+        start = rows.stop
+    return Fits(integrals, priors, pins, warps)
+
 
 def match_to_template(
     template: Template, fits: Fits, step: Pass, weights: Floats
 ) -> tuple[Fits, Matches, Totals]:
     """One pass over B targets, which have these (B,) weights in the totals."""
-    count, rows = len(fits.warps), ROWS + 1 + 2 * step.margin
+    matches, rows = Matches.allocate(len(fits.warps)), ROWS + 1 + 2 * step.margin
     fits = fits._replace(warps=fits.warps.copy())
-    outlines = np.full((count, settings.OUTLINE_PROBES), NAN_POINT)
-    r, t = np.empty((2, count), complex)
-    matches = Matches(r, t, np.empty(count), np.empty((count, 2)), outlines)
     totals = Totals(np.zeros(rows), *np.zeros((2, rows, N_FEATURES + 1)))
     fill_matches(template, fits, step, settings.BAND, weights, matches, totals)
     return fits, matches, totals

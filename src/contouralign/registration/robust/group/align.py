@@ -138,13 +138,15 @@ def _resample_group(
         resampler = resampler._replace(
             baseline=OcclusionBaseline.from_probes(resampler.probes(sample), resampler.closed)
         )
-    batches = (
-        given[start : start + settings.SAMPLE] for start in range(0, len(given), settings.SAMPLE)
-    )
-    *arrays, suspects = zip(*map_ordered(resampler.resample, batches, executor), strict=True)
-    return ResampledBatch._make(
-        [*map(np.concatenate, arrays), [one for batch in suspects for one in batch]]
-    )
+    rows = [
+        slice(start, start + settings.SAMPLE) for start in range(0, len(given), settings.SAMPLE)
+    ]
+    batches = map_ordered(resampler.resample, (given[at] for at in rows), executor)
+    whole = ResampledBatch.allocate(len(given), len(resampler.fractions))
+    for at, batch in zip(rows, batches, strict=True):
+        whole.matched[at], whole.occluded[at], whole.r[at], whole.t[at] = batch[:4]
+        whole.outlines[at], whole.suspects[at] = batch.outlines, batch.suspects
+    return whole
 
 
 def _hidden(given: FittedContour, suspects: Floats, spared: float) -> Floats:

@@ -50,9 +50,11 @@ class Membership(NamedTuple):
 def judge_members(outlines: Complexes, mean: Complexes, covers: Floats) -> Membership:
     """The verdicts, from the arguments of `measure_distances`."""
     # In batches, since the intermediate arrays of a large group would be its peak of memory.
-    starts = range(0, len(outlines), settings.BATCH)
-    batches = [_measure_departures(outlines[k : k + settings.BATCH], mean) for k in starts]
-    departures, seen = map(np.concatenate, zip(*batches, strict=True))
+    seen = np.empty((len(outlines), len(mean) - 1), bool)
+    departures = np.empty((*seen.shape, 5), np.float32)
+    for start in range(0, len(outlines), settings.BATCH):
+        at = slice(start, start + settings.BATCH)
+        departures[at], seen[at] = _measure_departures(outlines[at], mean)
     counts = seen.sum(axis=1)
     distances = _root_mean_square(departures, counts) / covers**2
     limit = _find_limit(float(np.median(distances)))

@@ -40,6 +40,13 @@ class ResampledBatch(NamedTuple):
     outlines: Complexes  # (B, few) some of the probes, for comparing whole shapes
     suspects: list[Floats]  # each one's (H, 2) stretches of the mean
 
+    @classmethod
+    def allocate(cls, count: int, n_points: int) -> "ResampledBatch":
+        matched, occluded = np.empty((count, n_points), complex), np.empty((count, n_points), bool)
+        r, t = np.empty((2, count), complex)
+        outlines = np.empty((count, settings.OUTLINE_PROBES), complex)
+        return cls(matched, occluded, r, t, outlines, [NO_STRETCHES] * count)
+
 
 class MeanResampler(NamedTuple):
     """Finds the counterparts of the mean's points on each contour, and looks for occlusion."""
@@ -82,7 +89,7 @@ class MeanResampler(NamedTuple):
             # A tilt makes more look odd than is, and so does the sliding that undoes it.
             for b, again in zip(damaged, self.baseline.find_suspects(probes[damaged]), strict=True):
                 suspects[b] = min(suspects[b], again, key=lambda found: np.diff(found).sum())
-        outlines = probes[:, :: settings.ROWS // settings.OUTLINE_PROBES].copy()
+        outlines = probes[:, :: settings.ROWS // settings.OUTLINE_PROBES]
         return ResampledBatch(matched, occluded, r, t, outlines, suspects)
 
     def _steps(self, probes: Complexes, suspects: list[Floats]) -> tuple[Complexes, Complexes]:

@@ -59,9 +59,9 @@ def count_active(number: int, count: int) -> int:
     """How many of `count` contours take part in the round that has this number.
 
     In a large group, the first few lead the template through all rounds, and the others follow it
-    in every third one and in the last two.
+    in every third one and in the last.
     """
-    is_for_all = count <= settings.LARGE_GROUP or number % 3 == 0 or number >= ROUNDS - 2
+    is_for_all = count <= settings.LARGE_GROUP or number % 3 == 1 or number >= ROUNDS - 1
     return count if is_for_all else settings.LEADERS
 
 
@@ -72,7 +72,7 @@ def count_passes(count: int) -> int:
 
 def anneal(
     template: Template,
-    batches: list[Fits],
+    fits: Fits,
     distances: Floats,
     usable: Mask,
     options: AlignmentOptions,
@@ -83,34 +83,33 @@ def anneal(
 
     The first template only gives the poses, and the contours lie these `distances` from it. Only
     `usable` ones shape the next. `report` is told the size of each batch that has been matched.
-    `batches` and `distances` are updated in place.
+    `fits` and `distances` are updated in place.
     """
     grows = options.ends == "free" and not template.closed
     margin = int(GROWTH * settings.ROWS) if grows else 0
-    # The changes of the template's positions, and how many of them each batch has followed.
+    # The changes of the template's positions, and how many of them each contour has followed.
     history: list[Reparametrization] = []
-    followed = [0] * len(batches)
+    followed = np.zeros(len(distances), int)
+    matches = Matches.allocate(len(distances))
     for number in range(_FIRST_ROUND, _MAX_ROUNDS):
         active = count_active(number, len(distances))
         weights = weigh_members(distances[:active], usable[:active])
-        tasks = (
-            (batches[k], history[followed[k] :], weights[start : start + BATCH])
-            for k, start in enumerate(range(0, len(weights), BATCH))
-        )
+        batches = [slice(start, min(start + BATCH, active)) for start in range(0, active, BATCH)]
+        tasks = ((fits.select(at), history[followed[at.start] :], weights[at]) for at in batches)
         run = partial(_run_batch, template, plan_pass(number, margin))
-        results = []
-        for k, (warps, pins, *result) in enumerate(map_ordered(run, tasks, executor)):
-            batches[k], followed[k] = batches[k]._replace(warps=warps, pins=pins), len(history)
-            results.append(result)
-            report(len(warps))
-        matched, summed, measured = zip(*results, strict=True)
-        matches = Matches._make(map(np.concatenate, zip(*matched, strict=True)))
+        summed = []
+        for at, result in zip(batches, map_ordered(run, tasks, executor), strict=True):
+            fits.warps[at], fits.pins[at], found, own_totals, distances[at] = result
+            for column, values in zip(matches, found, strict=True):
+                column[at] = values
+            summed.append(own_totals)
+            report(at.stop - at.start)
+        followed[:active] = len(history)
         totals = Totals._make(map(sum, zip(*summed, strict=True)))
-        distances[:active] = np.concatenate(measured)
 
-        reaches = matches.reaches[weights >= weights.max() / 2]
+        reaches = matches.reaches[:active][weights >= weights.max() / 2]
         extent = _find_extent(reaches) if grows else (0.0, 1.0)
-        spread = float(np.average(matches.spreads, weights=weights))
+        spread = float(np.average(matches.spreads[:active], weights=weights))
         estimate = estimate_template(template, totals, spread, extent, options.scale)
         tolerance = settings.TOLERANCE * max(float(np.median(distances)), settings.CLOSE)
         converged = number >= ROUNDS - 1 and estimate.change < tolerance

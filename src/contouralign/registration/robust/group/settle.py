@@ -18,7 +18,7 @@ from ...alignment import AlignmentOptions, undo_average_pose
 from .. import settings
 from ..constraints import OrientationPrior, locate_landmarks
 from ..curves import as_curves
-from ..matching import Matches
+from ..matching import Fits, join_fits
 from ..settings import BATCH, Effort
 from .mean import MatchedBatch, Mean, Placement, average_contours
 from .membership import Membership, judge_members
@@ -88,12 +88,13 @@ class Settler(NamedTuple):
             facing = face_one_way([contours[m]] for m in sample)
         seed = self._find_seed(sample, facing)
         held, polarity = facing, 1.0
-        if facing and orientation == "auto":
+        if facing and orientation != "sequence":
             polarity = measure_polarity([contours[m]] for m in sample)
         if facing and orientation != "sequence" and not self.options.extent:
             leads = self._search_leads(contours[seed], sample[sample != seed])
             mirror = self.options.mirror and orientation == "auto"
-            held = polarity >= settings.MIXED_POLARITY and not lie_several_ways(leads, mirror)
+            is_mixed = orientation == "auto" and polarity < settings.MIXED_POLARITY
+            held = not (is_mixed or lie_several_ways(leads, mirror))
         if facing and not held:
             seed = self._find_seed(sample, False)
         return GroupStart(order, sample, seed, facing, held, polarity)
@@ -144,30 +145,38 @@ class Settler(NamedTuple):
         leads = map_ordered(search, (contours for contours, _ in batches), self.executor)
         return np.concatenate(list(leads))
 
+    def _search_starts(
+        self, reference: Contour, rows: Indices, facing: OrientationPrior, effort: Effort
+    ) -> tuple[Fits, Starts]:
+        search, found = partial(search_starts, reference, self.options, facing, effort), []
+
+        def search_batches() -> Iterator[Fits]:
+            for fits, starts in map_ordered(search, self._split(rows), self.executor):
+                found.append(starts)
+                self.report(len(fits.warps))
+                yield fits
+
+        fits = join_fits(search_batches(), len(rows))
+        return fits, Starts._make(map(np.concatenate, zip(*found, strict=True)))
+
     def _settle_on(
         self, reference: Contour, rows: Indices, facing: OrientationPrior, effort: Effort
     ) -> Settled:
         """Search for some contours' poses on a reference, and anneal from there."""
-        search = partial(search_starts, reference, self.options, facing, effort)
-        batches, found = [], []
-        for fits, own in map_ordered(search, self._split(rows), self.executor):
-            batches.append(fits)
-            found.append(own)
-            self.report(len(fits.warps))
-        starts = Starts._make(map(np.concatenate, zip(*found, strict=True)))
+        fits, starts = self._search_starts(reference, rows, facing, effort)
         usable = np.array([conflict is None for conflict in starts.conflicts])
 
         curves = as_curves([reference])
         template, matches, history, has_features, converged = anneal(
             outline_template(curves.curve()),
-            batches,
+            fits,
             starts.distances,
             usable,
             self.options,
             self.executor,
             self.report,
         )
-        covers = np.concatenate([measure_covers(fits.warps) for fits in batches])
+        covers = measure_covers(fits.warps)
         membership = judge_members(matches.outlines, get_probes(template), covers)
         included = usable & ~membership.foreign
 
@@ -179,9 +188,10 @@ class Settler(NamedTuple):
 
         def build_batch(number: int, task: tuple[list[Contour], Complexes]) -> MatchedBatch:
             at = slice(number * BATCH, (number + 1) * BATCH)
-            own = Matches._make(column[at] for column in matches)
-            # Dropping the fits once they are used lowers the peak of memory.
-            return MatchedBatch(task[0], batches.pop(0), starts.variants[at], own, included[at])
+            variants = starts.variants[at]
+            return MatchedBatch(
+                task[0], fits.select(at), variants, matches.select(at), included[at]
+            )
 
         matched = starmap(build_batch, enumerate(self._split(rows)))
         mean, placements = average_contours(matched, curves, pinned, self.executor)
