@@ -14,7 +14,7 @@ from .methods import RIVAL_PACKAGES, missing_packages
 from .outlines import OutlineSets, read_set, read_sets, sample_sets
 from .records import Records
 from .settings import Result, Settings
-from .studies import comparison, stability
+from .studies import comparison, findings, published, stability
 from .studies.data import read_studies
 from .timing import compare, contours, csv_files, dtw, points, rivals, startup, threads, tracing
 
@@ -24,7 +24,7 @@ SUITES: dict[str, dict[str, Experiment]] = {
     suite: {module.__name__.rpartition(".")[2]: module.run for module in modules}
     for suite, modules in (
         ("accuracy", (pairs, damage, pose, landmarks, groups)),
-        ("studies", (comparison, stability)),
+        ("studies", (comparison, stability, published, findings)),
         ("images", (examples,)),
         ("specimens", (parts,)),
         ("timing", (dtw, rivals, points, threads, contours, compare, csv_files, startup, tracing)),

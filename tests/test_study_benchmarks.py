@@ -6,7 +6,7 @@ import pytest
 from benchmarks import cli, methods, page
 from benchmarks.measures import group_landmark_errors
 from benchmarks.outlines import Outline, Similarity, to_points
-from benchmarks.studies import measures, sheet, stability
+from benchmarks.studies import findings, measures, sheet, stability
 from benchmarks.studies.analyses import ANALYSES
 from benchmarks.studies.data import Study, read_studies
 
@@ -101,6 +101,14 @@ def test_stability_counts_a_change_of_shape_but_not_of_pose():
     assert stability.relative_change(shapes, poses * shapes + 5) < 1e-6
     slid = np.array([np.roll(row, 3 * (k % 2)) for k, row in enumerate(shapes)])
     assert stability.relative_change(shapes, slid) > 0.5
+
+
+@pytest.mark.slow
+def test_every_case_of_false_findings_runs_and_a_real_difference_is_found():
+    rng, outlines = np.random.default_rng(0), [one.points for one in eggs()]
+    rng.shuffle(outlines)  # or their two kinds would be the groups
+    outcomes = [findings.judge(case, outlines, rng) for case in findings.CASES.values()]
+    assert (outcomes[0], outcomes[-1][0]) == ((False, False), True)
 
 
 def test_groups_of_the_wrong_length_are_refused(tmp_path):

@@ -1,4 +1,7 @@
+from .analysis.clustering import Clusters as Clusters
+from .analysis.clustering import cluster as cluster
 from .analysis.comparison.outcome import Comparison as Comparison
+from .analysis.comparison.prediction import Prediction as Prediction
 from .analysis.comparison.procedure import compare as compare
 from .core.data.contour import Contour as Contour
 from .core.data.pose import Pose as Pose
@@ -6,6 +9,7 @@ from .core.data.specimen import Specimen as Specimen
 from .core.errors import ContourError as ContourError
 from .core.errors import ContourWarning as ContourWarning
 from .core.geometry.exact_dtw import dtw as dtw
+from .core.geometry.measurements import measure as measure
 from .core.geometry.metrics import d_test as d_test
 from .core.geometry.metrics import iou as iou
 from .core.geometry.metrics import total_variance as total_variance

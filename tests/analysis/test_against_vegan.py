@@ -54,6 +54,17 @@ def test_the_anova_is_vegans(model, case):
     assert sum(row.df for row in result.anova) == len(model.names) - 1
 
 
+@pytest.mark.parametrize("formula", ["site * sex", "age * site"])
+def test_the_terms_of_a_formula_are_vegans(model, formula):
+    result = ca.compare(model, formula, permutations=COUNT, independent=True, rng=0)
+    assert len(result.terms) == 3
+    for name, row in [*result.terms.items(), ("", result)]:
+        vegan = VEGAN[f"{formula} | {name}" if name else formula]
+        assert row.r_squared == pytest.approx(vegan["r_squared"], rel=1e-5)
+        assert row.f_statistic == pytest.approx(vegan["f"], rel=1e-5)
+        assert row.p_value == about(vegan["p"])
+
+
 def test_pairs_are_vegans_with_holms_correction(model):
     ab, ac, bc = ca.compare(model, "site", permutations=COUNT, rng=0).pairs
     for pair in ab, ac, bc:

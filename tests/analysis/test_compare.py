@@ -121,6 +121,7 @@ def test_contours_that_cannot_be_used_are_dropped_and_counted(model):
         ("missing-values", (33, 34, 35)),
         ("missing-values", (1,)),
     ]
+    assert result.notes[1].endswith("contour 33, contour 34 and contour 35")
     assert np.flatnonzero(~result.used).tolist() == [0, 1, 33, 34, 35]
     assert result.values[1:3] == (None, "F")
     assert [group is not None for group in result.predicted] == result.used.tolist()
@@ -208,17 +209,6 @@ def test_equal_shapes_and_shapes_without_noise():
     assert result.r_squared == pytest.approx(1)
 
 
-def test_groups_that_differ_only_in_spread_are_pointed_out():
-    groups, warned = np.repeat(["wide", "narrow"], [8, 40]), 0
-    for seed in range(10):
-        changes = variation(np.random.default_rng(seed), 48) * (1 + 2 * (groups == "wide"))[:, None]
-        with collect_notices() as caught:
-            result = ca.compare(model_of(changes), groups, permutations=199, rng=0)
-        find_notice(result.notes[:1], "unequal-spread", ["wide", "narrow"])
-        warned += any(notice.kind == "unequal-spread" for notice in caught)
-    assert warned >= 5
-
-
 def test_each_individual_is_its_own_control_however_often_it_was_measured():
     rng = np.random.default_rng(2)
     owners = np.repeat(np.arange(12), [2, 3, 2, 4, 2, 1, 5, 2, 2, 3, 2, 2])
@@ -229,8 +219,7 @@ def test_each_individual_is_its_own_control_however_often_it_was_measured():
     assert (paired.stratum, paired.sign_flips) == ("within", True)
     assert max(paired.p_value, paired.local_p[bump(1.0).argmax()]) < 0.01
     assert "1 individual" in find_notice(paired.notes[:1], "constant-within-individuals")
-    with expect_notice("autocorrelation"):
-        assert ca.compare(model, after, rng=0).p_value > 0.5
+    assert ca.compare(model, after, rng=0).p_value > 0.5
 
 
 def test_individuals_stay_in_one_fold_and_groups_spread_over_all():
@@ -281,6 +270,22 @@ def test_the_method_tells_of_aligning_again_only_if_a_stretch_differs(model, by,
     result = ca.compare(model, by, rng=0)
     assert (result.local_p <= 0.05).any() == differs
     assert ("aligned again" in " ".join(present_comparison(result).method)) == differs
+
+
+def test_the_method_gives_the_number_of_components_and_their_cap(model):
+    method = " ".join(present_comparison(ca.compare(model, "sex", rng=0)).method)
+    assert "of 8 to 9 principal components" in method  # (28 or 29 - 2) // 3
+    assert "at most one for every 3 training shapes" in method
+
+
+@pytest.mark.parametrize(("by", "is_magnified"), [("faint", True), ("site", False)])
+def test_only_a_difference_that_was_found_is_magnified(by, is_magnified):
+    changes = 0.2 * variation(np.random.default_rng(1), COUNT)
+    changes += 0.04 * (SEX == "M")[:, None] * bump(1.0)
+    result = ca.compare(model_of(changes, faint=SEX, site=np.arange(COUNT) % 3), by, rng=0)
+    for kind in "means", "grid":
+        assert ("magnified" in ca.plot(result, kind).get_suptitle()) == is_magnified
+    assert "magnified" in ca.plot(result, magnify=5).get_suptitle()
 
 
 def test_progress_rises_to_its_total_and_can_cancel(model):

@@ -7,7 +7,7 @@ from expecting import expect_notice, find_notice
 from scipy.stats import binom, kstest
 
 import contouralign as ca
-from contouralign.analysis.statistics import design
+from contouralign.analysis.statistics import sample, spread
 
 pytestmark = pytest.mark.filterwarnings("ignore::contouralign.ContourWarning")
 
@@ -68,8 +68,7 @@ def test_unequal_numbers_of_repeated_measures_count_once():
     model = model_of(changes, group=owners % 12 > 5, who=owners)
     assert_at_chance(results_of(model, by="group", individual="who"))
 
-    unnamed = ca.compare(next(studies(model, 37)), "group", rng=0)
-    find_notice(unnamed.notes[-1:], "autocorrelation", remedy=("individual", None))
+    assert_at_chance(results_of(model, by="group"))  # they are found without being named
 
 
 def random_walks(rng, count, length):
@@ -116,7 +115,64 @@ def test_a_large_group_that_mostly_lacks_a_part_is_no_different(monkeypatch):
     model = with_attributes(ca.ShapeModel.from_points(points, closed=True), group=groups)
     assert_at_chance(results_of(model, by="group"))
 
-    monkeypatch.setattr(design, "MAX_IMPUTED_FRACTION", 1.0)  # as if the filled-in points were real
+    monkeypatch.setattr(sample, "MAX_IMPUTED_FRACTION", 1.0)  # as if the filled-in points were real
+    monkeypatch.setattr(spread, "MIN_SPREAD_RATIO", np.inf)  # which would be a second safeguard
     misled = results_of(model, by="group")
     assert false_alarms(misled).min() > MOST_FALSE
     assert np.mean([result.accuracy for result in misled]) > 0.55
+
+
+@pytest.mark.slow
+def test_a_small_group_that_varies_more_is_no_different(monkeypatch):
+    groups = np.tile(np.repeat(["wide", "narrow"], [8, 40]), STUDIES)
+    changes = variation(np.random.default_rng(7), len(groups))
+    model = model_of(changes * np.where(groups == "wide", 2, 1)[:, None], group=groups)
+    results = results_of(model, by="group")
+    assert false_alarms(results).max() <= MOST_FALSE
+    find_notice(results[0].notes, "unequal-spread", ["wide", "narrow"])
+
+    monkeypatch.setattr(spread, "MIN_SPREAD_RATIO", np.inf)
+    assert false_alarms(results_of(model, by="group")).min() > 2 * MOST_FALSE
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("n_dishes", [4, 6, 12])
+def test_dishes_that_differ_do_not_make_their_groups_differ(n_dishes):
+    rng = np.random.default_rng(n_dishes)
+    dishes = np.repeat(np.arange(n_dishes * STUDIES), 48 // n_dishes)
+    changes = 0.7 * variation(rng, dishes.max() + 1)[dishes] + variation(rng, len(dishes))
+    model = model_of(changes, group=dishes % 2, dish=dishes)
+    assert_at_chance(results_of(model, by="group"))
+    assert false_alarms(results_of(model, by="group", independent=True)).min() > 2 * MOST_FALSE
+
+
+@pytest.mark.slow
+def test_an_interaction_keeps_its_level_beside_strong_main_effects():
+    rng = np.random.default_rng(8)
+    kinds, sizes = rng.random(30 * STUDIES) < 0.4, rng.normal(size=30 * STUDIES)
+    changes = variation(rng, len(kinds)) + 0.05 * (kinds + sizes)[:, None] * np.cos(2 * ANGLES)
+    results = results_of(model_of(changes, kind=kinds, mass=sizes), by="kind * mass")
+    assert kstest([one.terms["kind:mass"].p_value for one in results], "uniform").pvalue > 0.005
+    assert max(one.terms["mass"].p_value for one in results) == 0.01
+
+
+@pytest.mark.parametrize("of", ["spread", "size", "circularity"])
+def test_other_responses_keep_their_level(of):
+    rng = np.random.default_rng(9)
+    groups = np.tile(np.repeat([0, 1], [6, 20]), STUDIES)
+    changes = variation(rng, len(groups)) + 0.3 * rng.random((len(groups), 1)) * (of == "size")
+    if of == "spread":  # the means may differ
+        changes += 0.1 * groups[:, None] * np.cos(2 * ANGLES)
+    p_values = [
+        one.p_value for one in results_of(model_of(changes, group=groups), by="group", of=of)
+    ]
+    assert np.sum(np.array(p_values) <= LEVEL) <= MOST_FALSE
+    assert kstest(p_values, "uniform").pvalue > 0.005
+
+
+@pytest.mark.slow
+def test_the_correction_of_many_pairs_holds_its_level():
+    groups = np.tile(np.repeat(np.arange(11), 6), STUDIES)
+    model = model_of(variation(np.random.default_rng(10), len(groups)), group=groups)
+    results = results_of(model, by="group", kind="groups")
+    assert sum(min(pair.adjusted_p for pair in one.pairs) <= LEVEL for one in results) <= MOST_FALSE

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from contouralign.analysis.statistics import linear_model
-from contouralign.analysis.statistics.anova import adjust_holm
 from contouralign.analysis.statistics.design import build_design
 from contouralign.analysis.statistics.linear_model import LinearModel
+from contouralign.analysis.statistics.pairwise import adjust_holm
 
 COUNT, COLUMNS, DRAWS = 30, 5, 4
 

@@ -101,3 +101,39 @@ def test_a_mistake_gets_a_sentence_and_writes_nothing(shell, built, options, mes
     assert status == 1
     assert message in err
     assert not Path("out").exists()
+
+
+def test_a_formula_another_response_and_pairing_have_flags(shell, built):
+    start = "compare", built, "--attributes", built / "table.csv"
+    assert "form:site" in shell(*start, "--by", "form * site", "--permutations", "99").out
+    assert "Compared the area of 17 contours" in shell(*start, "--by", "form", "--of", "area").out
+    unpaired = shell(*start, "--by", "form", "--individual", "site", "--no-paired")
+    assert "Each 'site:form' counts once" in unpaired.out
+
+
+@pytest.mark.slow
+def test_new_shapes_and_those_without_a_value_are_predicted(shell, built):
+    rng = np.random.default_rng(1)
+    new = [planted.traced(rng, [sign, 0, 0], 0, 2 * np.pi, f"={sign}") for sign in (1.5, -1.5)]
+    ca.write_contours("new.csv", new)
+    options = "--by", "form", "--attributes", built / "table.csv", "--predict", "new.csv"
+    assert (
+        "Predicted the group of 2 new shapes" in shell("compare", built, *options, "-o", "out").out
+    )
+    rows = rows_of("out/predictions.csv")
+    assert [(row["name"], row["predicted"]) for row in rows] == [
+        ("'=1.5", "'=tall"),
+        ("'=-1.5", "[b]flat"),
+    ]
+    assert [row["name"] for row in rows_of("out/unlabelled.csv")] == ["blob 0"]
+
+
+@pytest.mark.slow
+def test_measuring_and_clustering_write_their_files(shell, built):
+    options = "--by", "form", "--attributes", built / "table.csv"
+    assert "Measured 18 contours in 2 groups" in shell("measure", built, *options, "-o", "m").out
+    assert float(rows_of("m/measurements.csv")[3]["solidity"]) < 1
+    assert Path("m/area.png").exists()
+    assert "not distinct" in shell("cluster", built, *options, "--types", "2", "-o", "c").out
+    assert {row["type"] for row in rows_of("c/clustered.csv")} == {"type 1", "type 2"}
+    assert "no gap was found" in Path("c/clustering.html").read_text("utf-8").lower()

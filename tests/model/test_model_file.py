@@ -17,12 +17,14 @@ from contouralign.core.data.provenance import Provenance
 from contouralign.core.data.specimen import parts_of
 from contouralign.core.options import declare_option, list_options
 from contouralign.model import model_file
+from contouralign.model.measurements import get_measurements
 from contouralign.registration.options import RecordedOptions
 
 # Never regenerate these files: every later version must open them as they are.
 VERSION_1 = Path(__file__).with_name("model_v1.npz")
 VERSION_2 = Path(__file__).with_name("model_v2.npz")
 VERSION_3 = Path(__file__).with_name("model_v3.npz")
+VERSION_4 = Path(__file__).with_name("model_v4.npz")
 
 
 def edited(tmp_path, header=None, source=VERSION_1, **changes):
@@ -231,6 +233,36 @@ def test_a_version_3_file_opens():
     np.testing.assert_allclose(
         model.instance([2, -1]).landmarks["rim/tip"], [-260.7861, -237.1814], atol=1e-4
     )
+
+
+def measured():
+    """The model of version 3, with everything that version 4 added."""
+    measurements, tracing = np.arange(72.0).reshape(6, 2, 6), np.arange(12.0).reshape(6, 2) / 8
+    measurements[:, 1, [0, 4, 5]] = tracing[3] = np.nan
+    return replace(with_parts(), _measurements=measurements, _tracing=tracing)
+
+
+def test_a_version_4_file_opens():
+    model = ca.ShapeModel.load(VERSION_4)
+    assert_same(model, measured())
+    assert get_measurements(model)["épi/ne length"].tolist() == [8, 20, 32, 44, 56, 68]
+
+
+@pytest.mark.parametrize("path", [VERSION_1, VERSION_2, VERSION_3])
+@pytest.mark.filterwarnings("ignore::contouralign.ContourWarning")
+def test_earlier_versions_compare_and_are_measured_on_their_points(path):
+    model, groups = ca.ShapeModel.load(path), list("aabbab")
+    assert 0 < ca.compare(model, groups, rng=0).r_squared < 1
+    result = ca.compare(model, groups, of=next(iter(get_measurements(model))), rng=0)
+    assert "measured-on-points" in [note.kind for note in result.notes]
+
+
+@pytest.mark.parametrize(
+    "changes", [{"tracing": -np.ones((6, 2))}, {"measurements": np.ones((6, 1, 6))}]
+)
+def test_bad_measurements_get_a_clear_error(tmp_path, changes):
+    with pytest.raises(ca.ContourError, match=f"damaged: .*{next(iter(changes))}"):
+        ca.ShapeModel.load(edited(tmp_path, source=VERSION_4, **changes))
 
 
 def test_earlier_versions_have_no_slices_or_labels():

@@ -168,9 +168,11 @@ def test_no_line_joins_two_parts():
 def test_files_hold_the_users_words_as_they_are_and_repeat_exactly(result, tmp_path):
     found = list_answer_pictures(present_comparison(result))
     save_pictures(tmp_path, found.values(), ["svg"])
-    for name in found.keys() - {"differences"}:
+    for name in found.keys() - {"differences", "grid"}:
         texts = ElementTree.parse(tmp_path / f"{name}.svg").getroot().itertext()
         assert {ODD[0], "<b>&amp;对"} <= {text.strip() for text in texts}
+    texts = ElementTree.parse(tmp_path / "grid.svg").getroot().itertext()
+    assert "<b>&amp;对" in "".join(texts)
     assert found["means"].encode("svg") == (tmp_path / "means.svg").read_bytes()
     save_picture(tmp_path / "means.PNG", found["means"])
     assert Image.open(tmp_path / "means.PNG").size == (1680, 1260)
@@ -204,7 +206,8 @@ def test_a_model_with_hardly_any_modes_has_all_its_pictures(widths):
     boxes = [[(0, 0), (0, width), (2, width), (2, 0)] for width in widths]
     model = with_attributes(ca.ShapeModel.from_points(boxes, closed=True), time=range(len(widths)))
     found = list_model_pictures(model, colour_by="size")
-    assert list(found) == ["scores", "morphospace", "time", "size", "variance"]
+    along_a_mode = ["grid"] if len(model.modes) else []
+    assert list(found) == ["scores", "morphospace", "time", "size", "variance", *along_a_mode]
     for picture in found.values():
         picture.draw(figure := Figure((3.4, 2)), DARK_THEME)
         figure.draw_without_rendering()

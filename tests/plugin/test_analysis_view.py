@@ -255,3 +255,30 @@ def test_a_registered_analysis_gets_a_view_that_stays_current(
     press(group, group.run_button)
     settle(view)
     assert view.sentences.text() == "Listed 11 of 11 contours."
+
+
+@pytest.mark.slow
+def test_a_typed_formula_and_the_other_analyses_reach_the_report(
+    qtbot, group, widget, view, press, choose, tmp_path
+):
+    box = view.form.controls["by"]
+    box.lineEdit().clear()
+    qtbot.keyClicks(box.lineEdit(), "log(size) * treatment")
+    assert not view.verdict.isVisibleTo(view)
+    view.form.controls["of"].value = "nucleus area"
+    press(view, view.run_button)
+    assert "log(size):treatment" in view.tables.toPlainText()
+    assert view.gallery.picture.name == "values"
+    for index, name in enumerate(["measure", "cluster"], start=2):
+        widget.tabs.setCurrentIndex(index)
+        press(widget.views[name], widget.views[name].run_button)
+    assert said(widget.views["measure"].verdict) == "Measured 12 specimens in 2 groups."
+    choose(tmp_path / "all")
+    press(group, group.export_button)
+    report = (tmp_path / "all" / "report.html").read_text("utf-8")
+    for title in (
+        "Nucleus area by log(size) * treatment",
+        "Measurements by treatment",
+        "Shape types",
+    ):
+        assert title in report

@@ -14,6 +14,7 @@ from ..core.arrays import Floats, Mask, to_complex
 from ..core.data.contour import Attribute
 from ..core.data.specimen import Shape
 from ..core.notices import Notice, make_option_error
+from ..core.runtime.parallel import Progress
 from ..model.deformation import with_vertices
 from ..model.shape_model import ShapeModel
 from ..model.tangent_space import rms_radius
@@ -61,6 +62,8 @@ class MeanShapes:
         Of their picture.
     differing : (n,) array of bool, optional
         The points at which they differ significantly.
+    is_difference_found : bool
+        If not, the differences are shown at their true size unless the user chooses otherwise.
     factor : float
         How much `points` exaggerates each mean's difference from the average of the means.
     """
@@ -71,11 +74,18 @@ class MeanShapes:
     caption: str
     legend_title: str
     differing: Mask | None = None
+    is_difference_found: bool = True
     factor: float = 1
 
     @property
     def labels(self) -> list[str]:
         return [format_value(level) for level in self.shapes]
+
+    @property
+    def scale_text(self) -> str:
+        if self.factor == 1:
+            return "Differences at their true size"
+        return f"Differences magnified \N{MULTIPLICATION SIGN}{self.factor:g}"
 
     @property
     def group_sizes(self) -> dict[Attribute, int]:
@@ -90,7 +100,7 @@ class MeanShapes:
     def magnify(self, factor: float | None) -> Self:
         """A copy with this factor. None chooses a round one that makes the differences visible."""
         if factor is None:
-            return replace(self, factor=self._choose_factor())
+            return replace(self, factor=self._choose_factor() if self.is_difference_found else 1)
         if not (isinstance(factor, int | float | np.number) and 0 < factor < np.inf):
             raise make_option_error("magnify", f"must be a number above 0, not {factor!r}")
         return replace(self, factor=factor)
@@ -148,6 +158,9 @@ class Answer:
         What was tested or found for each contour. It adds the model's scores in its colours.
     individual : str
         The attribute that identifies repeated measures, which a picture of time joins by lines.
+    with_new_shapes : callable, optional
+        Given shapes that are not in the model and a `Progress`, it returns the answer with what it
+        predicts for them.
     """
 
     model: ShapeModel
@@ -163,6 +176,7 @@ class Answer:
     make_pictures: Callable[[PlotVariable | None], Iterable["Picture"]] | None = None
     variable: PlotVariable | None = None
     individual: str = ""
+    with_new_shapes: Callable[[Sequence[Shape], Progress | None], "Answer"] | None = None
 
     @property
     def sentences(self) -> list[str]:

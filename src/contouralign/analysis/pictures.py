@@ -26,6 +26,7 @@ from matplotlib.ticker import MaxNLocator
 from ..core.arrays import Floats, Indices
 from ..core.errors import ContourError
 from ..core.files import atomic_write
+from ..io.support.filenames import distinct_file_names
 
 PICTURE_FORMATS = ("svg", "png")
 PRINT_DPI = 300
@@ -170,9 +171,13 @@ def save_pictures(
     folder: Path, pictures: Iterable[Picture], formats: Sequence[str] = PICTURE_FORMATS
 ) -> None:
     """Write each under its name, into a folder that exists."""
-    for picture in pictures:
+    pictures = list(pictures)
+    # A picture's name may hold that of a part, which the user chose.
+    for picture, stem in zip(
+        pictures, distinct_file_names(one.name for one in pictures), strict=True
+    ):
         for format in formats:
-            save_picture(folder / f"{picture.name}.{format}", picture)
+            save_picture(folder / f"{stem}.{format}", picture)
 
 
 def shorten_text(text: str, length: int = 40) -> str:

@@ -36,6 +36,10 @@ ANALYSES = {
         ".comparison.definition",
         "Test whether, and where, shape differs between groups or changes with a number.",
     ),
+    "measure": AnalysisEntry(
+        ".measuring", "List the area, perimeter, length, width, circularity and solidity of shapes."
+    ),
+    "cluster": AnalysisEntry(".clustering", "Find types of shape, without using any labels."),
 }
 
 # The explorer and the report always use this seed, so that they give the same figures.
@@ -51,8 +55,12 @@ class QuestionOption(Option):
     names_variable : bool
         Whether the value is the name of a variable of the model, which the explorer then lists.
         With the default "" the variable is optional, and with the default () there may be several.
-    place : {"row", "beside", "advanced"}
-        Where the explorer puts its control: in a new row, beside the one before, or folded away.
+    keywords : tuple of str
+        Other words that such an option takes, which are listed first.
+    takes_formula : bool
+        Whether the user may also type an expression of several variables.
+    place : {"first", "row", "advanced"}
+        Where the explorer puts its control: at the top, in the order of the fields, or folded away.
     spin_range : range, optional
         The limits and the step of a whole number's control, if they differ from the option's own.
     shell_help : str
@@ -60,7 +68,9 @@ class QuestionOption(Option):
     """
 
     names_variable: bool = False
-    place: Literal["row", "beside", "advanced"] = "row"
+    keywords: tuple[str, ...] = ()
+    takes_formula: bool = False
+    place: Literal["first", "row", "advanced"] = "row"
     spin_range: range | None = None
     shell_help: str = ""
 
@@ -99,6 +109,8 @@ class Analysis:
         in the answer's `notices`, since the explorer and the report show only those.
     is_random : bool
         Whether it uses the seed, for which the shell then has a flag.
+    predicts : bool
+        Whether its answers have `with_new_shapes`, for which the shell then has a flag.
     suggest : callable, optional
         Given the model's `ModelVariables`, it returns for some options the variable that the
         explorer selects at first.
@@ -110,6 +122,7 @@ class Analysis:
     question: type
     answer: Callable[["ShapeModel", Any, int, "Progress | None"], "Answer"]
     is_random: bool = False
+    predicts: bool = False
     suggest: Callable[["ModelVariables"], Mapping[str, Any]] | None = None
 
     @property

@@ -1,6 +1,7 @@
 """Variables: a value for each contour of a model, treated as groups or as a number.
 
-A variable comes from an attribute, from size or time, or from values that the caller gives.
+A variable comes from an attribute, from size, time or a measurement, or from values that the caller
+gives.
 """
 
 import math
@@ -15,10 +16,12 @@ from ..core.arrays import Floats, Indices, Mask
 from ..core.data.contour import Attribute
 from ..core.errors import ContourError
 from ..core.files import natural_key
+from ..core.geometry.measurements import MEASUREMENTS
 from ..core.names import find_heading, normalize_name
 from ..core.notices import make_option_error
 from ..core.text import format_list
 from ..io.attributes.derived import NOMINAL_ATTRIBUTES, TIME, available_attributes, time_unit
+from ..model.measurements import get_measurements, list_measurements
 from ..model.shape_model import ShapeModel
 
 VariableKind = Literal["groups", "number"]
@@ -29,6 +32,7 @@ OBJECT = "object"  # the attribute that follows one object through time
 # Whole numbers are codes for groups if they are this few, and each is used this often on average.
 MAX_CODES = 8
 MIN_USES_PER_CODE = 3
+MAX_GROUPS = 200  # time and memory grow with their number
 MAX_STYLED_GROUPS = 12  # a picture has this many distinct markers
 
 
@@ -41,6 +45,7 @@ class Variable:
     values: tuple[Attribute | None, ...]
     is_guessed: bool = False  # whether numbers were assumed to be codes for groups
     non_numeric: tuple[str, ...] = ()  # text among numbers, which counts as missing
+    measured: str = ""  # the name of the size or the measurement that the values come from
 
     @property
     def has_value(self) -> Mask:
@@ -52,11 +57,11 @@ class Variable:
         return _sort_levels(self.values)
 
     def factorize(self, rows: Indices) -> tuple[tuple[Attribute, ...], Indices]:
-        """The levels among these rows, and each row's index among those levels."""
+        """The levels among these rows, and each row's index among those, or -1 if it has none."""
         values = [self.values[row] for row in rows]
         levels = _sort_levels(values)
         codes: dict[Attribute | None, int] = {level: code for code, level in enumerate(levels)}
-        return levels, np.array([codes[value] for value in values], np.intp)
+        return levels, np.array([codes.get(value, -1) for value in values], np.intp)
 
     def design_columns(self, rows: Indices) -> Floats:
         """(N, 1) the numbers of these rows, or (N, G) the indicators of their groups."""
@@ -120,7 +125,7 @@ class ModelVariables:
     def informative_names(self) -> list[str]:
         """The attributes that are worth a picture: few groups, then numbers, then many groups."""
         few_groups, numbers, many_groups = [], [], []
-        for name in self.names:
+        for name in _collect_names(available_attributes(self.model)):
             if name in (*SIZE_NAMES, OBJECT):
                 continue
             variable = self[name].variable
@@ -143,8 +148,30 @@ class ModelVariables:
 
 
 def variable_names(model: ShapeModel) -> list[str]:
-    """The names that `build_variable` knows: the attributes, then the sizes."""
-    return _collect_names(available_attributes(model))
+    """The names that `build_variable` knows: the attributes, the sizes and the measurements."""
+    return _add_measured_names(model, available_attributes(model))
+
+
+def build_attribute_variables(model: ShapeModel) -> list[Variable]:
+    """A variable for each attribute, whose values are left as they are. Text makes it groups."""
+    rows, variables = available_attributes(model), []
+    for name in _collect_names(rows):
+        values = tuple(_to_attribute(row.get(name), name) for row in rows)
+        has_text = any(isinstance(one, str) and _parse_number(one) is None for one in set(values))
+        is_nominal = has_text or name in NOMINAL_ATTRIBUTES
+        variables.append(Variable(name, "groups" if is_nominal else "number", values))
+    return variables
+
+
+def combine_variables(variables: Sequence[Variable]) -> Variable:
+    """A group for each combination of the variables' values, such as "oak:F"."""
+    if len(variables) == 1:
+        return variables[0]
+    values = tuple(
+        None if None in row else ":".join(map(_format_exactly, row))
+        for row in zip(*(variable.values for variable in variables), strict=True)
+    )
+    return Variable(":".join(variable.name for variable in variables), "groups", values)
 
 
 def build_variable(
@@ -156,6 +183,10 @@ def build_variable(
     if isinstance(source, str):
         found_name, given, default_kind = _look_up(model, source)
         name = name or found_name
+        if default_kind == "measured":
+            values = tuple(value if math.isfinite(value) else None for value in given)
+            own_kind: VariableKind = "groups" if kind == "groups" else "number"
+            return Variable(name, own_kind, values, measured=found_name)
         if kind == "auto":
             kind = default_kind
     else:
@@ -179,11 +210,27 @@ def build_variable(
     return Variable(name, "number", parsed, non_numeric=tuple(map(str, words)))
 
 
-def title_with_unit(model: ShapeModel, name: str) -> str:
+def build_grouping(model: ShapeModel, source: VariableSource) -> Variable:
+    """The groups by which an analysis lists its figures."""
+    name = "" if isinstance(source, str) else "group"
+    variable = build_variable(model, source, "groups", name)
+    count = len(variable.factorize(np.flatnonzero(model.included))[0])
+    if not count:
+        raise ContourError(f"none of the contours has a value of {variable.name!r}")
+    if count > MAX_GROUPS or variable.measured:
+        raise ContourError(f"{variable.name!r} has {count:,} values, and cannot serve as groups")
+    return variable
+
+
+def title_with_unit(model: ShapeModel, name: str, is_measurement: bool = False) -> str:
     """A variable's name with its unit, if that is known."""
-    if name not in (TIME, "size") or any(name in row for row in model.attributes):
+    if not is_measurement and any(name in row for row in model.attributes):
         return name
-    units = time_unit(model) if name == TIME else model.mean.units or "px"
+    powers = {full: MEASUREMENTS[kind] for full, (_, kind) in list_measurements(model.mean).items()}
+    length = model.mean.units or "px"
+    units = ["", length, f"{length}²"][{**powers, "size": 1}.get(name, 0)]
+    if name == TIME:
+        units = time_unit(model)
     return f"{name} ({units})" if units else name
 
 
@@ -194,22 +241,34 @@ def format_value(value: Attribute | None) -> str:
     return "" if value is None else str(value)
 
 
-def quote_values(values: Iterable[Attribute]) -> str:
+def quote_values(values: Iterable[Attribute], most: int = 4) -> str:
     """Values as in a sentence, with text in quotes."""
     return format_list(
-        [repr(value) if isinstance(value, str) else format_value(value) for value in values]
+        [repr(value) if isinstance(value, str) else format_value(value) for value in values], most
     )
 
 
 def _collect_names(rows: Iterable[Mapping[str, Attribute]]) -> list[str]:
-    return list(dict.fromkeys([*(name for row in rows for name in row), *SIZE_NAMES]))
+    return list(dict.fromkeys(name for row in rows for name in row))
+
+
+def _add_measured_names(model: ShapeModel, rows: Iterable[Mapping[str, Attribute]]) -> list[str]:
+    """An attribute such as "Length" hides the measurement of that name."""
+    names = _collect_names(rows)
+    measured = [one for one in list_measurements(model.mean) if not find_heading(one, names)]
+    return list(dict.fromkeys([*names, *SIZE_NAMES, *measured]))
+
+
+def _format_exactly(value: Attribute | None) -> str:
+    """Like `format_value`, but two numbers never get the same text."""
+    return repr(value) if isinstance(value, float) and value % 1 else format_value(value)
 
 
 def _look_up(model: ShapeModel, name: str) -> tuple[str, Sequence[Any], str]:
-    """The name as the model spells it, its values, and its kind or else "auto"."""
+    """The name as the model spells it, its values, and its kind, "measured" or "auto"."""
     is_own = any(name in row for row in model.attributes)
     rows = model.attributes if is_own else available_attributes(model)
-    names = _collect_names(rows)
+    names = _add_measured_names(model, rows)
     name = find_heading(name, names) or name
     if any(name in row for row in rows):
         values = [row.get(name) for row in rows]
@@ -218,9 +277,11 @@ def _look_up(model: ShapeModel, name: str) -> tuple[str, Sequence[Any], str]:
         return name, values, "groups" if name in NOMINAL_ATTRIBUTES else "auto"
     size_name = normalize_name(name.replace("_", " ")).replace("centroid ", "")
     if size_name == "size":
-        return name, model.centroid_sizes.tolist(), "number"
+        return name, model.centroid_sizes.tolist(), "measured"
     if size_name == "log size":
-        return name, np.log(model.centroid_sizes).tolist(), "number"
+        return name, np.log(model.centroid_sizes).tolist(), "measured"
+    if name in names:
+        return name, get_measurements(model)[name].tolist(), "measured"
     raise ContourError(
         f"the contours have no attribute {name!r}; choose from {', '.join(map(repr, names))}"
     )

@@ -24,6 +24,20 @@ _SEED = Option(
     default=DEFAULT_SEED,
     minimum=0,
 )
+_PREDICT = Option(
+    name="predict",
+    label="Predict",
+    help="Predict the group of the new shapes in this file or folder.",
+    repeatable=True,
+    metavar="PATH",
+)
+_PART = Option(
+    name="part",
+    label="Part",
+    help="With --predict, the label of a part in the new masks.",
+    repeatable=True,
+    metavar="NAME=LABEL",
+)
 
 
 def add_analysis_commands(app: typer.Typer, command_class: type[TyperCommand]) -> None:
@@ -48,13 +62,12 @@ def add_analysis_commands(app: typer.Typer, command_class: type[TyperCommand]) -
 
 @dataclass(frozen=True)
 class _QuestionFlags(Flags):
-    """The flags of a question, and --seed if the analysis uses one."""
+    """The flags of a question, and those that only the shell has."""
 
-    has_seed: bool = False
+    extra: tuple[Option, ...] = ()
 
     def list_options(self) -> list[Option]:
-        options = [_adapt_to_shell(option) for option in super().list_options()]
-        return [*options, _SEED] if self.has_seed else options
+        return [_adapt_to_shell(option) for option in (*super().list_options(), *self.extra)]
 
 
 def _adapt_to_shell(option: Option) -> Option:
@@ -69,7 +82,10 @@ def _adapt_to_shell(option: Option) -> Option:
 
 
 def _make_command(analysis: Analysis) -> Callable[..., None]:
-    flags = _QuestionFlags(analysis.question, has_seed=analysis.is_random)
+    extra = [_SEED] if analysis.is_random else []
+    if analysis.predicts:
+        extra += [_PREDICT, _PART]
+    flags = _QuestionFlags(analysis.question, extra=tuple(extra))
 
     @expand_flags
     def command(
@@ -91,9 +107,10 @@ def _make_command(analysis: Analysis) -> Callable[..., None]:
         from .run import start_run
 
         seed = given.pop(_SEED.name, DEFAULT_SEED) if analysis.is_random else DEFAULT_SEED
+        new = [Path(text) for text in given.pop(_PREDICT.name, [])]
         files = FileOptions(encoding=encoding)
-        table = SpecimenOptions(parts=False, attributes=attributes, on=on)
-        with start_run(context, [], files=files, specimens=table) as run:
-            run_analysis(run, analysis, model, given, seed, output, command=context.obj)
+        table = SpecimenOptions(part=given.pop(_PART.name, None), attributes=attributes, on=on)
+        with start_run(context, new, files=files, specimens=table) as run:
+            run_analysis(run, analysis, model, given, seed, new, output, command=context.obj)
 
     return command

@@ -6,10 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from ..analysis import Analysis, Answer, variable_names
-from ..core import Notice, check_writable, handle_notices, make_option_error
+from ..core import Notice, check_writable, handle_notices, make_option_error, parts_of
 from ..model import ShapeModel
 from .flags import parse_values
 from .input_files import find_model_file, load_model
+from .part_flags import check_parts_match_model
 from .run import Run
 from .terminal import Terminal
 
@@ -22,10 +23,11 @@ def run_analysis(
     source: Path,
     given: dict[str, Any],
     seed: int,
+    new: Sequence[Path],
     folder: Path | None,
     command: str,
 ) -> None:
-    """`given` has the question's flags that are on the command line."""
+    """`given` has the question's flags that are on the command line, and `new` any --predict."""
     if folder:
         check_writable(folder)
     model = load_model(run.protect(find_model_file(source)))
@@ -37,6 +39,13 @@ def run_analysis(
     warnings: list[Notice] = []
     with terminal.task(analysis.activity) as progress, handle_notices(warnings.append):
         answer = analysis.answer(model, question, seed, progress)
+    if new and answer.with_new_shapes:
+        shapes = run.read_without_tables(
+            new, "parts" if len(parts_of(model.mean)) > 1 else "pooled"
+        )
+        check_parts_match_model(model.mean, shapes)
+        with terminal.task("Predicting") as progress, handle_notices(warnings.append):
+            answer = answer.with_new_shapes(shapes, progress)
     settings = {"Input": str(source), "Command": command}
     if terminal.warnings:
         settings["Warnings"] = "\n".join(terminal.warnings)

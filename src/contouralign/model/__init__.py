@@ -4,7 +4,9 @@
 - `tangent_space`: shapes as vectors without pose, on which the rest is built.
 - `pca`: learning the modes, with `imputation` and `ppca` for missing points.
 - `fitting`: fitting a contour, with `estimation` for the weights and `batch_fitting` for many.
+- `projection`: new shapes in the tangent space, matched as the model's own were.
 - `deformation`: how landmarks follow an outline, and their transfer across a group.
+- `measurements`: those of the model's contours, by name.
 - `quality`: compactness, generalisation and specificity.
 - `model_file`: saving and loading.
 """

@@ -15,7 +15,7 @@ from ..core.errors import ContourError
 from ..core.options import list_options
 from ..registration.options import RecordedOptions
 
-MODEL_FILE = FileKind("shape model", version=3)
+MODEL_FILE = FileKind("shape model", version=4)
 
 # Each array's kind of number, and its axes: M contours, K modes, n points and 2 coordinates.
 ARRAYS = {
@@ -26,6 +26,8 @@ ARRAYS = {
     "centroid_sizes": ("f", "M"),
     "observed": ("b", "Mn"),
 }
+# From version 4. P counts the parts, and the model's own field starts with an underscore.
+_OUTLINE_ARRAYS = {"measurements": ("f", "MP6"), "tracing": ("f", "M2")}
 # The version from which every file has an option. A new option needs no entry: a file that lacks it
 # gets its default.
 _OPTION_REQUIRED_SINCE = {
@@ -51,7 +53,8 @@ def pack_model(fields: Mapping[str, Any]) -> PackedSection:
         **{key: fields[key] for key in (*_ROW_FIELDS, *list_options(RecordedOptions))},
         "provenance": [provenance_to_json(each) for each in fields["provenance"]],
     }
-    return header, {key: fields[key] for key in ARRAYS} | {"mean": mean.points}
+    arrays = {key: fields[key] for key in ARRAYS} | {"mean": mean.points}
+    return header, arrays | {key: fields[f"_{key}"] for key in _OUTLINE_ARRAYS}
 
 
 def unpack_model(archive: Archive) -> dict[str, Any]:
@@ -74,6 +77,11 @@ def unpack_model(archive: Archive) -> dict[str, Any]:
         fields["labels"] = _parse_rows(archive, "labels", _parse_label)
     mean = shape_from_json(fields["mean"], archive.value("mean", dict))
     fields["mean"] = as_usable_shape(mean, "its mean")
+    if version >= 4:
+        archive.lengths["P"] = len(parts_of(mean))
+        for key, layout in _OUTLINE_ARRAYS.items():
+            values = fields[f"_{key}"] = archive.array(key, *layout)
+            check_stored_values(**{key: not (np.isinf(values) | (values < 0)).any()})
     fields["landmarks"] = _parse_rows(archive, "landmarks", validate_landmarks)
     fields["attributes"] = _parse_rows(archive, "attributes", validate_attributes)
     fields["provenance"] = _parse_rows(

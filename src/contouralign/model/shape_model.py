@@ -2,7 +2,7 @@
 
 import operator
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
@@ -12,9 +12,17 @@ from ..core.archive import open_archive, write_archive
 from ..core.arrays import Complexes, Floats, Mask, freeze, to_complex, to_points
 from ..core.data.contour import Attribute, Contour, Point
 from ..core.data.provenance import Provenance
-from ..core.data.specimen import Shape, ShapeLike, first_part, part_slices, parts_of
+from ..core.data.specimen import (
+    Shape,
+    ShapeLike,
+    first_part,
+    name_parts_like_mean,
+    part_slices,
+    parts_of,
+)
 from ..core.errors import ContourError
 from ..core.files import PathLike
+from ..core.geometry.measurements import MEASUREMENTS, measure_outline, measure_tracing
 from ..core.notices import as_notice, make_option_error, warn
 from ..core.options import get_values, list_options
 from ..core.text import pluralize
@@ -51,6 +59,22 @@ def per_shape_fields(shapes: Sequence[Shape]) -> dict[str, Any]:
         "slices": tuple(shape.slice for shape in shapes),
         "labels": tuple(first_part(shape).label for shape in shapes),
     }
+
+
+def measure_group(group: GroupRegistration) -> dict[str, Any]:
+    """The fields of a model that describe its outlines as they were traced."""
+    names = list(parts_of(group.mean))
+    measurements = np.full((len(group.contours), len(names), len(MEASUREMENTS)), np.nan)
+    tracing = np.full((len(group.contours), 2), np.nan)
+    for row, shape in enumerate(group.contours):
+        given = name_parts_like_mean(group.mean, shape)
+        parts = {name: part for name, part in given.items() if name in names}
+        for name, part in parts.items():
+            values = measure_outline(to_complex(part.points), part.closed)
+            measurements[row, names.index(name)] = values
+        if group.included[row]:
+            tracing[row] = measure_tracing(part for part in parts.values() if len(part) > 2)
+    return {"_measurements": measurements, "_tracing": tracing}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -119,6 +143,9 @@ class ShapeModel:
     provenance: tuple[Provenance, ...] = ()
     slices: tuple[tuple[int, ...], ...] = ()
     labels: tuple[int | None, ...] = ()
+    # Of the outlines as they were traced, and NaN where that is not known; see `measure_group`.
+    _measurements: Floats = field(default_factory=lambda: np.empty(0))  # (M, parts, measurements)
+    _tracing: Floats = field(default_factory=lambda: np.empty(0))  # (M, 2) spacing and roughness
 
     def __post_init__(self) -> None:
         for array in (self.modes, self.variances, self.scores, self.centroid_sizes, self.observed):
@@ -127,6 +154,10 @@ class ShapeModel:
         for name, blank in _ROW_DEFAULTS.items():
             if len(getattr(self, name)) != len(self.names):
                 object.__setattr__(self, name, tuple(blank() for _ in self.names))
+        layouts = {"_measurements": (len(parts_of(self.mean)), len(MEASUREMENTS)), "_tracing": (2,)}
+        for name, layout in layouts.items():
+            if getattr(self, name).shape != (len(self.names), *layout):
+                object.__setattr__(self, name, np.full((len(self.names), *layout), np.nan))
 
     @classmethod
     def from_group(cls, group: GroupRegistration) -> Self:
@@ -162,7 +193,8 @@ class ShapeModel:
         for name, option in list_options(RecordedOptions).items():
             if option.type is bool:  # a switch may have been given as 0 or 1
                 options[name] = bool(options[name])
-        return cls._learn(shapes, group.mean, **per_shape_fields(group.contours), **options)
+        rows = per_shape_fields(group.contours) | measure_group(group)
+        return cls._learn(shapes, group.mean, **rows, **options)
 
     @classmethod
     def from_points(cls, points: ArrayLike, *, closed: bool = False, scale: bool = True) -> Self:

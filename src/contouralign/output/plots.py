@@ -15,9 +15,11 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 from matplotlib.transforms import Affine2D
 
 from ..analysis.answers import Answer, MeanShapes
+from ..analysis.clustering import Clusters, present_clusters
 from ..analysis.colouring import MAX_VECTOR_ITEMS, Colouring, add_legend, assign_group_styles
 from ..analysis.comparison.outcome import Comparison
 from ..analysis.comparison.presentation import present_comparison
+from ..analysis.grids import make_means_grid_picture, make_mode_grid_picture
 from ..analysis.outline_paths import add_image_axes, outline_path
 from ..analysis.pictures import (
     DARK_THEME,
@@ -46,7 +48,7 @@ _MAX_BARS = 10
 
 
 def plot(
-    subject: ShapeModel | Comparison,
+    subject: ShapeModel | Comparison | Clusters,
     kind: str | None = None,
     *,
     colour_by: str | None = None,
@@ -54,23 +56,25 @@ def plot(
     magnify: float | None = None,
     theme: Literal["light", "dark"] = "light",
 ) -> Figure:
-    """Draw a picture of a shape model, or of what `compare` found.
+    """Draw a picture of a shape model, or of what `compare` or `cluster` found.
 
     Parameters
     ----------
-    subject : ShapeModel or Comparison
+    subject : ShapeModel, Comparison or Clusters
         What to draw.
     kind : str, optional
-        Of either: "scores", "morphospace" (small shapes over the scores), and "time" if the
-        contours have one. Of a model: "size" and "variance". Of a comparison: "means",
-        "differences", and "confusion" for groups or "regression" for a number. By default, a
-        model's scores or a comparison's means.
+        Of all: "scores", "morphospace" (small shapes over the scores), "grid" (a thin-plate spline
+        between the means, or along a model's first of `modes`), and "time" if the contours have
+        one. Of a model: "size" and "variance". Of a comparison: "means", "differences",
+        "confusion" and "regression", or "values" if it is not of shape. Of clusters: "means" and
+        "shares". By default, a model's scores, or else the first that applies.
     colour_by : str, optional
         An attribute, "size" or "time", for the dots. By default, what was compared.
     modes : (int, int)
         The modes on the x and y axes, counted from 1.
     magnify : float, optional
-        The factor on the differences between the means. By default, one that makes them visible.
+        The factor on the differences between the means. By default, one that makes them visible,
+        or 1 if no difference was found.
     theme : {"light", "dark"}
         For a white page, or for a dark slide.
 
@@ -86,9 +90,10 @@ def plot(
     >>> figure.axes[0].get_xlabel()
     'Mode 1 (SD), 100 %'
     """
-    if not isinstance(subject, ShapeModel | Comparison):
+    if not isinstance(subject, ShapeModel | Comparison | Clusters):
         raise ContourError(
-            f"plot needs a ShapeModel or the result of compare, not {type(subject).__name__}"
+            "plot needs a ShapeModel or the result of compare or cluster, not "
+            f"{type(subject).__name__}"
         )
     if theme not in _THEMES:
         raise make_option_error("theme", f"must be 'light' or 'dark', not {theme!r}")
@@ -97,7 +102,10 @@ def plot(
         pictures = list_model_pictures(subject, colour_by=colour_by, modes=modes)
     else:
         _check_modes(modes, subject.model)
-        answer = present_comparison(subject)
+        if isinstance(subject, Clusters):
+            answer = present_clusters(subject)
+        else:
+            answer = present_comparison(subject)
         pictures = list_answer_pictures(answer, colour_by=colour_by, modes=modes, magnify=magnify)
     picture = pictures.get(kind or next(iter(pictures)))
     if picture is None:
@@ -123,6 +131,8 @@ def list_model_pictures(
     colours = variables[colour_by] if colour_by else None
     pictures = _make_score_pictures(variables, colours, modes)
     pictures += [_make_size_picture(model, colours, modes[0]), _make_variance_picture(model)]
+    if modes[0] <= len(model.modes):
+        pictures.append(make_mode_grid_picture(model, modes[0]))
     return {picture.name: picture for picture in pictures}
 
 
@@ -138,13 +148,16 @@ def list_answer_pictures(
     variables = variables or ModelVariables(answer.model)
     colours = variables[colour_by] if colour_by else None
     pictures = []
-    if answer.means:
-        pictures.append(_make_means_picture(answer.means.magnify(magnify)))
+    means = answer.means.magnify(magnify) if answer.means else None
+    if means:
+        pictures.append(_make_means_picture(means))
     if answer.make_pictures:
         pictures += answer.make_pictures(colours)
     if answer.variable:
         colours = colours or answer.variable
         pictures += _make_score_pictures(variables, colours, modes, answer.individual)
+    if means:
+        pictures.append(make_means_grid_picture(means))
     return {picture.name: picture for picture in pictures}
 
 
@@ -175,10 +188,7 @@ def _make_score_pictures(
 
 
 def _make_means_picture(means: MeanShapes) -> Picture:
-    if means.factor == 1:
-        scale = "Differences at their true size"
-    else:
-        scale = f"Differences magnified \N{MULTIPLICATION SIGN}{means.factor:g}"
+    scale = means.scale_text
 
     def paint(figure: Figure, theme: PictureTheme) -> list[PlottedDots]:
         axes = add_image_axes(figure)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core.arrays import NAN_POINT, Complexes, Floats, Mask, freeze, to_complex, to_points
+from ..core.arrays import Complexes, Floats, freeze, to_complex, to_points
 from ..core.data.contour import Contour, validate_points
 from ..core.data.pose import Pose, pose_from_complex
 from ..core.data.specimen import Parts, Shape, name_parts_like_mean, part_slices, parts_of
@@ -19,7 +19,7 @@ from ..core.geometry.polyline import (
     project_to_arc_fractions,
 )
 from ..core.geometry.similarity import Scaling, Similarity, fit_similarity
-from ..core.geometry.stretches import find_runs, hidden_stretches, in_stretches
+from ..core.geometry.stretches import find_runs
 from ..core.notices import make_error, warn
 from ..core.options import get_values
 from .alignment import (
@@ -32,9 +32,9 @@ from .alignment import (
 from .findings import describe_lost_mend
 from .options import USE_ROBUST_METHOD, CommonOptions
 from .results import GroupRegistration
-from .robust.counterparts import as_polyline, find_points
+from .robust.counterparts import as_polyline
 from .robust.group.mean import Placement, median_position
-from .robust.group.rematch import Placed, match_as_member
+from .robust.group.rematch import Placed, find_matched, match_as_member
 from .robust.group.start import evenly_spaced_indices
 from .robust.parts.specimen_pair import align_parts
 from .robust.settings import DISTINCT_POSE_DISTANCE, SAMPLE
@@ -166,7 +166,7 @@ def apply_mends(group: GroupRegistration, mends: Mapping[int, Mend]) -> GroupReg
             ambiguous[index] = True
             continue
         parts, placements = _match_through_pins(group, index, pins, mend.clicked)
-        points, occluded[index] = _find_matched(group, parts, placements)
+        points, occluded[index] = find_matched(group.mean, parts, placements)
         poses[index] = _fit_pose(group, points, placements)
         flags[index], matched[index] = "", to_points(points)
         links[index] = {name: placement.link for name, placement in placements.items()}
@@ -294,21 +294,6 @@ def _choose_members(group: GroupRegistration, part: str, index: int) -> list[Pla
         placement = Placement(links[row][part], Similarity(1, 0), group.poses[row].mirrored)
         members.append((_get_parts(group, row)[part], placement))
     return members
-
-
-def _find_matched(
-    group: GroupRegistration, parts: Parts, placements: Mapping[str, Placement]
-) -> tuple[Complexes, Mask]:
-    """The counterparts of the mean's points on a shape, and which of them are hidden."""
-    matched, hidden = np.full(len(group.mean), NAN_POINT), np.zeros(len(group.mean), bool)
-    for name, (link, _, _) in placements.items():
-        mean, part = as_polyline(parts_of(group.mean)[name]), parts[name]
-        rows, vertices = part_slices(group.mean)[name], mean.vertex_fractions()
-        matched[rows] = find_points(link, mean.closed, vertices, part)
-        places = counterpart_fractions(link, vertices, mean.closed)
-        hidden[rows] = in_stretches(places, hidden_stretches(part), part.closed)
-    matched[hidden] = NAN_POINT
-    return matched, hidden
 
 
 def _fit_pose(

@@ -25,8 +25,9 @@ from ..core.archive import (
 )
 from ..core.data.specimen import Shape, parts_of
 from ..core.files import PathLike
+from ..model.measurements import has_own_measurements
 from ..model.model_file import pack_model, unpack_model
-from ..model.shape_model import ShapeModel
+from ..model.shape_model import ShapeModel, measure_group
 from ..registration.mending import Mend
 from .entries import ContourEntry, SpecimenEntry, StudyResult
 from .options import StudyOptions
@@ -153,6 +154,8 @@ def _unpack_result(archive: Archive, contours: Sequence[Shape]) -> StudyResult:
         model = ShapeModel(**unpack_model(archive.part("model")))
         if model.observed.shape != group.matched.shape[:2]:
             raise DamagedFileError("a model does not belong to its group")
+        if not has_own_measurements(model):  # it is from before models had them
+            model = replace(model, **measure_group(group))
     return StudyResult(members, read_validated(archive, "options", StudyOptions), group, model)
 
 

@@ -33,6 +33,22 @@ between <- row("between", test(Y ~ sex, whole), "sex")
 means <- rowsum(Y, d$individual) / 3
 between$f <- test(means ~ sex, 9, d[d$visit == "first", ])["sex", "F"]
 
+# Each term of a formula, in turn, and all of them together.
+each_term <- function(case, formula) {
+  table <- test(formula)
+  terms <- head(rownames(table), -2)
+  whole <- adonis2(formula, d, permutations = count, method = "euclidean", by = NULL)
+  # The part of the design that each term adds to those before it, with all other parts held fixed.
+  design <- model.matrix(formula[-2], d)
+  parts <- qr.Q(qr(design))
+  p <- sapply(seq_along(terms), function(k) {
+    own <<- parts[, attr(design, "assign") == k]
+    others <<- parts[, !attr(design, "assign") %in% c(0, k)]
+    freedman_lane(Y ~ own + Condition(others))
+  })
+  rbind(row(paste(case, terms, sep = " | "), table, terms, p), row(case, whole, "Model"))
+}
+
 write.csv(rbind(
   row("groups", test(Y ~ site), "site"),
   row("number", test(Y ~ age), "age"),
@@ -42,5 +58,6 @@ write.csv(rbind(
       freedman_lane(Y ~ age + Condition(site + sex))),
   between,
   row("within", test(Y ~ individual + visit, within), "visit"),
-  pair("A", "B"), pair("A", "C"), pair("B", "C")
+  pair("A", "B"), pair("A", "C"), pair("B", "C"),
+  each_term("site * sex", Y ~ site * sex), each_term("age * site", Y ~ age * site)
 ), "figures.csv", row.names = FALSE)

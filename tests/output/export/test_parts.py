@@ -62,7 +62,8 @@ def test_the_time_of_a_stack_stands_beside_the_scores(tmp_path, group):
     ]
     ca.export_training_set(tmp_path, replace(group, contours=tuple(frames)))
     rows = table(tmp_path / "scores.csv")
-    assert list(rows[0])[-3:] == ["bump", "time", "missing_parts"]
+    assert "bump time missing_parts" in " ".join(rows[0])
+    assert list(rows[0])[-3:] == ["tail perimeter", "tail length", "tail width"]
     assert [float(row["time"]) for row in rows] == [0, 2.5, 5, 7.5, 10, 12.5]
 
 

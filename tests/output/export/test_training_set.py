@@ -158,4 +158,5 @@ def test_new_columns_come_after_the_released_ones(tmp_path, group, monkeypatch):
     np.testing.assert_allclose(
         numbers(poses, "occluded")[:, 0], [0, 0, 0.2, 0, 0, 0, np.nan], atol=0.02
     )
-    assert list(scores[2].items())[-2:] == [("age", "0.5"), ("attribute_mode_1", "true")]
+    assert list(scores[2].items())[-8:-6] == [("age", "0.5"), ("attribute_mode_1", "true")]
+    assert list(scores[2])[-6:] == list(ca.measure(contours))

@@ -26,8 +26,10 @@ class ComparisonQuestion:
     by: str = declare_question_option(
         MISSING,
         "By",
-        "What shape may depend on: an attribute, 'size', 'log size' or 'time'.",
+        "What shape may depend on: an attribute, 'size', 'time', a measurement, or a formula of "
+        "those such as 'species * log(size)'.",
         names_variable=True,
+        takes_formula=True,
     )
     kind: Literal["auto", "groups", "number"] | tuple[str, ...] = declare_question_option(
         "auto",
@@ -40,7 +42,7 @@ class ComparisonQuestion:
         },
         repeatable=True,
         metavar="[NAME=]KIND",
-        place="beside",
+        place="advanced",
         shell_help="For a covariate, put its name first, as in site=groups.",
     )
     covariates: tuple[str, ...] = declare_question_option(
@@ -56,6 +58,7 @@ class ComparisonQuestion:
         "Individual",
         "Contours with the same value of this are repeated measures of one animal, dish or cell.",
         names_variable=True,
+        takes_formula=True,
     )
     permutations: int = declare_question_option(
         999,
@@ -64,6 +67,31 @@ class ComparisonQuestion:
         minimum=1,
         place="advanced",
         spin_range=range(99, 1_000_000, 1000),
+    )
+    of: str = declare_question_option(
+        "shape",
+        "Of",
+        "What is compared: 'shape', its 'spread' (disparity), or a number such as 'area'.",
+        names_variable=True,
+        keywords=("shape", "spread"),
+        place="first",
+    )
+    paired: bool | None = declare_question_option(
+        None,
+        "Paired",
+        "Whether the same individual's id in two groups means the same individual.",
+        choices={
+            None: Choice("Auto"),
+            True: Choice("Yes"),
+            False: Choice("No"),
+        },
+        place="advanced",
+    )
+    independent: bool = declare_question_option(
+        False,
+        "Ignore clusters",
+        "Treat the contours as independent, even if they come in clusters such as dishes.",
+        place="advanced",
     )
 
 
@@ -76,9 +104,12 @@ def _answer_question(
     comparison = compare(
         model,
         question.by,
+        of=question.of,
         kind=_read_kinds(question),
         covariates=question.covariates,
         individual=question.individual or None,
+        paired=question.paired,
+        independent=question.independent,
         permutations=question.permutations,
         rng=seed,
         progress=progress,
@@ -109,5 +140,6 @@ ANALYSIS = Analysis(
     question=ComparisonQuestion,
     answer=_answer_question,
     is_random=True,
+    predicts=True,
     suggest=_suggest_question,
 )

@@ -1,4 +1,4 @@
-"""The comparison's own pictures: where shapes differ, the regression and the confusion matrix."""
+"""The comparison's own pictures: places, values, the regression and the confusion matrix."""
 
 from typing import Any
 
@@ -9,15 +9,16 @@ from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.figure import Figure
 from matplotlib.patches import PathPatch
 
-from ...core.arrays import to_complex
+from ...core.arrays import Floats, to_complex
 from ...core.text import format_percent
 from ...model.tangent_space import rms_radius
-from ..colouring import Colouring
 from ..outline_paths import add_image_axes, outline_path, vertex_pieces
-from ..pictures import Picture, PictureTheme, PlottedDots, shorten_text, use_integer_ticks
+from ..pictures import Picture, PictureTheme, PlottedDots, shorten_text
 from ..statistics.anova import ALPHA
-from ..variables import PlotVariable, format_value
+from ..value_plots import mark_means, plot_values
+from ..variables import PlotVariable, format_value, title_with_unit
 from .outcome import Comparison
+from .responses import SPREAD
 
 _LABEL_FRACTION = 0.25  # of the confusion picture's shorter side, for the names of the groups
 _MAX_GROUPS_WITH_ZEROS = 6  # a larger confusion matrix leaves its empty cells blank
@@ -27,9 +28,13 @@ def make_comparison_pictures(
     comparison: Comparison, tested: PlotVariable, colour_by: PlotVariable | None
 ) -> list[Picture]:
     """The pictures that apply to this comparison."""
+    if (responses := comparison._details.responses) is not None:
+        return [_make_values_picture(comparison, responses, tested, colour_by)]
     pictures = [_make_differences_picture(comparison)]
-    if comparison.kind == "number":
-        pictures.append(_make_regression_picture(comparison, tested, colour_by))
+    if number := comparison._details.number:
+        against = PlotVariable(number, title_with_unit(comparison.model, number.name))
+        colour_by = colour_by or (tested if tested.is_groups else None)
+        pictures.append(_make_regression_picture(comparison, against, colour_by))
     if comparison.confusion.size:
         pictures.append(_make_confusion_picture(comparison))
     return pictures
@@ -70,20 +75,38 @@ def _make_differences_picture(comparison: Comparison) -> Picture:
     return Picture("differences", "Where they differ", caption, paint)
 
 
+def _make_values_picture(
+    comparison: Comparison, responses: Floats, tested: PlotVariable, colour_by: PlotVariable | None
+) -> Picture:
+    label, heights = (
+        title_with_unit(comparison.model, comparison.of),
+        [*comparison.estimates.values()],
+    )
+    mark = "a bar at each group's" if tested.is_groups else "a line through the fitted"
+    caption = f"A dot for each shape, and {mark} mean."
+    if comparison.of == SPREAD:
+        label, heights = (
+            "Procrustes distance from own mean",
+            np.sqrt(np.clip(heights, 0, None)).tolist(),
+        )
+        caption = f"A dot for each shape, and {mark} RMS distance."
+    places = range(len(heights)) if tested.is_groups else map(float, comparison.estimates)
+    means = dict(zip(places, heights, strict=True))
+
+    def paint(figure: Figure, theme: PictureTheme) -> list[PlottedDots]:
+        dots = plot_values(figure, theme, responses, shorten_text(label), tested, colour_by)
+        mark_means(dots.axes, means, tested.is_groups, theme)
+        return [dots]
+
+    return Picture("values", f"{comparison.of} by {tested.name}", caption, paint)
+
+
 def _make_regression_picture(
     comparison: Comparison, tested: PlotVariable, colour_by: PlotVariable | None
 ) -> Picture:
-    numbers, rows = tested.select_numbers(comparison.model.included)
-    positions = np.column_stack([numbers, comparison.regression_scores[rows]])
-
     def paint(figure: Figure, theme: PictureTheme) -> list[PlottedDots]:
-        axes = figure.add_subplot()
-        theme.style_axes(axes, shorten_text(tested.title), "Regression score")
-        use_integer_ticks(axes, numbers)
-        colouring = Colouring(colour_by, rows, theme)
-        dots = colouring.scatter(axes, positions)
-        colouring.add_key(figure)
-        return [dots]
+        scores = comparison.regression_scores
+        return [plot_values(figure, theme, scores, "Regression score", tested, colour_by)]
 
     caption = (
         f"Each shape's position along the direction in which shape changes with {tested.name}. "

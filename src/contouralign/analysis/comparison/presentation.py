@@ -1,21 +1,30 @@
-"""A `Comparison` as an `Answer`: its sentences, its tables, its files and its method."""
+"""A `Comparison` as an `Answer`: its sentences, its tables and its files."""
 
 import math
-from collections.abc import Iterable
-from importlib.metadata import version
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...core.data.specimen import part_slices, parts_of
+from ...core.data.specimen import Shape, part_slices, parts_of
 from ...core.notices import Severity, as_notice
+from ...core.runtime.parallel import Progress
 from ...core.text import format_count, format_list, format_percent
 from ..answers import Answer, CsvTable, MeanShapes, TextTable
-from ..statistics.anova import ALPHA, AnovaRow, PairTest, format_p_value
-from ..statistics.classification import FOLDS, KEPT_VARIANCE
-from ..statistics.local_tests import MIN_ALIGNED_FRACTION
+from ..statistics.anova import ALPHA, AnovaRow, format_p_value
+from ..statistics.pairwise import MAX_HOLM_PAIRS, PairTest
 from ..variables import PlotVariable, Variable, format_value, title_with_unit
+from .method import PREDICTION_METHOD, describe_method, format_shape_count
 from .outcome import Comparison
+from .prediction import (
+    Prediction,
+    describe_prediction,
+    predict_rows,
+    predict_shapes,
+    tabulate_prediction,
+)
+from .responses import SHAPE, SPREAD
 
 if TYPE_CHECKING:
     from ..pictures import Picture
@@ -23,9 +32,10 @@ if TYPE_CHECKING:
 
 def present_comparison(result: Comparison) -> Answer:
     """All that the front ends show of a comparison."""
+    focus = result._details.focus.name
     tested = PlotVariable(
-        Variable(result.by, result.kind, result.values),
-        title_with_unit(result.model, result.by),
+        Variable(focus, result.kind, result.values),
+        title_with_unit(result.model, focus),
         missing_label="not compared",
     )
 
@@ -34,25 +44,64 @@ def present_comparison(result: Comparison) -> Answer:
 
         return make_comparison_pictures(result, tested, colour_by)
 
+    def with_new_shapes(shapes: Sequence[Shape], progress: Progress | None) -> Answer:
+        prediction = predict_shapes(result._get_labelled_shapes(), shapes, progress)
+        names = [shape.name or f"contour {row}" for row, shape in enumerate(shapes)]
+        what = format_count(len(shapes), "new shape")
+        return _add_prediction(answer, result, prediction, names, what, "predictions")
+
     details = [
+        _describe_terms(result),
         _describe_pairs(result),
-        _describe_local_tests(result),
+        _describe_local_tests(result) if result.of == SHAPE else "",
         _describe_classification(result),
     ]
-    return Answer(
+    answer = Answer(
         model=result.model,
-        title=f"Shape by {result.by}",
+        title=f"{_capitalize(result.of)} by {result.by}",
         subject=_describe_design(result),
         verdict=_describe_global_test(result),
         details=[sentence for sentence in details if sentence],
         notices=[as_notice(note, Severity.INFO) for note in result.notes],
         tables=_make_text_tables(result),
         files=_make_csv_tables(result),
-        method=_describe_method(result),
-        means=_collect_means(result, tested),
+        method=describe_method(result),
+        means=_collect_means(result, tested) if result.of == SHAPE else None,
         make_pictures=make_pictures,
         variable=tested,
         individual=result.individual,
+        with_new_shapes=with_new_shapes,
+    )
+    rows = np.flatnonzero(result.model.included & ~result._details.focus.has_value)
+    if len(rows) and result._can_predict:
+        names = [result.model.names[row] or f"contour {row}" for row in rows]
+        what = f"{format_shape_count(result, len(rows))} with no value of {focus!r}"
+        answer = _add_prediction(
+            answer,
+            result,
+            predict_rows(result._get_labelled_shapes(), rows),
+            names,
+            what,
+            "unlabelled",
+        )
+    return answer
+
+
+def _add_prediction(
+    answer: Answer,
+    result: Comparison,
+    prediction: Prediction,
+    names: list[str],
+    what: str,
+    stem: str,
+) -> Answer:
+    table, file = tabulate_prediction(result._get_labelled_shapes(), prediction, names, what)
+    return replace(
+        answer,
+        details=[*answer.details, describe_prediction(prediction, what)],
+        tables=[*answer.tables, table],
+        files={**answer.files, stem: file},
+        method=list(dict.fromkeys([*answer.method, PREDICTION_METHOD])),
     )
 
 
@@ -60,7 +109,14 @@ def _collect_means(result: Comparison, tested: PlotVariable) -> MeanShapes:
     if result.kind == "groups":
         title, caption = "Group means", "The mean shape of each group."
     else:
-        title, caption = "Low and high", f"The fitted shapes at the lowest and highest {result.by}."
+        title = "Low and high"
+        caption = f"The fitted shapes at the lowest and highest {tested.name}."
+    # In a formula, only the terms that have these means' variables can vouch for them.
+    own = {*tested.name.split(":"), tested.name}
+    terms = [row for name, row in result.terms.items() if own & {name, *name.split(":")}]
+    is_found = any(row.p_value <= ALPHA for row in terms)
+    if len(result.terms) == 1:
+        is_found = is_found or bool((result.local_p <= ALPHA).any())
     return MeanShapes(
         shapes=result.means,
         counts=result.counts,
@@ -68,12 +124,17 @@ def _collect_means(result: Comparison, tested: PlotVariable) -> MeanShapes:
         caption=caption,
         legend_title=tested.title,
         differing=result.local_p <= ALPHA,
+        is_difference_found=is_found and not _may_be_tracing(result),
     )
 
 
-def _format_shape_count(result: Comparison, count: int) -> str:
-    has_parts = len(parts_of(result.model.mean)) > 1
-    return format_count(count, "specimen" if has_parts else "contour")
+def _may_be_tracing(result: Comparison) -> bool:
+    tracing = result._details.tracing
+    return tracing is not None and tracing.is_lost
+
+
+def _capitalize(name: str) -> str:
+    return name[:1].upper() + name[1:]
 
 
 def _describe_design(result: Comparison) -> str:
@@ -83,30 +144,61 @@ def _describe_design(result: Comparison) -> str:
     else:
         lowest, highest = map(format_value, result.means)
         values = f"a number from {lowest} to {highest}"
-    text = (
-        f"Compared {_format_shape_count(result, result.used.sum())} by {result.by!r}, as {values}."
-    )
+    count, focus = format_shape_count(result, result.used.sum()), result._details.focus.name
+    text = f"Compared {count}" if result.of == SHAPE else f"Compared the {result.of} of {count}"
+    if focus == result.by:
+        text += f" by {result.by!r}, as {values}."
+    else:
+        text += f" by {result.by!r}. The means are those of {focus!r}, as {values}."
     if result.covariates:
         names = [repr(name) for name in result.covariates]
         text += f" Held fixed: {format_list(names, most=len(names))}."
-    if result.stratum == "between":
-        text += f" Each {result.individual!r} counts once, by its mean shape."
+    if len(result._details.strata) > 1:
+        text += f" Each term is tested between or within {result.individual!r}, as it varies."
+    elif result.stratum == "between":
+        text += f" Each {result.individual!r} counts once, by its mean."
     elif result.stratum == "within":
         text += f" Each {result.individual!r} is compared with itself."
     return text
 
 
 def _describe_global_test(result: Comparison) -> str:
-    opening = "Shape" if result.p_value <= ALPHA else "There is no evidence that shape"
-    if result.kind == "groups":
+    opening = _capitalize(result.of)
+    if result.p_value > ALPHA:
+        opening = f"There is no evidence that {result.of}"
+    if len(result.terms) > 1:
+        claim = f"depends on {result.by!r}"
+    elif result.kind == "groups" and result._details.focus.name == result.by:
         claim = "differs between the groups"
     else:
         claim = f"changes with {result.by!r}"
-    return (
+    verdict = (
         f"{opening} {claim} (p = {format_p_value(result.p_value)}): {result.by!r} explains "
         f"{format_percent(result.r_squared, 1)} of the variation (F = {result.f_statistic:,.2f}, "
         f"Z = {result.effect_size:.1f})."
     )
+    if _may_be_tracing(result):
+        verdict += " What was found may come from how the outlines were traced."
+    return verdict
+
+
+def _describe_terms(result: Comparison) -> str:
+    if len(result.terms) < 2:
+        return ""
+    sentences, rows = [], result.terms.values()
+    for opening, chosen in (
+        ("There is an effect of", [row for row in rows if row.p_value <= ALPHA]),
+        ("There is no evidence for", [row for row in rows if row.p_value > ALPHA]),
+    ):
+        if texts := [f"{row.term!r} (p = {format_p_value(row.p_value)})" for row in chosen]:
+            sentences.append(f"{opening} {format_list(texts, len(texts))}.")
+    number, focus = result._details.number, result._details.focus
+    if number and result.kind == "groups":
+        names = f"{focus.name}:{number.name}", f"{number.name}:{focus.name}"
+        for slopes in (row for row in rows if row.term in names):
+            opening = "So" if slopes.p_value <= ALPHA else "So there is no evidence that"
+            sentences.append(f"{opening} the slope on {number.name!r} differs between the groups.")
+    return " ".join(sentences)
 
 
 def _describe_pairs(result: Comparison) -> str:
@@ -139,7 +231,7 @@ def _describe_local_tests(result: Comparison) -> str:
 def _describe_classification(result: Comparison) -> str:
     if math.isnan(result.accuracy):
         return ""
-    total = _format_shape_count(result, result.confusion.sum())
+    total = format_shape_count(result, result.confusion.sum())
     return (
         f"Shape predicts the correct group for {np.trace(result.confusion):,} of "
         f"{total} (cross-validated). Averaged over the "
@@ -148,66 +240,29 @@ def _describe_classification(result: Comparison) -> str:
     )
 
 
-def _describe_method(result: Comparison) -> list[str]:
-    sample = _format_shape_count(result, result.used.sum())
-    test = "regression" if result.kind == "number" else "ANOVA"
-    resampling = "sign flips of the residuals" if result.sign_flips else "permutations"
-    sentences = [
-        f"The dependence of shape on {result.by} was tested in {sample} by "
-        f"Procrustes {test} (Goodall 1991) of the tangent coordinates, with "
-        f"{result.permutations:,} random {resampling} (Winkler et al. 2014; seed {result.seed})."
-    ]
-    if result.covariates:
-        sentences.append(
-            f"The effect of {format_list(result.covariates, most=len(result.covariates))} was held "
-            "fixed by the procedure of Freedman and Lane (1983)."
-        )
-    if result.stratum == "between":
-        sentences.append(f"Repeated measures were averaged for each {result.individual}.")
-    elif result.stratum == "within":
-        if result.sign_flips:
-            treatment = "had their signs flipped together"
-        else:
-            treatment = "were permuted only among themselves"
-        sentences.append(
-            f"Each {result.individual} was its own control, and its measures {treatment}."
-        )
-    if not result.model.observed[result.used].all():
-        if result._gaps_left_out:
-            sentences.append("Missing points were left out of the tests.")
-        else:
-            sentences.append("The few missing points were filled in by probabilistic PCA.")
-    if len(result.pairs) > 1:
-        sentences.append("Pairs of groups were tested likewise, with Holm's (1979) correction.")
-    sentences.append(
-        "Displacement across the outline was tested at each point, and along it at any corners, "
-        "landmarks and matched ends, with the family-wise error controlled by the maximum "
-        "statistic (Westfall and Young 1993)."
-    )
-    if (result.local_p <= ALPHA).any():
-        sentences.append(
-            "The shapes were aligned again without each stretch that differed, provided that "
-            f"{format_percent(MIN_ALIGNED_FRACTION)} of the outline remained."
-        )
-    if result.confusion.size:
-        grouping = "" if result.stratum == "contours" else " that kept individuals whole"
-        sentences.append(
-            "Groups were classified by linear discriminant analysis, with equal priors, of the "
-            f"principal components that held up to {format_percent(KEPT_VARIANCE)} of the "
-            f"variance, both fitted within each fold of a stratified {FOLDS}-fold "
-            f"cross-validation{grouping}."
-        )
-    libraries = [f"{name} {version(name)}" for name in ("NumPy", "SciPy", "scikit-learn")]
-    return [*sentences, f"The statistics used {format_list(libraries)}."]
-
-
 def _make_text_tables(result: Comparison) -> list[TextTable]:
-    """The ANOVA, the pairs if there are several, and the confusion matrix if there is one."""
+    """The ANOVA, and those of the means, the pairs and the confusion matrix that apply."""
     header = ["Term", "Df", "Sum of squares", "R²", "F", "p"]
-    tables = [TextTable("Procrustes ANOVA", header, list(map(_format_anova_row, result.anova)))]
+    title = "Procrustes ANOVA" if result.of == SHAPE else "ANOVA"
+    tables = [TextTable(title, header, list(map(_format_anova_row, result.anova)))]
+    if result.estimates:
+        name = title_with_unit(result.model, result.of)
+        header = [
+            result._details.focus.name,
+            "Procrustes variance" if result.of == SPREAD else name,
+        ]
+        rows = [[format_value(level), f"{mean:.5g}"] for level, mean in result.estimates.items()]
+        tables.append(TextTable("Means", header, rows))
     if result.pairs and len(result.means) > 2:
-        header = ["Group", "Against", "Distance", "p", "Corrected p"]
-        tables.append(TextTable("Pairs", header, list(map(_format_pair, result.pairs))))
+        header, pairs, title = (
+            ["Group", "Against", "Distance", "p", "Corrected p"],
+            result.pairs,
+            "Pairs",
+        )
+        if len(pairs) > MAX_HOLM_PAIRS:
+            title += f" (the {MAX_HOLM_PAIRS} nearest of {len(pairs):,})"
+            pairs = tuple(sorted(pairs, key=lambda pair: pair.distance)[:MAX_HOLM_PAIRS])
+        tables.append(TextTable(title, header, list(map(_format_pair, pairs))))
     if result.confusion.size:
         groups = [format_value(group) for group in result.means]
         rows = [
@@ -235,7 +290,7 @@ def _format_pair(pair: PairTest) -> list[str]:
     return [
         format_value(pair.first),
         format_value(pair.second),
-        f"{pair.distance:.4f}",
+        f"{pair.distance:.4g}",
         format_p_value(pair.p_value),
         format_p_value(pair.adjusted_p),
     ]
@@ -243,18 +298,19 @@ def _format_pair(pair: PairTest) -> list[str]:
 
 def _make_csv_tables(result: Comparison) -> dict[str, CsvTable]:
     """The files that docs/compare.md lists."""
-    terms = [
-        [*row, result.effect_size if index == len(result.covariates) else None]
-        for index, row in enumerate(result.anova)
-    ]
+    # The effect size is that of the whole formula, which only a single term shares.
+    terms = [[*row, result.effect_size if row.term == result.by else None] for row in result.anova]
     tables = {"anova": CsvTable([*AnovaRow._fields, "effect_size"], terms)}
+    if result.estimates:
+        tables["estimates"] = CsvTable(["value", "estimate"], list(result.estimates.items()))
     if result.pairs:
         tables["pairs"] = CsvTable(PairTest._fields, result.pairs)
     if result.confusion.size:
         header = ["group", *(f"predicted_{format_value(group)}" for group in result.means)]
         groups = zip(result.means, result.confusion.tolist(), strict=True)
         tables["confusion"] = CsvTable(header, [[group, *counts] for group, counts in groups])
-    tables["local"] = _tabulate_points(result)
+    if result.of == SHAPE:
+        tables["local"] = _tabulate_points(result)
     tables["compared"] = _tabulate_contours(result)
     return tables
 
@@ -281,8 +337,10 @@ def _tabulate_contours(result: Comparison) -> CsvTable:
         "used": result.used,
         "value": result.values,
     }
-    if result.kind == "number":
+    if result._details.responses is not None:
+        columns["response"] = result._details.responses
+    if result._details.number:
         columns["regression_score"] = result.regression_scores
-    else:
+    if result._can_predict:
         columns["predicted"] = result.predicted
     return CsvTable.from_columns(columns)

@@ -1,50 +1,45 @@
-"""`compare`: the forms of its arguments, and its steps in order."""
+"""`compare`, and its steps in order."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from contextlib import nullcontext
-from typing import Any
 
 import numpy as np
 
 from ...core.arrays import Floats, Indices, to_complex
 from ...core.data.contour import Attribute
 from ...core.errors import ContourError
-from ...core.notices import Notice, Severity, make_option_error, warn
+from ...core.notices import Notice, Severity, warn
 from ...core.runtime.blas import single_threaded_blas
 from ...core.runtime.parallel import Progress
 from ...io.attributes.derived import TIME
 from ...model.deformation import with_vertices
 from ...model.shape_model import ShapeModel
-from ...model.tangent_space import centroid_size
-from ..statistics import assumptions
-from ..statistics.anova import (
-    PairTest,
-    Permuter,
-    count_pairwise_tests,
-    fit_mean_deviations,
-    regression_scores,
-    run_pairwise_tests,
-    run_procrustes_anova,
-)
+from ...model.tangent_space import to_shapes
+from ..formulas import list_variables
+from ..sample_notices import check_measurements
+from ..seeds import check_whole_number, choose_seed
+from ..statistics import assumptions, dependence
+from ..statistics.anova import fit_means, regression_scores
 from ..statistics.classification import (
-    FOLDS,
     UNCLASSIFIED,
+    Classification,
     balanced_accuracy,
+    chance_accuracy,
     classify,
     confusion_matrix,
 )
-from ..statistics.design import Sample, select_sample
-from ..statistics.linear_model import needs_sign_flips
-from ..statistics.local_tests import run_local_tests
+from ..statistics.sample import Sample, select_sample
 from ..variables import (
     Variable,
     VariableSource,
+    build_attribute_variables,
     build_variable,
     format_value,
-    quote_values,
-    variable_names,
 )
-from .outcome import Comparison
+from .arguments import Covariates, build_individual, build_terms, name_values
+from .outcome import Comparison, Details, StratumMethod
+from .responses import Response
+from .testing import Steps, check_tracing, detect_marginal_places, run_tests
 
 MIN_THREADED_CONTOURS = 2000  # with fewer, the matrix products are too small to gain from threads
 
@@ -53,9 +48,12 @@ def compare(
     model: ShapeModel,
     by: VariableSource,
     *,
+    of: VariableSource = "shape",
     kind: str | Mapping[str, str] = "auto",
-    covariates: str | Iterable[VariableSource] | Mapping[str, VariableSource] = (),
+    covariates: Covariates = (),
     individual: VariableSource | None = None,
+    paired: bool | None = None,
+    independent: bool = False,
     permutations: int = 999,
     rng: int | np.random.Generator | None = None,
     progress: Progress | None = None,
@@ -65,17 +63,27 @@ def compare(
     Parameters
     ----------
     model : ShapeModel
-        Contours that it left out, or that lack a value, are dropped and counted.
+        Contours that it left out, or that lack a value, are dropped and named.
     by : str or sequence
-        An attribute, "size" (the centroid size), "log size" or "time". Or a value for each of the
-        model's contours, with None or NaN where it is missing.
+        An attribute, "size" (the centroid size), "log size", "time" or a measurement. Or a formula
+        of those in R's syntax, such as "species * log(size)". Or a value for each of the model's
+        contours, with None or NaN where it is missing.
+    of : str or sequence
+        What may depend on `by`: "shape", "spread" (morphological disparity), or any one number that
+        is given as `by` is, such as "size" or "area".
     kind : {"auto", "groups", "number"} or dict
         How to treat the values of `by`. A dict gives the kind of each name, covariates included.
         "auto" treats as groups any text, any two values, and up to 8 whole numbers that repeat.
     covariates : sequence or dict
         The variables that are held fixed, each given as `by` is, or a dict that names them.
     individual : str or sequence, optional
-        Given as `by` is. Contours with the same value are repeated measures of one individual.
+        Given as `by` is. Contours with the same value are repeated measures of one individual. By
+        default, an attribute is used whose clusters are nested in `by` and differ among themselves.
+    paired : bool, optional
+        Whether the same value of `individual` in two groups is the same individual. Give False if
+        the numbering starts again in each group. By default it is, with a warning if in doubt.
+    independent : bool
+        Do not look for clusters, such as dishes or images.
     permutations : int
         No p-value is smaller than ``1 / (permutations + 1)``.
     rng : int or numpy.random.Generator, optional
@@ -112,123 +120,145 @@ def compare(
     """
     if not isinstance(model, ShapeModel):
         raise ContourError("compare needs a ShapeModel; make one with ShapeModel.from_group")
-    permutations = _check_whole_number(permutations, "permutations", minimum=1)
-    seed = _choose_seed(rng)
-    tested, *held_fixed = _build_terms(model, by, covariates, kind)
-    individuals = None
-    if individual is not None:
-        name = _name_values(individual, "individual")
-        individuals = build_variable(model, individual, "groups", name)
+    permutations = check_whole_number(permutations, "permutations", minimum=1)
+    seed = choose_seed(rng)
+    response = Response.build(model, of, name_values(of, "response"))
+    name, terms, held_fixed = build_terms(model, by, covariates, kind, response.name)
+    individuals = build_individual(model, individual, paired, terms)
+    variables = [*list_variables(terms), *held_fixed]
+    if response.variable and response.name in (variable.name for variable in variables):
+        raise ContourError(
+            f"{response.name!r} cannot be both what is tested and what it depends on"
+        )
 
     notices: list[Notice] = []
     with single_threaded_blas() if len(model.names) < MIN_THREADED_CONTOURS else nullcontext():
-        sample = select_sample(model, tested, held_fixed, individuals, notices)
-        assumptions.check_design(sample, notices)
-        steps = _Steps(sample, permutations, seed, progress)
-        comparison = _run_steps(model, sample, individuals, steps, notices)
+        min_size = 3 if response.is_spread else 2  # two contours are equally far from their mean
+        shapes = select_sample(
+            model, name, terms, held_fixed, individuals, response.variable, notices, min_size
+        )
+        assumptions.note_guessed_kinds(shapes, notices)
+        measured = [one.measured for one in (*variables, response.variable) if one and one.measured]
+        check_measurements(model, measured, shapes.rows, notices)
+        for stratum in shapes.split_by_stratum():
+            assumptions.check_design(stratum, notices)
+        steps = Steps(shapes, permutations, seed, progress)
+        comparison = _run_steps(response, shapes, paired is None, independent, steps, notices)
     for notice in notices:
         if notice.severity is Severity.WARNING:
             warn(notice, stacklevel=2)
     return comparison
 
 
-class _Steps:
-    """Gives each step its own stream of random numbers, and adds up their progress."""
-
-    def __init__(
-        self, sample: Sample, permutations: int, seed: int, progress: Progress | None
-    ) -> None:
-        self.permutations, self.seed = permutations, seed
-        self._progress = progress
-        self._seeds = np.random.SeedSequence(seed)
-        # The global test, its check by sign flips, the local tests and the cross-validation.
-        n_tests = 4 + count_pairwise_tests(sample)
-        self._done, self._total = 0, n_tests * (permutations + 1)
-        self.advance(0)
-
-    def spawn_rng(self) -> np.random.Generator:
-        return np.random.default_rng(self._seeds.spawn(1)[0])
-
-    def spawn_permuter(self) -> Permuter:
-        return Permuter(self.permutations, self.spawn_rng(), self.advance)
-
-    def advance(self, permutations: int) -> None:
-        self._done = min(self._done + permutations, self._total)
-        if self._progress:
-            self._progress(self._done, self._total)
-
-    def advance_by_fold(self) -> None:
-        self.advance(self.permutations // FOLDS)
-
-    def finish(self) -> None:
-        self.advance(self._total)
-
-
 def _run_steps(
-    model: ShapeModel,
-    sample: Sample,
-    individuals: Variable | None,
-    steps: _Steps,
+    response: Response,
+    shapes: Sample,
+    is_pairing_open: bool,
+    independent: bool,
+    steps: Steps,
     notices: list[Notice],
 ) -> Comparison:
-    """The steps draw their random streams in this order, so reordering them changes results."""
-    flip_signs = needs_sign_flips(sample)
-    test, anova = run_procrustes_anova(sample, flip_signs, steps.spawn_permuter())
-    assumptions.check_resolution(sample, test, flip_signs, notices)
-    times = _find_times(model, sample)
-    assumptions.check_assumptions(sample, times, test, flip_signs, steps.spawn_permuter(), notices)
-    local_p, local_effect = run_local_tests(model, sample, flip_signs, steps.spawn_permuter())
+    model, naive = response.model, response.apply(shapes)
+    attributes = [] if independent else build_attribute_variables(model)
+    sample = _use_clusters(naive, attributes, steps, notices)
+    shapes = shapes.with_individuals(sample.individual)
+    tests = run_tests(response, sample, steps, notices)
+    for stratum in tests.strata:
+        assumptions.check_resolution(stratum, notices)
+        times = _find_times(model, stratum.sample)
+        assumptions.check_assumptions(stratum, times, steps.get_permuter("assumptions"), notices)
+        assumptions.check_order_of_terms(stratum, steps.get_permuter("checks"), notices)
+    doubts = [dependence.detect_doubtful_pairing(naive, steps.retest) if is_pairing_open else None]
+    if tests.has_finding and not independent:
+        doubts.append(
+            dependence.detect_single_images(model, sample)
+            or dependence.detect_restarting_ids(sample, attributes, steps.retest)
+            or dependence.detect_autocorrelation(model, sample, attributes, steps.retest)
+        )
+    notices += filter(None, [*doubts, detect_marginal_places(tests)])
+    tracing = check_tracing(response, shapes, tests, steps, notices)
 
-    mean = to_complex(model.mean.points)
-    deviations = fit_mean_deviations(sample)
-    scores = np.full(len(model.names), np.nan)
-    pairs: tuple[PairTest, ...] = ()
-    counts = {}
-    predicted = np.full(len(sample.rows), UNCLASSIFIED)
-    if sample.by.kind == "number":
-        scores[sample.rows] = regression_scores(sample, *deviations.values())
-    else:
-        size = float(centroid_size(mean))
-        pairs = run_pairwise_tests(sample, deviations, size, test, steps.spawn_permuter(), notices)
-        counts = dict(zip(sample.levels, np.bincount(sample.codes).tolist(), strict=True))
-        predicted = classify(model, sample, steps.spawn_rng(), steps.advance_by_fold, notices)
-    confusion = confusion_matrix(sample.codes, predicted)
+    focus = shapes.focus_on(sample.by)
+    classification = Classification(np.full(len(sample.rows), UNCLASSIFIED))
+    if response.is_shape and sample.by.kind == "groups":
+        rng = steps.get_rng("classification")
+        classification = classify(model, focus, rng, steps.advance_by_fold, notices)
+    confusion = confusion_matrix(sample.codes, classification.predicted)
     steps.finish()
 
-    tested_row = anova[len(sample.covariates)]
+    number, scores = _fit_regression(shapes) if response.is_shape else (None, np.array(np.nan))
+    leading = min(tests.strata, key=lambda stratum: stratum.test.p_value)
+    mean, sizes = to_complex(model.mean.points), np.bincount(sample.codes).tolist()
+    estimates = {} if response.is_shape else response.estimate_means(sample.focus_on(sample.by))
     return Comparison(
-        p_value=test.p_value,
-        r_squared=tested_row.r_squared,
-        f_statistic=tested_row.f_statistic,
-        effect_size=test.effect_size,
-        anova=anova,
-        pairs=pairs,
+        p_value=tests.p_value,
+        r_squared=sum(row.r_squared for row in tests.terms.values()),
+        f_statistic=leading.f_statistic,
+        effect_size=float(leading.test.standard_scores[0]),
+        anova=tests.table,
+        terms={term.name: tests.terms[term.name] for term in sample.terms},
+        pairs=tests.pairs,
         means={
-            level: with_vertices(model.mean, mean + deviation, name=format_value(level))
-            for level, deviation in deviations.items()
+            level: with_vertices(model.mean, mean + to_shapes(change), name=format_value(level))
+            for level, change in fit_means(focus).items()
         },
-        counts=counts,
-        local_p=local_p,
-        local_effect=local_effect,
-        regression_scores=scores,
+        estimates={level: float(value[0]) for level, value in estimates.items()},
+        counts=dict(zip(sample.levels, sizes, strict=True)) if sample.by.kind == "groups" else {},
+        local_p=tests.local_p,
+        local_effect=tests.local_effect,
+        regression_scores=_values_by_contour(model, sample, scores),
         accuracy=balanced_accuracy(confusion),
-        chance=1 / len(confusion) if confusion.size else np.nan,
+        chance=chance_accuracy(confusion),
         confusion=confusion,
-        predicted=_levels_by_contour(model, sample, predicted),
+        predicted=_levels_by_contour(model, sample, classification.predicted),
         notes=tuple(notices),
         model=model,
-        by=sample.by.name,
+        of=response.name,
+        by=sample.name,
         kind=sample.by.kind,
         values=_levels_by_contour(model, sample, sample.codes),
         used=np.isin(np.arange(len(model.names)), sample.rows),
         covariates=tuple(covariate.name for covariate in sample.covariates),
-        individual=individuals.name if individuals else "",
-        stratum=sample.design.stratum,
-        sign_flips=flip_signs,
+        individual=sample.individual_name,
+        stratum=leading.sample.design.stratum,
+        sign_flips=leading.flip_signs,
         permutations=steps.permutations,
         seed=steps.seed,
-        _gaps_left_out=sample.has_gaps,
+        _details=Details(
+            focus=sample.by,
+            number=number,
+            responses=None
+            if response.is_shape
+            else _values_by_contour(model, sample, sample.values[:, 0]),
+            individuals=sample.individuals,
+            strata=tuple(map(StratumMethod.of, tests.strata)),
+            has_clusters=sample.individual is not naive.individual,
+            tracing=tracing,
+            n_components=classification.n_components,
+        ),
     )
+
+
+def _use_clusters(
+    naive: Sample, attributes: list[Variable], steps: Steps, notices: list[Notice]
+) -> Sample:
+    """The sample in which each nested cluster counts once, if there are any to test by."""
+    clustered = dependence.find_clusters(naive, attributes)
+    if clustered is naive:
+        return naive
+    p_value = steps.retest(clustered)
+    if not all(basis.size for one in clustered.split_by_stratum() for basis in one.term_bases):
+        p_value = np.nan
+    notices.append(dependence.describe_clusters(naive, clustered, steps.retest(naive), p_value))
+    return naive if np.isnan(p_value) else clustered
+
+
+def _fit_regression(shapes: Sample) -> tuple[Variable | None, Floats]:
+    """The last number among the terms, and the (N,) scores along the change that goes with it."""
+    numbers = [one for one in list_variables(shapes.terms) if one.kind == "number"]
+    if not numbers:
+        return None, np.full(len(shapes.rows), np.nan)
+    return numbers[-1], regression_scores(shapes, *fit_means(shapes.focus_on(numbers[-1])).values())
 
 
 def _find_times(model: ShapeModel, sample: Sample) -> Floats | None:
@@ -256,74 +286,7 @@ def _levels_by_contour(
     return tuple(levels)
 
 
-def _build_terms(
-    model: ShapeModel,
-    by: VariableSource,
-    covariates: str | Iterable[VariableSource] | Mapping[str, VariableSource],
-    kind: str | Mapping[str, str],
-) -> list[Variable]:
-    """The tested variable, and then each covariate."""
-    terms = [(_name_values(by, "value"), by), *_name_covariates(model, covariates)]
-    keys = [name or str(source) for name, source in terms]  # by which `kind` refers to them
-    kinds = kind if isinstance(kind, Mapping) else {keys[0]: kind}
-    if unknown := [key for key in kinds if key not in keys]:
-        raise ContourError(
-            f"a kind is given for {quote_values(unknown)}, but the comparison has only "
-            f"{quote_values(keys)}"
-        )
-    return [
-        build_variable(model, source, kinds.get(key, "auto"), name)
-        for key, (name, source) in zip(keys, terms, strict=True)
-    ]
-
-
-def _name_covariates(model: ShapeModel, covariates: Any) -> list[tuple[str, VariableSource]]:
-    """Each covariate with its name, from any of the forms that `compare` accepts."""
-    if covariates is None:
-        return []
-    if isinstance(covariates, Mapping):
-        return [(str(name), source) for name, source in covariates.items()]
-    if isinstance(covariates, str):
-        sources: list[Any] = [covariates]
-    elif hasattr(covariates, "columns"):  # a data frame
-        sources = [covariates[name] for name in covariates.columns]
-    elif np.iterable(covariates):
-        sources = list(covariates)
-    else:
-        raise ContourError("covariates must be a list of names, or of a value for each contour")
-    if _are_values(model, sources):
-        sources = [sources]
-    return [
-        (_name_values(source, f"covariate {number}"), source)
-        for number, source in enumerate(sources, start=1)
-    ]
-
-
-def _are_values(model: ShapeModel, items: list[Any]) -> bool:
-    """Whether a list holds the values of one covariate, rather than several covariates."""
-    if len(items) != len(model.names):
-        return False
-    are_scalars = all(item is None or np.isscalar(item) for item in items)
-    return are_scalars and not set(items) <= set(variable_names(model))
-
-
-def _name_values(source: VariableSource, default: str) -> str:
-    """The name for a variable that is given as values. It is empty if `source` is itself a name."""
-    if isinstance(source, str):
-        return ""
-    name = getattr(source, "name", None)  # a column of a data frame has one
-    return name if isinstance(name, str) and name else default
-
-
-def _choose_seed(rng: int | np.random.Generator | None) -> int:
-    """A seed that a paper can quote, even if the caller gave none."""
-    if rng is None or isinstance(rng, np.random.Generator):
-        return int(np.random.default_rng(rng).integers(2**32))
-    return _check_whole_number(rng, "rng", minimum=0)
-
-
-def _check_whole_number(number: Any, option: str, minimum: int) -> int:
-    if isinstance(number, bool) or not isinstance(number, int | np.integer) or number < minimum:
-        problem = f"must be a whole number of {minimum} or more, not {number!r}"
-        raise make_option_error(option, problem)
-    return int(number)
+def _values_by_contour(model: ShapeModel, sample: Sample, values: Floats) -> Floats:
+    by_contour = np.full(len(model.names), np.nan)
+    by_contour[sample.rows] = values
+    return by_contour

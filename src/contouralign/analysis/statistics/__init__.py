@@ -1,9 +1,15 @@
 """The statistical methods that analyses use.
 
-design          the sample of contours, and the terms and stratum of its linear model
-linear_model    sums of squares under permutations or sign flips, from the observed points
-anova           Procrustes ANOVA, pairwise tests and the fitted mean shapes
+design          the terms and the stratum of a linear model
+sample          the contours that take part, with their response and their variables
+spread          how much shapes vary about their own mean
+linear_model    sums of squares under permutations, sign flips or rotations
+anova           Procrustes ANOVA, and the fitted means
+pairwise        tests of each pair of groups
 local_tests     where on the outline the shapes differ
 classification  cross-validated linear discriminant analysis
+dependence      clusters, pairing and autocorrelation
+tracing         whether a finding survives at a common resolution
+types           clusters with gaps between them, and their stability
 assumptions     notices about weak designs and doubtful assumptions
 """

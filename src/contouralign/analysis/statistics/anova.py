@@ -1,29 +1,24 @@
-"""Procrustes ANOVA by permutation: the global test, the pairwise tests and the fitted means."""
+"""Procrustes ANOVA by permutation: the tests of a formula and its terms, and the fitted means."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Complexes, Floats, Mask
+from ...core.arrays import Floats, Mask
 from ...core.data.contour import Attribute
 from ...core.errors import ContourError
-from ...core.notices import Notice, Remedy, Severity
-from ...core.text import format_count, format_list
-from ...model.tangent_space import to_shapes
-from ..variables import quote_values
-from .design import RANK_TOLERANCE, Sample, centre_blocks
+from .design import RANK_TOLERANCE, Design, centre_blocks
 from .linear_model import LinearModel, needs_sign_flips
+from .sample import Sample
 
 ALPHA = 0.05  # the significance level of all sentences and pictures
 TIE_TOLERANCE = 1e-9  # statistics that differ by less are tied
-MAX_PAIRED_GROUPS = 20  # 190 pairs; more are unreadable, and the correction leaves no power
 
 
 class AnovaRow(NamedTuple):
-    """A source of variation. Only the tested term has an F and a p; the others have NaN."""
+    """A source of variation. Only a tested term has an F and a p; the others have NaN."""
 
     term: str
     df: float  # with missing points, the mean over the points
@@ -31,16 +26,6 @@ class AnovaRow(NamedTuple):
     r_squared: float
     f_statistic: float
     p_value: float
-
-
-class PairTest(NamedTuple):
-    """Two groups, the Procrustes distance between their means, and p before and after Holm."""
-
-    first: Attribute
-    second: Attribute
-    distance: float
-    p_value: float
-    adjusted_p: float
 
 
 @dataclass(frozen=True)
@@ -78,31 +63,82 @@ class PermutationTest:
         return float(np.mean(np.isclose(self.statistics, self.statistics[0], TIE_TOLERANCE, 0)))
 
     @property
-    def effect_size(self) -> float:
-        """The standard score of log F among the permutations."""
+    def standard_scores(self) -> Floats:
+        """Those of log F, among the permutations."""
         # The logit of partial R² differs from log F only by a constant.
         clipped = self.statistics.clip(TIE_TOLERANCE, 1 - TIE_TOLERANCE)
         logs = np.log(clipped / (1 - clipped))
-        return float((logs[0] - logs.mean()) / logs.std()) if np.ptp(logs) > TIE_TOLERANCE else 0.0
+        spread = logs.std() if np.ptp(logs) > TIE_TOLERANCE else np.inf
+        return np.asarray((logs - logs.mean()) / spread)
 
 
-def run_procrustes_anova(
-    sample: Sample, flip_signs: bool, permuter: Permuter
-) -> tuple[PermutationTest, tuple[AnovaRow, ...]]:
-    """One test of all the coordinates together, and its table."""
-    fit = fit_shapes(sample, flip_signs)
+class StratumTest(NamedTuple):
+    """The test of all the terms in one stratum."""
+
+    sample: Sample
+    flip_signs: bool
+    test: PermutationTest
+    f_statistic: float
+    table: tuple[AnovaRow, ...]
+
+
+def run_procrustes_anova(sample: Sample, permuter: Permuter) -> StratumTest:
+    """One test of all the terms together, and a table with the test of each.
+
+    The sums of squares are sequential, and each term's F has the residuals of the whole model.
+    """
+    flip_signs = needs_sign_flips(sample)
+    fit = fit_sample(sample, flip_signs)
     if not fit.testable.any():
+        if sample.observed.shape[1] == 1:
+            raise ContourError("the response does not vary, so there is nothing to compare")
         raise ContourError(
             "there is nothing to compare: no stretch of the outline both varies and is present in "
-            f"enough contours with different values of {sample.by.name!r}"
+            f"enough contours with different values of {sample.name!r}"
         )
     test = run_global_test(fit, permuter)
-    return test, _build_anova_table(sample, fit, test.p_value)
+    mean_squares = fit.sums[-2:].sum(axis=1) / fit.df[-2:, fit.testable].mean(axis=1)
+    with np.errstate(divide="ignore"):
+        f_statistic = float(mean_squares[0] / mean_squares[1])
+    p_values = [test.p_value]
+    if len(sample.terms) > 1:
+        design, first = sample.sequential_design, len(sample.covariates)
+        designs = [design.move_last(index) for index in range(first, len(design.bases))]
+        fits = (fit_sample(sample, flip_signs, one) for one in designs)
+        p_values = [run_global_test(one, permuter).p_value for one in fits]
+        fit = fit_sample(sample, flip_signs, design)
+    table = _build_anova_table(sample, fit, p_values)
+    return StratumTest(sample, flip_signs, test, f_statistic, table)
 
 
-def fit_shapes(sample: Sample, flip_signs: bool) -> LinearModel:
-    """The fit of every coordinate."""
-    return LinearModel(sample.design, sample.deviations, _observed_coordinates(sample), flip_signs)
+def run_sample_test(sample: Sample, permuter: Permuter) -> PermutationTest | None:
+    """The test of all the terms together, or None if there is too little to test them by."""
+    if not sample.design.df or sample.design.residual_df < 1:
+        return None
+    values, flip_signs = sample.values, needs_sign_flips(sample)
+    if not sample.has_gaps and len(values) < values.shape[1]:
+        values = np.transpose(
+            np.linalg.qr(values.T, mode="r")
+        )  # the same distances, in fewer columns
+    fit = LinearModel(sample.design, values, _observed_coordinates(sample), flip_signs)
+    return run_global_test(fit, permuter) if fit.testable.any() else None
+
+
+def compute_p_value(sample: Sample, permuter: Permuter) -> float:
+    """That of the whole formula in all its strata, or NaN if one of them cannot be tested."""
+    tests = [run_sample_test(one, permuter) for one in sample.split_by_stratum()]
+    return float(combine_strata([test.p_value if test else np.nan for test in tests]))
+
+
+def combine_strata(p_values: Sequence[float] | Sequence[Floats]) -> Floats:
+    """The smallest of the strata's p-values, with Bonferroni's correction."""
+    return np.asarray(np.minimum(np.min(p_values, axis=0) * len(p_values), 1))
+
+
+def fit_sample(sample: Sample, flip_signs: bool, design: Design | None = None) -> LinearModel:
+    """The fit of every column of the response, by default to the sample's own design."""
+    design = design or sample.design
+    return LinearModel(design, sample.values, _observed_coordinates(sample), flip_signs)
 
 
 def run_global_test(fit: LinearModel, permuter: Permuter) -> PermutationTest:
@@ -114,69 +150,13 @@ def run_global_test(fit: LinearModel, permuter: Permuter) -> PermutationTest:
     return PermutationTest(np.concatenate(statistics))
 
 
-def run_pairwise_tests(
-    sample: Sample,
-    means: Mapping[Attribute, Complexes],
-    mean_size: float,
-    global_test: PermutationTest,
-    permuter: Permuter,
-    notices: list[Notice],
-) -> tuple[PairTest, ...]:
-    """Test each pair of groups by itself, so that the other groups cannot affect its result.
-
-    `mean_size` is the centroid size of the model's mean.
-    """
-    levels, codes = sample.levels, sample.codes
-    if len(levels) > MAX_PAIRED_GROUPS:
-        message = f"pairs were not tested, because there are more than {MAX_PAIRED_GROUPS} groups"
-        notices.append(Notice("too-many-pairs", message, Severity.INFO))
-        return ()
-    tests, untested = {}, []
-    for first, second in combinations(range(len(levels)), 2):
-        pair = levels[first], levels[second]
-        kept = (codes == first) | (codes == second)
-        test = global_test if kept.all() else _test_pair(sample.subset(kept), permuter)
-        if test is None:
-            untested.append(f"({quote_values(pair)})")
-        else:
-            tests[pair] = test
-    if untested:
-        message = (
-            "some pairs were not tested, because the covariates or the missing points leave too "
-            f"little to compare: {format_list(untested)}"
-        )
-        notices.append(Notice("untested-pairs", message, Severity.INFO, untested))
-    adjusted = adjust_holm(np.array([test.p_value for test in tests.values()])).tolist()
-    _check_pairwise_resolution(list(tests.values()), adjusted, permuter.count, notices)
-
-    pairs = []
-    for ((one, other), test), adjusted_p in zip(tests.items(), adjusted, strict=True):
-        distance = float(np.linalg.norm(means[one] - means[other]) / mean_size)
-        pairs.append(PairTest(one, other, distance, test.p_value, adjusted_p))
-    return tuple(pairs)
-
-
-def count_pairwise_tests(sample: Sample) -> int:
-    """How many tests `run_pairwise_tests` makes at most."""
-    groups = len(sample.levels) if sample.by.kind == "groups" else 0
-    return groups * (groups - 1) // 2 if 2 < groups <= MAX_PAIRED_GROUPS else 0
-
-
-def adjust_holm(p_values: Floats) -> Floats:
-    """Holm's step-down correction, which controls the family-wise error."""
-    order = np.argsort(p_values)
-    adjusted = np.empty(len(order))
-    adjusted[order] = np.maximum.accumulate(p_values[order] * np.arange(len(order), 0, -1))
-    return adjusted.clip(max=1)
-
-
-def fit_mean_deviations(sample: Sample) -> dict[Attribute, Complexes]:
+def fit_means(sample: Sample) -> dict[Attribute, Floats]:
     """The least-squares mean of each group, or at a number's lowest and highest value.
 
-    Each is an (n,) deviation from the model's mean, with the covariates at their averages.
+    The sample must have only one term. The covariates are at their averages.
     """
     design, levels = sample.design, sample.levels
-    shapes = design.to_units(sample.deviations)
+    shapes = design.to_units(sample.values)
     # By the Frisch-Waugh-Lovell theorem, these are the tested term's slopes in the whole model.
     slopes = np.linalg.pinv(design.remove_covariates(design.tested), rtol=RANK_TOLERANCE) @ shapes
     if sample.by.kind == "number":
@@ -185,14 +165,14 @@ def fit_mean_deviations(sample: Sample) -> dict[Attribute, Complexes]:
     else:
         predictors = np.eye(len(levels))
     fitted = shapes.mean(axis=0) + (predictors - design.tested.mean(axis=0)) @ slopes
-    return dict(zip(levels, to_shapes(fitted), strict=True))
+    return dict(zip(levels, fitted, strict=True))
 
 
-def regression_scores(sample: Sample, lowest: Complexes, highest: Complexes) -> Floats:
+def regression_scores(sample: Sample, lowest: Floats, highest: Floats) -> Floats:
     """(N,) each contour's projection on the change between two shapes, as an RMS displacement."""
     change = highest - lowest
-    length = np.linalg.norm(change) * np.sqrt(len(change))
-    return np.asarray((to_shapes(sample.deviations) @ change.conj()).real / (length or np.inf))
+    length = np.linalg.norm(change) * np.sqrt(len(change) / 2)
+    return np.asarray(sample.values @ change / (length or np.inf))
 
 
 def format_p_value(p: float) -> str:
@@ -215,14 +195,14 @@ def _observed_coordinates(sample: Sample) -> Mask | None:
     return np.repeat(sample.observed, 2, axis=1) if sample.has_gaps else None
 
 
-def _build_anova_table(sample: Sample, fit: LinearModel, p_value: float) -> tuple[AnovaRow, ...]:
-    """Sequential sums of squares: the covariates, the tested term, and the residuals."""
-    names = [*(covariate.name for covariate in sample.covariates), sample.by.name, "Residuals"]
+def _build_anova_table(
+    sample: Sample, fit: LinearModel, p_values: Sequence[float]
+) -> tuple[AnovaRow, ...]:
+    """Sequential sums of squares: the covariates, the tested terms, and the residuals."""
+    names = [*(term.name for term in (*sample.covariates, *sample.terms)), "Residuals"]
     # An individual's mean stands for as many contours as individuals have on average.
     sums = fit.sums.sum(axis=1) * len(sample.rows) / len(sample.design.blocks)
     dfs = fit.df[:, fit.testable].mean(axis=1)
-    with np.errstate(divide="ignore"):
-        f_statistic = float(sums[-2] / dfs[-2] / (sums[-1] / dfs[-1]))
     terms = list(zip(names, dfs.tolist(), sums.tolist(), strict=True))
     if sample.design.stratum != "contours":
         terms.append(_measure_other_stratum(sample, fit.testable))
@@ -231,14 +211,16 @@ def _build_anova_table(sample: Sample, fit: LinearModel, p_value: float) -> tupl
     rows = [
         AnovaRow(name, df, squares, squares / total, np.nan, np.nan) for name, df, squares in terms
     ]
-    tested = len(sample.covariates)
-    rows[tested] = rows[tested]._replace(f_statistic=f_statistic, p_value=p_value)
+    for index, p_value in enumerate(p_values, start=len(sample.covariates)):
+        with np.errstate(divide="ignore", invalid="ignore"):
+            f_statistic = float(sums[index] / dfs[index] / (sums[-1] / dfs[-1]))
+        rows[index] = rows[index]._replace(f_statistic=f_statistic, p_value=p_value)
     return tuple(rows)
 
 
 def _measure_other_stratum(sample: Sample, testable: Mask) -> tuple[str, int, float]:
     """The name, degrees of freedom and sum of squares of the stratum that was not tested."""
-    values = sample.deviations[:, testable]
+    values = sample.values[:, testable]
     observed = _observed_coordinates(sample)
     if observed is not None:
         observed = observed[:, testable]
@@ -248,36 +230,3 @@ def _measure_other_stratum(sample: Sample, testable: Mask) -> tuple[str, int, fl
         return "Within individuals", n_contours - n_individuals, within
     total = float(np.sum(centre_blocks(values, np.zeros(n_contours, np.intp), observed) ** 2))
     return "Between individuals", n_individuals - 1, total - within
-
-
-def _test_pair(pair: Sample, permuter: Permuter) -> PermutationTest | None:
-    if not pair.design.df:
-        return None
-    fit = fit_shapes(pair, needs_sign_flips(pair))
-    return run_global_test(fit, permuter) if fit.testable.any() else None
-
-
-def _check_pairwise_resolution(
-    tests: list[PermutationTest], adjusted: list[float], permutations: int, notices: list[Notice]
-) -> None:
-    """Add a notice if pairs could not have been significant, whatever the data."""
-    if len(tests) < 2:
-        return
-    if len(tests) > ALPHA * (permutations + 1):
-        message = (
-            f"with {format_count(permutations, 'permutation')}, none of the {len(tests)} pairs can "
-            f"reach a corrected p of {ALPHA}"
-        )
-        remedy = Remedy("permutations", round(len(tests) / ALPHA), "to make that possible")
-        notices.append(Notice("too-few-permutations-for-pairs", message, remedies=[remedy]))
-        return
-    count = sum(
-        adjusted_p > ALPHA and test.p_value <= test.min_p_value
-        for test, adjusted_p in zip(tests, adjusted, strict=True)
-    )
-    if count:
-        message = (
-            f"for {format_count(count, 'pair')}, p has the smallest value that is possible with so "
-            "few specimens, but is not significant after correction"
-        )
-        notices.append(Notice("too-few-specimens-for-pairs", message, Severity.INFO))

@@ -3,52 +3,55 @@
 Each check adds to a list of notices. Those of the severity WARNING say that a figure would mislead.
 """
 
+from dataclasses import replace
 from functools import cache
+from itertools import product
 
 import numpy as np
-from scipy.stats import f_oneway
 
-from ...core.arrays import Floats, Indices
+from ...core.arrays import Floats
 from ...core.errors import ContourError
 from ...core.notices import Notice, Remedy, Severity
-from ...core.text import format_count, format_percent
+from ...core.text import format_count, format_percent, pluralize
 from ...io.attributes.derived import TIME
+from ..formulas import list_variables
+from ..sample_notices import MAX_NAMED
 from ..variables import format_value, quote_values
-from .anova import ALPHA, PermutationTest, Permuter, fit_shapes, format_p_value, run_global_test
-from .design import Sample, block_means, build_design, centre_blocks, count_individuals, unit_noun
-from .linear_model import count_informative_individuals, has_series
+from .anova import ALPHA, Permuter, StratumTest, fit_sample, format_p_value, run_global_test
+from .dependence import measure_autocorrelation
+from .design import build_design, centre_blocks, count_individuals, unit_noun
+from .linear_model import MIN_FLIPPED_UNITS, count_informative_individuals, has_series
+from .sample import Sample
+from .spread import UnequalSpread, find_unequal_spread
 
 # The covariates may explain this fraction of the tested term's variation without a warning.
 MAX_CONFOUNDED_FRACTION = 0.8
-MIN_SIGN_FLIP_INDIVIDUALS = 6  # with fewer, sign flips cannot give a p-value below ALPHA
 MAX_COVERAGE_DIFFERENCE = 0.2  # between the fractions of the outline that two groups have
-# Groups differ in spread from this ratio of their variances, if it is significant at this level.
-MIN_SPREAD_RATIO = 1.5
-SPREAD_ALPHA = 0.01
-# Residuals are autocorrelated above this coefficient, if it also has this standard score.
-MIN_AUTOCORRELATION = 0.3
-MIN_AUTOCORRELATION_Z = 3.0
 
 
 def check_design(sample: Sample, notices: list[Notice]) -> None:
-    """Refuse a design that allows no test, and add notices for one that allows only a weak test."""
-    _note_guessed_kinds(sample, notices)
-    _check_confounding(sample, notices)
+    """Refuse a stratum that allows no test, and add notices if it allows only a weak one."""
+    _check_residual_df(sample)
+    for index, term in enumerate(sample.terms):
+        if len(term.variables) == 1:
+            _check_confounding(sample, index, notices)
+        else:
+            _check_interaction(sample, index, notices)
     for covariate, basis in zip(sample.covariates, sample.design.bases, strict=False):
         if basis.size:
             continue
-        is_constant = len(covariate.factorize(sample.rows)[0]) < 2
+        is_constant = len(covariate.variables[0].factorize(sample.rows)[0]) < 2
         cause = "is the same for every contour" if is_constant else "adds nothing to the design"
         kind = "constant-covariate" if is_constant else "redundant-covariate"
         message = f"the covariate {covariate.name!r} {cause}, so it has no effect"
         notices.append(Notice(kind, message, Severity.INFO, [covariate.name]))
-    _note_unused_variation(sample, notices)
+    if len(sample.terms) == 1:
+        _note_unused_variation(sample, notices)
 
 
-def check_resolution(
-    sample: Sample, test: PermutationTest, flip_signs: bool, notices: list[Notice]
-) -> None:
+def check_resolution(result: StratumTest, notices: list[Notice]) -> None:
     """Add a warning if no data could have given a small p-value."""
+    sample, test = result.sample, result.test
     permutations = len(test.statistics) - 1
     if 1 / (permutations + 1) >= ALPHA:
         message = (
@@ -63,9 +66,9 @@ def check_resolution(
             f"below about {test.min_p_value:.1g}, however much they differ"
         )
         notices.append(Notice("too-few-specimens", message))
-    elif flip_signs and test.p_value > ALPHA:
+    elif sample.has_gaps and test.p_value > ALPHA:
         fewest = _count_fewest_individuals(sample)
-        if fewest < MIN_SIGN_FLIP_INDIVIDUALS:
+        if fewest < MIN_FLIPPED_UNITS:
             message = (
                 f"the contours have missing points, and one side of the comparison has only "
                 f"{format_count(fewest, 'specimen')}. So p can hardly become small, however much "
@@ -75,57 +78,93 @@ def check_resolution(
 
 
 def check_assumptions(
-    sample: Sample,
-    times: Floats | None,
-    test: PermutationTest,
-    flip_signs: bool,
-    permuter: Permuter,
-    notices: list[Notice],
+    result: StratumTest, times: Floats | None, permuter: Permuter, notices: list[Notice]
 ) -> None:
-    """Look for missing points, unequal spread and autocorrelation.
+    """Look for missing points, unequal spread and series.
 
     If these cast doubt on a significant result, test again by sign flips, which assume less.
     """
+    sample, flip_signs, p_value = result.sample, result.flip_signs, result.test.p_value
     design = sample.design
     if sample.has_gaps:
-        _note_gaps(sample, test.p_value, notices)
-    residuals = design.compute_residuals(design.to_units(sample.deviations))
-    if np.abs(residuals).max() <= 1e-9 * np.abs(sample.deviations).max():
+        _note_gaps(sample, p_value, notices)
+    if sample.is_exact:
         return
-    needs_second_test = test.p_value <= ALPHA and not flip_signs
+    needs_second_test = p_value <= ALPHA and not flip_signs
 
     @cache
     def test_by_sign_flips() -> float:
-        return run_global_test(fit_shapes(sample, flip_signs=True), permuter).p_value
+        return run_global_test(fit_sample(sample, flip_signs=True), permuter).p_value
 
-    spread = None if sample.has_gaps else _find_unequal_spread(sample, residuals)
-    if spread is not None:
-        if needs_second_test:
-            conclusion = "the groups may differ mainly in spread, and not in mean shape"
-            spread = _add_second_test(spread, test_by_sign_flips(), conclusion)
-        notices.append(spread)
+    if spread := find_unequal_spread(sample):
+        doubt, sizes = _describe_spread(sample, spread), np.bincount(sample.unit_classes)
+        if flip_signs:
+            doubt = doubt.copy_with(message=f"{doubt.message}. The tests allow for that")
+        elif design.stratum == "within":
+            if needs_second_test and count_informative_individuals(design) >= MIN_FLIPPED_UNITS:
+                conclusion = "the groups may differ mainly in spread, and not in their means"
+                doubt = _add_second_test(doubt, test_by_sign_flips(), conclusion)
+        elif sizes[spread.widest] < sizes[spread.narrowest]:
+            message = (
+                f"{doubt.message}. It has too few members for a test that allows for this, so the "
+                "p-values may be too small"
+            )
+            doubt = doubt.copy_with(message=message, severity=Severity.WARNING)
+        notices.append(doubt)
 
     if design.stratum == "between" or (design.stratum == "within" and flip_signs):
         return
-    if has_series(sample) and count_informative_individuals(design) >= MIN_SIGN_FLIP_INDIVIDUALS:
+    if has_series(sample) and count_informative_individuals(design) >= MIN_FLIPPED_UNITS:
         if needs_second_test:
             message = "the contours of one individual may depend on each other"
             doubt = Notice("dependent-measures", message, Severity.INFO)
             notices.append(_add_second_test(doubt, test_by_sign_flips(), "p may be too small"))
-    elif correlation := _measure_autocorrelation(residuals, design.blocks, times):
-        notices.append(_describe_autocorrelation(sample, correlation))
-    elif times is not None and needs_second_test and sample.by.name == TIME:
-        message = "the test treats the frames as independent, so any slow drift counts as a change"
-        notices.append(Notice("drift-counts-as-change", message, Severity.INFO))
+    elif times is not None or design.stratum == "within":
+        if correlation := measure_autocorrelation(sample.residuals, design.blocks, times):
+            notices.append(_describe_series(sample, correlation))
+        elif needs_second_test and sample.by.name == TIME:
+            message = (
+                "the test treats the frames as independent, so any slow drift counts as a change"
+            )
+            notices.append(Notice("drift-counts-as-change", message, Severity.INFO))
 
 
-def _note_guessed_kinds(sample: Sample, notices: list[Notice]) -> None:
+def check_order_of_terms(result: StratumTest, permuter: Permuter, notices: list[Notice]) -> None:
+    """Warn of a term that is significant only because it comes before one that it goes with."""
+    sample = result.sample
+    for index, term in enumerate(sample.terms):
+        own = {variable.name for variable in term.variables}
+        later = [
+            other
+            for other in sample.terms[index + 1 :]
+            if not own <= {variable.name for variable in other.variables}
+        ]
+        if not later or result.table[len(sample.covariates) + index].p_value > ALPHA:
+            continue
+        covariates = (*sample.covariates, *sample.terms[:index], *later)
+        last = replace(sample, terms=(term,), covariates=covariates, stratum=sample.design.stratum)
+        # In a balanced design the order makes no difference, and nested terms have only one order.
+        overlap = np.sum((last.design.tested_basis.T @ sample.term_bases[index]) ** 2)
+        if not last.design.df or overlap > sample.term_bases[index].shape[1] - 1e-6:
+            continue
+        p_value = run_global_test(fit_sample(last, result.flip_signs), permuter).p_value
+        if p_value > ALPHA:
+            message = (
+                f"each term is tested after those before it. {term.name!r} goes with "
+                f"{quote_values(other.name for other in later)}, and with that held fixed it has "
+                f"p = {format_p_value(p_value)}"
+            )
+            notices.append(Notice("order-of-terms", message, items=[term.name]))
+
+
+def note_guessed_kinds(sample: Sample, notices: list[Notice]) -> None:
+    """Say which numbers were taken for the codes of groups."""
     purpose = "if they are amounts"
-    for variable in (sample.by, *sample.covariates):
+    for variable in list_variables([*sample.terms, *sample.covariates]):
         if not variable.is_guessed:
             continue
         name = variable.name
-        if variable is sample.by:
+        if name == sample.name:
             remedy = Remedy("kind", "number", purpose)
         else:
             remedy = Remedy("kind", f"{name}=number", purpose, f"use kind={{{name!r}: 'number'}}")
@@ -133,23 +172,35 @@ def _note_guessed_kinds(sample: Sample, notices: list[Notice]) -> None:
         notices.append(Notice("kind-guessed", message, Severity.INFO, [name], [remedy]))
 
 
-def _check_confounding(sample: Sample, notices: list[Notice]) -> None:
-    design, name = sample.design, sample.by.name
-    covariates = quote_values(covariate.name for covariate in sample.covariates)
-    confounders = covariates or "the individuals"
+def _check_residual_df(sample: Sample) -> None:
+    design = sample.design
     if design.residual_df < 1:
         units = format_count(len(design.blocks), unit_noun(design.stratum))
-        terms = f"{name!r} together with {covariates}" if covariates else repr(name)
+        terms = quote_values(term.name for term in sample.terms)
+        if sample.covariates:
+            terms += f" together with {quote_values(term.name for term in sample.covariates)}"
         raise ContourError(f"{units} are too few to test {terms}")
-    if not design.df:
+
+
+def _check_confounding(sample: Sample, index: int, notices: list[Notice]) -> None:
+    """Of a term of one variable, with the covariates and the terms before it."""
+    design, term, df = (
+        sample.sequential_design,
+        sample.terms[index],
+        sample.term_bases[index].shape[1],
+    )
+    earlier, name = (*sample.covariates, *sample.terms[:index]), term.name
+    confounders = quote_values(other.name for other in earlier) or "the individuals"
+    if not df:
         raise ContourError(
             f"{name!r} is confounded with {confounders}, so its own effect cannot be tested"
         )
-    tested = sample.by.design_columns(sample.rows)
-    # The mean squared canonical correlation between the tested term and the covariates.
+    tested = term.design_columns(sample.rows)
+    # The mean squared canonical correlation between the term and those before it.
     own_basis = build_design(tested, [], sample.individuals, design.stratum).tested_basis
-    explained = np.sum((design.covariate_basis.T @ own_basis) ** 2) / own_basis.shape[1]
-    if sample.by.kind == "groups" and design.df < tested.shape[1] - 1:
+    shared = sum(np.sum((basis.T @ own_basis) ** 2) for basis in design.bases[: len(earlier)])
+    explained = shared / own_basis.shape[1]
+    if df < tested.shape[1] - 1:
         message = (
             f"some groups of {name!r} are confounded with {confounders}. The test and the means "
             "cover only the differences that are not confounded"
@@ -157,18 +208,37 @@ def _check_confounding(sample: Sample, notices: list[Notice]) -> None:
         notices.append(Notice("partly-confounded", message, items=[name]))
     elif explained > MAX_CONFOUNDED_FRACTION:
         message = (
-            f"{name!r} is nearly confounded with {covariates}, which explains "
+            f"{name!r} is nearly confounded with {confounders}, which explains "
             f"{format_percent(explained)} of its variation, so the test can detect little of its "
             "effect"
         )
         notices.append(Notice("nearly-confounded", message, items=[name]))
 
 
+def _check_interaction(sample: Sample, index: int, notices: list[Notice]) -> None:
+    """Name the combinations of groups that no contour has, unless the groups are nested."""
+    term = sample.terms[index]
+    groups = [variable for variable in term.variables if variable.kind == "groups"]
+    empty = []
+    if term.has_margins and len(groups) > 1:
+        present = {tuple(one.values[row] for one in groups) for row in sample.rows}
+        cells = product(*(one.factorize(sample.rows)[0] for one in groups))
+        empty = [":".join(map(format_value, cell)) for cell in cells if cell not in present]
+    cause = f"no contour has {pluralize(len(empty), 'the combination', 'the combinations')} "
+    cause += quote_values(empty, MAX_NAMED)
+    if not sample.term_bases[index].size:
+        cause = cause if empty else "it adds nothing to the terms before it"
+        raise ContourError(f"the term {term.name!r} cannot be tested, because {cause}")
+    if empty:
+        message = f"{cause}, so the test of {term.name!r} covers only the other combinations"
+        notices.append(Notice("empty-cells", message, items=empty))
+
+
 def _note_unused_variation(sample: Sample, notices: list[Notice]) -> None:
     """With repeated measures, say what the stratum of the test leaves out."""
-    design, name = sample.design, sample.by.name
+    design, name = sample.design, sample.terms[0].name
     if design.stratum == "between":
-        tested = sample.by.design_columns(sample.rows)
+        tested = sample.terms[0].design_columns(sample.rows)
         deviations = np.abs(centre_blocks(tested, sample.individuals)).max(axis=1)
         varies = deviations > 1e-9 * np.ptp(tested)
         if varies.any():
@@ -225,30 +295,17 @@ def _add_second_test(doubt: Notice, p_value: float, conclusion: str) -> Notice:
     return doubt.copy_with(message=message, severity=Severity.WARNING)
 
 
-def _find_unequal_spread(sample: Sample, residuals: Floats) -> Notice | None:
-    """Compare the groups' distances from their own means, by Anderson's (2006) PERMDISP.
-
-    The notice's items are the group that varies most, and the one that varies least.
-    """
-    if sample.by.kind != "groups":
-        return None
-    codes = sample.design.tested.argmax(axis=1)
-    sizes = np.bincount(codes, minlength=len(sample.levels))
-    # Bessel's correction: a small group lies closer to its own mean than to the true one.
-    squares = np.sum(residuals**2, axis=1) * (sizes / (sizes - 1).clip(1))[codes]
-    compared = np.flatnonzero(sizes > 2)
-    if len(compared) < 2:
-        return None
-    variances = block_means(squares[:, None], codes)[compared, 0]
-    if variances.max() < MIN_SPREAD_RATIO * variances.min():
-        return None
-    p_value = f_oneway(*(np.sqrt(squares[codes == code]) for code in compared)).pvalue
-    if np.isnan(p_value) or p_value > SPREAD_ALPHA:
-        return None
-    widest = sample.levels[compared[variances.argmax()]]
-    narrowest = sample.levels[compared[variances.argmin()]]
-    ratio = variances.max() / max(variances.min(), 1e-9 * variances.max())
-    extent = f"{ratio:.1f} times as much as" if ratio < 100 else "far more than"
+def _describe_spread(sample: Sample, spread: UnequalSpread) -> Notice:
+    """The notice's items are the group that varies most, and the one that varies least."""
+    extent = f"{spread.ratio:.1f} times as much as" if spread.ratio < 100 else "far more than"
+    if sample.by.kind == "number":
+        side = "higher" if spread.widest > spread.narrowest else "lower"
+        message = (
+            f"the spread changes with {sample.by.name!r}: a third of the contours with {side} "
+            f"values varies {extent} another"
+        )
+        return Notice("unequal-spread", message, Severity.INFO)
+    widest, narrowest = sample.levels[spread.widest], sample.levels[spread.narrowest]
     message = (
         f"the groups differ in spread: {quote_values([widest])} varies {extent} "
         f"{quote_values([narrowest])}"
@@ -256,32 +313,11 @@ def _find_unequal_spread(sample: Sample, residuals: Floats) -> Notice | None:
     return Notice("unequal-spread", message, Severity.INFO, map(format_value, (widest, narrowest)))
 
 
-def _measure_autocorrelation(residuals: Floats, blocks: Indices, times: Floats | None) -> float:
-    """The lag-1 autocorrelation within blocks, or 0 if it is slight or not significant.
-
-    It is measured in the order of the input and in that of time, and the greater one counts.
-    """
-    orders = [np.argsort(blocks, kind="stable")]
-    if times is not None:
-        orders.append(np.lexsort([times, blocks]))
-    squares = np.einsum("uc,uc->u", residuals, residuals)
-    # The residuals of a block of k sum to 0, which by itself correlates them by -1 / (k - 1).
-    expected = -np.sum(squares / np.bincount(blocks)[blocks])
-    greatest = 0.0
-    for order in orders:
-        same_block = np.diff(blocks[order]) == 0
-        products = np.einsum("uc,uc->u", residuals[order[1:]], residuals[order[:-1]])[same_block]
-        excess = products.sum() - expected
-        standard_error = np.linalg.norm(products - products.mean())
-        if excess > MIN_AUTOCORRELATION_Z * standard_error:
-            greatest = max(greatest, float(excess / squares.sum()))
-    return greatest if greatest > MIN_AUTOCORRELATION else 0.0
-
-
-def _describe_autocorrelation(sample: Sample, correlation: float) -> Notice:
+def _describe_series(sample: Sample, correlation: float) -> Notice:
+    series = f"of one {sample.individual_name!r}" if sample.individual else "in time"
     message = (
-        f"consecutive contours are alike (autocorrelation {correlation:.2f}), as in a time series "
-        "or repeated measures. The test treats them as independent, so p may be far too small"
+        f"consecutive contours {series} are alike (autocorrelation {correlation:.2f}). The test "
+        "treats them as independent, so p may be far too small"
     )
     if sample.by.kind == "groups":
         message += " and the accuracy too high"

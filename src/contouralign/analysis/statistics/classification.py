@@ -1,8 +1,10 @@
 """How well shape predicts a contour's group, by cross-validated linear discriminant analysis."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial.distance import cdist
 from sklearn.decomposition import PCA
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.linear_model import LinearRegression
@@ -12,7 +14,10 @@ from ...core.notices import Notice, Severity
 from ...core.text import format_count, format_percent
 from ...model.shape_model import ShapeModel
 from ...model.tangent_space import align_to_mean, to_shapes, to_vectors
-from .design import Sample, block_means, block_sums, count_individuals
+from ..sample_notices import MAX_NAMED
+from ..variables import format_value, quote_values
+from .design import block_means, block_sums, count_individuals
+from .sample import Sample
 
 FOLDS = 5
 KEPT_VARIANCE = 0.99
@@ -23,21 +28,94 @@ MIN_SHARED_POINTS = 3
 UNCLASSIFIED = -1
 
 
+class Classifier:
+    """Discriminant analysis of the leading principal components, with equal priors.
+
+    Attributes
+    ----------
+    groups : (G,) array of int
+        The codes that it was trained on.
+    axes : (c, k) array
+        The components.
+    """
+
+    def __init__(self, train: Floats, codes: Indices) -> None:
+        self.groups, members = np.unique(codes, return_inverse=True)
+        self._means = block_means(train, members)
+        within = train - self._means[members]
+        pca = PCA(svd_solver="covariance_eigh" if len(train) > train.shape[1] else "full")
+        with np.errstate(invalid="ignore"):  # where nothing varies
+            pca.fit(train)
+        n_wanted = np.searchsorted(np.cumsum(pca.explained_variance_ratio_), KEPT_VARIANCE) + 1
+        n_allowed = max((len(train) - len(self.groups)) // CONTOURS_PER_COMPONENT, 1)
+        self.axes = pca.components_[: min(n_wanted, n_allowed)].T
+        self._within = within @ self.axes
+        self._discriminants = None
+        varies = np.abs(within).max() > 1e-9 * np.ptp(self._means, axis=0).max()
+        if len(self.groups) > 1 and varies:
+            priors = np.full(len(self.groups), 1 / len(self.groups))
+            with np.errstate(invalid="ignore"):  # where the covariates leave the means equal
+                self._discriminants = LinearDiscriminantAnalysis(priors=priors)
+                self._discriminants.fit(train @ self.axes, codes)
+
+    def score(self, test: Floats) -> Floats:
+        """(N, G) the logarithm of each group's likelihood, up to a constant in each row."""
+        if self._discriminants is None:  # nothing varies within groups: take the nearest mean
+            return np.where(
+                np.eye(len(self.groups))[cdist(test, self._means).argmin(axis=1)], 0.0, -100.0
+            )
+        scores = self._discriminants.decision_function(test @ self.axes)
+        return np.asarray(scores if scores.ndim == 2 else np.outer(scores, [0, 1]))
+
+    def measure_distances(self, test: Floats) -> Floats:
+        """(N, 2) from the nearest group: Mahalanobis' in the components, and Euclid's outside."""
+        precision = np.linalg.pinv(
+            self._within.T @ self._within / len(self._within), hermitian=True
+        )
+        inside = cdist(test @ self.axes, self._means @ self.axes, "mahalanobis", VI=precision)
+        gaps = test - self._means[inside.argmin(axis=1)]
+        outside = np.linalg.norm(gaps - gaps @ self.axes @ self.axes.T, axis=1)
+        return np.column_stack([inside.min(axis=1), outside])
+
+
+class Classification(NamedTuple):
+    """The result of a cross-validation."""
+
+    predicted: Indices  # (N,) each contour's group, or UNCLASSIFIED
+    n_components: tuple[int, ...] = ()  # in each fold
+
+
 def classify(
     model: ShapeModel,
     sample: Sample,
     rng: np.random.Generator,
     on_fold: Callable[[], object],
     notices: list[Notice],
-) -> Indices:
-    """(N,) each contour's group, as predicted by a classifier that never saw its individual."""
+) -> Classification:
+    """Each contour's group, as predicted by a classifier that never saw its individual."""
     predicted = np.full(len(sample.rows), UNCLASSIFIED)
+    is_replicated = count_individuals(sample.codes, sample.individuals) > 1
+    if not is_replicated.all():
+        single = [sample.levels[code] for code in np.flatnonzero(~is_replicated)]
+        is_possible = is_replicated.sum() > 1
+        opening = "some groups are not classified" if is_possible else "there is no classification"
+        message = (
+            f"{opening}, because that needs two individuals in a group, and there is only one in "
+            f"{quote_values(single, MAX_NAMED)}"
+        )
+        notices.append(
+            Notice("too-few-to-classify", message, Severity.INFO, map(format_value, single))
+        )
+        if not is_possible:
+            return Classification(predicted)
+        kept = is_replicated[sample.codes]
+        found, n_components = classify(model, sample.subset(kept), rng, on_fold, notices)
+        predicted[kept] = np.where(
+            found == UNCLASSIFIED, found, np.flatnonzero(is_replicated)[found]
+        )
+        return Classification(predicted, n_components)
     kept = np.ones(len(sample.rows), bool)
-    if not _has_two_individuals_per_group(sample, kept):
-        message = "there is no classification, because that needs two individuals in each group"
-        notices.append(Notice("too-few-to-classify", message, Severity.INFO))
-        return predicted
-    features = sample.deviations
+    features = sample.values
     if sample.has_gaps and _gaps_predict_group(sample, rng):
         kept, points = _find_shared_stretch(sample)
         if points.sum() < MIN_SHARED_POINTS:
@@ -45,7 +123,7 @@ def classify(
                 "there is no classification, because the groups share too little of the outline"
             )
             notices.append(Notice("too-little-to-classify", message, Severity.INFO))
-            return predicted
+            return Classification(predicted)
         message = (
             "the groups lack different stretches of the outline, so the classification uses only a "
             f"shared {format_percent(points.mean())} of it, and only the "
@@ -54,11 +132,11 @@ def classify(
         notices.append(Notice("classified-on-shared-stretch", message, Severity.INFO))
         # Align again, since the imputed points affected the model's alignment.
         mean = to_complex(model.mean.points)[points]
-        shapes = mean + to_shapes(sample.deviations)[np.ix_(kept, points)]
+        shapes = mean + to_shapes(sample.values)[np.ix_(kept, points)]
         features = to_vectors(align_to_mean(shapes, mean, model.scale))
         sample = sample.subset(kept)
-    predicted[kept] = _cross_validate(sample, features, rng, on_fold)
-    return predicted
+    predicted[kept], n_components = _cross_validate(sample, features, rng, on_fold)
+    return Classification(predicted, n_components)
 
 
 def confusion_matrix(codes: Indices, predicted: Indices) -> Indices:
@@ -74,7 +152,13 @@ def balanced_accuracy(confusion: Indices) -> float:
     """The fraction of a group that was classified correctly, averaged over the groups."""
     if not confusion.size:
         return np.nan
-    return float(np.mean(confusion.diagonal() / confusion.sum(axis=1)))
+    sizes = confusion.sum(axis=1)
+    return float(np.mean(confusion.diagonal()[sizes > 0] / sizes[sizes > 0]))
+
+
+def chance_accuracy(confusion: Indices) -> float:
+    """The balanced accuracy of guessing among the groups that were classified."""
+    return 1 / int(np.count_nonzero(confusion.sum(axis=1))) if confusion.size else np.nan
 
 
 def assign_folds(codes: Indices, individuals: Indices, rng: np.random.Generator) -> Indices:
@@ -93,12 +177,12 @@ def _cross_validate(
     features: Floats,
     rng: np.random.Generator,
     on_fold: Callable[[], object] = lambda: None,
-) -> Indices:
-    """(N,) the predicted groups. The covariates are regressed out within each fold."""
+) -> Classification:
+    """The covariates are regressed out within each fold."""
     codes = sample.codes
     folds = assign_folds(codes, sample.individuals, rng)
     covariates = _standardize_covariates(sample)
-    predicted = np.empty_like(codes)
+    predicted, n_components = np.empty_like(codes), []
     for fold in np.unique(folds):
         held_out = folds == fold
         train, test = features[~held_out], features[held_out]
@@ -106,9 +190,11 @@ def _cross_validate(
             regression = LinearRegression().fit(covariates[~held_out], train)
             train -= regression.predict(covariates[~held_out])
             test -= regression.predict(covariates[held_out])
-        predicted[held_out] = _predict_groups(train, codes[~held_out], test)
+        classifier = Classifier(train, codes[~held_out])
+        predicted[held_out] = classifier.groups[classifier.score(test).argmax(axis=1)]
+        n_components.append(classifier.axes.shape[1])
         on_fold()
-    return predicted
+    return Classification(predicted, tuple(n_components))
 
 
 def _standardize_covariates(sample: Sample) -> Floats | None:
@@ -116,23 +202,6 @@ def _standardize_covariates(sample: Sample) -> Floats | None:
         return None
     terms = [covariate.design_columns(sample.rows) for covariate in sample.covariates]
     return np.hstack([(term - term.mean(axis=0)) / (term.std() or 1) for term in terms])
-
-
-def _predict_groups(train: Floats, codes: Indices, test: Floats) -> Indices:
-    """Discriminant analysis of the leading principal components, with equal priors."""
-    groups, members = np.unique(codes, return_inverse=True)
-    means = block_means(train, members)
-    if len(groups) < 2 or np.allclose(train, means[members], 0, 1e-9 * np.ptp(means, axis=0).max()):
-        # Without variation within the groups there are no discriminants: take the nearest mean.
-        closeness = test @ means.T - np.sum(means**2, axis=1) / 2
-        return np.asarray(groups[np.argmax(closeness, axis=1)])
-    pca = PCA(svd_solver="covariance_eigh" if len(train) > train.shape[1] else "full").fit(train)
-    n_wanted = np.searchsorted(np.cumsum(pca.explained_variance_ratio_), KEPT_VARIANCE) + 1
-    n_allowed = max((len(train) - len(groups)) // CONTOURS_PER_COMPONENT, 1)
-    axes = pca.components_[: min(n_wanted, n_allowed)].T
-    discriminants = LinearDiscriminantAnalysis(priors=np.full(len(groups), 1 / len(groups)))
-    with np.errstate(invalid="ignore"):  # where the covariates leave the groups' means equal
-        return np.asarray(discriminants.fit(train @ axes, codes).predict(test @ axes))
 
 
 def _has_two_individuals_per_group(sample: Sample, kept: Mask) -> bool:
@@ -146,7 +215,7 @@ def _gaps_predict_group(sample: Sample, rng: np.random.Generator) -> bool:
 
     A classifier could then cheat, since imputed points lie closer to the mean than real ones.
     """
-    predicted = _cross_validate(sample, sample.observed.astype(float), rng)
+    predicted = _cross_validate(sample, sample.observed.astype(float), rng).predicted
     confusion = confusion_matrix(sample.codes, predicted)
     return balanced_accuracy(confusion) > 1 / len(confusion) + GAP_ACCURACY_MARGIN
 

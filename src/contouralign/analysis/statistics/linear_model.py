@@ -2,8 +2,9 @@
 
 A permutation test is exact if the units are exchangeable. A test by sign flips needs only that the
 individuals are independent and vary symmetrically, so each keeps its own variance, its own missing
-points and its own course in time. See Winkler et al., "Permutation inference for the general linear
-model", NeuroImage 92, 2014.
+points and its own course in time. A few individuals can be permuted in too few ways, so their
+residuals are rotated at random instead, which is exact if they are normal (Langsrud 2005). See
+Winkler et al., "Permutation inference for the general linear model", NeuroImage 92, 2014.
 
 Freedman and Lane permute the residuals of the covariates, and fit the whole model again. Permuting
 the design instead gives the same sums of squares, and turns a batch of permutations into one matrix
@@ -17,10 +18,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...core.arrays import Floats, Indices, Mask
-from .design import Design, Sample, block_sums, centre_blocks, count_individuals
+from .design import Design, block_sums, centre_blocks, count_individuals
+from .sample import Sample
+from .spread import find_unequal_spread
 
 # Fewer individuals have too few patterns of signs for a p-value below 0.002.
 MIN_SERIES_INDIVIDUALS = 10
+MIN_FLIPPED_UNITS = 6  # in a group; with fewer, sign flips cannot give a p-value below 0.05
+MAX_ROTATED_INDIVIDUALS = 6  # two groups of three have no p-value below 0.1 by permutation
 MAX_BATCH_VALUES = 4_000_000  # in a batch of permuted designs, which bounds the memory
 # With more units, no two permutations tie, and single precision halves the time.
 MAX_DOUBLE_UNITS = 2000
@@ -92,6 +97,8 @@ class LinearModel:
             if self.flip_signs:
                 signs = draw_signs(self.design.unit_individuals, size, rng)
                 yield self._compute_sums(basis[:, None] * signs.astype(basis.dtype))
+            elif needs_rotations(self.design):
+                yield self._compute_sums(draw_rotated_bases(self.design, size, rng))
             else:
                 orders = draw_permutations(self.design.blocks, size, rng)
                 yield self._compute_sums(basis.take(orders, axis=1))
@@ -157,9 +164,19 @@ def needs_sign_flips(sample: Sample) -> bool:
     """Whether to flip signs, because the units cannot be assumed to be exchangeable."""
     if sample.has_gaps:
         return True
+    if sample.design.stratum != "within":
+        has_large_groups = (
+            np.count_nonzero(np.bincount(sample.unit_classes) >= MIN_FLIPPED_UNITS) > 1
+        )
+        return bool(has_large_groups) and find_unequal_spread(sample) is not None
     if not has_series(sample):
         return False
     return count_informative_individuals(sample.design) >= MIN_SERIES_INDIVIDUALS
+
+
+def needs_rotations(design: Design) -> bool:
+    """Whether the individuals are too few to permute. Their means are then taken to be normal."""
+    return design.stratum == "between" and len(design.blocks) <= MAX_ROTATED_INDIVIDUALS
 
 
 def has_series(sample: Sample) -> bool:
@@ -189,6 +206,15 @@ def draw_permutations(blocks: Indices, count: int, rng: np.random.Generator) -> 
 def draw_signs(individuals: Indices, count: int, rng: np.random.Generator) -> Floats:
     """(count, U) of +1 and -1, which are equal for the units of one individual."""
     return np.where(rng.random((count, individuals.max() + 1)) < 0.5, -1.0, 1.0)[:, individuals]
+
+
+def draw_rotated_bases(design: Design, count: int, rng: np.random.Generator) -> Floats:
+    """(p, count, U) the design's bases, with the tested one rotated about the covariates'."""
+    n_units = len(design.blocks)
+    normal = design.remove_covariates(rng.standard_normal((n_units, count * design.df)))
+    rotated = np.linalg.qr(normal.reshape(n_units, count, -1).transpose(1, 0, 2)).Q
+    fixed = np.repeat(design.covariate_basis.T[:, None], count, axis=1)
+    return np.concatenate([fixed, rotated.transpose(2, 0, 1)])
 
 
 def _gram_schmidt(grams: Floats) -> Floats:

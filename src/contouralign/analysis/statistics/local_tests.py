@@ -15,8 +15,8 @@ from ...model.deformation import landmark_vertices
 from ...model.shape_model import ShapeModel
 from ...model.tangent_space import pose_directions, to_shapes
 from .anova import ALPHA, Permuter, divide_or_zero
-from .design import Sample
 from .linear_model import LinearModel
+from .sample import Sample
 
 CORNER_ANGLE = np.radians(25)  # where the mean turns by more, sliding changes the outline
 MAX_STRETCHES = 12  # that are set aside
@@ -31,7 +31,7 @@ def run_local_tests(
     design, n_points = sample.design, len(model.mean)
     # Each of the c tested columns is one direction at one point.
     points, directions = _choose_test_directions(model)
-    values = _project_displacements(to_shapes(sample.deviations), points, directions)
+    values = _project_displacements(to_shapes(sample.values), points, directions)
     pose_changes = to_shapes(pose_directions(to_complex(model.mean.points), model.scale))
     poses = _project_displacements(pose_changes, points, directions)
     observed = sample.observed[:, points] if sample.has_gaps else None

@@ -82,7 +82,7 @@ def project_to_arc_fractions(
 def polygon_area(ring: Floats) -> float:
     """The area that (N, 2) vertices enclose, by the shoelace formula."""
     a, b = (ring - ring[0]).T
-    return abs(float(a @ np.roll(b, -1) - b @ np.roll(a, -1))) / 2
+    return abs(float(a[:-1] @ b[1:] - b[:-1] @ a[1:])) / 2  # the closing edge ends at the origin
 
 
 def contour_length(contour: Contour) -> float:

@@ -81,6 +81,16 @@ def implicit_attribute_columns(subject: ShapesOrModel) -> Columns:
     return {name: [row.get(name) for row in rows] for name in names}
 
 
+def measurement_columns(measurements: Mapping[str, Floats], shapes: Iterable[Shape]) -> Columns:
+    """The measurements. An attribute keeps its heading if a measurement has the same name."""
+    taken, columns = {name for shape in shapes for name in shape.attributes}, Columns()
+    for name, values in measurements.items():
+        while name in taken:
+            name = f"measured_{name}"
+        columns[name] = values.tolist()
+    return columns
+
+
 def pose_cells(pose: Pose | None) -> list[object]:
     """The cells under `POSE_COLUMNS`; empty for a contour that has no pose."""
     if pose is None:

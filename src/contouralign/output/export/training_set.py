@@ -18,6 +18,7 @@ from ...core.notices import PYTHON, Notice, Vocabulary, warn
 from ...core.options import list_options
 from ...core.runtime.parallel import Progress
 from ...io.registry import CONTOUR_FORMATS
+from ...model.measurements import get_measurements
 from ...model.shape_model import ShapeModel, per_shape_fields
 from ...registration.options import RecordedOptions
 from ...registration.results import GroupRegistration
@@ -166,6 +167,7 @@ def _plan_training_set(
         replace(model, **per_shape_fields(list(contours.values())))
     )
     extra |= columns.missing_parts_column(group.mean, np.isfinite(group.matched[..., 0]))
+    measured = columns.measurement_columns(get_measurements(model), contours.values())
     return [
         lambda: _write_outlines(folder, group, contours, model, format),
         lambda: columns.write_corresponding_points(
@@ -173,7 +175,7 @@ def _plan_training_set(
         ),
         lambda: _write_poses(folder / "poses.csv", group, contours, poses, extra),
         lambda: columns.write_scores(
-            folder / "scores.csv", contours, model.centroid_sizes, model.scores, extra
+            folder / "scores.csv", contours, model.centroid_sizes, model.scores, extra | measured
         ),
         lambda: model.save(folder / "model.npz"),
         lambda: columns.write_page(

@@ -207,7 +207,7 @@ def _make_score_charts(model: ShapeModel, colour_by: str, answers: list[Answer])
         first = list_pictures(names[0] if names else None)
         pictures = pictures or [first["scores"]]
         pictures += [first[kind] for kind in ("morphospace", "time", "size") if kind in first]
-    return [_make_chart(picture) for picture in pictures]
+    return [_make_chart(picture) for picture in (*pictures, list_pictures(None)["grid"])]
 
 
 def _make_quality_charts(model: ShapeModel) -> list[_Chart]:

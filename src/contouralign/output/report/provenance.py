@@ -81,10 +81,13 @@ def _was_registered(model: ShapeModel, group: GroupRegistration | None) -> bool:
 
 def _describe_registration(model: ShapeModel, was_mended: bool) -> list[str]:
     parts, noun = parts_of(model.mean), shape_noun([model.mean])
-    variant = "the method" if model.method == "paper" else "a robust extension of the method"
+    # A model does not record whether its warps were best paths or posterior means.
+    warping, variant = "monotone warping", "a robust extension of the method"
+    if model.method == "paper":
+        warping, variant = "dynamic time warping", "the method"
     sentences = [
         f"The {format_count(len(model.names), noun)} were registered to a mean of "
-        f"{len(model.mean):,} points by alternating dynamic time warping and Procrustes "
+        f"{len(model.mean):,} points by alternating {warping} and Procrustes "
         f"alignment, with {variant} of {_PAPER}."
     ]
     if len(parts) > 1:

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from magicgui.widgets import ComboBox, Widget
-from qtpy.QtCore import Signal  # type: ignore[attr-defined]
-from qtpy.QtWidgets import QHBoxLayout, QLabel, QMenu, QPushButton, QSizePolicy, QWidget
+from qtpy.QtCore import QSignalBlocker, Signal  # type: ignore[attr-defined]
+from qtpy.QtWidgets import QComboBox, QHBoxLayout, QLabel, QMenu, QPushButton, QSizePolicy, QWidget
 
 from ....analysis import shorten_text
 from ...qt.controls import format_tooltip, make_control, native_widget
@@ -47,6 +47,45 @@ def make_line(*parts: str | Widget | QWidget, growing: Sequence[Widget | QWidget
         stretch = 1 if any(part is other for other in growing) else 0
         layout.addWidget(widget, stretch)
     return holder
+
+
+class FormulaBox(QComboBox):
+    """A list of names, in which the user may also type a formula."""
+
+    changed = Signal()
+
+    def __init__(self, tip: str, placeholder: str) -> None:
+        super().__init__()
+        self.setEditable(True)
+        self.setInsertPolicy(QComboBox.InsertPolicy.NoInsert)
+        self.setCompleter(None)  # it would finish "site" as "site code"
+        self.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
+        self.setMinimumWidth(NARROW_WIDTH)
+        self.setToolTip(format_tooltip(tip))
+        field = self.lineEdit()
+        assert field is not None
+        field.setPlaceholderText(placeholder)
+        self.currentTextChanged.connect(lambda _: self.changed.emit())
+
+    @property
+    def value(self) -> str:
+        return self.currentText()
+
+    @value.setter
+    def value(self, text: str) -> None:
+        self.setCurrentIndex(self.findText(text))
+        self.setEditText(text)
+
+    @property
+    def choices(self) -> tuple[str, ...]:
+        return tuple(map(self.itemText, range(self.count())))
+
+    def set_names(self, names: Sequence[str], value: str) -> None:
+        """Set the list and the text, without a signal."""
+        with QSignalBlocker(self):
+            self.clear()
+            self.addItems(names)
+            self.value = value
 
 
 class MultiChoiceButton(QPushButton):

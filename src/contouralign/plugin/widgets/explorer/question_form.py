@@ -4,15 +4,13 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from magicgui.widgets import CheckBox
-from qtpy.QtWidgets import QWidget
 
 from ....analysis import Analysis, QuestionOption
 from ...qt.controls import Form, native_widget, set_quietly
 from ...qt.option_controls import OptionControls
 from .compact_controls import (
-    NARROW_WIDTH,
+    FormulaBox,
     MultiChoiceButton,
-    make_line,
     make_narrow_combo_box,
     set_choices,
 )
@@ -43,21 +41,14 @@ class QuestionForm(Form):
         for control in self.controls.values():
             control.changed.connect(self._on_edit)
 
-        rows: list[list[QuestionOption]] = []
-        advanced = []
-        for option in options.values():
-            if option.place == "advanced":
-                advanced.append(option)
-            elif option.place == "beside":
-                rows[-1].append(option)
-            else:
-                rows.append([option])
-        for first, *others in rows:
-            self._add_row(self, first, others)
+        shown = [option for option in options.values() if option.place != "advanced"]
+        advanced = [option for option in options.values() if option.place == "advanced"]
+        for option in sorted(shown, key=lambda option: option.place != "first"):
+            self._add_row(self, option)
         self.advanced = Form() if advanced else None
         if self.advanced is not None:
             for option in advanced:
-                self._add_row(self.advanced, option, [])
+                self._add_row(self.advanced, option)
 
     def read_question(self) -> Any:
         """The question in the controls. Raises `ContourError` if a typed value is invalid."""
@@ -82,14 +73,22 @@ class QuestionForm(Form):
             value = chosen.get(name, control.value)
             if option.repeatable:
                 control.set_names(list(dict.fromkeys([*value, *names])), value)
-            elif option.is_required:
-                set_choices(control, entries, value)
+            elif option.takes_formula:
+                listed = list(names) if option.is_required else ["", *names]
+                # A name that the model has lost is dropped, but what the user typed stays.
+                is_lost = value in control.choices and value not in listed and name not in chosen
+                control.set_names(listed, listed[0] if is_lost or not value else value)
+            elif option.is_required or option.keywords:
+                keywords = [(word, word) for word in option.keywords]
+                set_choices(control, [*keywords, *entries], value)
             else:
                 set_choices(control, [("None", ""), *entries], value)
 
     def _make_control(self, option: QuestionOption) -> Any:
         if option.names_variable and option.repeatable:
             return MultiChoiceButton("Nothing", option.help)
+        if option.takes_formula:
+            return FormulaBox(option.help, "" if option.is_required else "None")
         if option.names_variable:
             return make_narrow_combo_box(option.label, option.help)
         control = self._plain[option.name]
@@ -99,17 +98,9 @@ class QuestionForm(Form):
             set_quietly(control, option.default)
         return control
 
-    def _add_row(self, form: Form, first: QuestionOption, others: list[QuestionOption]) -> None:
-        control = self.controls[first.name]
-        field: QWidget = native_widget(control)
-        if others:
-            beside = []
-            for option in others:
-                native_widget(self.controls[option.name]).setFixedWidth(NARROW_WIDTH)
-                beside += [option.label, self.controls[option.name]]
-            field = make_line(control, *beside, growing=[control])
-            field.setToolTip(native_widget(control).toolTip())
-        form.add("" if isinstance(control, CheckBox) else first.label, field)
+    def _add_row(self, form: Form, option: QuestionOption) -> None:
+        control = self.controls[option.name]
+        form.add("" if isinstance(control, CheckBox) else option.label, native_widget(control))
 
     def _on_edit(self) -> None:
         self.is_touched = True

@@ -1,15 +1,17 @@
 """Matching one contour to a finished group in the same way as its members were matched."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from ....core.arrays import Floats, Indices, to_complex
+from ....core.arrays import NAN_POINT, Complexes, Floats, Indices, Mask, to_complex
 from ....core.data.contour import Contour
-from ....core.geometry.stretches import hidden_stretches
-from ...alignment import AlignmentOptions, Correspondence
+from ....core.data.specimen import Parts, Shape, part_slices, parts_of
+from ....core.geometry.stretches import hidden_stretches, in_stretches
+from ...alignment import AlignmentOptions, Correspondence, counterpart_fractions
 from .. import settings
 from ..constraints import OrientationPrior, locate_landmarks
+from ..counterparts import as_polyline, find_points
 from ..curves import MIRRORED, REVERSED, Curves, as_curve
 from ..matching import Fits, match_to_template
 from ..patches import PatchedContour, bridge_hidden, patch_hidden
@@ -53,6 +55,21 @@ def match_as_member(
     ((link, pose, mirrored),) = place_contours(reference, batch)
     on_mean = _relate_positions(reference, 0).apply(link.reference)
     return Placement(Correspondence(on_mean, patch.to_original(link.target)), pose, mirrored)
+
+
+def find_matched(
+    mean_shape: Shape, parts: Parts, placements: Mapping[str, Placement]
+) -> tuple[Complexes, Mask]:
+    """The counterparts of the mean's points on a shape, and which of them are hidden."""
+    matched, hidden = np.full(len(mean_shape), NAN_POINT), np.zeros(len(mean_shape), bool)
+    for name, (link, _, _) in placements.items():
+        mean, part = as_polyline(parts_of(mean_shape)[name]), parts[name]
+        rows, vertices = part_slices(mean_shape)[name], mean.vertex_fractions()
+        matched[rows] = find_points(link, mean.closed, vertices, part)
+        places = counterpart_fractions(link, vertices, mean.closed)
+        hidden[rows] = in_stretches(places, hidden_stretches(part), part.closed)
+    matched[hidden] = NAN_POINT
+    return matched, hidden
 
 
 def _relate_positions(curves: Curves, index: int) -> Reparametrization:
