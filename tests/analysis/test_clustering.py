@@ -47,6 +47,14 @@ def test_a_cloud_is_one_type_and_cutting_it_gets_a_warning():
     assert present_clusters(halves).verdict.endswith("are not distinct.")
 
 
+def test_many_types_and_a_rare_one_are_found():
+    rng = np.random.default_rng(5)
+    many = np.repeat(rng.normal(size=(40, 10)), 15, axis=0) + rng.normal(0, 0.03, (600, 10))
+    assert np.bincount(find_types(many, None, 0).labels).tolist() == [15] * 40
+    rare = rng.normal(size=(1040, 2)) + np.repeat([[0, 0], [8, 0]], [1000, 40], axis=0)
+    assert sorted(np.bincount(find_types(rare, None, 0).labels)) == [40, 1000]
+
+
 def bend(rng, count):
     angles = rng.uniform(0, np.pi, count)
     return np.column_stack([np.cos(angles), np.sin(angles)]) + rng.normal(0, 0.1, (count, 2))

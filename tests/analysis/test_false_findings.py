@@ -31,7 +31,7 @@ def test_the_test_of_clusters_leads_and_the_naive_one_stands_beside_it():
     assert min(result.p_value, result.local_p.min()) > 0.05
     naive = ca.compare(model, "variety", independent=True, rng=0).p_value
     assert naive < 0.01
-    assert f"independent gives p = {naive}," in warned[0]
+    assert f"independent gives p = {naive} and R²" in warned[0]
     assert "Each plant counted once, by its mean (8 in all)." in present_comparison(result).method
 
 
@@ -65,10 +65,101 @@ def test_the_largest_clusters_that_differ_are_used():
     assert ca.compare(model, "variety", individual="branch", rng=0).individual == "plant"
 
 
-def test_clusters_that_are_a_term_of_the_formula_still_get_a_warning():
+def test_a_nested_formula_tests_the_outer_term_against_the_clusters():
     model = model_of(leaves(), variety=VARIETY, plant=[f"p{plant}" for plant in PLANTS])
-    with expect_notice("untestable-clusters", ["plant"]):
-        ca.compare(model, "variety / plant", rng=0)
+    nested = ca.compare(model, "variety / plant", rng=0).terms
+    assert nested["variety"] == pytest.approx(
+        ca.compare(model, "variety", individual="plant", rng=0).terms["variety"]
+    )
+    assert (nested["variety:plant"].df, nested["variety:plant"].p_value) == (6, 0.001)
+
+
+def test_the_means_of_a_split_plot_are_those_of_its_cells():
+    sides = np.arange(len(PLANTS)) % 2
+    masses = 10 * (VARIETY == "late") + sides + np.random.default_rng(0).normal(0, 0.1, 64)
+    model = model_of(leaves(1.0), variety=VARIETY, plant=PLANTS, side=sides, mass=masses)
+    result = ca.compare(model, "variety * side", of="mass", individual="plant", rng=0)
+    assert list(result.estimates.values()) == pytest.approx([0, 1, 10, 11], abs=0.1)
+    cell = model.instance(model.scores[(VARIETY == "late") & (sides == 1)].mean(axis=0))
+    np.testing.assert_allclose(result.means["late:1"].points, cell.points, atol=1e-10)
+
+
+def test_a_term_within_individuals_is_tested_after_an_earlier_one_between_them():
+    rng, (animals, sides) = np.random.default_rng(0), np.divmod(np.arange(60), 2)
+    masses = rng.normal(10, 1, 30)[animals] + sides + rng.normal(0, 0.3, 60)
+    changes = (
+        variation(rng, 30)[animals] + 0.3 * variation(rng, 60) + 0.1 * masses[:, None] * bump(1.0)
+    )
+    model = model_of(changes, mass=masses, side=sides, animal=animals)
+    with collect_notices():
+        terms = ca.compare(model, "mass + side", individual="animal", rng=0).terms
+        held = ca.compare(model, "side", covariates="mass", individual="animal", rng=0)
+    assert terms["side"].f_statistic == pytest.approx(held.f_statistic)
+
+
+@pytest.mark.parametrize("by", ["variety", "variety + side", "dose"])
+@pytest.mark.parametrize("count", [2, 4])
+def test_restarting_ids_are_noticed_for_any_term(by, count):
+    plants, is_late = PLANTS % 4 * count // 4, VARIETY == "late"
+    changes = leaves(0, 1, plants + 4 * is_late)
+    doses = np.where(is_late, 0.5, 0.1)
+    model = model_of(changes, variety=VARIETY, plant=plants + 1, side=np.arange(64) % 2, dose=doses)
+    with expect_notice("possible-clusters", ["plant"]):
+        ca.compare(model, by, kind={"dose": "number"} if by == "dose" else "auto", rng=0)
+
+
+def test_unequal_spread_is_allowed_for_in_any_term():
+    groups = np.repeat(["wide", "narrow"], [10, 50])
+    changes = variation(np.random.default_rng(0), 60) * np.where(groups == "wide", 2, 1)[:, None]
+    assert ca.compare(model_of(changes, g=groups, sex=["F", "M"] * 30), "g + sex", rng=0).sign_flips
+
+
+def test_unpairing_needs_one_variable_of_groups():
+    heights = np.random.default_rng(0).normal(size=64)
+    model = model_of(
+        leaves(), variety=VARIETY, plant=PLANTS % 4, side=np.arange(64) % 2, height=heights
+    )
+    with collect_notices():
+        result = ca.compare(model, "height", covariates="variety", individual="plant", paired=False)
+    assert result.individual == "plant:variety"
+    with pytest.raises(ca.ContourError, match="not clear in which groups"):
+        ca.compare(model, "variety * side", individual="plant", paired=False)
+
+
+def test_a_response_or_a_binned_number_is_no_cluster():
+    ages = np.repeat(np.arange(3, 11), 8)
+    changes = variation(np.random.default_rng(0), 64) + 0.1 * ages[:, None] * bump(1.0)
+    model = model_of(changes, age=ages, old=ages > 6)
+    for of in "shape", "age":
+        assert ca.compare(model, "old", of=of, rng=0).individual == ""
+
+
+def test_a_number_that_counts_frames_is_taken_for_time():
+    walk = 0.4 * variation(np.random.default_rng(0), 60).cumsum(axis=0)
+    with expect_notice("autocorrelation"):
+        ca.compare(model_of(walk, frame=range(60)), "frame", rng=0)
+
+
+def test_spread_among_few_clusters_is_not_underrated():
+    rng, groups = np.random.default_rng(0), np.repeat([0, 1], [2 * 6, 12 * 6])
+    ratios, dishes = [], np.arange(len(groups)) // 6
+    for _ in range(20):
+        model = model_of(2 * variation(rng, 14)[dishes] + variation(rng, len(groups)))
+        with expect_notice("spread-of-few", ["0"]):
+            result = ca.compare(
+                model, groups, of="spread", individual=dishes, permutations=99, rng=0
+            )
+        ratios.append(result.estimates[0] / result.estimates[1])
+    assert np.mean(ratios) == pytest.approx(
+        1, abs=0.2
+    )  # it would be 0.64 by the contours' leverage
+
+
+def test_a_pair_with_a_tiny_group_that_varies_more_is_named():
+    groups = np.repeat(["a", "b", "c"], [30, 30, 5])
+    changes = variation(np.random.default_rng(0), 65) * np.where(groups == "c", 3, 1)[:, None]
+    with expect_notice("pairs-of-unequal-spread"):
+        ca.compare(model_of(changes + 0.3 * (groups == "c")[:, None] * bump(1.0)), groups, rng=0)
 
 
 def test_one_image_for_each_group_cannot_be_told_from_the_groups():

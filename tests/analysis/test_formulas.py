@@ -95,7 +95,8 @@ def test_a_planted_interaction_is_found_with_a_mean_for_each_cell(model):
 def test_slopes_that_differ_are_found(model):
     result = ca.compare(model, "mass * species", rng=0)
     assert result.terms["mass:species"].p_value == 0.001
-    assert "the slope on 'mass' differs" in present_comparison(result).details[0]
+    assert "the slope on 'mass' differs" in present_comparison(result).verdict
+    assert "slope" not in present_comparison(ca.compare(model, "species / mass", rng=0)).verdict
     assert ca.compare(model, "mass * sex", rng=0).terms["mass:sex"].p_value > 0.05
     assert ca.plot(result, "regression").axes[0].get_xlabel() == "mass"
 
@@ -179,6 +180,7 @@ def test_spread_is_the_procrustes_variance():
         ({"by": "sex", "of": "volume"}, "no attribute 'volume'"),
         ({"by": "sex", "of": "species"}, "'species' is not a number"),
         ({"by": "sex", "of": "area + mass"}, "of must be a single number"),
+        ({"by": "sex", "of": "length - width"}, "of must be a single number"),
         ({"by": "size", "of": "size"}, "cannot be both"),
         ({"by": "sex", "of": [1.5] * COUNT}, "does not vary"),
         ({"by": ["a"] * 2 + ["b"] * 58, "of": "spread"}, "only one or two contours where"),
@@ -197,9 +199,10 @@ def test_sizes_in_different_units_are_not_compared_in_silence(model):
 
 
 @pytest.mark.slow
-def test_the_pairs_of_40_species_are_told_apart_with_the_usual_permutations():
-    rng, species = np.random.default_rng(7), np.repeat(np.arange(40), 12)
-    means = 2 * variation(rng, 20)[species // 2]  # each has a twin
+@pytest.mark.parametrize(("size", "effect"), [(12, 2), (5, 4)])
+def test_the_pairs_of_40_species_are_told_apart_with_the_usual_permutations(size, effect):
+    rng, species = np.random.default_rng(7), np.repeat(np.arange(40), size)
+    means = effect * variation(rng, 20)[species // 2]  # each has a twin
     model = model_of(means + variation(rng, len(species)))
     result = ca.compare(model, species, kind="groups", rng=0)
     found = np.array([pair.adjusted_p <= 0.05 for pair in result.pairs])

@@ -131,9 +131,11 @@ def test_new_shapes_and_those_without_a_value_are_predicted(shell, built):
 @pytest.mark.slow
 def test_measuring_and_clustering_write_their_files(shell, built):
     options = "--by", "form", "--attributes", built / "table.csv"
-    assert "Measured 18 contours in 2 groups" in shell("measure", built, *options, "-o", "m").out
+    assert "Measured 17 contours in 2 groups" in shell("measure", built, *options, "-o", "m").out
     assert float(rows_of("m/measurements.csv")[3]["solidity"]) < 1
     assert Path("m/area.png").exists()
     assert "not distinct" in shell("cluster", built, *options, "--types", "2", "-o", "c").out
     assert {row["type"] for row in rows_of("c/clustered.csv")} == {"type 1", "type 2"}
+    assert not Path("c/means.csv").exists()  # which a comparison in that folder would have
+    assert Path("c/type_means.svg").exists()
     assert "no gap was found" in Path("c/clustering.html").read_text("utf-8").lower()

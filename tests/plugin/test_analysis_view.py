@@ -265,6 +265,8 @@ def test_a_typed_formula_and_the_other_analyses_reach_the_report(
     box.lineEdit().clear()
     qtbot.keyClicks(box.lineEdit(), "log(size) * treatment")
     assert not view.verdict.isVisibleTo(view)
+    view.magnify.native.setCurrentIndex(0)
+    assert widget.state.magnify is None
     view.form.controls["of"].value = "nucleus area"
     press(view, view.run_button)
     assert "log(size):treatment" in view.tables.toPlainText()

@@ -69,7 +69,7 @@ class Clusters:
     model: ShapeModel
     seed: int
     _by: str = ""
-    _is_count_given: bool = False
+    _are_forced: bool = False
 
     def __repr__(self) -> str:
         count = format_count(len(self.means), "distinct type" if self.distinct else "type")
@@ -138,7 +138,7 @@ def cluster(
     used, generator = slice(_count_modes(model)), np.random.default_rng(seed)
     points = model.scores[rows, used] * np.sqrt(model.variances[used] / model.variances[0])
     with single_threaded_blas():
-        found, has_gaps = find_types(points, n_clusters, int(generator.integers(2**31)))
+        found, has_gaps, are_forced = find_types(points, n_clusters, int(generator.integers(2**31)))
         found = np.argsort(np.argsort(-np.bincount(found), kind="stable"))[found]
         stability = measure_stability(points, found, n_clusters, generator, report)
     count, labels = len(stability), np.full(len(model.names), LEFT_OUT)
@@ -168,7 +168,7 @@ def cluster(
         model=model,
         seed=seed,
         _by=grouping.name if grouping else "",
-        _is_count_given=n_clusters is not None,
+        _are_forced=are_forced,
     )
 
 
@@ -243,7 +243,7 @@ def present_clusters(result: Clusters) -> Answer:
     verdict = f"The shapes form {count} distinct types."
     if count == 1:
         verdict = "There is no evidence of distinct types: no gap divides the shapes."
-        if result._is_count_given:
+        if result._are_forced:
             verdict = "The shapes were kept as one type."
     elif not result.distinct:
         verdict = f"The shapes were cut into {count} types as asked, but these are not distinct."
@@ -259,11 +259,11 @@ def present_clusters(result: Clusters) -> Answer:
         model=model,
         title="Shape types",
         subject=(
-            f"Clustered {format_count(sizes.sum(), shape_noun([model.mean]))} by "
-            f"{format_count(_count_modes(model), 'mode')}."
+            f"Clustered {format_count(sizes.sum(), shape_noun([model.mean]))}, using their "
+            f"scores on {format_count(_count_modes(model), 'mode')}."
         ),
         verdict=verdict,
-        details=["Types that overlap, or have fewer than about ten members, can be missed."],
+        details=["Types that overlap, or have few members, can be missed."],
         notices=[as_notice(note, Severity.INFO) for note in result.notes],
         tables=tables if count > 1 else [],
         files=files,
@@ -283,14 +283,15 @@ def _describe_method(result: Clusters) -> list[str]:
         f"so between their nearer halves too (p ≤ {types.NEAR_GAP_ALPHA})"
     )
     modes = format_count(_count_modes(result.model), "principal component")
+    pieces = types.count_pieces(int(result.model.included.sum()))
     sentence = (
-        f"The scores on {modes} were cut into up to {types.MAX_PIECES} pieces by k-means, and "
-        f"pieces were joined unless {gap}."
+        f"The scores on {modes} were cut into {pieces} pieces by k-means, and pieces were joined "
+        f"unless {gap}."
     )
-    if result._is_count_given:
-        sentence += (
-            f" Unless that gave the {len(result.means)} types that were wanted, k-means with that "
-            "number was used instead."
+    if result._are_forced:
+        sentence = (
+            f"The scores on {modes} were cut into {len(result.means)} types by k-means. Two types "
+            f"counted as distinct if {gap}."
         )
     return [
         sentence,
@@ -321,7 +322,7 @@ def _make_shares_picture(result: Clusters) -> "Picture":
             )
         label_groups(axes, [format_value(level) for level in result.shares])
         axes.yaxis.set_major_formatter(PercentFormatter(1, symbol=" %"))
-        add_legend(figure, theme, list(styles.values()), "")
+        add_legend(figure, theme, [one._replace(marker="s") for one in styles.values()], "")
         return []
 
     return Picture("shares", "Types in each group", "Each type's share of each group.", paint)
@@ -357,5 +358,6 @@ ANALYSIS = Analysis(
     question=ClusterQuestion,
     answer=_answer_question,
     is_random=True,
+    file_prefix="type_",
     suggest=suggest_grouping,
 )

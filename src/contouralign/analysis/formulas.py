@@ -14,6 +14,7 @@ import numpy as np
 from ..core.arrays import Floats, Indices
 from ..core.errors import ContourError
 from ..core.names import find_heading
+from ..core.notices import locate_error
 from ..model.shape_model import ShapeModel
 from .variables import Variable, build_variable, variable_names
 
@@ -75,7 +76,10 @@ def parse_formula(
         function = match["function"] or ""
         label = f"{function}({name})" if function else name
         if label not in variables:
-            variables[label] = _build_operand(model, name, function, label, kinds)
+            try:
+                variables[label] = _build_operand(model, name, function, label, kinds)
+            except ContourError as error:
+                raise locate_error(error, f"in the formula {text!r}") from None
         return f" v{list(variables).index(label)} "
 
     pattern = _make_token_pattern(variable_names(model))

@@ -1,5 +1,6 @@
 """The analysis that lists each contour's measurements, and their means by group."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -10,7 +11,7 @@ from ..core.data.specimen import shape_noun
 from ..core.notices import Notice
 from ..core.runtime.parallel import Progress
 from ..core.text import format_count, format_list
-from ..model.measurements import get_measurements, list_measurements
+from ..model.measurements import get_measurements, has_own_measurements, list_measurements
 from ..model.shape_model import ShapeModel
 from .answers import Answer, CsvTable, TextTable
 from .registry import Analysis, declare_question_option
@@ -61,16 +62,21 @@ def _answer_question(
         for level, name, *figures in summary
     ]
     header = ["Measurement", *([grouping.name] if question.by else []), "Count", "Mean", "SD"]
-    columns = {"contour": range(len(model.names)), "name": model.names, "included": model.included}
+    columns: dict[str, Iterable[object]] = {
+        "contour": range(len(model.names)),
+        "name": model.names,
+        "included": model.included,
+    }
+    columns["units"] = [source.current.units or "px" for source in model.provenance]
     kinds = list(dict.fromkeys(kind for _, kind in list_measurements(model.mean).values()))
-    count = format_count(len(rows), shape_noun([model.mean]))
+    count = format_count(int(np.sum(codes >= 0)), shape_noun([model.mean]))
     groups = PlotVariable(grouping, grouping.name)
     return Answer(
         model=model,
         title=f"Measurements by {grouping.name}" if question.by else "Measurements",
         subject=f"The table has the {format_list(kinds, len(kinds))}.",
         verdict=f"Measured {count}" + (f" in {len(levels)} groups." if question.by else "."),
-        details=["To test a difference, compare with the measurement as the response."],
+        details=["To test a difference, give a measurement's name as a comparison's option 'of'."],
         notices=notices,
         tables=[TextTable("Measurements", header, cells)],
         files={
@@ -79,17 +85,27 @@ def _answer_question(
             ),
             "measurement_means": CsvTable(["group", "measurement", "count", "mean", "sd"], summary),
         },
-        method=[
-            "Length and width were an outline's greatest and least Feret diameters, circularity "
-            "was 4π times its area over its squared perimeter, and solidity was its area over that "
-            "of its convex hull."
-        ],
+        method=_describe_method(model, kinds),
         make_pictures=lambda colour_by: [
             _make_picture(name, titles[name], values, groups, colour_by)
             for name, values in measured.items()
             if np.isfinite(values[grouping.has_value]).any()
         ],
     )
+
+
+def _describe_method(model: ShapeModel, kinds: list[str]) -> list[str]:
+    source = "as it was traced" if has_own_measurements(model) else "at the model's points"
+    sentences = [
+        f"Each outline was measured {source}. Its length and width were its greatest and least "
+        "Feret diameters."
+    ]
+    if "area" in kinds:
+        sentences.append(
+            "Circularity was 4π times its area over its squared perimeter, and solidity was its "
+            "area over that of its convex hull."
+        )
+    return sentences
 
 
 def _summarize(values: Floats) -> list[float]:

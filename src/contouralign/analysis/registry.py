@@ -109,6 +109,8 @@ class Analysis:
         in the answer's `notices`, since the explorer and the report show only those.
     is_random : bool
         Whether it uses the seed, for which the shell then has a flag.
+    file_prefix : str
+        For the files of its pictures and means, so that they do not replace another analysis's.
     predicts : bool
         Whether its answers have `with_new_shapes`, for which the shell then has a flag.
     suggest : callable, optional
@@ -122,6 +124,7 @@ class Analysis:
     question: type
     answer: Callable[["ShapeModel", Any, int, "Progress | None"], "Answer"]
     is_random: bool = False
+    file_prefix: str = ""
     predicts: bool = False
     suggest: Callable[["ModelVariables"], Mapping[str, Any]] | None = None
 

@@ -54,6 +54,19 @@ def mark_means(
         axes.plot(across, heights, color=theme.foreground, linewidth=1.6, zorder=3)
 
 
+def draw_group_lines(dots: PlottedDots, groups: PlotVariable, theme: PictureTheme) -> None:
+    """A least-squares line through each group's dots, in their colour."""
+    colours, codes = (
+        Colouring(groups, dots.rows, theme).colours,
+        groups.variable.factorize(dots.rows)[1],
+    )
+    for code in range(codes.max() + 1):
+        across, heights = dots.positions[codes == code].T
+        if np.ptp(across):
+            line = np.polynomial.Polynomial.fit(across, heights, 1).linspace(2)
+            dots.axes.plot(*line, color=colours[codes == code][0], linewidth=1.4, zorder=3)
+
+
 def label_groups(axes: Axes, names: list[str]) -> None:
     """Name the groups that stand at 0, 1, 2... on the x axis."""
     ticks = range(0, len(names), -(-len(names) // _MAX_LABELS))

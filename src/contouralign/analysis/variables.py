@@ -14,6 +14,7 @@ import numpy as np
 
 from ..core.arrays import Floats, Indices, Mask
 from ..core.data.contour import Attribute
+from ..core.data.specimen import parts_of
 from ..core.errors import ContourError
 from ..core.files import natural_key
 from ..core.geometry.measurements import MEASUREMENTS
@@ -163,6 +164,13 @@ def build_attribute_variables(model: ShapeModel) -> list[Variable]:
     return variables
 
 
+def can_be_groups(variable: Variable) -> bool:
+    """Whether a variable is groups, or a number with a few values such as doses. Time is not."""
+    return variable.name != TIME and (
+        variable.kind == "groups" or len(variable.levels) <= MAX_CODES
+    )
+
+
 def combine_variables(variables: Sequence[Variable]) -> Variable:
     """A group for each combination of the variables' values, such as "oak:F"."""
     if len(variables) == 1:
@@ -217,7 +225,10 @@ def build_grouping(model: ShapeModel, source: VariableSource) -> Variable:
     count = len(variable.factorize(np.flatnonzero(model.included))[0])
     if not count:
         raise ContourError(f"none of the contours has a value of {variable.name!r}")
-    if count > MAX_GROUPS or variable.measured:
+    are_amounts = count > MAX_CODES and any(
+        isinstance(one, float) and one % 1 for one in variable.levels
+    )
+    if count > MAX_GROUPS or are_amounts:
         raise ContourError(f"{variable.name!r} has {count:,} values, and cannot serve as groups")
     return variable
 
@@ -282,6 +293,8 @@ def _look_up(model: ShapeModel, name: str) -> tuple[str, Sequence[Any], str]:
         return name, np.log(model.centroid_sizes).tolist(), "measured"
     if name in names:
         return name, get_measurements(model)[name].tolist(), "measured"
+    if name in MEASUREMENTS and "" in parts_of(model.mean):
+        raise ContourError(f"the model's outlines are open, so they have no {name}")
     raise ContourError(
         f"the contours have no attribute {name!r}; choose from {', '.join(map(repr, names))}"
     )

@@ -78,7 +78,7 @@ def _print_answer(terminal: Terminal, answer: Answer, warnings: Sequence[Notice]
         terminal.say(sentence)
     for table in answer.tables:
         if len(table.header) <= MAX_SHOWN_COLUMNS:
-            terminal.say("")
+            terminal.say(f"\n{table.title}")
             terminal.table(table.rows, table.header)
     notices = dict.fromkeys([*answer.notices, *warnings])
     if notices:

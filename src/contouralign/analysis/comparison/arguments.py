@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 
 from ...core.errors import ContourError
-from ...core.notices import make_option_error
+from ...core.notices import Remedy, make_error, make_option_error
 from ...model.shape_model import ShapeModel
 from ..formulas import Term, is_formula, list_variables, parse_formula
 from ..variables import (
     Variable,
     VariableSource,
     build_variable,
+    can_be_groups,
     combine_variables,
     quote_values,
     variable_names,
@@ -58,7 +59,11 @@ def build_terms(
 
 
 def build_individual(
-    model: ShapeModel, source: VariableSource | None, paired: bool | None, terms: tuple[Term, ...]
+    model: ShapeModel,
+    source: VariableSource | None,
+    paired: bool | None,
+    terms: tuple[Term, ...],
+    covariates: list[Variable],
 ) -> Variable | None:
     """What identifies the individuals. If they are not `paired`, each group has its own."""
     if paired not in (None, True, False):
@@ -73,9 +78,16 @@ def build_individual(
         individual = build_variable(model, source, "groups", name_values(source, "individual"))
     if paired is None or paired:
         return individual
-    variables = list_variables(terms)
-    groups = [variable for variable in variables if variable.kind == "groups"]
-    return combine_variables([individual, *(groups or variables)])
+    groupings = [one for one in list_variables(terms) if can_be_groups(one)]
+    groupings = groupings or [one for one in covariates if can_be_groups(one)]
+    if len(groupings) != 1:
+        example = f"{individual.name}:{groupings[0].name if groupings else 'group'}"
+        raise make_error(
+            "unknown-nesting",
+            f"it is not clear in which groups the numbering of {individual.name!r} starts again",
+            Remedy("individual", example, "to name them, leave the pairing unset and, for example"),
+        )
+    return combine_variables([individual, *groupings])
 
 
 def _name_covariates(model: ShapeModel, covariates: Any) -> list[tuple[str, VariableSource]]:

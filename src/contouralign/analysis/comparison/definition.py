@@ -6,6 +6,7 @@ Every study refers to the question, and --help lists its options, so this module
 from dataclasses import MISSING, dataclass
 from typing import TYPE_CHECKING, Literal
 
+from ...core.notices import make_option_error
 from ...core.options import Choice
 from ..registry import Analysis, declare_question_option
 
@@ -89,7 +90,7 @@ class ComparisonQuestion:
     )
     independent: bool = declare_question_option(
         False,
-        "Ignore clusters",
+        "Independent",
         "Treat the contours as independent, even if they come in clusters such as dishes.",
         place="advanced",
     )
@@ -101,6 +102,8 @@ def _answer_question(
     from .presentation import present_comparison
     from .procedure import compare
 
+    if not question.by.strip():
+        raise make_option_error("by", "is empty: choose an attribute, or type a formula")
     comparison = compare(
         model,
         question.by,

@@ -15,7 +15,7 @@ from ...model.tangent_space import rms_radius
 from ..outline_paths import add_image_axes, outline_path, vertex_pieces
 from ..pictures import Picture, PictureTheme, PlottedDots, shorten_text
 from ..statistics.anova import ALPHA
-from ..value_plots import mark_means, plot_values
+from ..value_plots import draw_group_lines, mark_means, plot_values
 from ..variables import PlotVariable, format_value, title_with_unit
 from .outcome import Comparison
 from .responses import SPREAD
@@ -44,6 +44,7 @@ def _make_differences_picture(comparison: Comparison) -> Picture:
     mean, differing = comparison.model.mean, comparison.local_p <= ALPHA
     effects = 100 * comparison.local_effect / rms_radius(to_complex(mean.points))
     level = f"corrected p ≤ {ALPHA:g}"
+    scope = ", by all terms together" if len(comparison.terms) > 1 else ""
 
     def paint(figure: Figure, theme: PictureTheme) -> list[PlottedDots]:
         axes = add_image_axes(figure)
@@ -61,7 +62,7 @@ def _make_differences_picture(comparison: Comparison) -> Picture:
             )
             axes.add_collection(thick)
             theme.add_colour_bar(figure, thick, "Effect (% of the RMS radius)")
-            theme.add_title(figure, f"Thick where the shapes differ ({level})")
+            theme.add_title(figure, f"Thick where the shapes differ{scope} ({level})")
         else:
             theme.add_title(figure, f"No single place differs ({level})")
         axes.autoscale_view()
@@ -98,7 +99,7 @@ def _make_values_picture(
         mark_means(dots.axes, means, tested.is_groups, theme)
         return [dots]
 
-    return Picture("values", f"{comparison.of} by {tested.name}", caption, paint)
+    return Picture("values", f"Values of {comparison.of} by {tested.name}", caption, paint)
 
 
 def _make_regression_picture(
@@ -106,7 +107,10 @@ def _make_regression_picture(
 ) -> Picture:
     def paint(figure: Figure, theme: PictureTheme) -> list[PlottedDots]:
         scores = comparison.regression_scores
-        return [plot_values(figure, theme, scores, "Regression score", tested, colour_by)]
+        dots = plot_values(figure, theme, scores, "Regression score", tested, colour_by)
+        if colour_by and colour_by.is_groups:
+            draw_group_lines(dots, colour_by, theme)
+        return [dots]
 
     caption = (
         f"Each shape's position along the direction in which shape changes with {tested.name}. "

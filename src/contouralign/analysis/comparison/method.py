@@ -8,7 +8,7 @@ from ..statistics.anova import ALPHA, format_p_value
 from ..statistics.classification import CONTOURS_PER_COMPONENT, FOLDS, KEPT_VARIANCE
 from ..statistics.dependence import CLUSTER_ALPHA
 from ..statistics.local_tests import MIN_ALIGNED_FRACTION
-from ..statistics.pairwise import MAX_HOLM_PAIRS
+from ..statistics.pairwise import MAX_HOLM_PAIRS, MAX_ROTATED_UNITS
 from .outcome import Comparison, StratumMethod
 from .prediction import TYPICAL_LEVEL
 from .responses import SHAPE, SPREAD
@@ -39,6 +39,9 @@ def describe_method(result: Comparison) -> list[str]:
         correction = "Holm's (1979) correction"
         if len(result.pairs) > MAX_HOLM_PAIRS:
             correction = "a step-down correction by the maximum statistic (Westfall and Young 1993)"
+            correction += (
+                f", and with rotations for a pair of up to {MAX_ROTATED_UNITS} observations"
+            )
         focus = result._details.focus.name
         sentences.append(f"Pairs of the groups of {focus} were tested likewise, with {correction}.")
     if result.of == SHAPE:
@@ -102,7 +105,8 @@ def _describe_test(result: Comparison) -> list[str]:
         )
     if len(result._details.strata) > 1:
         sentences.append(
-            "The tests between and within individuals were combined with Bonferroni's correction."
+            "Each term was tested in the stratum in which it varied, after the earlier variables "
+            "of any other. The strata were combined by Bonferroni's correction."
         )
     return sentences
 

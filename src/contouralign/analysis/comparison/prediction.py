@@ -157,15 +157,15 @@ def tabulate_prediction(
 ) -> tuple[TextTable, CsvTable]:
     """The table to read, with the least certain shapes first, and the one to export."""
     best = np.nan_to_num(prediction.probabilities).max(axis=1)
-    rows = [
-        [
-            names[row],
-            format_value(prediction.groups[row]),
-            "> 99 %" if best[row] > 0.99 else format_percent(best[row]),
-            "yes" if prediction.typical[row] else "no",
-        ]
-        for row in np.lexsort([best, prediction.typical])[:MAX_LISTED]
-    ]
+    rows = []
+    for row in np.lexsort([best, prediction.typical])[:MAX_LISTED]:
+        group = format_value(prediction.groups[row])
+        if prediction.typical[row]:
+            rows.append(
+                [names[row], group, "> 99 %" if best[row] > 0.99 else format_percent(best[row])]
+            )
+        else:
+            rows.append([names[row], f"none (nearest: {group})" if group else "not matched", ""])
     title = f"Predictions for {what}"
     if len(names) > MAX_LISTED:
         title += f" (the {MAX_LISTED} least certain)"
@@ -176,5 +176,5 @@ def tabulate_prediction(
     }
     for level, column in zip(labelled.groups, prediction.probabilities.T, strict=True):
         columns[f"probability_{format_value(level)}"] = column
-    header = ["Name", "Group", "Probability", "Typical"]
+    header = ["Name", "Group", "Probability"]
     return TextTable(title, header, rows), CsvTable.from_columns(columns)

@@ -51,7 +51,7 @@ def present_comparison(result: Comparison) -> Answer:
         return _add_prediction(answer, result, prediction, names, what, "predictions")
 
     details = [
-        _describe_terms(result),
+        _describe_global_test(result) if len(result.terms) > 1 else _describe_slope(result),
         _describe_pairs(result),
         _describe_local_tests(result) if result.of == SHAPE else "",
         _describe_classification(result),
@@ -60,7 +60,7 @@ def present_comparison(result: Comparison) -> Answer:
         model=result.model,
         title=f"{_capitalize(result.of)} by {result.by}",
         subject=_describe_design(result),
-        verdict=_describe_global_test(result),
+        verdict=_describe_verdict(result),
         details=[sentence for sentence in details if sentence],
         notices=[as_notice(note, Severity.INFO) for note in result.notes],
         tables=_make_text_tables(result),
@@ -167,33 +167,46 @@ def _describe_global_test(result: Comparison) -> str:
     if result.p_value > ALPHA:
         opening = f"There is no evidence that {result.of}"
     if len(result.terms) > 1:
-        claim = f"depends on {result.by!r}"
+        claim = "depends on all the terms taken together"
     elif result.kind == "groups" and result._details.focus.name == result.by:
         claim = "differs between the groups"
     else:
         claim = f"changes with {result.by!r}"
-    verdict = (
+    return (
         f"{opening} {claim} (p = {format_p_value(result.p_value)}): {result.by!r} explains "
         f"{format_percent(result.r_squared, 1)} of the variation (F = {result.f_statistic:,.2f}, "
         f"Z = {result.effect_size:.1f})."
     )
+
+
+def _describe_slope(result: Comparison) -> str:
+    if result.kind != "number" or result.of in (SHAPE, SPREAD):
+        return ""
+    (low, first), (high, last) = result.estimates.items()
+    slope = (last - first) / (float(high) - float(low))
+    return f"The slope is {slope:.4g} for each unit of {result.by!r}."
+
+
+def _describe_verdict(result: Comparison) -> str:
+    verdict = _describe_terms(result) if len(result.terms) > 1 else _describe_global_test(result)
     if _may_be_tracing(result):
         verdict += " What was found may come from how the outlines were traced."
     return verdict
 
 
 def _describe_terms(result: Comparison) -> str:
-    if len(result.terms) < 2:
-        return ""
     sentences, rows = [], result.terms.values()
     for opening, chosen in (
-        ("There is an effect of", [row for row in rows if row.p_value <= ALPHA]),
-        ("There is no evidence for", [row for row in rows if row.p_value > ALPHA]),
+        (f"{_capitalize(result.of)} depends on", [row for row in rows if row.p_value <= ALPHA]),
+        (
+            f"There is no evidence that {result.of} depends on",
+            [row for row in rows if row.p_value > ALPHA],
+        ),
     ):
         if texts := [f"{row.term!r} (p = {format_p_value(row.p_value)})" for row in chosen]:
             sentences.append(f"{opening} {format_list(texts, len(texts))}.")
     number, focus = result._details.number, result._details.focus
-    if number and result.kind == "groups":
+    if number and result.kind == "groups" and number.name in result.terms:
         names = f"{focus.name}:{number.name}", f"{number.name}:{focus.name}"
         for slopes in (row for row in rows if row.term in names):
             opening = "So" if slopes.p_value <= ALPHA else "So there is no evidence that"
@@ -212,6 +225,8 @@ def _describe_pairs(result: Comparison) -> str:
         finding = f"{count} of the {total} pairs differ"
     else:
         finding = f"all {count} pairs differ"
+    if any(as_notice(note).kind == "too-few-specimens-for-pairs" for note in result.notes):
+        finding += ", but some have too few specimens to show a difference"
     return f"After correction for multiple tests, {finding}."
 
 
@@ -255,7 +270,13 @@ def _make_text_tables(result: Comparison) -> list[TextTable]:
         tables.append(TextTable("Means", header, rows))
     if result.pairs and len(result.means) > 2:
         header, pairs, title = (
-            ["Group", "Against", "Distance", "p", "Corrected p"],
+            [
+                "Group",
+                "Against",
+                "Distance" if result.of == SHAPE else "Difference",
+                "p",
+                "Corrected p",
+            ],
             result.pairs,
             "Pairs",
         )

@@ -124,7 +124,7 @@ def compare(
     seed = choose_seed(rng)
     response = Response.build(model, of, name_values(of, "response"))
     name, terms, held_fixed = build_terms(model, by, covariates, kind, response.name)
-    individuals = build_individual(model, individual, paired, terms)
+    individuals = build_individual(model, individual, paired, terms, held_fixed)
     variables = [*list_variables(terms), *held_fixed]
     if response.variable and response.name in (variable.name for variable in variables):
         raise ContourError(
@@ -160,8 +160,14 @@ def _run_steps(
 ) -> Comparison:
     model, naive = response.model, response.apply(shapes)
     attributes = [] if independent else build_attribute_variables(model)
-    sample = _use_clusters(naive, attributes, steps, notices)
-    shapes = shapes.with_individuals(sample.individual)
+    taken = {
+        response.name,
+        *(one.name for one in shapes.covariates if one.variables[0].kind == "number"),
+    }
+    attributes = [attribute for attribute in attributes if attribute.name not in taken]
+    clusters = _choose_individuals(response, shapes, naive, attributes, steps, notices)
+    shapes = shapes.with_individuals(clusters)
+    sample = naive if clusters is naive.individual else response.apply(shapes)
     tests = run_tests(response, sample, steps, notices)
     for stratum in tests.strata:
         assumptions.check_resolution(stratum, notices)
@@ -175,6 +181,7 @@ def _run_steps(
             or dependence.detect_restarting_ids(sample, attributes, steps.retest)
             or dependence.detect_autocorrelation(model, sample, attributes, steps.retest)
         )
+    doubts.append(response.detect_few_individuals(sample))
     notices += filter(None, [*doubts, detect_marginal_places(tests)])
     tracing = check_tracing(response, shapes, tests, steps, notices)
 
@@ -239,18 +246,26 @@ def _run_steps(
     )
 
 
-def _use_clusters(
-    naive: Sample, attributes: list[Variable], steps: Steps, notices: list[Notice]
-) -> Sample:
-    """The sample in which each nested cluster counts once, if there are any to test by."""
-    clustered = dependence.find_clusters(naive, attributes)
-    if clustered is naive:
-        return naive
+def _choose_individuals(
+    response: Response,
+    shapes: Sample,
+    naive: Sample,
+    attributes: list[Variable],
+    steps: Steps,
+    notices: list[Notice],
+) -> Variable | None:
+    """The nested clusters, if there are any to test by, or else the individuals that were given."""
+    found = dependence.find_clusters(naive, attributes)
+    if found is naive and response.is_spread:  # clusters' own shapes add to their group's spread
+        found = dependence.find_clusters(shapes, attributes)
+    if found.individual is naive.individual:
+        return naive.individual
+    clustered = response.apply(shapes.with_individuals(found.individual))
     p_value = steps.retest(clustered)
     if not all(basis.size for one in clustered.split_by_stratum() for basis in one.term_bases):
         p_value = np.nan
     notices.append(dependence.describe_clusters(naive, clustered, steps.retest(naive), p_value))
-    return naive if np.isnan(p_value) else clustered
+    return naive.individual if np.isnan(p_value) else found.individual
 
 
 def _fit_regression(shapes: Sample) -> tuple[Variable | None, Floats]:
@@ -262,11 +277,14 @@ def _fit_regression(shapes: Sample) -> tuple[Variable | None, Floats]:
 
 
 def _find_times(model: ShapeModel, sample: Sample) -> Floats | None:
-    """(N,) each contour's rank in time, or in the number along which individuals are followed."""
+    """(N,) each contour's rank in time, or in a number that orders a series."""
     try:
         time = build_variable(model, TIME, "groups")
     except ContourError:  # the contours have no time
-        if sample.by.kind == "groups" or sample.design.stratum != "within":
+        if sample.by.kind == "groups":
+            return None
+        counts_frames = (np.diff(sample.by.design_columns(sample.rows), axis=0) == 1).all()
+        if sample.design.stratum != "within" and not counts_frames:
             return None
         time = sample.by
     if not time.has_value[sample.rows].all():

@@ -94,9 +94,15 @@ class Tests(NamedTuple):
             return self.strata[0].table
         rows: list[AnovaRow] = []
         for stratum in self.strata:
-            *own, residuals, _ = stratum.table  # the last row stands for the other stratum
-            name = f"Residuals {stratum.sample.design.stratum} individuals"
-            rows += [*own, residuals._replace(term=name)]
+            name, table = stratum.sample.design.stratum, stratum.table
+            # With individuals, the last row stands for the other stratum.
+            *own, residuals = table if name == "contours" else table[:-1]
+            where = "of contours" if name == "contours" else f"{name} individuals"
+            for row in own:
+                rows.append(
+                    row._replace(term=f"{row.term} ({where})") if np.isnan(row.p_value) else row
+                )
+            rows.append(residuals._replace(term=f"Residuals {where}"))
         return tuple(rows)
 
     @property
@@ -151,7 +157,7 @@ def check_tracing(
     message = (
         f"{bias.aspect} varies {bias.ratio:.1f}-fold with {shapes.name!r}, relative to "
         "the outlines' length, as if they were traced in different ways. At a common resolution, "
-        f"p is {format_p_value(again.p_value)}"
+        f"the overall p is {format_p_value(again.p_value)}"
     )
     if is_lost:
         message += ", so the finding may come from the tracing alone"
@@ -161,7 +167,7 @@ def check_tracing(
         message += ", and the findings hold"
     severity = Severity.WARNING if is_lost or losses else Severity.INFO
     if severity is Severity.WARNING:
-        message += ". Trace all in the same way, to tell that from a real difference in fine detail"
+        message += ". If all were in fact traced alike, the difference lies in fine detail"
     notices.append(Notice("unequal-tracing", message, severity))
     return TracingCheck(bias.smoothing, again.p_value, is_lost)
 
@@ -184,5 +190,5 @@ def _list_losses(tests: Tests, again: Tests) -> list[str]:
         differing.any()
         and (kept := np.mean(again.local_p[differing] <= ALPHA)) < MIN_SURVIVING_FRACTION
     ):
-        losses.append(f"{format_percent(1 - kept)} of the places")
+        losses.append(f"{format_percent(1 - kept)} of the places" if kept else "any of the places")
     return losses

@@ -2,7 +2,7 @@
 
 design          the terms and the stratum of a linear model
 sample          the contours that take part, with their response and their variables
-spread          how much shapes vary about their own mean
+spread          whether groups vary equally
 linear_model    sums of squares under permutations, sign flips or rotations
 anova           Procrustes ANOVA, and the fitted means
 pairwise        tests of each pair of groups

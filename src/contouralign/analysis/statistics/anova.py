@@ -1,7 +1,7 @@
 """Procrustes ANOVA by permutation: the tests of a formula and its terms, and the fitted means."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from ...core.arrays import Floats, Mask
 from ...core.data.contour import Attribute
 from ...core.errors import ContourError
-from .design import RANK_TOLERANCE, Design, centre_blocks
+from .design import Design, centre_blocks
 from .linear_model import LinearModel, needs_sign_flips
 from .sample import Sample
 
@@ -107,11 +107,15 @@ def run_procrustes_anova(sample: Sample, permuter: Permuter) -> StratumTest:
         fits = (fit_sample(sample, flip_signs, one) for one in designs)
         p_values = [run_global_test(one, permuter).p_value for one in fits]
         fit = fit_sample(sample, flip_signs, design)
+        if not fit.testable.any():
+            raise ContourError(f"too many points are missing to test {sample.terms[-1].name!r}")
     table = _build_anova_table(sample, fit, p_values)
     return StratumTest(sample, flip_signs, test, f_statistic, table)
 
 
-def run_sample_test(sample: Sample, permuter: Permuter) -> PermutationTest | None:
+def run_sample_test(
+    sample: Sample, permuter: Permuter, max_rotated: int = 0
+) -> PermutationTest | None:
     """The test of all the terms together, or None if there is too little to test them by."""
     if not sample.design.df or sample.design.residual_df < 1:
         return None
@@ -120,7 +124,8 @@ def run_sample_test(sample: Sample, permuter: Permuter) -> PermutationTest | Non
         values = np.transpose(
             np.linalg.qr(values.T, mode="r")
         )  # the same distances, in fewer columns
-    fit = LinearModel(sample.design, values, _observed_coordinates(sample), flip_signs)
+    design = replace(sample.design, max_rotated=max_rotated)
+    fit = LinearModel(design, values, _observed_coordinates(sample), flip_signs)
     return run_global_test(fit, permuter) if fit.testable.any() else None
 
 
@@ -156,9 +161,12 @@ def fit_means(sample: Sample) -> dict[Attribute, Floats]:
     The sample must have only one term. The covariates are at their averages.
     """
     design, levels = sample.design, sample.levels
+    if design.stratum == "within" and sample.by.kind == "groups" and design.df < len(levels) - 1:
+        design = sample.with_individuals(None).design  # some groups differ only between individuals
     shapes = design.to_units(sample.values)
     # By the Frisch-Waugh-Lovell theorem, these are the tested term's slopes in the whole model.
-    slopes = np.linalg.pinv(design.remove_covariates(design.tested), rtol=RANK_TOLERANCE) @ shapes
+    basis = design.tested_basis
+    slopes = np.linalg.pinv(basis.T @ design.remove_covariates(design.tested)) @ (basis.T @ shapes)
     if sample.by.kind == "number":
         levels = levels[0], levels[-1]
         predictors = np.array(levels, float)[:, None]

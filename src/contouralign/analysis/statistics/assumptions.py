@@ -20,9 +20,9 @@ from ..variables import format_value, quote_values
 from .anova import ALPHA, Permuter, StratumTest, fit_sample, format_p_value, run_global_test
 from .dependence import measure_autocorrelation
 from .design import build_design, centre_blocks, count_individuals, unit_noun
-from .linear_model import MIN_FLIPPED_UNITS, count_informative_individuals, has_series
+from .linear_model import count_informative_individuals, has_series
 from .sample import Sample
-from .spread import UnequalSpread, find_unequal_spread
+from .spread import MIN_FLIPPED_UNITS, UnequalSpread, find_unequal_spread
 
 # The covariates may explain this fraction of the tested term's variation without a warning.
 MAX_CONFOUNDED_FRACTION = 0.8
@@ -61,9 +61,13 @@ def check_resolution(result: StratumTest, notices: list[Notice]) -> None:
         remedy = Remedy("permutations", 999, "to allow smaller p-values")
         notices.append(Notice("too-few-permutations", message, remedies=[remedy]))
     elif test.min_p_value > ALPHA:
+        few = f"values of {sample.individual_name!r}" if sample.individual else "specimens"
+        ways = "they can be permuted"
+        if sample.has_gaps:
+            ways = "some contours have missing points, and so the residuals can be resampled"
         message = (
-            "there are too few specimens: they can be permuted in so few ways that p cannot fall "
-            f"below about {test.min_p_value:.1g}, however much they differ"
+            f"there are too few {few}: {ways} in so few ways that p cannot fall below about "
+            f"{test.min_p_value:.1g}, however much the shapes differ"
         )
         notices.append(Notice("too-few-specimens", message))
     elif sample.has_gaps and test.p_value > ALPHA:
@@ -97,14 +101,14 @@ def check_assumptions(
         return run_global_test(fit_sample(sample, flip_signs=True), permuter).p_value
 
     if spread := find_unequal_spread(sample):
-        doubt, sizes = _describe_spread(sample, spread), np.bincount(sample.unit_classes)
+        doubt = _describe_spread(sample, spread)
         if flip_signs:
             doubt = doubt.copy_with(message=f"{doubt.message}. The tests allow for that")
         elif design.stratum == "within":
             if needs_second_test and count_informative_individuals(design) >= MIN_FLIPPED_UNITS:
                 conclusion = "the groups may differ mainly in spread, and not in their means"
                 doubt = _add_second_test(doubt, test_by_sign_flips(), conclusion)
-        elif sizes[spread.widest] < sizes[spread.narrowest]:
+        elif spread.misleads_permutations:
             message = (
                 f"{doubt.message}. It has too few members for a test that allows for this, so the "
                 "p-values may be too small"
@@ -202,8 +206,8 @@ def _check_confounding(sample: Sample, index: int, notices: list[Notice]) -> Non
     explained = shared / own_basis.shape[1]
     if df < tested.shape[1] - 1:
         message = (
-            f"some groups of {name!r} are confounded with {confounders}. The test and the means "
-            "cover only the differences that are not confounded"
+            f"some groups of {name!r} are confounded with {confounders}. The test "
+            "covers only the differences that are not confounded"
         )
         notices.append(Notice("partly-confounded", message, items=[name]))
     elif explained > MAX_CONFOUNDED_FRACTION:
@@ -298,14 +302,15 @@ def _add_second_test(doubt: Notice, p_value: float, conclusion: str) -> Notice:
 def _describe_spread(sample: Sample, spread: UnequalSpread) -> Notice:
     """The notice's items are the group that varies most, and the one that varies least."""
     extent = f"{spread.ratio:.1f} times as much as" if spread.ratio < 100 else "far more than"
-    if sample.by.kind == "number":
+    if spread.variable.kind == "number":
         side = "higher" if spread.widest > spread.narrowest else "lower"
         message = (
-            f"the spread changes with {sample.by.name!r}: a third of the contours with {side} "
+            f"the spread changes with {spread.variable.name!r}: a third of the contours with {side} "
             f"values varies {extent} another"
         )
         return Notice("unequal-spread", message, Severity.INFO)
-    widest, narrowest = sample.levels[spread.widest], sample.levels[spread.narrowest]
+    levels = spread.variable.factorize(sample.rows)[0]
+    widest, narrowest = levels[spread.widest], levels[spread.narrowest]
     message = (
         f"the groups differ in spread: {quote_values([widest])} varies {extent} "
         f"{quote_values([narrowest])}"
@@ -314,7 +319,7 @@ def _describe_spread(sample: Sample, spread: UnequalSpread) -> Notice:
 
 
 def _describe_series(sample: Sample, correlation: float) -> Notice:
-    series = f"of one {sample.individual_name!r}" if sample.individual else "in time"
+    series = f"of one {sample.individual_name!r}" if sample.individual else "in the series"
     message = (
         f"consecutive contours {series} are alike (autocorrelation {correlation:.2f}). The test "
         "treats them as independent, so p may be far too small"

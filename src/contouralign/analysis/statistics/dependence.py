@@ -6,6 +6,8 @@ variable if each has only one value of it. A test of that variable must then cou
 
 import re
 from collections.abc import Callable, Sequence
+from dataclasses import replace
+from itertools import product
 
 import numpy as np
 from scipy.special import fdtrc
@@ -13,10 +15,11 @@ from scipy.special import fdtrc
 from ...core.arrays import Floats, Indices
 from ...core.data.contour import Attribute
 from ...core.notices import Notice, Remedy, Severity
+from ...core.text import format_count
 from ...io.attributes.derived import TIME
 from ...model.shape_model import ShapeModel
 from ...model.tangent_space import subsample_indices
-from ..formulas import list_variables
+from ..formulas import Term, list_variables
 from ..variables import MAX_CODES, Variable, combine_variables, format_value, quote_values
 from .anova import ALPHA, format_p_value
 from .design import block_means, block_sums, build_design, is_within, number_blocks
@@ -26,7 +29,6 @@ Retest = Callable[[Sample], float]
 """The p-value of a sample's whole formula, or NaN if there is too little to test it by."""
 
 CLUSTER_ALPHA = 0.1  # lenient, since clusters that are overlooked make false findings
-MIN_RESTARTING_IDS = 3
 _MAX_COVARIANCE_ROWS = 500
 # Residuals are autocorrelated above this coefficient, if it also has this standard score.
 MIN_AUTOCORRELATION = 0.3
@@ -41,7 +43,10 @@ def find_clusters(sample: Sample, attributes: Sequence[Variable]) -> Sample:
     nested = [one for one in attributes if _is_nested(sample, one)]
     nested.sort(key=lambda one: (-sample.number_values(one).max(), not _is_nominal(one)))
     for attribute in nested:
-        if _test_clusters_in_sample(sample, sample.number_values(attribute)) <= CLUSTER_ALPHA:
+        tested = sample
+        if _may_be_binned(sample, attribute):  # a trend with age does not make each age a cluster
+            tested = replace(sample, covariates=(*sample.covariates, Term.from_variable(attribute)))
+        if _test_clusters_in_sample(tested, sample.number_values(attribute)) <= CLUSTER_ALPHA:
             sample = sample.with_individuals(attribute)
     return sample
 
@@ -53,20 +58,29 @@ def describe_clusters(
     name, count = clustered.individual_name, int(clustered.individuals.max()) + 1
     unit = f"each {naive.individual_name!r}" if naive.individual_name else "the contours"
     opening = f"the contours come in {count:,} clusters by {name!r}, which differ among themselves"
+    if clustered.individual and (blank := np.sum(~clustered.individual.has_value[naive.rows])):
+        opening += f" (including {format_count(int(blank), 'contour')} with no value, each by itself)"
     if np.isnan(clustered_p):
         message = (
-            f"{opening}. No test at their level is possible with these terms, so {unit} counted "
+            f"{opening}. They are too few for a test of these terms, so {unit} counted "
             f"as independent, and the effect of {naive.name!r} cannot be told from that of {name!r}"
         )
         return Notice("untestable-clusters", message, items=[name])
+    total = np.sum((naive.values - naive.values.mean(axis=0)) ** 2)
+    units = naive.design.to_units(naive.values)
+    explained = np.sum((naive.design.tested_basis.T @ units) ** 2) * len(naive.rows) / len(units)
+    naive_r_squared = explained / total
+    use = "each cluster counts once, which gives"
+    if len(naive.terms) > 1:
+        use = "they are the individuals of every test, and the whole formula has"
     message = (
-        f"{opening}, so each cluster counts once (p = {format_p_value(clustered_p)}). A test that "
-        f"counts {unit} as independent gives p = {format_p_value(naive_p)}"
+        f"{opening}, so {use} p = {format_p_value(clustered_p)}. A test that counts {unit} as "
+        f"independent gives p = {format_p_value(naive_p)} and R² = {naive_r_squared:.3f}"
     )
     is_misleading = naive_p <= ALPHA < clustered_p
     if is_misleading:
-        message += ", which the clusters alone can explain"
-    remedy = Remedy("independent", True, "if your question is only about these clusters")
+        message += ", but the clusters alone can explain that"
+    remedy = Remedy("independent", True, f"to draw conclusions about these {count:,} only")
     severity = Severity.WARNING if is_misleading else Severity.INFO
     return Notice("clusters", message, severity, [name], [remedy])
 
@@ -102,13 +116,11 @@ def detect_doubtful_pairing(sample: Sample, retest: Retest) -> Notice | None:
     individual = sample.individual
     if individual is None:
         return None
-    for variable in list_variables(sample.terms):
-        groups = sample.number_values(variable)
-        separate = combine_variables([individual, variable])
-        # A few doses can serve as groups too. One contour for each value is a series instead.
+    for variable in sample.list_groupings():
+        groups, separate = sample.number_values(variable), combine_variables([individual, variable])
+        # One contour for each value of a number is a series, whose test holds either way.
         has_repeats = sample.number_values(separate).max() + 1 < len(groups)
-        has_groups = variable.kind == "groups" or (groups.max() < MAX_CODES and has_repeats)
-        if variable.name == TIME or not has_groups or is_within(sample.individuals, groups):
+        if is_within(sample.individuals, groups) or not (has_repeats or _is_nominal(variable)):
             continue
         if _are_paired(sample, sample.individuals, groups):
             continue
@@ -133,24 +145,23 @@ def detect_restarting_ids(
     sample: Sample, attributes: Sequence[Variable], retest: Retest
 ) -> Notice | None:
     """Notice an attribute that numbers clusters from 1 in each group, if they undo a finding."""
-    if sample.individual or sample.by.kind != "groups":
-        return None
-    for attribute in attributes:
-        ids, levels = sample.number_values(attribute), attribute.levels
-        are_ids = len(levels) >= MIN_RESTARTING_IDS and all(map(_looks_like_id, levels))
-        if not are_ids or attribute.name == TIME or is_within(ids, sample.codes):
+    candidates = [one for one in attributes if one.name != TIME and _look_like_ids(one.levels)]
+    for variable, attribute in product(sample.list_groupings(), candidates):
+        ids, groups = sample.number_values(attribute), sample.number_values(variable)
+        if is_within(ids, groups):
             continue
-        separate = combine_variables([attribute, sample.by])
+        separate, alone = combine_variables([attribute, variable]), sample.focus_on(variable)
         cells = sample.number_values(separate)
-        if _test_clusters_in_sample(sample, cells) > ALPHA or _are_paired(
-            sample, ids, sample.codes
+        if _test_clusters_in_sample(alone, cells) > CLUSTER_ALPHA or _are_paired(
+            alone, ids, groups
         ):
             continue
-        if (p_value := retest(sample.with_individuals(separate))) > ALPHA:
+        p_value = retest(alone.with_individuals(separate))
+        if p_value > ALPHA and (alone is sample or retest(alone) <= ALPHA):
             message = (
-                f"within each group, contours with the same {attribute.name!r} are alike. If those "
-                f"are {cells.max() + 1:,} clusters, whose numbering starts again in each group, "
-                f"then p is {format_p_value(p_value)}"
+                f"contours with the same {attribute.name!r} and {variable.name!r} are alike. If "
+                f"those are {cells.max() + 1:,} clusters, whose numbering starts again in each "
+                f"group, then {variable.name!r} has p = {format_p_value(p_value)}"
             )
             remedy = Remedy("individual", separate.name, "for that test")
             return Notice("possible-clusters", message, items=[attribute.name], remedies=[remedy])
@@ -214,17 +225,33 @@ def _is_nominal(attribute: Variable) -> bool:
     return attribute.kind == "groups"
 
 
-def _looks_like_id(value: Attribute) -> bool:
-    """Such as 3, "plant 3" or "C"."""
-    return bool(re.fullmatch(r"\D*\d+|\w", format_value(value)))
+def _look_like_ids(levels: Sequence[Attribute]) -> bool:
+    """Such as 1 and 2, "plant 1" and "plant 2", or three letters. 0 and 1, or F and M, are not."""
+    texts = [format_value(level) for level in levels]
+    if len(texts) == 2:
+        return bool(re.fullmatch(r"(\D*0*)1 \1[2]", " ".join(texts)))
+    return len(texts) > 2 and all(re.fullmatch(r"\D*\d+|\w", text) for text in texts)
+
+
+def _may_be_binned(sample: Sample, attribute: Variable) -> bool:
+    """Whether a tested variable is ranges of this number, which does not simply count from 1."""
+    if _is_nominal(attribute) or not attribute.has_value[sample.rows].all():
+        return False
+    numbers = np.array([attribute.values[row] for row in sample.rows], float)
+    if np.array_equal(np.unique(numbers) - min(numbers.min(), 1), range(len(np.unique(numbers)))):
+        return False
+    by_number = [sample.number_values(one)[numbers.argsort()] for one in sample.list_groupings()]
+    return any(np.count_nonzero(np.diff(groups)) == groups.max() for groups in by_number)
 
 
 def _is_nested(sample: Sample, attribute: Variable) -> bool:
     clusters = sample.number_values(attribute)
     count = clusters.max() + 1
-    # A measured amount can repeat by chance, but then does so in few of the contours.
-    if not _is_nominal(attribute) and 2 * count > len(clusters):
-        return False
+    # A measured amount can repeat by chance, but seldom as a whole number in most contours.
+    if not _is_nominal(attribute):
+        are_whole = all(float(level).is_integer() for level in attribute.levels)
+        if 2 * count > len(clusters) or not are_whole:
+            return False
     for variable in list_variables(sample.terms):
         levels = sample.number_values(variable)
         if attribute.name == variable.name or not is_within(clusters, levels):

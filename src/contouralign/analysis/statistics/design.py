@@ -30,6 +30,7 @@ class Design:
     blocks: Indices  # (U,) units are centred, and permuted, within these
     tested: Floats  # (U, k) the columns of the last term, as they were given
     bases: tuple[Floats, ...]  # (U, df) orthonormal, for each covariate and then the tested term
+    max_rotated: int = 0  # up to so many units, permutations cannot give the p-value that is needed
 
     @property
     def covariate_basis(self) -> Floats:

@@ -24,7 +24,6 @@ from .spread import find_unequal_spread
 
 # Fewer individuals have too few patterns of signs for a p-value below 0.002.
 MIN_SERIES_INDIVIDUALS = 10
-MIN_FLIPPED_UNITS = 6  # in a group; with fewer, sign flips cannot give a p-value below 0.05
 MAX_ROTATED_INDIVIDUALS = 6  # two groups of three have no p-value below 0.1 by permutation
 MAX_BATCH_VALUES = 4_000_000  # in a batch of permuted designs, which bounds the memory
 # With more units, no two permutations tie, and single precision halves the time.
@@ -165,18 +164,17 @@ def needs_sign_flips(sample: Sample) -> bool:
     if sample.has_gaps:
         return True
     if sample.design.stratum != "within":
-        has_large_groups = (
-            np.count_nonzero(np.bincount(sample.unit_classes) >= MIN_FLIPPED_UNITS) > 1
-        )
-        return bool(has_large_groups) and find_unequal_spread(sample) is not None
+        spread = find_unequal_spread(sample)
+        return spread is not None and spread.allows_sign_flips
     if not has_series(sample):
         return False
     return count_informative_individuals(sample.design) >= MIN_SERIES_INDIVIDUALS
 
 
 def needs_rotations(design: Design) -> bool:
-    """Whether the individuals are too few to permute. Their means are then taken to be normal."""
-    return design.stratum == "between" and len(design.blocks) <= MAX_ROTATED_INDIVIDUALS
+    """Whether the units are too few to permute. They are then taken to be normal."""
+    most = MAX_ROTATED_INDIVIDUALS if design.stratum == "between" else 0
+    return design.stratum != "within" and len(design.blocks) <= max(most, design.max_rotated)
 
 
 def has_series(sample: Sample) -> bool:

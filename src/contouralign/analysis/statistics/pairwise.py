@@ -13,10 +13,13 @@ from ...core.text import format_count, format_list
 from ..variables import quote_values
 from .anova import ALPHA, PermutationTest, Permuter, run_sample_test
 from .sample import Sample
+from .spread import find_unequal_spread
 
 MAX_PAIRED_GROUPS = 60  # the time grows with the square of their number
 # Holm's correction of more pairs than those of 10 groups would need more than 999 permutations.
 MAX_HOLM_PAIRS = 45
+# Among more, a pair of so few units has too few permutations to stand out, and is rotated instead.
+MAX_ROTATED_UNITS = 16
 
 
 class PairTest(NamedTuple):
@@ -45,12 +48,17 @@ def run_pairwise_tests(
         message = f"pairs were not tested, because there are more than {MAX_PAIRED_GROUPS} groups"
         notices.append(Notice("too-many-pairs", message, Severity.INFO))
         return ()
-    tests, untested = {}, []
+    tests, untested, fragile = {}, [], set()
+    max_rotated = MAX_ROTATED_UNITS if count_pairwise_tests(sample) > MAX_HOLM_PAIRS else 0
     for first, second in combinations(range(len(levels)), 2):
         pair = levels[first], levels[second]
         kept = (codes == first) | (codes == second)
         test = global_test if kept.all() else None
-        test = test or run_sample_test(sample.subset(kept), permuter)
+        if test is None:
+            both = sample.subset(kept)
+            test = run_sample_test(both, permuter, max_rotated)
+            if test and test.p_value <= ALPHA and _is_misled_by_spread(both):
+                fragile.add(pair)
         if test is None:
             untested.append(f"({quote_values(pair)})")
         else:
@@ -71,6 +79,13 @@ def run_pairwise_tests(
     for ((one, other), test), adjusted_p in zip(tests.items(), adjusted, strict=True):
         distance = float(np.linalg.norm(means[one] - means[other]))
         pairs.append(PairTest(one, other, distance, test.p_value, adjusted_p))
+    found = [pair[:2] for pair in pairs if pair.adjusted_p <= ALPHA]
+    if doubtful := [f"({quote_values(pair)})" for pair in found if pair in fragile]:
+        message = (
+            "in some pairs that differ, a group of under six varies more than the other, so p may "
+            f"be too small: {format_list(doubtful)}"
+        )
+        notices.append(Notice("pairs-of-unequal-spread", message, items=doubtful))
     return tuple(pairs)
 
 
@@ -101,6 +116,11 @@ def adjust_by_maximum(tests: Sequence[PermutationTest]) -> Floats:
     adjusted = np.empty(len(tests))
     adjusted[order] = np.maximum.accumulate(reached[::-1])[::-1]
     return np.maximum(adjusted, [test.p_value for test in tests])
+
+
+def _is_misled_by_spread(pair: Sample) -> bool:
+    spread = None if pair.design.stratum == "within" else find_unequal_spread(pair)
+    return spread is not None and spread.misleads_permutations
 
 
 def _check_resolution(

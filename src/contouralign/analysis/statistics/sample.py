@@ -18,6 +18,7 @@ from ..sample_notices import MAX_NAMED, note_left_out, note_missing_values
 from ..variables import (
     MAX_GROUPS,
     Variable,
+    can_be_groups,
     combine_variables,
     format_value,
     quote_values,
@@ -102,16 +103,7 @@ class Sample:
 
     @cached_property
     def classes(self) -> Indices:
-        """(N,) each contour's group, or its third of a number."""
-        if self.by.kind == "groups":
-            return self.codes
-        return number_blocks(np.searchsorted(np.quantile(self.codes, [1 / 3, 2 / 3]), self.codes))
-
-    @cached_property
-    def unit_classes(self) -> Indices:
-        """(U,) each unit's commonest class."""
-        indicators = np.eye(self.classes.max() + 1)[self.classes]
-        return np.asarray(self.design.to_units(indicators).argmax(axis=1))
+        return self.find_classes(self.by)
 
     @cached_property
     def coverage(self) -> Floats:
@@ -133,6 +125,17 @@ class Sample:
         is_missing = codes < 0
         codes[is_missing] = len(levels) + np.arange(is_missing.sum())
         return codes
+
+    def find_classes(self, variable: Variable) -> Indices:
+        """(N,) each contour's group, or its third of a number."""
+        codes = self.codes if variable is self.by else self.number_values(variable)
+        if variable.kind == "groups":
+            return codes
+        return number_blocks(np.searchsorted(np.quantile(codes, [1 / 3, 2 / 3]), codes))
+
+    def list_groupings(self) -> list[Variable]:
+        """The tested variables that are groups, or numbers with only a few values."""
+        return [one for one in list_variables(self.terms) if can_be_groups(one)]
 
     def subset(self, kept: Mask) -> "Sample":
         rows, values, observed = self.rows[kept], self.values[kept], self.observed[kept]
@@ -167,15 +170,33 @@ class Sample:
         columns = [term.design_columns(self.rows) for term in self.terms]
         bases = build_design(columns[-1], columns[:-1], self.individuals, "contours").bases
         strata = [choose_stratum(basis, self.individuals) for basis in bases]
+        for index, term in enumerate(self.terms[1:], start=1):
+            if self._names_individuals(term):  # as "dish" does in "treatment / dish"
+                strata[index] = "contours"
         samples = []
         for stratum in sorted(set(strata)):
-            terms = tuple(one for one, at in zip(self.terms, strata, strict=True) if at == stratum)
-            earlier = self.terms[: strata.index(stratum)] if stratum == "between" else ()
-            covariates, by = (*self.covariates, *earlier), choose_focus(terms)
-            samples.append(
-                replace(self, terms=terms, by=by, covariates=covariates, stratum=stratum)
-            )
+            own = [index for index, at in enumerate(strata) if at == stratum]
+            # A variable of the other stratum may vary in this one too, and must then be held fixed.
+            earlier = [
+                term
+                for index, term in enumerate(self.terms[: own[-1]])
+                if index not in own and (len(term.variables) == 1 or stratum == "contours")
+            ]
+            held = [one for one in (*self.covariates, *earlier) if self._varies_in(stratum, one)]
+            terms = tuple(self.terms[index] for index in own)
+            sample = replace(self, terms=terms, by=choose_focus(terms), stratum=stratum)
+            individual = None if stratum == "contours" else self.individual
+            samples.append(replace(sample, covariates=tuple(held), individual=individual))
         return samples
+
+    def _names_individuals(self, term: Term) -> bool:
+        if any(variable.kind == "number" for variable in term.variables):
+            return False
+        cells = self.number_values(combine_variables(term.variables))
+        return is_within(cells, self.individuals) and is_within(self.individuals, cells)
+
+    def _varies_in(self, stratum: Stratum, term: Term) -> bool:
+        return bool(build_design(term.design_columns(self.rows), [], self.individuals, stratum).df)
 
     @cached_property
     def _factorized(self) -> tuple[tuple[Attribute, ...], Indices]:

@@ -7,6 +7,7 @@ pieces are joined unless the density falls between them (as in Magland and Barne
 
 from collections.abc import Callable
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -17,27 +18,36 @@ from ...core.arrays import Floats, Indices
 from ...model.tangent_space import subsample_indices
 from .design import block_means, number_blocks
 
-MAX_PIECES, POINTS_PER_PIECE = 24, 6
+MAX_PIECES, POINTS_PER_PIECE = 64, 6
 # The levels of the test for a gap between two pieces, and between their nearer halves. Simulated
 # clouds that are normal, even, skewed or heavy-tailed pass both in under 1 % of trials.
 GAP_ALPHA, NEAR_GAP_ALPHA = 0.02, 0.15
 MAX_GAP_DENSITY = 0.6  # in the gap, over that at the thinner of the two centres
+MAX_EVEN_RATIO = 3  # of the sizes of two pieces
 RESAMPLES, RESAMPLED_FRACTION = 50, 0.8
 MAX_RESAMPLED = 2000
 
 
-def find_types(points: Floats, count: int | None, seed: int) -> tuple[Indices, bool]:
-    """(N,) labels for (N, k) points, and whether there is a gap between every two types.
+class Types(NamedTuple):
+    labels: Indices  # (N,)
+    have_gaps: bool  # between every two
+    are_forced: bool  # whether their number came from the caller rather than from the gaps
 
-    Without a `count`, one continuous cloud is one type. With one, k-means cuts it all the same.
-    """
-    n_pieces = int(np.clip(len(points) // POINTS_PER_PIECE, 2, MAX_PIECES))
+
+def count_pieces(n_points: int) -> int:
+    return int(np.clip(n_points // POINTS_PER_PIECE, 2, MAX_PIECES))
+
+
+def find_types(points: Floats, count: int | None, seed: int) -> Types:
+    """The types of (N, k) points. One continuous cloud is one type, unless a `count` is given."""
+    n_pieces = count_pieces(len(points))
     labels = _join_pieces(points, _run_k_means(points, n_pieces, seed, starts=3))
     if count is None or count == labels.max() + 1:
-        return labels, True
+        return Types(labels, True, False)
     labels = _run_k_means(points, count, seed, starts=10)
     pairs = combinations(range(labels.max() + 1), 2)
-    return labels, all(_have_gap(points[labels == a], points[labels == b]) for a, b in pairs)
+    have_gaps = all(_have_gap(points[labels == a], points[labels == b]) for a, b in pairs)
+    return Types(labels, have_gaps, True)
 
 
 def measure_stability(
@@ -69,15 +79,19 @@ def _run_k_means(points: Floats, count: int, seed: int, starts: int) -> Indices:
 
 def _join_pieces(points: Floats, labels: Indices) -> Indices:
     """Join the nearest two pieces that have no gap, until all have one."""
-    while True:
-        centres = block_means(points, labels)
-        distances = cdist(centres, centres)
-        for a, b in sorted(combinations(range(len(centres)), 2), key=lambda pair: distances[pair]):
-            if not _have_gap(points[labels == a], points[labels == b]):
-                labels = number_blocks(np.where(labels == b, a, labels))
-                break
-        else:
-            return labels
+    labels, centres = labels.copy(), block_means(points, labels)
+    is_left = np.ones(len(centres), bool)
+    # The distances of the pairs that are still to be tested; infinite for the others.
+    waiting = cdist(centres, centres) + np.diag(np.full(len(centres), np.inf))
+    while np.isfinite(waiting.min()):
+        a, b = np.unravel_index(waiting.argmin(), waiting.shape)
+        waiting[a, b] = waiting[b, a] = np.inf
+        if not _have_gap(points[labels == a], points[labels == b]):
+            labels[labels == b], is_left[b] = a, False
+            centres[a] = points[labels == a].mean(axis=0)
+            waiting[a] = waiting[:, a] = np.where(is_left, cdist(centres[[a]], centres)[0], np.inf)
+            waiting[b] = waiting[:, b] = waiting[a, a] = np.inf
+    return number_blocks(labels)
 
 
 def _have_gap(first: Floats, second: Floats) -> bool:
@@ -88,15 +102,25 @@ def _have_gap(first: Floats, second: Floats) -> bool:
 
 
 def _has_dip(first: Floats, second: Floats, level: float) -> bool:
-    """Whether fewer points lie halfway between two centres than at either, along their line.
+    """Whether fewer points lie between two centres than at either, along their line.
 
     With only one peak, the density between two places is at least that at the thinner of them.
     """
     start, step = first.mean(axis=0), second.mean(axis=0) - first.mean(axis=0)
     positions = (np.vstack([first, second]) - start) @ step / (step @ step or 1)
-    before, middle, after = np.histogram(positions, [-0.25, 0.25, 0.75, 1.25])[0]
-    centre = min(before, after)
-    return bool(middle <= MAX_GAP_DENSITY * centre and bdtr(middle, middle + centre, 0.5) <= level)
+    eighths = np.histogram(positions, np.arange(-2, 11) / 8)[0]
+    gap, centre = eighths[4:8].sum(), min(eighths[:4].sum(), eighths[8:].sum())
+    if max(len(first), len(second)) > MAX_EVEN_RATIO * min(len(first), len(second)):
+        # The larger one's tail fills the middle, so take the emptiest of three narrower windows.
+        narrow = np.convolve(eighths[4:8], [1, 1], "valid").min()
+        if _is_dip(narrow, min(eighths[1:3].sum(), eighths[9:11].sum()), level / 3):
+            return True
+    return _is_dip(gap, centre, level)
+
+
+def _is_dip(in_gap: int, at_centre: int, level: float) -> bool:
+    is_deep = in_gap <= MAX_GAP_DENSITY * at_centre
+    return bool(is_deep and bdtr(in_gap, in_gap + at_centre, 0.5) <= level)
 
 
 def _select_near(own: Floats, other: Floats) -> Floats:

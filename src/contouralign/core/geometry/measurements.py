@@ -28,7 +28,8 @@ def measure(shapes: ShapeLike | Iterable[ShapeLike]) -> dict[str, Floats]:
     Parameters
     ----------
     shapes : sequence of Contour or Specimen
-        Or a single one. Each is measured as it was traced, including any hidden stretch.
+        Or a single one. Each is measured as it was traced, including any hidden stretch. A bare
+        array counts as an open contour.
 
     Returns
     -------

@@ -1,6 +1,7 @@
 """The answer of an analysis in one folder: its tables, its pictures and its report."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -35,15 +36,16 @@ def export_answer(
             page = render_answer(answer, settings, vocabulary, magnify)
             write_page(stage / analysis.report_name, page)
 
-        steps: list[WriteStep] = [partial(_write_tables, stage, answer)]
+        steps: list[WriteStep] = [partial(_write_tables, stage, answer, analysis.file_prefix)]
         for picture in list_answer_pictures(answer, magnify=magnify).values():
-            steps.append(partial(save_pictures, stage, [picture]))
+            named = replace(picture, name=analysis.file_prefix + picture.name)
+            steps.append(partial(save_pictures, stage, [named]))
         run_steps([*steps, write_report], progress)
     return folder / analysis.report_name
 
 
-def _write_tables(folder: Path, answer: Answer) -> None:
+def _write_tables(folder: Path, answer: Answer, prefix: str) -> None:
     for stem, table in answer.files.items():
         write_csv(folder / f"{stem}.csv", table.header, table.rows)
     if answer.means:
-        write_outlines(folder / "means", list(answer.means.shapes.values()), "csv")
+        write_outlines(folder / f"{prefix}means", list(answer.means.shapes.values()), "csv")

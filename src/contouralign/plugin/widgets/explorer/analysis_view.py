@@ -31,7 +31,13 @@ from ...qt.labels import NoticeLabel, PlainLabel
 from ...workspace.open_study import OpenStudy
 from ..panel import Panel
 from ..study_buttons import AttributesButton, make_save_button
-from .compact_controls import NARROW_WIDTH, make_line, make_narrow_combo_box, set_choices
+from .compact_controls import (
+    NARROW_WIDTH,
+    FormulaBox,
+    make_line,
+    make_narrow_combo_box,
+    set_choices,
+)
 from .picture_view import Gallery
 from .question_form import QuestionForm
 
@@ -92,6 +98,9 @@ class AnalysisView(QWidget):
             self._ask,
             lambda: self._variables is not None and not self.job.busy,
         )
+        for control in self.form.controls.values():
+            if isinstance(control, FormulaBox):
+                control.entered.connect(self.run_button.native.click)
         self.attributes = AttributesButton(panel, opened)
         self.study_button = make_save_button(panel, opened)
         self.export_button = panel.button(
@@ -145,10 +154,10 @@ class AnalysisView(QWidget):
         self.magnify = make_narrow_combo_box(
             "Magnify",
             "How much the differences between the means are exaggerated, here and on the canvas.",
-            choices=[("Auto", None), *factors],
+            choices=[("Auto", 0), *factors],  # magicgui sends no signal for None
         )
         self.magnify.native.setFixedWidth(NARROW_WIDTH)
-        self.magnify.changed.connect(lambda factor: self._change(magnify=factor))
+        self.magnify.changed.connect(lambda factor: self._change(magnify=factor or None))
         self.first = make_narrow_combo_box("From", "The mean at the slider's left end.")
         self.second = make_narrow_combo_box("To", "The mean at the slider's right end.")
         self.blend: Any = make_control(
@@ -252,7 +261,7 @@ class AnalysisView(QWidget):
 
         state = self._state
         factor = state.magnify if state.magnify in MAGNIFICATIONS else None
-        set_quietly(self.magnify, factor)
+        set_quietly(self.magnify, factor or 0)
         set_quietly(self.blend, state.blend)
         if is_new:
             self._fill_controls(answer)

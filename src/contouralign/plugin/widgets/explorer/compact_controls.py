@@ -53,6 +53,7 @@ class FormulaBox(QComboBox):
     """A list of names, in which the user may also type a formula."""
 
     changed = Signal()
+    entered = Signal()  # by the Enter key
 
     def __init__(self, tip: str, placeholder: str) -> None:
         super().__init__()
@@ -65,6 +66,7 @@ class FormulaBox(QComboBox):
         field = self.lineEdit()
         assert field is not None
         field.setPlaceholderText(placeholder)
+        field.returnPressed.connect(self.entered)
         self.currentTextChanged.connect(lambda _: self.changed.emit())
 
     @property
