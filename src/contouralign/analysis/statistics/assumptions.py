@@ -305,8 +305,8 @@ def _describe_spread(sample: Sample, spread: UnequalSpread) -> Notice:
     if spread.variable.kind == "number":
         side = "higher" if spread.widest > spread.narrowest else "lower"
         message = (
-            f"the spread changes with {spread.variable.name!r}: a third of the contours with {side} "
-            f"values varies {extent} another"
+            f"the spread changes with {spread.variable.name!r}: a third of the contours with "
+            f"{side} values varies {extent} another"
         )
         return Notice("unequal-spread", message, Severity.INFO)
     levels = spread.variable.factorize(sample.rows)[0]

@@ -58,8 +58,9 @@ def describe_clusters(
     name, count = clustered.individual_name, int(clustered.individuals.max()) + 1
     unit = f"each {naive.individual_name!r}" if naive.individual_name else "the contours"
     opening = f"the contours come in {count:,} clusters by {name!r}, which differ among themselves"
-    if clustered.individual and (blank := np.sum(~clustered.individual.has_value[naive.rows])):
-        opening += f" (including {format_count(int(blank), 'contour')} with no value, each by itself)"
+    assert clustered.individual is not None
+    if blank := int(np.sum(~clustered.individual.has_value[naive.rows])):
+        opening += f" (including {format_count(blank, 'contour')} with no value, each by itself)"
     if np.isnan(clustered_p):
         message = (
             f"{opening}. They are too few for a test of these terms, so {unit} counted "

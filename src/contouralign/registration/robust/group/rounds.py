@@ -59,9 +59,9 @@ def count_active(number: int, count: int) -> int:
     """How many of `count` contours take part in the round that has this number.
 
     In a large group, the first few lead the template through all rounds, and the others follow it
-    in every third one and in the last.
+    in every fourth one. All take part in the last two, whose difference shows convergence.
     """
-    is_for_all = count <= settings.LARGE_GROUP or number % 3 == 1 or number >= ROUNDS - 1
+    is_for_all = count <= settings.LARGE_GROUP or number % 4 == 1 or number >= ROUNDS - 2
     return count if is_for_all else settings.LEADERS
 
 
