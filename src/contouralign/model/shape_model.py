@@ -65,14 +65,14 @@ def measure_group(group: GroupRegistration) -> dict[str, Any]:
     """The fields of a model that describe its outlines as they were traced."""
     names = list(parts_of(group.mean))
     measurements = np.full((len(group.contours), len(names), len(MEASUREMENTS)), np.nan)
-    tracing = np.full((len(group.contours), 2), np.nan)
+    tracing, included = np.full((len(group.contours), 2), np.nan), group.included
     for row, shape in enumerate(group.contours):
         given = name_parts_like_mean(group.mean, shape)
         parts = {name: part for name, part in given.items() if name in names}
         for name, part in parts.items():
             values = measure_outline(to_complex(part.points), part.closed)
             measurements[row, names.index(name)] = values
-        if group.included[row]:
+        if included[row]:
             tracing[row] = measure_tracing(part for part in parts.values() if len(part) > 2)
     return {"_measurements": measurements, "_tracing": tracing}
 

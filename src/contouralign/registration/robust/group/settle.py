@@ -108,14 +108,11 @@ class Settler(NamedTuple):
         seed = _drop_coincident_landmarks(self.contours[start.seed])
         first = self._settle_on(seed, sample, facing, settings.THOROUGH)
         reference = _place_at_average_pose(first, turns[sample])
-        overruled = np.zeros(len(turns), bool)
-        if options.extent or options.orientation == "sequence":
+        is_price_fixed = bool(options.extent) or options.orientation == "sequence"
+        if is_price_fixed:
             price = OrientationPrior.from_options(options).price
         elif start.held:
             price = choose_turn_price(self._search_leads(reference, sample), options)
-            if price >= settings.FIRM_PRICE:  # the search will then see no rival that is turned
-                leads = self._search_leads(reference, np.arange(len(turns)))
-                overruled = leads < -settings.CLEAR_LEAD
 
         leaders = start.order[evenly_spaced_indices(len(turns), settings.LEADERS)]
         order = np.append(leaders, start.order[~np.isin(start.order, leaders)])
@@ -123,6 +120,12 @@ class Settler(NamedTuple):
         last = self._settle_on(reference, order, OrientationPrior(price), effort)
         (unusual, foreign, typical_distance), back = last.membership, np.argsort(order)
         starts = Starts._make(column[back] for column in last.starts)
+        overruled = np.zeros(len(turns), bool)
+        if price >= settings.FIRM_PRICE and not is_price_fixed:
+            # The search saw no rival that is turned. Only the suspects are searched again.
+            count = max(settings.SAMPLE, int(settings.MANY_TURNED * len(turns)))
+            suspects = np.flatnonzero(starts.turn_gains >= np.sort(starts.turn_gains)[-count:][0])
+            overruled[suspects] = self._search_leads(reference, suspects) < -settings.CLEAR_LEAD
         return last._replace(
             placements=[last.placements[k] for k in back],
             starts=starts._replace(doubtful=starts.doubtful | overruled),

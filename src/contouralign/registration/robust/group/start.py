@@ -99,6 +99,7 @@ class Starts(NamedTuple):
     ambiguities: Floats
     doubtful: Mask
     guided: Mask  # by a landmark off the outline, or by a part's place
+    turn_gains: Floats  # how much better an even warp fits turned; infinite if that is not known
     conflicts: NDArray[np.object_]  # a notice, or None; see `Constraints`
 
 
@@ -123,7 +124,8 @@ def search_starts(
     # A loop can start as it lies, even if all of its candidates have drifted to another angle.
     plain = priors["closed"] & reference.closed & (priors["pins"] + priors["guide_weight"] == 0)
     priors["turn_price"][turned & ~(plain & (facing.price >= settings.FIRM_PRICE))] = 0
-    _start_as_they_lie(fits, plain & (priors["turn_price"] > 0), search.reference.curve())
+    upright, turn_gains = plain & (priors["turn_price"] > 0), np.full(len(contours), np.inf)
+    turn_gains[upright] = _start_as_they_lie(fits, upright, search.reference.curve())
     conflicts = np.empty(len(contours), object)
     for k, conflict in search.constraints.conflicts.items():
         conflicts[k] = conflict
@@ -133,6 +135,7 @@ def search_starts(
         ambiguities=ambiguities,
         doubtful=is_doubtful(ambiguities, records["distance"], warps),
         guided=fits.priors["guide_weight"] > 0,
+        turn_gains=turn_gains,
         conflicts=conflicts,
     )
 
@@ -157,10 +160,11 @@ def build_fits(search: Search, variants: Indices, warps: Floats) -> Fits:
     return Fits(np.ascontiguousarray(targets.integrals[chosen][:, ::stride]), priors, pins, even)
 
 
-def _start_as_they_lie(fits: Fits, rows: Mask, reference: Curve) -> None:
+def _start_as_they_lie(fits: Fits, rows: Mask, reference: Curve) -> Floats:
     """Give the loops in these rows an even warp, from the likeliest start for their heading.
 
     The search may have turned one by a lobe, and which lobe that is depends on the reference.
+    Returns the logarithm of how much better each would fit from its best start, at any angle.
     """
     priors, cells = fits.priors[rows, None], np.diff(fits.integrals[rows])
     count = cells.shape[1]
@@ -175,3 +179,4 @@ def _start_as_they_lie(fits: Fits, rows: Mask, reference: Curve) -> None:
     starts = costs.argmin(axis=1)
     fits.warps[rows] = ROW_POSITIONS
     fits.warps[rows, TARGET] += starts[:, None] / count
+    return np.asarray(np.log(squares[np.arange(len(starts)), starts] / squares.min(axis=1)))
