@@ -28,8 +28,12 @@ def make_option_control(option: Option) -> Any:
         entries = [(choice.label, value) for value, choice in option.choices.items()]
         box = make_control(ComboBox, label, tip, choices=entries)
         box.value = option.default
-        # magicgui sends no signal when the user chooses the value None.
-        box.native.activated.connect(lambda _: box.value is None and box.changed.emit(None))
+
+        def signal_none(index: int) -> None:
+            if box.value is None:  # magicgui sends no signal when the user chooses that
+                box.changed.emit(None)
+
+        box.native.activated.connect(signal_none)
         return box
     if option.type is bool:
         return make_control(CheckBox, label, tip, value=bool(option.default))
