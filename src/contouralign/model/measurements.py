@@ -42,8 +42,7 @@ def get_measurements(model: ShapeModel) -> dict[str, Floats]:
 
 def compute_deviations(model: ShapeModel, rows: Indices) -> Floats:
     """(N, 2n) the tangent coordinates of some contours, with their missing points filled in."""
-    loadings = model.modes.reshape(-1, 2 * len(model.mean)) * np.sqrt(model.variances)[:, None]
-    return np.asarray(model.scores[rows] @ loadings)
+    return np.asarray(model.scores[rows] @ model._subspace().loadings)
 
 
 def measure_model_shapes(model: ShapeModel, rows: Indices, deviations: Floats) -> Floats:

@@ -269,17 +269,9 @@ def _make_text_tables(result: Comparison) -> list[TextTable]:
         rows = [[format_value(level), f"{mean:.5g}"] for level, mean in result.estimates.items()]
         tables.append(TextTable("Means", header, rows))
     if result.pairs and len(result.means) > 2:
-        header, pairs, title = (
-            [
-                "Group",
-                "Against",
-                "Distance" if result.of == SHAPE else "Difference",
-                "p",
-                "Corrected p",
-            ],
-            result.pairs,
-            "Pairs",
-        )
+        gap = "Distance" if result.of == SHAPE else "Difference"
+        header = ["Group", "Against", gap, "p", "Corrected p"]
+        pairs, title = result.pairs, "Pairs"
         if len(pairs) > MAX_HOLM_PAIRS:
             title += f" (the {MAX_HOLM_PAIRS} nearest of {len(pairs):,})"
             pairs = tuple(sorted(pairs, key=lambda pair: pair.distance)[:MAX_HOLM_PAIRS])

@@ -166,8 +166,10 @@ def _run_steps(
     }
     attributes = [attribute for attribute in attributes if attribute.name not in taken]
     clusters = _choose_individuals(response, shapes, naive, attributes, steps, notices)
-    shapes = shapes.with_individuals(clusters)
-    sample = naive if clusters is naive.individual else response.apply(shapes)
+    sample = naive
+    if clusters is not naive.individual:
+        shapes = shapes.with_individuals(clusters)
+        sample = response.apply(shapes)
     tests = run_tests(response, sample, steps, notices)
     for stratum in tests.strata:
         assumptions.check_resolution(stratum, notices)

@@ -17,7 +17,7 @@ from ...model.tangent_space import centroid_size
 from ..formulas import is_formula, list_variables, parse_formula
 from ..sample_notices import name_contours
 from ..statistics.anova import fit_means
-from ..statistics.design import block_means, count_individuals
+from ..statistics.design import centre_blocks, count_individuals
 from ..statistics.sample import Sample
 from ..statistics.spread import measure_leverages
 from ..statistics.tracing import remove_tracing_changes, smooth_sample
@@ -120,10 +120,7 @@ class Response:
         residuals = contours.residuals / np.sqrt(1 - measure_leverages(contours.design))[:, None]
         if [one.design.stratum for one in shapes.split_by_stratum()] == ["between"]:
             of_means = shapes.residuals / np.sqrt(1 - measure_leverages(shapes.design))[:, None]
-            within = (
-                contours.residuals
-                - block_means(contours.residuals, shapes.individuals)[shapes.individuals]
-            )
+            within = centre_blocks(contours.residuals, shapes.individuals)
             whole = within + of_means[shapes.individuals]
             residuals = np.where(np.isnan(whole), residuals, whole)
         # Filled-in points vary too little, so the others stand for the whole outline.

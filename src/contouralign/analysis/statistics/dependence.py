@@ -22,7 +22,15 @@ from ...model.tangent_space import subsample_indices
 from ..formulas import Term, list_variables
 from ..variables import MAX_CODES, Variable, combine_variables, format_value, quote_values
 from .anova import ALPHA, format_p_value
-from .design import block_means, block_sums, build_design, is_within, number_blocks
+from .design import (
+    block_means,
+    block_sums,
+    build_design,
+    centre_blocks,
+    is_same_partition,
+    is_within,
+    number_blocks,
+)
 from .sample import Sample
 
 Retest = Callable[[Sample], float]
@@ -101,8 +109,7 @@ def detect_single_images(model: ShapeModel, sample: Sample) -> Notice | None:
     for variable in list_variables(sample.terms):
         if variable.kind != "groups" or variable.name in ("image", "slice", TIME):
             continue
-        groups = sample.number_values(variable)
-        if codes.max() == groups.max() and is_within(codes, groups):
+        if is_same_partition(codes, sample.number_values(variable)):
             message = (
                 f"each group of {variable.name!r} is a single image, so a difference between the "
                 "groups cannot be told apart from one between the images. That needs several "
@@ -183,8 +190,9 @@ def detect_autocorrelation(
     names = Variable("name", "groups", stems)
     for attribute in sorted([*attributes, names], key=lambda one: len(one.levels)):
         clusters = sample.number_values(attribute)
-        remainder = residuals - block_means(residuals, clusters)[clusters]
-        if 2 * clusters.max() >= len(clusters) or measure_autocorrelation(remainder, clusters):
+        if 2 * clusters.max() >= len(clusters):
+            continue
+        if measure_autocorrelation(centre_blocks(residuals, clusters), clusters):
             continue
         p_value = retest(sample.with_individuals(attribute))
         cause = f"the same {attribute.name!r}"

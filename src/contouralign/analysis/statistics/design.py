@@ -159,6 +159,11 @@ def is_within(inner: Indices, outer: Indices) -> bool:
     return bool(len(np.unique(inner * (outer.max() + 1) + outer)) == inner.max() + 1)
 
 
+def is_same_partition(first: Indices, second: Indices) -> bool:
+    """Whether two numberings without gaps make the same blocks."""
+    return bool(first.max() == second.max()) and is_within(first, second)
+
+
 def number_blocks(blocks: Indices) -> Indices:
     """The same blocks, numbered from 0 without gaps."""
     return np.unique(blocks, return_inverse=True)[1]

@@ -31,6 +31,7 @@ from .design import (
     build_design,
     choose_stratum,
     count_individuals,
+    is_same_partition,
     is_within,
     number_blocks,
     unit_noun,
@@ -160,8 +161,9 @@ class Sample:
             and not (variable.kind == "groups" and is_within(groups, self.number_values(other)))
         ]
         terms, covariates = (Term.from_variable(variable),), (*self.covariates, *others)
-        changes = replace(self, name=variable.name, terms=terms, by=variable, stratum=None)
-        return replace(changes, covariates=covariates)
+        return replace(
+            self, name=variable.name, terms=terms, by=variable, covariates=covariates, stratum=None
+        )
 
     def split_by_stratum(self) -> list["Sample"]:
         """A sample for each stratum that has terms, as in a split-plot ANOVA."""
@@ -193,7 +195,7 @@ class Sample:
         if any(variable.kind == "number" for variable in term.variables):
             return False
         cells = self.number_values(combine_variables(term.variables))
-        return is_within(cells, self.individuals) and is_within(self.individuals, cells)
+        return is_same_partition(cells, self.individuals)
 
     def _varies_in(self, stratum: Stratum, term: Term) -> bool:
         return bool(build_design(term.design_columns(self.rows), [], self.individuals, stratum).df)
